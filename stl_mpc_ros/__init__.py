@@ -1,0 +1,1 @@
+"""Signal Temporal Logic missions for mobile robots."""

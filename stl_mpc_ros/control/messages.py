@@ -1,0 +1,51 @@
+"""What the controller tells its caller. All of it is plain data that can cross processes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.stl.monitor import Verdict
+
+
+@dataclass(frozen=True)
+class TaskResult:
+    """The monitor's word on a task that has ended, or on an all-time task that was just broken."""
+
+    task: str
+    verdict: Verdict
+    robustness: float
+    margins: Mapping[str, float]  # by obligation
+
+
+@dataclass(frozen=True, eq=False)
+class Command:
+    """One control period's decision, and the plan that it begins."""
+
+    acceleration: Floats  # ax, ay; acts for one period
+    states: Floats  # (sample, [x, vx, y, vy]) from now; braking to rest when no task is active
+    inputs: Floats  # (step, [ax, ay]), one row fewer than `states`
+    active: tuple[str, ...] = ()  # the tasks that are running
+    slack: float = 0.0  # by how much the plan misses what it misses most
+    given_up: tuple[str, ...] = ()  # "task: obligation" for each one that the plan does not meet
+    results: tuple[TaskResult, ...] = ()  # since the last command
+
+
+@dataclass(frozen=True)
+class Visit:
+    """A planned witness that lies ahead."""
+
+    task: str
+    goal: str
+    position: tuple[float, float]
+    planned_in: float  # s
+    due_in: float  # s
+
+
+@dataclass(frozen=True)
+class Status:
+    """Where the running tasks stand."""
+
+    robustness: Mapping[str, float]  # by task: of the run so far, followed by the plan
+    visits: tuple[Visit, ...]

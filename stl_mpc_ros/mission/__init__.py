@@ -1,0 +1,1 @@
+"""Missions: the file, its regions and its map."""

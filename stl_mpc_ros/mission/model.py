@@ -1,0 +1,68 @@
+"""What a mission file says, checked and ready to use."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from stl_mpc_ros.mission.obstacles import Obstacles
+from stl_mpc_ros.mission.occupancy import OccupancyMap
+from stl_mpc_ros.mission.shapes import Shape
+from stl_mpc_ros.stl.formula import Formula
+from stl_mpc_ros.stl.sampling import Specification
+
+MIN_HORIZON_STEPS = 20
+
+
+@dataclass(frozen=True)
+class Robot:
+    max_acceleration: float  # per axis, m/s^2
+    max_speed: float | None = None  # per axis, m/s
+    radius: float = 0.0  # m
+    start: tuple[float, float] | None = None  # m
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    name: str
+    formula: Formula
+    specification: Specification  # the formula, sampled at the mission's dt
+    event: str | None = None
+    priority: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Mission:
+    source: str  # the file, for messages
+    dt: float
+    robot: Robot
+    tasks: tuple[Task, ...]
+    regions: Mapping[str, Shape] = field(default_factory=dict)
+    obstacle_names: tuple[str, ...] = ()
+    map: OccupancyMap | None = None
+    frame: str | None = None
+    worst_case: bool = False  # maximise space robustness instead of DSASR
+    between_samples: bool = True
+    end_at_rest: bool = True
+    horizon: float | None = None  # s
+    clearance: float | None = None  # m
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def events(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(task.event for task in self.tasks if task.event is not None))
+
+    @property
+    def obstacles(self) -> Obstacles:
+        shapes = {name: self.regions[name] for name in self.obstacle_names}
+        return Obstacles(shapes, self.map, self.robot.radius)
+
+    def steps_of(self, task: Task) -> int:
+        """How far a plan for the task looks: its length, or the horizon if it is all-time."""
+        own = task.specification.steps
+        if not task.specification.endless:
+            return own
+        if self.horizon is None:
+            return max(2 * own, MIN_HORIZON_STEPS)
+        return max(own, math.ceil(self.horizon / self.dt - 1e-9))

@@ -1,0 +1,34 @@
+"""All that the robot's body must keep clear of."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.mission.occupancy import OccupancyMap
+from stl_mpc_ros.mission.shapes import Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Obstacles:
+    shapes: Mapping[str, Shape]
+    map: OccupancyMap | None
+    radius: float  # the robot's, m
+
+    def __bool__(self) -> bool:
+        return bool(self.shapes) or self.map is not None
+
+    def gaps(self, points: Floats) -> dict[str, Floats]:
+        """The gap in metres from the robot's rim at (..., 2) points to each obstacle, by name."""
+        gaps = {name: shape.distance(points) - self.radius for name, shape in self.shapes.items()}
+        if self.map is not None:
+            gaps["the map's walls"] = self.map.distance(points) - self.radius
+        return gaps
+
+    def clearance(self, points: Floats) -> Floats:
+        """The gap to the nearest obstacle: negative on contact, infinite with none."""
+        least: Floats = np.min([np.full(points.shape[:-1], np.inf), *self.gaps(points).values()], 0)
+        return least

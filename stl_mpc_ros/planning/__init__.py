@@ -1,0 +1,1 @@
+"""From a formula to a trajectory: branches, the search, the LP and its solvers."""

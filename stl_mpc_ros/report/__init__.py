@@ -1,0 +1,1 @@
+"""Verdicts, explanations, pictures and trace files."""

@@ -1,0 +1,1 @@
+"""Simulated plants, noise and closed-loop runs."""

@@ -1,0 +1,131 @@
+"""A formula about one instant, compiled to a matrix and an and/or tree over its rows."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Bools, Floats
+from stl_mpc_ros.stl.formula import And, Formula, Or, Predicate, Region
+
+# Rounding error must not decide a verdict: `>=` holds down to -TOLERANCE, `>` from +TOLERANCE.
+TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Gate:
+    """An and, or an or, of a run of half-planes and of further gates."""
+
+    conjunctive: bool
+    rows: slice
+    gates: tuple[Gate, ...]
+
+    def options(self, planes: Floats) -> Floats:
+        """The value of each input, given each half-plane's value along the first axis."""
+        own = planes[self.rows]
+        if not self.gates:
+            return own
+        return np.concatenate([own, [gate.combine(planes) for gate in self.gates]])
+
+    def combine(self, planes: Floats) -> Floats:
+        options = self.options(planes)
+        combined: Floats = options.min(axis=0) if self.conjunctive else options.max(axis=0)
+        return combined
+
+    def choose(self, planes: Floats, needed: Bools, chosen: Bools) -> None:
+        """Mark in `chosen` the half-planes that make the gate's value, where it is needed."""
+        count = self.rows.stop - self.rows.start
+        if self.conjunctive:
+            inputs = np.broadcast_to(needed, (count + len(self.gates), len(needed)))
+        else:
+            options = self.options(planes)
+            inputs = needed & (options.argmax(axis=0) == np.arange(len(options))[:, None])
+        chosen[self.rows] = inputs[:count]
+        for gate, picked in zip(self.gates, inputs[count:], strict=True):
+            if picked.any():
+                gate.choose(planes, picked, chosen)
+
+    def cells(self) -> Iterator[tuple[int, ...]]:
+        """The rows of each convex piece, lazily: there may be exponentially many."""
+        own = tuple(range(self.rows.start, self.rows.stop))
+        if not self.conjunctive:
+            yield from ((row,) for row in own)
+            yield from itertools.chain.from_iterable(gate.cells() for gate in self.gates)
+        elif not self.gates:
+            yield own
+        else:
+            others = Gate(True, self.rows, self.gates[1:])
+            yield from (head + tail for head in self.gates[0].cells() for tail in others.cells())
+
+
+@dataclass(frozen=True, eq=False)
+class Condition(Formula):
+    """The leaf of a sampled formula. `body` has only ands, ors, regions and predicates."""
+
+    body: Formula
+
+    def __str__(self) -> str:
+        return f"({self.body})" if isinstance(self.body, (And, Or, Predicate)) else str(self.body)
+
+    @cached_property
+    def _compiled(self) -> tuple[Gate, list[Predicate]]:
+        predicates: list[Predicate] = []
+        return _gate(self.body, predicates), predicates
+
+    @property
+    def gate(self) -> Gate:
+        return self._compiled[0]
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.array([predicate.weights for predicate in self._compiled[1]], dtype=float)
+
+    @cached_property
+    def offsets(self) -> Floats:
+        return np.array([predicate.offset for predicate in self._compiled[1]], dtype=float)
+
+    @cached_property
+    def strict(self) -> Bools:
+        return np.array([predicate.strict for predicate in self._compiled[1]])
+
+    def planes(self, states: Floats) -> Floats:
+        """Every half-plane's value: (..., state) to (half-plane, ...)."""
+        values = self.weights @ states.reshape(-1, states.shape[-1]).T
+        values += self.offsets[:, None]
+        return values.reshape(len(self.offsets), *states.shape[:-1])
+
+    def margin(self, states: Floats) -> Floats:
+        return self.gate.combine(self.planes(states))
+
+    def truth(self, states: Floats) -> Floats:
+        """The margin, nudged so that it is at least zero exactly where the condition holds."""
+        nudge = np.where(self.strict, -TOLERANCE, TOLERANCE)
+        return self.gate.combine((self.planes(states).T + nudge).T)
+
+
+def _gate(formula: Formula, predicates: list[Predicate]) -> Gate:
+    while isinstance(formula, Region):
+        formula = formula.inside
+    kind = Or if isinstance(formula, Or) else And
+    inputs = list(_inputs(formula, kind))
+    first = len(predicates)
+    predicates.extend(part for part in inputs if isinstance(part, Predicate))
+    rows = slice(first, len(predicates))
+    gates = tuple(_gate(part, predicates) for part in inputs if not isinstance(part, Predicate))
+    return Gate(kind is And, rows, gates)
+
+
+def _inputs(formula: Formula, kind: type[Formula]) -> Iterator[Formula]:
+    if isinstance(formula, Region):
+        yield from _inputs(formula.inside, kind)
+    elif isinstance(formula, kind):
+        for part in formula.operands:
+            yield from _inputs(part, kind)
+    elif isinstance(formula, (And, Or, Predicate)):
+        yield formula
+    else:
+        raise TypeError(f"{formula} is not in positive normal form")

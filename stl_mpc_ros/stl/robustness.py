@@ -1,0 +1,152 @@
+"""Quantitative semantics of sampled formulas, over whole signals at once.
+
+Or, F and the witness of U always take a maximum. The semantics differ in the rest:
+
+    SPACE     and = min    G = min     U = min(left so far, right)
+    AVERAGE   and = min    G = mean    U = (mean of left so far + right) / 2     (DASR)
+    TOTAL     and = sum    G = sum     U = sum of left so far + right
+
+TOTAL adds up shortfalls, so that a search sees partial progress. With `pinned`, an `@` fixes
+its witness, which makes AVERAGE the paper's DSASR. NaN marks a missing sample and is skipped.
+"""
+
+from __future__ import annotations
+
+import enum
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from stl_mpc_ros.arrays import Floats, Ints
+from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.stl.formula import Always, And, Constant, Eventually, Formula, Or, Until
+from stl_mpc_ros.stl.sampling import continuous_part, window
+
+# A condition's value at (or just after) each step; time is the last axis.
+Signal = Callable[[Condition], Floats]
+
+_MAX_TABLE_CELLS = 2_000_000
+
+
+class Semantics(enum.Enum):
+    SPACE = enum.auto()
+    AVERAGE = enum.auto()
+    TOTAL = enum.auto()
+
+
+class Evaluator:
+    """Values of formulas on one signal, or on a batch of them along the leading axes.
+
+    `arcs`, if given, is each condition's value from one sample to the next. It then counts
+    under G and on the left of U.
+    """
+
+    def __init__(
+        self,
+        samples: Signal,
+        semantics: Semantics = Semantics.SPACE,
+        arcs: Signal | None = None,
+        pinned: bool = False,
+    ) -> None:
+        self.samples = functools.cache(samples)
+        self.arcs = None if arcs is None else functools.cache(arcs)
+        self.semantics = semantics
+        self.pinned = pinned
+        self._both = np.add if semantics is Semantics.TOTAL else np.fmin
+        self._known: dict[int, tuple[Formula, int, Floats]] = {}
+
+    def at(self, formula: Formula, times: Ints) -> Floats:
+        """The value at each of the ascending `times`."""
+        first = int(times[0])
+        return self.over(formula, first, int(times[-1]) - first + 1)[..., times - first]
+
+    def over(self, formula: Formula, first: int, count: int) -> Floats:
+        """The value at `count` steps from `first`."""
+        if isinstance(formula, Condition):
+            return self.samples(formula)[..., first : first + count]
+        if id(formula) in self._known:
+            _, begin, values = self._known[id(formula)]
+            if begin <= first and first + count <= begin + values.shape[-1]:
+                return values[..., first - begin : first - begin + count]
+        values = self._compute(formula, first, count)
+        self._known[id(formula)] = formula, first, values
+        return values
+
+    def witnesses(self, formula: Eventually | Until, first: int, count: int) -> Floats:
+        """The value that each witness would give: (..., time, step in the window)."""
+        start, end = window(formula, self.pinned)
+        goal = self.over(formula.operands[-1], first + start, count + end - start)
+        reached: Floats = sliding_window_view(goal, end - start + 1, axis=-1)
+        if isinstance(formula, Eventually):
+            return reached
+        held = sliding_window_view(self.over(formula.left, first, count + end), end + 1, axis=-1)
+        if self.semantics is Semantics.AVERAGE:
+            averaged: Floats = (held.cumsum(axis=-1) / np.arange(1, end + 2))[..., start:]
+            return (averaged + reached) / 2
+        so_far = self._both.accumulate(held, axis=-1)
+        arcs = self._arcs(formula.left, first, count + end - 1) if end else None
+        if arcs is not None:
+            between = self._both.accumulate(sliding_window_view(arcs, end, axis=-1), axis=-1)
+            so_far[..., 1:] = self._both(so_far[..., 1:], between)
+        values: Floats = self._both(so_far[..., start:], reached)
+        return np.where(np.isnan(reached), np.nan, values)
+
+    def _compute(self, formula: Formula, first: int, count: int) -> Floats:
+        match formula:
+            case Constant(value):
+                return np.full(count, math.inf if value else -math.inf)
+            case And(parts) | Or(parts):
+                join = self._both if isinstance(formula, And) else np.fmax
+                return functools.reduce(join, [self.over(part, first, count) for part in parts])
+            case Always():
+                return self._always(formula, first, count)
+            case Eventually(body):
+                start, end = window(formula, self.pinned)
+                return _sliding(np.fmax, self.over(body, first + start, count + end - start), count)
+            case Until():
+                chunk = max(1, _MAX_TABLE_CELLS // (int(formula.end) + 1))
+                tables = (
+                    self.witnesses(formula, first + done, min(chunk, count - done))
+                    for done in range(0, count, chunk)
+                )
+                return np.concatenate([np.fmax.reduce(table, axis=-1) for table in tables], axis=-1)
+        raise TypeError(f"{formula} is not a sampled formula")
+
+    def _always(self, formula: Always, first: int, count: int) -> Floats:
+        start, end = window(formula)
+        values = self.over(formula.body, first + start, count + end - start)
+        if self.semantics is Semantics.AVERAGE:
+            present = _sliding(np.add, 1.0 - np.isnan(values), count)
+            total = _sliding(np.add, np.where(np.isnan(values), 0.0, values), count)
+            return total / np.where(present > 0, present, np.nan)
+        held = _sliding(self._both, values, count)
+        arcs = self._arcs(formula.body, first + start, count + end - start - 1)
+        if arcs is not None and end > start:
+            held = self._both(held, _sliding(self._both, arcs, count))
+        return held
+
+    def _arcs(self, body: Formula, first: int, count: int) -> Floats | None:
+        condition = continuous_part(body)
+        if self.arcs is None or condition is None:
+            return None
+        return self.arcs(condition)[..., first : first + count]
+
+
+def _sliding(join: np.ufunc, values: Floats, count: int) -> Floats:
+    """Reduce each of the `count` longest windows, in time that hardly grows with their width."""
+    width = values.shape[-1] - count + 1
+    if count == 1:
+        values = join.reduce(values, axis=-1, keepdims=True)
+        return values
+    if join is np.add:
+        sums = values.cumsum(axis=-1)
+        return sums[..., width - 1 :] - sums[..., :count] + values[..., :count]
+    covered = 1
+    while covered < width:
+        shift = min(covered, width - covered)
+        values = join(values[..., :-shift], values[..., shift:])
+        covered += shift
+    return values

@@ -1,0 +1,217 @@
+"""From a formula in seconds to obligations in steps, in positive normal form.
+
+A sampled formula has only And, Or, Always, Eventually and Until over Condition leaves, or is a
+lone Constant. Its bounds are whole steps.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.stl.formula import (
+    FALSE,
+    TRUE,
+    Always,
+    And,
+    Constant,
+    Eventually,
+    Formula,
+    Implies,
+    Not,
+    Or,
+    Predicate,
+    Region,
+    Until,
+    all_of,
+    any_of,
+)
+
+# A negated U repeats its operands, so nesting can grow a formula exponentially.
+MAX_OPERATORS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Obligation:
+    """One top-level conjunct of a task."""
+
+    written: Formula  # in seconds, as the user wrote it
+    formula: Formula  # sampled
+
+    @property
+    def text(self) -> str:
+        return str(self.written)
+
+    @property
+    def endless(self) -> bool:
+        return self.formula.length == math.inf
+
+    @property
+    def steps(self) -> int:
+        """The steps needed to judge it; if endless, to judge its first instance."""
+        if isinstance(self.formula, Always) and self.endless:
+            return int(self.formula.start + self.formula.body.length)
+        return int(self.formula.length)
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """A formula made ready for one sampling period."""
+
+    obligations: tuple[Obligation, ...]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def endless(self) -> bool:
+        return any(obligation.endless for obligation in self.obligations)
+
+    @property
+    def steps(self) -> int:
+        return max(obligation.steps for obligation in self.obligations)
+
+
+def sample(formula: Formula, dt: float) -> Specification:
+    """Split a formula into obligations and put each on the grid of `dt` seconds."""
+    sampler = _Sampler(dt)
+    obligations = []
+    for written in dict.fromkeys(formula.parts if isinstance(formula, And) else (formula,)):
+        sampled = sampler.convert(written, negated=False)
+        if any(operand.length == math.inf for operand in sampled.operands):
+            raise InputError(
+                f"in '{written}', a G with no end stands inside another operator; "
+                "give it an interval, such as G[0,60], or move it to the top of the formula"
+            )
+        obligations.append(Obligation(written, sampled))
+    return Specification(tuple(obligations), tuple(dict.fromkeys(sampler.warnings)))
+
+
+def window(formula: Always | Eventually | Until, pinned: bool = False) -> tuple[int, int]:
+    """A sampled operator's first and last step; if `pinned`, narrowed to its `@`."""
+    if pinned and not isinstance(formula, Always) and formula.at is not None:
+        return int(formula.at), int(formula.at)
+    return int(formula.start), int(formula.end)
+
+
+def continuous_part(body: Formula) -> Condition | None:
+    """What of a held formula must also hold between samples: its conjuncts about one instant."""
+    parts = body.parts if isinstance(body, And) else (body,)
+    return next((part for part in parts if isinstance(part, Condition)), None)
+
+
+def negate(formula: Formula) -> Formula:
+    """The negation of an and/or tree of predicates, itself such a tree."""
+    if isinstance(formula, Predicate):
+        return formula.opposite()
+    parts = map(negate, formula.operands)
+    return any_of(parts) if isinstance(formula, And) else all_of(parts)
+
+
+class _Sampler:
+    def __init__(self, dt: float) -> None:
+        self.dt = dt
+        self.warnings: list[str] = []
+        self._operators = 0
+
+    def convert(self, formula: Formula, negated: bool) -> Formula:
+        self._operators += 1
+        if self._operators > MAX_OPERATORS:
+            raise InputError(f"the formula expands past the limit of {MAX_OPERATORS} operators")
+        match formula:
+            case Constant(value):
+                return Constant(value != negated)
+            case Predicate():
+                return Condition(formula.opposite() if negated else formula)
+            case Region(name, inside, outside):
+                return Condition(Region(f"!{name}", outside, inside) if negated else formula)
+            case Not(body):
+                return self.convert(body, not negated)
+            case Implies(left, right):
+                return self.convert(Or((Not(left), right)), negated)
+            case And(parts) | Or(parts):
+                converted = [self.convert(part, negated) for part in parts]
+                return _joined(converted, conjunctive=isinstance(formula, And) != negated)
+            case Always(body) | Eventually(body):
+                if isinstance(formula, Always) != negated:
+                    return _always(self.convert(body, negated), *self._widened(formula))
+                return _until(TRUE, self.convert(body, negated), *self._narrowed(formula))
+            case Until() if negated:
+                return self._negated_until(formula)
+            case Until(left, right):
+                operands = self.convert(left, False), self.convert(right, False)
+                return _until(*operands, *self._narrowed(formula))
+        raise TypeError(f"not a formula: {formula!r}")
+
+    def _negated_until(self, formula: Until) -> Formula:
+        """No witness at all, or the left side breaks before the window or before any witness."""
+        start, end = self._widened(formula)
+        ways = [
+            _always(self.convert(formula.right, True), start, end),
+            _until(TRUE, self.convert(formula.left, True), 0, start),
+        ]
+        if end > start:
+            breaks_next = _until(TRUE, self.convert(formula.left, True), 1, 1)
+            breaks = _until(self.convert(formula.right, True), breaks_next, 0, end - start - 1)
+            ways.append(_until(TRUE, breaks, start, start))
+        return _joined(ways, conjunctive=False)
+
+    def _widened(self, formula: Always | Eventually | Until) -> tuple[float, float]:
+        return self._steps(formula.start, up=False), self._steps(formula.end, up=True)
+
+    def _narrowed(self, formula: Always | Eventually | Until) -> tuple[float, float, float | None]:
+        if formula.end == math.inf:
+            raise InputError(f"the negation of '{formula}' has no deadline; give G an interval")
+        start, end = self._steps(formula.start, up=True), self._steps(formula.end, up=False)
+        if start > end:
+            raise InputError(
+                f"no sample falls in [{formula.start:g},{formula.end:g}] at dt {self.dt:g} s; "
+                "widen the interval or lower dt"
+            )
+        if isinstance(formula, Always) or formula.at is None:
+            return start, end, None
+        return start, end, max(start, self._steps(formula.at, up=False))
+
+    def _steps(self, seconds: float, up: bool) -> float:
+        if seconds == math.inf:
+            return seconds
+        exact = seconds / self.dt
+        if exact == math.inf:
+            raise InputError(f"{seconds:g} s is too long to count in steps of {self.dt:g} s")
+        if math.isclose(exact, round(exact), rel_tol=1e-9, abs_tol=1e-9):
+            return round(exact)
+        steps = math.ceil(exact) if up else math.floor(exact)
+        self.warnings.append(
+            f"{seconds:g} s falls between samples (dt {self.dt:g} s); "
+            f"{steps * self.dt:g} s is used, which is stricter"
+        )
+        return steps
+
+
+def _joined(parts: list[Formula], conjunctive: bool) -> Formula:
+    """Flatten, fold constants, and gather the parts about one instant into one Condition."""
+    join, neutral, decisive = (all_of, TRUE, FALSE) if conjunctive else (any_of, FALSE, TRUE)
+    if decisive in parts:
+        return decisive
+    joined = join(part for part in parts if part != neutral)
+    if not isinstance(joined, And if conjunctive else Or):
+        return joined
+    instant = [part.body for part in joined.operands if isinstance(part, Condition)]
+    temporal = [part for part in joined.operands if not isinstance(part, Condition)]
+    return join(([Condition(join(instant))] if instant else []) + temporal)
+
+
+def _always(body: Formula, start: float, end: float) -> Formula:
+    return body if isinstance(body, Constant) else Always(body, start, end)
+
+
+def _until(
+    left: Formula, right: Formula, start: float, end: float, at: float | None = None
+) -> Formula:
+    if FALSE in (left, right):
+        return FALSE
+    if right == TRUE:
+        return _always(left, 0, start)
+    if left == TRUE:
+        return Eventually(right, start, end, at)
+    return Until(left, right, start, end, at)
