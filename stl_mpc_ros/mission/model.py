@@ -6,6 +6,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.obstacles import Obstacles
 from stl_mpc_ros.mission.occupancy import OccupancyMap
 from stl_mpc_ros.mission.shapes import Shape
@@ -21,6 +25,7 @@ class Robot:
     max_speed: float | None = None  # per axis, m/s
     radius: float = 0.0  # m
     start: tuple[float, float] | None = None  # m
+    round_speed: bool = False  # max_speed bounds the magnitude, as on a differential drive
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +62,12 @@ class Mission:
     def obstacles(self) -> Obstacles:
         shapes = {name: self.regions[name] for name in self.obstacle_names}
         return Obstacles(shapes, self.map, self.robot.radius)
+
+    def start_state(self) -> Floats:
+        if self.robot.start is None:
+            cause = "'start' is missing; without a real robot, add 'start: [x, y]'"
+            raise InputError(cause, source=self.source, place="robot")
+        return np.array([self.robot.start[0], 0.0, self.robot.start[1], 0.0])
 
     def steps_of(self, task: Task) -> int:
         """How far a plan for the task looks: its length, or the horizon if it is all-time."""

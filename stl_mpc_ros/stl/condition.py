@@ -80,6 +80,10 @@ class Condition(Formula):
     def gate(self) -> Gate:
         return self._compiled[0]
 
+    @property
+    def is_convex(self) -> bool:
+        return self.gate.conjunctive and not self.gate.gates
+
     @cached_property
     def weights(self) -> Floats:
         return np.array([predicate.weights for predicate in self._compiled[1]], dtype=float)

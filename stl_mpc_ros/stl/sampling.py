@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 
 from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.limits import MAX_OPERATORS
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import (
     FALSE,
@@ -28,9 +29,6 @@ from stl_mpc_ros.stl.formula import (
     all_of,
     any_of,
 )
-
-# A negated U repeats its operands, so nesting can grow a formula exponentially.
-MAX_OPERATORS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +98,16 @@ def continuous_part(body: Formula) -> Condition | None:
     return next((part for part in parts if isinstance(part, Condition)), None)
 
 
+def unrolled_size(formula: Formula, times: int = 1) -> int:
+    """How many half-planes and choices a sampled formula has, when needed at `times` steps."""
+    if isinstance(formula, Condition):
+        return times * len(formula.offsets)
+    width = 0
+    if isinstance(formula, (Always, Eventually, Until)):
+        width = int(formula.end if isinstance(formula, Until) else formula.end - formula.start)
+    return times * (width + 1) + sum(unrolled_size(o, times + width) for o in formula.operands)
+
+
 def negate(formula: Formula) -> Formula:
     """The negation of an and/or tree of predicates, itself such a tree."""
     if isinstance(formula, Predicate):
@@ -115,7 +123,7 @@ class _Sampler:
         self._operators = 0
 
     def convert(self, formula: Formula, negated: bool) -> Formula:
-        self._operators += 1
+        self._operators += 1  # a negated U repeats its operands, so growth can be exponential
         if self._operators > MAX_OPERATORS:
             raise InputError(f"the formula expands past the limit of {MAX_OPERATORS} operators")
         match formula:

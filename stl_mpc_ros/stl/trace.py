@@ -27,6 +27,13 @@ class Trace:
     def __len__(self) -> int:
         return len(self.states)
 
+    def path(self) -> tuple[Floats, int]:
+        """Samples and probes together, in order, and how many of them each step has."""
+        if self.between is None:
+            return self.states, 1
+        steps = np.concatenate([self.states[:-1, None], self.between], axis=1)
+        return np.r_[steps.reshape(-1, steps.shape[-1]), self.states[-1:]], steps.shape[1]
+
     def part(self, first: int, count: int) -> Trace:
         """Up to `count` samples from `first`."""
         between = None if self.between is None else self.between[first : first + count - 1]

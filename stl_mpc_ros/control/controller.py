@@ -1,0 +1,211 @@
+"""The receding-horizon controller: states and events in, accelerations out."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.control.course import Course
+from stl_mpc_ros.control.history import History
+from stl_mpc_ros.control.messages import Command, Status, TaskResult
+from stl_mpc_ros.control.replanning import Cause, replan
+from stl_mpc_ros.control.task_run import TaskRun
+from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.mission.assessment import check_event
+from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.mission.occupancy import OccupancyMap
+from stl_mpc_ros.planning.mission_problem import mission_problem, system_of
+from stl_mpc_ros.planning.problem import Problem
+from stl_mpc_ros.stl.monitor import Verdict
+
+_log = logging.getLogger(__name__)
+
+_AT_REST = 0.01  # m/s
+_DISTURBANCE_MEMORY = 0.85
+_ROUNDING = 1e-4  # m; a smaller miss of the prediction is no disturbance
+_MAX_SEARCH_PAUSE = 16  # steps
+
+
+class Controller:
+    """Carries out a mission. Call `step` once every `mission.dt` seconds."""
+
+    def __init__(self, mission: Mission, seed: int = 0) -> None:
+        self.mission, self._seed = mission, seed
+        self._system = system_of(mission)
+        self._history = History(mission.dt, mission.between_samples)
+        self._pending = [task for task in mission.tasks if task.event is None]
+        self._runs: dict[str, TaskRun] = {}
+        self._results: list[TaskResult] = []
+        self._course: Course | None = None
+        self._cause = Cause.NONE
+        self._map_changed = False
+        self._ceiling = math.inf
+        self._squared_disturbance = 0.0
+        self._next_search = self._search_pause = 0
+
+    def trigger(self, event: str) -> tuple[str, ...]:
+        """Start the event's tasks with the next state, and name them. A task that is running
+        ignores its event. An unknown event raises InputError."""
+        check_event(self.mission, event)
+        started = []
+        for task in (task for task in self.mission.tasks if task.event == event):
+            run = self._runs.get(task.name)
+            if task in self._pending or (run is not None and run.end > self._history.now + 1):
+                _log.info("event '%s' ignored: task '%s' is running", event, task.name)
+            else:
+                started.append(task)
+        self._pending += started
+        return tuple(task.name for task in started)
+
+    def step(self, state: ArrayLike) -> Command:
+        """Take the state (x, vx, y, vy), and decide the acceleration for the next period."""
+        self.observe(state)
+        self._steer()
+        results, self._results = tuple(self._results), []
+        active = tuple(self._runs)
+        if self._course is None:
+            inputs = self._system.braking(self._history.state)
+            states = self._system.rollout(self._history.state, inputs)
+            return Command(inputs[0], states, inputs, active, results=results)
+        plan, unmet = self._course.trajectory, self._course.unmet()
+        return Command(plan.inputs[0], plan.states, plan.inputs, active, plan.worst_slack, unmet, results)
+
+    def observe(self, state: ArrayLike) -> None:
+        """Let a period pass without solving: for a caller that has fallen behind its clock."""
+        state = _checked(state)
+        self._history.append(state)
+        if self._course is not None:
+            expected = self._course.expected_state
+            if expected is not None:
+                miss = max(abs(state[0] - expected[0]), abs(state[2] - expected[2]))
+                change = (miss**2 if miss > _ROUNDING else 0.0) - self._squared_disturbance
+                self._squared_disturbance += (1 - _DISTURBANCE_MEMORY) * change
+            self._course.advance(state)
+        for run in list(self._runs.values()):
+            self._end_if_over(run)
+        for task in self._pending:
+            self._start(task)
+        self._pending = []
+        if not self._runs:
+            self._history.forget_before(self._history.now)
+
+    def cancel(self) -> None:
+        """End all tasks as they stand. The next command brakes, and carries their results."""
+        for run in self._runs.values():
+            self._results.append(run.result(self._history.trace(), self._history.first))
+        self._runs, self._pending, self._course = {}, [], None
+
+    def set_map(self, grid: OccupancyMap | None) -> None:
+        """Use this map from the next step on, which checks the plan against it and repairs it."""
+        self.mission = replace(self.mission, map=grid)
+        self._cause, self._map_changed = Cause.CHANGE, True
+
+    def set_max_acceleration(self, limit: float) -> None:
+        """For a base that turns out weaker than its mission says."""
+        self.mission = replace(self.mission, robot=replace(self.mission.robot, max_acceleration=limit))
+        self._system, self._cause = system_of(self.mission), Cause.CHANGE
+
+    def status(self) -> Status:
+        if self._course is None or not self._runs:
+            return Status({}, ())
+        trace, first = self._history.trace(self._course.trajectory.states[1:]), self._history.first
+        robustness = {name: run.result(trace, first).robustness for name, run in self._runs.items()}
+        return Status(robustness, self._course.visits())
+
+    def _start(self, task: Task) -> None:
+        run = self._runs[task.name] = TaskRun(task, self._history.now)
+        self._cause, self._ceiling = Cause.CHANGE, math.inf
+        if run.end == run.start:
+            self._end_if_over(run)
+
+    def _end_if_over(self, run: TaskRun) -> None:
+        history, name = self._history, run.task.name
+        early = history.now < run.end
+        if early:
+            if run.endless or self._course is None or not self._course.is_done_with(name):
+                return
+            must_rest = self.mission.end_at_rest and len(self._runs) == 1
+            if must_rest and np.abs(history.state[1::2]).max() > _AT_REST:
+                return
+        result = run.result(history.trace(), history.first)
+        if not early or result.verdict is Verdict.SATISFIED:
+            self._results.append(result)
+            del self._runs[name]
+            self._cause, self._ceiling = max(self._cause, Cause.HORIZON), math.inf
+
+    def _steer(self) -> None:
+        cause, self._cause = self._cause, Cause.NONE
+        if not self._runs and self._brakes_clear():
+            self._course = None
+            return
+        if self._course is None:
+            cause = Cause.CHANGE
+        elif cause is Cause.NONE:
+            cause = self._course.solve(math.sqrt(self._squared_disturbance))
+        if cause is not Cause.NONE:
+            self._replan(cause)
+
+    def _brakes_clear(self) -> bool:
+        state, obstacles = self._history.state, self.mission.obstacles
+        if not obstacles or np.abs(state[1::2]).max() <= _AT_REST:
+            return True
+        stop = self._system.rollout(state, self._system.braking(state))[-1]
+        gaps = obstacles.clearance(np.linspace(state[::2], stop[::2], 50))
+        return bool(gaps.min() >= min(gaps[0], 0.0))
+
+    def _replan(self, cause: Cause) -> None:
+        history, now = self._history, self._history.now
+        trace = history.trace()
+        folded = (run.fold(trace, history.first) for run in self._runs.values() if run.endless)
+        self._results += filter(None, folded)
+        assignments = [run.assignment(history.first) for run in self._runs.values()]
+        history.forget_before(min((run.oldest_step for run in self._runs.values()), default=now))
+        steps, renew_after = self._horizon()
+        disturbance = math.sqrt(self._squared_disturbance)
+
+        def pose(given_up: Collection[str]) -> Problem:
+            problem = mission_problem(self.mission, assignments, trace, steps, given_up)
+            return replace(problem, ceiling=self._ceiling, disturbance=disturbance, clock=now)
+
+        previous = self._course and self._course.remainder(history.state, self._map_changed)
+        may_search = now >= self._next_search
+        best = replan(pose, previous, cause, may_search, self._seed + now)
+        self._map_changed = False
+        self._course = None if best is None else Course(best, renew_after)
+        if self._course is not None and self._ceiling == math.inf:
+            self._ceiling = self._course.hold_ceiling()
+        # What cannot be met is not searched for again at every step.
+        if best is not None and best.meets_all:
+            self._next_search = self._search_pause = 0
+        elif may_search:
+            self._search_pause = min(2 * self._search_pause + 1, _MAX_SEARCH_PAUSE)
+            self._next_search = now + self._search_pause
+
+    def _horizon(self) -> tuple[int, float]:
+        """How many steps to plan, and after how many of them an all-time task needs more."""
+        runs, state = self._runs.values(), self._history.state
+        braking = 2 * len(self._system.braking(state)) + 2
+        steps = max((int(r.end) - self._history.now for r in runs if not r.endless), default=braking)
+        # Two windows ahead, each deadline is seen while the visit before it can still be moved.
+        needs = [max(self.mission.steps_of(r.task), 2 * r.task.specification.steps) for r in runs if r.endless]
+        if not needs:
+            return steps, math.inf
+        look_ahead = max(*needs, braking)
+        steps = max(steps, look_ahead + max(4, look_ahead // 3))
+        return steps, steps - look_ahead
+
+
+def _checked(state: ArrayLike) -> Floats:
+    try:
+        values = np.array(state, dtype=float)
+    except (TypeError, ValueError):
+        values = np.zeros(0)
+    if values.shape != (4,) or not np.abs(values).max() < 1e12:
+        raise InputError(f"a state is four finite numbers (x, vx, y, vy), not {state!r}")
+    return values

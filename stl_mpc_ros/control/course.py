@@ -1,0 +1,118 @@
+"""The course that the robot is on: one branch, whose LP is solved again each period."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.control.messages import Visit
+from stl_mpc_ros.control.replanning import Cause, Previous
+from stl_mpc_ros.planning.branch import NO_REQUIREMENT
+from stl_mpc_ros.planning.problem import OBSTACLE_RANK
+from stl_mpc_ros.planning.search import Candidate
+from stl_mpc_ros.planning.survey import guard_against
+
+_SPOILT_SHARE = 0.6  # of the objective that the branch began with
+_SLACK_GROWTH = 1.2
+_GUARD_CHANGE = 1.3
+_NOTICEABLE = 1e-3  # m
+
+
+class Course:
+    def __init__(self, candidate: Candidate, renew_after: float) -> None:
+        """After `renew_after` steps the look-ahead has grown too short."""
+        self._program, self._corridors = candidate.program, candidate.guide.corridors
+        self._problem, self._renew_after = candidate.program.problem, renew_after
+        self.trajectory = candidate.trajectory
+        if not candidate.meets_all:
+            self.trajectory = self._program.solve() or candidate.trajectory
+        self._first = self.trajectory
+        self._elapsed = self._solved_at = 0
+        self._most_guard = self._program.wishes.guard + self._program.wishes.clearance
+        self._last_steps: dict[str, int] = {}
+        terms = self._program.branch.terms
+        for index, each in enumerate(self._problem.requirements):
+            last = int(terms.last[terms.requirement == index].max())
+            self._last_steps[each.task] = max(last, self._last_steps.get(each.task, 0))
+
+    @property
+    def expected_state(self) -> Floats | None:
+        """The state that the last solve foresaw for the next step."""
+        return self.trajectory.states[1] if self._elapsed == self._solved_at else None
+
+    def is_done_with(self, task: str) -> bool:
+        return self._elapsed >= self._last_steps.get(task, 0)
+
+    def hold_ceiling(self) -> float:
+        """Ask for no more robustness than there is now, and give that figure. Settled terms leave
+        the objective, and what is left may have no bound: the robot would flee from a wall."""
+        wishes = self._program.wishes
+        ceiling = self.trajectory.objective if self.trajectory.objective > 0 else wishes.goal_margin
+        self._program.revise(replace(wishes, ceiling=ceiling))
+        return ceiling
+
+    def advance(self, state: Floats) -> None:
+        self._elapsed += 1
+        if self._program.can_advance:
+            self._program.advance(state)
+
+    def solve(self, disturbance: float) -> Cause:
+        """Solve from the latest state, and say whether the branch must be replaced."""
+        if self._program.elapsed < self._elapsed or self._elapsed >= self._renew_after:
+            return Cause.HORIZON
+        if self._problem.clearance is None and not self._follow_guard(disturbance):
+            return Cause.HORIZON
+        trajectory = self._program.solve()
+        if trajectory is None:
+            return Cause.DRIFT
+        self.trajectory, self._solved_at, first = trajectory, self._elapsed, self._first
+        loosened = trajectory.worst_slack > _SLACK_GROWTH * first.worst_slack + 1e-6
+        spoilt = first.objective > 0 and trajectory.objective < _SPOILT_SHARE * first.objective
+        return Cause.DRIFT if trajectory.missed or loosened or spoilt else Cause.NONE
+
+    def remainder(self, state: Floats, map_changed: bool) -> Previous:
+        states = self.trajectory.states
+        states = np.r_[[state], states[min(self._elapsed - self._solved_at + 1, len(states) - 1) :]]
+        steps = (each.step - self._elapsed for each in self._program.branch.witnesses)
+        keep = max((step for step in steps if 0 < step <= len(states) // 2), default=0)
+        given_up = [each.label for each in self._problem.requirements if each.given_up]
+        corridors = None if map_changed else self._corridors
+        return Previous(states, corridors, keep, given_up if self.trajectory.worst_slack else ())
+
+    def unmet(self) -> tuple[str, ...]:
+        if not self.trajectory.worst_slack:
+            return ()
+        encoding, labels = self._program.encoding, []
+        for entry in np.flatnonzero(self.trajectory.slack > _NOTICEABLE / 10):
+            index = encoding.slack_requirement[entry]
+            if index != NO_REQUIREMENT:
+                labels.append(self._problem.requirements[index].label)
+            elif encoding.slack_rank[entry] == OBSTACLE_RANK:
+                labels.append("keeping clear of obstacles")
+            else:
+                labels.append("ending at rest")
+        return tuple(dict.fromkeys(labels))
+
+    def visits(self) -> tuple[Visit, ...]:
+        """The next visit to each goal."""
+        dt, visits = self._problem.system.dt, {}
+        for witness in sorted(self._program.branch.witnesses, key=lambda each: each.step):
+            key = self._problem.requirements[witness.requirement].task, str(witness.goal)
+            if witness.step > self._elapsed and key not in visits:
+                x, y = self.trajectory.states[witness.step - self._solved_at, ::2].tolist()
+                planned, due = ((step - self._elapsed) * dt for step in (witness.step, witness.due))
+                visits[key] = Visit(*key, (x, y), planned, due)
+        return tuple(visits.values())
+
+    def _follow_guard(self, disturbance: float) -> bool:
+        """False if a guard is now wanted and this program has none."""
+        wishes = self._program.wishes
+        guard = guard_against(disturbance, self._most_guard)
+        if guard < _NOTICEABLE or not wishes.guard:
+            return guard < _NOTICEABLE
+        if abs(math.log(guard / wishes.guard)) > math.log(_GUARD_CHANGE):
+            self._program.revise(replace(wishes, guard=guard))
+        return True

@@ -1,0 +1,127 @@
+"""Finds the next branch for the closed loop, by the cheapest means that works."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.planning.guide import Guide
+from stl_mpc_ros.planning.problem import Problem
+from stl_mpc_ros.planning.search import Candidate, Effort, Search
+from stl_mpc_ros.planning.survey import Survey
+from stl_mpc_ros.stl.condition import Condition
+
+_SEARCH_SECONDS = 10.0
+_REPAIR_TRIES = 6
+_FIRST_EFFORT = Effort(patience=30, persistence=100)
+_LATER_EFFORT = Effort(patience=4, persistence=30)
+# A branch in use is kept down to this share of the bound, so that the robot does not dither.
+_KEEP_TOLERANCE = 0.5
+_EXTEND_TOLERANCE = 0.1
+_HOPELESS_SHARE = 0.1  # of the target margin: a goal missed by more is given up
+
+
+class Cause(enum.IntEnum):
+    """Why a new branch is needed; a greater one covers the lesser."""
+
+    NONE = 0
+    HORIZON = 1  # the LP has run out of fine steps, or of look-ahead
+    DRIFT = 2  # the state has spoilt the branch
+    CHANGE = 3  # of tasks, map or limits
+
+
+@dataclass(frozen=True, eq=False)
+class Previous:
+    """What is left of the last plan."""
+
+    states: Floats
+    corridors: Condition | None
+    keep: int  # steps of it to stand by, when it is extended
+    given_up: Collection[str]
+
+
+def replan(
+    pose: Callable[[Collection[str]], Problem],
+    previous: Previous | None,
+    cause: Cause,
+    may_search: bool,
+    seed: int,
+) -> Candidate | None:
+    """`pose` gives the problem with some obligations given up."""
+    if previous is not None and cause < Cause.CHANGE:
+        kept = _kept(Survey(pose(previous.given_up)), previous, cause, may_search, seed)
+        if kept is not None:
+            return kept
+    effort = _FIRST_EFFORT if cause is Cause.CHANGE else _LATER_EFFORT
+    given_up: list[str] = []
+    while True:
+        search = Search(Survey(pose(given_up)), seed, _SEARCH_SECONDS / (1 + len(given_up)) ** 2)
+        if previous is not None:
+            search.consider(_guide(search, previous))
+        best = search.best if search.at_bound else search.run(effort)
+        loser = None if best is None else _loser(best, search.survey)
+        if best is None or loser is None:
+            return best
+        given_up.append(loser)
+        effort, previous = _LATER_EFFORT, Previous(best.guide.states, best.guide.corridors, 0, ())
+
+
+def _kept(
+    survey: Survey, previous: Previous, cause: Cause, may_search: bool, seed: int
+) -> Candidate | None:
+    """The old plan, extended or repaired; None if only a fresh search can help."""
+    extends = cause is Cause.HORIZON and survey.problem.steps >= len(previous.states)
+    prefix = previous.states[: previous.keep + 1]
+    tolerance = _EXTEND_TOLERANCE if extends else _KEEP_TOLERANCE
+    search = Search(survey, seed, _SEARCH_SECONDS, prefix, tolerance)
+    search.consider(_guide(search, previous))
+    if search.best is not None and not search.at_bound:
+        if extends:
+            search.run(_LATER_EFFORT)
+        elif cause is Cause.DRIFT and may_search and not _is_a_graze(search.best):
+            search.repair(_REPAIR_TRIES)
+    best = search.best
+    if best is not None and (best.meets_all or not may_search or _is_a_graze(best)):
+        return best
+    return None
+
+
+def _guide(search: Search, previous: Previous) -> Guide:
+    size = search.problem.steps + 1
+    states = previous.states[np.minimum(np.arange(size), len(previous.states) - 1)]
+    states[len(previous.states) :, 1::2] = 0.0
+    corridors = previous.corridors
+    if corridors is not None and (corridors.margin(states) >= -1e-6).all():
+        return Guide(states, corridors)
+    return search.guide_along(states)
+
+
+def _is_a_graze(candidate: Candidate) -> bool:
+    """All that fails is something held, and too soon for any other branch to save it."""
+    program, problem = candidate.program, candidate.program.problem
+    failing = np.flatnonzero(candidate.trajectory.slack * ~program.encoding.given_up)
+    terms = program.branch.terms
+    if not len(failing) or failing.max() >= len(terms.slot) or terms.is_goal[failing].any():
+        return False
+    speed = np.abs(problem.start[1::2]).max()
+    braking = speed / problem.system.input_high.min() / problem.system.dt
+    return bool(terms.last[failing].max() <= 2 * braking + 3)
+
+
+def _loser(candidate: Candidate, survey: Survey) -> str | None:
+    """The obligation to give up, so that the others are met well instead of all being missed."""
+    problem, terms = survey.problem, candidate.program.branch.terms
+    slack = candidate.trajectory.slack[: len(terms.slot)]
+    rivals = [i for i in np.unique(terms.requirement[terms.is_goal]) if not problem.requirements[i].given_up]
+    misses = [(problem.requirements[i].rank, slack[terms.is_goal & (terms.requirement == i)].max(), i) for i in rivals]
+    misses = [miss for miss in misses if miss[1] > 0]
+    if len(rivals) < 2 or not misses:
+        return None
+    _, worst, index = max(misses)
+    if len(misses) == 1 and worst < _HOPELESS_SHARE * survey.wishes.clearance:
+        return None
+    return problem.requirements[index].label

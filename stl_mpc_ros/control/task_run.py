@@ -1,0 +1,75 @@
+"""One run of a task, monitored in bounded memory however long it lasts."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stl_mpc_ros.control.messages import TaskResult
+from stl_mpc_ros.mission.model import Task
+from stl_mpc_ros.planning.requirements import Assignment
+from stl_mpc_ros.stl.monitor import Finding, Verdict, judge
+from stl_mpc_ros.stl.sampling import Obligation, Specification
+from stl_mpc_ros.stl.trace import Trace
+
+
+class TaskRun:
+    """Steps count from the start of the controller. `first` is the step of a trace's row 0."""
+
+    def __init__(self, task: Task, start: int) -> None:
+        self.task, self.start = task, start
+        self.endless = task.specification.endless
+        self.end = math.inf if self.endless else start + task.specification.steps
+        # Each obligation that can still change, and the step from which it is yet to be judged.
+        self._live = dict.fromkeys(task.specification.obligations, start)
+        self._margins = dict.fromkeys(task.specification.obligations, math.nan)
+        self._was_broken = self._ever_broken = False
+
+    @property
+    def oldest_step(self) -> int:
+        """No state before this one is needed again."""
+        return min(self._live.values())
+
+    def assignment(self, first: int) -> Assignment:
+        live = Specification(tuple(self._live))
+        return Assignment(self.task.name, live, self.start - first, self.task.priority)
+
+    def result(self, trace: Trace, first: int) -> TaskResult:
+        return self._result(self._findings(trace, first))
+
+    def fold(self, trace: Trace, first: int) -> TaskResult | None:
+        """Reduce an all-time task's settled past to its margins. Gives a result if it has just
+        been broken, as such a task has no end at which to tell."""
+        findings, now = self._findings(trace, first), first + len(trace) - 1
+        result = self._result(findings)
+        for finding in findings:
+            obligation = finding.obligation
+            if now - self._live[obligation] < obligation.steps:
+                continue
+            self._margins[obligation] = result.margins[obligation.text]
+            if obligation.endless:
+                self._live[obligation] = now - obligation.steps
+            else:
+                del self._live[obligation]
+        broken = any(finding.verdict is Verdict.VIOLATED for finding in findings)
+        is_news, self._was_broken = broken and not self._was_broken, broken
+        self._ever_broken |= broken
+        return result if is_news else None
+
+    def _findings(self, trace: Trace, first: int) -> list[Finding]:
+        return [
+            judge(Specification((obligation,)), trace, since - first).findings[0]
+            for obligation, since in self._live.items()
+        ]
+
+    def _result(self, findings: list[Finding]) -> TaskResult:
+        margins: dict[Obligation, float] = dict(self._margins)
+        for each in findings:
+            margins[each.obligation] = float(np.fmin(margins[each.obligation], each.robustness))
+        return TaskResult(
+            self.task.name,
+            Verdict.VIOLATED if self._ever_broken else Verdict.of_all(each.verdict for each in findings),
+            float(np.fmin.reduce(list(margins.values()))),
+            {obligation.text: margin for obligation, margin in margins.items()},
+        )

@@ -1,0 +1,86 @@
+"""An occupancy grid, and distances to its walls."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import cKDTree
+
+from stl_mpc_ros.arrays import Bools, Floats, Ints
+
+# The nearest square is among the squares with the nearest few centres.
+_NEIGHBOURS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class OccupancyMap:
+    """Cells as (row, column), row 0 at the bottom. All beyond the grid is unknown, so blocked."""
+
+    blocked: Bools
+    resolution: float  # m per cell
+    origin: tuple[float, float, float]  # x, y and yaw of the lower-left corner
+
+    @property
+    def axes(self) -> Floats:
+        """The grid's own x and y directions, as rows."""
+        cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])
+        return np.array([[cos, sin], [-sin, cos]])
+
+    @cached_property
+    def free_outline(self) -> Floats:
+        """The corners of the least rectangle of cells that holds all that is free."""
+        rows, columns = (np.flatnonzero(~self.blocked.all(axis=axis)) for axis in (1, 0))
+        if not len(rows):
+            return self.to_world(np.zeros((4, 2)))
+        (left, right), (low, high) = (columns[0], columns[-1] + 1), (rows[0], rows[-1] + 1)
+        return self.to_world(np.array([[left, low], [right, low], [right, high], [left, high]]))
+
+    @cached_property
+    def walls(self) -> cKDTree:
+        """The centres of the blocked cells that touch a free one."""
+        padded = np.pad(self.blocked, 1, constant_values=True)
+        rows, columns = np.nonzero(padded & ndimage.binary_dilation(~padded))
+        cells = np.column_stack([columns, rows]) if len(rows) else np.zeros((1, 2))
+        return cKDTree(self.to_world(cells - 0.5))
+
+    def to_world(self, cells: Floats) -> Floats:
+        points: Floats = cells * self.resolution @ self.axes + self.origin[:2]
+        return points
+
+    def distance(self, points: Floats) -> Floats:
+        """Exact distance from (..., 2) points to the nearest blocked square; negative in one."""
+        known = np.isfinite(points).all(axis=-1)
+        points = np.where(known[..., None], points, 0.0)
+        ranks = list(range(1, min(_NEIGHBOURS, self.walls.n) + 1))
+        offsets = points[..., None, :] - self.walls.data[self.walls.query(points, k=ranks)[1]]
+        beyond = np.maximum(np.abs(offsets @ self.axes.T) - self.resolution / 2, 0.0)
+        distance = np.linalg.norm(beyond, axis=-1).min(axis=-1)
+        inside = self._free_distances[self._cells(points)] == 0
+        return np.where(known, np.where(inside, -distance - self.resolution / 2, distance), np.nan)
+
+    def rough_distance(self, points: Floats) -> Floats:
+        """The same by look-up, to within a cell; in a wall, minus half a cell."""
+        distance: Floats = (self._free_distances[self._cells(points)] - 0.5) * self.resolution
+        return distance
+
+    def same_as(self, other: OccupancyMap | None) -> bool:
+        return (
+            other is not None
+            and (self.resolution, self.origin) == (other.resolution, other.origin)
+            and np.array_equal(self.blocked, other.blocked)
+        )
+
+    @cached_property
+    def _free_distances(self) -> Floats:
+        """Cells from each centre to the nearest blocked centre, with one cell of padding."""
+        distances: Floats = ndimage.distance_transform_edt(np.pad(~self.blocked, 1))
+        return distances.astype(np.float32)
+
+    def _cells(self, points: Floats) -> tuple[Ints, Ints]:
+        cells = np.floor((points - self.origin[:2]) @ self.axes.T / self.resolution) + 1
+        cells = np.clip(cells, 0, np.add(self.blocked.shape[::-1], 1)).astype(int)
+        return cells[..., 1], cells[..., 0]

@@ -1,0 +1,175 @@
+"""The shapes of regions: as and/or trees of half-planes, and as exact geometry."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.stl.formula import And, Formula, Predicate, Region, all_of, any_of
+from stl_mpc_ros.stl.sampling import negate
+
+_CIRCLE_SIDES = 16
+
+
+def half_plane(normal: Floats, offset: float) -> Predicate:
+    """`normal . position + offset >= 0`."""
+    return Predicate((float(normal[0]), 0.0, float(normal[1]), 0.0), float(offset))
+
+
+@dataclass(frozen=True)
+class Circle:
+    center: tuple[float, float]
+    radius: float
+
+    @property
+    def outline(self) -> Floats:
+        corners: Floats = self.center + self.radius * _directions(64)
+        return corners
+
+    def distance(self, points: Floats) -> Floats:
+        """Signed distance of (..., 2) points, negative inside."""
+        distance: Floats = np.linalg.norm(points - self.center, axis=-1) - self.radius
+        return distance
+
+    def region(self, name: str) -> Region:
+        return Region(name, self._inscribed(self.radius), self.keep_out(0.0))
+
+    def keep_out(self, radius: float) -> Formula:
+        """Implies that a disc of this radius is clear of the shape."""
+        return negate(self._regular(self.radius + radius))
+
+    def loose_keep_out(self, radius: float) -> Formula:
+        """Is implied when a disc of this radius is clear of the shape: fit for proofs."""
+        return negate(self._inscribed(self.radius + radius))
+
+    def _inscribed(self, radius: float) -> Formula:
+        return self._regular(radius * math.cos(math.pi / _CIRCLE_SIDES))
+
+    def _regular(self, inradius: float) -> Formula:
+        normals = _directions(_CIRCLE_SIDES)
+        return all_of(half_plane(normal, inradius - normal @ self.center) for normal in normals)
+
+
+class Polygon:
+    """A simple polygon, convex or not, of either winding. Its methods mean what Circle's do."""
+
+    def __init__(self, corners: Floats) -> None:
+        self.outline = _cleaned(np.asarray(corners, dtype=float))
+        self._edges = np.roll(self.outline, -1, axis=0) - self.outline
+        self._tangents = self._edges / np.linalg.norm(self._edges, axis=1, keepdims=True)
+
+    @classmethod
+    def box(cls, x: tuple[float, float], y: tuple[float, float]) -> Polygon:
+        return cls(np.array([[x[0], y[0]], [x[1], y[0]], [x[1], y[1]], [x[0], y[1]]]))
+
+    def distance(self, points: Floats) -> Floats:
+        nearest = np.full(points.shape[:-1], np.inf)
+        inside = np.zeros(points.shape[:-1], dtype=bool)
+        for corner, edge in zip(self.outline, self._edges, strict=True):
+            offset = points - corner
+            along = np.clip(offset @ edge / (edge @ edge), 0, 1)
+            nearest = np.minimum(nearest, np.linalg.norm(offset - along[..., None] * edge, axis=-1))
+            spans = (points[..., 1] >= corner[1]) != (points[..., 1] >= corner[1] + edge[1])
+            inside ^= spans & (_cross(edge, offset) * edge[1] > 0)
+        return np.where(inside, -nearest, nearest)
+
+    def region(self, name: str) -> Region:
+        return Region(name, self._inside, negate(self._inside))
+
+    def keep_out(self, radius: float) -> Formula:
+        ways = [_shifted(negate(self._inside), -radius)]
+        if radius > 0:
+            # Moved faces meet far beyond a sharp corner, so each corner gets a bevel.
+            hull = self.outline[ConvexHull(self.outline).vertices]
+            sides = np.roll(hull, -1, axis=0) - hull
+            sides /= np.linalg.norm(sides, axis=1, keepdims=True)
+            for corner, outward in zip(hull, np.roll(sides, 1, axis=0) - sides, strict=True):
+                normal = outward / np.linalg.norm(outward)
+                ways.append(half_plane(normal, -(normal @ corner) - radius))
+        return any_of(ways)
+
+    def loose_keep_out(self, radius: float) -> Formula:
+        return negate(self._inside)
+
+    @cached_property
+    def _inside(self) -> Formula:
+        """Each edge's half-plane, used once (Dobkin, Guibas, Hershberger and Snoeyink, 1988).
+
+        Convex pieces would do as well, but the margin would fall to zero along their seams.
+        """
+        order = np.lexsort(self.outline.T[::-1])
+        count = len(self.outline)
+        ring = (order[0] + np.arange(count)) % count
+        turn = (order[-1] - order[0]) % count
+        return self._chain(ring[:turn].tolist()) & self._chain(ring[turn:].tolist())
+
+    def _chain(self, edges: list[int]) -> Formula:
+        """The left side of a run of edges whose ends go on for ever, split at a hull corner."""
+        if len(edges) == 1:
+            normal = self._tangents[edges[0]] @ np.array([[0.0, 1.0], [-1.0, 0.0]])
+            return half_plane(normal, -(normal @ self.outline[edges[0]]))
+        ahead = self._tangents[edges[0]]
+        apex = ahead - self._tangents[edges[-1]]
+        if np.linalg.norm(apex) < 1e-9:
+            apex = np.array([-ahead[1], ahead[0]])
+            reach = (self.outline[edges[1:]] - self.outline[edges[0]]) @ apex
+            apex = apex if reach.max() > -reach.min() else -apex
+        corners = self.outline[edges[1:]]
+        split = 1 + int(np.lexsort([corners @ ahead, np.round(corners @ apex, 12)])[-1])
+        convex = _cross(self._edges[edges[split - 1]], self._edges[edges[split]]) > 0
+        sides = [self._chain(edges[:split]), self._chain(edges[split:])]
+        return all_of(sides) if convex else any_of(sides)
+
+
+Shape = Circle | Polygon
+
+
+def _directions(count: int) -> Floats:
+    angles = np.arange(count) * 2 * math.pi / count
+    return np.round(np.column_stack([np.cos(angles), np.sin(angles)]), 15)
+
+
+def _cross(first: Floats, second: Floats) -> Floats:
+    return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
+
+
+def _shifted(formula: Formula, by: float) -> Formula:
+    if isinstance(formula, Predicate):
+        return Predicate(formula.weights, formula.offset + by, formula.strict)
+    parts = (_shifted(part, by) for part in formula.operands)
+    return all_of(parts) if isinstance(formula, And) else any_of(parts)
+
+
+def _cleaned(corners: Floats) -> Floats:
+    """Anticlockwise, with no repeated or needless corner. Refuses what is not a simple polygon."""
+    corners = corners[np.linalg.norm(corners - np.roll(corners, 1, axis=0), axis=1) > 1e-9]
+    incoming = corners - np.roll(corners, 1, axis=0)
+    incoming /= np.linalg.norm(incoming, axis=1, keepdims=True)
+    outgoing = np.roll(incoming, -1, axis=0)
+    in_line = np.abs(_cross(incoming, outgoing)) < 1e-7
+    corners = corners[~in_line]
+    if len(corners) < 3 or (np.ptp(corners, axis=0) < 1e-6).any():
+        raise InputError("the shape has no area; it needs three corners that are not in line")
+    if (in_line & ((incoming * outgoing).sum(axis=1) < 0)).any():
+        raise InputError("the polygon doubles back along an edge; remove the spike")
+    starts, ends = corners[:, None], np.roll(corners, -1, axis=0)[:, None]
+    sides = [_cross(ends - starts, tips[:, 0] - starts) for tips in (starts, ends)]
+    straddles = sides[0] * sides[1] <= 0
+    low, high = np.minimum(starts, ends), np.maximum(starts, ends)
+    overlaps = (low <= high[:, 0]).all(axis=-1)
+    meeting = np.triu(straddles & straddles.T & overlaps & overlaps.T, 2)
+    meeting[0, -1] = False
+    if meeting.any():
+        x, y = corners[np.argwhere(meeting)[0, 0]]
+        raise InputError(
+            f"the polygon crosses itself on the edge from [{x:g}, {y:g}]; "
+            "list its corners in order around the outline"
+        )
+    centered = corners - corners[0]
+    return corners if _cross(centered, np.roll(centered, -1, axis=0)).sum() > 0 else corners[::-1]

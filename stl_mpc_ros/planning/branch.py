@@ -1,0 +1,78 @@
+"""A branch: one child chosen at every or, which leaves a convex problem."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Bools, Floats, Ints
+from stl_mpc_ros.stl.formula import Formula
+
+NO_REQUIREMENT = -1
+OBJECTIVE_SLOT = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Each term is one condition at one step, along one arc, or over a run of either."""
+
+    slot: Ints
+    requirement: Ints  # index in the problem, or NO_REQUIREMENT
+    rank: Ints
+    first: Ints  # steps from now
+    last: Ints
+    is_goal: Bools  # under a witness; else it is something held
+    share: Floats  # of a goal's reward, or the steps of holding that it stands for
+
+
+@dataclass(frozen=True, eq=False)
+class Literals:
+    """`weights . point + offset >= the slot's value`. The point is the state at `step`, moved
+    `lead` steps along its tangent."""
+
+    slot: Ints
+    weights: Floats
+    offset: Floats
+    step: Ints
+    lead: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Row r says: slot `parent[r]` <= `constant[r]` + the sum of `weight` * slot `child`."""
+
+    parent: Ints
+    constant: Floats
+    expires: Ints  # the step at which all that it depends on has happened
+    row: Ints
+    child: Ints
+    weight: Floats
+
+
+@dataclass(frozen=True)
+class Witness:
+    requirement: int
+    goal: Formula
+    step: int  # from now
+    due: int
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """Values live in slots: one for each term, and one for each min or mean above them."""
+
+    slot_count: int
+    terms: Terms
+    literals: Literals
+    links: Links
+    witnesses: tuple[Witness, ...]
+
+    @property
+    def last_goal_step(self) -> int:
+        return int(np.max(self.terms.last[self.terms.is_goal], initial=0))
+
+    @property
+    def fingerprint(self) -> int:
+        parts = (self.literals.step, self.literals.offset, self.literals.weights, self.links.child)
+        return hash(b"".join(part.tobytes() for part in parts))

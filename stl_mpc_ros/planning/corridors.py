@@ -1,0 +1,97 @@
+"""Convex corridors of a map's free space along a path. Their union stands in for the walls."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.mission.occupancy import OccupancyMap
+from stl_mpc_ros.mission.shapes import half_plane
+from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.stl.formula import Formula, all_of, any_of
+
+_REACH = 2.0  # m of free space, at most, on each side of a corridor's spine
+_MAX_SPINE = 8.0  # m
+_LEEWAY = 0.3  # of the clearance at hand, by which a spine may stray from the path
+
+
+def corridors_along(path: Floats, grid: OccupancyMap, radius: float) -> Condition:
+    path = _resampled(path, 2 * grid.resolution)
+    leeway = np.maximum(_LEEWAY * (grid.rough_distance(path) - radius), grid.resolution / 4)
+    joints = _joints(path, leeway)
+    spines = zip(path[joints[:-1]], path[joints[1:]], strict=True)
+    return Condition(any_of(_corridor(start, end, grid, radius) for start, end in spines))
+
+
+def _resampled(path: Floats, spacing: float) -> Floats:
+    """The path's own points, and more between those that are far apart."""
+    along = np.r_[0.0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum()]
+    at = np.r_[np.union1d(along, np.arange(0, along[-1], spacing)), along[-1]]
+    return np.column_stack([np.interp(at, along, axis) for axis in path.T])
+
+
+def _joints(path: Floats, leeway: Floats) -> list[int]:
+    """Split where the path strays most from a straight spine, until it strays little."""
+    joints, pending = [0], [len(path) - 1]
+    while pending:
+        first, last = joints[-1], pending[-1]
+        part = path[first : last + 1]
+        stray = np.linalg.norm(_from_segment(part, part[0], part[-1]), axis=1)
+        stray /= leeway[first : last + 1]
+        if stray.max() > 1:
+            pending.append(first + int(stray.argmax()))
+        elif np.linalg.norm(part[-1] - part[0]) > _MAX_SPINE and last - first > 1:
+            pending.append((first + last) // 2)
+        else:
+            joints.append(pending.pop())
+    return joints
+
+
+def _from_segment(points: Floats, start: Floats, end: Floats) -> Floats:
+    """The vector to each point from the nearest point of a segment."""
+    spine = end - start
+    along = np.clip((points - start) @ spine / (spine @ spine + 1e-18), 0, 1)
+    return points - start - along[:, None] * spine
+
+
+def _corridor(start: Floats, end: Floats, grid: OccupancyMap, radius: float) -> Formula:
+    """A box around the spine, cut by a plane at the nearest wall until no wall is left in it."""
+    length, middle = float(np.linalg.norm(end - start)), (start + end) / 2
+    ahead = (end - start) / length if length > 1e-9 else grid.axes[0]
+    frame = np.array([ahead, [-ahead[1], ahead[0]]])
+    half = np.array([length / 2 + _REACH, _REACH])
+    seen = half + radius + grid.resolution
+    walls = grid.walls.data[grid.walls.query_ball_point(middle, float(np.linalg.norm(seen)))]
+    walls = walls[(np.abs((walls - middle) @ frame.T) <= seen).all(axis=1)]
+    faces = [
+        half_plane(sign * axis, size - sign * axis @ middle)
+        for axis, size in zip(frame, half, strict=True)
+        for sign in (1, -1)
+    ]
+    # From the spine to each cell's nearest point, which squares the normals with a flat wall.
+    local = _from_segment(walls, start, end) @ grid.axes.T
+    trimmed = local - np.clip(local, -grid.resolution / 2, grid.resolution / 2)
+    away = np.where(trimmed.any(axis=1, keepdims=True), trimmed, local + 1e-9) @ grid.axes
+    if grid.distance(middle) < 0:
+        # A spine inside a wall has no wall to face: take the way out instead.
+        return _way_out(middle, grid, radius)
+    distance = np.linalg.norm(away, axis=1)
+    while len(walls):
+        nearest = int(distance.argmin())
+        normal = -away[nearest] / distance[nearest]
+        depth = walls @ normal
+        cell = np.abs(grid.axes @ normal).sum() * grid.resolution / 2
+        faces.append(half_plane(normal, -(depth[nearest] + cell + radius)))
+        left = depth > depth[nearest] + 1e-9
+        walls, away, distance = walls[left], away[left], distance[left]
+    return all_of(faces)
+
+
+def _way_out(point: Floats, grid: OccupancyMap, radius: float) -> Formula:
+    """The corridor around the free cell that is nearest to a blocked point."""
+    wall = grid.walls.data[grid.walls.query(point)[1]]
+    beside = wall + grid.resolution * np.r_[grid.axes, -grid.axes]
+    free = beside[grid.distance(beside).argmax()]
+    if grid.distance(free) < 0:
+        return half_plane(np.zeros(2), -1.0)
+    return _corridor(free, free, grid, radius)

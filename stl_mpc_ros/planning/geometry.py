@@ -1,0 +1,146 @@
+"""Exact facts about conditions in the plane: their deepest points and their corners."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Bools, Floats, Ints
+from stl_mpc_ros.stl.condition import Condition, Gate
+
+_FAR = 1e6  # m from the cell; a box this large makes every maximum finite
+_MAX_PLANES = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Depth:
+    """The greatest margin in a convex cell, where it is had, and the box around the cell."""
+
+    margin: float  # infinite for a half-plane or a wedge
+    point: Floats
+    box: Floats | None  # low and high corner; None if unbounded
+
+
+def at_rest(points: Floats) -> Floats:
+    states = np.zeros((*points.shape[:-1], 4))
+    states[..., ::2] = points
+    return states
+
+
+def is_positional(condition: Condition) -> Bools:
+    """Which half-planes speak of position alone."""
+    weights = condition.weights
+    positional: Bools = ~weights[:, 1::2].any(axis=1) & weights.any(axis=1)
+    return positional
+
+
+def best_margin(condition: Condition, points: Floats) -> Floats:
+    """The margin at each point, were every comparison of velocity met at will."""
+    planes = condition.planes(at_rest(points))
+    planes[condition.weights[:, 1::2].any(axis=1)] = _FAR
+    return condition.gate.combine(planes)
+
+
+@functools.lru_cache(maxsize=1024)
+def deepest(condition: Condition, cell: tuple[int, ...], within: tuple[Condition, ...] = ()) -> Depth:
+    """Maximise the least of the cell's half-planes and of the conditions `within`.
+
+    The function is made of minima and maxima of planes, so a maximum lies where three planes
+    are equal. `within` is left out where it has too many planes nearby; the margin then still
+    bounds the true one from above.
+    """
+    planes = _planes(condition)[[row for row in cell if is_positional(condition)[row]]]
+    if not len(planes):
+        return Depth(math.inf, np.zeros(2), None)
+    if not within:
+        return _cell_depth(planes)
+    own = deepest(condition, cell)
+    if own.box is None or own.margin <= 0:
+        return own
+    others = np.concatenate([_planes(each)[is_positional(each)] for each in within])
+    middle = others[:, :2] @ own.box.mean(axis=0) + others[:, 2]
+    spread = np.abs(others[:, :2]) @ (own.box[1] - own.box[0]) / 2
+    nearby = others[(middle - spread <= own.margin) & (middle + spread >= 0)]
+    if len(planes) + len(nearby) > _MAX_PLANES:
+        return own
+
+    def margins(points: Floats) -> Floats:
+        all_ = [_least(planes, points), *(best_margin(each, points) for each in within)]
+        return np.min(all_, axis=0)  # type: ignore[no-any-return]
+
+    points = np.r_[[own.point], _equal_points(np.r_[planes, nearby])]
+    values = margins(points)
+    best = points[values >= values.max() - 1e-9]
+    best = np.r_[[own.point, best.mean(axis=0)], best]
+    return Depth(float(values.max()), best[(margins(best) >= values.max() - 1e-9).argmax()], own.box)
+
+
+@functools.lru_cache(maxsize=256)
+def corners(condition: Condition) -> Floats:
+    """The corners of the regions that a condition is made of."""
+    gate, planes = condition.gate, _planes(condition)
+    found = [np.zeros((0, 2))]
+    for part in [Gate(gate.conjunctive, gate.rows, ()), *gate.gates]:
+        own = planes[part.rows.start : _end(part)]
+        points = _crossings(own)
+        if len(points):
+            found.append(points[np.abs(part.combine(condition.planes(at_rest(points)))) < 1e-6])
+    return np.concatenate(found)
+
+
+def _end(gate: Gate) -> int:
+    return _end(gate.gates[-1]) if gate.gates else int(gate.rows.stop)
+
+
+def _planes(condition: Condition) -> Floats:
+    return np.column_stack([condition.weights[:, ::2], condition.offsets])
+
+
+def _least(planes: Floats, points: Floats) -> Floats:
+    return (points @ planes[:, :2].T + planes[:, 2]).min(axis=-1)  # type: ignore[no-any-return]
+
+
+def _cell_depth(planes: Floats) -> Depth:
+    sides = np.r_[np.eye(2), -np.eye(2)]
+    center = -planes[0, 2] * planes[0, :2] / (planes[0, :2] @ planes[0, :2])
+    boxed = np.r_[planes, np.column_stack([sides, _FAR - sides @ center])]
+    outline = _crossings(boxed)
+    outline = outline[_least(boxed, outline) >= -1e-7]
+    bounded = len(outline) > 0 and np.abs(outline - center).max() < _FAR / 2
+    box = np.array([outline.min(axis=0), outline.max(axis=0)]) if bounded else None
+    # Leaving planes out can only raise the maximum, so it stays an upper bound.
+    kept = planes[:: len(planes) // _MAX_PLANES + 1]
+    if not bounded or len(kept) < len(planes):
+        kept = np.r_[kept, boxed[-4:]]
+    points = _equal_points(kept)
+    values = _least(kept, points)
+    margin, best = float(values.max()), points[values >= values.max() - 1e-9]
+    return Depth(margin if margin < _FAR / 100 else math.inf, (best.min(0) + best.max(0)) / 2, box)
+
+
+@functools.lru_cache(maxsize=64)
+def _triples(count: int) -> Ints:
+    return np.array(list(itertools.combinations(range(count), 3)), dtype=int).reshape(-1, 3).T
+
+
+def _equal_points(planes: Floats) -> Floats:
+    first, second, third = planes[_triples(len(planes))]
+    return _meeting(first - second, first - third)
+
+
+def _crossings(planes: Floats) -> Floats:
+    first, second = np.nonzero(np.tri(len(planes), k=-1, dtype=bool))
+    return _meeting(planes[first], planes[second])
+
+
+def _meeting(first: Floats, second: Floats) -> Floats:
+    """Where each pair of lines a x + b y + c = 0 meets; parallel pairs are dropped."""
+    (a, b, c), (d, e, f) = first.T, second.T
+    determinant = a * e - b * d
+    meets = np.abs(determinant) > 1e-10
+    points: Floats = np.array([b * f - c * e, c * d - a * f])[:, meets] / determinant[meets]
+    return points.T

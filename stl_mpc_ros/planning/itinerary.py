@@ -1,0 +1,156 @@
+"""Itineraries: timed sequences of stops at the formula's goals, drawn as guides and rated."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.planning.geometry import at_rest
+from stl_mpc_ros.planning.guide import Guide
+from stl_mpc_ros.planning.places import Place, find_places
+from stl_mpc_ros.planning.route import Route
+from stl_mpc_ros.planning.survey import Survey
+from stl_mpc_ros.planning.system import DoubleIntegrator
+from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.stl.robustness import Evaluator, Semantics
+
+# What one condition at one step costs: for being short of the target, unmet, and far off.
+_SHALLOW_COST = 0.1
+_UNMET_COST = 1.0
+_DISTANCE_COST = 0.02
+_HELD_WEIGHT = 0.4
+_PRIORITY_RATIO = 5.0
+_LATENESS_COST = 2e-3
+_MAX_BATCH_VALUES = 400_000
+
+_ORIGIN = -1
+
+
+class Stop(NamedTuple):
+    place: int
+    pace: float  # time for the way here, as a multiple of the least from rest to rest
+    style: int = 0
+    wait: int = 0  # steps before setting off for it
+
+
+Itinerary = tuple[Stop, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Rating:
+    cost: float
+    unmet: tuple[int, ...]  # requirements that are not met at all
+    short: tuple[int, ...]  # those, and the ones that miss the target margin
+
+
+class Itineraries:
+    """All of them go on from `prefix`, the positions from now that are decided already."""
+
+    def __init__(self, survey: Survey, prefix: Floats) -> None:
+        self.problem, self._target, self._prefix = survey.problem, survey.target, prefix
+        assert isinstance(self.problem.system, DoubleIntegrator)
+        self._system = self.problem.system
+        self.places: list[Place]
+        self.places, self.roadmap = find_places(survey, prefix[-1, ::2])
+        self.route = functools.cache(self._route)
+        self._past = functools.cache(lambda each: self._merit(each.truth(self.problem.history), 0))
+        # The LP finds the middle of a convex thing to hold by itself, however the guide runs.
+        self._easy = {e.condition for e in survey.held if e.condition.is_convex and e not in survey.goals}
+        self._ratings: dict[Itinerary, Rating] = {}
+        ranks = np.array([each.rank for each in self.problem.requirements])
+        self._weights = _PRIORITY_RATIO ** np.minimum((ranks.max(initial=0) - ranks) / 2, 8)
+        planes = sum(len(each.condition.offsets) for each in survey.occurrences)
+        size = (self.problem.now + self.problem.steps + 1) * max(planes, 1)
+        self._batch = max(1, _MAX_BATCH_VALUES // size)
+
+    def guide(self, itinerary: Itinerary) -> tuple[Guide, Floats]:
+        """The guide, and the whole path that its samples lie on."""
+        legs = [route.path for route, *_ in self._schedule(itinerary)]
+        path = np.concatenate([self._prefix[:, ::2], *legs])
+        return Guide(self._states([itinerary])[0][0]), path
+
+    def seconds(self, itinerary: Itinerary) -> float:
+        """Of travel alone, at full pace."""
+        total, at = 0.0, _ORIGIN
+        for stop in itinerary:
+            total += self.route(at, stop.place, stop.style).seconds
+            at = stop.place
+        return total
+
+    def rate(self, itineraries: Sequence[Itinerary]) -> list[Rating]:
+        new = [each for each in dict.fromkeys(itineraries) if each not in self._ratings]
+        for first in range(0, len(new), self._batch):
+            batch = new[first : first + self._batch]
+            self._ratings.update(zip(batch, self._rate(batch), strict=True))
+        return [self._ratings[each] for each in itineraries]
+
+    def _rate(self, batch: Sequence[Itinerary]) -> Iterator[Rating]:
+        states, finish = self._states(batch)
+        future = np.ascontiguousarray(states[:, 1:])
+
+        def merit(condition: Condition) -> Floats:
+            merits = self._merit(condition.margin(future), self._target * (condition not in self._easy))
+            return self.problem.with_past(self._past(condition), merits)
+
+        evaluator = Evaluator(merit, Semantics.TOTAL, pinned=True)
+        costs = np.zeros((len(batch), len(self._weights)))
+        worst = np.zeros_like(costs)
+        for index, requirement in enumerate(self.problem.requirements):
+            instances = -evaluator.at(requirement.body, requirement.times)
+            worst[:, index], total = instances.max(axis=-1), instances.sum(axis=-1)
+            # A G sums many instances, and must not drown out the goals.
+            costs[:, index] = _HELD_WEIGHT * np.log1p(total) if requirement.held else total
+        totals = costs @ self._weights + _LATENESS_COST * finish / self.problem.steps
+        for total, row in zip(totals.tolist(), worst.tolist(), strict=True):
+            short = tuple(index for index, cost in enumerate(row) if cost > _SHALLOW_COST / 50)
+            yield Rating(total, tuple(index for index in short if row[index] >= _UNMET_COST), short)
+
+    @staticmethod
+    def _merit(margins: Floats, target: float) -> Floats:
+        shallow = _SHALLOW_COST * np.minimum(margins / target - 1, 0) if target else 0.0
+        unmet = _DISTANCE_COST * margins / (1 - np.minimum(margins, 0)) - _UNMET_COST - _SHALLOW_COST
+        return np.where(margins >= 0, shallow, unmet)
+
+    def _route(self, origin: int, place: int, style: int) -> Route:
+        last = self._prefix[-1]
+        start = last[::2] if origin == _ORIGIN else self.places[origin].point
+        path, rounding = self.roadmap.path(start, self.places[place].point, self.roadmap.styles[style])
+        return Route(path, self._system, last[1::2] * (origin == _ORIGIN), rounding)
+
+    def _schedule(self, itinerary: Itinerary) -> Iterator[tuple[Route, int, int, int]]:
+        """Each leg's route, and the steps at which it starts, ends, and is done with its stop."""
+        done, at, dt = len(self._prefix) - 1, _ORIGIN, self._system.dt
+        for stop in itinerary:
+            place, route = self.places[stop.place], self.route(at, stop.place, stop.style)
+            depart = done + stop.wait
+            if depart >= self.problem.steps:
+                return
+            arrive = depart + max(1, math.ceil(route.seconds * stop.pace / dt - 0.3))
+            done, at = max(arrive, place.opens, done + place.delay) + place.dwell, stop.place
+            yield route, depart, arrive, done
+
+    def _states(self, batch: Sequence[Itinerary]) -> tuple[Floats, Floats]:
+        """The guides' states, and what each takes in steps, stops and effort."""
+        size, finish = self.problem.steps + 1, np.zeros(len(batch))
+        positions = np.empty((len(batch), size, 2))
+        for index, itinerary in enumerate(batch):
+            row, filled, here = positions[index], 0, self._prefix[-1, ::2]
+            toil, done = 0.0, 0
+            for route, depart, arrive, leave in self._schedule(itinerary):
+                toil, done = toil + route.toil, leave
+                row[filled : depart + 1] = here
+                leg = route.positions(min(arrive - depart, 4 * size))
+                row[depart + 1 : depart + 1 + len(leg)] = leg[: size - depart - 1]
+                filled, here = arrive + 1, leg[-1]
+            row[filled:] = here
+            finish[index] = done + len(itinerary) + toil / self._system.dt / 2
+        states = at_rest(positions)
+        states[:, 1:-1, 1::2] = (positions[:, 2:] - positions[:, :-2]) / (2 * self._system.dt)
+        states[:, : len(self._prefix)] = self._prefix
+        return states, finish

@@ -1,0 +1,140 @@
+"""Encodes a branch as the DSASR linear program, with its lesser objectives.
+
+A term's value is `guard + margin + excess - slack`, and each of its literals is at least that.
+The parts make a concave reward: a steep price below zero, a strong reward up to the guard, a mild
+one up to the wanted margin, and nothing beyond. From the weightiest down, the program minds slack
+by rank, guards, robustness, each goal's own margin, clearance from what is held, and effort.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats, Ints
+from stl_mpc_ros.planning.branch import NO_REQUIREMENT, OBJECTIVE_SLOT, Branch
+from stl_mpc_ros.planning.matrix import Builder
+from stl_mpc_ros.planning.motion import Motion
+from stl_mpc_ros.planning.problem import REST_RANK, Problem
+
+# All per metre.
+ROBUSTNESS_REWARD = 100.0
+_HELD_GUARD_REWARD = 150.0
+_GOAL_GUARD_REWARD = 3000.0
+_SLACK_COST = 2e4  # for the last rank; each rank above costs more
+_RANK_RATIO = 4.0
+_MAX_RANK_RATIO = 256.0
+_GIVEN_UP_SLACK_COST = 0.3
+_GIVEN_UP_REWARD_SHARE = 0.1
+
+_EXCESS, _MARGIN, _GUARD, _SLACK = range(4)
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """The lesser objectives. With no rewards, costs or guards, the LP is the paper's."""
+
+    ceiling: float = math.inf  # m; more robustness is of no use
+    goal_margin: float = 1.0  # m
+    clearance: float = 1.0  # m
+    guard: float = 0.0  # m of clearance that is worth more than robustness
+    goal_guard: float = 0.0  # m of a goal's margin that the guard may not take
+    goal_reward: float = 1.0  # per m
+    clearance_reward: float = 0.005  # per m and s
+    effort_cost: float = 0.01  # per m/s
+    settling_cost: float = 0.02  # per m/s, once the last goal is made
+
+
+class Encoding:
+    """The program, and where to find things in it.
+
+    Slack comes in entries: one for each term, then one for the stop at the end. With `even`, the
+    largest slack of each rank is what counts most, as in the paper's Corollary 1.
+    """
+
+    def __init__(self, problem: Problem, branch: Branch, wishes: Wishes, even: bool = False) -> None:
+        self._builder = builder = Builder()
+        self._problem, self._branch, self._wishes = problem, branch, wishes
+        self.motion = Motion(builder, problem, wishes.effort_cost)
+        self._add_slack(even)
+        self._add_value_columns()
+
+        literals, links = branch.literals, branch.links
+        self.literals = builder.rows(len(literals.slot), low=-literals.offset)
+        self.motion.add_points(self.literals, literals.weights, literals.step, literals.lead)
+        link_rows = builder.rows(len(links.parent), low=-links.constant)
+        rows = np.concatenate([self.literals, link_rows, link_rows[links.row]])
+        weights = np.concatenate([np.full(len(rows) - len(links.row), -1.0), links.weight])
+        columns = self._parts[np.concatenate([literals.slot, links.parent, links.child])]
+        signs = np.where(columns >= 0, [1.0, 1.0, 1.0, -1.0], 0.0)
+        builder.add(rows[:, None], columns, weights[:, None] * signs)
+        if problem.end_at_rest:
+            self._add_stops()
+
+        self.program = builder.finish()
+        # The step at which each row has become the past.
+        self.expires = np.full(builder.row_count, problem.steps + 1)
+        self.expires[link_rows] = links.expires
+        for rows in (self.motion.dynamics, self.motion.faces):
+            self.expires[rows] = self.motion.knots[1:, None]
+
+    def guard_sizes(self, wishes: Wishes) -> Floats:
+        return np.where(self._branch.terms.is_goal, min(wishes.guard, wishes.goal_guard), wishes.guard)
+
+    def _add_slack(self, even: bool) -> None:
+        builder, problem, terms = self._builder, self._problem, self._branch.terms
+
+        def entries(of_terms: Ints, of_stop: int) -> Ints:
+            return np.append(of_terms, of_stop) if problem.end_at_rest else of_terms
+
+        self.slack_rank = entries(terms.rank, REST_RANK)
+        self.slack_step = entries(terms.last, problem.steps)
+        self.slack_requirement = entries(terms.requirement, NO_REQUIREMENT)
+        self.given_up = np.array([*(r.given_up for r in problem.requirements), False])[self.slack_requirement]
+        ranks, level = np.unique(self.slack_rank, return_inverse=True)
+        price = _SLACK_COST * np.minimum(_RANK_RATIO ** np.arange(len(ranks))[::-1], _MAX_RANK_RATIO)
+        cost = np.where(self.given_up, _GIVEN_UP_SLACK_COST, price[level])
+        self.slack = builder.columns(len(level), cost=cost)
+        self.worst_slack = builder.columns(len(ranks) * even, cost=50 * price if even else 0.0)
+        if even:
+            rows = builder.rows(len(level), low=0.0)
+            builder.add(rows, self.worst_slack[level], 1.0)
+            builder.add(rows, self.slack, -1.0)
+
+    def _add_value_columns(self) -> None:
+        """Each slot's parts; -1 where it has no such column."""
+        builder, branch, wishes = self._builder, self._branch, self._wishes
+        terms, count = branch.terms, len(branch.terms.slot)
+        self._parts = np.full((branch.slot_count, 4), -1)
+        self._parts[terms.slot, _SLACK] = self.slack[:count]
+
+        given_up, dt = self.given_up[:count], self._problem.system.dt
+        reward = np.where(terms.is_goal, wishes.goal_reward, wishes.clearance_reward * dt)
+        reward *= terms.share * np.where(given_up, _GIVEN_UP_REWARD_SHARE, 1.0)
+        wanted = np.where(terms.is_goal, wishes.goal_margin, wishes.clearance)
+        self._parts[terms.slot, _MARGIN] = builder.columns(count, high=wanted, cost=-reward)
+        self.guards = np.zeros(0, dtype=int)
+        if wishes.guard > 0:
+            reward = np.where(terms.is_goal, _GOAL_GUARD_REWARD, _HELD_GUARD_REWARD) * ~given_up
+            self.guards = builder.columns(count, high=self.guard_sizes(wishes), cost=-reward)
+            self._parts[terms.slot, _GUARD] = self.guards
+
+        linked = np.unique(branch.links.child)
+        low = np.where(self._parts[linked, _SLACK] >= 0, 0.0, -math.inf)
+        self._parts[linked, _EXCESS] = builder.columns(len(linked), low)
+        self.objective = builder.columns(1, -math.inf, min(wishes.ceiling, 1e6), -ROBUSTNESS_REWARD)
+        self._parts[OBJECTIVE_SLOT, _EXCESS] = self.objective[0]
+
+    def _add_stops(self) -> None:
+        """Stand still at the end, and if it is cheap, from the last goal on."""
+        last = self._problem.steps
+        early = max(1, self._branch.last_goal_step) + 2 ** np.arange(last.bit_length()) - 1
+        steps = np.append(early[early < last], last)
+        speeds = self._builder.columns(len(steps) - 1, cost=self._wishes.settling_cost)
+        rows = self._builder.rows((len(steps), 4), low=0.0)
+        self._builder.add(rows, np.append(speeds, self.slack[-1])[:, None], 1.0)
+        velocity = np.eye(4)[1::2]
+        weights = np.tile(np.concatenate([velocity, -velocity]), (len(steps), 1))
+        self.motion.add_points(rows.ravel(), weights, np.repeat(steps, 4), np.zeros(rows.size))

@@ -1,0 +1,117 @@
+"""One plan, start to end: the search, the exact mode behind it, and proofs of the impossible."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, replace
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.mission.obstacles import Obstacles
+from stl_mpc_ros.planning.exact import solve_exactly
+from stl_mpc_ros.planning.problem import Problem
+from stl_mpc_ros.planning.program import Program
+from stl_mpc_ros.planning.proofs import cut_off, out_of_reach
+from stl_mpc_ros.planning.search import Candidate, Effort, Search
+from stl_mpc_ros.planning.solvers import Status, solves_mixed_integer
+from stl_mpc_ros.planning.survey import Survey
+from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.stl.formula import all_of
+from stl_mpc_ros.stl.sampling import unrolled_size
+
+DEFAULT_TIME_LIMIT = 30.0  # s
+
+_MAX_EXACT_SIZE = 300_000  # half-planes and choices; beyond it HiGHS would not even start
+_MAX_FINE_STEPS = 1500
+_TRIES_BEFORE_PROOF = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """The best plan found, which is the least violating one if none meets everything."""
+
+    states: Floats
+    inputs: Floats
+    objective: float
+    slack: float
+    optimal: bool  # proved
+    impossible: str | None  # the proof that nothing meets everything, if there is one
+
+
+def solve(
+    problem: Problem, exact: bool = False, seconds: float = DEFAULT_TIME_LIMIT, seed: int = 0
+) -> Solved:
+    if exact and not solves_mixed_integer():
+        raise InputError("the exact mode needs highspy, or SciPy 1.9 or later")
+    deadline = time.monotonic() + seconds
+    survey = Survey(problem)
+    proof = out_of_reach(survey)
+    # Half the time is kept for the exact mode, in case the search finds nothing.
+    search = Search(survey, seed, seconds / 2)
+    best = search.run(Effort(persistence=_TRIES_BEFORE_PROOF))
+    if not _meets_all(best):
+        proof = proof or cut_off(survey)
+        best = search.run(Effort()) if proof is None else best
+    optimal = search.at_bound
+    if proof is None and (exact or not _meets_all(best)):
+        best, optimal, proof = _exactly(problem, best, deadline)
+    if best is None:
+        raise InputError("no input keeps the system within its state bounds from this start")
+    trajectory = best.trajectory
+    if trajectory.worst_slack > 0:
+        program = best.program
+        trajectory = Program(program.problem, program.branch, program.wishes, even=True).solve()
+        trajectory = trajectory or best.trajectory
+    return Solved(
+        trajectory.states, trajectory.inputs, trajectory.objective, trajectory.worst_slack, optimal, proof
+    )
+
+
+def _meets_all(candidate: Candidate | None) -> bool:
+    return candidate is not None and candidate.meets_all
+
+
+def _exactly(
+    problem: Problem, best: Candidate | None, deadline: float
+) -> tuple[Candidate | None, bool, str | None]:
+    """The better of `best` and the exact mode's plan, whether it is optimal, and any proof."""
+    survey = Survey(replace(problem, finest=True))
+    search = Search(survey)
+    if best is not None and problem.stride > 1 and problem.steps <= _MAX_FINE_STEPS:
+        search.consider(best.guide)
+    size = sum(unrolled_size(each.body, len(each.times)) for each in problem.requirements)
+    status, proof = Status.STOPPED, None
+    if size <= _MAX_EXACT_SIZE and problem.steps <= _MAX_FINE_STEPS:
+        # A map is no union of a few half-planes: the exact mode stays in the search's corridors.
+        corridors = None if best is None else best.guide.corridors
+        limits = [each.body for each in (problem.keep_out, corridors) if each is not None]
+        keep_out = Condition(all_of(limits)) if limits else None
+        result = solve_exactly(survey, keep_out, deadline - time.monotonic())
+        status = result.status
+        if result.states is not None:
+            search.consider(replace(search.guide_along(result.states), corridors=corridors))
+        if status is Status.INFEASIBLE and _stays_infeasible(problem, deadline):
+            proof = "the exact mode proved that no plan meets all the obligations together"
+    if search.best is not None and search.best.beats(best):
+        best = search.best
+    optimal = status is Status.OPTIMAL and problem.obstacles.map is None
+    return best, optimal and _meets_all(best), proof
+
+
+def _stays_infeasible(problem: Problem, deadline: float) -> bool:
+    """Control points, moved faces and corridors err on the safe side. A proof must do without."""
+    obstacles = problem.obstacles
+    if not problem.between_samples and not obstacles:
+        return True
+    loose = [shape.loose_keep_out(obstacles.radius) for shape in obstacles.shapes.values()]
+    relaxed = replace(
+        problem,
+        between_samples=False,
+        end_at_rest=problem.end_at_rest and not problem.braking_steps,
+        obstacles=Obstacles({}, None, 0.0),
+        finest=True,
+        ceiling=0.0,
+    )
+    keep_out = Condition(all_of(loose)) if loose else None
+    seconds = max(0.0, deadline - time.monotonic())
+    return solve_exactly(Survey(relaxed), keep_out, seconds).status is Status.INFEASIBLE

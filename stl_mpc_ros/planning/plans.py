@@ -1,0 +1,122 @@
+"""Plans for users: of a mission, or of one formula on any linear system."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.limits import MAX_HORIZON_STEPS
+from stl_mpc_ros.mission.assessment import Activation, Assessment, Events, activations, assess
+from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.planning.mission_problem import assignment_of, mission_problem
+from stl_mpc_ros.planning.planner import DEFAULT_TIME_LIMIT, Solved, solve
+from stl_mpc_ros.planning.problem import Problem
+from stl_mpc_ros.planning.requirements import Assignment, open_requirements
+from stl_mpc_ros.planning.system import LinearSystem
+from stl_mpc_ros.stl.formula import Formula
+from stl_mpc_ros.stl.monitor import Verdict, judge
+from stl_mpc_ros.stl.sampling import sample
+from stl_mpc_ros.stl.trace import Trace, curved_trace
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A trajectory, and the monitor's word on it. If it is violated, it is the least violating
+    one found, and `impossible` tells a proof apart from a search that ran out of time."""
+
+    states: Floats  # (sample, coordinate)
+    inputs: Floats  # (step, input)
+    verdict: Verdict
+    robustness: float
+    average_robustness: float
+    optimal: bool  # proved
+    impossible: str | None
+    seconds: float  # all the work that it took
+    assessment: Assessment
+
+
+def plan(
+    mission: Mission,
+    events: Events | None = None,
+    *,
+    exact: bool = False,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    seed: int = 0,
+) -> Plan:
+    """Plan from `robot.start`, knowing the events beforehand. By default all fire at 0."""
+    began = time.perf_counter()
+    runs, now = activations(mission, events), Trace(mission.dt, mission.start_state()[None])
+    steps = max((run.start + mission.steps_of(run.task) for run in runs), default=0)
+    _check_horizon(steps)
+    assignments = [assignment_of(run.task, run.start) for run in runs]
+    solved = solve(mission_problem(mission, assignments, now, steps), exact, time_limit, seed)
+    assessment = assess(mission, curved_trace(mission.dt, solved.states[: steps + 1]), runs)
+    at_start = assess(mission, now, runs) if assessment.verdict is Verdict.VIOLATED else None
+    return _plan(solved, steps, assessment, at_start, began)
+
+
+def plan_formula(
+    formula: Formula,
+    system: LinearSystem,
+    start: ArrayLike,
+    *,
+    horizon: float | None = None,
+    worst_case: bool = False,
+    exact: bool = False,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    seed: int = 0,
+) -> Plan:
+    """Plan one formula, judged at the samples. An all-time formula needs `horizon`, in seconds."""
+    began = time.perf_counter()
+    specification, state = sample(formula, system.dt), np.asarray(start, dtype=float)
+    if state.shape != (system.order,) or not np.isfinite(state).all():
+        raise InputError(f"the start must be {system.order} finite numbers, not {start!r}")
+    if specification.endless and horizon is None:
+        raise InputError("a G with no end needs a horizon")
+    steps = max(specification.steps, round((horizon or 0) / system.dt))
+    _check_horizon(steps)
+    now = Trace(system.dt, state[None])
+    try:
+        history, requirements = open_requirements([Assignment("", specification)], now, max(1, steps))
+    except ValueError:
+        raise InputError(f"the formula must be over the system's {system.order} states") from None
+    problem = Problem(system, history, max(1, steps), requirements, worst_case)
+    solved = solve(problem, exact, time_limit, seed)
+    run = Activation(Task("formula", formula, specification), 0)
+    whole, at_start = (
+        Assessment(((run, judge(specification, trace)),), None)
+        for trace in (Trace(system.dt, solved.states[: steps + 1]), now)
+    )
+    return _plan(solved, steps, whole, at_start, began)
+
+
+def _check_horizon(steps: int) -> None:
+    if steps > MAX_HORIZON_STEPS:
+        raise InputError(f"a plan of {steps:,} steps is past the limit of {MAX_HORIZON_STEPS:,}")
+
+
+def _plan(
+    solved: Solved, steps: int, assessment: Assessment, at_start: Assessment | None, began: float
+) -> Plan:
+    proof, met = solved.impossible, assessment.verdict is Verdict.SATISFIED
+    if at_start is not None and at_start.verdict is Verdict.VIOLATED:
+        broken = [f for f in at_start.of_task().findings if f.verdict is Verdict.VIOLATED]
+        proof = "the robot starts in contact with an obstacle"
+        if broken:
+            proof = f"'{broken[0].obligation.text}' is false from the start"
+    return Plan(
+        solved.states[: steps + 1],
+        solved.inputs[:steps],
+        assessment.verdict,
+        assessment.robustness,
+        assessment.of_task().average_robustness,
+        solved.optimal and met,
+        None if met else proof,
+        time.perf_counter() - began,
+        assessment,
+    )

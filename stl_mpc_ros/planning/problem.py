@@ -1,0 +1,120 @@
+"""A planning problem: what must still hold, given what has happened."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats, Ints
+from stl_mpc_ros.mission.obstacles import Obstacles
+from stl_mpc_ros.planning.system import DoubleIntegrator, LinearSystem
+from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.stl.formula import Formula, all_of
+from stl_mpc_ros.stl.robustness import Evaluator, Semantics
+from stl_mpc_ros.stl.sampling import Obligation
+
+# When not all can hold, a lower rank wins. A task takes two: what it holds, then its goals.
+OBSTACLE_RANK = 0
+REST_RANK = 1
+FIRST_TASK_RANK = 2
+
+_MAX_KNOTS = 100
+_MAX_BLOCK_TRAVEL = 0.8  # m; among obstacles, a held input must not span a whole bend
+_FINE_BLOCKS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Requirement:
+    """The open part of an obligation: `body` must hold at each of `times`."""
+
+    task: str
+    obligation: Obligation
+    body: Formula
+    times: Ints
+    rank: int
+    held: bool = False  # the times are instances of a G
+    first_instance: int = 0  # where that G's window opens, be it closed by now
+    settled_sum: float = 0.0  # of the G's closed instances, which still count in its average
+    settled_count: int = 0
+    given_up: bool = False  # wanted, but after all else, and out of the objective
+
+    @property
+    def label(self) -> str:
+        return f"{self.task}: {self.obligation.text}" if self.task else self.obligation.text
+
+    @property
+    def arc_times(self) -> Ints:
+        """For a G, the steps along which it holds: each one that leads to an open instance."""
+        return self.times[self.times > self.first_instance] - 1
+
+    def value(self, evaluator: Evaluator) -> Floats:
+        values = evaluator.at(self.body, self.times)
+        if evaluator.semantics is Semantics.SPACE:
+            return values.min(axis=-1)  # type: ignore[no-any-return]
+        total: Floats = values.sum(axis=-1)
+        if evaluator.semantics is Semantics.TOTAL:
+            return total
+        return (total + self.settled_sum) / (len(self.times) + self.settled_count)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Times index `history` and go on from its last row, which is now."""
+
+    system: LinearSystem
+    history: Floats
+    steps: int
+    requirements: tuple[Requirement, ...]
+    worst_case: bool = False
+    between_samples: bool = False
+    end_at_rest: bool = False
+    braking_steps: int = 0  # of `steps`, those added after the tasks only to stop safely
+    obstacles: Obstacles = field(default_factory=lambda: Obstacles({}, None, 0.0))
+    clearance: float | None = None  # m; asked for by the user, and worth goal margin
+    disturbance: float = 0.0  # m a step, as measured; sets that clearance where none is asked
+    ceiling: float = math.inf  # more robustness than this is of no use
+    clock: int = 0  # now, in steps since the run began; keeps coarse blocks in place
+    finest: bool = False  # an input for every step, however long the horizon
+
+    @property
+    def now(self) -> int:
+        return len(self.history) - 1
+
+    @property
+    def start(self) -> Floats:
+        return self.history[-1]  # type: ignore[no-any-return]
+
+    @property
+    def semantics(self) -> Semantics:
+        return Semantics.SPACE if self.worst_case else Semantics.AVERAGE
+
+    @cached_property
+    def keep_out(self) -> Condition | None:
+        """Clear of every shaped obstacle. A map's walls take corridors instead."""
+        shapes, radius = self.obstacles.shapes.values(), self.obstacles.radius
+        return Condition(all_of(shape.keep_out(radius) for shape in shapes)) if shapes else None
+
+    @cached_property
+    def stride(self) -> int:
+        """For how many steps an input is held far ahead."""
+        if self.finest or not isinstance(self.system, DoubleIntegrator):
+            return 1
+        stride = self.steps // _MAX_KNOTS + 1 if self.steps > 1.5 * _MAX_KNOTS else 1
+        if self.obstacles:
+            speed = min(self.system.max_speed, math.sqrt(self.system.max_acceleration))
+            stride = min(stride, max(1, int(_MAX_BLOCK_TRAVEL / (speed * self.system.dt))))
+        return stride
+
+    @cached_property
+    def knots(self) -> Ints:
+        """The steps from now at which the input may change: all at first, then each stride."""
+        steps = np.arange(self.steps + 1)
+        fine = steps <= _FINE_BLOCKS * self.stride
+        return steps[fine | ((steps + self.clock) % self.stride == 0) | (steps == self.steps)]
+
+    def with_past(self, past: Floats, future: Floats) -> Floats:
+        """A signal over all times, from its values on `history` and on the steps after now."""
+        return np.concatenate([np.broadcast_to(past, (*future.shape[:-1], len(past))), future], -1)

@@ -1,0 +1,119 @@
+"""A branch's LP, kept in its solver while time moves on."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Bools, Floats
+from stl_mpc_ros.planning.branch import Branch
+from stl_mpc_ros.planning.lp import Encoding, Wishes
+from stl_mpc_ros.planning.problem import Problem
+from stl_mpc_ros.planning.solvers import Status, solver_for
+
+SLACK_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """An optimum of the LP, from now on."""
+
+    states: Floats
+    inputs: Floats
+    objective: float  # DSASR or space robustness, of what is not settled
+    slack: Floats  # by the encoding's entries; zero for those that have passed
+    worst_slack: float
+    guard_shortfall: float  # m, summed over the terms
+    missed: bool  # a term that has passed since the last solve turned out false
+
+
+class Program:
+    """The time grid stays in place. A step that passes is pinned to the measured state and cut
+    off from the one before, so the last basis stays nearly optimal."""
+
+    def __init__(self, problem: Problem, branch: Branch, wishes: Wishes, even: bool = False) -> None:
+        self.problem, self.branch, self.wishes = problem, branch, wishes
+        self.encoding = Encoding(problem, branch, wishes, even)
+        self.solver = solver_for(self.encoding.program)
+        self.elapsed = self._solved_at = 0
+        self._state = problem.start
+
+    @property
+    def can_advance(self) -> bool:
+        """Whether the next step is a knot with an input of its own."""
+        knots, after = self.problem.knots, self.elapsed + 2
+        return bool(after < len(knots) and knots[after] == after)
+
+    def advance(self, state: Floats) -> None:
+        self.elapsed += 1
+        self._state = state
+        self.solver.set_bounds(self.encoding.motion.states[self.elapsed], state, state)
+        self.solver.release_rows(np.flatnonzero(self.encoding.expires == self.elapsed))
+
+    def revise(self, wishes: Wishes) -> None:
+        """Take a new ceiling, and a new guard if the program has one."""
+        self.wishes, encoding = wishes, self.encoding
+        self.solver.set_bounds(encoding.objective, -math.inf, wishes.ceiling)
+        if len(encoding.guards):
+            self.solver.set_bounds(encoding.guards, 0.0, encoding.guard_sizes(wishes))
+
+    def solve(self, ranked: bool = True, seconds: float = math.inf) -> Trajectory | None:
+        """None if the solver fails. Weights rank slack only roughly; `ranked` makes it strict."""
+        solution = self.solver.solve(seconds)
+        if solution.status is not Status.OPTIMAL or solution.values is None:
+            return None
+        values, encoding = solution.values, self.encoding
+        ahead = encoding.slack_step > (self.elapsed or -math.inf)
+        loose = values[encoding.slack] > SLACK_TOLERANCE
+        missed = bool((loose & ~ahead & (encoding.slack_step > self._solved_at)).any())
+        self._solved_at = self.elapsed
+        if ranked and (loose & ahead & ~encoding.given_up).any():
+            values = self._by_rank(values, ahead & ~encoding.given_up)
+            loose = values[encoding.slack] > SLACK_TOLERANCE
+        slack = values[encoding.slack] * (loose & ahead)
+        inputs = encoding.motion.read_inputs(values)[self.elapsed :]
+        return Trajectory(
+            self.problem.system.rollout(self._state, inputs),
+            inputs,
+            float(values[encoding.objective[0]]),
+            slack,
+            float(slack.max(initial=0.0)),
+            float((self.solver.program.high[encoding.guards] - values[encoding.guards]).sum()),
+            missed,
+        )
+
+    def sensitivities(self) -> tuple[Floats, Floats]:
+        """By step: how much the limits on motion cost, and how much the literals do."""
+        columns, rows = self.solver.duals()
+        motion, lengths = self.encoding.motion, np.diff(self.problem.knots)
+        limits = columns[motion.inputs].max(axis=0).sum(axis=1) + columns[motion.states[1:]].sum(1)
+        limits += rows[motion.faces].sum(axis=1)
+        steps, size = self.branch.literals.step, self.problem.steps + 1
+        return np.repeat(limits / lengths, lengths), np.bincount(steps, rows[self.encoding.literals], size)
+
+    def _by_rank(self, values: Floats, wanted: Bools) -> Floats:
+        """Minimise each rank's slack in turn and hold it there; then solve for all the rest."""
+        encoding, solver = self.encoding, self.solver
+        cost = solver.program.cost.copy()
+        for level, rank in enumerate(np.unique(encoding.slack_rank)):
+            columns = encoding.slack[wanted & (encoding.slack_rank == rank)]
+            if (values[columns] > SLACK_TOLERANCE).any():
+                counted = np.r_[columns, encoding.worst_slack[level : level + 1]]
+                only = np.zeros_like(cost)
+                only[counted] = cost[counted] / cost[counted].min()
+                solver.set_costs(only)
+                least = self._optimum(values)
+                # A gain that is only rounding must not cost the lesser objectives their choice.
+                values = least if only @ least < only @ values - SLACK_TOLERANCE else values
+            solver.set_bounds(columns, 0.0, np.maximum(values[columns], 0.0))
+        solver.set_costs(cost)
+        values = self._optimum(values)
+        solver.set_bounds(encoding.slack, 0.0, math.inf)
+        return values
+
+    def _optimum(self, otherwise: Floats) -> Floats:
+        solution = self.solver.solve()
+        solved = solution.status is Status.OPTIMAL
+        return solution.values if solved and solution.values is not None else otherwise

@@ -1,0 +1,190 @@
+"""Paths between points that keep to what is held, in several styles."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse import csgraph
+
+from stl_mpc_ros.arrays import Bools, Floats, Ints
+from stl_mpc_ros.planning.geometry import at_rest, best_margin, corners
+from stl_mpc_ros.planning.lattice import Lattice, Tree, sampled
+from stl_mpc_ros.planning.survey import Survey
+
+_FIRST_POINTS = 1200
+_FIRST_MAP_POINTS = 20_000
+_MAX_POINTS = 500_000
+_REFINEMENT = 5
+_LOOSE_COST = 12.0
+_WALL_COST = 2000.0
+_MAP_SPACING = 8  # cells, at the coarsest
+_AMPLE = 1e3
+
+
+@dataclass(frozen=True)
+class Style:
+    """What a metre costs: 1, and more where it is narrower than wanted, or outside."""
+
+    width: float  # the margin wanted, as a share of the survey's target
+    narrow_cost: float
+    heeds_loose: bool  # avoids what is held only for a time, or only in some branches
+    jumps: bool = False  # may cross what is held at the samples only
+
+
+STYLES = (
+    Style(1.0, 3.0, heeds_loose=True),
+    Style(1.0, 40.0, heeds_loose=True),
+    Style(1.0, 3.0, heeds_loose=False),
+    Style(0.3, 1.0, heeds_loose=False),
+    Style(0.5, 1.0, heeds_loose=False, jumps=True),
+)
+
+
+class Roadmap:
+    """The lattice is built only once a straight line will not do, and is refined while a place
+    seems cut off from the origin."""
+
+    def __init__(self, survey: Survey, origin: Floats, places: Floats) -> None:
+        self._survey, self._origin, self._places = survey, origin, places
+        problem = survey.problem
+        last = max((goal.latest for goal in survey.goals), default=0)
+        firm = [h for h in survey.held if h.certain and h not in survey.goals and h.latest >= last]
+        self._firm = [each.condition for each in firm]
+        self._loose = [each.condition for each in survey.held if each not in firm]
+        self.styles = [
+            style
+            for style in STYLES
+            if not (style.jumps and (problem.between_samples or not self._firm))
+            and (self._loose or style != STYLES[2])
+        ]
+        self._width = max(survey.target, survey.wishes.guard)
+        self._graph = functools.cache(self._build_graph)
+        self._tree = functools.cache(lambda style, root: Tree(self._graph(style), root))
+
+    def firm_margin(self, points: Floats) -> Floats:
+        """The margin to what holds throughout: obstacles, and conditions under a top-level G."""
+        problem = self._survey.problem
+        margin = np.full(points.shape[:-1], _AMPLE)
+        for condition in [*self._firm, problem.keep_out]:
+            if condition is not None:
+                margin = np.minimum(margin, best_margin(condition, points))
+        if problem.obstacles.map is not None:
+            walls = problem.obstacles.map.rough_distance(points) - problem.obstacles.radius
+            margin = np.minimum(margin, walls)
+        return margin
+
+    def connected(self, points: Floats) -> Bools:
+        """Whether each point seems to have a free path from the origin."""
+        return self._connected(*self._lattice, points)
+
+    def path(self, start: Floats, end: Floats, style: Style) -> tuple[Floats, float]:
+        """The path, and the scale below which its bends are an artefact."""
+        if self._is_straight(start, end, style):
+            return np.array([start, end]), 0.0
+        lattice, margin = self._lattice
+        first, last = self._nearest(lattice, margin, np.array([start, end]))
+        path = np.r_[[start], lattice.points[self._tree(style, last).path_from(first)][1:-1], [end]]
+        path[1:-1] = ndimage.uniform_filter1d(path, 3, axis=0)[1:-1]
+        return path, max(2 * lattice.spacing, self._survey.target)
+
+    def _is_straight(self, start: Floats, end: Floats, style: Style) -> bool:
+        wanted = style.width * self._width
+        count = int(min(np.abs(end - start).max() / min(wanted, 0.2) * 2, 4000)) + 3
+        points = start + np.linspace(0, 1, count)[:, None] * (end - start)
+        margins = [self.firm_margin(points)]
+        if style.heeds_loose and self._loose:
+            margins.append(self._loose_margin(points))
+        # The ends may lie near a wall, but the line must leave it and not come back.
+        ramp = np.linalg.norm(points[:, None] - [start, end], axis=-1) * 0.1
+        return all(
+            (m >= np.minimum(wanted, (m[[0, -1]] + ramp).min(axis=1)) - 1e-9).all() for m in margins
+        )
+
+    def _loose_margin(self, points: Floats) -> Floats:
+        system = self._survey.problem.system
+        states = at_rest(points)
+        states[..., 1::2] = np.minimum(system.state_high[1::2], _AMPLE)
+        return np.min([each.margin(states) for each in self._loose], axis=0)  # type: ignore[no-any-return]
+
+    @cached_property
+    def _box(self) -> Floats:
+        survey, obstacles = self._survey, self._survey.problem.obstacles
+        ends = np.r_[[self._origin], self._places]
+        if obstacles.map is not None:
+            points = np.r_[ends, obstacles.map.free_outline]
+            return np.array([points.min(axis=0), points.max(axis=0)]) + [[-0.1], [0.1]]
+        outlines = [shape.outline for shape in obstacles.shapes.values()]
+        points = np.concatenate([ends, *outlines, *map(corners, self._firm + self._loose)])
+        low, high = (side[:, ::2] for side in survey.reach)
+        points = np.r_[ends, np.clip(points, low.min(axis=0), high.max(axis=0))]
+        pad = 1.5 * self._width + 2 * obstacles.radius + 0.04 * np.ptp(points, axis=0).max()
+        return np.array([points.min(axis=0) - pad, points.max(axis=0) + pad])
+
+    @cached_property
+    def _lattice(self) -> tuple[Lattice, Floats]:
+        problem, count = self._survey.problem, _FIRST_POINTS
+        if problem.obstacles.map is not None:
+            area = (self._box[1] - self._box[0]).prod()
+            count = max(_FIRST_MAP_POINTS, area / (_MAP_SPACING * problem.obstacles.map.resolution) ** 2)
+        # Samples can jump a wall, so then a place that is cut off says little.
+        most = _MAX_POINTS if problem.between_samples or problem.obstacles else _FIRST_POINTS
+        places = self._places[self.firm_margin(self._places) > 0]
+        while True:
+            lattice = Lattice(self._box, int(min(count, _MAX_POINTS)))
+            margin = sampled(self.firm_margin, lattice.points)
+            count *= _REFINEMENT
+            if count > most or self._connected(lattice, margin, places).all():
+                return lattice, margin
+
+    def _connected(self, lattice: Lattice, margin: Floats, points: Floats) -> Bools:
+        tails, heads, lengths = lattice.edges(margin > 0)
+        free = margin[tails] + margin[heads] >= lengths
+        graph = lattice.graph(tails[free], heads[free], lengths[free])
+        labels = csgraph.connected_components(graph, directed=False)[1]
+        found = labels[self._nearest(lattice, margin, np.r_[[self._origin], points])]
+        return found[1:] == found[0]  # type: ignore[no-any-return]
+
+    @staticmethod
+    def _nearest(lattice: Lattice, margin: Floats, points: Floats) -> Ints:
+        nodes = lattice.around(points)
+        distance = np.linalg.norm(lattice.points[nodes] - points[:, None], axis=-1)
+        merit = np.minimum(margin[nodes], lattice.spacing) - 0.9 * distance
+        return nodes[np.arange(len(nodes)), merit.argmax(axis=1)]
+
+    @cached_property
+    def _edges(self) -> tuple[Ints, Ints, Floats]:
+        lattice, margin = self._lattice
+        usable = np.ones(len(margin), dtype=bool)
+        grid = self._survey.problem.obstacles.map
+        if grid is not None:
+            usable = grid.rough_distance(lattice.points) > 0
+            usable[lattice.around(self._origin)] = True
+        return lattice.edges(usable)
+
+    @cached_property
+    def _loose_margins(self) -> Floats:
+        return sampled(self._loose_margin, self._lattice[0].points)
+
+    def _build_graph(self, style: Style) -> sparse.csr_matrix:
+        lattice, margin = self._lattice
+        tails, heads, lengths = self._edges
+        wanted = style.width * self._width
+
+        def extra(margin: Floats, outside_cost: float) -> Floats:
+            narrow = np.clip(1 - np.minimum(margin[tails], margin[heads]) / wanted, 0, 1)
+            # Two discs of free space that overlap prove the edge free, however thin the wall.
+            unproved = np.clip(1 - (margin[tails] + margin[heads]) / lengths, 0, 2)
+            if not self._survey.problem.between_samples:
+                unproved = np.clip(unproved - 0.7, 0, 2)
+            outside = (unproved > 0) * (0.1 + unproved)
+            return style.narrow_cost * narrow**2 + outside_cost * outside  # type: ignore[no-any-return]
+
+        cost = 1 + extra(margin, 1.0 if style.jumps else _WALL_COST)
+        if style.heeds_loose and self._loose:
+            cost += extra(self._loose_margins, _LOOSE_COST)
+        # With limits per axis, a diagonal takes hardly longer than a side.
+        return lattice.graph(tails, heads, cost * (0.6 * lattice.spacing + 0.4 * lengths))

@@ -1,0 +1,65 @@
+"""A path from one place to another, timed at about the best pace that the limits allow."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.planning.system import DoubleIntegrator
+
+_MIN_POINTS = 16
+
+
+class Route:
+    def __init__(
+        self, path: Floats, system: DoubleIntegrator, velocity: Floats, rounding: float = 0.0
+    ) -> None:
+        """It starts at `velocity` and ends at rest. Bends may be cut by about `rounding` metres."""
+        self.path = path
+        self._samples: dict[int, Floats] = {}
+        steps = np.abs(path[1:] - path[:-1])
+        along = np.zeros(len(path))
+        along[1:] = (np.hypot(*steps.T) if system.round_speed else steps.max(axis=1)).cumsum()
+        count = max(_MIN_POINTS, len(path))
+        distance = np.arange(count) * (along[-1] / (count - 1))
+        self._points = np.array([np.interp(distance, along, axis) for axis in path.T])
+        self._times = _timed(self._points, distance, system, velocity, rounding)
+        self.seconds = float(self._times[-1])
+        # A diagonal takes no longer than a side, but twice the effort.
+        self.toil = self.seconds * float(steps.sum() / (along[-1] + 1e-9))
+
+    def positions(self, steps: int) -> Floats:
+        """Where the robot is after each step, if it takes this many."""
+        if steps not in self._samples:
+            times = np.arange(1, steps + 1) * (self.seconds / steps)
+            self._samples[steps] = np.array([np.interp(times, self._times, a) for a in self._points]).T
+        return self._samples[steps]
+
+
+def _timed(
+    points: Floats, distance: Floats, system: DoubleIntegrator, velocity: Floats, rounding: float
+) -> Floats:
+    acceleration, gap = system.max_acceleration, float(distance[1])
+    if gap < 1e-9:
+        return np.linspace(0, np.abs(velocity).max() / acceleration, len(distance))
+    tangents = (points[:, 1:] - points[:, :-1]) / gap
+    squared = np.full(len(distance), system.max_speed**2)
+    if rounding > 0:
+        tangents = ndimage.gaussian_filter1d(tangents, min(rounding / gap, 30), mode="nearest")
+        bend = np.abs(tangents[:, 1:] - tangents[:, :-1]).max(axis=0) / gap
+        squared[1:-1] = np.minimum(squared[1:-1], acceleration / (bend + 1e-9))
+    heading = tangents[:, 0]
+    onward = max(0.0, float(velocity @ heading / (heading @ heading + 1e-12)))
+    onward = min(onward, math.sqrt(2 * acceleration * distance[-1]))
+    squared[0], squared[-1] = onward**2, 0.0
+    # Squared speed changes by at most 2 a per metre, going forward and going back.
+    gain = 2 * acceleration * distance
+    squared = np.minimum.accumulate(squared - gain) + gain
+    squared = np.minimum.accumulate((squared + gain)[::-1])[::-1] - gain
+    speed = np.sqrt(np.maximum(squared, 0.0))
+    times = np.zeros(len(distance))
+    times[1:] = (2 * gap / (speed[1:] + speed[:-1] + 1e-9)).cumsum()
+    return times + np.abs(velocity - onward * heading).max() / acceleration  # type: ignore[no-any-return]

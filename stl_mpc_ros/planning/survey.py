@@ -1,0 +1,183 @@
+"""What the formula's structure says before any search: its goals, what it holds, and bounds."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.planning.geometry import Depth, deepest
+from stl_mpc_ros.planning.lp import Wishes
+from stl_mpc_ros.planning.problem import Problem
+from stl_mpc_ros.planning.system import DoubleIntegrator
+from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.stl.formula import Always, And, Eventually, Formula, Or, Until
+from stl_mpc_ros.stl.robustness import Evaluator, Semantics
+from stl_mpc_ros.stl.sampling import window
+
+_MAX_CELLS = 32
+_AMPLE_MARGIN = 1.0  # m; what to ask of a goal that sets no limit of its own
+_CLEARANCE_PER_GOAL_DEPTH = 1.3
+_CLEARANCE_RANGE = (0.3, 1.5)  # m
+_GUARD_PER_DISTURBANCE = 8.0
+_GOAL_GUARD_SHARE = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Occurrence:
+    """A condition where it stands in a formula. Times are steps from now."""
+
+    condition: Condition
+    requirement: int
+    earliest: int
+    latest: int
+    dwell: int = 0  # steps for which it must go on holding
+    delay: int = 0  # least steps since the witness that it is nested in
+    witnessed: bool = False  # under an F, or right of a U
+    certain: bool = True  # needed at all its times, whichever branch is taken
+
+    @property
+    def has_all_cells(self) -> bool:
+        return len(self.cells) <= _MAX_CELLS
+
+    @cached_property
+    def cells(self) -> list[tuple[int, ...]]:
+        """Its convex pieces, and one more than the limit if there are too many."""
+        return list(itertools.islice(self.condition.gate.cells(), _MAX_CELLS + 1))
+
+
+def guard_against(disturbance: float, most: float) -> float:
+    """The clearance that is worth goal margin, given how far each step misses its prediction."""
+    return min(_GUARD_PER_DISTURBANCE * disturbance, most)
+
+
+class Survey:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.occurrences: list[Occurrence] = []
+        for index, requirement in enumerate(problem.requirements):
+            first, last = (int(time) - problem.now for time in requirement.times[[0, -1]])
+            for leaf in _leaves(requirement.body, Occurrence(_ANY, index, first, last)):
+                stay = 0 if leaf.witnessed else last - max(first, 0)
+                certain = leaf.certain and not requirement.given_up
+                if leaf.latest > 0:
+                    self.occurrences.append(replace(leaf, dwell=leaf.dwell + stay, certain=certain))
+        # What holds from now on shapes the routes. The rest must be travelled to.
+        self.held = [each for each in self.occurrences if not each.witnessed]
+        self.goals = [each for each in self.occurrences if each.witnessed or not self._holds(each)]
+
+    def depth(self, goal: Occurrence, cell: tuple[int, ...], jointly: bool) -> Depth:
+        """The best margin in a cell; if `jointly`, together with what is held at all its times."""
+        within = tuple(
+            each.condition
+            for each in self.held
+            if each.certain and each.earliest <= max(1, goal.earliest) and each.latest >= goal.latest
+        )
+        return deepest(goal.condition, cell, within if jointly else ())
+
+    @cached_property
+    def limits(self) -> list[float]:
+        """For each requirement, a space robustness that no plan exceeds with all the others met
+        as well. Below zero, that proves the problem impossible."""
+        return self.bounds(Semantics.SPACE, self._geometric(jointly=True))
+
+    @cached_property
+    def bound(self) -> float:
+        """No branch has a better objective."""
+        limits = self.limits
+        if not self.problem.worst_case:
+            limits = self.bounds(Semantics.AVERAGE, self._geometric(jointly=False))
+        requirements = self.problem.requirements
+        scored = (limit for limit, each in zip(limits, requirements, strict=True) if not each.given_up)
+        return min([self.wishes.ceiling, *scored])
+
+    @cached_property
+    def target(self) -> float:
+        """The margin that guides aim for."""
+        return float(np.clip(min([*self.limits, self.wishes.clearance + self.wishes.guard]), 0.02, None))
+
+    @cached_property
+    def wishes(self) -> Wishes:
+        caps = self._geometric(jointly=False)
+        depths = [caps[goal.condition] for goal in self.goals if 0 < caps[goal.condition] < math.inf]
+        ample = max([_AMPLE_MARGIN, *depths])
+        # With no end to a task, or no bound on a margin, "as far as possible" would never stop.
+        endless = any(each.obligation.endless for each in self.problem.requirements)
+        ceiling = min(self.problem.ceiling, ample if endless else math.inf)
+        least = min(depths, default=0.0)
+        clearance = float(np.clip(_CLEARANCE_PER_GOAL_DEPTH * least, *_CLEARANCE_RANGE))
+        guard = self.problem.clearance
+        if guard is None:
+            guard = guard_against(self.problem.disturbance, clearance)
+        goal_guard = _GOAL_GUARD_SHARE * (least or clearance)
+        return Wishes(ceiling, max(_AMPLE_MARGIN, least), max(clearance - guard, 0), guard, goal_guard)
+
+    @cached_property
+    def reach(self) -> tuple[Floats, Floats]:
+        return self.problem.system.reach(self.problem.start, self.problem.steps)
+
+    def plane_ranges(self, condition: Condition) -> tuple[Floats, Floats]:
+        """The least and the greatest value that each half-plane can take at each step."""
+        low, high = self.reach
+        middle = condition.planes((low + high) / 2)
+        spread = np.abs(condition.weights) @ (high - low).T / 2
+        return middle - spread, middle + spread
+
+    def _holds(self, held: Occurrence) -> bool:
+        return held.earliest <= 1 and bool(held.condition.truth(self.problem.history[-1:]) >= 0)
+
+    def _geometric(self, jointly: bool) -> dict[Condition, float]:
+        """The most that each goal's shape allows."""
+        caps = {goal.condition: math.inf for goal in self.goals}
+        if isinstance(self.problem.system, DoubleIntegrator):
+            for goal in self.goals:
+                if goal.has_all_cells:
+                    depths = (self.depth(goal, cell, jointly).margin for cell in goal.cells)
+                    caps[goal.condition] = max(depths)
+        return caps
+
+    def bounds(self, semantics: Semantics, caps: dict[Condition, float]) -> list[float]:
+        """Each requirement's value, were every condition at its best, but within its cap."""
+
+        def best(condition: Condition) -> Floats:
+            future = condition.gate.combine(self.plane_ranges(condition)[1])[1:]
+            future = np.minimum(future, caps.get(condition, math.inf))
+            return np.r_[condition.margin(self.problem.history), future]  # type: ignore[no-any-return]
+
+        evaluator = Evaluator(best, semantics, pinned=True)
+        return [float(each.value(evaluator)) for each in self.problem.requirements]
+
+
+_ANY = Condition(And(()))
+
+
+def _leaves(formula: Formula, context: Occurrence) -> Iterator[Occurrence]:
+    match formula:
+        case Condition():
+            yield replace(context, condition=formula)
+        case And(parts) | Or(parts):
+            certain = context.certain and isinstance(formula, And)
+            for part in parts:
+                yield from _leaves(part, replace(context, certain=certain))
+        case Always(body):
+            start, end = window(formula)
+            inner = replace(_later(context, start, end), dwell=context.dwell + end - start)
+            yield from _leaves(body, inner)
+        case Eventually() | Until():
+            start, end = window(formula, pinned=True)
+            inner = replace(_later(context, start, end), dwell=0, witnessed=True, certain=False)
+            yield from _leaves(formula.operands[-1], inner)
+            if isinstance(formula, Until):
+                left = replace(_later(context, 0, end), dwell=0, witnessed=False, certain=False)
+                yield from _leaves(formula.left, left)
+
+
+def _later(context: Occurrence, start: int, end: int) -> Occurrence:
+    nested = context.witnessed or not context.certain
+    earliest, latest = context.earliest + start, context.latest + end
+    return replace(context, earliest=earliest, latest=latest, delay=start if nested else 0)

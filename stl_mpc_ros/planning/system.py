@@ -1,0 +1,158 @@
+"""Discrete linear systems, and the planar double integrator."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stl_mpc_ros.arrays import Floats, Ints
+from stl_mpc_ros.errors import InputError
+
+_SPEED_FACES = 16
+
+
+class LinearSystem:
+    """x(k+1) = A x(k) + B u(k), sampled every `dt` seconds. Bounds are (low, high) pairs."""
+
+    def __init__(
+        self,
+        a: ArrayLike,
+        b: ArrayLike,
+        input_bounds: tuple[ArrayLike, ArrayLike],
+        state_bounds: tuple[ArrayLike, ArrayLike] = (-math.inf, math.inf),
+        dt: float = 1.0,
+    ) -> None:
+        self.a, self.b, self.dt = np.array(a, dtype=float), np.array(b, dtype=float), dt
+        if self.b.ndim != 2 or self.a.shape != (len(self.b), len(self.b)):
+            raise InputError(f"A must be n by n and B n by m, not {self.a.shape}, {self.b.shape}")
+        self.order, self.input_count = self.b.shape
+        self.input_low, self.input_high = _bounds(input_bounds, self.input_count, "input")
+        self.state_low, self.state_high = _bounds(state_bounds, self.order, "state")
+        if not all(np.isfinite(v).all() for v in (self.a, self.b, self.input_low, self.input_high)):
+            raise InputError("A, B and the input bounds must be finite")
+
+    def rollout(self, start: Floats, inputs: Floats) -> Floats:
+        states = [start]
+        for step in inputs:
+            states.append(self.a @ states[-1] + self.b @ step)
+        return np.array(states)
+
+    def state_bounds(self, start: Floats, steps: Ints) -> tuple[Floats, Floats]:
+        """The lowest and highest state allowed so many steps after `start`."""
+        return np.tile(self.state_low, (len(steps), 1)), np.tile(self.state_high, (len(steps), 1))
+
+    def state_faces(self, start: Floats, steps: Ints) -> tuple[Floats, Floats]:
+        """Limits beyond the box, as `faces @ state <= bound`, with one bound a step."""
+        return np.zeros((0, self.order)), np.zeros(len(steps))
+
+    def reach(self, start: Floats, steps: int) -> tuple[Floats, Floats]:
+        """Boxes that hold every reachable state, from step 0 through `steps`."""
+        middle = np.tile((self.input_low + self.input_high) / 2, (steps, 1))
+        spread, response = [np.zeros(self.order)], self.b * (self.input_high - self.input_low) / 2
+        for _ in range(steps):
+            spread.append(spread[-1] + np.abs(response).sum(axis=1))
+            response = self.a @ response
+        center = self.rollout(start, middle)
+        low, high = center - spread, center + spread
+        low[1:], high[1:] = np.maximum(low[1:], self.state_low), np.minimum(high[1:], self.state_high)
+        return low, high
+
+    def ahead(self, weights: Floats, steps: Ints, lead: Floats) -> tuple[Floats, Floats]:
+        """`weights . x`, so many steps after a knot, as weights on the knot's state and input.
+
+        A general system has a knot at every sample and no path between them.
+        """
+        moved = (steps > 0)[:, None]
+        return np.where(moved, weights @ self.a, weights), moved * (weights @ self.b)
+
+
+class DoubleIntegrator(LinearSystem):
+    """State x, vx, y, vy and input ax, ay. Limits are per axis; with `round_speed`, the speed's
+    is on its magnitude, as for a base that drives along its heading."""
+
+    def __init__(
+        self,
+        dt: float,
+        max_acceleration: float,
+        max_speed: float | None = None,
+        round_speed: bool = False,
+    ) -> None:
+        self.max_acceleration = max_acceleration
+        self.max_speed = math.inf if max_speed is None else max_speed
+        self.round_speed = round_speed and max_speed is not None
+        limit = np.array([math.inf, self.max_speed] * 2)
+        super().__init__(
+            np.kron(np.eye(2), [[1, dt], [0, 1]]),
+            np.kron(np.eye(2), [[dt**2 / 2], [dt]]),
+            (-max_acceleration, max_acceleration),
+            (-limit, limit),
+            dt,
+        )
+
+    def rollout(self, start: Floats, inputs: Floats) -> Floats:
+        states = np.tile(start, (len(inputs) + 1, 1))
+        states[1:, 1::2] += inputs.cumsum(axis=0) * self.dt
+        states[1:, ::2] += (states[:-1, 1::2] + states[1:, 1::2]).cumsum(axis=0) * self.dt / 2
+        return states
+
+    def braking(self, start: Floats) -> Floats:
+        """The inputs that stop soonest in a straight line; at least one."""
+        needed = float(np.abs(start[1::2]).max()) / (self.max_acceleration * self.dt)
+        shares = np.clip(needed - np.arange(max(1, math.ceil(needed))), 0, 1) / (needed or 1)
+        inputs: Floats = 0.0 - shares[:, None] * start[1::2] / self.dt
+        return inputs
+
+    def state_bounds(self, start: Floats, steps: Ints) -> tuple[Floats, Floats]:
+        low, high = super().state_bounds(start, steps)
+        high[:, 1::2] = self._allowed(self.max_speed, np.abs(start[1::2]), steps[:, None])
+        low[:, 1::2] = -high[:, 1::2]
+        return low, high
+
+    def state_faces(self, start: Floats, steps: Ints) -> tuple[Floats, Floats]:
+        if not self.round_speed:
+            return super().state_faces(start, steps)
+        angles = (np.arange(_SPEED_FACES) + 0.5) * 2 * math.pi / _SPEED_FACES
+        faces = np.zeros((_SPEED_FACES, 4))
+        faces[:, 1], faces[:, 3] = np.cos(angles), np.sin(angles)
+        inscribed = self.max_speed * math.cos(math.pi / _SPEED_FACES)
+        return faces, self._allowed(inscribed, np.linalg.norm(start[1::2]), steps)
+
+    def reach(self, start: Floats, steps: int) -> tuple[Floats, Floats]:
+        times = np.arange(steps + 1)
+        change = times[:, None] * self.max_acceleration * self.dt
+        limit = self.state_bounds(start, times)[1][:, 1::2]
+        speeds = (np.clip(start[1::2] + sign * change, -limit, limit) for sign in (-1, 1))
+        low, high = (self.rollout(start, np.diff(each, axis=0) / self.dt) for each in speeds)
+        return low, high
+
+    def ahead(self, weights: Floats, steps: Ints, lead: Floats) -> tuple[Floats, Floats]:
+        """`lead` goes on for so many steps along the tangent, to a Bezier control point."""
+        elapsed, extra = steps[:, None] * self.dt, lead[:, None] * self.dt
+        on_state = weights.copy()
+        on_state[:, 1::2] += weights[:, ::2] * (elapsed + extra)
+        by_position = weights[:, ::2] * elapsed * (elapsed / 2 + extra)
+        return on_state, by_position + weights[:, 1::2] * (elapsed + extra)
+
+    def control_points(self, states: Floats) -> Floats:
+        """Each step is a quadratic Bezier curve: these are the middle control points."""
+        middle = states[:-1].copy()
+        middle[:, ::2] += states[:-1, 1::2] * self.dt / 2
+        middle[:, 1::2] = (states[:-1, 1::2] + states[1:, 1::2]) / 2
+        return middle
+
+    def _allowed(self, limit: float, speed: ArrayLike, steps: Ints) -> Floats:
+        """A robot that starts too fast has until it can have braked."""
+        allowed: Floats = np.maximum(limit, speed - steps * self.max_acceleration * self.dt)
+        return allowed
+
+
+def _bounds(pair: tuple[ArrayLike, ArrayLike], size: int, name: str) -> tuple[Floats, Floats]:
+    try:
+        low, high = (np.broadcast_to(np.asarray(side, dtype=float), size) for side in pair)
+    except ValueError:
+        raise InputError(f"the {name} bounds must be a (low, high) pair of size {size}") from None
+    if not (low <= high).all():
+        raise InputError(f"each lower {name} bound must be at most its upper one")
+    return low, high

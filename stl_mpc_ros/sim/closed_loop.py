@@ -1,0 +1,80 @@
+"""Closed-loop runs of a mission on the double integrator itself, without ROS."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.control.controller import Controller
+from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.limits import MAX_RUN_STEPS
+from stl_mpc_ros.mission.assessment import Activation, Events, event_steps
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.planning.mission_problem import system_of
+from stl_mpc_ros.stl.trace import Trace, curved_trace
+
+# The change to the position after a step, given the step's number and the position.
+Disturbance = Callable[[int, Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    trace: Trace
+    inputs: Floats  # (step, [ax, ay])
+    activations: list[Activation]
+    step_seconds: list[float]  # of each control step with a task running
+    given_up: dict[str, float] = field(default_factory=dict)  # when the plan first showed it
+
+
+def position_noise(snr_db: float, seed: int) -> Disturbance:
+    """Gaussian, in proportion to each coordinate, as in the paper."""
+    random, share = np.random.default_rng(seed), 10 ** (-snr_db / 20)
+    return lambda _, position: random.normal(size=2) * np.abs(position) * share
+
+
+def run_length(mission: Mission, events: Events | None, duration: float | None) -> int:
+    """In steps: the duration, or until the longest formula has passed."""
+    starts: list[tuple[int, str | None]] = [(0, None), *event_steps(mission, events)]
+    ends = (step + mission.steps_of(t) for step, name in starts for t in mission.tasks if t.event == name)
+    steps = max(ends, default=0) if duration is None else round(duration / mission.dt)
+    if steps > MAX_RUN_STEPS:
+        raise InputError(f"a run of {steps:,} steps is past the limit of {MAX_RUN_STEPS:,}")
+    return steps
+
+
+def simulate(
+    mission: Mission,
+    events: Events | None = None,
+    duration: float | None = None,
+    disturbance: Disturbance | None = None,
+    on_step: Callable[[], object] = lambda: None,
+) -> Run:
+    steps, system = run_length(mission, events, duration), system_of(mission)
+    controller, tasks = Controller(mission), {task.name: task for task in mission.tasks}
+    schedule = event_steps(mission, events)[::-1]
+    states, inputs = np.tile(mission.start_state(), (steps + 1, 1)), np.zeros((steps, 2))
+    activations = [Activation(task, 0) for task in mission.tasks if task.event is None]
+    step_seconds: list[float] = []
+    given_up: dict[str, float] = {}
+    for step in range(steps + 1):
+        while schedule and schedule[-1][0] == step:
+            started = controller.trigger(schedule.pop()[1])
+            activations += [Activation(tasks[name], step) for name in started]
+        if step == steps:
+            break
+        began = time.perf_counter()
+        command = controller.step(states[step])
+        if command.active:
+            step_seconds.append(time.perf_counter() - began)
+        for label in command.given_up:
+            given_up.setdefault(label, step * mission.dt)
+        inputs[step] = command.acceleration
+        states[step + 1] = system.a @ states[step] + system.b @ inputs[step]
+        if disturbance is not None:
+            states[step + 1, ::2] += disturbance(step, states[step + 1, ::2])
+        on_step()
+    return Run(curved_trace(mission.dt, states), inputs, activations, step_seconds, given_up)

@@ -1,0 +1,261 @@
+"""A recursive-descent parser for formulas. Its methods run from the loosest binding down."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from stl_mpc_ros.errors import InputError, quoted, suggestion
+from stl_mpc_ros.limits import MAX_FORMULA_CHARACTERS, MAX_FORMULA_DEPTH, MAX_NUMBER
+from stl_mpc_ros.stl.affine import STATE_NAMES, Affine, variables
+from stl_mpc_ros.stl.formula import Constant, Formula, all_of, any_of
+from stl_mpc_ros.stl.tokens import RESERVED_WORDS, Token, normalised, tokenize
+
+_SECONDS_PER_UNIT = {"ms": 1e-3, "s": 1.0, "min": 60.0}
+_RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_AFTER_AN_OPERAND = frozenset({"&", "|", "->", ")", "U", "end"})
+
+
+@dataclass(frozen=True)
+class _Absolute:
+    of: Affine
+
+
+# Brackets may hold any of these, so the kind is checked only where a value is used.
+_Value = Formula | Affine | _Absolute
+
+
+def parse(
+    text: str, regions: Mapping[str, Formula] | None = None, names: Sequence[str] = STATE_NAMES
+) -> Formula:
+    """Read a formula over the given regions and state coordinates. Raises InputError."""
+    if len(text) > MAX_FORMULA_CHARACTERS:
+        raise InputError(f"the formula is past the limit of {MAX_FORMULA_CHARACTERS} characters")
+    return _Parser(text, regions or {}, names).whole()
+
+
+class _Parser:
+    def __init__(self, text: str, regions: Mapping[str, Formula], names: Sequence[str]) -> None:
+        self._regions = {normalised(name): region for name, region in regions.items()}
+        self._variables = dict(zip(names, variables(*names), strict=True))
+        self._zero = self._variables[names[0]] * 0.0
+        self._tokens = tokenize(text, self._regions)
+        self._index = 0
+        self._depth = 0
+
+    def whole(self) -> Formula:
+        formula = self._formula(self._implication)
+        self._expect("end", "an operator such as & or |")
+        return formula
+
+    def _implication(self) -> _Value:
+        first = self._next
+        left = self._junction("|", any_of, lambda: self._junction("&", all_of, self._until))
+        if not self._accept("->"):
+            return left
+        with self._nested():
+            return _as_formula(left, first).implies(self._formula(self._implication))
+
+    def _junction(
+        self, sign: str, join: Callable[[list[Formula]], Formula], operand: Callable[[], _Value]
+    ) -> _Value:
+        first = self._next
+        value = operand()
+        if self._next.kind != sign:
+            return value
+        parts = [_as_formula(value, first)]
+        while self._accept(sign):
+            parts.append(self._formula(operand))
+        return join(parts)
+
+    def _until(self) -> _Value:
+        first = self._next
+        left = self._unary()
+        token = self._accept("U")
+        if token is None:
+            return left
+        window = self._window(token)
+        with self._nested():
+            held, goal = _as_formula(left, first), self._formula(self._until)
+        with _blaming(token):
+            return held.until(goal, *window)
+
+    def _unary(self) -> _Value:
+        token = self._next
+        if token.kind not in ("!", "G", "F") or self._names_a_region():
+            return self._comparison()
+        self._index += 1
+        start, end, at = (0.0, 0.0, None) if token.kind == "!" else self._window(token)
+        with self._nested():
+            body = self._formula(self._unary)
+        with _blaming(token):
+            if token.kind == "!":
+                return ~body
+            return body.always(start, end) if token.kind == "G" else body.eventually(start, end, at)
+
+    def _comparison(self) -> _Value:
+        left = self._sum()
+        parts = []
+        while token := self._accept(*_RELATIONS):
+            right = self._sum()
+            parts.append(_compared(left, token, right))
+            left = right
+        return all_of(parts) if parts else left
+
+    def _sum(self) -> _Value:
+        return self._arithmetic("+-", lambda: self._arithmetic("*/", self._signed))
+
+    def _arithmetic(self, signs: str, operand: Callable[[], _Value]) -> _Value:
+        value = operand()
+        while token := self._accept(*signs):
+            left, right = _as_affine(value, token), _as_affine(operand(), token)
+            with _blaming(token):
+                result: Affine = _ARITHMETIC[token.kind](left, right)
+            if not all(abs(number) <= MAX_NUMBER for number in (*result.weights, result.offset)):
+                raise token.error(f"the result is past the limit of {MAX_NUMBER:g}")
+            value = result
+        return value
+
+    def _signed(self) -> _Value:
+        token = self._accept("+", "-")
+        if token is None:
+            return self._atom()
+        with self._nested():
+            value = _as_affine(self._signed(), token)
+        return -value if token.kind == "-" else value
+
+    def _atom(self) -> _Value:
+        token = self._next
+        if token.kind == "(":
+            return self._bracketed()
+        if token.kind == "number":
+            return self._zero + self._number()
+        self._index += 1
+        if token.kind == "abs":
+            return _Absolute(_as_affine(self._bracketed(), token))
+        if token.kind in ("true", "false"):
+            return Constant(token.kind == "true")
+        if token.text in self._variables:
+            return self._variables[token.text]
+        if token.kind != "end" and token.text in self._regions:
+            return self._regions[token.text]
+        if token.kind != "name":
+            raise token.error(f"expected a region, a comparison or '(', found {_shown(token)}")
+        is_operator = self._next.kind == "[" or token.text.lower() in RESERVED_WORDS
+        operators = ["G", "F", *sorted(RESERVED_WORDS)]
+        hint = suggestion(token.text, operators if is_operator else self._regions)
+        if token.text.lower() in self._variables or self._next.kind in _RELATIONS:
+            hint = f"comparisons are over {', '.join(self._variables)}"
+        raise token.error(f"unknown {'operator' if is_operator else 'name'} {_shown(token)}; {hint}")
+
+    def _bracketed(self) -> _Value:
+        opening = self._expect("(", "'('")
+        with self._nested():
+            value = self._implication()
+        self._expect(")", f"')' to close the '(' at character {opening.column}")
+        return value
+
+    def _window(self, owner: Token) -> tuple[float, float, float | None]:
+        if not self._accept("["):
+            return 0.0, math.inf, None
+        start = self._time()
+        self._expect(",", f"',' in an interval such as {owner.text}[0,10]")
+        end = math.inf if self._accept("inf") else self._time()
+        if not (end == math.inf and self._accept(")")):
+            self._expect("]", "']' to close the interval (decimals take a point)")
+        pin = self._accept("@")
+        if pin is not None and owner.kind == "G":
+            raise pin.error("G has no witness to pin; '@' goes with F and U")
+        return start, end, None if pin is None else self._time(pinned=True)
+
+    def _time(self, pinned: bool = False) -> float:
+        if self._next.kind == "-":
+            raise self._next.error("a time cannot be negative; count from 0, the task's start")
+        seconds, unit = self._number(), self._next
+        if unit.text in _SECONDS_PER_UNIT and not (pinned and unit.text in self._regions):
+            self._index += 1
+            return seconds * _SECONDS_PER_UNIT[unit.text]
+        if unit.kind == "name" and not pinned:
+            raise unit.error(f"unknown unit {_shown(unit)}; use ms, s or min")
+        return seconds
+
+    def _number(self) -> float:
+        token = self._expect("number", "a number")
+        if float(token.text) > MAX_NUMBER:
+            raise token.error(f"{_shown(token)} is past the limit of {MAX_NUMBER:g}")
+        return float(token.text)
+
+    def _formula(self, rule: Callable[[], _Value]) -> Formula:
+        first = self._next
+        return _as_formula(rule(), first)
+
+    def _names_a_region(self) -> bool:
+        following = self._tokens[self._index + 1]
+        return self._next.text in self._regions and following.kind in _AFTER_AN_OPERAND
+
+    @property
+    def _next(self) -> Token:
+        return self._tokens[min(self._index, len(self._tokens) - 1)]
+
+    def _accept(self, *kinds: str) -> Token | None:
+        token = self._next
+        if token.kind not in kinds:
+            return None
+        self._index += 1
+        return token
+
+    def _expect(self, kind: str, wanted: str) -> Token:
+        token = self._accept(kind)
+        if token is None:
+            raise self._next.error(f"expected {wanted}, found {_shown(self._next)}")
+        return token
+
+    @contextmanager
+    def _nested(self) -> Iterator[None]:
+        self._depth += 1
+        if self._depth > MAX_FORMULA_DEPTH:
+            raise self._next.error(f"nesting is past the limit of {MAX_FORMULA_DEPTH} levels")
+        yield
+        self._depth -= 1
+
+
+@contextmanager
+def _blaming(token: Token) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise token.error(error.cause) from None
+
+
+def _shown(token: Token) -> str:
+    return token.text if token.kind == "end" else quoted(token.text)
+
+
+def _as_formula(value: _Value, first: Token) -> Formula:
+    if not isinstance(value, Formula):
+        raise first.error("this is a quantity, not a condition; compare it, as in 2*x + y >= 1")
+    return value
+
+
+def _as_affine(value: _Value, token: Token) -> Affine:
+    if isinstance(value, _Absolute):
+        raise token.error("abs(...) must stand alone on one side, as in abs(x - 2) <= 0.5")
+    if not isinstance(value, Affine):
+        raise token.error(f"{_shown(token)} needs numbers or coordinates; join regions with & or |")
+    return value
+
+
+def _compared(left: _Value, token: Token, right: _Value) -> Formula:
+    relation: Callable[[Affine, Affine], Formula] = _RELATIONS[token.kind]
+    left_is_less = token.kind.startswith("<")
+    if isinstance(left, _Absolute):
+        sides = [relation(side, _as_affine(right, token)) for side in (left.of, -left.of)]
+        return all_of(sides) if left_is_less else any_of(sides)
+    if isinstance(right, _Absolute):
+        sides = [relation(_as_affine(left, token), side) for side in (right.of, -right.of)]
+        return any_of(sides) if left_is_less else all_of(sides)
+    return relation(_as_affine(left, token), _as_affine(right, token))
