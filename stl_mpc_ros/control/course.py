@@ -12,7 +12,7 @@ from stl_mpc_ros.control.messages import Visit
 from stl_mpc_ros.control.replanning import Cause, Previous
 from stl_mpc_ros.planning.branch import NO_REQUIREMENT
 from stl_mpc_ros.planning.problem import OBSTACLE_RANK
-from stl_mpc_ros.planning.search import Candidate
+from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.survey import guard_against
 
 _SPOILT_SHARE = 0.6  # of the objective that the branch began with

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,12 @@ class Literals:
     offset: Floats
     step: Ints
     lead: Floats
+
+    @cached_property
+    def keys(self) -> Floats:
+        """A number for each, equal for the same half-plane at the same point."""
+        mix = np.sqrt(np.arange(self.weights.shape[1]) + np.pi)
+        return (self.weights * mix).sum(axis=1) + self.offset + (self.step + self.lead / 3) * np.e**9  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,5 +81,4 @@ class Branch:
 
     @property
     def fingerprint(self) -> int:
-        parts = (self.literals.step, self.literals.offset, self.literals.weights, self.links.child)
-        return hash(b"".join(part.tobytes() for part in parts))
+        return hash((self.literals.keys.tobytes(), self.links.child.tobytes()))

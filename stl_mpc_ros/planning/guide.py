@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,7 @@ from stl_mpc_ros.planning.problem import Problem
 from stl_mpc_ros.planning.system import DoubleIntegrator
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Eventually, Formula, Until
-from stl_mpc_ros.stl.robustness import Evaluator, Semantics
+from stl_mpc_ros.stl.robustness import Evaluator, Memo, Semantics
 
 _HOPELESS = -1e6
 _UNMET_PENALTY = 1e4
@@ -42,8 +41,8 @@ class Preferences:
 
     def __init__(self, problem: Problem, guide: Guide) -> None:
         self._problem, self._guide = problem, guide
-        self.sample_planes = functools.cache(self._sample_planes)
-        self.arc_planes = functools.cache(self._arc_planes)
+        self.sample_planes = Memo(self._sample_planes)
+        self.arc_planes = Memo(self._arc_planes)
         self._space = Evaluator(self._decisive_margins, pinned=True)
         self._average = Evaluator(self._margins, Semantics.AVERAGE, pinned=True)
 
@@ -57,7 +56,7 @@ class Preferences:
         values = self._space.witnesses(formula, first, count)
         if not self._problem.worst_case:
             values = _if_met(values, self._average.witnesses(formula, first, count))
-        return values - np.linspace(0, _EARLY_BONUS, values.shape[-1])
+        return values - np.arange(values.shape[-1]) * (_EARLY_BONUS / values.shape[-1])
 
     def _sample_planes(self, condition: Condition) -> Floats:
         planes = condition.planes(self._guide.states)
@@ -67,19 +66,20 @@ class Preferences:
         return planes
 
     def _arc_planes(self, condition: Condition) -> Floats:
-        system, planes = self._problem.system, self.sample_planes(condition)
+        system, planes = self._problem.system, self.sample_planes[condition]
         assert isinstance(system, DoubleIntegrator)
         middle = condition.planes(system.control_points(self._guide.states))
         return np.minimum(np.minimum(planes[:, :-1], planes[:, 1:]), middle)
 
     def _margins(self, condition: Condition) -> Floats:
-        future = condition.gate.combine(self.sample_planes(condition))[1:]
-        return np.concatenate([condition.margin(self._problem.history), future])
+        future = condition.gate.combine(self.sample_planes[condition])[1:]
+        return np.concatenate([self._problem.past[condition], future])
 
     def _decisive_margins(self, condition: Condition) -> Floats:
         """A near miss in the past is worse than any miss that the LP can still mend."""
         margins = self._margins(condition)
-        margins[: self._problem.now + 1][condition.truth(self._problem.history) < 0] = _HOPELESS
+        past = margins[: self._problem.now + 1]
+        past[past < 0] = _HOPELESS
         return margins
 
 

@@ -14,11 +14,11 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.planning.geometry import at_rest
 from stl_mpc_ros.planning.guide import Guide
 from stl_mpc_ros.planning.places import Place, find_places
-from stl_mpc_ros.planning.route import Route
+from stl_mpc_ros.planning.route import Route, SpeedZones
 from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.planning.system import DoubleIntegrator
 from stl_mpc_ros.stl.condition import Condition
-from stl_mpc_ros.stl.robustness import Evaluator, Semantics
+from stl_mpc_ros.stl.robustness import Evaluator, Memo, Semantics
 
 # What one condition at one step costs: for being short of the target, unmet, and far off.
 _SHALLOW_COST = 0.1
@@ -59,9 +59,10 @@ class Itineraries:
         self.places: list[Place]
         self.places, self.roadmap = find_places(survey, prefix[-1, ::2])
         self.route = functools.cache(self._route)
-        self._past = functools.cache(lambda each: self._merit(each.truth(self.problem.history), 0))
+        self._past = Memo(lambda each: self._merit(each, survey.problem.past[each]))
         # The LP finds the middle of a convex thing to hold by itself, however the guide runs.
         self._easy = {e.condition for e in survey.held if e.condition.is_convex and e not in survey.goals}
+        self._speed_rules = [e.condition for e in survey.held if e.condition.weights[:, 1::2].any()]
         self._ratings: dict[Itinerary, Rating] = {}
         ranks = np.array([each.rank for each in self.problem.requirements])
         self._weights = _PRIORITY_RATIO ** np.minimum((ranks.max(initial=0) - ranks) / 2, 8)
@@ -95,8 +96,8 @@ class Itineraries:
         future = np.ascontiguousarray(states[:, 1:])
 
         def merit(condition: Condition) -> Floats:
-            merits = self._merit(condition.margin(future), self._target * (condition not in self._easy))
-            return self.problem.with_past(self._past(condition), merits)
+            merits = self._merit(condition, condition.margin(future))
+            return self.problem.with_past(self._past[condition], merits)
 
         evaluator = Evaluator(merit, Semantics.TOTAL, pinned=True)
         costs = np.zeros((len(batch), len(self._weights)))
@@ -111,17 +112,20 @@ class Itineraries:
             short = tuple(index for index, cost in enumerate(row) if cost > _SHALLOW_COST / 50)
             yield Rating(total, tuple(index for index in short if row[index] >= _UNMET_COST), short)
 
-    @staticmethod
-    def _merit(margins: Floats, target: float) -> Floats:
-        shallow = _SHALLOW_COST * np.minimum(margins / target - 1, 0) if target else 0.0
+    def _merit(self, condition: Condition, margins: Floats) -> Floats:
+        shallow = np.minimum(margins / self._target - 1, 0) * _SHALLOW_COST * (condition not in self._easy)
         unmet = _DISTANCE_COST * margins / (1 - np.minimum(margins, 0)) - _UNMET_COST - _SHALLOW_COST
         return np.where(margins >= 0, shallow, unmet)
 
     def _route(self, origin: int, place: int, style: int) -> Route:
         last = self._prefix[-1]
         start = last[::2] if origin == _ORIGIN else self.places[origin].point
-        path, rounding = self.roadmap.path(start, self.places[place].point, self.roadmap.styles[style])
-        return Route(path, self._system, last[1::2] * (origin == _ORIGIN), rounding)
+        if origin > place:
+            return self.route(place, origin, style).reversed()
+        manner = self.roadmap.styles[style]
+        path, rounding = self.roadmap.path(start, self.places[place].point, manner)
+        zones = SpeedZones(self._speed_rules, 0.85 * manner.width * self._target)
+        return Route(path, self._system, last[1::2] * (origin == _ORIGIN), rounding, zones)
 
     def _schedule(self, itinerary: Itinerary) -> Iterator[tuple[Route, int, int, int]]:
         """Each leg's route, and the steps at which it starts, ends, and is done with its stop."""

@@ -7,20 +7,29 @@ from dataclasses import replace
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.guide import Guide, Pretence
+from stl_mpc_ros.planning.program import Prices
 from stl_mpc_ros.planning.survey import Survey
 
+_TYPICAL_STEPS = 40  # longer horizons get larger changes
 
-def mutated(
-    guide: Guide, limits: Floats, literals: Floats, survey: Survey, random: np.random.Generator
-) -> Guide:
-    """`limits` and `literals` say, by step, how much the limits on motion and the literals cost."""
-    kind = random.random()
-    if kind < 0.5:
-        return replace(guide, states=_retimed(guide.states, limits, literals, random))
-    if kind < 0.85 or not survey.occurrences:
-        return replace(guide, states=_pushed(guide.states, literals, survey.target, random))
-    return replace(guide, pretence=_pretence(survey, random))
+
+def mutated(parent: Candidate, survey: Survey, random: np.random.Generator, planar: bool) -> Guide:
+    """In the plane, tours try other witnesses and alternatives; elsewhere pretences must."""
+    guide, prices = parent.guide, parent.prices
+    pretends = (0.05 if parent.is_short_of_time else 0.3) if planar else 0.5
+    if random.random() < pretends and (pretence := _pretence(parent, survey, random)):
+        return replace(guide, pretence=pretence)
+    if random.random() < (0.8 if parent.is_short_of_time else 0.2):
+        return replace(guide, states=_retimed(guide.states, prices, random))
+    return replace(guide, states=_pushed(guide.states, prices, survey.target, random))
+
+
+def costly_position(candidate: Candidate, random: np.random.Generator) -> Floats:
+    """One of the positions at which literals bind, as an array of one."""
+    step = _drawn(candidate.prices.of_steps, random)
+    return candidate.trajectory.states[step : step + 1, ::2]
 
 
 def _drawn(weights: Floats, random: np.random.Generator) -> int:
@@ -28,41 +37,50 @@ def _drawn(weights: Floats, random: np.random.Generator) -> int:
     return int(np.searchsorted(totals, random.random() * totals[-1]))
 
 
-def _retimed(states: Floats, limits: Floats, literals: Floats, random: np.random.Generator) -> Floats:
-    """Move time from where there is some to spare to where it is short, or the reverse."""
-    steps = len(limits)
-    pressure = limits + (literals[1:] + literals[:-1]) * (random.random() < 0.4)
-    tight = _drawn(np.sqrt(pressure), random)
-    spare = _drawn((pressure <= np.quantile(pressure, 0.4) * 1.5) * 1.0, random)
-    if random.random() < 0.3:
+def _retimed(states: Floats, prices: Prices, random: np.random.Generator) -> Floats:
+    """Move time from where there is some to spare to where it is short, or now and then back."""
+    pressure, steps = prices.of_limits, len(prices.of_limits)
+    tight = _drawn(pressure, random)
+    around = np.convolve(pressure, np.ones(3), "full")[1:-1]
+    spare = _drawn(1 / (around / (around.max() + 1e-12) + 0.03) ** 2, random)
+    if random.random() < 0.2:
         spare = steps
-    if random.random() < 0.15:
+    if random.random() < 0.1:
         tight, spare = spare, tight
-    amount = random.choice([0.5, 1, 1, 1, 2, 3]) * max(1, steps / 40)
+    amount = (0.6, 1, 1, 1, 1, 2, 3)[random.integers(7)] * max(1, steps / _TYPICAL_STEPS)
     width = max(1, int(2 * amount))
     rates = np.ones(2 * steps + 2 * width)  # of new time to old, in each old step
-    rates[tight : tight + width] += amount / width
-    rates[max(0, spare - width + 1) :][:width] -= amount / width * 0.999
-    source = np.interp(np.arange(steps + 1), np.r_[0, rates.cumsum()], np.arange(len(rates) + 1))
-    return np.column_stack([np.interp(source, np.arange(steps + 1), axis) for axis in states.T])
+    rates[tight] += amount
+    rates[max(0, spare - width // 2) :][:width] -= amount / width * 0.999
+    samples = np.arange(steps + 1)
+    source = np.interp(samples, np.append(0, rates.cumsum()), np.arange(len(rates) + 1))
+    return np.column_stack([np.interp(source, samples, axis) for axis in states.T])
 
 
-def _pushed(states: Floats, literals: Floats, target: float, random: np.random.Generator) -> Floats:
+def _pushed(states: Floats, prices: Prices, target: float, random: np.random.Generator) -> Floats:
     """Push the guide sideways around a binding literal, towards another face or another side."""
-    center, width = _drawn(literals, random), random.choice([0.5, 1, 2, 4]) * max(1, len(states) / 40)
+    center = _drawn(prices.of_steps, random)
+    width = (0.5, 1, 2, 4)[random.integers(4)] * max(1, len(states) / _TYPICAL_STEPS)
     bump = np.exp(-0.5 * ((np.arange(len(states)) - center) / width) ** 2)
     scale = np.abs(np.diff(states, axis=0)).max(axis=0) + target
-    push = random.normal(size=states.shape[1]) * scale * random.choice([0.3, 0.7, 1.5])
+    push = random.normal(size=states.shape[1]) * scale * (0.3, 0.7, 1.5)[random.integers(3)]
     return states + bump[:, None] * push  # type: ignore[no-any-return]
 
 
-def _pretence(survey: Survey, random: np.random.Generator) -> Pretence:
-    """Move a witness, or take another alternative, by making believe that it holds."""
-    choices = [each for each in survey.occurrences if not each.certain] or survey.occurrences
+def _pretence(parent: Candidate, survey: Survey, random: np.random.Generator) -> Pretence | None:
+    """Move a witness of a requirement that binds, or take another of its alternatives, by
+    making believe that it holds."""
+    branch = parent.program.branch
+    slot = branch.literals.slot[_drawn(parent.prices.of_literals, random)] if len(branch.literals.slot) else -1
+    binding = branch.terms.requirement[branch.terms.slot == slot]
+    choices = [each for each in survey.occurrences if each.requirement in binding]
+    choices = [each for each in choices if not (each.certain and each.condition.is_convex)]
+    if not choices:
+        return None
     chosen = choices[random.integers(len(choices))]
     cell = chosen.cells[random.integers(len(chosen.cells))]
-    earliest, steps = max(1, chosen.earliest), survey.problem.steps
+    earliest = max(1, chosen.earliest)
     first = int(random.integers(earliest, max(earliest, chosen.latest - chosen.dwell) + 1))
     if not chosen.witnessed and random.random() < 0.5:
-        return Pretence(chosen.condition, cell, first, steps)
+        return Pretence(chosen.condition, cell, first, survey.problem.steps)
     return Pretence(chosen.condition, cell, first, first + chosen.dwell)

@@ -12,7 +12,8 @@ from stl_mpc_ros.planning.exact import solve_exactly
 from stl_mpc_ros.planning.problem import Problem
 from stl_mpc_ros.planning.program import Program
 from stl_mpc_ros.planning.proofs import cut_off, out_of_reach
-from stl_mpc_ros.planning.search import Candidate, Effort, Search
+from stl_mpc_ros.planning.candidate import Candidate
+from stl_mpc_ros.planning.search import Effort, Search
 from stl_mpc_ros.planning.solvers import Status, solves_mixed_integer
 from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.stl.condition import Condition

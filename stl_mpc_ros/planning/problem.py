@@ -13,7 +13,7 @@ from stl_mpc_ros.mission.obstacles import Obstacles
 from stl_mpc_ros.planning.system import DoubleIntegrator, LinearSystem
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Formula, all_of
-from stl_mpc_ros.stl.robustness import Evaluator, Semantics
+from stl_mpc_ros.stl.robustness import Evaluator, Memo, Semantics
 from stl_mpc_ros.stl.sampling import Obligation
 
 # When not all can hold, a lower rank wins. A task takes two: what it holds, then its goals.
@@ -90,6 +90,12 @@ class Problem:
     @property
     def semantics(self) -> Semantics:
         return Semantics.SPACE if self.worst_case else Semantics.AVERAGE
+
+    @cached_property
+    def past(self) -> Memo:
+        """Each condition's margin through now: at least zero exactly where it held."""
+        history = self.history
+        return Memo(lambda condition: condition.truth(history))
 
     @cached_property
     def keep_out(self) -> Condition | None:

@@ -14,6 +14,7 @@ from stl_mpc_ros.planning.problem import Problem
 from stl_mpc_ros.planning.solvers import Status, solver_for
 
 SLACK_TOLERANCE = 1e-8
+BINDING_PRICE = 1.5  # more than any lesser objective pays for a metre
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,15 @@ class Trajectory:
     worst_slack: float
     guard_shortfall: float  # m, summed over the terms
     missed: bool  # a term that has passed since the last solve turned out false
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """Dual values: what the optimum would gain if a constraint gave way."""
+
+    of_limits: Floats  # on input and speed, by step
+    of_literals: Floats
+    of_steps: Floats  # the literals' prices, summed by step
 
 
 class Program:
@@ -84,14 +94,14 @@ class Program:
             missed,
         )
 
-    def sensitivities(self) -> tuple[Floats, Floats]:
-        """By step: how much the limits on motion cost, and how much the literals do."""
+    def prices(self) -> Prices:
         columns, rows = self.solver.duals()
         motion, lengths = self.encoding.motion, np.diff(self.problem.knots)
         limits = columns[motion.inputs].max(axis=0).sum(axis=1) + columns[motion.states[1:]].sum(1)
         limits += rows[motion.faces].sum(axis=1)
         steps, size = self.branch.literals.step, self.problem.steps + 1
-        return np.repeat(limits / lengths, lengths), np.bincount(steps, rows[self.encoding.literals], size)
+        literals = rows[self.encoding.literals]
+        return Prices(np.repeat(limits / lengths, lengths), literals, np.bincount(steps, literals, size))
 
     def _by_rank(self, values: Floats, wanted: Bools) -> Floats:
         """Minimise each rank's slack in turn and hold it there; then solve for all the rest."""

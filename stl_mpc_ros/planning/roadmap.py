@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
 from stl_mpc_ros.arrays import Bools, Floats, Ints
-from stl_mpc_ros.planning.geometry import at_rest, best_margin, corners
+from stl_mpc_ros.planning.geometry import at_rest, best_margin, corners, is_positional
 from stl_mpc_ros.planning.lattice import Lattice, Tree, sampled
 from stl_mpc_ros.planning.survey import Survey
 
@@ -20,6 +20,7 @@ _FIRST_MAP_POINTS = 20_000
 _MAX_POINTS = 500_000
 _REFINEMENT = 5
 _LOOSE_COST = 12.0
+_SHUNNED_COST = 40.0
 _WALL_COST = 2000.0
 _MAP_SPACING = 8  # cells, at the coarsest
 _AMPLE = 1e3
@@ -33,6 +34,7 @@ class Style:
     narrow_cost: float
     heeds_loose: bool  # avoids what is held only for a time, or only in some branches
     jumps: bool = False  # may cross what is held at the samples only
+    shuns: tuple[tuple[float, float], ...] = ()  # points to go around
 
 
 STYLES = (
@@ -54,7 +56,7 @@ class Roadmap:
         last = max((goal.latest for goal in survey.goals), default=0)
         firm = [h for h in survey.held if h.certain and h not in survey.goals and h.latest >= last]
         self._firm = [each.condition for each in firm]
-        self._loose = [each.condition for each in survey.held if each not in firm]
+        self._loose = [each.condition for each in survey.held if each not in firm or not is_positional(each.condition).all()]
         self.styles = [
             style
             for style in STYLES
@@ -77,6 +79,16 @@ class Roadmap:
             margin = np.minimum(margin, walls)
         return margin
 
+    def style_around(self, points: Floats) -> int:
+        """The number of a new style, whose routes go around the points if they can."""
+        self.styles.append(replace(STYLES[0], shuns=tuple((x, y) for x, y in points.tolist())))
+        return len(self.styles) - 1
+
+    def is_near(self, points: Floats, shunned: Floats) -> Bools:
+        """For each of the (..., 2) points."""
+        radius = 1.5 * self._width + 0.02 * np.ptp(self._box, axis=0).max()
+        return (np.abs(points[..., None, :] - shunned).max(axis=-1) < radius).any(axis=-1)  # type: ignore[no-any-return]
+
     def connected(self, points: Floats) -> Bools:
         """Whether each point seems to have a free path from the origin."""
         return self._connected(*self._lattice, points)
@@ -95,6 +107,8 @@ class Roadmap:
         wanted = style.width * self._width
         count = int(min(np.abs(end - start).max() / min(wanted, 0.2) * 2, 4000)) + 3
         points = start + np.linspace(0, 1, count)[:, None] * (end - start)
+        if style.shuns and self.is_near(points, np.array(style.shuns)).any():
+            return False
         margins = [self.firm_margin(points)]
         if style.heeds_loose and self._loose:
             margins.append(self._loose_margin(points))
@@ -105,10 +119,12 @@ class Roadmap:
         )
 
     def _loose_margin(self, points: Floats) -> Floats:
+        """The margin to all else that is held, at full speed."""
         system = self._survey.problem.system
-        states = at_rest(points)
-        states[..., 1::2] = np.minimum(system.state_high[1::2], _AMPLE)
-        return np.min([each.margin(states) for each in self._loose], axis=0)  # type: ignore[no-any-return]
+        states = at_rest(np.array([points, points]))
+        states[0, ..., 1::2] = np.minimum(system.state_high[1::2], _AMPLE)
+        states[1, ..., 1::2] = -states[0, ..., 1::2]
+        return np.min([each.margin(states) for each in self._loose], axis=(0, 1))  # type: ignore[no-any-return]
 
     @cached_property
     def _box(self) -> Floats:
@@ -186,5 +202,7 @@ class Roadmap:
         cost = 1 + extra(margin, 1.0 if style.jumps else _WALL_COST)
         if style.heeds_loose and self._loose:
             cost += extra(self._loose_margins, _LOOSE_COST)
+        if style.shuns:
+            cost += _SHUNNED_COST * self.is_near(lattice.points, np.array(style.shuns))[tails]
         # With limits per axis, a diagonal takes hardly longer than a side.
         return lattice.graph(tails, heads, cost * (0.6 * lattice.spacing + 0.4 * lengths))

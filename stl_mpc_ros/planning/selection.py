@@ -142,7 +142,9 @@ class _Selector:
         first, count = int(times[0]), int(times[-1] - times[0]) + 1
         values = self.preferences.of_witnesses(formula, first, count)[times - first]
         witnesses = times + window(formula, pinned=True)[0] + values.argmax(axis=1)
-        distinct, earliest_user, shared = np.unique(witnesses, True, True)
+        distinct, earliest_user, shared = witnesses, np.zeros(1, dtype=int), np.zeros(1, dtype=int)
+        if len(times) > 1:
+            distinct, earliest_user, shared = np.unique(witnesses, True, True)
         goal, now = formula.operands[-1], self.problem.now
         self.witnesses += [
             Witness(context.requirement, goal, int(step - now), int(user + formula.end - now))
@@ -190,13 +192,13 @@ class _Selector:
             # What has happened is a constant: a literal with no weights.
             known = steps[past]
             slots[past] = self._add_terms(known, known, context, np.zeros(len(known)))
-            truth = condition.truth(self.problem.history[times[past]])
+            truth = self.problem.past[condition][times[past]]
             self.literals.add(len(known), slots[past], 0.0, truth, 0, 0.0)
             self.scored.append((slots[past], np.full(len(known), self.problem.steps + 1)))
         if past.all():
             return slots
         steps = steps[~past]
-        chosen = self._chosen(condition, self.preferences.sample_planes(condition), steps)
+        chosen = self._chosen(condition, self.preferences.sample_planes[condition], steps)
         self.sampled[condition] = chosen
         firsts, lasts, run = self._runs(steps, chosen)
         new = self._add_terms(firsts, lasts, context, self._shares(firsts, lasts, context))
@@ -215,7 +217,7 @@ class _Selector:
         steps = times[times >= self.problem.now] - self.problem.now
         if not self.problem.between_samples or condition is None or not len(steps):
             return
-        chosen = self._chosen(condition, self.preferences.arc_planes(condition), steps)
+        chosen = self._chosen(condition, self.preferences.arc_planes[condition], steps)
         firsts, lasts, _ = self._runs(steps + 1, np.roll(chosen, 1, axis=1))
         shares = self._shares(firsts, lasts, context)
         firsts = firsts - 1

@@ -99,7 +99,7 @@ class Survey:
     @cached_property
     def target(self) -> float:
         """The margin that guides aim for."""
-        return float(np.clip(min([*self.limits, self.wishes.clearance + self.wishes.guard]), 0.02, None))
+        return float(np.clip(min([*self.limits, self.wishes.goal_margin]), 0.02, None))
 
     @cached_property
     def wishes(self) -> Wishes:
@@ -114,8 +114,9 @@ class Survey:
         guard = self.problem.clearance
         if guard is None:
             guard = guard_against(self.problem.disturbance, clearance)
+        ample_goal = min(ample, 2 * max(_AMPLE_MARGIN, least))
         goal_guard = _GOAL_GUARD_SHARE * (least or clearance)
-        return Wishes(ceiling, max(_AMPLE_MARGIN, least), max(clearance - guard, 0), guard, goal_guard)
+        return Wishes(ceiling, ample_goal, max(clearance - guard, 0), guard, goal_guard)
 
     @cached_property
     def reach(self) -> tuple[Floats, Floats]:
@@ -129,7 +130,7 @@ class Survey:
         return middle - spread, middle + spread
 
     def _holds(self, held: Occurrence) -> bool:
-        return held.earliest <= 1 and bool(held.condition.truth(self.problem.history[-1:]) >= 0)
+        return held.earliest <= 1 and bool(self.problem.past[held.condition][-1] >= 0)
 
     def _geometric(self, jointly: bool) -> dict[Condition, float]:
         """The most that each goal's shape allows."""
@@ -147,7 +148,7 @@ class Survey:
         def best(condition: Condition) -> Floats:
             future = condition.gate.combine(self.plane_ranges(condition)[1])[1:]
             future = np.minimum(future, caps.get(condition, math.inf))
-            return np.r_[condition.margin(self.problem.history), future]  # type: ignore[no-any-return]
+            return np.concatenate([self.problem.past[condition], future])
 
         evaluator = Evaluator(best, semantics, pinned=True)
         return [float(each.value(evaluator)) for each in self.problem.requirements]

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
+from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.planning.itinerary import Itineraries, Itinerary, Rating, Stop
 
 # A quarter more time than the limits need keeps effort low and leaves room to catch up.
 EASY_PACE = 1.25
 # Below 1 is often possible, since the robot need not stop at a goal's very middle.
-_PACES = (EASY_PACE, 1.0, 0.85, 0.7, 0.55, 0.4)
+_PACES = (EASY_PACE, 1.0, 0.82, 0.68, 0.55, 0.4)
 _MOVES_PER_KIND = 40
 _LEAST_GAIN = 1e-6
-_EASING = 1.13
+_NOTICEABLE_GAIN = 0.01
+_EASINGS = (1.15, 1.06)
+
+_Moves = Callable[[Itinerary, Rating, float], Iterator[Itinerary]]
 
 
 class Touring:
@@ -23,21 +27,20 @@ class Touring:
         self._all, self._random, self._deadline = itineraries, random, deadline
         self._places = itineraries.places
         self._style_count = len(itineraries.roadmap.styles)
+        self._banned: Collection[int] = ()
+        self._style = 0  # of new stops
+        self._ordering: Sequence[_Moves] = (self._insertions, self._reorderings)
+        self._every_move = (*self._ordering, self._retimings, self._restylings)
 
     def first_tours(self) -> Iterator[Itinerary]:
-        """Those that meet everything, at ever more hurried paces; then the best of the rest."""
-        itinerary: Itinerary = ()
-        partial = []
-        for pace in _PACES:
-            itinerary = self._descended(_paced(itinerary, pace), pace)
-            if self._rating(itinerary).unmet:
-                fresh = self._descended(self._by_deadline(pace), pace)
-                itinerary = min(itinerary, fresh, key=lambda each: self._rating(each).cost)
-            if self._rating(itinerary).unmet:
-                partial.append(itinerary)
-            else:
-                yield self._eased(itinerary)
-        yield from partial
+        """The most leisurely tour that is about as good as any; then those from harder work."""
+        tours = self._hurried(())
+        if not self._rating(tours[0][0]).unmet:
+            yield self._eased(self._descended(*tours[0], [self._restylings]))
+        for itinerary, pace in tours:
+            starts = [itinerary, self._by_deadline(pace)][: 1 + bool(self._rating(itinerary).unmet)]
+            settled = (self._descended(start, pace, self._every_move) for start in starts)
+            yield self._eased(min(settled, key=lambda each: self._rating(each).cost))
 
     def another(self, itinerary: Itinerary) -> Itinerary:
         """A tour from a random kick to the given one, at a random pace."""
@@ -51,8 +54,39 @@ class Touring:
         style = int(random.integers(self._style_count))
         kicked = tuple(s._replace(style=style) if random.random() < 0.6 else s for s in stops)
         # Left alone, a descent often undoes the kick and finds the same tour again.
-        settled = self._descended(kicked, pace, thorough=bool(random.random() < 0.4))
-        return self._eased(settled)
+        if random.random() < 0.4:
+            kicked = self._descended(kicked, pace, self._every_move)
+        elif self._rating(kicked).unmet:
+            kicked = self._descended(kicked, pace, self._ordering)
+        return self._eased(kicked)
+
+    def detour(self, itinerary: Itinerary, bottlenecks: Floats) -> Itinerary:
+        """The tour by other routes, and through other places, than those at the given points."""
+        roadmap = self._all.roadmap
+        near = [roadmap.is_near(place.point, bottlenecks) for place in self._places]
+        spared = {place.requirement for place, hit in zip(self._places, near, strict=True) if not hit}
+        self._banned = {i for i, p in enumerate(self._places) if near[i] and p.requirement in spared}
+        self._style = roadmap.style_around(bottlenecks)
+        stops = tuple(s._replace(style=self._style) for s in itinerary if s.place not in self._banned)
+        tour = self._eased(self._hurried(stops)[0][0])
+        self._banned, self._style = (), 0
+        return tour
+
+    def _hurried(self, itinerary: Itinerary) -> list[tuple[Itinerary, float]]:
+        """Tours at ever faster paces while that helps, with the paces; the best comes first."""
+        tours: list[tuple[Itinerary, float]] = []
+        for pace in _PACES:
+            itinerary = self._descended(_paced(itinerary, pace), pace, self._ordering)
+            rating = self._rating(itinerary)
+            if not tours or rating.cost < self._rating(tours[0][0]).cost - _NOTICEABLE_GAIN:
+                tours.insert(0, (itinerary, pace))
+            elif rating.unmet:
+                tours.append((itinerary, pace))
+            else:
+                break
+            if not rating.short:
+                break
+        return tours
 
     def _rating(self, itinerary: Itinerary) -> Rating:
         return self._all.rate([itinerary])[0]
@@ -61,17 +95,12 @@ class Touring:
         order = sorted(range(len(self._places)), key=lambda index: self._places[index].due)
         return tuple(Stop(index, pace) for index in order)
 
-    def _descended(self, itinerary: Itinerary, pace: float, thorough: bool = True) -> Itinerary:
+    def _descended(self, itinerary: Itinerary, pace: float, kinds: Sequence[_Moves]) -> Itinerary:
         """Take the best move of the first kind that helps, until none does."""
         while time.monotonic() < self._deadline:
             rating = self._rating(itinerary)
-            kinds = [self._insertions(itinerary, rating, pace)]
-            if thorough or rating.unmet:
-                kinds += [self._reorderings(itinerary), self._retimings(itinerary, rating)]
-            if thorough or rating.unmet:
-                kinds.append(self._restylings(itinerary, rating))
             for kind in kinds:
-                moves = self._shortlist(kind)
+                moves = self._shortlist(kind(itinerary, rating, pace))
                 costs = [each.cost for each in self._all.rate(moves)]
                 if min(costs, default=np.inf) < rating.cost - _LEAST_GAIN:
                     itinerary = moves[int(np.argmin(costs))]
@@ -91,11 +120,11 @@ class Touring:
 
     def _insertions(self, itinerary: Itinerary, rating: Rating, pace: float) -> Iterator[Itinerary]:
         for index, place in enumerate(self._places):
-            if place.requirement in (rating.unmet or rating.short):
+            if place.requirement in (rating.unmet or rating.short) and index not in self._banned:
                 for at in range(len(itinerary) + 1):
-                    yield (*itinerary[:at], Stop(index, pace), *itinerary[at:])
+                    yield (*itinerary[:at], Stop(index, pace, self._style), *itinerary[at:])
 
-    def _reorderings(self, itinerary: Itinerary) -> Iterator[Itinerary]:
+    def _reorderings(self, itinerary: Itinerary, rating: Rating, pace: float) -> Iterator[Itinerary]:
         for at, stop in enumerate(itinerary):
             rest = itinerary[:at] + itinerary[at + 1 :]
             yield rest
@@ -104,21 +133,21 @@ class Touring:
                 if to > at + 1:
                     yield itinerary[:at] + itinerary[at : to + 1][::-1] + itinerary[to + 1 :]
             for index, place in enumerate(self._places):
-                if place.requirement == self._places[stop.place].requirement:
+                if place.requirement == self._places[stop.place].requirement and index not in self._banned:
                     yield _changed(itinerary, at, stop._replace(place=index))
 
-    def _retimings(self, itinerary: Itinerary, rating: Rating) -> Iterator[Itinerary]:
-        if not rating.unmet:
+    def _retimings(self, itinerary: Itinerary, rating: Rating, pace: float) -> Iterator[Itinerary]:
+        if not rating.short:
             return
         steps = self._all.problem.steps
         waits = sorted({0, 1, 2, *(steps * share // 12 for share in range(1, 10))})
         for at, stop in enumerate(itinerary):
             yield from (_changed(itinerary, at, stop._replace(wait=wait)) for wait in waits)
             for factor in (0.75, 1.5, 2.5):
-                pace = float(np.clip(stop.pace * factor, _PACES[-1], 5.0))
-                yield _changed(itinerary, at, stop._replace(pace=pace))
+                changed = min(max(stop.pace * factor, _PACES[-1]), 5.0)
+                yield _changed(itinerary, at, stop._replace(pace=changed))
 
-    def _restylings(self, itinerary: Itinerary, rating: Rating) -> Iterator[Itinerary]:
+    def _restylings(self, itinerary: Itinerary, rating: Rating, pace: float) -> Iterator[Itinerary]:
         if not rating.short:
             return
         for style in range(self._style_count):
@@ -129,13 +158,18 @@ class Touring:
     def _eased(self, itinerary: Itinerary) -> Itinerary:
         """Slow down the most hurried legs for as long as that spoils nothing."""
         before = self._rating(itinerary)
+        for factor in _EASINGS:
+            itinerary = self._eased_by(itinerary, factor, before)
+        return itinerary
+
+    def _eased_by(self, itinerary: Itinerary, factor: float, before: Rating) -> Itinerary:
         hurried = {at for at, stop in enumerate(itinerary) if stop.pace < EASY_PACE}
         while hurried and time.monotonic() < self._deadline:
             order = sorted(hurried, key=lambda at: itinerary[at].pace)
             groups = [order[:count] for count in range(len(order), 1, -1)] + [[at] for at in order]
-            moves = [_slowed(itinerary, group) for group in groups]
+            moves = [_slowed(itinerary, group, factor) for group in groups]
             harmless = [
-                len(each.unmet) <= len(before.unmet) and each.cost < before.cost + 0.03
+                len(each.unmet) <= len(before.unmet) and each.cost < before.cost + _NOTICEABLE_GAIN
                 for each in self._all.rate(moves)
             ]
             hurried = {at for at, fine in zip(order, harmless[-len(order) :], strict=True) if fine}
@@ -153,8 +187,8 @@ def _changed(itinerary: Itinerary, at: int, stop: Stop) -> Itinerary:
     return (*itinerary[:at], stop, *itinerary[at + 1 :])
 
 
-def _slowed(itinerary: Itinerary, legs: list[int]) -> Itinerary:
+def _slowed(itinerary: Itinerary, legs: list[int], factor: float) -> Itinerary:
     return tuple(
-        stop._replace(pace=min(stop.pace * _EASING, EASY_PACE)) if at in legs else stop
+        stop._replace(pace=min(stop.pace * factor, EASY_PACE)) if at in legs else stop
         for at, stop in enumerate(itinerary)
     )

@@ -37,6 +37,17 @@ class Semantics(enum.Enum):
     TOTAL = enum.auto()
 
 
+class Memo(dict[Condition, Floats]):
+    """Works out a condition's signal when it is first looked up."""
+
+    def __init__(self, signal: Signal) -> None:
+        self._signal = signal
+
+    def __missing__(self, condition: Condition) -> Floats:
+        self[condition] = self._signal(condition)
+        return self[condition]
+
+
 class Evaluator:
     """Values of formulas on one signal, or on a batch of them along the leading axes.
 
@@ -51,8 +62,8 @@ class Evaluator:
         arcs: Signal | None = None,
         pinned: bool = False,
     ) -> None:
-        self.samples = functools.cache(samples)
-        self.arcs = None if arcs is None else functools.cache(arcs)
+        self.samples = Memo(samples)
+        self.arcs = None if arcs is None else Memo(arcs)
         self.semantics = semantics
         self.pinned = pinned
         self._both = np.add if semantics is Semantics.TOTAL else np.fmin
@@ -66,7 +77,7 @@ class Evaluator:
     def over(self, formula: Formula, first: int, count: int) -> Floats:
         """The value at `count` steps from `first`."""
         if isinstance(formula, Condition):
-            return self.samples(formula)[..., first : first + count]
+            return self.samples[formula][..., first : first + count]
         if id(formula) in self._known:
             _, begin, values = self._known[id(formula)]
             if begin <= first and first + count <= begin + values.shape[-1]:
@@ -79,17 +90,17 @@ class Evaluator:
         """The value that each witness would give: (..., time, step in the window)."""
         start, end = window(formula, self.pinned)
         goal = self.over(formula.operands[-1], first + start, count + end - start)
-        reached: Floats = sliding_window_view(goal, end - start + 1, axis=-1)
+        reached = _windows(goal, count)
         if isinstance(formula, Eventually):
             return reached
-        held = sliding_window_view(self.over(formula.left, first, count + end), end + 1, axis=-1)
+        held = _windows(self.over(formula.left, first, count + end), count)
         if self.semantics is Semantics.AVERAGE:
             averaged: Floats = (held.cumsum(axis=-1) / np.arange(1, end + 2))[..., start:]
             return (averaged + reached) / 2
         so_far = self._both.accumulate(held, axis=-1)
         arcs = self._arcs(formula.left, first, count + end - 1) if end else None
         if arcs is not None:
-            between = self._both.accumulate(sliding_window_view(arcs, end, axis=-1), axis=-1)
+            between = self._both.accumulate(_windows(arcs, count), axis=-1)
             so_far[..., 1:] = self._both(so_far[..., 1:], between)
         values: Floats = self._both(so_far[..., start:], reached)
         return np.where(np.isnan(reached), np.nan, values)
@@ -132,7 +143,14 @@ class Evaluator:
         condition = continuous_part(body)
         if self.arcs is None or condition is None:
             return None
-        return self.arcs(condition)[..., first : first + count]
+        return self.arcs[condition][..., first : first + count]
+
+
+def _windows(values: Floats, count: int) -> Floats:
+    """A view of the `count` longest windows, as (..., window, step)."""
+    if count == 1:
+        return values[..., None, :]
+    return sliding_window_view(values, values.shape[-1] - count + 1, axis=-1)
 
 
 def _sliding(join: np.ufunc, values: Floats, count: int) -> Floats:

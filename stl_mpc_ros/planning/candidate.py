@@ -1,0 +1,66 @@
+"""A solved branch, and how it compares with others."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.planning.branch import Branch
+from stl_mpc_ros.planning.guide import Guide
+from stl_mpc_ros.planning.itinerary import Itinerary
+from stl_mpc_ros.planning.problem import FIRST_TASK_RANK
+from stl_mpc_ros.planning.program import BINDING_PRICE, Prices, Program, Trajectory
+
+_LEAST_GAIN = 1e-3  # share of the value; less is no reason to change the branch
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    program: Program
+    trajectory: Trajectory
+    guide: Guide  # the trajectory, ready to suggest the next branch
+    itinerary: Itinerary = ()  # that it descends from
+
+    @cached_property
+    def costs(self) -> list[float]:
+        """Slack by rank, then the negated objective: lower is better, at the first that differs."""
+        ranks = [each.rank for each in self.program.problem.requirements]
+        size = max(ranks, default=FIRST_TASK_RANK) + 2
+        slack = np.bincount(self.program.encoding.slack_rank, self.trajectory.slack, size)
+        return [*slack.tolist(), self.trajectory.guard_shortfall / 2 - self.trajectory.objective]
+
+    @cached_property
+    def meets_all(self) -> bool:
+        """All but what has been given up."""
+        return not self.trajectory.slack[~self.program.encoding.given_up].any()
+
+    @cached_property
+    def prices(self) -> Prices:
+        return self.program.prices()
+
+    @property
+    def is_short_of_time(self) -> bool:
+        """Whether a faster robot would do better. If not, shapes alone hold this branch back."""
+        return bool(self.prices.of_limits.max() > max(BINDING_PRICE / 3, self.prices.of_steps.max() / 500))
+
+    @property
+    def bottleneck(self) -> Floats:
+        """The position at which the literals cost most."""
+        return self.trajectory.states[self.prices.of_steps.argmax(), ::2]  # type: ignore[no-any-return]
+
+    def beats(self, other: Candidate | None) -> bool:
+        if other is None:
+            return True
+        for mine, theirs in zip(self.costs, other.costs, strict=True):
+            if abs(mine - theirs) > _LEAST_GAIN * max(abs(mine), abs(theirs)) + 1e-7:
+                return mine < theirs
+        return False
+
+    def is_as_good_as(self, branch: Branch) -> bool:
+        """Whether another branch has every literal that binds here, and so is no better."""
+        binding = self.program.branch.literals.keys[self.prices.of_literals > BINDING_PRICE]
+        averaged = not self.program.problem.worst_case and self.meets_all and len(binding) > 8
+        return not averaged and set(binding.tolist()) <= set(branch.literals.keys.tolist())
