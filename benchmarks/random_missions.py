@@ -39,7 +39,9 @@ def random_mission(seed: int) -> dict[str, Any]:
     steps = int(random.integers(16, 26))
     times = [f"{round(steps * share / 12) * dt:g}" for share in range(13)]
     if random.random() < 0.25:
-        formula = " & ".join(_nested(random, 3, steps, dt) for _ in range(2)) + f" & F[0,{times[12]}] A"
+        formula = (
+            " & ".join(_nested(random, 3, steps, dt) for _ in range(2)) + f" & F[0,{times[12]}] A"
+        )
     else:
         formula = PATTERNS[random.integers(len(PATTERNS))].format(*times)
     start = random.uniform(1, 9, 2)

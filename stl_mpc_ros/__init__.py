@@ -1,1 +1,39 @@
-"""Signal Temporal Logic missions for mobile robots."""
+"""Signal Temporal Logic missions for mobile robots. These names are the public interface."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from stl_mpc_ros.control.controller import Controller as Controller
+    from stl_mpc_ros.errors import InputError as InputError
+    from stl_mpc_ros.mission.loader import load_mission as load_mission
+    from stl_mpc_ros.planning.plans import plan as plan
+    from stl_mpc_ros.planning.plans import plan_formula as plan_formula
+    from stl_mpc_ros.planning.system import LinearSystem as LinearSystem
+    from stl_mpc_ros.stl.affine import variables as variables
+    from stl_mpc_ros.stl.monitor import evaluate as evaluate
+    from stl_mpc_ros.stl.parser import parse as parse
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that a node can take over its signals before the slow imports.
+_HOMES = {
+    "Controller": "control.controller",
+    "InputError": "errors",
+    "LinearSystem": "planning.system",
+    "evaluate": "stl.monitor",
+    "load_mission": "mission.loader",
+    "parse": "stl.parser",
+    "plan": "planning.plans",
+    "plan_formula": "planning.plans",
+    "variables": "stl.affine",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

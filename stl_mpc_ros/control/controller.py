@@ -40,12 +40,14 @@ class Controller:
         self._system = system_of(mission)
         self._history = History(mission.dt, mission.between_samples)
         self._pending = [task for task in mission.tasks if task.event is None]
+        self._state: Floats = np.zeros(4)  # that plans start from
         self._runs: dict[str, TaskRun] = {}
         self._results: list[TaskResult] = []
         self._course: Course | None = None
         self._cause = Cause.NONE
         self._map_changed = False
         self._ceiling = math.inf
+        self._planned_until = 0  # the step at which the plan for all-time tasks ends
         self._squared_disturbance = 0.0
         self._next_search = self._search_pause = 0
 
@@ -63,23 +65,33 @@ class Controller:
         self._pending += started
         return tuple(task.name for task in started)
 
-    def step(self, state: ArrayLike) -> Command:
-        """Take the state (x, vx, y, vy), and decide the acceleration for the next period."""
-        self.observe(state)
+    def step(self, state: ArrayLike, commanded: ArrayLike | None = None) -> Command:
+        """Take the state (x, vx, y, vy), and decide the acceleration for the next period.
+
+        For a base that lags, `commanded` is the velocity (vx, vy) that it is catching up with.
+        The plan then starts from that, and the monitor still judges the state as measured.
+        """
+        self.observe(state, commanded)
         self._steer()
         results, self._results = tuple(self._results), []
         active = tuple(self._runs)
         if self._course is None:
-            inputs = self._system.braking(self._history.state)
-            states = self._system.rollout(self._history.state, inputs)
+            inputs = self._system.braking(self._state)
+            states = self._system.rollout(self._state, inputs)
             return Command(inputs[0], states, inputs, active, results=results)
         plan, unmet = self._course.trajectory, self._course.unmet()
-        return Command(plan.inputs[0], plan.states, plan.inputs, active, plan.worst_slack, unmet, results)
+        return Command(
+            plan.inputs[0], plan.states, plan.inputs, active, plan.worst_slack, unmet, results
+        )
 
-    def observe(self, state: ArrayLike) -> None:
+    def observe(self, state: ArrayLike, commanded: ArrayLike | None = None) -> None:
         """Let a period pass without solving: for a caller that has fallen behind its clock."""
         state = _checked(state)
         self._history.append(state)
+        if commanded is not None:
+            state = state.copy()
+            state[1::2] = commanded
+        self._state = state
         if self._course is not None:
             expected = self._course.expected_state
             if expected is not None:
@@ -95,11 +107,12 @@ class Controller:
         if not self._runs:
             self._history.forget_before(self._history.now)
 
-    def cancel(self) -> None:
-        """End all tasks as they stand. The next command brakes, and carries their results."""
-        for run in self._runs.values():
-            self._results.append(run.result(self._history.trace(), self._history.first))
-        self._runs, self._pending, self._course = {}, [], None
+    def cancel(self) -> tuple[TaskResult, ...]:
+        """End all tasks, and give their results as they stand. The next command brakes."""
+        history, runs = self._history, self._runs.values()
+        results = (*self._results, *(run.result(history.trace(), history.first) for run in runs))
+        self._runs, self._pending, self._results, self._course = {}, [], [], None
+        return results
 
     def set_map(self, grid: OccupancyMap | None) -> None:
         """Use this map from the next step on, which checks the plan against it and repairs it."""
@@ -108,7 +121,9 @@ class Controller:
 
     def set_max_acceleration(self, limit: float) -> None:
         """For a base that turns out weaker than its mission says."""
-        self.mission = replace(self.mission, robot=replace(self.mission.robot, max_acceleration=limit))
+        self.mission = replace(
+            self.mission, robot=replace(self.mission.robot, max_acceleration=limit)
+        )
         self._system, self._cause = system_of(self.mission), Cause.CHANGE
 
     def status(self) -> Status:
@@ -117,6 +132,10 @@ class Controller:
         trace, first = self._history.trace(self._course.trajectory.states[1:]), self._history.first
         robustness = {name: run.result(trace, first).robustness for name, run in self._runs.items()}
         return Status(robustness, self._course.visits())
+
+    @property
+    def _disturbance(self) -> float:
+        return max(math.sqrt(self._squared_disturbance), self.mission.robot.tracking_error)
 
     def _start(self, task: Task) -> None:
         run = self._runs[task.name] = TaskRun(task, self._history.now)
@@ -131,7 +150,7 @@ class Controller:
             if run.endless or self._course is None or not self._course.is_done_with(name):
                 return
             must_rest = self.mission.end_at_rest and len(self._runs) == 1
-            if must_rest and np.abs(history.state[1::2]).max() > _AT_REST:
+            if must_rest and np.abs(self._state[1::2]).max() > _AT_REST:
                 return
         result = run.result(history.trace(), history.first)
         if not early or result.verdict is Verdict.SATISFIED:
@@ -140,19 +159,20 @@ class Controller:
             self._cause, self._ceiling = max(self._cause, Cause.HORIZON), math.inf
 
     def _steer(self) -> None:
-        cause, self._cause = self._cause, Cause.NONE
+        # Should a solve raise, the next step starts afresh.
+        cause, self._cause = self._cause, Cause.CHANGE
         if not self._runs and self._brakes_clear():
-            self._course = None
-            return
-        if self._course is None:
+            self._course, cause = None, Cause.NONE
+        elif self._course is None:
             cause = Cause.CHANGE
         elif cause is Cause.NONE:
-            cause = self._course.solve(math.sqrt(self._squared_disturbance))
+            cause = self._course.solve(self._disturbance)
         if cause is not Cause.NONE:
             self._replan(cause)
+        self._cause = Cause.NONE
 
     def _brakes_clear(self) -> bool:
-        state, obstacles = self._history.state, self.mission.obstacles
+        state, obstacles = self._state, self.mission.obstacles
         if not obstacles or np.abs(state[1::2]).max() <= _AT_REST:
             return True
         stop = self._system.rollout(state, self._system.braking(state))[-1]
@@ -167,13 +187,18 @@ class Controller:
         assignments = [run.assignment(history.first) for run in self._runs.values()]
         history.forget_before(min((run.oldest_step for run in self._runs.values()), default=now))
         steps, renew_after = self._horizon()
-        disturbance = math.sqrt(self._squared_disturbance)
 
         def pose(given_up: Collection[str]) -> Problem:
             problem = mission_problem(self.mission, assignments, trace, steps, given_up)
-            return replace(problem, ceiling=self._ceiling, disturbance=disturbance, clock=now)
+            return replace(
+                problem,
+                ceiling=self._ceiling,
+                disturbance=self._disturbance,
+                clock=now,
+                history=np.r_[problem.history[:-1], [self._state]],
+            )
 
-        previous = self._course and self._course.remainder(history.state, self._map_changed)
+        previous = self._course and self._course.remainder(self._state, self._map_changed)
         may_search = now >= self._next_search
         best = replan(pose, previous, cause, may_search, self._seed + now)
         self._map_changed = False
@@ -189,15 +214,23 @@ class Controller:
 
     def _horizon(self) -> tuple[int, float]:
         """How many steps to plan, and after how many of them an all-time task needs more."""
-        runs, state = self._runs.values(), self._history.state
+        runs, state = self._runs.values(), self._state
         braking = 2 * len(self._system.braking(state)) + 2
-        steps = max((int(r.end) - self._history.now for r in runs if not r.endless), default=braking)
+        steps = max(
+            (int(r.end) - self._history.now for r in runs if not r.endless), default=braking
+        )
         # Two windows ahead, each deadline is seen while the visit before it can still be moved.
-        needs = [max(self.mission.steps_of(r.task), 2 * r.task.specification.steps) for r in runs if r.endless]
+        needs = [
+            max(self.mission.steps_of(r.task), 2 * r.task.specification.steps)
+            for r in runs
+            if r.endless
+        ]
         if not needs:
             return steps, math.inf
         look_ahead = max(*needs, braking)
-        steps = max(steps, look_ahead + max(4, look_ahead // 3))
+        if self._planned_until <= self._history.now + look_ahead:
+            self._planned_until = self._history.now + look_ahead + max(4, look_ahead // 3)
+        steps = max(steps, self._planned_until - self._history.now)
         return steps, steps - look_ahead
 
 

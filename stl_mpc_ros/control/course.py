@@ -11,14 +11,14 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.control.messages import Visit
 from stl_mpc_ros.control.replanning import Cause, Previous
 from stl_mpc_ros.planning.branch import NO_REQUIREMENT
-from stl_mpc_ros.planning.problem import OBSTACLE_RANK
 from stl_mpc_ros.planning.candidate import Candidate
+from stl_mpc_ros.planning.problem import OBSTACLE_RANK
 from stl_mpc_ros.planning.survey import guard_against
 
-_SPOILT_SHARE = 0.6  # of the objective that the branch began with
+_SPOILT_SHARE = 0.7  # of the objective that the branch began with
 _SLACK_GROWTH = 1.2
 _GUARD_CHANGE = 1.3
-_NOTICEABLE = 1e-3  # m
+_NOTICEABLE = 1e-4  # m
 
 
 class Course:
@@ -86,7 +86,7 @@ class Course:
         if not self.trajectory.worst_slack:
             return ()
         encoding, labels = self._program.encoding, []
-        for entry in np.flatnonzero(self.trajectory.slack > _NOTICEABLE / 10):
+        for entry in np.flatnonzero(self.trajectory.slack > _NOTICEABLE):
             index = encoding.slack_requirement[entry]
             if index != NO_REQUIREMENT:
                 labels.append(self._problem.requirements[index].label)
@@ -108,11 +108,11 @@ class Course:
         return tuple(visits.values())
 
     def _follow_guard(self, disturbance: float) -> bool:
-        """False if a guard is now wanted and this program has none."""
+        """False if a firm guard is now wanted and this program has none."""
         wishes = self._program.wishes
         guard = guard_against(disturbance, self._most_guard)
-        if guard < _NOTICEABLE or not wishes.guard:
-            return guard < _NOTICEABLE
+        if not guard or not wishes.firm_guard:
+            return not guard
         if abs(math.log(guard / wishes.guard)) > math.log(_GUARD_CHANGE):
             self._program.revise(replace(wishes, guard=guard))
         return True

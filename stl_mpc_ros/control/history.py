@@ -18,10 +18,6 @@ class History:
     def now(self) -> int:
         return self.first + len(self._states) - 1
 
-    @property
-    def state(self) -> Floats:
-        return self._states[-1]
-
     def append(self, state: Floats) -> None:
         self._states.append(state)
 

@@ -17,6 +17,7 @@ class TaskResult:
     verdict: Verdict
     robustness: float
     margins: Mapping[str, float]  # by obligation
+    first_step: int  # when the task started, in states that the controller had been given
 
 
 @dataclass(frozen=True, eq=False)

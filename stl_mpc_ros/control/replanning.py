@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.guide import Guide
 from stl_mpc_ros.planning.problem import Problem
-from stl_mpc_ros.planning.candidate import Candidate
-from stl_mpc_ros.planning.search import Effort, Search
+from stl_mpc_ros.planning.search import Effort, Search, refined
 from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.stl.condition import Condition
 
@@ -21,7 +21,7 @@ _REPAIR_TRIES = 6
 _FIRST_EFFORT = Effort(patience=30, persistence=100)
 _LATER_EFFORT = Effort(patience=4, persistence=30)
 # A branch in use is kept down to this share of the bound, so that the robot does not dither.
-_KEEP_TOLERANCE = 0.5
+_KEEP_TOLERANCE = 0.3
 _EXTEND_TOLERANCE = 0.1
 _HOPELESS_SHARE = 0.1  # of the target margin: a goal missed by more is given up
 
@@ -61,9 +61,10 @@ def replan(
     given_up: list[str] = []
     while True:
         search = Search(Survey(pose(given_up)), seed, _SEARCH_SECONDS / (1 + len(given_up)) ** 2)
-        if previous is not None:
+        if previous is not None and (given_up or len(previous.states) > search.problem.steps):
             search.consider(_guide(search, previous))
         best = search.best if search.at_bound else search.run(effort)
+        best = best if best is None or _is_a_graze(best) else refined(best)
         loser = None if best is None else _loser(best, search.survey)
         if best is None or loser is None:
             return best
@@ -75,16 +76,21 @@ def _kept(
     survey: Survey, previous: Previous, cause: Cause, may_search: bool, seed: int
 ) -> Candidate | None:
     """The old plan, extended or repaired; None if only a fresh search can help."""
-    extends = cause is Cause.HORIZON and survey.problem.steps >= len(previous.states)
+    extends = survey.problem.steps >= len(previous.states)
     prefix = previous.states[: previous.keep + 1]
     tolerance = _EXTEND_TOLERANCE if extends else _KEEP_TOLERANCE
     search = Search(survey, seed, _SEARCH_SECONDS, prefix, tolerance)
-    search.consider(_guide(search, previous))
-    if search.best is not None and not search.at_bound:
-        if extends:
-            search.run(_LATER_EFFORT)
-        elif cause is Cause.DRIFT and may_search and not _is_a_graze(search.best):
-            search.repair(_REPAIR_TRIES)
+    if extends:
+        search.run(_LATER_EFFORT)
+    else:
+        search.consider(_guide(search, previous))
+    if (
+        search.best is not None
+        and cause is Cause.DRIFT
+        and may_search
+        and not _is_a_graze(search.best)
+    ):
+        search.repair(_REPAIR_TRIES)
     best = search.best
     if best is not None and (best.meets_all or not may_search or _is_a_graze(best)):
         return best
@@ -117,8 +123,15 @@ def _loser(candidate: Candidate, survey: Survey) -> str | None:
     """The obligation to give up, so that the others are met well instead of all being missed."""
     problem, terms = survey.problem, candidate.program.branch.terms
     slack = candidate.trajectory.slack[: len(terms.slot)]
-    rivals = [i for i in np.unique(terms.requirement[terms.is_goal]) if not problem.requirements[i].given_up]
-    misses = [(problem.requirements[i].rank, slack[terms.is_goal & (terms.requirement == i)].max(), i) for i in rivals]
+    rivals = [
+        i
+        for i in np.unique(terms.requirement[terms.is_goal])
+        if not problem.requirements[i].given_up
+    ]
+    misses = [
+        (problem.requirements[i].rank, slack[terms.is_goal & (terms.requirement == i)].max(), i)
+        for i in rivals
+    ]
     misses = [miss for miss in misses if miss[1] > 0]
     if len(rivals) < 2 or not misses:
         return None

@@ -69,7 +69,10 @@ class TaskRun:
             margins[each.obligation] = float(np.fmin(margins[each.obligation], each.robustness))
         return TaskResult(
             self.task.name,
-            Verdict.VIOLATED if self._ever_broken else Verdict.of_all(each.verdict for each in findings),
+            Verdict.VIOLATED
+            if self._ever_broken
+            else Verdict.of_all(each.verdict for each in findings),
             float(np.fmin.reduce(list(margins.values()))),
             {obligation.text: margin for obligation, margin in margins.items()},
+            self.start,
         )

@@ -99,7 +99,9 @@ def event_steps(mission: Mission, events: Events | None) -> list[tuple[int, str]
     return sorted((math.ceil(seconds / mission.dt - 1e-6), name) for name, seconds in events)
 
 
-def activations(mission: Mission, events: Events | None, trace: Trace | None = None) -> list[Activation]:
+def activations(
+    mission: Mission, events: Events | None, trace: Trace | None = None
+) -> list[Activation]:
     """The runs that events start. One is ignored while its task runs: until its length has
     passed, or until the trace, if there is one, has satisfied it."""
     runs = [Activation(task, 0) for task in mission.tasks if task.event is None]

@@ -54,7 +54,9 @@ class Field:
             if name != plain(name):
                 raise entry.error("a name cannot hold control characters")
             if name in entries:
-                raise entry.error(f"duplicate key {quoted(name)}, first at line {entries[name].line}")
+                raise entry.error(
+                    f"duplicate key {quoted(name)}, first at line {entries[name].line}"
+                )
             if key.tag == f"{_TAG}merge":
                 merged = entry._merged()
             else:
@@ -124,7 +126,9 @@ class Field:
 
     def choice(self, known: Collection[str]) -> str:
         if self.text().lower() not in known:
-            raise self.error(f"unknown value {quoted(self.text())}; {suggestion(self.text(), known)}")
+            raise self.error(
+                f"unknown value {quoted(self.text())}; {suggestion(self.text(), known)}"
+            )
         return self.text().lower()
 
     def _merged(self) -> dict[str, Field]:

@@ -102,7 +102,9 @@ def _regions(field: Field) -> dict[str, Shape]:
     seen = set()
     for name, entry in field.entries().items():
         if name in RESERVED_WORDS or name in STATE_NAMES:
-            raise entry.error(f"'{name}' has a meaning in formulas; rename it, say to '{name}_zone'")
+            raise entry.error(
+                f"'{name}' has a meaning in formulas; rename it, say to '{name}_zone'"
+            )
         if normalised(name) in seen:
             raise entry.error(f"{quoted(name)} looks the same as an earlier name; rename it")
         seen.add(normalised(name))

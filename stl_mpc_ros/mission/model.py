@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,6 +26,17 @@ class Robot:
     radius: float = 0.0  # m
     start: tuple[float, float] | None = None  # m
     round_speed: bool = False  # max_speed bounds the magnitude, as on a differential drive
+    tracking_error: float = 0.0  # m by which the base is expected to miss each step
+
+    def within(self, max_acceleration: float, max_speed: float, radius: float = 0.0) -> Robot:
+        """With the stricter of each limit."""
+        speed = min(max_speed, self.max_speed or math.inf)
+        return replace(
+            self,
+            max_acceleration=min(max_acceleration, self.max_acceleration),
+            max_speed=speed if speed < math.inf else None,
+            radius=max(radius, self.radius),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,3 +88,6 @@ class Mission:
         if self.horizon is None:
             return max(2 * own, MIN_HORIZON_STEPS)
         return max(own, math.ceil(self.horizon / self.dt - 1e-9))
+
+
+NO_MISSION = Mission("no mission", dt=0.5, robot=Robot(max_acceleration=1.0), tasks=())

@@ -44,7 +44,9 @@ class Candidate:
     @property
     def is_short_of_time(self) -> bool:
         """Whether a faster robot would do better. If not, shapes alone hold this branch back."""
-        return bool(self.prices.of_limits.max() > max(BINDING_PRICE / 3, self.prices.of_steps.max() / 500))
+        return bool(
+            self.prices.of_limits.max() > max(BINDING_PRICE / 3, self.prices.of_steps.max() / 500)
+        )
 
     @property
     def bottleneck(self) -> Floats:

@@ -75,7 +75,10 @@ class MixedIntegerModel:
                 builder.add(row, values, 1 / count)
                 builder.add(row, self.objective, -1.0)
         if keep_out is not None:
-            times, always = problem.now + np.arange(problem.steps), np.full(problem.steps, self._one)
+            times, always = (
+                problem.now + np.arange(problem.steps),
+                np.full(problem.steps, self._one),
+            )
             points = _ARC if problem.between_samples else _ARC[-1:]
             self._encode_gate(keep_out, keep_out.gate, times, always, None, points)
         if problem.end_at_rest:
@@ -128,7 +131,9 @@ class MixedIntegerModel:
             return self._bounded_by(reached, picks)
         # The left side is needed at each step that has a witness at it or after it.
         spans = times[:, None] + np.arange(end + 1)
-        pending = self._running_sums(np.c_[picks[:, ::-1], np.full((len(times), start), self._zero)])
+        pending = self._running_sums(
+            np.c_[picks[:, ::-1], np.full((len(times), start), self._zero)]
+        )
         held = self._encode_held(formula.left, spans, pending[:, ::-1])
         if self._problem.worst_case:
             return self._values(len(times))
@@ -166,7 +171,9 @@ class MixedIntegerModel:
             inputs = self._choice(active, inputs.shape[1])
         for index, child in enumerate(gate.gates, count):
             self._encode_gate(condition, child, times, inputs[:, index], values, points)
-        least = np.c_[condition.planes(problem.history), self._survey.plane_ranges(condition)[0][:, 1:]]
+        least = np.c_[
+            condition.planes(problem.history), self._survey.plane_ranges(condition)[0][:, 1:]
+        ]
         floor = _STRICT_MARGIN * condition.strict[gate.rows]
         for later, lead in points:
             at = times + later
@@ -216,7 +223,10 @@ class MixedIntegerModel:
         return steps, where, needed
 
     def _running_sums(self, columns: Ints) -> Ints:
-        sums, rows = self._builder.columns(columns.shape), self._builder.rows(columns.shape, 0.0, 0.0)
+        sums, rows = (
+            self._builder.columns(columns.shape),
+            self._builder.rows(columns.shape, 0.0, 0.0),
+        )
         self._builder.add(rows, sums, -1.0)
         self._builder.add(rows, columns, 1.0)
         self._builder.add(rows[:, 1:], sums[:, :-1], 1.0)

@@ -46,7 +46,9 @@ def best_margin(condition: Condition, points: Floats) -> Floats:
 
 
 @functools.lru_cache(maxsize=1024)
-def deepest(condition: Condition, cell: tuple[int, ...], within: tuple[Condition, ...] = ()) -> Depth:
+def deepest(
+    condition: Condition, cell: tuple[int, ...], within: tuple[Condition, ...] = ()
+) -> Depth:
     """Maximise the least of the cell's half-planes and of the conditions `within`.
 
     The function is made of minima and maxima of planes, so a maximum lies where three planes
@@ -76,7 +78,9 @@ def deepest(condition: Condition, cell: tuple[int, ...], within: tuple[Condition
     values = margins(points)
     best = points[values >= values.max() - 1e-9]
     best = np.r_[[own.point, best.mean(axis=0)], best]
-    return Depth(float(values.max()), best[(margins(best) >= values.max() - 1e-9).argmax()], own.box)
+    return Depth(
+        float(values.max()), best[(margins(best) >= values.max() - 1e-9).argmax()], own.box
+    )
 
 
 @functools.lru_cache(maxsize=256)

@@ -61,7 +61,9 @@ class Itineraries:
         self.route = functools.cache(self._route)
         self._past = Memo(lambda each: self._merit(each, survey.problem.past[each]))
         # The LP finds the middle of a convex thing to hold by itself, however the guide runs.
-        self._easy = {e.condition for e in survey.held if e.condition.is_convex and e not in survey.goals}
+        self._easy = {
+            e.condition for e in survey.held if e.condition.is_convex and e not in survey.goals
+        }
         self._speed_rules = [e.condition for e in survey.held if e.condition.weights[:, 1::2].any()]
         self._ratings: dict[Itinerary, Rating] = {}
         ranks = np.array([each.rank for each in self.problem.requirements])
@@ -113,8 +115,14 @@ class Itineraries:
             yield Rating(total, tuple(index for index in short if row[index] >= _UNMET_COST), short)
 
     def _merit(self, condition: Condition, margins: Floats) -> Floats:
-        shallow = np.minimum(margins / self._target - 1, 0) * _SHALLOW_COST * (condition not in self._easy)
-        unmet = _DISTANCE_COST * margins / (1 - np.minimum(margins, 0)) - _UNMET_COST - _SHALLOW_COST
+        shallow = (
+            np.minimum(margins / self._target - 1, 0)
+            * _SHALLOW_COST
+            * (condition not in self._easy)
+        )
+        unmet = (
+            _DISTANCE_COST * margins / (1 - np.minimum(margins, 0)) - _UNMET_COST - _SHALLOW_COST
+        )
         return np.where(margins >= 0, shallow, unmet)
 
     def _route(self, origin: int, place: int, style: int) -> Route:

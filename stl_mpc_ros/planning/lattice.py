@@ -46,7 +46,9 @@ class Lattice:
         columns, rows = self.shape
         nodes = np.where(usable, np.arange(len(usable), dtype=np.int32), -1).reshape(self.shape)
         padded = np.pad(nodes, 1, constant_values=-1)
-        others = np.array([padded[1 + i : 1 + i + columns, 1 + j : 1 + j + rows] for i, j in _NEIGHBOURS])
+        others = np.array(
+            [padded[1 + i : 1 + i + columns, 1 + j : 1 + j + rows] for i, j in _NEIGHBOURS]
+        )
         joined = (others >= 0) & (nodes >= 0)
         lengths = np.repeat(np.hypot(*np.transpose(_NEIGHBOURS)), joined.sum(axis=(1, 2)))
         return np.broadcast_to(nodes, others.shape)[joined], others[joined], lengths * self.spacing

@@ -3,7 +3,7 @@
 A term's value is `guard + margin + excess - slack`, and each of its literals is at least that.
 The parts make a concave reward: a steep price below zero, a strong reward up to the guard, a mild
 one up to the wanted margin, and nothing beyond. From the weightiest down, the program minds slack
-by rank, guards, robustness, each goal's own margin, clearance from what is held, and effort.
+by rank, a firm guard, robustness, each goal's own margin, clearance from what is held, and effort.
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ from stl_mpc_ros.planning.problem import REST_RANK, Problem
 ROBUSTNESS_REWARD = 100.0
 _HELD_GUARD_REWARD = 150.0
 _GOAL_GUARD_REWARD = 3000.0
+_MILD_GUARD_REWARD = 0.15
 _SLACK_COST = 2e4  # for the last rank; each rank above costs more
 _RANK_RATIO = 4.0
 _MAX_RANK_RATIO = 256.0
@@ -39,7 +40,8 @@ class Wishes:
     ceiling: float = math.inf  # m; more robustness is of no use
     goal_margin: float = 1.0  # m
     clearance: float = 1.0  # m
-    guard: float = 0.0  # m of clearance that is worth more than robustness
+    guard: float = 0.0  # m of clearance that are wanted before those
+    firm_guard: bool = False  # the guard is worth more than robustness
     goal_guard: float = 0.0  # m of a goal's margin that the guard may not take
     goal_reward: float = 1.0  # per m
     clearance_reward: float = 0.005  # per m and s
@@ -54,7 +56,9 @@ class Encoding:
     largest slack of each rank is what counts most, as in the paper's Corollary 1.
     """
 
-    def __init__(self, problem: Problem, branch: Branch, wishes: Wishes, even: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, branch: Branch, wishes: Wishes, even: bool = False
+    ) -> None:
         self._builder = builder = Builder()
         self._problem, self._branch, self._wishes = problem, branch, wishes
         self.motion = Motion(builder, problem, wishes.effort_cost)
@@ -81,7 +85,9 @@ class Encoding:
             self.expires[rows] = self.motion.knots[1:, None]
 
     def guard_sizes(self, wishes: Wishes) -> Floats:
-        return np.where(self._branch.terms.is_goal, min(wishes.guard, wishes.goal_guard), wishes.guard)
+        return np.where(
+            self._branch.terms.is_goal, min(wishes.guard, wishes.goal_guard), wishes.guard
+        )
 
     def _add_slack(self, even: bool) -> None:
         builder, problem, terms = self._builder, self._problem, self._branch.terms
@@ -92,9 +98,13 @@ class Encoding:
         self.slack_rank = entries(terms.rank, REST_RANK)
         self.slack_step = entries(terms.last, problem.steps)
         self.slack_requirement = entries(terms.requirement, NO_REQUIREMENT)
-        self.given_up = np.array([*(r.given_up for r in problem.requirements), False])[self.slack_requirement]
+        self.given_up = np.array([*(r.given_up for r in problem.requirements), False])[
+            self.slack_requirement
+        ]
         ranks, level = np.unique(self.slack_rank, return_inverse=True)
-        price = _SLACK_COST * np.minimum(_RANK_RATIO ** np.arange(len(ranks))[::-1], _MAX_RANK_RATIO)
+        price = _SLACK_COST * np.minimum(
+            _RANK_RATIO ** np.arange(len(ranks))[::-1], _MAX_RANK_RATIO
+        )
         cost = np.where(self.given_up, _GIVEN_UP_SLACK_COST, price[level])
         self.slack = builder.columns(len(level), cost=cost)
         self.worst_slack = builder.columns(len(ranks) * even, cost=50 * price if even else 0.0)
@@ -117,7 +127,12 @@ class Encoding:
         self._parts[terms.slot, _MARGIN] = builder.columns(count, high=wanted, cost=-reward)
         self.guards = np.zeros(0, dtype=int)
         if wishes.guard > 0:
-            reward = np.where(terms.is_goal, _GOAL_GUARD_REWARD, _HELD_GUARD_REWARD) * ~given_up
+            rewards = (
+                (_GOAL_GUARD_REWARD, _HELD_GUARD_REWARD)
+                if wishes.firm_guard
+                else (0, _MILD_GUARD_REWARD)
+            )
+            reward = np.where(terms.is_goal, *rewards) * ~given_up
             self.guards = builder.columns(count, high=self.guard_sizes(wishes), cost=-reward)
             self._parts[terms.slot, _GUARD] = self.guards
 

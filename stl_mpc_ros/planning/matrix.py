@@ -55,7 +55,9 @@ class Builder:
 
     def add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
         """Entries that meet are summed."""
-        self._entries.append(_stacked(np.broadcast(rows, columns, values).shape, rows, columns, values))
+        self._entries.append(
+            _stacked(np.broadcast(rows, columns, values).shape, rows, columns, values)
+        )
 
     def finish(self) -> LinearProgram:
         cost, low, high, integer = np.concatenate(self._columns, axis=1)

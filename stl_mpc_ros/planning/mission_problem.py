@@ -5,7 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 
-from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.limits import MAX_HORIZON_STEPS
+from stl_mpc_ros.mission.assessment import Events, activations
+from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.planning.problem import Problem
 from stl_mpc_ros.planning.requirements import Assignment, open_requirements
 from stl_mpc_ros.planning.system import DoubleIntegrator
@@ -17,8 +20,22 @@ def system_of(mission: Mission) -> DoubleIntegrator:
     return DoubleIntegrator(mission.dt, robot.max_acceleration, robot.max_speed, robot.round_speed)
 
 
-def assignment_of(task: Task, start: int) -> Assignment:
-    return Assignment(task.name, task.specification, start, task.priority)
+def problem_from_start(mission: Mission, events: Events | None = None) -> Problem:
+    """The whole mission from `robot.start`, with the events known beforehand."""
+    runs = activations(mission, events)
+    steps = max((run.start + mission.steps_of(run.task) for run in runs), default=0)
+    check_horizon(steps)
+    assignments = [
+        Assignment(r.task.name, r.task.specification, r.start, r.task.priority) for r in runs
+    ]
+    return mission_problem(
+        mission, assignments, Trace(mission.dt, mission.start_state()[None]), steps
+    )
+
+
+def check_horizon(steps: int) -> None:
+    if steps > MAX_HORIZON_STEPS:
+        raise InputError(f"a plan of {steps:,} steps is past the limit of {MAX_HORIZON_STEPS:,}")
 
 
 def mission_problem(

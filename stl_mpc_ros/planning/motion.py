@@ -23,16 +23,22 @@ class Motion:
         low[0] = high[0] = problem.start
         self.states = builder.columns(low.shape, low, high)
         # An input is the first of these less the second, so that their sum is its size.
-        sides = np.array([[system.input_low, system.input_high], [-system.input_high, -system.input_low]])
+        sides = np.array(
+            [[system.input_low, system.input_high], [-system.input_high, -system.input_low]]
+        )
         limits = np.maximum(sides, 0)[:, :, None]
         cost = effort_cost * system.dt * self._lengths[:, None]
-        self.inputs = builder.columns((2, blocks, system.input_count), limits[:, 0], limits[:, 1], cost)
+        self.inputs = builder.columns(
+            (2, blocks, system.input_count), limits[:, 0], limits[:, 1], cost
+        )
 
         self.dynamics = builder.rows((blocks, order), 0.0, 0.0)
         builder.add(self.dynamics, self.states[1:], -1.0)
         block = np.repeat(np.arange(blocks), order)
         identity = np.tile(np.eye(order), (blocks, 1))
-        self._add(self.dynamics.ravel(), identity, block, self._lengths[block], np.zeros(len(block)))
+        self._add(
+            self.dynamics.ravel(), identity, block, self._lengths[block], np.zeros(len(block))
+        )
 
         faces, bound = system.state_faces(problem.start, self.knots[1:])
         self.faces = builder.rows((blocks, len(faces)), high=bound[:, None])

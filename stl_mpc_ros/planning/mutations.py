@@ -71,7 +71,11 @@ def _pretence(parent: Candidate, survey: Survey, random: np.random.Generator) ->
     """Move a witness of a requirement that binds, or take another of its alternatives, by
     making believe that it holds."""
     branch = parent.program.branch
-    slot = branch.literals.slot[_drawn(parent.prices.of_literals, random)] if len(branch.literals.slot) else -1
+    slot = (
+        branch.literals.slot[_drawn(parent.prices.of_literals, random)]
+        if len(branch.literals.slot)
+        else -1
+    )
     binding = branch.terms.requirement[branch.terms.slot == slot]
     choices = [each for each in survey.occurrences if each.requirement in binding]
     choices = [each for each in choices if not (each.certain and each.condition.is_convex)]

@@ -39,7 +39,9 @@ def find_places(survey: Survey, origin: Floats) -> tuple[list[Place], Roadmap]:
         # A goal may straddle a wall, with its best point on the far side.
         ends = np.cumsum([len(points) for _, points in options])[:-1]
         reached = np.split(roadmap.connected(np.concatenate([p for _, p in options])), ends)
-        options = [(place, p[ok.argmax() :]) for (place, p), ok in zip(options, reached, strict=True)]
+        options = [
+            (place, p[ok.argmax() :]) for (place, p), ok in zip(options, reached, strict=True)
+        ]
     return [replace(place, point=points[0]) for place, points in options], roadmap
 
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.obstacles import Obstacles
+from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.exact import solve_exactly
-from stl_mpc_ros.planning.problem import Problem
+from stl_mpc_ros.planning.problem import MAX_FINE_STEPS, Problem
 from stl_mpc_ros.planning.program import Program
 from stl_mpc_ros.planning.proofs import cut_off, out_of_reach
-from stl_mpc_ros.planning.candidate import Candidate
-from stl_mpc_ros.planning.search import Effort, Search
+from stl_mpc_ros.planning.search import Effort, Search, refined
 from stl_mpc_ros.planning.solvers import Status, solves_mixed_integer
 from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.stl.condition import Condition
@@ -23,7 +23,6 @@ from stl_mpc_ros.stl.sampling import unrolled_size
 DEFAULT_TIME_LIMIT = 30.0  # s
 
 _MAX_EXACT_SIZE = 300_000  # half-planes and choices; beyond it HiGHS would not even start
-_MAX_FINE_STEPS = 1500
 _TRIES_BEFORE_PROOF = 30
 
 
@@ -52,8 +51,8 @@ def solve(
     best = search.run(Effort(persistence=_TRIES_BEFORE_PROOF))
     if not _meets_all(best):
         proof = proof or cut_off(survey)
-        best = search.run(Effort()) if proof is None else best
-    optimal = search.at_bound
+        best = refined(search.run(Effort())) if proof is None else best
+    optimal = search.at_bound and survey.best_possible <= survey.bound + 1e-6
     if proof is None and (exact or not _meets_all(best)):
         best, optimal, proof = _exactly(problem, best, deadline)
     if best is None:
@@ -64,7 +63,12 @@ def solve(
         trajectory = Program(program.problem, program.branch, program.wishes, even=True).solve()
         trajectory = trajectory or best.trajectory
     return Solved(
-        trajectory.states, trajectory.inputs, trajectory.objective, trajectory.worst_slack, optimal, proof
+        trajectory.states,
+        trajectory.inputs,
+        trajectory.objective,
+        trajectory.worst_slack,
+        optimal,
+        proof,
     )
 
 
@@ -78,11 +82,9 @@ def _exactly(
     """The better of `best` and the exact mode's plan, whether it is optimal, and any proof."""
     survey = Survey(replace(problem, finest=True))
     search = Search(survey)
-    if best is not None and problem.stride > 1 and problem.steps <= _MAX_FINE_STEPS:
-        search.consider(best.guide)
     size = sum(unrolled_size(each.body, len(each.times)) for each in problem.requirements)
     status, proof = Status.STOPPED, None
-    if size <= _MAX_EXACT_SIZE and problem.steps <= _MAX_FINE_STEPS:
+    if size <= _MAX_EXACT_SIZE and problem.steps <= MAX_FINE_STEPS:
         # A map is no union of a few half-planes: the exact mode stays in the search's corridors.
         corridors = None if best is None else best.guide.corridors
         limits = [each.body for each in (problem.keep_out, corridors) if each is not None]

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
+import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError
-from stl_mpc_ros.limits import MAX_HORIZON_STEPS
 from stl_mpc_ros.mission.assessment import Activation, Assessment, Events, activations, assess
 from stl_mpc_ros.mission.model import Mission, Task
-from stl_mpc_ros.planning.mission_problem import assignment_of, mission_problem
+from stl_mpc_ros.planning.mission_problem import check_horizon, problem_from_start
 from stl_mpc_ros.planning.planner import DEFAULT_TIME_LIMIT, Solved, solve
 from stl_mpc_ros.planning.problem import Problem
 from stl_mpc_ros.planning.requirements import Assignment, open_requirements
 from stl_mpc_ros.planning.system import LinearSystem
 from stl_mpc_ros.stl.formula import Formula
 from stl_mpc_ros.stl.monitor import Verdict, judge
-from stl_mpc_ros.stl.sampling import sample
+from stl_mpc_ros.stl.sampling import check_order, sample
 from stl_mpc_ros.stl.trace import Trace, curved_trace
 
 
@@ -47,14 +47,17 @@ def plan(
     exact: bool = False,
     time_limit: float = DEFAULT_TIME_LIMIT,
     seed: int = 0,
+    enough: float = math.inf,
 ) -> Plan:
-    """Plan from `robot.start`, knowing the events beforehand. By default all fire at 0."""
+    """Plan from `robot.start`, knowing the events beforehand; by default all fire at 0.
+
+    The search stops once the robustness is `enough`.
+    """
     began = time.perf_counter()
     runs, now = activations(mission, events), Trace(mission.dt, mission.start_state()[None])
     steps = max((run.start + mission.steps_of(run.task) for run in runs), default=0)
-    _check_horizon(steps)
-    assignments = [assignment_of(run.task, run.start) for run in runs]
-    solved = solve(mission_problem(mission, assignments, now, steps), exact, time_limit, seed)
+    problem = replace(problem_from_start(mission, events), ceiling=enough)
+    solved = solve(problem, exact, time_limit, seed)
     assessment = assess(mission, curved_trace(mission.dt, solved.states[: steps + 1]), runs)
     at_start = assess(mission, now, runs) if assessment.verdict is Verdict.VIOLATED else None
     return _plan(solved, steps, assessment, at_start, began)
@@ -79,12 +82,10 @@ def plan_formula(
     if specification.endless and horizon is None:
         raise InputError("a G with no end needs a horizon")
     steps = max(specification.steps, round((horizon or 0) / system.dt))
-    _check_horizon(steps)
+    check_horizon(steps)
     now = Trace(system.dt, state[None])
-    try:
-        history, requirements = open_requirements([Assignment("", specification)], now, max(1, steps))
-    except ValueError:
-        raise InputError(f"the formula must be over the system's {system.order} states") from None
+    check_order(specification, system.order)
+    history, requirements = open_requirements([Assignment("", specification)], now, max(1, steps))
     problem = Problem(system, history, max(1, steps), requirements, worst_case)
     solved = solve(problem, exact, time_limit, seed)
     run = Activation(Task("formula", formula, specification), 0)
@@ -93,11 +94,6 @@ def plan_formula(
         for trace in (Trace(system.dt, solved.states[: steps + 1]), now)
     )
     return _plan(solved, steps, whole, at_start, began)
-
-
-def _check_horizon(steps: int) -> None:
-    if steps > MAX_HORIZON_STEPS:
-        raise InputError(f"a plan of {steps:,} steps is past the limit of {MAX_HORIZON_STEPS:,}")
 
 
 def _plan(

@@ -22,8 +22,10 @@ REST_RANK = 1
 FIRST_TASK_RANK = 2
 
 _MAX_KNOTS = 100
-_MAX_BLOCK_TRAVEL = 0.8  # m; among obstacles, a held input must not span a whole bend
+# m; among obstacles, a held input must not span a whole bend
+_MAX_BLOCK_TRAVEL, _MAX_BLOCK_TRAVEL_ON_MAPS = 1.6, 0.8
 _FINE_BLOCKS = 4
+MAX_FINE_STEPS = 1500  # the longest horizon that is ever solved with no blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +113,8 @@ class Problem:
         stride = self.steps // _MAX_KNOTS + 1 if self.steps > 1.5 * _MAX_KNOTS else 1
         if self.obstacles:
             speed = min(self.system.max_speed, math.sqrt(self.system.max_acceleration))
-            stride = min(stride, max(1, int(_MAX_BLOCK_TRAVEL / (speed * self.system.dt))))
+            travel = _MAX_BLOCK_TRAVEL_ON_MAPS if self.obstacles.map else _MAX_BLOCK_TRAVEL
+            stride = min(stride, max(1, int(travel / (speed * self.system.dt))))
         return stride
 
     @cached_property

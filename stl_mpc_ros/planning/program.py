@@ -26,7 +26,7 @@ class Trajectory:
     objective: float  # DSASR or space robustness, of what is not settled
     slack: Floats  # by the encoding's entries; zero for those that have passed
     worst_slack: float
-    guard_shortfall: float  # m, summed over the terms
+    guard_shortfall: float  # m, of a firm guard, summed over the terms
     missed: bool  # a term that has passed since the last solve turned out false
 
 
@@ -43,7 +43,9 @@ class Program:
     """The time grid stays in place. A step that passes is pinned to the measured state and cut
     off from the one before, so the last basis stays nearly optimal."""
 
-    def __init__(self, problem: Problem, branch: Branch, wishes: Wishes, even: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, branch: Branch, wishes: Wishes, even: bool = False
+    ) -> None:
         self.problem, self.branch, self.wishes = problem, branch, wishes
         self.encoding = Encoding(problem, branch, wishes, even)
         self.solver = solver_for(self.encoding.program)
@@ -90,7 +92,8 @@ class Program:
             float(values[encoding.objective[0]]),
             slack,
             float(slack.max(initial=0.0)),
-            float((self.solver.program.high[encoding.guards] - values[encoding.guards]).sum()),
+            float((self.solver.program.high[encoding.guards] - values[encoding.guards]).sum())
+            * self.wishes.firm_guard,
             missed,
         )
 
@@ -101,7 +104,9 @@ class Program:
         limits += rows[motion.faces].sum(axis=1)
         steps, size = self.branch.literals.step, self.problem.steps + 1
         literals = rows[self.encoding.literals]
-        return Prices(np.repeat(limits / lengths, lengths), literals, np.bincount(steps, literals, size))
+        return Prices(
+            np.repeat(limits / lengths, lengths), literals, np.bincount(steps, literals, size)
+        )
 
     def _by_rank(self, values: Floats, wanted: Bools) -> Floats:
         """Minimise each rank's slack in turn and hold it there; then solve for all the rest."""

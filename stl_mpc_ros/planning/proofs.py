@@ -52,11 +52,17 @@ class _Cells:
     def __init__(self, survey: Survey) -> None:
         self._problem = problem = survey.problem
         obstacles, last = problem.obstacles, max(goal.latest for goal in survey.goals)
-        held = [h.condition for h in survey.held if h.certain and h.earliest <= 1 and h.latest >= last]
+        held = [
+            h.condition for h in survey.held if h.certain and h.earliest <= 1 and h.latest >= last
+        ]
         grid = obstacles.map
         if grid is not None:
             centers = np.indices(grid.blocked.shape)[::-1].reshape(2, -1).T + 0.5
-            self._points, spacing, shape = grid.to_world(centers), grid.resolution, grid.blocked.shape
+            self._points, spacing, shape = (
+                grid.to_world(centers),
+                grid.resolution,
+                grid.blocked.shape,
+            )
         else:
             outlines = [shape.outline for shape in obstacles.shapes.values()]
             goals = [goal.condition for goal in survey.goals]
@@ -81,7 +87,9 @@ class _Cells:
         inner = labels[1:-1, 1:-1].ravel()
         home = inner[np.abs(self._points - problem.start[::2]).sum(axis=1).argmin()]
         self._reachable = inner == home if home and problem.between_samples else self._free
-        self._enclosed = grid is not None or (problem.between_samples and home not in (0, labels[0, 0]))
+        self._enclosed = grid is not None or (
+            problem.between_samples and home not in (0, labels[0, 0])
+        )
         self._survey = survey
 
     def obstruction(self, goal: Occurrence) -> str | None:

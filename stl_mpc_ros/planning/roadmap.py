@@ -56,14 +56,18 @@ class Roadmap:
         last = max((goal.latest for goal in survey.goals), default=0)
         firm = [h for h in survey.held if h.certain and h not in survey.goals and h.latest >= last]
         self._firm = [each.condition for each in firm]
-        self._loose = [each.condition for each in survey.held if each not in firm or not is_positional(each.condition).all()]
+        self._loose = [
+            each.condition
+            for each in survey.held
+            if each not in firm or not is_positional(each.condition).all()
+        ]
         self.styles = [
             style
             for style in STYLES
             if not (style.jumps and (problem.between_samples or not self._firm))
             and (self._loose or style != STYLES[2])
         ]
-        self._width = max(survey.target, survey.wishes.guard)
+        self._width = max(survey.target, survey.wishes.guard * survey.wishes.firm_guard)
         self._graph = functools.cache(self._build_graph)
         self._tree = functools.cache(lambda style, root: Tree(self._graph(style), root))
 
@@ -145,7 +149,9 @@ class Roadmap:
         problem, count = self._survey.problem, _FIRST_POINTS
         if problem.obstacles.map is not None:
             area = (self._box[1] - self._box[0]).prod()
-            count = max(_FIRST_MAP_POINTS, area / (_MAP_SPACING * problem.obstacles.map.resolution) ** 2)
+            count = max(
+                _FIRST_MAP_POINTS, area / (_MAP_SPACING * problem.obstacles.map.resolution) ** 2
+            )
         # Samples can jump a wall, so then a place that is cut off says little.
         most = _MAX_POINTS if problem.between_samples or problem.obstacles else _FIRST_POINTS
         places = self._places[self.firm_margin(self._places) > 0]

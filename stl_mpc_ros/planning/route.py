@@ -36,7 +36,12 @@ class SpeedZones:
 
 class Route:
     def __init__(
-        self, path: Floats, system: DoubleIntegrator, velocity: Floats, rounding: float, zones: SpeedZones
+        self,
+        path: Floats,
+        system: DoubleIntegrator,
+        velocity: Floats,
+        rounding: float,
+        zones: SpeedZones,
     ) -> None:
         """It starts at `velocity` and ends at rest. Bends may be cut by about `rounding` metres."""
         self.path = path
@@ -63,12 +68,19 @@ class Route:
         """Where the robot is after each step, if it takes this many."""
         if steps not in self._samples:
             times = np.arange(1, steps + 1) * (self.seconds / steps)
-            self._samples[steps] = np.array([np.interp(times, self._times, a) for a in self._points]).T
+            self._samples[steps] = np.array(
+                [np.interp(times, self._times, a) for a in self._points]
+            ).T
         return self._samples[steps]
 
 
 def _timed(
-    points: Floats, distance: Floats, system: DoubleIntegrator, velocity: Floats, rounding: float, zones: SpeedZones
+    points: Floats,
+    distance: Floats,
+    system: DoubleIntegrator,
+    velocity: Floats,
+    rounding: float,
+    zones: SpeedZones,
 ) -> Floats:
     acceleration, gap = system.max_acceleration, float(distance[1])
     if gap < 1e-9:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.corridors import corridors_along
 from stl_mpc_ros.planning.guide import Guide
 from stl_mpc_ros.planning.itinerary import Itineraries, Itinerary
+from stl_mpc_ros.planning.problem import MAX_FINE_STEPS
 from stl_mpc_ros.planning.program import Program
 from stl_mpc_ros.planning.selection import select_branch
 from stl_mpc_ros.planning.survey import Survey
@@ -28,6 +29,7 @@ from stl_mpc_ros.planning.touring import Touring
 
 _NEAR_BOUND = 0.005
 _ELITES = 3
+_MAX_ROUNDS = 6
 _FOLLOW_UPS = 3  # changes in a row that may fail to help a branch that is short of time
 _MAX_DETOURS = 3
 _TYPICAL_SIZE = 600  # rows; larger programs use up patience faster
@@ -98,12 +100,14 @@ class Search:
         path = states[:, ::2] if path is None else path
         return Guide(states, corridors_along(path, obstacles.map, obstacles.radius))
 
-    def consider(self, guide: Guide, itinerary: Itinerary = (), parent: Candidate | None = None) -> None:
+    def consider(
+        self, guide: Guide, itinerary: Itinerary = (), parent: Candidate | None = None
+    ) -> None:
         """Solve the guide's branch, then the branch of that solution, while it gets better."""
         best, self._latest = self.best, None
         settled = self._planar and best is not None and best.meets_all and not best.is_short_of_time
         self._idle += _SETTLED_IMPATIENCE if settled else 1
-        while True:
+        for _ in range(_MAX_ROUNDS):
             branch = select_branch(self.problem, guide)
             if branch.fingerprint in self._seen or (parent and parent.is_as_good_as(branch)):
                 break
@@ -159,7 +163,9 @@ class Search:
         first_tours, bottlenecks, tried = touring.first_tours(), [], set()
         while True:
             best = self.best
-            is_new = best and not (bottlenecks and itineraries.roadmap.is_near(best.bottleneck, np.array(bottlenecks)))
+            is_new = best and not (
+                bottlenecks and itineraries.roadmap.is_near(best.bottleneck, np.array(bottlenecks))
+            )
             if best and is_new and not best.is_short_of_time and len(bottlenecks) < _MAX_DETOURS:
                 bottlenecks.append(best.bottleneck)
                 tour = touring.detour(best.itinerary, np.array(bottlenecks))
@@ -167,7 +173,9 @@ class Search:
                 tour = first
             elif self._elites and self._random.random() < 0.25:
                 parent = self._elite()
-                tour = touring.detour(parent.itinerary, mutations.costly_position(parent, self._random))
+                tour = touring.detour(
+                    parent.itinerary, mutations.costly_position(parent, self._random)
+                )
             else:
                 tour = touring.another(self._elite().itinerary if self._elites else ())
             if tour in tried:
@@ -203,5 +211,21 @@ class Search:
             for _ in range(_FOLLOW_UPS if self._elites else 0):
                 self._mutate(self._elite())
                 yield
-            levels = self._random.uniform(system.input_low, system.input_high, (4, system.input_count))
-            guide = Guide(system.rollout(start, levels[np.sort(self._random.integers(4, size=steps))]))
+            levels = self._random.uniform(
+                system.input_low, system.input_high, (4, system.input_count)
+            )
+            guide = Guide(
+                system.rollout(start, levels[np.sort(self._random.integers(4, size=steps))])
+            )
+
+
+def refined(candidate: Candidate | None) -> Candidate | None:
+    """If a plan fails with inputs held over blocks, the same with an input for every step."""
+    if candidate is None or candidate.meets_all:
+        return candidate
+    problem = candidate.program.problem
+    if problem.stride == 1 or problem.steps > MAX_FINE_STEPS:
+        return candidate
+    search = Search(Survey(replace(problem, finest=True)))
+    search.consider(candidate.guide, candidate.itinerary)
+    return search.best if search.best is not None and search.best.meets_all else candidate

@@ -27,6 +27,8 @@ from stl_mpc_ros.stl.sampling import continuous_part, window
 
 # The solver is exact only to about 1e-7, and a strict comparison must not rest on that.
 STRICT_MARGIN = 1e-6
+# A corner is passed in a moment, so clearance from it must pay more to be worth the effort.
+_CORNER_SHARE = 5.0
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,9 @@ class _Selector:
             return
         slots, lasts = (np.concatenate(column) for column in zip(*self.scored, strict=True))
         if self.problem.worst_case:
-            self._link(np.full(len(slots), OBJECTIVE_SLOT), np.arange(len(slots)), slots, 1.0, lasts)
+            self._link(
+                np.full(len(slots), OBJECTIVE_SLOT), np.arange(len(slots)), slots, 1.0, lasts
+            )
             return
         count = len(times) + requirement.settled_count
         objective, row = np.array([OBJECTIVE_SLOT]), np.zeros(len(times), dtype=int)
@@ -201,7 +205,9 @@ class _Selector:
         chosen = self._chosen(condition, self.preferences.sample_planes[condition], steps)
         self.sampled[condition] = chosen
         firsts, lasts, run = self._runs(steps, chosen)
-        new = self._add_terms(firsts, lasts, context, self._shares(firsts, lasts, context))
+        new = self._add_terms(
+            firsts, lasts, context, self._shares(condition, firsts, lasts, context)
+        )
         slots[~past] = new[run]
         self.scored.append((new, lasts))
         planes, long = chosen[:, lasts], lasts > firsts
@@ -219,7 +225,7 @@ class _Selector:
             return
         chosen = self._chosen(condition, self.preferences.arc_planes[condition], steps)
         firsts, lasts, _ = self._runs(steps + 1, np.roll(chosen, 1, axis=1))
-        shares = self._shares(firsts, lasts, context)
+        shares = self._shares(condition, firsts, lasts, context)
         firsts = firsts - 1
         new = self._add_terms(firsts, lasts, context, shares)
         planes = chosen[:, firsts]
@@ -247,9 +253,12 @@ class _Selector:
         return steps[np.r_[True, ~same]], steps[np.r_[~same, True]], np.r_[0, (~same).cumsum()]
 
     @staticmethod
-    def _shares(firsts: Ints, lasts: Ints, context: _Context) -> Floats:
+    def _shares(condition: Condition, firsts: Ints, lasts: Ints, context: _Context) -> Floats:
         widths: Floats = lasts - firsts + 1.0
-        return widths * context.witness_count / widths.sum() if context.is_goal else widths
+        if context.is_goal:
+            return widths * context.witness_count / widths.sum()  # type: ignore[no-any-return]
+        is_room = condition.is_convex and context.rank != OBSTACLE_RANK
+        return widths if is_room else widths * _CORNER_SHARE
 
     def _new_slots(self, count: int) -> Ints:
         self.slot_count += count
@@ -268,7 +277,9 @@ class _Selector:
         term, plane = np.nonzero(planes.T)
         offsets = (condition.offsets - STRICT_MARGIN * condition.strict)[plane]
         leads = 0.0 if lead is None else lead[term]
-        self.literals.add(len(term), slots[term], condition.weights[plane], offsets, at[term], leads)
+        self.literals.add(
+            len(term), slots[term], condition.weights[plane], offsets, at[term], leads
+        )
 
     def _link(
         self,

@@ -77,7 +77,9 @@ class Solver:
         program = self.program
         result = optimize.milp(
             program.cost,
-            constraints=optimize.LinearConstraint(program.matrix, program.row_low, program.row_high),
+            constraints=optimize.LinearConstraint(
+                program.matrix, program.row_low, program.row_high
+            ),
             integrality=program.integer.astype(int),
             bounds=optimize.Bounds(program.low, program.high),
             options=options | {"mip_rel_gap": MIP_GAP},

@@ -26,6 +26,7 @@ _CLEARANCE_PER_GOAL_DEPTH = 1.3
 _CLEARANCE_RANGE = (0.3, 1.5)  # m
 _GUARD_PER_DISTURBANCE = 8.0
 _GOAL_GUARD_SHARE = 0.15
+_MILD_GUARD_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,8 @@ class Occurrence:
 
 def guard_against(disturbance: float, most: float) -> float:
     """The clearance that is worth goal margin, given how far each step misses its prediction."""
-    return min(_GUARD_PER_DISTURBANCE * disturbance, most)
+    guard = min(_GUARD_PER_DISTURBANCE * disturbance, most)
+    return guard if guard > 1e-3 else 0.0
 
 
 class Survey:
@@ -76,7 +78,9 @@ class Survey:
         within = tuple(
             each.condition
             for each in self.held
-            if each.certain and each.earliest <= max(1, goal.earliest) and each.latest >= goal.latest
+            if each.certain
+            and each.earliest <= max(1, goal.earliest)
+            and each.latest >= goal.latest
         )
         return deepest(goal.condition, cell, within if jointly else ())
 
@@ -89,12 +93,19 @@ class Survey:
     @cached_property
     def bound(self) -> float:
         """No branch has a better objective."""
+        return min(self.wishes.ceiling, self.best_possible)
+
+    @cached_property
+    def best_possible(self) -> float:
+        """The same, were there no ceiling."""
         limits = self.limits
         if not self.problem.worst_case:
             limits = self.bounds(Semantics.AVERAGE, self._geometric(jointly=False))
         requirements = self.problem.requirements
-        scored = (limit for limit, each in zip(limits, requirements, strict=True) if not each.given_up)
-        return min([self.wishes.ceiling, *scored])
+        scored = (
+            limit for limit, each in zip(limits, requirements, strict=True) if not each.given_up
+        )
+        return min(scored, default=math.inf)
 
     @cached_property
     def target(self) -> float:
@@ -104,19 +115,29 @@ class Survey:
     @cached_property
     def wishes(self) -> Wishes:
         caps = self._geometric(jointly=False)
-        depths = [caps[goal.condition] for goal in self.goals if 0 < caps[goal.condition] < math.inf]
+        depths = [
+            caps[goal.condition] for goal in self.goals if 0 < caps[goal.condition] < math.inf
+        ]
         ample = max([_AMPLE_MARGIN, *depths])
         # With no end to a task, or no bound on a margin, "as far as possible" would never stop.
         endless = any(each.obligation.endless for each in self.problem.requirements)
         ceiling = min(self.problem.ceiling, ample if endless else math.inf)
         least = min(depths, default=0.0)
         clearance = float(np.clip(_CLEARANCE_PER_GOAL_DEPTH * least, *_CLEARANCE_RANGE))
-        guard = self.problem.clearance
-        if guard is None:
-            guard = guard_against(self.problem.disturbance, clearance)
+        problem = self.problem
+        guard = (
+            guard_against(problem.disturbance, clearance)
+            if problem.clearance is None
+            else problem.clearance
+        )
+        firm = guard > 0
+        # A reward that is linear would let the plan touch a wall once, to be farther off later.
+        # Worst-case robustness rules that out, at the samples, by itself.
+        if not firm and (problem.obstacles or problem.between_samples or not problem.worst_case):
+            guard = _MILD_GUARD_SHARE * clearance
         ample_goal = min(ample, 2 * max(_AMPLE_MARGIN, least))
         goal_guard = _GOAL_GUARD_SHARE * (least or clearance)
-        return Wishes(ceiling, ample_goal, max(clearance - guard, 0), guard, goal_guard)
+        return Wishes(ceiling, ample_goal, max(clearance - guard, 0), guard, firm, goal_guard)
 
     @cached_property
     def reach(self) -> tuple[Floats, Floats]:

@@ -56,7 +56,10 @@ class LinearSystem:
             response = self.a @ response
         center = self.rollout(start, middle)
         low, high = center - spread, center + spread
-        low[1:], high[1:] = np.maximum(low[1:], self.state_low), np.minimum(high[1:], self.state_high)
+        low[1:], high[1:] = (
+            np.maximum(low[1:], self.state_low),
+            np.minimum(high[1:], self.state_high),
+        )
         return low, high
 
     def ahead(self, weights: Floats, steps: Ints, lead: Floats) -> tuple[Floats, Floats]:

@@ -23,7 +23,9 @@ _Moves = Callable[[Itinerary, Rating, float], Iterator[Itinerary]]
 
 
 class Touring:
-    def __init__(self, itineraries: Itineraries, random: np.random.Generator, deadline: float) -> None:
+    def __init__(
+        self, itineraries: Itineraries, random: np.random.Generator, deadline: float
+    ) -> None:
         self._all, self._random, self._deadline = itineraries, random, deadline
         self._places = itineraries.places
         self._style_count = len(itineraries.roadmap.styles)
@@ -64,10 +66,16 @@ class Touring:
         """The tour by other routes, and through other places, than those at the given points."""
         roadmap = self._all.roadmap
         near = [roadmap.is_near(place.point, bottlenecks) for place in self._places]
-        spared = {place.requirement for place, hit in zip(self._places, near, strict=True) if not hit}
-        self._banned = {i for i, p in enumerate(self._places) if near[i] and p.requirement in spared}
+        spared = {
+            place.requirement for place, hit in zip(self._places, near, strict=True) if not hit
+        }
+        self._banned = {
+            i for i, p in enumerate(self._places) if near[i] and p.requirement in spared
+        }
         self._style = roadmap.style_around(bottlenecks)
-        stops = tuple(s._replace(style=self._style) for s in itinerary if s.place not in self._banned)
+        stops = tuple(
+            s._replace(style=self._style) for s in itinerary if s.place not in self._banned
+        )
         tour = self._eased(self._hurried(stops)[0][0])
         self._banned, self._style = (), 0
         return tour
@@ -124,7 +132,9 @@ class Touring:
                 for at in range(len(itinerary) + 1):
                     yield (*itinerary[:at], Stop(index, pace, self._style), *itinerary[at:])
 
-    def _reorderings(self, itinerary: Itinerary, rating: Rating, pace: float) -> Iterator[Itinerary]:
+    def _reorderings(
+        self, itinerary: Itinerary, rating: Rating, pace: float
+    ) -> Iterator[Itinerary]:
         for at, stop in enumerate(itinerary):
             rest = itinerary[:at] + itinerary[at + 1 :]
             yield rest
@@ -133,7 +143,10 @@ class Touring:
                 if to > at + 1:
                     yield itinerary[:at] + itinerary[at : to + 1][::-1] + itinerary[to + 1 :]
             for index, place in enumerate(self._places):
-                if place.requirement == self._places[stop.place].requirement and index not in self._banned:
+                if (
+                    place.requirement == self._places[stop.place].requirement
+                    and index not in self._banned
+                ):
                     yield _changed(itinerary, at, stop._replace(place=index))
 
     def _retimings(self, itinerary: Itinerary, rating: Rating, pace: float) -> Iterator[Itinerary]:

@@ -39,7 +39,12 @@ def position_noise(snr_db: float, seed: int) -> Disturbance:
 def run_length(mission: Mission, events: Events | None, duration: float | None) -> int:
     """In steps: the duration, or until the longest formula has passed."""
     starts: list[tuple[int, str | None]] = [(0, None), *event_steps(mission, events)]
-    ends = (step + mission.steps_of(t) for step, name in starts for t in mission.tasks if t.event == name)
+    ends = (
+        step + mission.steps_of(t)
+        for step, name in starts
+        for t in mission.tasks
+        if t.event == name
+    )
     steps = max(ends, default=0) if duration is None else round(duration / mission.dt)
     if steps > MAX_RUN_STEPS:
         raise InputError(f"a run of {steps:,} steps is past the limit of {MAX_RUN_STEPS:,}")

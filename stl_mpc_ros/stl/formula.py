@@ -136,19 +136,19 @@ class Not(_Unary):
 @dataclass(frozen=True)
 class And(_Junction):
     def __str__(self) -> str:
-        return " & ".join(map(_grouped, self.parts))
+        return " & ".join(map(_joined, self.parts))
 
 
 @dataclass(frozen=True)
 class Or(_Junction):
     def __str__(self) -> str:
-        return " | ".join(map(_grouped, self.parts))
+        return " | ".join(map(_joined, self.parts))
 
 
 @dataclass(frozen=True)
 class Implies(_Binary):
     def __str__(self) -> str:
-        return f"{_grouped(self.left)} -> {_grouped(self.right)}"
+        return f"{_joined(self.left)} -> {_joined(self.right)}"
 
 
 @dataclass(frozen=True)
@@ -238,6 +238,10 @@ def _check_window(start: float, end: float, at: float | None) -> None:
 
 def _window(start: float, end: float, at: float | None) -> str:
     return f"[{start:.12g},{end:.12g}]" + ("" if at is None else f"@{at:.12g}")
+
+
+def _joined(formula: Formula) -> str:
+    return str(formula) if isinstance(formula, Predicate) else _grouped(formula)
 
 
 def _grouped(formula: Formula) -> str:

@@ -8,12 +8,21 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Always, And, Eventually, Formula, Or, Region, Until
 from stl_mpc_ros.stl.robustness import Evaluator, Semantics
-from stl_mpc_ros.stl.sampling import Obligation, Specification, continuous_part, window
+from stl_mpc_ros.stl.sampling import (
+    Obligation,
+    Specification,
+    check_order,
+    continuous_part,
+    sample,
+    window,
+)
 from stl_mpc_ros.stl.trace import Trace
 
 _Measure = Callable[[Condition, Floats], Floats]
@@ -68,6 +77,16 @@ def judge(specification: Specification, trace: Trace, start: int = 0) -> Judgeme
     An all-time obligation is judged on the instances that the trace covers or already breaks.
     """
     return Judgement(tuple(_find(each, trace, start) for each in specification.obligations))
+
+
+def evaluate(formula: Formula, states: ArrayLike, dt: float) -> Judgement:
+    """Judge a formula on states, as (sample, coordinate), taken every `dt` seconds."""
+    samples = np.asarray(states, dtype=float)
+    if samples.ndim != 2 or not len(samples) or not dt > 0:
+        raise InputError("states must be a table with a row for each sample, and dt positive")
+    specification = sample(formula, dt)
+    check_order(specification, samples.shape[1])
+    return judge(specification, Trace(dt, samples))
 
 
 def outlook(trace: Trace, count: int, unknown: float) -> Evaluator:

@@ -150,7 +150,9 @@ class _Parser:
         hint = suggestion(token.text, operators if is_operator else self._regions)
         if token.text.lower() in self._variables or self._next.kind in _RELATIONS:
             hint = f"comparisons are over {', '.join(self._variables)}"
-        raise token.error(f"unknown {'operator' if is_operator else 'name'} {_shown(token)}; {hint}")
+        raise token.error(
+            f"unknown {'operator' if is_operator else 'name'} {_shown(token)}; {hint}"
+        )
 
     def _bracketed(self) -> _Value:
         opening = self._expect("(", "'('")

@@ -7,6 +7,7 @@ lone Constant. Its bounds are whole steps.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from stl_mpc_ros.errors import InputError
@@ -60,6 +61,7 @@ class Specification:
 
     obligations: tuple[Obligation, ...]
     warnings: tuple[str, ...] = ()
+    least_steps: int = 0  # how long it lasts, were its obligations shorter
 
     @property
     def endless(self) -> bool:
@@ -67,7 +69,7 @@ class Specification:
 
     @property
     def steps(self) -> int:
-        return max(obligation.steps for obligation in self.obligations)
+        return max(self.least_steps, *(obligation.steps for obligation in self.obligations))
 
 
 def sample(formula: Formula, dt: float) -> Specification:
@@ -83,6 +85,20 @@ def sample(formula: Formula, dt: float) -> Specification:
             )
         obligations.append(Obligation(written, sampled))
     return Specification(tuple(obligations), tuple(dict.fromkeys(sampler.warnings)))
+
+
+def conditions(formula: Formula) -> Iterator[Condition]:
+    """The leaves of a sampled formula."""
+    if isinstance(formula, Condition):
+        yield formula
+    for operand in formula.operands:
+        yield from conditions(operand)
+
+
+def check_order(specification: Specification, order: int) -> None:
+    for obligation in specification.obligations:
+        if any(each.weights.shape[1] != order for each in conditions(obligation.formula)):
+            raise InputError(f"'{obligation.text}' is not over a state of {order} coordinates")
 
 
 def window(formula: Always | Eventually | Until, pinned: bool = False) -> tuple[int, int]:

@@ -1,0 +1,1 @@
+"""Speed, memory and success rates. docs/benchmarks.md has the method and the figures."""

@@ -1,0 +1,25 @@
+"""Runs the benchmarks and prints their tables. Each compares figures measured in this one run."""
+
+import argparse
+import importlib
+import platform
+from pathlib import Path
+
+NAMES = ("peers", "nested", "maps", "noise", "steps", "patrol")
+
+parser = argparse.ArgumentParser("benchmarks", description=__doc__)
+parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; default all")
+parser.add_argument(
+    "--maps", type=Path, help="a folder to search for Nav2 maps; default: the example's"
+)
+parser.add_argument(
+    "--scale", type=float, default=1.0, help="share of the runs, missions and steps"
+)
+options = parser.parse_args()
+if unknown := set(options.names) - set(NAMES):
+    parser.error(f"unknown benchmark {', '.join(unknown)}")
+
+print(f"Python {platform.python_version()} on {platform.machine()}")
+for name in options.names or NAMES:
+    print(f"\n## {name}\n", flush=True)
+    importlib.import_module(f"benchmarks.{name}").main(options)

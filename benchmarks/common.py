@@ -1,0 +1,37 @@
+"""What the benchmarks share."""
+
+import tempfile
+from pathlib import Path
+
+import yaml
+
+from stl_mpc_ros import load_mission
+
+ROOT = Path(__file__).resolve().parents[1]
+CONFIG = ROOT / "config"
+SCENARIOS = ROOT / "test" / "data" / "scenarios"
+
+
+def example(name):
+    """An example mission's contents, to be changed."""
+    return yaml.safe_load((CONFIG / f"{name}.yaml").read_text())
+
+
+def loaded(contents):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "mission.yaml"
+        path.write_text(yaml.safe_dump(contents))
+        return load_mission(path)
+
+
+def best_robustness(scenario):
+    return float(scenario.read_text().splitlines()[0].split()[-1])
+
+
+def header(*cells):
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def row(*cells):
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)

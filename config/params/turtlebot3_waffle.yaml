@@ -1,0 +1,7 @@
+# From the maker's sources and documentation; never tried on the robot itself.
+/**/stl_mpc:
+  ros__parameters:
+    drive: differential
+    max_speed: 0.26
+    max_angular_speed: 1.82
+    radius: 0.238

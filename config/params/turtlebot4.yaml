@@ -1,0 +1,9 @@
+# From the maker's sources and documentation; never tried on the robot itself.
+/**/stl_mpc:
+  ros__parameters:
+    drive: differential
+    max_speed: 0.306
+    max_angular_speed: 1.9
+    radius: 0.175
+    max_acceleration: 0.9
+    allow_reverse: false  # the base backs up only briefly

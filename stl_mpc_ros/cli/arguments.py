@@ -1,0 +1,142 @@
+"""The command line's options."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+from stl_mpc_ros import __version__
+
+_PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".gif")
+_EXIT_CODES = "exit status: 0 satisfied, 1 violated or no plan found, 2 bad input, 3 undecided"
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "stl-mpc", description="Plan, simulate and check timed robot missions.", epilog=_EXIT_CODES
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str, nargs: str | None = None) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, description=purpose, epilog=_EXIT_CODES)
+        sub.add_argument("mission", nargs=nargs, help="a mission file, or the name of an example")
+        sub.add_argument(
+            "--json", action="store_true", help="print one JSON object and nothing else"
+        )
+        return sub
+
+    plan = command("plan", "make one plan from robot.start")
+    plan.add_argument(
+        "--exact", action="store_true", help="prove the optimum with a mixed-integer program"
+    )
+    plan.add_argument(
+        "--time-limit",
+        type=_number(1e-3),
+        default=30.0,
+        metavar="S",
+        help="for the plan (default 30)",
+    )
+    plan.add_argument("--seed", type=_whole(0), default=0, metavar="N", help="of the search")
+
+    simulate = command("simulate", "run the closed loop, without ROS")
+    simulate.add_argument(
+        "--runs",
+        type=_whole(1),
+        default=1,
+        metavar="N",
+        help="with seeds counting up; the worst is shown",
+    )
+    _add_run_options(simulate)
+
+    check = command("check", "judge a recorded run")
+    check.add_argument("trace", type=Path, help="a CSV file with t,x,y, or a ROS 2 bag")
+    check.add_argument("--topic", help="the bag's odometry topic, if it has several")
+    check.add_argument(
+        "--max-gap",
+        type=_number(1e-6),
+        metavar="S",
+        help="the longest gap to bridge (default: two periods, at least 0.5)",
+    )
+
+    demo = command("demo", "run the planner node and the simulated robot over DDS", "?")
+    demo.add_argument(
+        "--speed",
+        type=_number(0.1, 100),
+        default=3.0,
+        metavar="X",
+        help="as a multiple of real time (default 3)",
+    )
+    _add_run_options(demo)
+
+    command("explain", "read a mission back in plain English, and warn of likely slips")
+    for sub in (plan, simulate, check, demo):
+        sub.add_argument(
+            "--event",
+            type=_event,
+            action="append",
+            metavar="NAME@SECONDS",
+            help="fire only these, and when (default: all at 0)",
+        )
+        sub.add_argument("--out", type=Path, metavar="FILE.csv", help="write t,x,y,vx,vy,ax,ay")
+        sub.add_argument(
+            "--plot",
+            type=_picture,
+            metavar="FILE",
+            help=f"draw the run: {', '.join(_PICTURE_ENDINGS)}",
+        )
+    demo.set_defaults(plot=Path("demo.png"))
+    return parser
+
+
+def _add_run_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--snr-db", type=_number(0), metavar="X", help="add position noise, as in the paper"
+    )
+    parser.add_argument("--seed", type=_whole(0), default=0, metavar="N", help="of the noise")
+    parser.add_argument(
+        "--duration", type=_number(0), metavar="S", help="default: the longest formula's length"
+    )
+    base = parser.add_argument_group("a base driven by velocity commands, as the node drives it")
+    base.add_argument("--drive", choices=("holonomic", "differential"))
+    base.add_argument("--yaw", type=_number(-7, 7), metavar="RAD", help="the heading at the start")
+    base.add_argument("--lag", type=_number(0, 10), metavar="S")
+    base.add_argument("--dead-band", type=_number(0, 10), metavar="M/S")
+    base.add_argument("--max-angular-speed", type=_number(0.01, 100), metavar="RAD/S")
+    base.add_argument("--forward-only", action="store_true", default=None)
+
+
+def _number(low: float, high: float = 1e9) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not low <= float(text) <= high:
+            raise argparse.ArgumentTypeError(f"must be from {low:g} to {high:g}, not {text}")
+        return float(text)
+
+    return number
+
+
+def _whole(low: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        _number(low)(text)
+        return int(text)
+
+    return whole_number
+
+
+def _event(text: str) -> tuple[str, float]:
+    name, at, seconds = text.rpartition("@")
+    try:
+        time = float(seconds) if at else 0.0
+    except ValueError:
+        time = math.nan
+    if not 0 <= time <= 1e9:
+        raise argparse.ArgumentTypeError(f"expected NAME@SECONDS, such as start@2.5, not {text!r}")
+    return (name if at else text), time
+
+
+def _picture(text: str) -> Path:
+    if Path(text).suffix.lower() not in _PICTURE_ENDINGS:
+        raise argparse.ArgumentTypeError(f"{text} must end in one of {', '.join(_PICTURE_ENDINGS)}")
+    return Path(text)

@@ -1,0 +1,64 @@
+"""`stl-mpc demo`."""
+
+from __future__ import annotations
+
+import argparse
+import importlib.util
+import sys
+from dataclasses import asdict
+
+from tqdm import tqdm
+
+from stl_mpc_ros.cli.base_options import drive_settings, plant_values
+from stl_mpc_ros.cli.outcome import Outcome, tell
+from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.mission.assessment import assess
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.report.recording import default_max_gap
+from stl_mpc_ros.ros.entry import NO_ROS
+from stl_mpc_ros.sim.closed_loop import run_length
+
+
+def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
+    mission.start_state()
+    steps = run_length(mission, arguments.event, arguments.duration)
+    if importlib.util.find_spec("rclpy") is None:
+        raise InputError(NO_ROS)
+    from stl_mpc_ros.ros.demo import run_demo
+
+    robot = plant_values(arguments, arguments.seed)
+    robot |= {"start_yaw": arguments.yaw or 0.0, "clock_speed": arguments.speed}
+    tell(
+        f"starting the planner node and the simulated robot, at {arguments.speed:g} times real time"
+    )
+    layout, pace = "{bar:30} {n:.1f} of {total:g} s{postfix}", 0.1 if sys.stderr.isatty() else 2.0
+    with tqdm(
+        total=steps * mission.dt or mission.dt,
+        bar_format=layout,
+        mininterval=pace,
+        delay=0.1,
+        leave=False,
+    ) as bar:
+
+        def progress(seconds: float, position: complex) -> None:
+            bar.set_postfix_str(f"at ({position.real:.1f}, {position.imag:.1f})", refresh=False)
+            bar.update(seconds - bar.n)
+
+        planner = asdict(drive_settings(arguments))
+        recording, runs = run_demo(
+            mission, arguments.event, steps * mission.dt, planner, robot, progress
+        )
+    trace = recording.trace(mission.dt, default_max_gap(mission.dt))
+    # Each task's clock starts when its event arrives, which is a little after it was due.
+    last = max(
+        [
+            steps,
+            *(
+                run.start + run.task.specification.steps
+                for run in runs
+                if arguments.duration is None
+            ),
+        ]
+    )
+    trace = trace.part(0, last + 1)
+    return Outcome(trace, assess(mission, trace, runs))

@@ -1,0 +1,64 @@
+"""`stl-mpc`: reads the mission, runs a command, and turns bad input into a message."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import io
+import json
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from stl_mpc_ros.cli.arguments import build_parser
+from stl_mpc_ros.cli.examples import DEFAULT_EXAMPLE, find_mission
+from stl_mpc_ros.errors import InputError
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # As an exception, so that child processes are ended and half-written files removed.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        status = _run(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return status
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    """Imports come late, so that --help and mistakes are answered at once."""
+    from stl_mpc_ros.mission.loader import load_mission
+
+    mission = load_mission(find_mission(arguments.mission or DEFAULT_EXAMPLE))
+    from stl_mpc_ros.cli.outcome import check_outputs, deliver, tell
+
+    for warning in mission.warnings:
+        tell(f"warning: {warning}")
+    if arguments.command == "explain":
+        from stl_mpc_ros.report.english import describe
+        from stl_mpc_ros.report.slips import likely_slips
+
+        text, slips = describe(mission), likely_slips(mission)
+        as_json = json.dumps({"explanation": text, "warnings": [*mission.warnings, *slips]})
+        print(as_json if arguments.json else "\n".join([text, *(f"warning: {s}" for s in slips)]))
+        return 0
+    check_outputs(arguments, mission)
+    command = importlib.import_module(f"stl_mpc_ros.cli.{arguments.command}")
+    return deliver(command.run(mission, arguments), mission, arguments)

@@ -1,0 +1,77 @@
+"""What a command has found, and how it is printed and written."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.errors import InputError, plain
+from stl_mpc_ros.mission.assessment import Assessment
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.report.csv_file import write_csv
+from stl_mpc_ros.report.summary import as_json, as_table
+from stl_mpc_ros.stl.monitor import Verdict
+from stl_mpc_ros.stl.trace import Trace
+
+_EXIT_CODES = {Verdict.SATISFIED: 0, Verdict.VIOLATED: 1, Verdict.UNDECIDED: 3}
+
+
+@dataclass(eq=False)
+class Outcome:
+    trace: Trace
+    assessment: Assessment
+    inputs: Floats | None = None  # if unknown, the changes of velocity stand in
+    fields: dict[str, Any] = field(default_factory=dict)  # for JSON
+    lines: list[str] = field(default_factory=list)  # for people
+
+
+def tell(text: str) -> None:
+    """On standard error, which leaves standard output to the result."""
+    print(plain(text), file=sys.stderr, flush=True)
+
+
+def check_outputs(arguments: argparse.Namespace, mission: Mission) -> None:
+    """Before the work, so that none is lost, and so that no input is written over."""
+    taken = [mission.source, getattr(arguments, "trace", None)]
+    for path in filter(None, (arguments.out, arguments.plot)):
+        if os.path.realpath(path) in [os.path.realpath(each) for each in taken if each]:
+            raise InputError(
+                "this command already uses that file; choose another name", source=str(path)
+            )
+        if os.path.isdir(path) or not os.path.isdir(Path(path).parent):
+            raise InputError(
+                "cannot be written: give a file in a folder that exists", source=str(path)
+            )
+        taken.append(path)
+
+
+def deliver(outcome: Outcome, mission: Mission, arguments: argparse.Namespace) -> int:
+    """Write the files, print the result, and give the exit status."""
+    trace, assessment, inputs = outcome.trace, outcome.assessment, outcome.inputs
+    if inputs is None:
+        inputs = np.diff(trace.states[:, 1::2], axis=0) / trace.dt
+    if arguments.out:
+        write_csv(arguments.out, trace, inputs)
+    if arguments.plot:
+        from stl_mpc_ros.report.picture import draw  # Matplotlib takes a second to import
+
+        draw(arguments.plot, mission, trace, inputs, assessment)
+    if not assessment.runs:
+        outcome.lines.append("no task was started, so there is nothing to judge")
+    if arguments.json:
+        print(json.dumps(as_json(assessment) | outcome.fields, allow_nan=False))
+        if assessment.verdict is not Verdict.SATISFIED:
+            for line in outcome.lines:
+                tell(line)
+    else:
+        written = [f"wrote {path}" for path in (arguments.out, arguments.plot) if path]
+        print(as_table(assessment, trace.dt), *map(plain, outcome.lines + written), sep="\n")
+    return _EXIT_CODES[assessment.verdict]

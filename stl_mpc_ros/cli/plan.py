@@ -1,0 +1,56 @@
+"""`stl-mpc plan`."""
+
+from __future__ import annotations
+
+import argparse
+
+from stl_mpc_ros.cli.outcome import Outcome
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.planning.plans import plan
+from stl_mpc_ros.report.advice import advise
+from stl_mpc_ros.stl.monitor import Verdict
+from stl_mpc_ros.stl.trace import curved_trace
+
+_ADVICE_SECONDS = 15.0
+
+
+def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
+    result = plan(
+        mission,
+        arguments.event,
+        exact=arguments.exact,
+        time_limit=arguments.time_limit,
+        seed=arguments.seed,
+    )
+    outcome = Outcome(curved_trace(mission.dt, result.states), result.assessment, result.inputs)
+    outcome.fields = {
+        "plan_seconds": result.seconds,
+        "optimal": result.optimal,
+        "impossible": result.impossible,
+    }
+    outcome.lines.append(
+        f"planned in {result.seconds * 1e3:,.0f} ms"
+        + (", and proved optimal" if result.optimal else "")
+    )
+    if result.verdict is not Verdict.VIOLATED:
+        if arguments.exact and not result.optimal:
+            outcome.lines.append(
+                "the optimum was not proved: time ran out, or the mission has a map"
+            )
+        return outcome
+    if result.impossible:
+        outcome.lines.append(f"impossible: {result.impossible}")
+    else:
+        outcome.lines.append(
+            "no satisfying plan was found in time, though one may exist; try a longer --time-limit"
+        )
+    outcome.lines.append("this is the least violating plan that was found")
+    advice = advise(mission, arguments.event, min(arguments.time_limit, _ADVICE_SECONDS))
+    outcome.fields |= {"conflict": advice.conflict, "remedy": advice.remedy}
+    if advice.conflict:
+        claim = "cannot be met" if advice.proved else "no plan was found for"
+        outcome.lines.append(f"{claim}{' together' if len(advice.conflict) > 1 else ''}:")
+        outcome.lines += [f"  {each}" for each in advice.conflict]
+    if advice.remedy:
+        outcome.lines.append(f"checked to work: {advice.remedy}")
+    return outcome

@@ -1,0 +1,78 @@
+"""`stl-mpc simulate`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Callable
+
+import numpy as np
+from tqdm import tqdm
+
+from stl_mpc_ros.cli.base_options import asks_for_base, drive_settings, plant_values
+from stl_mpc_ros.cli.outcome import Outcome
+from stl_mpc_ros.mission.assessment import assess
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.report.statistics import success_interval
+from stl_mpc_ros.sim.base import BaseSettings, base_for
+from stl_mpc_ros.sim.closed_loop import Run, position_noise, run_length, simulate
+from stl_mpc_ros.sim.piloted import simulate_base
+from stl_mpc_ros.stl.monitor import Verdict
+
+_WORST_FIRST = (Verdict.VIOLATED, Verdict.UNDECIDED, Verdict.SATISFIED)
+
+
+def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
+    runs, steps = arguments.runs, run_length(mission, arguments.event, arguments.duration)
+    worst: tuple[tuple[int, float], int, Run, Outcome] | None = None
+    satisfied, seconds = 0, []
+    pace = 0.1 if sys.stderr.isatty() else 5.0
+    with tqdm(
+        total=runs * steps, unit="step", delay=0 if runs > 1 else 2, mininterval=pace, leave=False
+    ) as bar:
+        for seed in range(arguments.seed, arguments.seed + runs):
+            result = _one_run(mission, arguments, seed, bar.update)
+            assessment = assess(mission, result.trace, result.activations)
+            satisfied += assessment.verdict is Verdict.SATISFIED
+            seconds += result.step_seconds
+            rank = _WORST_FIRST.index(assessment.verdict), assessment.robustness
+            if worst is None or rank < worst[0]:
+                worst = rank, seed, result, Outcome(result.trace, assessment, result.inputs)
+    assert worst is not None
+    _, seed, result, outcome = worst
+    median, p99, longest = (np.percentile(seconds or [0.0], [50, 99, 100]) * 1e3).tolist()
+    low, high = success_interval(satisfied, runs)
+    outcome.fields = {
+        "step_ms": {"median": median, "p99": p99, "max": longest},
+        "runs": runs,
+        "satisfied_runs": satisfied,
+        "success_interval": [low, high],
+        "seed": seed,
+        "given_up": result.given_up,
+    }
+    outcome.lines += [
+        f"at {time:g} s the plan could not meet '{label}'"
+        for label, time in result.given_up.items()
+    ]
+    outcome.lines.append(
+        f"control step: median {median:.2f} ms, 99th percentile {p99:.1f} ms, longest {longest:.0f} ms"
+    )
+    if runs > 1:
+        outcome.lines.append(
+            f"{satisfied} of {runs} runs satisfied: {satisfied / runs:.1%} (95% confidence interval "
+            f"{low:.1%} to {high:.1%}); shown is the worst, seed {seed}"
+        )
+    return outcome
+
+
+def _one_run(
+    mission: Mission, arguments: argparse.Namespace, seed: int, on_step: Callable[[], object]
+) -> Run:
+    events, duration = arguments.event, arguments.duration
+    if asks_for_base(arguments):
+        base = base_for(
+            mission, BaseSettings(**plant_values(arguments, seed)), arguments.yaw or 0.0
+        )
+        return simulate_base(mission, base, drive_settings(arguments), events, duration, on_step)
+    noise = None if arguments.snr_db is None else position_noise(arguments.snr_db, seed)
+    return simulate(mission, events, duration, noise, on_step)

@@ -1,0 +1,113 @@
+"""Turns a wanted velocity in the plane into commands that a base can carry out."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import dataclass, replace
+
+from stl_mpc_ros.control.frames import Pose, wrapped
+from stl_mpc_ros.mission.model import Robot
+
+DRIVES = ("holonomic", "differential")
+
+_HEADING_GAIN = 3.0  # 1/s
+_ALIGNED = math.cos(math.radians(40))  # further off, the base turns on the spot
+_REVERSE_HYSTERESIS = 0.3  # rad
+_CREEP = 0.004  # m/s; too slow to be worth turning for
+
+
+@dataclass(frozen=True)
+class DriveSettings:
+    drive: str = "holonomic"
+    max_angular_speed: float = 1.5  # rad/s
+    allow_reverse: bool = True
+    latency: float = 0.1  # s from a command to the motion
+
+
+@dataclass(frozen=True)
+class Twist:
+    """In the body's frame: forward is real, left is imaginary."""
+
+    velocity: complex = 0j
+    turn_rate: float = 0.0
+
+
+def within_box(vector: complex, limit: float) -> complex:
+    """Shortened, in the same direction, until neither axis exceeds the limit."""
+    size = max(abs(vector.real), abs(vector.imag))
+    return vector if size <= limit else vector * (limit / size)
+
+
+class HolonomicDrive:
+    def __init__(self, robot: Robot, settings: DriveSettings) -> None:
+        self.robot, self._settings = robot, settings
+        self.velocity = 0j  # the last one commanded, in the mission's frame
+
+    def planning_limits(self) -> Robot:
+        """Those of the robot, less a reserve for feedback."""
+        return self._derated(acceleration=0.9, speed=0.95, tracking_error=0.006)
+
+    def halt(self) -> None:
+        self.velocity = 0j
+
+    def command(self, wanted: complex, soon: complex, pose: Pose, period: float) -> Twist:
+        """`soon` is the velocity that will be wanted a moment later."""
+        change = within_box(wanted, self.robot.max_speed or math.inf) - self.velocity
+        self.velocity += within_box(change, self.robot.max_acceleration * period)
+        return Twist(self.velocity / pose.heading)
+
+    def _derated(self, acceleration: float, speed: float, tracking_error: float) -> Robot:
+        robot = self.robot
+        return replace(
+            robot,
+            max_acceleration=robot.max_acceleration * acceleration,
+            max_speed=robot.max_speed and robot.max_speed * speed,
+            tracking_error=tracking_error,
+        )
+
+
+class DifferentialDrive(HolonomicDrive):
+    """Points the base along the wanted velocity, and drives only once it is nearly aligned."""
+
+    def __init__(self, robot: Robot, settings: DriveSettings) -> None:
+        super().__init__(robot, settings)
+        self._speed, self._direction = 0.0, 1
+
+    def planning_limits(self) -> Robot:
+        # A diagonal asks for more along the heading than either axis does.
+        robot = self._derated(acceleration=0.8, speed=0.92, tracking_error=0.012)
+        return replace(robot, round_speed=True)
+
+    def halt(self) -> None:
+        self.velocity, self._speed = 0j, 0.0
+
+    def command(self, wanted: complex, soon: complex, pose: Pose, period: float) -> Twist:
+        aim, speed, turn_rate = wanted + soon, 0.0, 0.0
+        if abs(aim) > 2 * _CREEP:
+            error = self._heading_error(cmath.phase(aim), pose.yaw)
+            limit = self._settings.max_angular_speed
+            # With more latency the gain must be lower, or the heading would overshoot.
+            gain = min(_HEADING_GAIN, 0.6 / (self._settings.latency + period))
+            turn_rate = min(max(gain * error, -limit), limit)
+            along = max(0.0, (wanted / pose.heading).real * self._direction)
+            aligned = min(max((math.cos(error) - _ALIGNED) / (0.95 - _ALIGNED), 0.0), 1.0)
+            speed = self._direction * min(along, self.robot.max_speed or math.inf) * aligned
+        step = self.robot.max_acceleration * period
+        self._speed = min(max(speed, self._speed - step), self._speed + step)
+        self.velocity = self._speed * pose.heading
+        return Twist(complex(self._speed), turn_rate)
+
+    def _heading_error(self, aim: float, yaw: float) -> float:
+        error = wrapped(aim - yaw - (math.pi if self._direction < 0 else 0.0))
+        # Backwards is the way to go only when it saves most of a half turn.
+        patience = _REVERSE_HYSTERESIS * self._direction * (2 if self._direction > 0 else -1)
+        if self._settings.allow_reverse and abs(error) > math.pi / 2 + patience:
+            self._direction = -self._direction
+            return wrapped(error + math.pi)
+        return error
+
+
+def drive_for(robot: Robot, settings: DriveSettings) -> HolonomicDrive:
+    kind = DifferentialDrive if settings.drive == "differential" else HolonomicDrive
+    return kind(robot, settings)

@@ -1,0 +1,110 @@
+"""Planar poses, and the correction from an odometry frame to a localiser's frame."""
+
+from __future__ import annotations
+
+import bisect
+import cmath
+import math
+from collections import deque
+from dataclasses import dataclass
+
+_MEMORY = 10.0  # s of odometry kept, for poses that arrive late
+_STILL = 0.01  # m and rad
+
+
+def wrapped(angle: float) -> float:
+    return math.remainder(angle, math.tau)
+
+
+def yaw_of(x: float, y: float, z: float, w: float) -> float:
+    """The heading of a quaternion; NaN if it is no rotation."""
+    if not 0.5 < x * x + y * y + z * z + w * w < 2:
+        return math.nan
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+@dataclass(frozen=True)
+class Pose:
+    """Also the change of frame that takes the origin there. Plane vectors are x + iy."""
+
+    position: complex = 0j
+    yaw: float = 0.0
+
+    @property
+    def heading(self) -> complex:
+        return cmath.rect(1.0, self.yaw)
+
+    @property
+    def is_finite(self) -> bool:
+        return abs(self.position.real) + abs(self.position.imag) < 1e9 and math.isfinite(self.yaw)
+
+    def __matmul__(self, other: Pose) -> Pose:
+        return Pose(self.position + self.heading * other.position, wrapped(self.yaw + other.yaw))
+
+    def inverse(self) -> Pose:
+        return Pose(-self.position / self.heading, -self.yaw)
+
+
+@dataclass(frozen=True)
+class Odometry:
+    time: float
+    pose: Pose
+    velocity: complex  # in the pose's frame, not the body's
+    turn_rate: float
+
+    @property
+    def is_finite(self) -> bool:
+        motion = abs(self.velocity.real) + abs(self.velocity.imag) + abs(self.turn_rate)
+        return self.pose.is_finite and motion < 1e6
+
+    @property
+    def state(self) -> list[float]:
+        """x, vx, y, vy."""
+        position = self.pose.position
+        return [position.real, self.velocity.real, position.imag, self.velocity.imag]
+
+    def at(self, time: float) -> Odometry:
+        """Carried on at the same velocity."""
+        ahead = time - self.time
+        pose = Pose(
+            self.pose.position + self.velocity * ahead, self.pose.yaw + self.turn_rate * ahead
+        )
+        return Odometry(time, pose, self.velocity, self.turn_rate)
+
+    def seen_from(self, frame: Pose) -> Odometry:
+        return Odometry(self.time, frame @ self.pose, frame.heading * self.velocity, self.turn_rate)
+
+
+class Localisation:
+    """Matches each of a localiser's poses with the odometry of the same stamp."""
+
+    def __init__(self) -> None:
+        self.correction: Pose | None = None
+        self._recent: deque[Odometry] = deque()
+        self._waiting: tuple[float, Pose] | None = None
+
+    def add_odometry(self, odometry: Odometry) -> None:
+        if self._recent and odometry.time <= self._recent[-1].time:
+            return
+        self._recent.append(odometry)
+        while self._recent[0].time < odometry.time - _MEMORY:
+            self._recent.popleft()
+        self._match()
+
+    def add_pose(self, time: float, pose: Pose) -> None:
+        self._waiting = time, pose
+        self._match()
+
+    def _match(self) -> None:
+        if self._waiting is None or not self._recent or self._waiting[0] > self._recent[-1].time:
+            return
+        (time, pose), self._waiting = self._waiting, None
+        first, last = self._recent[0], self._recent[-1].pose
+        if time >= first.time:
+            then = self._recent[bisect.bisect(self._recent, time, key=lambda each: each.time) - 1]
+            self.correction = pose @ then.at(time).pose.inverse()
+        elif self.correction is None:
+            # A localiser that speaks only on motion leaves an old pose, good while the robot stands.
+            moved = first.pose.inverse() @ last
+            if abs(moved.position) < _STILL and abs(moved.yaw) < _STILL:
+                self.correction = pose @ first.pose.inverse()

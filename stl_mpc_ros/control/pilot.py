@@ -1,0 +1,208 @@
+"""Real time around the controller: samples the robot each dt, and commands it in between.
+
+Nothing here waits for a solve. Samples and events queue up while one is under way, so mission
+time follows the clock however slow the solver is.
+"""
+
+from __future__ import annotations
+
+import enum
+import math
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+
+from stl_mpc_ros.control.drives import DriveSettings
+from stl_mpc_ros.control.follower import Follower, Output, TimedPlan
+from stl_mpc_ros.control.frames import Odometry
+from stl_mpc_ros.control.service import Call, Reply, Submit
+from stl_mpc_ros.mission.assessment import check_event
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mission.occupancy import OccupancyMap
+
+_ZERO_SECONDS = 0.5  # a base may lose the first zero
+_PLAN_LIFE_PERIODS = 4
+_MIN_PLAN_LIFE = 1.5  # s
+_AT_REST = 0.01  # m/s
+
+
+class State(str, enum.Enum):
+    IDLE = "idle"
+    WAITING = "waiting"  # a task is due, but the solver or the robot's state is not there yet
+    RUNNING = "running"
+    BRAKING = "braking"  # a task is running, but there is no fresh plan
+    STOPPED = "stopped"  # a task is running, but the robot's state is unknown
+
+
+@dataclass
+class _Job:
+    reply: Future[Reply]
+    calls: list[Call]
+    sample_time: float
+    usable: bool  # its plan may be followed
+
+
+class Pilot:
+    """`tick` is called every `period` seconds. `on_reply` gets each reply and its sample's time."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        settings: DriveSettings,
+        period: float,
+        submit: Submit,
+        on_reply: Callable[[Reply, float], None],
+    ) -> None:
+        self._period, self._submit, self._on_reply = period, submit, on_reply
+        self._follower = Follower(mission.robot, settings)
+        self._job: _Job | None = None
+        self._calls: list[Call] = []
+        self._events: list[str] = []
+        self._plan: TimedPlan | None = None
+        self._last_known: Odometry | None = None
+        self._next_sample: float | None = None
+        self._sample_time, self._sample_usable = 0.0, False
+        self._running = self._starts_unasked = False
+        self._zeros_left = 0
+        self.state = State.IDLE
+        self.mission = mission
+        self._load(mission)
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether the solver has the mission."""
+        return not self._is_queued("load")
+
+    @property
+    def is_silent(self) -> bool:
+        return self._zeros_left == 0
+
+    def load(self, mission: Mission) -> None:
+        """Take another mission. The old one's tasks are cancelled."""
+        self.cancel()
+        self._load(mission)
+
+    def trigger(self, event: str) -> None:
+        """Its tasks start with the next sample. Raises InputError for an unknown event."""
+        check_event(self.mission, event)
+        if self._events.count(event) < 2:  # the second is there to be logged as ignored
+            self._events.append(event)
+
+    def cancel(self) -> None:
+        self._calls.append(("cancel", ()))
+        self._events, self._running, self._starts_unasked = [], False, False
+        self._forget_plans()
+
+    def reset(self) -> None:
+        """Cancel, and stop at once: the clock or the solver can no longer be trusted."""
+        self.cancel()
+        self._follower.halt(self._period)
+        self._next_sample = self._last_known = None
+
+    def set_map(self, grid: OccupancyMap) -> None:
+        self.mission = replace(self.mission, map=grid)
+        self._calls = [
+            *(call for call in self._calls if call[0] != "set_map"),
+            ("set_map", (grid,)),
+        ]
+
+    def tick(self, now: float, odometry: Odometry | None) -> Output | None:
+        """The command, or None for silence. `odometry` is None while the state is unknown."""
+        self.exchange()
+        self._last_known = odometry or self._last_known
+        has_work = bool(self._events) or self._starts_unasked
+        if has_work and odometry is not None and self.is_ready and not self._running:
+            self._next_sample = now
+        while self._next_sample is not None and self._next_sample <= now + 1e-6:
+            self._sample(self._next_sample, odometry)
+            self._next_sample += self.mission.dt
+        self.exchange()
+        output = self._command(now, odometry)
+        if self._running or self._plan is not None or not self._follower.is_still:
+            self._zeros_left = 1 + math.ceil(_ZERO_SECONDS / self._period)
+        elif self._zeros_left:
+            self._zeros_left -= 1
+        return None if self.is_silent else output
+
+    def exchange(self) -> None:
+        """Take a reply that has come, and send what has queued up. Never waits."""
+        while self._job.reply.done() if self._job else self._calls:
+            job, self._job = self._job, None
+            if job is not None:
+                self._take(job)
+                continue
+            calls, self._calls = self._calls, []
+            samples = [index for index, (name, _) in enumerate(calls) if name == "observe"]
+            if samples:
+                calls[samples[-1]] = "step", calls[samples[-1]][1]
+            self._job = _Job(self._submit(calls), calls, self._sample_time, self._sample_usable)
+
+    def _load(self, mission: Mission) -> None:
+        self.mission, self._next_sample = mission, None
+        self._follower.set_robot(mission.robot)
+        self._calls.append(("load", (replace(mission, robot=self._follower.limits),)))
+        self._starts_unasked = any(task.event is None for task in mission.tasks)
+
+    def _is_queued(self, name: str) -> bool:
+        return any(call[0] == name for call in self._calls + (self._job.calls if self._job else []))
+
+    def _forget_plans(self) -> None:
+        self._plan, self._sample_usable = None, False
+        if self._job is not None:
+            self._job.usable = False
+
+    def _sample(self, time: float, odometry: Odometry | None) -> None:
+        assert self._last_known is not None
+        state, commanded = replace(self._last_known, velocity=0j), 0j
+        if odometry is not None:
+            state = odometry.at(time)
+            commanded = self._follower.planning_velocity(self._followed(time), odometry, time)
+            if self._follower.adapt_limits(odometry):
+                self._calls.append(
+                    ("set_max_acceleration", (self._follower.limits.max_acceleration,))
+                )
+        if odometry is not None or self._running:
+            self._running |= bool(self._events) or self._starts_unasked
+            self._calls += [("trigger", (event,)) for event in self._events]
+            self._events, self._starts_unasked = [], False
+        self._calls.append(("observe", (state.state, [commanded.real, commanded.imag])))
+        self._sample_time, self._sample_usable = time, odometry is not None
+
+    def _take(self, job: _Job) -> None:
+        reply = job.reply.result()
+        self._on_reply(reply, job.sample_time)
+        if reply.lost:
+            self.reset()
+            self._calls = []
+            self._load(self.mission)
+            self.cancel()
+        if reply.command is None:
+            return
+        if job.usable:
+            self._plan = TimedPlan(reply.command, job.sample_time, self.mission.dt)
+        if not reply.command.active and not self._is_queued("trigger"):
+            self._running = False
+            if abs(reply.command.states[0, 1::2]).max() <= _AT_REST:
+                self._plan = self._next_sample = None
+
+    def _followed(self, now: float) -> TimedPlan | None:
+        plan, life = self._plan, max(_PLAN_LIFE_PERIODS * self.mission.dt, _MIN_PLAN_LIFE)
+        if plan is not None and now > min(plan.start + life, plan.end + self.mission.dt):
+            self._plan = None
+        return self._plan
+
+    def _command(self, now: float, odometry: Odometry | None) -> Output:
+        plan = self._followed(now)
+        if odometry is None:
+            self._forget_plans()
+            self.state, output = State.STOPPED, self._follower.halt(self._period)
+        elif plan is None:
+            self.state, output = State.BRAKING, self._follower.brake(odometry, now, self._period)
+        else:
+            self.state, output = (
+                State.RUNNING,
+                self._follower.follow(plan, odometry, now, self._period),
+            )
+        if not self._running:
+            self.state = State.WAITING if self._events or self._starts_unasked else State.IDLE
+        return output

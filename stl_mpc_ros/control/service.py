@@ -1,0 +1,73 @@
+"""The controller behind a request-and-reply interface, so that it can run in another process."""
+
+from __future__ import annotations
+
+import time
+import traceback
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from typing import Any
+
+from stl_mpc_ros.control.controller import Controller
+from stl_mpc_ros.control.messages import Command, Status, TaskResult
+from stl_mpc_ros.mission.model import Mission
+
+# The name of a method of the controller and its arguments, or "load" and a mission.
+Call = tuple[str, tuple[Any, ...]]
+
+
+@dataclass
+class Reply:
+    command: Command | None = None  # of the last step among the calls
+    status: Status = field(default_factory=lambda: Status({}, ()))
+    solve_seconds: float = 0.0
+    started: list[tuple[str, tuple[str, ...]]] = field(default_factory=list)  # tasks, by event
+    results: list[tuple[TaskResult, float]] = field(
+        default_factory=list
+    )  # and how long ago each began
+    error: str = ""
+    lost: bool = False  # the controller is gone, and its tasks with it
+
+
+Submit = Callable[[Sequence[Call]], "Future[Reply]"]
+
+
+class Service:
+    def __init__(self) -> None:
+        self._controller: Controller | None = None
+        self._step = -1
+
+    def submit(self, calls: Sequence[Call]) -> Future[Reply]:
+        """Answer at once, in this process."""
+        future: Future[Reply] = Future()
+        future.set_result(self.answer(calls))
+        return future
+
+    def answer(self, calls: Sequence[Call]) -> Reply:
+        reply = Reply()
+        for name, arguments in calls:
+            try:
+                self._call(name, arguments, reply)
+            except Exception as error:  # whatever went wrong, the robot still needs its commands
+                place = traceback.extract_tb(error.__traceback__)[-1]
+                reply.error = f"{type(error).__name__}: {error} (in {place.name})"
+        return reply
+
+    def _call(self, name: str, arguments: tuple[Any, ...], reply: Reply) -> None:
+        if name == "load":
+            mission: Mission = arguments[0]
+            self._controller, self._step = Controller(mission), -1
+            return
+        assert self._controller is not None
+        self._step += name in ("observe", "step")
+        began = time.perf_counter()
+        result = getattr(self._controller, name)(*arguments)
+        if name == "trigger":
+            reply.started.append((arguments[0], result))
+        elif name == "step":
+            reply.command, reply.solve_seconds = result, time.perf_counter() - began
+            reply.status = self._controller.status()
+        if name in ("step", "cancel"):
+            dt, ended = self._controller.mission.dt, result.results if name == "step" else result
+            reply.results += [(each, (self._step - each.first_step) * dt) for each in ended]

@@ -1,0 +1,91 @@
+"""Finds things in a mission that are valid, but probably not what was meant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from stl_mpc_ros.errors import plain
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.planning.geometry import deepest
+from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.stl.formula import Always, Eventually, Formula, Implies, Or, Region, Until
+from stl_mpc_ros.stl.sampling import Obligation, conditions
+
+
+def likely_slips(mission: Mission) -> list[str]:
+    slips = [
+        f"task '{task.name}': {slip}"
+        for task in mission.tasks
+        for obligation in task.specification.obligations
+        for slip in _of_obligation(obligation)
+    ]
+    return [plain(slip) for slip in (*slips, *_of_regions(mission), *_of_robustness(mission))]
+
+
+def _subformulas(formula: Formula) -> Iterator[Formula]:
+    yield formula
+    for operand in formula.operands:
+        yield from _subformulas(operand)
+
+
+def _is_timeless(formula: Formula) -> bool:
+    return not any(isinstance(each, (Always, Eventually, Until)) for each in _subformulas(formula))
+
+
+def _of_obligation(obligation: Obligation) -> Iterator[str]:
+    written = obligation.written
+    if _is_timeless(written):
+        yield f"'{written}' only speaks of time 0; put it under G or F, in brackets if it has parts"
+    elif isinstance(written, Implies) and _is_timeless(written.left):
+        yield f"'{written.left}' only speaks of time 0; for a standing rule write G ({written})"
+    elif isinstance(written, Implies) and isinstance(written.left, Always):
+        yield f"in '{written}', G covers only '{written.left.body}'; a rule needs G (... -> ...)"
+    elif isinstance(written, Or):
+        for part in filter(_is_timeless, written.parts):
+            yield f"'{part}' only speaks of time 0; G and F cover what follows only up to a | or &"
+    for each in _subformulas(written):
+        if isinstance(each, Eventually) and isinstance(each.body, Implies):
+            yield f"'{each}' is met as soon as '{each.body.left}' is false; did you mean & for ->?"
+
+
+def _of_regions(mission: Mission) -> Iterator[str]:
+    formulas = [each for task in mission.tasks for each in _subformulas(task.formula)]
+    used = {each.name for each in formulas if isinstance(each, Region)} | set(
+        mission.obstacle_names
+    )
+    robot = mission.robot
+    travel = mission.dt * (robot.max_speed or robot.max_acceleration * mission.dt)
+    for name, shape in mission.regions.items():
+        width = float(np.ptp(shape.outline, axis=0).min())
+        if name not in used:
+            yield f"region '{name}' is used by no task, and is no obstacle"
+        elif width < travel and not (mission.between_samples and name in mission.obstacle_names):
+            yield (
+                f"region '{name}' is {width:g} m across, smaller than one step's travel of "
+                f"{travel:g} m: the robot can pass it between two samples"
+            )
+    if robot.start is not None:
+        for name, gap in mission.obstacles.gaps(np.array(robot.start)).items():
+            if gap < 0:
+                yield f"the robot starts in contact with {name}"
+
+
+def _of_robustness(mission: Mission) -> Iterator[str]:
+    obligations = [each for task in mission.tasks for each in task.specification.obligations]
+    leaves = [leaf for each in obligations for leaf in conditions(each.formula)]
+    if (
+        leaves
+        and not any(each.endless for each in obligations)
+        and all(map(_is_open_ended, leaves))
+    ):
+        yield (
+            "no region bounds the robustness, so the best plan runs as far as it can; "
+            "give the goal as a region, or add a G that keeps the robot in one"
+        )
+
+
+def _is_open_ended(condition: Condition) -> bool:
+    return deepest(condition, next(condition.gate.cells())).margin == math.inf

@@ -1,0 +1,98 @@
+"""A run's verdict, as a table for people and as JSON for programs."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from stl_mpc_ros.errors import plain
+from stl_mpc_ros.mission.assessment import Activation, Assessment
+from stl_mpc_ros.stl.monitor import Finding, Judgement
+
+_HEADER = ("task", "obligation", "verdict", "margin", "decided at", "by")
+_MAX_ROWS_PER_TASK = 3  # runs; of more, the table shows the worst
+
+
+def finite(value: float | None) -> float | None:
+    """JSON has no infinity or NaN."""
+    return value if value is not None and math.isfinite(value) else None
+
+
+def as_json(assessment: Assessment) -> dict[str, Any]:
+    names = dict.fromkeys(run.task.name for run, _ in assessment.runs)
+    summary = _figures(assessment.of_task())
+    summary |= {"verdict": assessment.verdict.value, "robustness": finite(assessment.robustness)}
+    summary["tasks"] = {
+        name: _figures(judgement) | {"obligations": [_finding(each) for each in judgement.findings]}
+        for name in names
+        for judgement in [assessment.of_task(name)]
+    }
+    if assessment.clearance is not None:
+        summary["clearance"] = finite(assessment.clearance.distance)
+    return summary
+
+
+def as_table(assessment: Assessment, dt: float) -> str:
+    rows = [_HEADER]
+    for run, judgement in shown_runs(assessment):
+        task = run.task.name + (f" @{run.start * dt:g}" if run.start else "")
+        for each in judgement.findings:
+            margin, time = _margin(each.robustness), _time(each.deciding_time)
+            rows.append(
+                (task, each.obligation.text, each.verdict.value, margin, time, each.deciding_part)
+            )
+    gap = assessment.clearance
+    if gap is not None:
+        rows.append(
+            (
+                "",
+                "keep clear of obstacles",
+                gap.verdict.value,
+                _margin(gap.distance),
+                _time(gap.time),
+                gap.obstacle,
+            )
+        )
+    cells = [[plain(cell) for cell in row] for row in rows]
+    widths = [min(90, max(map(len, column))) for column in zip(*cells, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    verdict = f"{assessment.verdict.value}: robustness {_margin(assessment.robustness)}"
+    return "\n".join(
+        [
+            *lines,
+            "",
+            f"{verdict}, average robustness {_margin(assessment.of_task().average_robustness)}",
+        ]
+    )
+
+
+def shown_runs(assessment: Assessment) -> list[tuple[Activation, Judgement]]:
+    shown = []
+    for task in dict.fromkeys(run.task for run, _ in assessment.runs):
+        runs = sorted(
+            (each for each in assessment.runs if each[0].task is task),
+            key=lambda each: each[1].robustness,
+        )
+        shown += sorted(runs[:_MAX_ROWS_PER_TASK], key=lambda each: each[0].start)
+    return shown
+
+
+def _figures(judgement: Judgement) -> dict[str, Any]:
+    return {
+        "verdict": judgement.verdict.value,
+        "robustness": finite(judgement.robustness),
+        "average_robustness": finite(judgement.average_robustness),
+    }
+
+
+def _finding(finding: Finding) -> dict[str, Any]:
+    place = {"time": finding.deciding_time, "decided_by": finding.deciding_part}
+    return {"formula": finding.obligation.text} | _figures(Judgement((finding,))) | place
+
+
+def _margin(value: float) -> str:
+    return "-" if math.isnan(value) else f"{round(value, 9) + 0.0:.3f}"
+
+
+def _time(seconds: float | None) -> str:
+    return "-" if seconds is None else f"{round(seconds, 3):.10g} s"

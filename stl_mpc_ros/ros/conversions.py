@@ -1,0 +1,100 @@
+"""Between ROS messages and the core's types."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs import msg as geometry
+from nav_msgs import msg as navigation
+from std_msgs.msg import Header, String
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.control.drives import Twist
+from stl_mpc_ros.control.frames import Odometry, Pose
+from stl_mpc_ros.control.messages import TaskResult
+from stl_mpc_ros.control.readings import pose_from
+from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.limits import MAX_MAP_CELLS
+from stl_mpc_ros.mission.occupancy import OccupancyMap
+from stl_mpc_ros.report.summary import finite
+
+_FREE_BELOW = 25  # percent; the map saver's default
+
+
+def time_message(seconds: float) -> Time:
+    whole, nanoseconds = divmod(round(seconds * 1e9), 10**9)
+    return Time(sec=whole, nanosec=nanoseconds)
+
+
+def header(seconds: float, frame: str) -> Header:
+    return Header(stamp=time_message(seconds), frame_id=frame)
+
+
+def pose_message(pose: Pose) -> geometry.Pose:
+    return geometry.Pose(
+        position=geometry.Point(x=float(pose.position.real), y=float(pose.position.imag)),
+        orientation=geometry.Quaternion(z=math.sin(pose.yaw / 2), w=math.cos(pose.yaw / 2)),
+    )
+
+
+def vector_message(vector: complex) -> geometry.Vector3:
+    return geometry.Vector3(x=float(vector.real) + 0.0, y=float(vector.imag) + 0.0)
+
+
+def twist_message(twist: Twist) -> geometry.Twist:
+    turn = geometry.Vector3(z=float(twist.turn_rate))
+    return geometry.Twist(linear=vector_message(twist.velocity), angular=turn)
+
+
+def twist_from(message: geometry.Twist) -> Twist:
+    return Twist(complex(message.linear.x, message.linear.y), message.angular.z)
+
+
+def odometry_message(odometry: Odometry, frame: str) -> navigation.Odometry:
+    message = navigation.Odometry(header=header(odometry.time, frame), child_frame_id="base_link")
+    message.pose.pose = pose_message(odometry.pose)
+    body = Twist(odometry.velocity / odometry.pose.heading, odometry.turn_rate)
+    message.twist.twist = twist_message(body)
+    return message
+
+
+def map_from(message: navigation.OccupancyGrid) -> OccupancyMap:
+    info, origin = message.info, pose_from(message.info.origin)
+    if info.width * info.height > MAX_MAP_CELLS:
+        raise InputError(f"it is past the limit of {MAX_MAP_CELLS:,} cells")
+    if not 0 < len(message.data) == info.width * info.height or not 0 < info.resolution < math.inf:
+        raise InputError("its width, height, resolution and data do not agree")
+    # Many publishers leave the origin's quaternion all zero.
+    origin = Pose(origin.position, 0.0 if math.isnan(origin.yaw) else origin.yaw)
+    if not origin.is_finite:
+        raise InputError("its origin is not finite")
+    cells = np.asarray(message.data, dtype=np.int8).reshape(info.height, info.width)
+    corner = origin.position.real, origin.position.imag, origin.yaw
+    return OccupancyMap((cells < 0) | (cells >= _FREE_BELOW), float(info.resolution), corner)
+
+
+def path_message(
+    states: Floats, start: float, dt: float, frame: str, most: int = 100
+) -> navigation.Path:
+    """At most so many poses, since each one costs time that commands need."""
+    path = navigation.Path(header=header(start, frame))
+    steps = np.unique(np.linspace(0, len(states) - 1, most).round().astype(int))
+    for step, (x, vx, y, vy) in zip(steps.tolist(), states[steps].tolist(), strict=True):
+        pose = pose_message(Pose(complex(x, y), math.atan2(vy, vx)))
+        path.poses.append(geometry.PoseStamped(header=header(start + step * dt, frame), pose=pose))
+    return path
+
+
+def result_message(result: TaskResult, start_time: float) -> String:
+    fields: dict[str, Any] = {
+        "task": result.task,
+        "verdict": result.verdict.value,
+        "robustness": finite(result.robustness),
+        "margins": {text: finite(margin) for text, margin in result.margins.items()},
+        "start_time": start_time,
+    }
+    return String(data=json.dumps(fields))

@@ -1,0 +1,71 @@
+"""Starts a node, and ends it in good order on SIGINT or SIGTERM."""
+
+from __future__ import annotations
+
+import importlib
+import signal
+import sys
+
+from stl_mpc_ros.errors import InputError
+
+NO_ROS = "ROS 2 was not found; source it, or install this package with its 'ros' extra"
+
+_POLL_SECONDS = 0.05
+
+
+def stl_mpc_node() -> int:
+    return _run("planner_node", "PlannerNode")
+
+
+def sim_robot_node() -> int:
+    return _run("sim_node", "SimRobotNode")
+
+
+def _run(module: str, class_name: str) -> int:
+    # rclpy's own handler would end the context before a last zero could be sent.
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _: signals.append(received))
+    try:
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+        from rclpy.signals import SignalHandlerOptions
+    except ImportError:
+        print(NO_ROS, file=sys.stderr)
+        return 2
+    from rclpy._rclpy_pybind11 import RCLError
+
+    node = None
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        node = getattr(importlib.import_module(f"stl_mpc_ros.ros.{module}"), class_name)()
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        node.start()
+        while not signals:
+            try:
+                executor.spin_once(_POLL_SECONDS)
+            except RCLError as error:
+                # Some releases of rclpy raise when asked for a lifecycle transition out of turn.
+                if "transition" not in str(error).lower():
+                    raise
+                node.get_logger().error("that lifecycle transition is not possible in this state")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except RCLError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if node is None else 1
+    finally:
+        if node is not None:
+            node.finish()
+            node.destroy_node()
+        rclpy.try_shutdown()
+        # Python puts the default handlers back as it exits, and a second signal would then kill.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit({"stl_mpc_node": stl_mpc_node, "sim_robot_node": sim_robot_node}[sys.argv[1]]())

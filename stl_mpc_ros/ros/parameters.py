@@ -1,0 +1,108 @@
+"""Each parameter of the two nodes, declared once with its meaning and its range."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.node import Node
+
+from stl_mpc_ros.control.drives import DRIVES, DriveSettings
+from stl_mpc_ros.errors import InputError
+
+_INF = float("inf")
+
+
+@dataclass(frozen=True)
+class Setting:
+    default: str | bool | float
+    description: str
+    span: tuple[float, float] | None = None
+    choices: tuple[str, ...] = ()
+
+    @property
+    def constraint(self) -> str:
+        if self.span is not None:
+            return f"a number from {self.span[0]:g} to {self.span[1]:g}"
+        return " or ".join(self.choices) or (
+            "true or false" if isinstance(self.default, bool) else "text"
+        )
+
+    def refusal(self, name: str, value: object) -> str:
+        """Why the value will not do; empty if it will. A whole number serves for a float."""
+        fits = type(value) is type(self.default) and (not self.choices or value in self.choices)
+        if self.span is not None:
+            is_number = isinstance(value, (int, float)) and not isinstance(value, bool)
+            fits = is_number and self.span[0] <= value <= self.span[1]  # type: ignore[operator]
+        return "" if fits else f"parameter {name} must be {self.constraint}, not {value!r}"
+
+
+_BOTH = {
+    "drive": Setting("holonomic", "The kind of base", choices=DRIVES),
+    "enable_stamped_cmd_vel": Setting(False, "cmd_vel is TwistStamped instead of Twist"),
+}
+
+PLANNER = _BOTH | {
+    "mission": Setting("", "Path of the mission file; it can be changed while the node runs"),
+    "command_rate": Setting(20.0, "Commands per second", (1, 1000)),
+    "odom_timeout": Setting(
+        0.5, "Age of odometry, in s, at which the robot is stopped", (0.01, 60)
+    ),
+    "max_angular_speed": Setting(DriveSettings.max_angular_speed, "Turn rate, rad/s", (0.01, 100)),
+    "max_speed": Setting(_INF, "The base's, m/s; it caps the mission's", (1e-3, _INF)),
+    "max_acceleration": Setting(_INF, "The base's, m/s^2; it caps the mission's", (1e-3, _INF)),
+    "radius": Setting(0.0, "The base's, m; the mission's is raised to it", (0, 100)),
+    "allow_reverse": Setting(
+        DriveSettings.allow_reverse, "A differential base may drive backwards"
+    ),
+    "latency": Setting(DriveSettings.latency, "Time from a command to the motion, s", (0, 2)),
+    "autostart": Setting(True, "Configure and activate without a lifecycle manager"),
+}
+
+SIMULATOR = _BOTH | {
+    "mission": Setting("", "Mission file that gives the start, the limits and the noise period"),
+    "input": Setting(
+        "cmd_vel", "The topic that drives the robot", choices=("cmd_vel", "cmd_accel")
+    ),
+    "start_yaw": Setting(0.0, "Heading at the start, rad", (-7, 7)),
+    "clock_speed": Setting(
+        0.0, "Publish /clock at this multiple of real time; 0: no /clock", (0, 100)
+    ),
+    "odom_rate": Setting(40.0, "Odometry messages per second", (1, 1000)),
+    "max_acceleration": Setting(_INF, "m/s^2; the mission's applies as well", (1e-3, _INF)),
+    "max_speed": Setting(_INF, "m/s; the mission's applies as well", (1e-3, _INF)),
+    "max_angular_speed": Setting(_INF, "rad/s", (0.01, _INF)),
+    "lag": Setting(0.0, "Time constant with which velocity follows its command, s", (0, 10)),
+    "dead_band": Setting(0.0, "Speed below which a command does nothing, m/s", (0, 10)),
+    "command_timeout": Setting(
+        0.5, "Silence after which the robot stops by itself, s", (0.01, _INF)
+    ),
+    "snr_db": Setting(_INF, "Position noise, as a signal-to-noise ratio in dB", (0, _INF)),
+    "seed": Setting(0, "Of the noise", (0, 2**31)),
+    "dropout_period": Setting(_INF, "Odometry drops out once in this many seconds", (0.1, _INF)),
+    "dropout_length": Setting(1.0, "For this many seconds", (0, 3600)),
+    "drift": Setting(0.0, "Drift of the odometry frame from the map frame, per m driven", (0, 1)),
+    "pose_rate": Setting(2.0, "Messages per second on pose, in the map frame", (0.01, 1000)),
+}
+
+
+def declare(node: Node, settings: Mapping[str, Setting]) -> None:
+    for name, setting in settings.items():
+        # Dynamic typing lets `command_rate: 20` through. rclpy's own ranges would skip it.
+        descriptor = ParameterDescriptor(
+            description=setting.description,
+            additional_constraints=setting.constraint,
+            dynamic_typing=True,
+        )
+        node.declare_parameter(name, setting.default, descriptor)
+
+
+def values(node: Node, settings: Mapping[str, Setting]) -> dict[str, Any]:
+    """The current values. Raises InputError for one that will not do."""
+    found = {name: node.get_parameter(name).value for name in settings}
+    for name, value in found.items():
+        if refusal := settings[name].refusal(name, value):
+            raise InputError(refusal, source=node.get_name())
+    return found

@@ -1,0 +1,64 @@
+"""Qualities of service, and the publishers of the two commands."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable
+from typing import Any
+
+from geometry_msgs import msg as geometry
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from stl_mpc_ros.control.follower import Output
+from stl_mpc_ros.ros.conversions import header, twist_message, vector_message
+
+QUEUE = 10
+
+
+def latched(depth: int = 1) -> QoSProfile:
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def subscribe_quietly(
+    node: Node, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile
+) -> Any:
+    """A subscription that does not warn of publishers whose quality of service differs."""
+    try:
+        events = importlib.import_module("rclpy.event_handler")
+    except ImportError:  # its name up to Humble
+        events = importlib.import_module("rclpy.qos_event")
+    quiet = events.SubscriptionEventCallbacks(use_default_callbacks=False)
+    return node.create_subscription(kind, topic, callback, qos, event_callbacks=quiet)
+
+
+class CommandTopics:
+    def __init__(self, node: Node, stamped: bool) -> None:
+        self._node, self._stamped = node, stamped
+        kind = geometry.TwistStamped if stamped else geometry.Twist
+        self._velocity = node.create_publisher(kind, "cmd_vel", QUEUE)
+        self._acceleration = node.create_publisher(geometry.AccelStamped, "cmd_accel", QUEUE)
+
+    def publish(self, output: Output, now: float, frame: str, body_frame: str) -> None:
+        twist = twist_message(output.twist)
+        stamped = geometry.TwistStamped(header=header(now, body_frame), twist=twist)
+        self._velocity.publish(stamped if self._stamped else twist)
+        acceleration = geometry.Accel(linear=vector_message(output.acceleration))
+        self._acceleration.publish(
+            geometry.AccelStamped(header=header(now, frame), accel=acceleration)
+        )
+
+    def mismatch(self) -> str:
+        """Why the base hears nothing, if it subscribes with the other type of twist."""
+        other = "Twist" if self._stamped else "TwistStamped"
+        for listener in self._node.get_subscriptions_info_by_topic(self._velocity.topic_name):
+            if listener.topic_type == f"geometry_msgs/msg/{other}":
+                return (
+                    f"a subscriber of {self._velocity.topic_name} expects {other}; "
+                    f"set enable_stamped_cmd_vel to {str(not self._stamped).lower()}"
+                )
+        return ""
+
+    def close(self) -> None:
+        self._node.destroy_publisher(self._velocity)
+        self._node.destroy_publisher(self._acceleration)

@@ -1,0 +1,68 @@
+"""Closed-loop runs on a simulated base, driven through velocity commands as the node drives it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from stl_mpc_ros.control.drives import DriveSettings, Twist
+from stl_mpc_ros.control.pilot import Pilot
+from stl_mpc_ros.control.service import Reply, Service
+from stl_mpc_ros.mission.assessment import Activation, Events, event_steps
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.sim.base import Base
+from stl_mpc_ros.sim.closed_loop import Run, run_length
+from stl_mpc_ros.stl.trace import Trace
+
+_COMMAND_PERIOD = 0.05  # s, at most
+
+
+def simulate_base(
+    mission: Mission,
+    base: Base,
+    settings: DriveSettings,
+    events: Events | None = None,
+    duration: float | None = None,
+    on_step: Callable[[], object] = lambda: None,
+) -> Run:
+    """The trace is of the base's true centre, probed at every command."""
+    steps, tasks = (
+        run_length(mission, events, duration),
+        {task.name: task for task in mission.tasks},
+    )
+    ticks = max(2, math.ceil(mission.dt / _COMMAND_PERIOD - 1e-9))
+    activations = [Activation(task, 0) for task in mission.tasks if task.event is None]
+    step_seconds: list[float] = []
+    given_up: dict[str, float] = {}
+
+    def on_reply(reply: Reply, time: float) -> None:
+        if reply.error:
+            raise RuntimeError(reply.error)
+        step = round(time / mission.dt)
+        activations.extend(
+            Activation(tasks[name], step) for _, names in reply.started for name in names
+        )
+        if reply.command is not None and reply.command.active:
+            step_seconds.append(reply.solve_seconds)
+            given_up.update(
+                {label: time for label in reply.command.given_up if label not in given_up}
+            )
+
+    pilot = Pilot(mission, settings, mission.dt / ticks, Service().submit, on_reply)
+    schedule = event_steps(mission, events)[::-1]
+    path = np.empty((steps * ticks + 1, 4))
+    for tick in range(len(path)):
+        now = tick * mission.dt / ticks
+        base.advance_to(now)
+        path[tick] = base.truth.state
+        while schedule and schedule[-1][0] * ticks == tick:
+            pilot.trigger(schedule.pop()[1])
+        output = pilot.tick(now, base.truth)
+        base.command(output.twist if output else Twist())
+        if tick % ticks == ticks - 1:
+            on_step()
+    trace = Trace(mission.dt, path[::ticks], path[:-1].reshape(steps, ticks, 4)[:, 1:])
+    inputs = np.diff(trace.states[:, 1::2], axis=0) / mission.dt
+    return Run(trace, inputs, activations, step_seconds, given_up)
