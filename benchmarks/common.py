@@ -20,7 +20,7 @@ def example(name):
 def loaded(contents):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "mission.yaml"
-        path.write_text(yaml.safe_dump(contents))
+        path.write_text(yaml.safe_dump(contents, sort_keys=False))
         return load_mission(path)
 
 

@@ -44,7 +44,8 @@ def main(options):
         row(name, *(f"{each:.1f} ms" for each in times), f"{memory[index]:.0f} MB")
     assessment = assess(mission, curved_trace(mission.dt, states), runs)
     print(
-        f"\n{steps:,} steps, {len(runs) - 1} alarms; steps at which the plan showed a miss: {warned}\n"
+        f"\n{steps:,} steps, {len(runs) - 1} alarms; steps at which "
+        f"the plan showed a miss: {warned}\n"
     )
     header("Obligation", "Runs that missed it", "Least margin")
     findings = assessment.of_task().findings

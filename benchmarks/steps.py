@@ -1,5 +1,6 @@
 """The time of a control step: against a fresh linprog, and as the problem grows."""
 
+import copy
 import time
 
 import numpy as np
@@ -16,7 +17,7 @@ RUNS = 10
 
 
 def against_linprog(runs):
-    """Each step is timed, and then linprog on that step's LP, so both see the same machine."""
+    """After each run, linprog solves the LP of each of its steps."""
     mission, ours, fresh = loaded(example("case_study")), [], []
     for seed in range(runs):
         controller, noise, state = (
@@ -25,16 +26,19 @@ def against_linprog(runs):
             mission.start_state(),
         )
         controller.trigger("start")
+        programs = []
         for step in range(mission.steps_of(mission.tasks[0])):
             began = time.perf_counter()
             command = controller.step(state)
             ours.append(time.perf_counter() - began)
-            arguments = linprog_arguments(controller._course._program.solver.program)[0]
+            programs.append(copy.deepcopy(controller._course._program.solver.program))
+            state = command.states[1].copy()
+            state[::2] += noise(step, state[::2])
+        for program in programs:
+            arguments = linprog_arguments(program)[0]
             began = time.perf_counter()
             assert linprog(**arguments, method="highs").success
             fresh.append(time.perf_counter() - began)
-            state = command.states[1].copy()
-            state[::2] += noise(step, state[::2])
     return np.median(ours), np.median(fresh)
 
 
@@ -71,7 +75,8 @@ def main(options):
     runs = max(1, round(RUNS * options.scale))
     step, fresh = against_linprog(runs)
     print(
-        f"Median step {step * 1e3:.2f} ms, fresh linprog {fresh * 1e3:.1f} ms: {fresh / step:.1f} times faster\n"
+        f"Median step {step * 1e3:.2f} ms, fresh linprog {fresh * 1e3:.1f} "
+        f"ms: {fresh / step:.1f} times faster\n"
     )
     header("Mission", "Median", "Growth", "99th percentile", "Longest", "Satisfied")
     case_study = example("case_study")

@@ -44,7 +44,8 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
         needed = max((each.start + each.task.specification.steps for each in runs), default=0)
         if needed >= len(trace):
             outcome.lines.append(
-                f"the trace ends at {recording.times[-1]:g} s, and the mission speaks of {needed * mission.dt:g} s"
+                f"the trace ends at {recording.times[-1]:g} s, and the mission "
+                f"speaks of {needed * mission.dt:g} s"
             )
     return outcome
 

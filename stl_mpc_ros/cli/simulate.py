@@ -55,11 +55,13 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
         for label, time in result.given_up.items()
     ]
     outcome.lines.append(
-        f"control step: median {median:.2f} ms, 99th percentile {p99:.1f} ms, longest {longest:.0f} ms"
+        f"control step: median {median:.2f} ms, 99th percentile "
+        f"{p99:.1f} ms, longest {longest:.0f} ms"
     )
     if runs > 1:
         outcome.lines.append(
-            f"{satisfied} of {runs} runs satisfied: {satisfied / runs:.1%} (95% confidence interval "
+            f"{satisfied} of {runs} runs satisfied: "
+            f"{satisfied / runs:.1%} (95% confidence interval "
             f"{low:.1%} to {high:.1%}); shown is the worst, seed {seed}"
         )
     return outcome

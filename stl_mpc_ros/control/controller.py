@@ -198,7 +198,7 @@ class Controller:
                 history=np.r_[problem.history[:-1], [self._state]],
             )
 
-        previous = self._course and self._course.remainder(self._state, self._map_changed)
+        previous = self._course.remainder(self._state, self._map_changed) if self._course else None
         may_search = now >= self._next_search
         best = replan(pose, previous, cause, may_search, self._seed + now)
         self._map_changed = False

@@ -104,7 +104,7 @@ class Localisation:
             then = self._recent[bisect.bisect(self._recent, time, key=lambda each: each.time) - 1]
             self.correction = pose @ then.at(time).pose.inverse()
         elif self.correction is None:
-            # A localiser that speaks only on motion leaves an old pose, good while the robot stands.
+            # Some localisers speak only on motion. An old pose is good while the robot stands.
             moved = first.pose.inverse() @ last
             if abs(moved.position) < _STILL and abs(moved.yaw) < _STILL:
                 self.correction = pose @ first.pose.inverse()

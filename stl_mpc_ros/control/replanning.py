@@ -138,4 +138,4 @@ def _loser(candidate: Candidate, survey: Survey) -> str | None:
     _, worst, index = max(misses)
     if len(misses) == 1 and worst < _HOPELESS_SHARE * survey.wishes.clearance:
         return None
-    return problem.requirements[index].label
+    return problem.requirements[int(index)].label

@@ -64,6 +64,7 @@ class StateSource:
         if correction is None or self._localised_in != self.wanted_frame:
             return None, (
                 f"the mission is in frame '{self.wanted_frame}' and odometry in "
-                f"'{self._odometry_frame}', so a localiser must publish on 'pose'{self._pose_complaint}"
+                f"'{self._odometry_frame}', so a localiser must publish "
+                f"on 'pose'{self._pose_complaint}"
             )
         return latest.seen_from(correction), ""

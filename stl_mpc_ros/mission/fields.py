@@ -21,6 +21,7 @@ from stl_mpc_ros.mission.files import read_text
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TAG = "tag:yaml.org,2002:"
 _TAG_HINT = "YAML reads an unquoted value that starts with '!' as a tag; put the formula in quotes"
+_TOO_DEEP = f"nesting is past the limit of {MAX_YAML_DEPTH} levels"
 _FLAGS = {"true": True, "yes": True, "on": True, "1": True}
 _FLAGS |= {"false": False, "no": False, "off": False, "0": False}
 
@@ -171,16 +172,19 @@ def _screen(text: str, source: str) -> None:
         if getattr(event, "tag", None):
             cause = _TAG_HINT
         elif depth > MAX_YAML_DEPTH:
-            cause = f"nesting is past the limit of {MAX_YAML_DEPTH} levels"
+            cause = _TOO_DEEP
         elif aliases > MAX_YAML_ALIASES:
             cause = f"past the limit of {MAX_YAML_ALIASES} YAML aliases"
         if cause:
-            raise InputError(cause, source=source, place=f"line {event.start_mark.line + 1}")
+            line = event.start_mark.line if event.start_mark else 0
+            raise InputError(cause, source=source, place=f"line {line + 1}")
 
 
 def _syntax_cause(error: yaml.MarkedYAMLError, line: str) -> str:
     if re.match(r" *\t", line) or "\\t" in str(error.problem):
         return "YAML allows no tabs here; indent with spaces"
+    if "nesting" in str(error.problem):
+        return _TOO_DEEP
     if re.search(r":\s+!", line):
         return _TAG_HINT
     hint = "put the formula in quotes" if "formula" in line else "check indentation and brackets"

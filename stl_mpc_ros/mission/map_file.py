@@ -32,10 +32,9 @@ def load_map(path: Path) -> tuple[OccupancyMap, list[str]]:
     resolution = fields["resolution"].number(at_least=1e-4)
 
     grey, opaque = _read_image(path.parent / fields["image"].text(), fields["image"])
+    occupancy = grey / 255 if negate else 1 - grey / 255
     if mode == "raw":
         occupancy = np.round(grey) / 100
-    else:
-        occupancy = grey / 255 if negate else 1 - grey / 255
     free = opaque & ((occupancy < free_below) | (occupancy == 0))
     if not free.any():
         raise root.error("the map has no free cell; check negate and free_thresh")

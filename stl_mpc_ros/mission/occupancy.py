@@ -53,7 +53,7 @@ class OccupancyMap:
 
     def distance(self, points: Floats) -> Floats:
         """Exact distance from (..., 2) points to the nearest blocked square; negative in one."""
-        known = np.isfinite(points).all(axis=-1)
+        known = np.asarray(np.isfinite(points).all(axis=-1))
         points = np.where(known[..., None], points, 0.0)
         ranks = list(range(1, min(_NEIGHBOURS, self.walls.n) + 1))
         offsets = points[..., None, :] - self.walls.data[self.walls.query(points, k=ranks)[1]]

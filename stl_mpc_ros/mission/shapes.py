@@ -172,4 +172,6 @@ def _cleaned(corners: Floats) -> Floats:
             "list its corners in order around the outline"
         )
     centered = corners - corners[0]
-    return corners if _cross(centered, np.roll(centered, -1, axis=0)).sum() > 0 else corners[::-1]
+    return np.asarray(
+        corners if _cross(centered, np.roll(centered, -1, axis=0)).sum() > 0 else corners[::-1]
+    )

@@ -42,9 +42,9 @@ class Literals:
     def keys(self) -> Floats:
         """A number for each, equal for the same half-plane at the same point."""
         mix = np.sqrt(np.arange(self.weights.shape[1]) + np.pi)
-        return (
+        return np.asarray(
             (self.weights * mix).sum(axis=1) + self.offset + (self.step + self.lead / 3) * np.e**9
-        )  # type: ignore[no-any-return]
+        )
 
 
 @dataclass(frozen=True, eq=False)

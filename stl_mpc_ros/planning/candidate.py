@@ -51,7 +51,7 @@ class Candidate:
     @property
     def bottleneck(self) -> Floats:
         """The position at which the literals cost most."""
-        return self.trajectory.states[self.prices.of_steps.argmax(), ::2]  # type: ignore[no-any-return]
+        return self.trajectory.states[self.prices.of_steps.argmax(), ::2]
 
     def beats(self, other: Candidate | None) -> bool:
         if other is None:

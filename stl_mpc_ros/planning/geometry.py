@@ -34,8 +34,7 @@ def at_rest(points: Floats) -> Floats:
 def is_positional(condition: Condition) -> Bools:
     """Which half-planes speak of position alone."""
     weights = condition.weights
-    positional: Bools = ~weights[:, 1::2].any(axis=1) & weights.any(axis=1)
-    return positional
+    return np.asarray(~weights[:, 1::2].any(axis=1) & weights.any(axis=1))
 
 
 def best_margin(condition: Condition, points: Floats) -> Floats:
@@ -72,7 +71,7 @@ def deepest(
 
     def margins(points: Floats) -> Floats:
         all_ = [_least(planes, points), *(best_margin(each, points) for each in within)]
-        return np.min(all_, axis=0)  # type: ignore[no-any-return]
+        return np.asarray(np.min(all_, axis=0))
 
     points = np.r_[[own.point], _equal_points(np.r_[planes, nearby])]
     values = margins(points)
@@ -87,7 +86,7 @@ def deepest(
 def corners(condition: Condition) -> Floats:
     """The corners of the regions that a condition is made of."""
     gate, planes = condition.gate, _planes(condition)
-    found = [np.zeros((0, 2))]
+    found: list[Floats] = [np.zeros((0, 2))]
     for part in [Gate(gate.conjunctive, gate.rows, ()), *gate.gates]:
         own = planes[part.rows.start : _end(part)]
         points = _crossings(own)
@@ -105,7 +104,7 @@ def _planes(condition: Condition) -> Floats:
 
 
 def _least(planes: Floats, points: Floats) -> Floats:
-    return (points @ planes[:, :2].T + planes[:, 2]).min(axis=-1)  # type: ignore[no-any-return]
+    return np.asarray((points @ planes[:, :2].T + planes[:, 2]).min(axis=-1))
 
 
 def _cell_depth(planes: Floats) -> Depth:

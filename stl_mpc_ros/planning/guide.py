@@ -56,7 +56,7 @@ class Preferences:
         values = self._space.witnesses(formula, first, count)
         if not self._problem.worst_case:
             values = _if_met(values, self._average.witnesses(formula, first, count))
-        return values - np.arange(values.shape[-1]) * (_EARLY_BONUS / values.shape[-1])
+        return np.asarray(values - np.arange(values.shape[-1]) * (_EARLY_BONUS / values.shape[-1]))
 
     def _sample_planes(self, condition: Condition) -> Floats:
         planes = condition.planes(self._guide.states)

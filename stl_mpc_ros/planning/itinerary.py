@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from stl_mpc_ros.planning.route import Route, SpeedZones
 from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.planning.system import DoubleIntegrator
 from stl_mpc_ros.stl.condition import Condition
-from stl_mpc_ros.stl.robustness import Evaluator, Memo, Semantics
+from stl_mpc_ros.stl.robustness import Evaluator, Semantics
 
 # What one condition at one step costs: for being short of the target, unmet, and far off.
 _SHALLOW_COST = 0.1
@@ -58,8 +57,7 @@ class Itineraries:
         self._system = self.problem.system
         self.places: list[Place]
         self.places, self.roadmap = find_places(survey, prefix[-1, ::2])
-        self.route = functools.cache(self._route)
-        self._past = Memo(lambda each: self._merit(each, survey.problem.past[each]))
+        self._routes: dict[tuple[int, int, int], Route] = {}
         # The LP finds the middle of a convex thing to hold by itself, however the guide runs.
         self._easy = {
             e.condition for e in survey.held if e.condition.is_convex and e not in survey.goals
@@ -82,7 +80,7 @@ class Itineraries:
         """Of travel alone, at full pace."""
         total, at = 0.0, _ORIGIN
         for stop in itinerary:
-            total += self.route(at, stop.place, stop.style).seconds
+            total += self._route(at, stop.place, stop.style).seconds
             at = stop.place
         return total
 
@@ -98,8 +96,8 @@ class Itineraries:
         future = np.ascontiguousarray(states[:, 1:])
 
         def merit(condition: Condition) -> Floats:
-            merits = self._merit(condition, condition.margin(future))
-            return self.problem.with_past(self._past[condition], merits)
+            margins = self.problem.with_past(self.problem.past[condition], condition.margin(future))
+            return self._merit(condition, margins)
 
         evaluator = Evaluator(merit, Semantics.TOTAL, pinned=True)
         costs = np.zeros((len(batch), len(self._weights)))
@@ -126,10 +124,16 @@ class Itineraries:
         return np.where(margins >= 0, shallow, unmet)
 
     def _route(self, origin: int, place: int, style: int) -> Route:
+        key = origin, place, style
+        if key not in self._routes:
+            self._routes[key] = self._find_route(*key)
+        return self._routes[key]
+
+    def _find_route(self, origin: int, place: int, style: int) -> Route:
         last = self._prefix[-1]
         start = last[::2] if origin == _ORIGIN else self.places[origin].point
         if origin > place:
-            return self.route(place, origin, style).reversed()
+            return self._route(place, origin, style).reversed()
         manner = self.roadmap.styles[style]
         path, rounding = self.roadmap.path(start, self.places[place].point, manner)
         zones = SpeedZones(self._speed_rules, 0.85 * manner.width * self._target)
@@ -139,7 +143,7 @@ class Itineraries:
         """Each leg's route, and the steps at which it starts, ends, and is done with its stop."""
         done, at, dt = len(self._prefix) - 1, _ORIGIN, self._system.dt
         for stop in itinerary:
-            place, route = self.places[stop.place], self.route(at, stop.place, stop.style)
+            place, route = self.places[stop.place], self._route(at, stop.place, stop.style)
             depart = done + stop.wait
             if depart >= self.problem.steps:
                 return

@@ -81,8 +81,7 @@ class Encoding:
         # The step at which each row has become the past.
         self.expires = np.full(builder.row_count, problem.steps + 1)
         self.expires[link_rows] = links.expires
-        for rows in (self.motion.dynamics, self.motion.faces):
-            self.expires[rows] = self.motion.knots[1:, None]
+        self.expires[self.motion.faces] = self.motion.knots[1:, None]
 
     def guard_sizes(self, wishes: Wishes) -> Floats:
         return np.where(
@@ -125,14 +124,12 @@ class Encoding:
         reward *= terms.share * np.where(given_up, _GIVEN_UP_REWARD_SHARE, 1.0)
         wanted = np.where(terms.is_goal, wishes.goal_margin, wishes.clearance)
         self._parts[terms.slot, _MARGIN] = builder.columns(count, high=wanted, cost=-reward)
-        self.guards = np.zeros(0, dtype=int)
+        self.guards: Ints = np.zeros(0, dtype=int)
         if wishes.guard > 0:
-            rewards = (
-                (_GOAL_GUARD_REWARD, _HELD_GUARD_REWARD)
-                if wishes.firm_guard
-                else (0, _MILD_GUARD_REWARD)
-            )
-            reward = np.where(terms.is_goal, *rewards) * ~given_up
+            reward = np.where(terms.is_goal, 0.0, _MILD_GUARD_REWARD)
+            if wishes.firm_guard:
+                reward = np.where(terms.is_goal, _GOAL_GUARD_REWARD, _HELD_GUARD_REWARD)
+            reward[given_up] = 0.0
             self.guards = builder.columns(count, high=self.guard_sizes(wishes), cost=-reward)
             self._parts[terms.slot, _GUARD] = self.guards
 

@@ -64,7 +64,7 @@ def _pushed(states: Floats, prices: Prices, target: float, random: np.random.Gen
     bump = np.exp(-0.5 * ((np.arange(len(states)) - center) / width) ** 2)
     scale = np.abs(np.diff(states, axis=0)).max(axis=0) + target
     push = random.normal(size=states.shape[1]) * scale * (0.3, 0.7, 1.5)[random.integers(3)]
-    return states + bump[:, None] * push  # type: ignore[no-any-return]
+    return np.asarray(states + bump[:, None] * push)
 
 
 def _pretence(parent: Candidate, survey: Survey, random: np.random.Generator) -> Pretence | None:

@@ -57,7 +57,7 @@ def _ranked_points(
         return depth.point[None], depth.margin
 
     def own_margin(points: Floats) -> Floats:
-        return goal.condition.planes(at_rest(points))[rows].min(axis=0)  # type: ignore[no-any-return]
+        return np.asarray(goal.condition.planes(at_rest(points))[rows].min(axis=0))
 
     if depth.box is None:
         # An unbounded cell has no middle: look for the nearest point that is deep enough.

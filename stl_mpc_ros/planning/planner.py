@@ -60,8 +60,8 @@ def solve(
     trajectory = best.trajectory
     if trajectory.worst_slack > 0:
         program = best.program
-        trajectory = Program(program.problem, program.branch, program.wishes, even=True).solve()
-        trajectory = trajectory or best.trajectory
+        evened = Program(program.problem, program.branch, program.wishes, even=True)
+        trajectory = evened.solve() or trajectory
     return Solved(
         trajectory.states,
         trajectory.inputs,

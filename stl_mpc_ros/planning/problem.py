@@ -55,7 +55,7 @@ class Requirement:
     def value(self, evaluator: Evaluator) -> Floats:
         values = evaluator.at(self.body, self.times)
         if evaluator.semantics is Semantics.SPACE:
-            return values.min(axis=-1)  # type: ignore[no-any-return]
+            return np.asarray(values.min(axis=-1))
         total: Floats = values.sum(axis=-1)
         if evaluator.semantics is Semantics.TOTAL:
             return total
@@ -87,7 +87,7 @@ class Problem:
 
     @property
     def start(self) -> Floats:
-        return self.history[-1]  # type: ignore[no-any-return]
+        return np.asarray(self.history[-1])
 
     @property
     def semantics(self) -> Semantics:
@@ -122,7 +122,9 @@ class Problem:
         """The steps from now at which the input may change: all at first, then each stride."""
         steps = np.arange(self.steps + 1)
         fine = steps <= _FINE_BLOCKS * self.stride
-        return steps[fine | ((steps + self.clock) % self.stride == 0) | (steps == self.steps)]
+        return np.asarray(
+            steps[fine | ((steps + self.clock) % self.stride == 0) | (steps == self.steps)]
+        )
 
     def with_past(self, past: Floats, future: Floats) -> Floats:
         """A signal over all times, from its values on `history` and on the steps after now."""

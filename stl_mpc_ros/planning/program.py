@@ -40,8 +40,8 @@ class Prices:
 
 
 class Program:
-    """The time grid stays in place. A step that passes is pinned to the measured state and cut
-    off from the one before, so the last basis stays nearly optimal."""
+    """The time grid stays in place. A step that passes is pinned to the measured state, with
+    the disturbance in its dynamics. Only bounds change, so the dual simplex just goes on."""
 
     def __init__(
         self, problem: Problem, branch: Branch, wishes: Wishes, even: bool = False
@@ -51,6 +51,7 @@ class Program:
         self.solver = solver_for(self.encoding.program)
         self.elapsed = self._solved_at = 0
         self._state = problem.start
+        self._values: Floats = np.zeros(len(self.encoding.program.cost))
 
     @property
     def can_advance(self) -> bool:
@@ -59,10 +60,17 @@ class Program:
         return bool(after < len(knots) and knots[after] == after)
 
     def advance(self, state: Floats) -> None:
-        self.elapsed += 1
-        self._state = state
-        self.solver.set_bounds(self.encoding.motion.states[self.elapsed], state, state)
-        self.solver.release_rows(np.flatnonzero(self.encoding.expires == self.elapsed))
+        motion, system, step = self.encoding.motion, self.problem.system, self.elapsed
+        inputs = motion.inputs[:, step]
+        applied = self._values[inputs]
+        surprise = system.a @ self._state + system.b @ (applied[0] - applied[1]) - state
+        self.elapsed, self._state = step + 1, state
+        known = np.concatenate([state, *applied])
+        self.solver.set_bounds(np.concatenate([motion.states[step + 1], *inputs]), known, known)
+        self.solver.set_row_bounds(motion.dynamics[step], surprise, surprise)
+        expired = np.flatnonzero(self.encoding.expires == self.elapsed)
+        if len(expired):
+            self.solver.set_row_bounds(expired, -math.inf, math.inf)
 
     def revise(self, wishes: Wishes) -> None:
         """Take a new ceiling, and a new guard if the program has one."""
@@ -84,6 +92,7 @@ class Program:
         if ranked and (loose & ahead & ~encoding.given_up).any():
             values = self._by_rank(values, ahead & ~encoding.given_up)
             loose = values[encoding.slack] > SLACK_TOLERANCE
+        self._values = values
         slack = values[encoding.slack] * (loose & ahead)
         inputs = encoding.motion.read_inputs(values)[self.elapsed :]
         return Trajectory(
@@ -105,7 +114,9 @@ class Program:
         steps, size = self.branch.literals.step, self.problem.steps + 1
         literals = rows[self.encoding.literals]
         return Prices(
-            np.repeat(limits / lengths, lengths), literals, np.bincount(steps, literals, size)
+            np.repeat(limits / lengths, lengths),
+            literals,
+            np.bincount(steps, literals, size).astype(float),
         )
 
     def _by_rank(self, values: Floats, wanted: Bools) -> Floats:

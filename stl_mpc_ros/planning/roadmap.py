@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -68,8 +67,8 @@ class Roadmap:
             and (self._loose or style != STYLES[2])
         ]
         self._width = max(survey.target, survey.wishes.guard * survey.wishes.firm_guard)
-        self._graph = functools.cache(self._build_graph)
-        self._tree = functools.cache(lambda style, root: Tree(self._graph(style), root))
+        self._graphs: dict[Style, sparse.csr_matrix] = {}
+        self._trees: dict[tuple[Style, int], Tree] = {}
 
     def firm_margin(self, points: Floats) -> Floats:
         """The margin to what holds throughout: obstacles, and conditions under a top-level G."""
@@ -91,7 +90,9 @@ class Roadmap:
     def is_near(self, points: Floats, shunned: Floats) -> Bools:
         """For each of the (..., 2) points."""
         radius = 1.5 * self._width + 0.02 * np.ptp(self._box, axis=0).max()
-        return (np.abs(points[..., None, :] - shunned).max(axis=-1) < radius).any(axis=-1)  # type: ignore[no-any-return]
+        return np.asarray(
+            (np.abs(points[..., None, :] - shunned).max(axis=-1) < radius).any(axis=-1)
+        )
 
     def connected(self, points: Floats) -> Bools:
         """Whether each point seems to have a free path from the origin."""
@@ -128,7 +129,7 @@ class Roadmap:
         states = at_rest(np.array([points, points]))
         states[0, ..., 1::2] = np.minimum(system.state_high[1::2], _AMPLE)
         states[1, ..., 1::2] = -states[0, ..., 1::2]
-        return np.min([each.margin(states) for each in self._loose], axis=(0, 1))  # type: ignore[no-any-return]
+        return np.asarray(np.min([each.margin(states) for each in self._loose], axis=(0, 1)))
 
     @cached_property
     def _box(self) -> Floats:
@@ -136,7 +137,7 @@ class Roadmap:
         ends = np.r_[[self._origin], self._places]
         if obstacles.map is not None:
             points = np.r_[ends, obstacles.map.free_outline]
-            return np.array([points.min(axis=0), points.max(axis=0)]) + [[-0.1], [0.1]]
+            return np.array([points.min(axis=0) - 0.1, points.max(axis=0) + 0.1])
         outlines = [shape.outline for shape in obstacles.shapes.values()]
         points = np.concatenate([ends, *outlines, *map(corners, self._firm + self._loose)])
         low, high = (side[:, ::2] for side in survey.reach)
@@ -168,14 +169,14 @@ class Roadmap:
         graph = lattice.graph(tails[free], heads[free], lengths[free])
         labels = csgraph.connected_components(graph, directed=False)[1]
         found = labels[self._nearest(lattice, margin, np.r_[[self._origin], points])]
-        return found[1:] == found[0]  # type: ignore[no-any-return]
+        return np.asarray(found[1:] == found[0])
 
     @staticmethod
     def _nearest(lattice: Lattice, margin: Floats, points: Floats) -> Ints:
         nodes = lattice.around(points)
         distance = np.linalg.norm(lattice.points[nodes] - points[:, None], axis=-1)
         merit = np.minimum(margin[nodes], lattice.spacing) - 0.9 * distance
-        return nodes[np.arange(len(nodes)), merit.argmax(axis=1)]
+        return np.asarray(nodes[np.arange(len(nodes)), merit.argmax(axis=1)])
 
     @cached_property
     def _edges(self) -> tuple[Ints, Ints, Floats]:
@@ -191,6 +192,13 @@ class Roadmap:
     def _loose_margins(self) -> Floats:
         return sampled(self._loose_margin, self._lattice[0].points)
 
+    def _tree(self, style: Style, root: int) -> Tree:
+        if style not in self._graphs:
+            self._graphs[style] = self._build_graph(style)
+        if (style, root) not in self._trees:
+            self._trees[style, root] = Tree(self._graphs[style], root)
+        return self._trees[style, root]
+
     def _build_graph(self, style: Style) -> sparse.csr_matrix:
         lattice, margin = self._lattice
         tails, heads, lengths = self._edges
@@ -203,7 +211,7 @@ class Roadmap:
             if not self._survey.problem.between_samples:
                 unproved = np.clip(unproved - 0.7, 0, 2)
             outside = (unproved > 0) * (0.1 + unproved)
-            return style.narrow_cost * narrow**2 + outside_cost * outside  # type: ignore[no-any-return]
+            return style.narrow_cost * narrow**2 + outside_cost * outside
 
         cost = 1 + extra(margin, 1.0 if style.jumps else _WALL_COST)
         if style.heeds_loose and self._loose:

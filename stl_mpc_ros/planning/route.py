@@ -105,4 +105,4 @@ def _timed(
     speed = np.sqrt(np.maximum(squared, 0.0))
     times = np.zeros(len(distance))
     times[1:] = (2 * gap / (speed[1:] + speed[:-1] + 1e-9)).cumsum()
-    return times + np.abs(velocity - onward * heading).max() / acceleration  # type: ignore[no-any-return]
+    return np.asarray(times + np.abs(velocity - onward * heading).max() / acceleration)

@@ -10,6 +10,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,19 +20,18 @@ from stl_mpc_ros.planning.branch import Branch
 from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.corridors import corridors_along
 from stl_mpc_ros.planning.guide import Guide
-from stl_mpc_ros.planning.itinerary import Itineraries, Itinerary
+from stl_mpc_ros.planning.itinerary import Itinerary
 from stl_mpc_ros.planning.problem import MAX_FINE_STEPS
 from stl_mpc_ros.planning.program import Program
+from stl_mpc_ros.planning.proposals import Proposals
 from stl_mpc_ros.planning.selection import select_branch
 from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.planning.system import DoubleIntegrator
-from stl_mpc_ros.planning.touring import Touring
 
 _NEAR_BOUND = 0.005
 _ELITES = 3
 _MAX_ROUNDS = 6
 _FOLLOW_UPS = 3  # changes in a row that may fail to help a branch that is short of time
-_MAX_DETOURS = 3
 _TYPICAL_SIZE = 600  # rows; larger programs use up patience faster
 _SETTLED_IMPATIENCE = 6.0  # so does a best branch that only another route could beat
 
@@ -69,7 +69,6 @@ class Search:
         self._seen: set[int] = set()
         self._idle = 0.0
         self._planar = isinstance(self.problem.system, DoubleIntegrator)
-        self._attempts: Iterator[None] | None = None
 
     @property
     def at_bound(self) -> bool:
@@ -80,8 +79,7 @@ class Search:
 
     def run(self, effort: Effort) -> Candidate | None:
         """Search, or go on from where the last run stopped."""
-        self._attempts = self._attempts or (self._tours() if self._planar else self._rollouts())
-        for _ in self._attempts:
+        for _ in self._tours() if self._planar else self._rollouts():
             met = self.best is not None and self.best.meets_all
             if self._is_over() or self._idle >= (effort.patience if met else effort.persistence):
                 break
@@ -124,6 +122,10 @@ class Search:
         if self._latest is not None:
             self._remember(self._latest)
 
+    @cached_property
+    def _proposals(self) -> Proposals:
+        return Proposals(self.survey, self._prefix, self._random, self._deadline)
+
     def _is_over(self) -> bool:
         return self.at_bound or time.monotonic() >= self._deadline
 
@@ -158,32 +160,12 @@ class Search:
 
     def _tours(self) -> Iterator[None]:
         """Yields after each guide, for ever."""
-        itineraries = Itineraries(self.survey, self._prefix)
-        touring = Touring(itineraries, self._random, self._deadline)
-        first_tours, bottlenecks, tried = touring.first_tours(), [], set()
         while True:
-            best = self.best
-            is_new = best and not (
-                bottlenecks and itineraries.roadmap.is_near(best.bottleneck, np.array(bottlenecks))
-            )
-            if best and is_new and not best.is_short_of_time and len(bottlenecks) < _MAX_DETOURS:
-                bottlenecks.append(best.bottleneck)
-                tour = touring.detour(best.itinerary, np.array(bottlenecks))
-            elif (first := next(first_tours, None)) is not None:
-                tour = first
-            elif self._elites and self._random.random() < 0.25:
-                parent = self._elite()
-                tour = touring.detour(
-                    parent.itinerary, mutations.costly_position(parent, self._random)
-                )
+            tour = self._proposals.next_tour(self.best, self._elite() if self._elites else None)
+            if tour is None:
+                self._idle, self._latest = self._idle + 0.5, None
             else:
-                tour = touring.another(self._elite().itinerary if self._elites else ())
-            if tour in tried:
-                self._idle += 0.5
-                self._latest = None
-            else:
-                tried.add(tour)
-                guide, path = itineraries.guide(tour)
+                guide, path = self._proposals.itineraries.guide(tour)
                 self.consider(self.guide_along(guide.states, path), tour)
             yield
             yield from self._follow_up(self._latest)

@@ -47,8 +47,9 @@ class _Table:
 
     def add(self, count: int, *values: ArrayLike) -> None:
         for pieces, value in zip(self._pieces, values, strict=True):
-            whole = isinstance(value, np.ndarray) and len(value) == count
-            pieces.append(value if whole else np.full((count, *pieces[0].shape[1:]), value))
+            if not isinstance(value, np.ndarray):
+                value = np.full((count, *pieces[0].shape[1:]), value)
+            pieces.append(value)
 
     def columns(self) -> list[NDArray[Any]]:
         return [np.concatenate(pieces) for pieces in self._pieces]
@@ -256,7 +257,7 @@ class _Selector:
     def _shares(condition: Condition, firsts: Ints, lasts: Ints, context: _Context) -> Floats:
         widths: Floats = lasts - firsts + 1.0
         if context.is_goal:
-            return widths * context.witness_count / widths.sum()  # type: ignore[no-any-return]
+            return np.asarray(widths * context.witness_count / widths.sum())
         is_room = condition.is_convex and context.rank != OBSTACLE_RANK
         return widths if is_room else widths * _CORNER_SHARE
 

@@ -19,7 +19,7 @@ from stl_mpc_ros.planning.matrix import LinearProgram
 try:
     import highspy
 except ImportError:
-    highspy = None  # type: ignore[assignment]
+    highspy = None
 
 SOLVER_VARIABLE = "STL_MPC_SOLVER"
 MIP_GAP = 1e-4
@@ -50,8 +50,8 @@ class Solver:
     def set_costs(self, cost: Floats) -> None:
         self.program.cost[:] = cost
 
-    def release_rows(self, rows: Ints) -> None:
-        self.program.row_low[rows], self.program.row_high[rows] = -math.inf, math.inf
+    def set_row_bounds(self, rows: Ints, low: ArrayLike, high: ArrayLike) -> None:
+        self.program.row_low[rows], self.program.row_high[rows] = low, high
 
     def duals(self) -> tuple[Floats, Floats]:
         """The size of each column's and each row's dual value at the last optimum."""
@@ -118,10 +118,10 @@ class WarmSolver(Solver):
         super().set_costs(cost)
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 
-    def release_rows(self, rows: Ints) -> None:
-        super().release_rows(rows)
+    def set_row_bounds(self, rows: Ints, low: ArrayLike, high: ArrayLike) -> None:
+        super().set_row_bounds(rows, low, high)
         for row in rows.tolist():
-            self._highs.changeRowBounds(row, -math.inf, math.inf)
+            self._highs.changeRowBounds(row, self.program.row_low[row], self.program.row_high[row])
 
     def duals(self) -> tuple[Floats, Floats]:
         solution = self._highs.getSolution()

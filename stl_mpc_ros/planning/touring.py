@@ -31,8 +31,14 @@ class Touring:
         self._style_count = len(itineraries.roadmap.styles)
         self._banned: Collection[int] = ()
         self._style = 0  # of new stops
-        self._ordering: Sequence[_Moves] = (self._insertions, self._reorderings)
-        self._every_move = (*self._ordering, self._retimings, self._restylings)
+
+    @property
+    def _ordering(self) -> Sequence[_Moves]:
+        return self._insertions, self._reorderings
+
+    @property
+    def _every_move(self) -> Sequence[_Moves]:
+        return *self._ordering, self._retimings, self._restylings
 
     def first_tours(self) -> Iterator[Itinerary]:
         """The most leisurely tour that is about as good as any; then those from harder work."""

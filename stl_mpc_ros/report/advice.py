@@ -102,7 +102,10 @@ class _Adviser:
             steps = self._least(moved, math.floor(timed.end / dt + 1e-9))
             if steps is not None:
                 goal, later = timed.operands[-1], _with_deadline(written[item], steps * dt)
-                yield f"{goal} by {timed.end:g} s is out of reach; {steps * dt:g} s is enough: {later}"
+                yield (
+                    f"{goal} by {timed.end:g} s is out of reach; "
+                    f"{steps * dt:g} s is enough: {later}"
+                )
 
         def stronger(tenths: int) -> Mission:
             robot, factor = mission.robot, tenths / 10

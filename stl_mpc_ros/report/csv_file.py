@@ -68,7 +68,10 @@ def _table(lines: list[str]) -> tuple[Floats, list[int], list[float]]:
         if "".join(cells[width:]).strip() or len(cells) <= max(
             index for index, _ in columns.values()
         ):
-            cause = f"{len(cells)} values under {width} headings; decimal commas need ';' between values"
+            cause = (
+                f"{len(cells)} values under {width} headings; decimal "
+                "commas need ';' between values"
+            )
             raise InputError(cause, place=f"line {line}")
         rows.append(
             [_number(cells[index], name, line, delimiter) for name, (index, _) in columns.items()]

@@ -19,6 +19,8 @@ from stl_mpc_ros.stl.formula import (
     Until,
 )
 
+_UNPUNCTUATED = ("if", "then", "it is not so that")
+
 
 def describe(mission: Mission) -> str:
     lines = []
@@ -43,7 +45,8 @@ def describe(mission: Mission) -> str:
     avoided = [*mission.obstacle_names, *(["the map's walls"] if mission.map else [])]
     if avoided:
         lines.append(
-            f"Throughout, the robot's centre keeps {mission.robot.radius:g} m from: {', '.join(avoided)}."
+            "Throughout, the robot's centre keeps "
+            f"{mission.robot.radius:g} m from: {', '.join(avoided)}."
         )
     if mission.end_at_rest:
         lines.append("The robot stands still when its last task ends.")
@@ -90,11 +93,7 @@ def _lines(formula: Formula, nested: bool) -> Iterator[str]:
 def _headed(head: str, body: Formula, nested: bool) -> Iterator[str]:
     lines = list(_lines(body, nested))
     if len(lines) == 1:
-        yield (
-            f"{head}, {lines[0]}"
-            if " " in head and not head.endswith("that")
-            else f"{head} {lines[0]}"
-        )
+        yield f"{head}{'' if head in _UNPUNCTUATED else ','} {lines[0]}"
     else:
         yield f"{head}:"
         yield from (f"  {line}" for line in lines)

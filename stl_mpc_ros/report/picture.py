@@ -22,6 +22,7 @@ from stl_mpc_ros.stl.trace import Trace
 
 _FRAMES = 80
 _FRAME_MS = 80
+_FAST_OCTREE = 2  # Pillow 9.0 and later releases have no name for it in common
 
 
 def draw(
@@ -62,7 +63,8 @@ def _frames(
     robot = Circle((0, 0), max(radius, float(np.ptp(floor.get_xlim())) / 60), color="#111111")
     floor.add_patch(robot)
     cursors = [axes.axvline(0, color="#111111", linewidth=1) for axes in timed]
-    (path, per_step), frames = trace.path(), []
+    path, per_step = trace.path()
+    frames: list[Image.Image] = []
     for index in np.linspace(0, len(path) - 1, _FRAMES).astype(int):
         canvas.restore_region(still)
         robot.set_center(tuple(path[index, ::2]))
@@ -71,5 +73,5 @@ def _frames(
             cursor.set_xdata([index * trace.dt / per_step] * 2)
             axes.draw_artist(cursor)
         image = Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB")
-        frames.append(image.quantize(palette=frames[0], dither=0) if frames else image.quantize())
+        frames.append(image.quantize(method=_FAST_OCTREE))
     return frames

@@ -36,7 +36,8 @@ class Recording:
         steps = math.floor((self.times[-1] + _SAME_TIME) / dt)
         if steps > MAX_RUN_STEPS:
             raise InputError(
-                f"{steps:,} steps are past the limit of {MAX_RUN_STEPS:,}; are the times in seconds?"
+                f"{steps:,} steps are past the limit of "
+                f"{MAX_RUN_STEPS:,}; are the times in seconds?"
             )
         samples = np.arange(max(steps, 0) + 1) * dt
         return Trace(

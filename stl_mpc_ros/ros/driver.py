@@ -23,7 +23,7 @@ from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.occupancy import OccupancyMap
 from stl_mpc_ros.ros.conversions import map_from
 from stl_mpc_ros.ros.reporter import Reporter
-from stl_mpc_ros.ros.topics import QUEUE, CommandTopics, latched, subscribe_quietly
+from stl_mpc_ros.ros.topics import QUEUE, CommandTopics, is_latched, latched
 
 _JUMP_BACK = 0.05  # s
 _JUMP_AHEAD = 600.0  # s; catching up with more would hold up the commands
@@ -57,9 +57,8 @@ class Driver:
             node.create_subscription(
                 PoseWithCovarianceStamped, "pose", self._on_pose, qos_profile_sensor_data
             ),
-            # AMCL latches its pose and is silent while the robot stands; others do not latch.
-            subscribe_quietly(node, PoseWithCovarianceStamped, "pose", self._on_pose, latched()),
         ]
+        self._hears_latched_pose = False
         self._timer = node.create_timer(self._period, self._tick)
 
     @property
@@ -99,6 +98,7 @@ class Driver:
         """Called by wall time, so that it goes on when the node's clock does not."""
         pilot, now, wall = self._pilot, self.now, time.monotonic()
         pilot.exchange()
+        self._listen_for_latched_pose()
         state, trouble = self._source.state(now)
         if wall - self._ticked_at > _CLOCK_STALL + self._period:
             trouble = "the clock stands still; with use_sim_time, something must publish /clock"
@@ -113,6 +113,18 @@ class Driver:
         self._reporter.diagnose(
             now, name, troubles, pilot.state in (State.STOPPED, State.BRAKING) and bool(trouble)
         )
+
+    def _listen_for_latched_pose(self) -> None:
+        """AMCL latches its pose, and is silent while the robot stands. Other localisers do not
+        latch, and would warn of a subscription that asks them to."""
+        node, topic = self._node, self._subscriptions[-1].topic_name
+        if not self._hears_latched_pose and is_latched(node, topic):
+            self._hears_latched_pose = True
+            self._subscriptions.append(
+                node.create_subscription(
+                    PoseWithCovarianceStamped, "pose", self._on_pose, latched()
+                )
+            )
 
     def _tick(self) -> None:
         now, self._ticked_at = self.now, time.monotonic()
@@ -140,7 +152,8 @@ class Driver:
         (grid, frame), self._map_is_new, self._map_trouble = self._map, False, ""
         if frame not in ("", mission_frame):
             self._map_trouble = (
-                f"the map is in frame '{frame}' and the mission in '{mission_frame}', so the map is "
+                f"the map is in frame '{frame}' and the mission in "
+                f"'{mission_frame}', so the map is "
                 f"not used; put 'frame: {frame}' in the mission"
             )
         elif not grid.same_as(self._pilot.mission.map):

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
-from collections.abc import Callable
-from typing import Any
-
 from geometry_msgs import msg as geometry
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -20,16 +16,12 @@ def latched(depth: int = 1) -> QoSProfile:
     return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-def subscribe_quietly(
-    node: Node, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile
-) -> Any:
-    """A subscription that does not warn of publishers whose quality of service differs."""
-    try:
-        events = importlib.import_module("rclpy.event_handler")
-    except ImportError:  # its name up to Humble
-        events = importlib.import_module("rclpy.qos_event")
-    quiet = events.SubscriptionEventCallbacks(use_default_callbacks=False)
-    return node.create_subscription(kind, topic, callback, qos, event_callbacks=quiet)
+def is_latched(node: Node, topic: str) -> bool:
+    """Whether a publisher of the topic keeps its last message for latecomers."""
+    publishers = node.get_publishers_info_by_topic(topic)
+    return any(
+        each.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for each in publishers
+    )
 
 
 class CommandTopics:

@@ -106,8 +106,12 @@ class Base:
 def base_for(mission: Mission, settings: BaseSettings, yaw: float, time: float = 0.0) -> Base:
     """A base at the mission's start, within the mission's limits as well as its own."""
     robot = mission.robot.within(settings.max_acceleration, settings.max_speed)
-    limits = {"max_acceleration": robot.max_acceleration, "max_speed": robot.max_speed or math.inf}
-    settings = replace(settings, noise_period=mission.dt, **limits)
+    settings = replace(
+        settings,
+        noise_period=mission.dt,
+        max_acceleration=robot.max_acceleration,
+        max_speed=robot.max_speed or math.inf,
+    )
     return Base(settings, Pose(complex(*mission.start_state()[::2]), yaw), time)
 
 

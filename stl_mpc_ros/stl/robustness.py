@@ -157,11 +157,10 @@ def _sliding(join: np.ufunc, values: Floats, count: int) -> Floats:
     """Reduce each of the `count` longest windows, in time that hardly grows with their width."""
     width = values.shape[-1] - count + 1
     if count == 1:
-        values = join.reduce(values, axis=-1, keepdims=True)
-        return values
+        return np.asarray(join.reduce(values, axis=-1, keepdims=True))
     if join is np.add:
         sums = values.cumsum(axis=-1)
-        return sums[..., width - 1 :] - sums[..., :count] + values[..., :count]
+        return np.asarray(sums[..., width - 1 :] - sums[..., :count] + values[..., :count])
     covered = 1
     while covered < width:
         shift = min(covered, width - covered)

@@ -163,8 +163,8 @@ class _Sampler:
             case Until() if negated:
                 return self._negated_until(formula)
             case Until(left, right):
-                operands = self.convert(left, False), self.convert(right, False)
-                return _until(*operands, *self._narrowed(formula))
+                held, goal = self.convert(left, False), self.convert(right, False)
+                return _until(held, goal, *self._narrowed(formula))
         raise TypeError(f"not a formula: {formula!r}")
 
     def _negated_until(self, formula: Until) -> Formula:

@@ -1,0 +1,144 @@
+"""A node that watches a planner over DDS, and can start real node processes."""
+
+import itertools
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+
+import psutil
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import AccelStamped, Twist, TwistStamped
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import String
+from support import ROOT
+
+from stl_mpc_ros.control.readings import odometry_from, stamp_of
+from stl_mpc_ros.ros.conversions import twist_from
+from stl_mpc_ros.ros.topics import latched
+
+PATIENCE = 60  # s of wall time; only a failing test waits this long
+_numbers = itertools.count()
+
+
+class Probe:
+    def __init__(self, namespace=None, stamped=False):
+        """With no namespace it takes one of its own, and the clock and diagnostics go there too."""
+        self.is_private = namespace is None
+        self.namespace = namespace or f"/test_{os.getpid()}_{next(_numbers)}"
+        self.context = rclpy.Context()
+        rclpy.init(args=[], context=self.context, signal_handler_options=SignalHandlerOptions.NO)
+        self.node = rclpy.create_node("probe", namespace=self.namespace, context=self.context)
+        self.executor = SingleThreadedExecutor(context=self.context)
+        self.executor.add_node(self.node)
+        self.processes, self.status, self.keys = {}, None, {}
+        self.commands, self.stamps, self.accelerations, self.results, self.truth = (
+            [],
+            [],
+            [],
+            [],
+            [],
+        )
+        self.output = tempfile.NamedTemporaryFile()  # noqa: SIM115
+        self.events = self.node.create_publisher(String, "event", 10)
+        listen = self.node.create_subscription
+        self.command_topic = listen(
+            TwistStamped if stamped else Twist, "cmd_vel", self.on_command, 1000
+        )
+        listen(AccelStamped, "cmd_accel", self.accelerations.append, 1000)
+        listen(
+            String, "stl_mpc/result", lambda m: self.results.append(json.loads(m.data)), latched(10)
+        )
+        listen(Odometry, "ground_truth", lambda m: self.truth.append(odometry_from(m, 0.0)), 1000)
+        listen(
+            DiagnosticArray,
+            "diagnostics" if self.is_private else "/diagnostics",
+            self.on_diagnostics,
+            10,
+        )
+
+    def start(self, executable, **parameters):
+        command = [sys.executable, "-m", "stl_mpc_ros.ros.entry", executable, "--ros-args"]
+        for rule in (f"__ns:={self.namespace}", "/clock:=clock", "/diagnostics:=diagnostics"):
+            command += ["-r", rule]
+        for name, value in parameters.items():
+            command += ["-p", f"{name}:={json.dumps(value, default=str)}"]
+        self.processes[executable] = subprocess.Popen(
+            command, cwd=ROOT, stdout=self.output, stderr=self.output
+        )
+        return self.processes[executable]
+
+    def start_both(self, mission, planner=(), robot=(), speed=4.0):
+        self.start("stl_mpc_node", mission=mission, use_sim_time=True, **dict(planner))
+        self.start("sim_robot_node", mission=mission, clock_speed=speed, **dict(robot))
+
+    @property
+    def log(self):
+        with open(self.output.name) as file:
+            return file.read()
+
+    @property
+    def solver_process(self):
+        (child,) = psutil.Process(self.processes["stl_mpc_node"].pid).children()
+        return child
+
+    def on_command(self, message):
+        stamped = isinstance(message, TwistStamped)
+        self.commands.append(twist_from(message.twist if stamped else message))
+        self.stamps.append(stamp_of(message, 0.0) if stamped else None)
+
+    def on_diagnostics(self, message):
+        for status in message.status:
+            if status.name == f"{self.namespace}/stl_mpc".lstrip("/"):
+                self.status, self.keys = status, {each.key: each.value for each in status.values}
+
+    def says(self, words):
+        return self.status is not None and words in self.status.message
+
+    def turn(self):
+        self.executor.spin_once(0.02)
+
+    def until(self, condition):
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            assert time.monotonic() < deadline, f"gave up waiting; {self.keys}\n{self.log}"
+            self.turn()
+
+    def drain(self, seconds=0.3):
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            self.executor.spin_once(0.02)
+
+    def until_ready(self, state="idle"):
+        self.until(lambda: self.keys.get("state") == state and self.events.get_subscription_count())
+
+    def fire(self, event="start"):
+        self.events.publish(String(data=event))
+
+    def call(self, kind, name, **fields):
+        client = self.node.create_client(kind, f"stl_mpc/{name}")
+        self.until(client.service_is_ready)
+        reply = client.call_async(kind.Request(**fields))
+        self.until(reply.done)
+        return reply.result()
+
+    def close(self):
+        for process in self.processes.values():
+            process.send_signal(signal.SIGINT)
+        try:
+            for process in self.processes.values():
+                process.wait(PATIENCE)
+        finally:
+            for process in self.processes.values():
+                process.kill()
+            self.node.destroy_node()
+            rclpy.shutdown(context=self.context)
+        log = self.log
+        self.output.close()
+        assert "Traceback" not in log, log

@@ -1,0 +1,44 @@
+import math
+
+import numpy as np
+import pytest
+from nav_msgs.msg import OccupancyGrid
+
+from stl_mpc_ros import InputError
+from stl_mpc_ros.control.drives import Twist
+from stl_mpc_ros.control.frames import Odometry, Pose
+from stl_mpc_ros.control.readings import odometry_from
+from stl_mpc_ros.ros import conversions
+
+
+def test_odometry_carries_its_twist_in_the_bodys_frame():
+    north = Odometry(12.5, Pose(1 + 2j, math.pi / 2), 3j, 0.25)
+    message = conversions.odometry_message(north, "odom")
+    assert (message.twist.twist.linear.x, message.twist.twist.linear.y) == pytest.approx((3, 0))
+    back = odometry_from(message, 0.0)
+    assert [back.time, back.pose.yaw, *back.state] == pytest.approx([12.5, math.pi / 2, 1, 0, 2, 3])
+
+
+def test_a_twist_of_whole_numbers_survives():
+    assert conversions.twist_from(conversions.twist_message(Twist(1, 2))) == Twist(1 + 0j, 2.0)
+
+
+def test_a_time_just_under_a_second_does_not_overflow():
+    stamp = conversions.time_message(1.9999999999)
+    assert (stamp.sec, stamp.nanosec) == (2, 0)
+
+
+def test_a_grid_is_free_only_where_it_says_so():
+    message = OccupancyGrid(data=[0, -1, 100, 10, 50, 0])
+    message.info.width, message.info.height, message.info.resolution = 3, 2, 0.5
+    assert conversions.map_from(message).blocked.tolist() == [[0, 1, 1], [0, 1, 0]]
+    message.info.width = 4
+    with pytest.raises(InputError, match="do not agree"):
+        conversions.map_from(message)
+
+
+def test_a_long_plan_is_thinned_but_keeps_its_ends():
+    states = np.zeros((1001, 4))
+    states[:, 0] = np.arange(1001)
+    poses = conversions.path_message(states, 5.0, 0.5, "map").poses
+    assert (len(poses), poses[-1].pose.position.x, poses[-1].header.stamp.sec) == (100, 1000, 505)

@@ -1,0 +1,180 @@
+"""Faults of messages, clocks and signals, on real node processes. test_pilot.py has the rest."""
+
+import math
+import signal
+
+import numpy as np
+import psutil
+import pytest
+from geometry_msgs.msg import Quaternion
+from scenarios import stop_on_a_signal
+from std_srvs.srv import Trigger
+from world import World
+
+from stl_mpc_ros import load_mission
+from stl_mpc_ros.control.drives import Twist
+from stl_mpc_ros.control.frames import Pose
+
+TRIP = "F[0,12] B & G[0,12] room"
+
+
+def test_fault_01_the_other_twist_type(probes, mission_file):
+    world = probes(World, mission_file(TRIP), stamped=True, enable_stamped_cmd_vel=False)
+    world.until(lambda: world.says("set enable_stamped_cmd_vel to true"))
+    assert "enable_stamped_cmd_vel" in world.log
+
+
+@pytest.mark.parametrize(("number", "in_a_solve"), [(signal.SIGINT, False), (signal.SIGTERM, True)])
+def test_fault_02_a_signal_at_speed(probes, mission_file, number, in_a_solve):
+    world = probes(World, mission_file(TRIP))
+    world.set_off()
+    solver = world.solver_process
+    if in_a_solve:
+        solver.suspend()
+        world.run(0.6)
+    stop_on_a_signal(world, lambda: world.planner.send_signal(number))
+    assert world.planner.wait(30) == 0
+    assert not psutil.pid_exists(solver.pid)
+
+
+def test_faults_03_05_12_13_best_effort_odometry_a_turning_robot_and_whole_numbers(
+    probes, mission_file
+):
+    mission = mission_file(TRIP, robot={"max_acceleration": 1, "max_speed": 2, "radius": 0})
+    world = probes(
+        World, mission, yaw=math.pi / 2, command_rate=20, odom_timeout=1, max_angular_speed=2
+    )
+    command = world.base.command
+    world.base.command = lambda twist: command(Twist(twist.velocity, 0.3))
+    world.set_off()
+    assert world.result()["margins"]["F[0,12] B"] > 0.4
+    assert abs(world.truth[-1].pose.yaw - math.pi / 2) > 1
+    speeds = np.abs([each.velocity for each in world.commands])
+    assert np.abs(np.diff(speeds)).max() <= math.sqrt(2) / 20 + 1e-9
+
+
+def with_nan(message):
+    message.pose.pose.position.x = math.nan
+    return message
+
+
+def with_no_rotation(message):
+    message.pose.pose.orientation = Quaternion(w=0.0)
+    return message
+
+
+def test_fault_04_odometry_stops_or_is_nonsense(probes, mission_file):
+    world = probes(World, mission_file("F[0,30] B & G[0,30] room", robot={"max_speed": 0.8}))
+    world.set_off()
+    for tamper in (lambda _: None, with_nan, with_no_rotation):
+        world.tamper, last_good = tamper, world.now
+        world.run(1.5)
+        late = [
+            c for c, t in zip(world.commands, world.stamps, strict=True) if t > last_good + 0.55
+        ]
+        assert len(late) > 5
+        assert set(late) == {Twist()}
+        world.tamper = lambda message: message
+        world.until(lambda: world.velocity > 0.3)
+    result = world.result()
+    assert result["verdict"] == "satisfied"
+    assert world.now - result["start_time"] == pytest.approx(30, abs=1)
+
+
+def test_fault_06_stamps_two_minutes_off(probes, mission_file):
+    def late(message):
+        message.header.stamp.sec -= 120
+        return message
+
+    world = probes(World, mission_file(tasks={"go": {"formula": TRIP}}))
+    world.tamper = late
+    world.until(lambda: world.says("120 s behind") and world.says("use_sim_time"))
+    assert world.commands == []
+
+
+def test_fault_07_a_clock_that_starts_late_pauses_races_and_jumps_back(probes, mission_file):
+    world = probes(World, mission_file(TRIP))
+    world.clock_runs = False
+    world.until(lambda: world.says("/clock"))
+    world.clock_runs = True
+    world.set_off()
+    world.clock_runs = False
+    world.until(lambda: world.says("stands still"))
+    world.clock_runs, world.step, world.speed = True, 0.001, 1.0
+    world.run(1)
+    world.step, world.speed = 0.025, 5.0
+    result = world.result()
+    assert result["verdict"] == "satisfied"
+    assert world.now - result["start_time"] == pytest.approx(12, abs=1)
+
+    world.base.push(-6 - 6j)
+    world.run(1)
+    world.set_off()
+    world.clock_offset = -500
+    world.run(1)
+    assert (world.velocity, world.commands[-1]) == (0, Twist())
+    world.until(lambda: world.keys["state"] == "idle")
+    count = len(world.commands)
+    world.run(2)
+    assert (len(world.commands), world.results[-1]["verdict"]) == (count, "undecided")
+
+
+def test_fault_09_a_solver_that_hangs_holds_up_nothing(probes, mission_file):
+    world = probes(World, mission_file("F[0,30] B & G[0,30] room"))
+    world.set_off()
+    world.solver_process.suspend()
+    count = len(world.commands)
+    world.run(1.5)
+    assert len(world.commands) - count >= 27
+    assert world.velocity > 0.5
+    world.fire("unheard_of")
+    world.until(lambda: "unheard_of" in world.log)
+    assert world.call(Trigger, "cancel").success
+    world.until(lambda: world.velocity == 0)
+    world.solver_process.resume()
+    assert world.result()["verdict"] == "undecided"
+
+
+def test_a_solver_that_dies_stops_the_robot_and_is_replaced(probes, mission_file):
+    world = probes(World, mission_file(TRIP))
+    world.set_off()
+    world.solver_process.kill()
+    world.until(lambda: world.velocity == 0 and "process ended" in world.log)
+    world.set_off()
+    assert world.result()["verdict"] == "satisfied"
+
+
+def test_fault_11_events_early_twice_and_unknown(probes, mission_file):
+    world = probes(World, mission_file(TRIP))
+    world.tamper = lambda _: None
+    world.until_ready("waiting")
+    for event in ("start", "start", "strat"):
+        world.fire(event)
+    world.until(lambda: "known: start" in world.log)
+    world.run(15)
+    assert world.commands == []
+    world.tamper = lambda message: message
+    assert world.result()["verdict"] == "satisfied"
+    assert "is ignored" in world.log
+    assert len(world.results) == 1
+
+
+def test_faults_14_15_no_localiser_and_then_one_that_jumps(probes, mission_file):
+    pillar = {"regions": {"pillar": {"center": [4.5, 4.5], "radius": 1}}, "obstacles": ["pillar"]}
+    mission = mission_file("F[0,20] B", frame="map", robot={"radius": 0.2}, **pillar)
+    world = probes(World, mission)
+    world.until_ready("waiting")
+    world.fire()
+    world.until(lambda: world.says("a localiser must publish on 'pose'"))
+    assert world.commands == []
+
+    frame = Pose(1 + 1j, 2.0) @ world.base.truth.pose.inverse()
+    world.localise(frame @ world.base.truth.pose)
+    world.until(lambda: world.velocity > 0.5)
+    world.run(1.5)
+    frame, jumped_at = Pose(0.3j) @ frame, len(world.truth)
+    world.localise(frame @ world.base.truth.pose)
+    assert world.result()["verdict"] == "satisfied"
+    points = np.array([each.seen_from(frame).state[::2] for each in world.truth[jumped_at:]])
+    assert points[-1] == pytest.approx([8, 8], abs=0.1)
+    assert load_mission(mission).obstacles.clearance(points).min() > 0

@@ -1,0 +1,85 @@
+"""A probe that is itself the base and the clock, so that a test can make either misbehave."""
+
+import math
+import time
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from probe import Probe
+from rclpy.qos import qos_profile_sensor_data
+from rosgraph_msgs.msg import Clock
+
+from stl_mpc_ros import load_mission
+from stl_mpc_ros.control.drives import Twist
+from stl_mpc_ros.ros import conversions
+from stl_mpc_ros.sim.base import BaseSettings, base_for
+
+
+class World(Probe):
+    """The base has no watchdog, and its odometry is best effort."""
+
+    def __init__(self, mission, yaw=0.0, base=None, stamped=True, **parameters):
+        super().__init__(stamped=stamped)
+        self.time, self.step, self.speed = 1000.0, 0.025, 5.0
+        drive = BaseSettings(parameters.get("drive", "holonomic"))
+        self.base = base or base_for(load_mission(mission), drive, yaw, self.time)
+        self.clock_offset, self.clock_runs = 0.0, True
+        self.tamper = lambda message: message
+        self.clock = self.node.create_publisher(Clock, "clock", 10)
+        self.odometry = self.node.create_publisher(Odometry, "odom", qos_profile_sensor_data)
+        self.pose = self.node.create_publisher(PoseWithCovarianceStamped, "pose", 10)
+        defaults = {"use_sim_time": True, "enable_stamped_cmd_vel": True}
+        self.planner = self.start("stl_mpc_node", mission=mission, **defaults | parameters)
+
+    @property
+    def now(self):
+        return self.time + self.clock_offset
+
+    @property
+    def velocity(self):
+        return abs(self.base.truth.velocity)
+
+    def on_command(self, message):
+        super().on_command(message)
+        self.base.command(self.commands[-1])
+
+    def turn(self):
+        if not self.clock_runs:
+            return super().turn()
+        self.time += self.step
+        self.base.advance_to(self.time)
+        self.truth.append(self.base.truth)
+        self.clock.publish(Clock(clock=conversions.time_message(self.now)))
+        message = conversions.odometry_message(self.base.odometry, "odom")
+        message.header.stamp = conversions.time_message(self.now)
+        if (message := self.tamper(message)) is not None:
+            self.odometry.publish(message)
+        began = time.monotonic()
+        # On a busy machine, time waits a little for a planner that is driving.
+        while (waited := time.monotonic() - began) < self.step / self.speed or (
+            self.is_ahead() and waited < 0.2
+        ):
+            self.executor.spin_once(0.001)
+        return None
+
+    def is_ahead(self):
+        driving = self.commands and self.commands[-1] != Twist() and self.stamps[-1]
+        return driving and 0.075 < self.now - self.stamps[-1] < 0.3
+
+    def run(self, seconds):
+        for _ in range(math.ceil(seconds / self.step)):
+            self.turn()
+
+    def set_off(self, event="start"):
+        self.until_ready()
+        self.fire(event)
+        self.until(lambda: self.velocity > 0.5)
+
+    def result(self):
+        self.until(lambda: self.results)
+        return self.results[-1]
+
+    def localise(self, pose):
+        message = PoseWithCovarianceStamped(header=conversions.header(self.now, "map"))
+        message.pose.pose = conversions.pose_message(pose)
+        self.pose.publish(message)

@@ -1,0 +1,63 @@
+"""Paths, missions and formulas that several test files use."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from stl_mpc_ros.mission.assessment import assess
+from stl_mpc_ros.planning.solvers import solves_mixed_integer
+from stl_mpc_ros.stl.formula import Predicate
+
+ROOT = Path(__file__).resolve().parents[1]
+CONFIG = ROOT / "config"
+DATA = ROOT / "test" / "data"
+CASE_STUDY = CONFIG / "case_study.yaml"
+
+needs_milp = pytest.mark.skipif(not solves_mixed_integer(), reason="needs highspy or SciPy 1.9")
+
+
+def box(x, y, half=0.5):
+    return {"x": [x - half, x + half], "y": [y - half, y + half]}
+
+
+def mission_contents(formula=None, robot=(), regions=(), **changes):
+    """A room of 10 m with the robot at (1, 1), and goals A, B and C in the other corners."""
+    places = {"room": box(5, 5, 5), "A": box(8, 1), "B": box(8, 8), "C": box(1, 8)}
+    return {
+        "version": 1,
+        "dt": 0.5,
+        "robot": {"start": [1, 1], "max_acceleration": 1.0, "max_speed": 2.0} | dict(robot),
+        "regions": places | dict(regions),
+        "tasks": {"go": {"event": "start", "formula": formula}},
+    } | changes
+
+
+def judged(mission, run):
+    return assess(mission, run.trace, run.activations)
+
+
+def margins(assessment):
+    return {each.obligation.text: each.robustness for each in assessment.of_task().findings}
+
+
+def along_x(*values):
+    states = np.zeros((len(values), 4))
+    states[:, 0] = values
+    return states
+
+
+def random_formula(random, depth, order=4, negations=True):
+    """In whole seconds. It looks at most four seconds ahead for each level."""
+    if depth == 0 or random.random() < 0.1:
+        weights = random.integers(-2, 3, order).astype(float)
+        weights[0] += not weights.any()
+        return Predicate(
+            tuple(weights.tolist()), round(random.normal(0.5, 1), 2), bool(random.random() < 0.3)
+        )
+    left, right = (random_formula(random, depth - 1, order, negations) for _ in range(2))
+    start = int(random.integers(0, 3))
+    end = start + int(random.integers(0, 3))
+    kinds = [left & right, left | right, left.always(start, end), left.eventually(start, end)]
+    kinds += [left.until(right, start, end), *([~left, left.implies(right)] * negations)]
+    return kinds[random.integers(len(kinds))]
