@@ -16,7 +16,7 @@ from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Always, And, Eventually, Or, Predicate, Region, Until
 from stl_mpc_ros.stl.robustness import Semantics
 
-TIME_LIMIT = 120.0
+TIME_LIMIT = 60.0
 HAS_GUROBI = importlib.util.find_spec("gurobipy") is not None
 HAS_STLPY = HAS_GUROBI and importlib.util.find_spec("stlpy") is not None
 

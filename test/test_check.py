@@ -75,6 +75,7 @@ def test_traces_as_people_save_them(check, saved):
         ("t,x,y\n0,1,1\n0.5,one,1\n", "line 3: 'one' in column x"),
         ("t,x,y\n0,1,1\n0,5,1,5,1\n", "line 3: 5 values under 3 headings"),
         ('t,x,y\n0,"1,250",1\n', "line 2: '1,250'"),
+        ("t,x,y\n,1,1\n1,1,1\n", "line 2: the first row has no time"),
         ("t,x,y\n1,1,1\n0,1,1\n", "line 3: time does not go forward"),
         ("t,x,y\n0,1,1\n1e9,1,1\n", "past the limit"),
     ],

@@ -196,3 +196,18 @@ def test_a_broken_all_time_task_is_reported_once_and_goes_on(mission):
     assert [result.verdict for each in commands for result in each.results] == ["violated"]
     assert commands[-1].active == ("stay",)
     assert commands[-1].states[0, 0] > 0
+
+
+def test_coordinates_in_the_millions(mission):
+    east, north = 500_000, 4_000_000
+    regions = {
+        "far": box(east + 8, north + 8),
+        "rock": {"center": [east + 4, north + 4], "radius": 1},
+    }
+    outdoors = mission(
+        tasks={"go": {"formula": "G F[0,20] far"}},
+        regions=regions,
+        obstacles=["rock"],
+        robot={"start": [east, north]},
+    )
+    assert judged(outdoors, simulate(outdoors)).robustness == pytest.approx(0.5, abs=1e-3)

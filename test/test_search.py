@@ -68,7 +68,7 @@ def test_a_seed_gives_the_same_plan_again():
 
 def test_with_no_time_the_best_so_far_is_returned_and_nothing_is_claimed():
     contents = field(goals=20, obstacles=0)
-    contents["tasks"]["tour"]["formula"] = " & ".join(f"F[0,90] goal{i}" for i in range(20))
+    contents["tasks"]["tour"]["formula"] = " & ".join(f"F[0,60] goal{i}" for i in range(20))
     result = plan(loaded(contents), time_limit=1e-3)
     assert (result.verdict, result.impossible, result.optimal) == ("violated", None, False)
     assert np.abs(result.inputs).max() <= 1

@@ -203,7 +203,7 @@ class Controller:
         best = replan(pose, previous, cause, may_search, self._seed + now)
         self._map_changed = False
         self._course = None if best is None else Course(best, renew_after)
-        if self._course is not None and self._ceiling == math.inf:
+        if self._course is not None and self._ceiling == renew_after == math.inf:
             self._ceiling = self._course.hold_ceiling()
         # What cannot be met is not searched for again at every step.
         if best is not None and best.meets_all:

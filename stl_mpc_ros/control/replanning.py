@@ -12,18 +12,18 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.guide import Guide
 from stl_mpc_ros.planning.problem import Problem
-from stl_mpc_ros.planning.search import Effort, Search, refined
+from stl_mpc_ros.planning.search import Effort, Search
 from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.stl.condition import Condition
 
-_SEARCH_SECONDS = 10.0
+_FIRST_SECONDS, _LATER_SECONDS = 10.0, 2.0
 _REPAIR_TRIES = 6
-_FIRST_EFFORT = Effort(patience=30, persistence=100)
-_LATER_EFFORT = Effort(patience=4, persistence=30)
+_FIRST_EFFORT = Effort(patience=40, persistence=80, most=150)
+_LATER_EFFORT = Effort(patience=4, persistence=30, most=40)
 # A branch in use is kept down to this share of the bound, so that the robot does not dither.
 _KEEP_TOLERANCE = 0.3
 _EXTEND_TOLERANCE = 0.1
-_HOPELESS_SHARE = 0.1  # of the target margin: a goal missed by more is given up
+_HOPELESS_SHARE = 0.1  # of the wanted clearance: a goal missed by more is given up
 
 
 class Cause(enum.IntEnum):
@@ -57,14 +57,18 @@ def replan(
         kept = _kept(Survey(pose(previous.given_up)), previous, cause, may_search, seed)
         if kept is not None:
             return kept
-    effort = _FIRST_EFFORT if cause is Cause.CHANGE else _LATER_EFFORT
+    effort, seconds = (
+        (_FIRST_EFFORT, _FIRST_SECONDS)
+        if cause is Cause.CHANGE
+        else (_LATER_EFFORT, _LATER_SECONDS)
+    )
     given_up: list[str] = []
     while True:
-        search = Search(Survey(pose(given_up)), seed, _SEARCH_SECONDS / (1 + len(given_up)) ** 2)
+        search = Search(Survey(pose(given_up)), seed, seconds / (1 + len(given_up)) ** 2)
         if previous is not None and (given_up or len(previous.states) > search.problem.steps):
             search.consider(_guide(search, previous))
         best = search.best if search.at_bound else search.run(effort)
-        best = best if best is None or _is_a_graze(best) else refined(best)
+        best = best if _is_a_graze(search) else search.refine()
         loser = None if best is None else _loser(best, search.survey)
         if best is None or loser is None:
             return best
@@ -79,20 +83,15 @@ def _kept(
     extends = survey.problem.steps >= len(previous.states)
     prefix = previous.states[: previous.keep + 1]
     tolerance = _EXTEND_TOLERANCE if extends else _KEEP_TOLERANCE
-    search = Search(survey, seed, _SEARCH_SECONDS, prefix, tolerance)
+    search = Search(survey, seed, _LATER_SECONDS, prefix, tolerance)
     if extends:
         search.run(_LATER_EFFORT)
     else:
         search.consider(_guide(search, previous))
-    if (
-        search.best is not None
-        and cause is Cause.DRIFT
-        and may_search
-        and not _is_a_graze(search.best)
-    ):
+    if cause is Cause.DRIFT and may_search and not _is_a_graze(search):
         search.repair(_REPAIR_TRIES)
     best = search.best
-    if best is not None and (best.meets_all or not may_search or _is_a_graze(best)):
+    if best is not None and (best.meets_all or not may_search or _is_a_graze(search)):
         return best
     return None
 
@@ -107,16 +106,20 @@ def _guide(search: Search, previous: Previous) -> Guide:
     return search.guide_along(states)
 
 
-def _is_a_graze(candidate: Candidate) -> bool:
-    """All that fails is something held, and too soon for any other branch to save it."""
-    program, problem = candidate.program, candidate.program.problem
-    failing = np.flatnonzero(candidate.trajectory.slack * ~program.encoding.given_up)
+def _is_a_graze(search: Search) -> bool:
+    """All that fails is something held, and so soon that even braking would not save it."""
+    if search.best is None:
+        return False
+    program, problem = search.best.program, search.problem
+    failing = np.flatnonzero(search.best.trajectory.slack * ~program.encoding.given_up)
     terms = program.branch.terms
     if not len(failing) or failing.max() >= len(terms.slot) or terms.is_goal[failing].any():
         return False
-    speed = np.abs(problem.start[1::2]).max()
-    braking = speed / problem.system.input_high.min() / problem.system.dt
-    return bool(terms.last[failing].max() <= 2 * braking + 3)
+    moving = np.count_nonzero(np.abs(problem.braking_states[:, 1::2]).max(axis=1) > 1e-9)
+    stop = problem.braking_states[: moving + 2]
+    held = [each.condition for each in search.survey.held if each.certain and each.earliest <= 1]
+    margins = [problem.obstacles.clearance(stop[:, ::2]), *(each.margin(stop) for each in held)]
+    return bool(terms.last[failing].max() <= 2 * moving + 3 and np.min(margins) < 0)
 
 
 def _loser(candidate: Candidate, survey: Survey) -> str | None:

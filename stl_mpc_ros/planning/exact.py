@@ -183,7 +183,7 @@ class MixedIntegerModel:
                 lowest = np.minimum(lowest, least[gate.rows, at + 1].T) - drift * problem.system.dt
             big_m = np.maximum(0.0, floor + (0.0 if values is None else self._largest) - lowest)
             past = (at < problem.now)[:, None]
-            offsets = np.where(past, lowest, condition.offsets[gate.rows])
+            offsets = np.where(past, lowest, condition.planes(self.motion.origin)[gate.rows])
             rows = builder.rows(big_m.shape, low=floor - big_m - offsets)
             weights = np.where(past[..., None], 0.0, condition.weights[gate.rows])
             steps = np.repeat(np.maximum(at - problem.now, 0), count)

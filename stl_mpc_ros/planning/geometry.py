@@ -109,7 +109,7 @@ def _least(planes: Floats, points: Floats) -> Floats:
 
 def _cell_depth(planes: Floats) -> Depth:
     sides = np.r_[np.eye(2), -np.eye(2)]
-    center = -planes[0, 2] * planes[0, :2] / (planes[0, :2] @ planes[0, :2])
+    center = np.linalg.lstsq(planes[:, :2], -planes[:, 2], rcond=None)[0]
     boxed = np.r_[planes, np.column_stack([sides, _FAR - sides @ center])]
     outline = _crossings(boxed)
     outline = outline[_least(boxed, outline) >= -1e-7]

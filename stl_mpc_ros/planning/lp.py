@@ -66,7 +66,9 @@ class Encoding:
         self._add_value_columns()
 
         literals, links = branch.literals, branch.links
-        self.literals = builder.rows(len(literals.slot), low=-literals.offset)
+        self.literals = builder.rows(
+            len(literals.slot), low=-literals.offset - literals.weights @ self.motion.origin
+        )
         self.motion.add_points(self.literals, literals.weights, literals.step, literals.lead)
         link_rows = builder.rows(len(links.parent), low=-links.constant)
         rows = np.concatenate([self.literals, link_rows, link_rows[links.row]])

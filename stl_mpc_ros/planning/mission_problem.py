@@ -25,6 +25,7 @@ def problem_from_start(mission: Mission, events: Events | None = None) -> Proble
     runs = activations(mission, events)
     steps = max((run.start + mission.steps_of(run.task) for run in runs), default=0)
     check_horizon(steps)
+    steps += max((run.task.specification.overhang for run in runs), default=0)
     assignments = [
         Assignment(r.task.name, r.task.specification, r.start, r.task.priority) for r in runs
     ]
@@ -48,7 +49,8 @@ def mission_problem(
     """The problem over the next `steps`, from the end of the trace."""
     system, steps = system_of(mission), max(1, steps)
     history, requirements = open_requirements(assignments, trace, steps, given_up)
-    rests = mission.end_at_rest or any(each.specification.endless for each in assignments)
+    endless = any(each.specification.endless for each in assignments)
+    rests = mission.end_at_rest or endless
     braking = 0
     if mission.obstacles and not rests:
         # The tasks may end at speed, but the robot must still be able to stop short of a wall.
@@ -62,7 +64,7 @@ def mission_problem(
         worst_case=mission.worst_case,
         between_samples=mission.between_samples,
         end_at_rest=rests or bool(mission.obstacles),
-        braking_steps=braking,
+        rest_is_caution=endless or not mission.end_at_rest,
         obstacles=mission.obstacles,
         clearance=mission.clearance,
     )

@@ -21,7 +21,9 @@ class Motion:
 
         low, high = system.state_bounds(problem.start, self.knots)
         low[0] = high[0] = problem.start
-        self.states = builder.columns(low.shape, low, high)
+        # Coordinates in the millions, as in UTM, would drown the solver's tolerances.
+        self.origin = system.origin_near(problem.start)
+        self.states = builder.columns(low.shape, low - self.origin, high - self.origin)
         # An input is the first of these less the second, so that their sum is its size.
         sides = np.array(
             [[system.input_low, system.input_high], [-system.input_high, -system.input_low]]
@@ -45,7 +47,7 @@ class Motion:
         builder.add(self.faces[..., None], self.states[1:, None], faces)
 
     def add_points(self, rows: Ints, weights: Floats, steps: Ints, lead: Floats) -> None:
-        """Add `weights . point` to each row, for points as in Literals."""
+        """Add `weights . (point - origin)` to each row, for points as in Literals."""
         knot = np.searchsorted(self.knots, steps, side="right") - 1
         self._add(rows, weights, knot, steps - self.knots[knot], lead)
 

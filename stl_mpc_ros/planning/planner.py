@@ -13,7 +13,7 @@ from stl_mpc_ros.planning.exact import solve_exactly
 from stl_mpc_ros.planning.problem import MAX_FINE_STEPS, Problem
 from stl_mpc_ros.planning.program import Program
 from stl_mpc_ros.planning.proofs import cut_off, out_of_reach
-from stl_mpc_ros.planning.search import Effort, Search, refined
+from stl_mpc_ros.planning.search import Effort, Search
 from stl_mpc_ros.planning.solvers import Status, solves_mixed_integer
 from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.stl.condition import Condition
@@ -51,7 +51,9 @@ def solve(
     best = search.run(Effort(persistence=_TRIES_BEFORE_PROOF))
     if not _meets_all(best):
         proof = proof or cut_off(survey)
-        best = refined(search.run(Effort())) if proof is None else best
+        if proof is None:
+            search.run(Effort())
+            best = search.refine()
     optimal = search.at_bound and survey.best_possible <= survey.bound + 1e-6
     if proof is None and (exact or not _meets_all(best)):
         best, optimal, proof = _exactly(problem, best, deadline)
@@ -104,13 +106,15 @@ def _exactly(
 def _stays_infeasible(problem: Problem, deadline: float) -> bool:
     """Control points, moved faces and corridors err on the safe side. A proof must do without."""
     obstacles = problem.obstacles
-    if not problem.between_samples and not obstacles:
+    if not (
+        problem.between_samples or obstacles or (problem.end_at_rest and problem.rest_is_caution)
+    ):
         return True
     loose = [shape.loose_keep_out(obstacles.radius) for shape in obstacles.shapes.values()]
     relaxed = replace(
         problem,
         between_samples=False,
-        end_at_rest=problem.end_at_rest and not problem.braking_steps,
+        end_at_rest=problem.end_at_rest and not problem.rest_is_caution,
         obstacles=Obstacles({}, None, 0.0),
         finest=True,
         ceiling=0.0,

@@ -85,8 +85,9 @@ def plan_formula(
     check_horizon(steps)
     now = Trace(system.dt, state[None])
     check_order(specification, system.order)
-    history, requirements = open_requirements([Assignment("", specification)], now, max(1, steps))
-    problem = Problem(system, history, max(1, steps), requirements, worst_case)
+    planned = max(1, steps + specification.overhang)
+    history, requirements = open_requirements([Assignment("", specification)], now, planned)
+    problem = Problem(system, history, planned, requirements, worst_case)
     solved = solve(problem, exact, time_limit, seed)
     run = Activation(Task("formula", formula, specification), 0)
     whole, at_start = (

@@ -73,7 +73,7 @@ class Problem:
     worst_case: bool = False
     between_samples: bool = False
     end_at_rest: bool = False
-    braking_steps: int = 0  # of `steps`, those added after the tasks only to stop safely
+    rest_is_caution: bool = False  # the mission does not ask for it, so no proof may lean on it
     obstacles: Obstacles = field(default_factory=lambda: Obstacles({}, None, 0.0))
     clearance: float | None = None  # m; asked for by the user, and worth goal margin
     disturbance: float = 0.0  # m a step, as measured; sets that clearance where none is asked
@@ -125,6 +125,13 @@ class Problem:
         return np.asarray(
             steps[fine | ((steps + self.clock) % self.stride == 0) | (steps == self.steps)]
         )
+
+    @cached_property
+    def braking_states(self) -> Floats:
+        """A stop in a straight line, from now to the end."""
+        assert isinstance(self.system, DoubleIntegrator)
+        inputs = np.r_[self.system.braking(self.start), np.zeros((self.steps, 2))]
+        return self.system.rollout(self.start, inputs[: self.steps])
 
     def with_past(self, past: Floats, future: Floats) -> Floats:
         """A signal over all times, from its values on `history` and on the steps after now."""

@@ -65,7 +65,7 @@ class Program:
         applied = self._values[inputs]
         surprise = system.a @ self._state + system.b @ (applied[0] - applied[1]) - state
         self.elapsed, self._state = step + 1, state
-        known = np.concatenate([state, *applied])
+        known = np.concatenate([state - motion.origin, *applied])
         self.solver.set_bounds(np.concatenate([motion.states[step + 1], *inputs]), known, known)
         self.solver.set_row_bounds(motion.dynamics[step], surprise, surprise)
         expired = np.flatnonzero(self.encoding.expires == self.elapsed)

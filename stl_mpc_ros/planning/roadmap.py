@@ -16,7 +16,8 @@ from stl_mpc_ros.planning.survey import Survey
 
 _FIRST_POINTS = 1200
 _FIRST_MAP_POINTS = 20_000
-_MAX_POINTS = 500_000
+_MAX_POINTS = 150_000
+_MAX_MAP_POINTS = 450_000
 _REFINEMENT = 5
 _LOOSE_COST = 12.0
 _SHUNNED_COST = 40.0
@@ -147,20 +148,24 @@ class Roadmap:
 
     @cached_property
     def _lattice(self) -> tuple[Lattice, Floats]:
-        problem, count = self._survey.problem, _FIRST_POINTS
-        if problem.obstacles.map is not None:
-            area = (self._box[1] - self._box[0]).prod()
-            count = max(
-                _FIRST_MAP_POINTS, area / (_MAP_SPACING * problem.obstacles.map.resolution) ** 2
+        problem, grid = self._survey.problem, self._survey.problem.obstacles.map
+        # Where samples can jump a wall, a place that is cut off says little.
+        count, most = (
+            _FIRST_POINTS,
+            _MAX_POINTS * (problem.between_samples or bool(problem.obstacles)),
+        )
+        if grid is not None:
+            cells = int((self._box[1] - self._box[0]).prod() / grid.resolution**2)
+            count, most = (
+                max(_FIRST_MAP_POINTS, cells // _MAP_SPACING**2),
+                min(cells, _MAX_MAP_POINTS),
             )
-        # Samples can jump a wall, so then a place that is cut off says little.
-        most = _MAX_POINTS if problem.between_samples or problem.obstacles else _FIRST_POINTS
         places = self._places[self.firm_margin(self._places) > 0]
         while True:
-            lattice = Lattice(self._box, int(min(count, _MAX_POINTS)))
+            lattice = Lattice(self._box, count)
             margin = sampled(self.firm_margin, lattice.points)
-            count *= _REFINEMENT
-            if count > most or self._connected(lattice, margin, places).all():
+            is_finest, count = count >= most, min(count * _REFINEMENT, most)
+            if is_finest or self._connected(lattice, margin, places).all():
                 return lattice, margin
 
     def _connected(self, lattice: Lattice, margin: Floats, points: Floats) -> Bools:

@@ -21,7 +21,7 @@ from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.corridors import corridors_along
 from stl_mpc_ros.planning.guide import Guide
 from stl_mpc_ros.planning.itinerary import Itinerary
-from stl_mpc_ros.planning.problem import MAX_FINE_STEPS
+from stl_mpc_ros.planning.problem import MAX_FINE_STEPS, REST_RANK
 from stl_mpc_ros.planning.program import Program
 from stl_mpc_ros.planning.proposals import Proposals
 from stl_mpc_ros.planning.selection import select_branch
@@ -42,6 +42,7 @@ class Effort:
 
     patience: int = 70  # guides in a row with no gain, once all is met
     persistence: int = 200  # the same, while something is not
+    most: float = math.inf  # LPs in all, however they fare
 
 
 class Search:
@@ -67,7 +68,7 @@ class Search:
         self._elites: list[Candidate] = []
         self._latest: Candidate | None = None  # from the last guide
         self._seen: set[int] = set()
-        self._idle = 0.0
+        self._idle = self._spent = 0.0
         self._planar = isinstance(self.problem.system, DoubleIntegrator)
 
     @property
@@ -81,8 +82,12 @@ class Search:
         """Search, or go on from where the last run stopped."""
         for _ in self._tours() if self._planar else self._rollouts():
             met = self.best is not None and self.best.meets_all
-            if self._is_over() or self._idle >= (effort.patience if met else effort.persistence):
+            limit = effort.patience if met else effort.persistence
+            if self._is_over() or self._idle >= limit or self._spent >= effort.most:
                 break
+        if self._planar and (self.best is None or any(self.best.costs[: REST_RANK + 1])):
+            # Every tour may lead through a wall. Stopping does not.
+            self.consider(self.guide_along(self.problem.braking_states))
         return self.best
 
     def repair(self, tries: int) -> None:
@@ -90,6 +95,18 @@ class Search:
         for _ in range(tries):
             if self.best is not None and not self._is_over():
                 self._mutate(self.best)
+
+    def refine(self) -> Candidate | None:
+        """If the best plan fails with inputs held over blocks, try it with one for every step."""
+        best, problem = self.best, self.problem
+        if best and not best.meets_all and problem.stride > 1 and problem.steps <= MAX_FINE_STEPS:
+            fine = Search(
+                Survey(replace(problem, finest=True)), seconds=self._deadline - time.monotonic()
+            )
+            fine.best = best
+            fine.consider(best.guide, best.itinerary)
+            self.best = fine.best if fine.best.meets_all else best
+        return self.best
 
     def guide_along(self, states: Floats, path: Floats | None = None) -> Guide:
         obstacles = self.problem.obstacles
@@ -131,7 +148,8 @@ class Search:
 
     def _solved(self, branch: Branch, guide: Guide, itinerary: Itinerary) -> Candidate | None:
         program = Program(self.problem, branch, self.survey.wishes)
-        self._idle += max(0.0, len(program.encoding.expires) / _TYPICAL_SIZE - 1)
+        size = max(1.0, len(program.encoding.expires) / _TYPICAL_SIZE)
+        self._idle, self._spent = self._idle + size - 1, self._spent + size
         # The first LP may overrun the budget: there must be something to return.
         seconds = math.inf if self.best is None else self._deadline - time.monotonic()
         trajectory = program.solve(ranked=False, seconds=seconds)
@@ -199,15 +217,3 @@ class Search:
             guide = Guide(
                 system.rollout(start, levels[np.sort(self._random.integers(4, size=steps))])
             )
-
-
-def refined(candidate: Candidate | None) -> Candidate | None:
-    """If a plan fails with inputs held over blocks, the same with an input for every step."""
-    if candidate is None or candidate.meets_all:
-        return candidate
-    problem = candidate.program.problem
-    if problem.stride == 1 or problem.steps > MAX_FINE_STEPS:
-        return candidate
-    search = Search(Survey(replace(problem, finest=True)))
-    search.consider(candidate.guide, candidate.itinerary)
-    return search.best if search.best is not None and search.best.meets_all else candidate

@@ -24,6 +24,8 @@ except ImportError:
 SOLVER_VARIABLE = "STL_MPC_SOLVER"
 MIP_GAP = 1e-4
 
+_NUMERICAL_TROUBLE = 4  # linprog's status
+
 
 class Status(enum.Enum):
     OPTIMAL = enum.auto()
@@ -63,6 +65,9 @@ class Solver:
             return self._solve_mixed(options)
         arguments, bounded, equal = linprog_arguments(self.program)
         result = optimize.linprog(**arguments, method="highs", options=options)
+        if result.status == _NUMERICAL_TROUBLE:
+            # The simplex in SciPy 1.8 gives up on some programs whose slack is costly.
+            result = optimize.linprog(**arguments, method="highs-ipm", options=options)
         if result.status != 0:
             return Solution(Status.INFEASIBLE if result.status == 2 else Status.STOPPED)
         rows = np.zeros(len(self.program.row_low))
@@ -132,6 +137,10 @@ class WarmSolver(Solver):
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(seconds, 1e-3))
         self._highs.run()
         status, known = self._highs.getModelStatus(), highspy.HighsModelStatus
+        if status in (known.kUnknown, known.kSolveError, known.kNotset):
+            self._highs.clearSolver()  # an old basis may have become ill-conditioned
+            self._highs.run()
+            status = self._highs.getModelStatus()
         if status == known.kOptimal:
             return Solution(Status.OPTIMAL, self._values())
         # No program here is unbounded, so "unbounded or infeasible" is the latter.

@@ -65,7 +65,7 @@ class Survey:
         for index, requirement in enumerate(problem.requirements):
             first, last = (int(time) - problem.now for time in requirement.times[[0, -1]])
             for leaf in _leaves(requirement.body, Occurrence(_ANY, index, first, last)):
-                stay = 0 if leaf.witnessed else last - max(first, 0)
+                stay = 0 if leaf.witnessed else max(last, 0) - max(first, 0)
                 certain = leaf.certain and not requirement.given_up
                 if leaf.latest > 0:
                     self.occurrences.append(replace(leaf, dwell=leaf.dwell + stay, certain=certain))

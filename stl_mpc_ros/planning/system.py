@@ -39,6 +39,10 @@ class LinearSystem:
             states.append(self.a @ states[-1] + self.b @ step)
         return np.array(states)
 
+    def origin_near(self, start: Floats) -> Floats:
+        """A state that the system stays in, from which to measure the others."""
+        return np.zeros(self.order)
+
     def state_bounds(self, start: Floats, steps: Ints) -> tuple[Floats, Floats]:
         """The lowest and highest state allowed so many steps after `start`."""
         return np.tile(self.state_low, (len(steps), 1)), np.tile(self.state_high, (len(steps), 1))
@@ -99,6 +103,9 @@ class DoubleIntegrator(LinearSystem):
         states[1:, 1::2] += inputs.cumsum(axis=0) * self.dt
         states[1:, ::2] += (states[:-1, 1::2] + states[1:, 1::2]).cumsum(axis=0) * self.dt / 2
         return states
+
+    def origin_near(self, start: Floats) -> Floats:
+        return np.asarray(np.round(start, -2) * [1, 0, 1, 0])
 
     def braking(self, start: Floats) -> Floats:
         """The inputs that stop soonest in a straight line; at least one."""

@@ -68,10 +68,8 @@ def _table(lines: list[str]) -> tuple[Floats, list[int], list[float]]:
         if "".join(cells[width:]).strip() or len(cells) <= max(
             index for index, _ in columns.values()
         ):
-            cause = (
-                f"{len(cells)} values under {width} headings; decimal "
-                "commas need ';' between values"
-            )
+            cause = f"{len(cells)} values under {width} headings"
+            cause += "; decimal commas need ';' between values" * (len(cells) > width)
             raise InputError(cause, place=f"line {line}")
         rows.append(
             [_number(cells[index], name, line, delimiter) for name, (index, _) in columns.items()]
@@ -144,7 +142,11 @@ def _recording(table: Floats, lines: list[int], units: list[float]) -> Recording
     whole = ~np.isnan(table).any(axis=1)
     if not whole.any():
         raise InputError("there is no complete row of values under the header")
-    first = table[~np.isnan(table[:, 0]), 0][0]
+    first = table[0, 0]
+    if math.isnan(first):
+        raise InputError(
+            "the first row has no time, and all others count from it", place=f"line {lines[0]}"
+        )
     if units[0] == 1.0:
         units[0] = next((unit for size, unit in _STAMP_UNITS if first > size), 1.0)
     table[:, 0] -= first

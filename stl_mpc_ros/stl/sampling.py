@@ -71,6 +71,13 @@ class Specification:
     def steps(self) -> int:
         return max(self.least_steps, *(obligation.steps for obligation in self.obligations))
 
+    @property
+    def overhang(self) -> int:
+        """How far past a horizon its all-time instances reach. A plan must cover that too, or it
+        could break the last of them on the way."""
+        bodies = (each.formula.operands[0] for each in self.obligations if each.endless)
+        return max((int(body.length) for body in bodies), default=0)
+
 
 def sample(formula: Formula, dt: float) -> Specification:
     """Split a formula into obligations and put each on the grid of `dt` seconds."""

@@ -116,7 +116,8 @@ class Probe:
             self.executor.spin_once(0.02)
 
     def until_ready(self, state="idle"):
-        self.until(lambda: self.keys.get("state") == state and self.events.get_subscription_count())
+        self.until(lambda: self.keys.get("state") == state and self.truth)
+        self.until(self.events.get_subscription_count)
 
     def fire(self, event="start"):
         self.events.publish(String(data=event))
