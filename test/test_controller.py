@@ -57,7 +57,7 @@ def test_nothing_moves_before_the_event_and_the_clock_starts_with_it(mission):
 
 def test_a_task_ends_early_at_rest_and_can_start_again(mission, caplog):
     controller = Controller(mission("F[0,60] A"))
-    with caplog.at_level(logging.INFO):
+    with caplog.at_level(logging.WARNING):
         assert (controller.trigger("start"), controller.trigger("start")) == (("go",), ())
     assert "ignored" in caplog.text
     last = next(each for each in drive(controller, [1, 0, 1, 0], 30) if each.results)

@@ -166,7 +166,7 @@ def test_blocks_far_ahead_hold_at_every_sample_and_between(mission):
         regions={"pond": {"center": [4.5, 4.5], "radius": 1.5}},
         obstacles=["pond"],
     )
-    assert len(problem_from_start(fine).knots) < 120
+    assert problem_from_start(fine).stride > 1
     result = plan(fine)
     assert result.verdict == "satisfied"
     assert result.assessment.clearance.distance > 0

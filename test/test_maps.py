@@ -128,3 +128,17 @@ def test_a_new_map_makes_the_controller_go_another_way():
         command = controller.step(path[-1])
     assert command.results[0].verdict == "satisfied"
     assert changed.distance(np.array(path)[:, ::2]).min() >= mission.robot.radius
+
+
+def test_a_slow_patrol_on_a_map_rests_between_its_visits(mission):
+    tasks = {"patrol": {"formula": "G F[0,200] kitchen & G F[0,150] desk"}}
+    regions = {"kitchen": box(10.8, 6.6), "desk": box(10.8, 1.1)}
+    patrol = mission(
+        tasks=tasks,
+        regions=regions,
+        map=str(CONFIG / "maps" / "office.yaml"),
+        robot={"max_speed": 0.5, "radius": 0.18},
+    )
+    run = simulate(patrol, duration=450)
+    assert judged(patrol, run).verdict == "satisfied"
+    assert np.mean(np.abs(run.trace.states[:, 1::2]).max(axis=1) < 0.01) > 0.2

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
+import ctypes
 import importlib
 import io
 import json
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from stl_mpc_ros.cli.arguments import build_parser
 from stl_mpc_ros.cli.examples import DEFAULT_EXAMPLE, find_mission
@@ -61,4 +63,20 @@ def _run(arguments: argparse.Namespace) -> int:
         return 0
     check_outputs(arguments, mission)
     command = importlib.import_module(f"stl_mpc_ros.cli.{arguments.command}")
-    return deliver(command.run(mission, arguments), mission, arguments)
+    with _native_output_to_stderr():
+        outcome = command.run(mission, arguments)
+    return deliver(outcome, mission, arguments)
+
+
+@contextlib.contextmanager
+def _native_output_to_stderr() -> Iterator[None]:
+    """Some releases of HiGHS print from C whatever they are told, which would spoil the JSON."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -59,7 +59,7 @@ class Controller:
         for task in (task for task in self.mission.tasks if task.event == event):
             run = self._runs.get(task.name)
             if task in self._pending or (run is not None and run.end > self._history.now + 1):
-                _log.info("event '%s' ignored: task '%s' is running", event, task.name)
+                _log.warning("event '%s' ignored: task '%s' is running", event, task.name)
             else:
                 started.append(task)
         self._pending += started
@@ -117,7 +117,8 @@ class Controller:
     def set_map(self, grid: OccupancyMap | None) -> None:
         """Use this map from the next step on, which checks the plan against it and repairs it."""
         self.mission = replace(self.mission, map=grid)
-        self._cause, self._map_changed = Cause.CHANGE, True
+        self._cause, self._map_changed = max(self._cause, Cause.DRIFT), True
+        self._next_search = 0
 
     def set_max_acceleration(self, limit: float) -> None:
         """For a base that turns out weaker than its mission says."""

@@ -31,8 +31,8 @@ class Cause(enum.IntEnum):
 
     NONE = 0
     HORIZON = 1  # the LP has run out of fine steps, or of look-ahead
-    DRIFT = 2  # the state has spoilt the branch
-    CHANGE = 3  # of tasks, map or limits
+    DRIFT = 2  # the state, or a new map, may have spoilt the branch
+    CHANGE = 3  # of tasks or limits
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ holds the interpreter's lock while commands are due."""
 from __future__ import annotations
 
 import contextlib
+import logging
 import os
 import socket
 import subprocess
@@ -56,6 +57,7 @@ class Worker:
 
 
 def _serve(connection: Connection) -> None:
+    logging.disable()  # the node logs what the replies say
     service = Service()
     with contextlib.suppress(EOFError, ConnectionError):
         while True:

@@ -71,6 +71,7 @@ class Witness:
 class Branch:
     """Values live in slots: one for each term, and one for each min or mean above them."""
 
+    knots: Ints  # the steps at which the input may change
     slot_count: int
     terms: Terms
     literals: Literals

@@ -55,7 +55,7 @@ class MixedIntegerModel:
         self._survey, self._problem = survey, survey.problem
         self._builder = builder = Builder()
         problem = survey.problem
-        self.motion = Motion(builder, problem)
+        self.motion = Motion(builder, problem, np.arange(problem.steps + 1))
         self._one, self._zero = (builder.columns(1, value, value)[0] for value in (1.0, 0.0))
         highest = [survey.plane_ranges(each.condition)[1].max() for each in survey.occurrences]
         self._largest = float(max([0.0, *highest]))

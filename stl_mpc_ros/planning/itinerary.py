@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,21 +12,12 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.planning.geometry import at_rest
 from stl_mpc_ros.planning.guide import Guide
 from stl_mpc_ros.planning.places import Place, find_places
+from stl_mpc_ros.planning.rating import Rater, Rating
 from stl_mpc_ros.planning.route import Route, SpeedZones
 from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.planning.system import DoubleIntegrator
-from stl_mpc_ros.stl.condition import Condition
-from stl_mpc_ros.stl.robustness import Evaluator, Semantics
 
-# What one condition at one step costs: for being short of the target, unmet, and far off.
-_SHALLOW_COST = 0.1
-_UNMET_COST = 1.0
-_DISTANCE_COST = 0.02
-_HELD_WEIGHT = 0.4
-_PRIORITY_RATIO = 5.0
-_LATENESS_COST = 2e-3
-_MAX_BATCH_VALUES = 400_000
-
+_LATENESS_COST = 2e-3  # for a whole horizon; it only breaks ties
 _ORIGIN = -1
 
 
@@ -41,13 +31,6 @@ class Stop(NamedTuple):
 Itinerary = tuple[Stop, ...]
 
 
-@dataclass(frozen=True, eq=False)
-class Rating:
-    cost: float
-    unmet: tuple[int, ...]  # requirements that are not met at all
-    short: tuple[int, ...]  # those, and the ones that miss the target margin
-
-
 class Itineraries:
     """All of them go on from `prefix`, the positions from now that are decided already."""
 
@@ -58,17 +41,9 @@ class Itineraries:
         self.places: list[Place]
         self.places, self.roadmap = find_places(survey, prefix[-1, ::2])
         self._routes: dict[tuple[int, int, int], Route] = {}
-        # The LP finds the middle of a convex thing to hold by itself, however the guide runs.
-        self._easy = {
-            e.condition for e in survey.held if e.condition.is_convex and e not in survey.goals
-        }
+        self._rater = Rater(survey)
         self._speed_rules = [e.condition for e in survey.held if e.condition.weights[:, 1::2].any()]
         self._ratings: dict[Itinerary, Rating] = {}
-        ranks = np.array([each.rank for each in self.problem.requirements])
-        self._weights = _PRIORITY_RATIO ** np.minimum((ranks.max(initial=0) - ranks) / 2, 8)
-        planes = sum(len(each.condition.offsets) for each in survey.occurrences)
-        size = (self.problem.now + self.problem.steps + 1) * max(planes, 1)
-        self._batch = max(1, _MAX_BATCH_VALUES // size)
 
     def guide(self, itinerary: Itinerary) -> tuple[Guide, Floats]:
         """The guide, and the whole path that its samples lie on."""
@@ -86,42 +61,12 @@ class Itineraries:
 
     def rate(self, itineraries: Sequence[Itinerary]) -> list[Rating]:
         new = [each for each in dict.fromkeys(itineraries) if each not in self._ratings]
-        for first in range(0, len(new), self._batch):
-            batch = new[first : first + self._batch]
-            self._ratings.update(zip(batch, self._rate(batch), strict=True))
+        for first in range(0, len(new), self._rater.batch_size):
+            batch = new[first : first + self._rater.batch_size]
+            states, finish = self._states(batch)
+            ratings = self._rater.rate(states, _LATENESS_COST * finish / self.problem.steps)
+            self._ratings.update(zip(batch, ratings, strict=True))
         return [self._ratings[each] for each in itineraries]
-
-    def _rate(self, batch: Sequence[Itinerary]) -> Iterator[Rating]:
-        states, finish = self._states(batch)
-        future = np.ascontiguousarray(states[:, 1:])
-
-        def merit(condition: Condition) -> Floats:
-            margins = self.problem.with_past(self.problem.past[condition], condition.margin(future))
-            return self._merit(condition, margins)
-
-        evaluator = Evaluator(merit, Semantics.TOTAL, pinned=True)
-        costs = np.zeros((len(batch), len(self._weights)))
-        worst = np.zeros_like(costs)
-        for index, requirement in enumerate(self.problem.requirements):
-            instances = -evaluator.at(requirement.body, requirement.times)
-            worst[:, index], total = instances.max(axis=-1), instances.sum(axis=-1)
-            # A G sums many instances, and must not drown out the goals.
-            costs[:, index] = _HELD_WEIGHT * np.log1p(total) if requirement.held else total
-        totals = costs @ self._weights + _LATENESS_COST * finish / self.problem.steps
-        for total, row in zip(totals.tolist(), worst.tolist(), strict=True):
-            short = tuple(index for index, cost in enumerate(row) if cost > _SHALLOW_COST / 50)
-            yield Rating(total, tuple(index for index in short if row[index] >= _UNMET_COST), short)
-
-    def _merit(self, condition: Condition, margins: Floats) -> Floats:
-        shallow = (
-            np.minimum(margins / self._target - 1, 0)
-            * _SHALLOW_COST
-            * (condition not in self._easy)
-        )
-        unmet = (
-            _DISTANCE_COST * margins / (1 - np.minimum(margins, 0)) - _UNMET_COST - _SHALLOW_COST
-        )
-        return np.where(margins >= 0, shallow, unmet)
 
     def _route(self, origin: int, place: int, style: int) -> Route:
         key = origin, place, style
@@ -143,12 +88,12 @@ class Itineraries:
         """Each leg's route, and the steps at which it starts, ends, and is done with its stop."""
         done, at, dt = len(self._prefix) - 1, _ORIGIN, self._system.dt
         for stop in itinerary:
-            place, route = self.places[stop.place], self._route(at, stop.place, stop.style)
+            goal, route = self.places[stop.place].goal, self._route(at, stop.place, stop.style)
             depart = done + stop.wait
             if depart >= self.problem.steps:
                 return
             arrive = depart + max(1, math.ceil(route.seconds * stop.pace / dt - 0.3))
-            done, at = max(arrive, place.opens, done + place.delay) + place.dwell, stop.place
+            done, at = max(arrive, goal.earliest, done + goal.delay) + goal.dwell, stop.place
             yield route, depart, arrive, done
 
     def _states(self, batch: Sequence[Itinerary]) -> tuple[Floats, Floats]:

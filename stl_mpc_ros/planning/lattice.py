@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
 
@@ -53,9 +54,19 @@ class Lattice:
         lengths = np.repeat(np.hypot(*np.transpose(_NEIGHBOURS)), joined.sum(axis=(1, 2)))
         return np.broadcast_to(nodes, others.shape)[joined], others[joined], lengths * self.spacing
 
-    def graph(self, tails: Ints, heads: Ints, costs: Floats) -> sparse.csr_matrix:
-        both_ways = np.r_[costs, costs], (np.r_[tails, heads], np.r_[heads, tails])
-        return sparse.csr_matrix(both_ways, shape=(len(self.points),) * 2)
+
+class Graph:
+    """Edges laid out once, both ways, so that each set of costs makes a matrix cheaply."""
+
+    def __init__(self, size: int, tails: Ints, heads: Ints) -> None:
+        numbers = np.tile(np.arange(len(tails), dtype=np.int32), 2)
+        ends = np.concatenate([tails, heads]), np.concatenate([heads, tails])
+        self._layout = sparse.csr_matrix((numbers, ends), shape=(size, size))
+
+    def weighted(self, costs: Floats) -> sparse.csr_matrix:
+        matrix = copy.copy(self._layout)
+        matrix.data = costs[matrix.data]
+        return matrix
 
 
 class Tree:

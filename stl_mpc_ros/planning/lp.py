@@ -61,7 +61,7 @@ class Encoding:
     ) -> None:
         self._builder = builder = Builder()
         self._problem, self._branch, self._wishes = problem, branch, wishes
-        self.motion = Motion(builder, problem, wishes.effort_cost)
+        self.motion = Motion(builder, problem, branch.knots, wishes.effort_cost)
         self._add_slack(even)
         self._add_value_columns()
 

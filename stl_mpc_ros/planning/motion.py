@@ -14,9 +14,11 @@ from stl_mpc_ros.planning.problem import Problem
 
 
 class Motion:
-    def __init__(self, builder: Builder, problem: Problem, effort_cost: float = 0.0) -> None:
-        self._builder, self._system, self.knots = builder, problem.system, problem.knots
-        system, self._lengths = problem.system, np.diff(problem.knots)
+    def __init__(
+        self, builder: Builder, problem: Problem, knots: Ints, effort_cost: float = 0.0
+    ) -> None:
+        self._builder, self._system, self.knots = builder, problem.system, knots
+        system, self._lengths = problem.system, np.diff(knots)
         blocks, order = len(self._lengths), system.order
 
         low, high = system.state_bounds(problem.start, self.knots)

@@ -21,6 +21,13 @@ def mutated(parent: Candidate, survey: Survey, random: np.random.Generator, plan
     pretends = (0.05 if parent.is_short_of_time else 0.3) if planar else 0.5
     if random.random() < pretends and (pretence := _pretence(parent, survey, random)):
         return replace(guide, pretence=pretence)
+    spare = min((each.due - each.step for each in parent.program.branch.witnesses), default=0)
+    if parent.is_short_of_time and spare > 0 and random.random() < 0.4:
+        last = max(each.step for each in parent.program.branch.witnesses)
+        slower = 1 + min(spare, int(random.integers(1, 2 + last // 3))) / last
+        return replace(
+            guide, states=_resampled(guide.states, np.arange(len(guide.states)) / slower)
+        )
     if random.random() < (0.8 if parent.is_short_of_time else 0.2):
         return replace(guide, states=_retimed(guide.states, prices, random))
     return replace(guide, states=_pushed(guide.states, prices, survey.target, random))
@@ -52,9 +59,14 @@ def _retimed(states: Floats, prices: Prices, random: np.random.Generator) -> Flo
     rates = np.ones(2 * steps + 2 * width)  # of new time to old, in each old step
     rates[tight] += amount
     rates[max(0, spare - width // 2) :][:width] -= amount / width * 0.999
-    samples = np.arange(steps + 1)
-    source = np.interp(samples, np.append(0, rates.cumsum()), np.arange(len(rates) + 1))
-    return np.column_stack([np.interp(source, samples, axis) for axis in states.T])
+    old_times = np.arange(len(rates) + 1)
+    return _resampled(
+        states, np.interp(np.arange(steps + 1), np.append(0, rates.cumsum()), old_times)
+    )
+
+
+def _resampled(states: Floats, times: Floats) -> Floats:
+    return np.column_stack([np.interp(times, np.arange(len(states)), axis) for axis in states.T])
 
 
 def _pushed(states: Floats, prices: Prices, target: float, random: np.random.Generator) -> Floats:

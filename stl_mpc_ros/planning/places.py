@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,31 +18,24 @@ _SQUARE = np.indices((21, 21)).reshape(2, -1).T / 20
 @dataclass(frozen=True, eq=False)
 class Place:
     point: Floats
-    requirement: int  # the one it serves
-    opens: int = 0  # the first step at which being there counts
-    due: int = 0  # the last
-    dwell: int = 0
-    delay: int = 0
+    goal: Occurrence
 
 
 def find_places(survey: Survey, origin: Floats) -> tuple[list[Place], Roadmap]:
     """The places, and a roadmap that covers them."""
     judge = Roadmap(survey, origin, np.zeros((0, 2)))
-    options: list[tuple[Place, Floats]] = []
+    options: list[tuple[Occurrence, Floats]] = []
     for goal in survey.goals:
         pieces = [_ranked_points(survey, judge, goal, cell, origin) for cell in goal.cells]
         pieces = sorted((piece for piece in pieces if len(piece[0])), key=lambda piece: -piece[1])
-        place = Place(origin, goal.requirement, goal.earliest, goal.latest, goal.dwell, goal.delay)
-        options += [(place, points) for points, _ in pieces[:_MAX_PLACES_PER_GOAL]]
+        options += [(goal, points) for points, _ in pieces[:_MAX_PLACES_PER_GOAL]]
     roadmap = Roadmap(survey, origin, np.array([p[0] for _, p in options]).reshape(-1, 2))
     if survey.problem.obstacles and options:
         # A goal may straddle a wall, with its best point on the far side.
         ends = np.cumsum([len(points) for _, points in options])[:-1]
         reached = np.split(roadmap.connected(np.concatenate([p for _, p in options])), ends)
-        options = [
-            (place, p[ok.argmax() :]) for (place, p), ok in zip(options, reached, strict=True)
-        ]
-    return [replace(place, point=points[0]) for place, points in options], roadmap
+        options = [(goal, p[ok.argmax() :]) for (goal, p), ok in zip(options, reached, strict=True)]
+    return [Place(points[0], goal) for goal, points in options], roadmap
 
 
 def _ranked_points(

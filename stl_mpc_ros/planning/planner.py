@@ -45,12 +45,12 @@ def solve(
         raise InputError("the exact mode needs highspy, or SciPy 1.9 or later")
     deadline = time.monotonic() + seconds
     survey = Survey(problem)
-    proof = out_of_reach(survey)
+    proof = None
     # Half the time is kept for the exact mode, in case the search finds nothing.
     search = Search(survey, seed, seconds / 2)
     best = search.run(Effort(persistence=_TRIES_BEFORE_PROOF))
     if not _meets_all(best):
-        proof = proof or cut_off(survey)
+        proof = out_of_reach(survey) or cut_off(survey)
         if proof is None:
             search.run(Effort())
             best = search.refine()
@@ -116,7 +116,6 @@ def _stays_infeasible(problem: Problem, deadline: float) -> bool:
         between_samples=False,
         end_at_rest=problem.end_at_rest and not problem.rest_is_caution,
         obstacles=Obstacles({}, None, 0.0),
-        finest=True,
         ceiling=0.0,
     )
     keep_out = Condition(all_of(loose)) if loose else None

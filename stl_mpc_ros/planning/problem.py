@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from stl_mpc_ros.arrays import Floats, Ints
 from stl_mpc_ros.mission.obstacles import Obstacles
@@ -117,14 +118,20 @@ class Problem:
             stride = min(stride, max(1, int(travel / (speed * self.system.dt))))
         return stride
 
-    @cached_property
-    def knots(self) -> Ints:
-        """The steps from now at which the input may change: all at first, then each stride."""
-        steps = np.arange(self.steps + 1)
-        fine = steps <= _FINE_BLOCKS * self.stride
-        return np.asarray(
-            steps[fine | ((steps + self.clock) % self.stride == 0) | (steps == self.steps)]
+    def knots_for(self, states: Floats) -> Ints:
+        """The steps from now at which the input may change: all at first, then each stride, and
+        fewer still where a guide with these states stands still."""
+        steps, stride = np.arange(self.steps + 1), self.stride
+        if stride == 1:
+            return steps
+        moves = (
+            np.abs(np.diff(states[:, ::2], axis=0, append=states[-1:, ::2])).max(axis=1)
+            > 1e-4 * self.system.dt
         )
+        near_motion = ndimage.maximum_filter1d(moves, 2 * _FINE_BLOCKS * stride + 1)
+        strides = np.where(near_motion, stride, stride * (self.steps // (stride * _MAX_KNOTS) + 1))
+        fine = (steps <= _FINE_BLOCKS * stride) | (steps == self.steps)
+        return np.flatnonzero(fine | ((steps + self.clock) % strides == 0))
 
     @cached_property
     def braking_states(self) -> Floats:

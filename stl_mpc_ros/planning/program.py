@@ -56,7 +56,7 @@ class Program:
     @property
     def can_advance(self) -> bool:
         """Whether the next step is a knot with an input of its own."""
-        knots, after = self.problem.knots, self.elapsed + 2
+        knots, after = self.branch.knots, self.elapsed + 2
         return bool(after < len(knots) and knots[after] == after)
 
     def advance(self, state: Floats) -> None:
@@ -108,7 +108,7 @@ class Program:
 
     def prices(self) -> Prices:
         columns, rows = self.solver.duals()
-        motion, lengths = self.encoding.motion, np.diff(self.problem.knots)
+        motion, lengths = self.encoding.motion, np.diff(self.branch.knots)
         limits = columns[motion.inputs].max(axis=0).sum(axis=1) + columns[motion.states[1:]].sum(1)
         limits += rows[motion.faces].sum(axis=1)
         steps, size = self.branch.literals.step, self.problem.steps + 1

@@ -11,7 +11,7 @@ from scipy.sparse import csgraph
 
 from stl_mpc_ros.arrays import Bools, Floats, Ints
 from stl_mpc_ros.planning.geometry import at_rest, best_margin, corners, is_positional
-from stl_mpc_ros.planning.lattice import Lattice, Tree, sampled
+from stl_mpc_ros.planning.lattice import Graph, Lattice, Tree, sampled
 from stl_mpc_ros.planning.survey import Survey
 
 _FIRST_POINTS = 1200
@@ -171,7 +171,7 @@ class Roadmap:
     def _connected(self, lattice: Lattice, margin: Floats, points: Floats) -> Bools:
         tails, heads, lengths = lattice.edges(margin > 0)
         free = margin[tails] + margin[heads] >= lengths
-        graph = lattice.graph(tails[free], heads[free], lengths[free])
+        graph = Graph(len(margin), tails[free], heads[free]).weighted(lengths[free])
         labels = csgraph.connected_components(graph, directed=False)[1]
         found = labels[self._nearest(lattice, margin, np.r_[[self._origin], points])]
         return np.asarray(found[1:] == found[0])
@@ -192,6 +192,10 @@ class Roadmap:
             usable = grid.rough_distance(lattice.points) > 0
             usable[lattice.around(self._origin)] = True
         return lattice.edges(usable)
+
+    @cached_property
+    def _layout(self) -> Graph:
+        return Graph(len(self._lattice[1]), *self._edges[:2])
 
     @cached_property
     def _loose_margins(self) -> Floats:
@@ -224,4 +228,4 @@ class Roadmap:
         if style.shuns:
             cost += _SHUNNED_COST * self.is_near(lattice.points, np.array(style.shuns))[tails]
         # With limits per axis, a diagonal takes hardly longer than a side.
-        return lattice.graph(tails, heads, cost * (0.6 * lattice.spacing + 0.4 * lengths))
+        return self._layout.weighted(cost * (0.6 * lattice.spacing + 0.4 * lengths))

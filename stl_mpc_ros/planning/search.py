@@ -121,7 +121,8 @@ class Search:
         """Solve the guide's branch, then the branch of that solution, while it gets better."""
         best, self._latest = self.best, None
         settled = self._planar and best is not None and best.meets_all and not best.is_short_of_time
-        self._idle += _SETTLED_IMPATIENCE if settled else 1
+        promising = parent is not None and parent.is_short_of_time
+        self._idle += _SETTLED_IMPATIENCE if settled and not promising else 2 if settled else 1
         for _ in range(_MAX_ROUNDS):
             branch = select_branch(self.problem, guide)
             if branch.fingerprint in self._seen or (parent and parent.is_as_good_as(branch)):

@@ -76,6 +76,7 @@ class _Selector:
 
     def __init__(self, problem: Problem, guide: Guide) -> None:
         self.problem, self.guide = problem, guide
+        self.knots = problem.knots_for(guide.states)
         self.preferences = Preferences(problem, guide)
         ints, floats = np.zeros(0, dtype=int), np.zeros(0)
         self.terms = _Table(ints, ints, ints, ints, ints, np.zeros(0, dtype=bool), floats)
@@ -94,7 +95,7 @@ class _Selector:
                 self._avoid(condition)
         links = Links(*self.link_rows.columns(), *self.link_entries.columns())
         terms, literals = Terms(*self.terms.columns()), Literals(*self.literals.columns())
-        return Branch(self.slot_count, terms, literals, links, tuple(self.witnesses))
+        return Branch(self.knots, self.slot_count, terms, literals, links, tuple(self.witnesses))
 
     def _require(self, requirement: Requirement, context: _Context) -> None:
         self.scored = []
@@ -250,7 +251,7 @@ class _Selector:
         if self.problem.stride == 1:
             return steps, steps, np.arange(len(steps))
         same = (chosen[:, steps[1:]] == chosen[:, steps[:-1]]).all(axis=0) & (np.diff(steps) == 1)
-        same &= np.diff(np.searchsorted(self.problem.knots, steps)) == 0
+        same &= np.diff(np.searchsorted(self.knots, steps)) == 0
         return steps[np.r_[True, ~same]], steps[np.r_[~same, True]], np.r_[0, (~same).cumsum()]
 
     @staticmethod

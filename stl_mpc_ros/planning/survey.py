@@ -39,6 +39,7 @@ class Occurrence:
     latest: int
     dwell: int = 0  # steps for which it must go on holding
     delay: int = 0  # least steps since the witness that it is nested in
+    period: int = 0  # most steps between two visits, if it must be visited again and again
     witnessed: bool = False  # under an F, or right of a U
     certain: bool = True  # needed at all its times, whichever branch is taken
 
@@ -64,11 +65,9 @@ class Survey:
         self.occurrences: list[Occurrence] = []
         for index, requirement in enumerate(problem.requirements):
             first, last = (int(time) - problem.now for time in requirement.times[[0, -1]])
-            for leaf in _leaves(requirement.body, Occurrence(_ANY, index, first, last)):
-                stay = 0 if leaf.witnessed else max(last, 0) - max(first, 0)
-                certain = leaf.certain and not requirement.given_up
-                if leaf.latest > 0:
-                    self.occurrences.append(replace(leaf, dwell=leaf.dwell + stay, certain=certain))
+            stay = max(last, 0) - max(first, 0)
+            top = Occurrence(_ANY, index, first, last, stay, certain=not requirement.given_up)
+            self.occurrences += [leaf for leaf in _leaves(requirement.body, top) if leaf.latest > 0]
         # What holds from now on shapes the routes. The rest must be travelled to.
         self.held = [each for each in self.occurrences if not each.witnessed]
         self.goals = [each for each in self.occurrences if each.witnessed or not self._holds(each)]
@@ -193,6 +192,8 @@ def _leaves(formula: Formula, context: Occurrence) -> Iterator[Occurrence]:
         case Eventually() | Until():
             start, end = window(formula, pinned=True)
             inner = replace(_later(context, start, end), dwell=0, witnessed=True, certain=False)
+            if context.dwell > (end - start) / 2 and (context.certain or context.witnessed):
+                inner = replace(inner, period=end - start)
             yield from _leaves(formula.operands[-1], inner)
             if isinstance(formula, Until):
                 left = replace(_later(context, 0, end), dwell=0, witnessed=False, certain=False)

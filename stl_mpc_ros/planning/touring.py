@@ -8,7 +8,9 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.planning.itinerary import Itineraries, Itinerary, Rating, Stop
+from stl_mpc_ros.planning.itinerary import Itineraries, Itinerary, Stop
+from stl_mpc_ros.planning.rating import Rating
+from stl_mpc_ros.planning.rounds import rounds
 
 # A quarter more time than the limits need keeps effort low and leaves room to catch up.
 EASY_PACE = 1.25
@@ -44,6 +46,7 @@ class Touring:
         """The most leisurely tour that is about as good as any; then those from harder work."""
         tours = self._hurried(())
         if not self._rating(tours[0][0]).unmet:
+            yield self._eased(tours[0][0])
             yield self._eased(self._descended(*tours[0], [self._restylings]))
         for itinerary, pace in tours:
             starts = [itinerary, self._by_deadline(pace)][: 1 + bool(self._rating(itinerary).unmet)]
@@ -73,10 +76,10 @@ class Touring:
         roadmap = self._all.roadmap
         near = [roadmap.is_near(place.point, bottlenecks) for place in self._places]
         spared = {
-            place.requirement for place, hit in zip(self._places, near, strict=True) if not hit
+            place.goal.requirement for place, hit in zip(self._places, near, strict=True) if not hit
         }
         self._banned = {
-            i for i, p in enumerate(self._places) if near[i] and p.requirement in spared
+            i for i, p in enumerate(self._places) if near[i] and p.goal.requirement in spared
         }
         self._style = roadmap.style_around(bottlenecks)
         stops = tuple(
@@ -90,9 +93,12 @@ class Touring:
         """Tours at ever faster paces while that helps, with the paces; the best comes first."""
         tours: list[tuple[Itinerary, float]] = []
         for pace in _PACES:
-            itinerary = self._descended(_paced(itinerary, pace), pace, self._ordering)
+            itinerary = self._ordered(_paced(itinerary, pace), pace)
             rating = self._rating(itinerary)
-            if not tours or rating.cost < self._rating(tours[0][0]).cost - _NOTICEABLE_GAIN:
+            if (
+                not tours
+                or rating.shortfall < self._rating(tours[0][0]).shortfall - _NOTICEABLE_GAIN
+            ):
                 tours.insert(0, (itinerary, pace))
             elif rating.unmet:
                 tours.append((itinerary, pace))
@@ -102,11 +108,26 @@ class Touring:
                 break
         return tours
 
+    def _ordered(self, itinerary: Itinerary, pace: float) -> Itinerary:
+        """A descent from this tour; for a patrol, first from rounds with rests and without."""
+        starts = []
+        for rests in () if self._style else (True, False):
+            if options := rounds(self._all, pace, rests):
+                starts.append(
+                    options[int(np.argmin([each.cost for each in self._all.rate(options)]))]
+                )
+        tours = []
+        for start in dict.fromkeys([*starts, itinerary]):
+            tours.append(self._descended(start, pace, self._ordering))
+            if not self._rating(tours[-1]).short:
+                break
+        return min(tours, key=lambda each: self._rating(each).cost)
+
     def _rating(self, itinerary: Itinerary) -> Rating:
         return self._all.rate([itinerary])[0]
 
     def _by_deadline(self, pace: float) -> Itinerary:
-        order = sorted(range(len(self._places)), key=lambda index: self._places[index].due)
+        order = sorted(range(len(self._places)), key=lambda index: self._places[index].goal.latest)
         return tuple(Stop(index, pace) for index in order)
 
     def _descended(self, itinerary: Itinerary, pace: float, kinds: Sequence[_Moves]) -> Itinerary:
@@ -134,9 +155,13 @@ class Touring:
 
     def _insertions(self, itinerary: Itinerary, rating: Rating, pace: float) -> Iterator[Itinerary]:
         for index, place in enumerate(self._places):
-            if place.requirement in (rating.unmet or rating.short) and index not in self._banned:
+            if (
+                place.goal.requirement in (rating.unmet or rating.short)
+                and index not in self._banned
+            ):
                 for at in range(len(itinerary) + 1):
-                    yield (*itinerary[:at], Stop(index, pace, self._style), *itinerary[at:])
+                    if index not in [stop.place for stop in itinerary[max(at - 1, 0) : at + 1]]:
+                        yield (*itinerary[:at], Stop(index, pace, self._style), *itinerary[at:])
 
     def _reorderings(
         self, itinerary: Itinerary, rating: Rating, pace: float
@@ -150,7 +175,7 @@ class Touring:
                     yield itinerary[:at] + itinerary[at : to + 1][::-1] + itinerary[to + 1 :]
             for index, place in enumerate(self._places):
                 if (
-                    place.requirement == self._places[stop.place].requirement
+                    place.goal.requirement == self._places[stop.place].goal.requirement
                     and index not in self._banned
                 ):
                     yield _changed(itinerary, at, stop._replace(place=index))
@@ -167,7 +192,7 @@ class Touring:
                 yield _changed(itinerary, at, stop._replace(pace=changed))
 
     def _restylings(self, itinerary: Itinerary, rating: Rating, pace: float) -> Iterator[Itinerary]:
-        if not rating.short:
+        if rating.is_perfect:
             return
         for style in range(self._style_count):
             yield tuple(stop._replace(style=style) for stop in itinerary)
@@ -188,7 +213,8 @@ class Touring:
             groups = [order[:count] for count in range(len(order), 1, -1)] + [[at] for at in order]
             moves = [_slowed(itinerary, group, factor) for group in groups]
             harmless = [
-                len(each.unmet) <= len(before.unmet) and each.cost < before.cost + _NOTICEABLE_GAIN
+                len(each.unmet) <= len(before.unmet)
+                and each.shortfall < before.shortfall + _NOTICEABLE_GAIN
                 for each in self._all.rate(moves)
             ]
             hurried = {at for at, fine in zip(order, harmless[-len(order) :], strict=True) if fine}
