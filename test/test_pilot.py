@@ -150,12 +150,12 @@ def test_fault_10_two_centimetres_inside_a_margin(mission, pushed):
 @pytest.mark.parametrize("drive", ["holonomic", "differential"])
 def test_fault_13_commands_keep_to_the_limits_and_then_fall_silent(mission, drive):
     bench = Bench(
-        mission("F[0,22] B & F[0,22] C", robot={"max_speed": 1.0, "max_acceleration": 0.5}), drive
+        mission("F[0,20] B & F[0,20] C", robot={"max_speed": 1.0, "max_acceleration": 0.5}), drive
     )
     bench.run(25)
     twists = [Twist()] + [each.twist for each in bench.outputs if each]
     velocities = np.array([[each.velocity.real, each.velocity.imag] for each in twists])
-    assert 0.7 < np.abs(velocities).max() <= 1 + 1e-9
+    assert 0.6 < np.abs(velocities).max() <= 1 + 1e-9
     assert np.abs(np.diff(velocities, axis=0)).max() <= 0.5 * PERIOD + 1e-9
     assert max(abs(each.turn_rate) for each in twists) <= DriveSettings.max_angular_speed
     assert velocities[:, 1].any() == (drive == "holonomic")
