@@ -1,5 +1,6 @@
 """A long patrol with noise and random alarms: deadlines, step time and memory."""
 
+import logging
 import time
 
 import numpy as np
@@ -17,6 +18,7 @@ MEAN_SECONDS_BETWEEN_ALARMS = 120
 
 
 def main(options):
+    logging.disable(logging.WARNING)  # of alarms that come during an alarm
     mission, steps = loaded(example("patrol")), max(100, round(STEPS * options.scale / 10) * 10)
     patrol, evacuate = mission.tasks
     controller, noise = Controller(mission), position_noise(SNR_DB, seed=0)

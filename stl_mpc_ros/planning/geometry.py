@@ -54,13 +54,15 @@ def deepest(
     are equal. `within` is left out where it has too many planes nearby; the margin then still
     bounds the true one from above.
     """
-    planes = _planes(condition)[[row for row in cell if is_positional(condition)[row]]]
+    planes = _planes(condition)[list(cell)][is_positional(condition)[list(cell)]]
     if not len(planes):
         return Depth(math.inf, np.zeros(2), None)
     if not within:
         return _cell_depth(planes)
     own = deepest(condition, cell)
     if own.box is None or own.margin <= 0:
+        return own
+    if all(best_margin(each, own.point[None]) >= own.margin for each in within):
         return own
     others = np.concatenate([_planes(each)[is_positional(each)] for each in within])
     middle = others[:, :2] @ own.box.mean(axis=0) + others[:, 2]
@@ -108,7 +110,12 @@ def _least(planes: Floats, points: Floats) -> Floats:
 
 
 def _cell_depth(planes: Floats) -> Depth:
-    sides = np.r_[np.eye(2), -np.eye(2)]
+    sides = np.array([[1.0, 0], [0, 1], [-1, 0], [0, -1]])
+    is_side = (planes[:, None, :2] == sides).all(axis=-1)
+    if len(planes) == len(sides) and is_side.any(axis=0).all():  # a box, as most are
+        low, high = (planes[:, 2] @ is_side).reshape(2, 2) * [[-1], [1]]
+        if (low < high).all():
+            return Depth(float((high - low).min() / 2), (low + high) / 2, np.array([low, high]))
     center = np.linalg.lstsq(planes[:, :2], -planes[:, 2], rcond=None)[0]
     boxed = np.r_[planes, np.column_stack([sides, _FAR - sides @ center])]
     outline = _crossings(boxed)

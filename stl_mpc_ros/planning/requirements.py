@@ -72,9 +72,11 @@ def _open_part(
     count = now + steps + reach + 1
     lost = outlook(trace, count, math.inf).at(body, times) < 0
     assured = outlook(trace, count, -math.inf).at(body, times)
-    before = outlook(Trace(trace.dt, trace.states[:-1]), count, -math.inf).at(body, times)
-    # A visit that is still getting deeper stays open, so that the robot does not turn at the edge.
-    met = (assured >= 0) & ((assured <= before) | (times + reach <= now))
+    met, lately = assured >= 0, times + reach > now
+    if (met & lately).any():
+        # A visit that is still getting deeper stays open, or the robot would turn at the edge.
+        before = outlook(Trace(trace.dt, trace.states[:-1]), count, -math.inf).at(body, times)
+        met &= ~lately | (assured <= before)
     closed = lost | met
     if closed.all():
         return None

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import sparse
 from scipy.sparse import csgraph
 
 from stl_mpc_ros.arrays import Bools, Floats, Ints
@@ -14,7 +15,7 @@ from stl_mpc_ros.planning.geometry import at_rest, best_margin, corners, is_posi
 from stl_mpc_ros.planning.lattice import Graph, Lattice, Tree, sampled
 from stl_mpc_ros.planning.survey import Survey
 
-_FIRST_POINTS = 1200
+_FIRST_POINTS = 900
 _FIRST_MAP_POINTS = 20_000
 _MAX_POINTS = 150_000
 _MAX_MAP_POINTS = 450_000
@@ -105,24 +106,26 @@ class Roadmap:
             return np.array([start, end]), 0.0
         lattice, margin = self._lattice
         first, last = self._nearest(lattice, margin, np.array([start, end]))
-        path = np.r_[[start], lattice.points[self._tree(style, last).path_from(first)][1:-1], [end]]
-        path[1:-1] = ndimage.uniform_filter1d(path, 3, axis=0)[1:-1]
+        path = np.concatenate(
+            [[start], lattice.points[self._tree(style, last).path_from(first)][1:-1], [end]]
+        )
+        path[1:-1] = (path[:-2] + path[1:-1] + path[2:]) / 3
         return path, max(2 * lattice.spacing, self._survey.target)
 
     def _is_straight(self, start: Floats, end: Floats, style: Style) -> bool:
         wanted = style.width * self._width
         count = int(min(np.abs(end - start).max() / min(wanted, 0.2) * 2, 4000)) + 3
-        points = start + np.linspace(0, 1, count)[:, None] * (end - start)
+        shares = np.arange(count) / (count - 1)
+        points = start + shares[:, None] * (end - start)
         if style.shuns and self.is_near(points, np.array(style.shuns)).any():
             return False
         margins = [self.firm_margin(points)]
         if style.heeds_loose and self._loose:
             margins.append(self._loose_margin(points))
         # The ends may lie near a wall, but the line must leave it and not come back.
-        ramp = np.linalg.norm(points[:, None] - [start, end], axis=-1) * 0.1
-        return all(
-            (m >= np.minimum(wanted, (m[[0, -1]] + ramp).min(axis=1)) - 1e-9).all() for m in margins
-        )
+        ramp = shares * (0.1 * math.dist(start, end))
+        needs = (np.minimum(np.minimum(m[0] + ramp, m[-1] + ramp[::-1]), wanted) for m in margins)
+        return all((m >= need - 1e-9).all() for m, need in zip(margins, needs, strict=True))
 
     def _loose_margin(self, points: Floats) -> Floats:
         """The margin to all else that is held, at full speed."""

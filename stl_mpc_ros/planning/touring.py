@@ -169,16 +169,15 @@ class Touring:
         for at, stop in enumerate(itinerary):
             rest = itinerary[:at] + itinerary[at + 1 :]
             yield rest
+            goal, alternatives = self._places[stop.place].goal, []
+            for index, place in enumerate(self._places):
+                if place.goal.requirement == goal.requirement and index not in self._banned:
+                    yield _changed(itinerary, at, stop._replace(place=index))
+                    alternatives += [stop._replace(place=index)] * (place.goal is goal)
             for to in range(len(itinerary)):
-                yield (*rest[:to], stop, *rest[to:])
+                yield from ((*rest[:to], other, *rest[to:]) for other in alternatives)
                 if to > at + 1:
                     yield itinerary[:at] + itinerary[at : to + 1][::-1] + itinerary[to + 1 :]
-            for index, place in enumerate(self._places):
-                if (
-                    place.goal.requirement == self._places[stop.place].goal.requirement
-                    and index not in self._banned
-                ):
-                    yield _changed(itinerary, at, stop._replace(place=index))
 
     def _retimings(self, itinerary: Itinerary, rating: Rating, pace: float) -> Iterator[Itinerary]:
         if not rating.short:

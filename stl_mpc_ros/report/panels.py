@@ -14,6 +14,7 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import plain
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mission.shapes import Shape
 from stl_mpc_ros.report.summary import shown_runs
 from stl_mpc_ros.stl.formula import Always, Eventually, Until
 from stl_mpc_ros.stl.monitor import Verdict
@@ -56,32 +57,11 @@ def draw_floor(axes: Axes, mission: Mission, trace: Trace) -> None:
         extent.append(grid.free_outline)
     corners = np.concatenate([each for each in extent if len(each)] or [np.zeros((1, 2))])
     size = max(float(np.ptp(corners, axis=0).max()), 1.0)
-    names = []
-    for name, shape in mission.regions.items():
-        is_wide = np.ptp(shape.outline, axis=0).min() > 0.6 * np.ptp(corners, axis=0).min()
-        edge, face = (
-            ("#444444", "#bbbbbb") if name in mission.obstacle_names else ("#2b6cb0", "#2b6cb022")
-        )
-        axes.add_patch(
-            Polygon(
-                shape.outline,
-                edgecolor=edge,
-                facecolor="none" if is_wide and face != "#bbbbbb" else face,
-            )
-        )
-        top = shape.outline[:, 0].mean(), shape.outline[:, 1].max()
-        names.append(np.subtract(top, (0.02 * size, 0)))
-        axes.annotate(
-            literal(name, 24),
-            top,
-            (0, 2),
-            textcoords="offset points",
-            ha="center",
-            va="bottom",
-            color=edge,
-            fontsize=9,
-            bbox=_BACKDROP,
-        )
+    span = np.ptp(corners, axis=0)
+    names = [
+        _draw_region(axes, name, shape, name in mission.obstacle_names, span)
+        for name, shape in mission.regions.items()
+    ]
     segments = LineCollection(
         list(np.stack([points[:-1], points[1:]], axis=1)),
         cmap="plasma",
@@ -101,6 +81,31 @@ def draw_floor(axes: Axes, mission: Mission, trace: Trace) -> None:
         xlabel="x (m)",
         ylabel="y (m)",
     )
+
+
+def _draw_region(axes: Axes, name: str, shape: Shape, is_obstacle: bool, span: Floats) -> Floats:
+    """Gives the position of its label."""
+    low, high = shape.outline.min(axis=0), shape.outline.max(axis=0)
+    (width, height), at = high - low, (low + high) / 2
+    is_room = not is_obstacle and min(width, height) > 0.6 * span.min()
+    edge, face = ("#444444", "#bbbbbb") if is_obstacle else ("#2b6cb0", "#2b6cb022")
+    axes.add_patch(Polygon(shape.outline, edgecolor=edge, facecolor="none" if is_room else face))
+    style = {"color": edge, "fontsize": 9, "ha": "center", "bbox": _BACKDROP}
+    # Above a wall or a door there is often another, so those carry their names inside.
+    if height > 1.8 * width and shape.distance(at) < 0:
+        axes.text(
+            at[0],
+            at[1],
+            literal(name, 24),
+            {**style, "bbox": None},
+            va="center",
+            rotation=90,
+            zorder=2,
+        )
+    else:
+        at[1] = high[1] + 0.008 * span.max()
+        axes.text(at[0], at[1], literal(name, 24), style, va="bottom")
+    return np.asarray(at)
 
 
 def _mark_times(axes: Axes, trace: Trace, size: float, names: list[Floats]) -> None:

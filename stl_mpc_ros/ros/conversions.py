@@ -73,8 +73,10 @@ def map_from(message: navigation.OccupancyGrid) -> OccupancyMap:
     if not origin.is_finite:
         raise InputError("its origin is not finite")
     cells = np.asarray(message.data, dtype=np.int8).reshape(info.height, info.width)
+    # The message's definition has 1 for occupied; nearly all publishers use percent.
+    free_below = _FREE_BELOW if cells.max() > 1 else 1
     corner = origin.position.real, origin.position.imag, origin.yaw
-    return OccupancyMap((cells < 0) | (cells >= _FREE_BELOW), float(info.resolution), corner)
+    return OccupancyMap((cells < 0) | (cells >= free_below), float(info.resolution), corner)
 
 
 def path_message(

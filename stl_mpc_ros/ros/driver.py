@@ -117,8 +117,8 @@ class Driver:
     def _listen_for_latched_pose(self) -> None:
         """AMCL latches its pose, and is silent while the robot stands. Other localisers do not
         latch, and would warn of a subscription that asks them to."""
-        node, topic = self._node, self._subscriptions[-1].topic_name
-        if not self._hears_latched_pose and is_latched(node, topic):
+        node = self._node
+        if not self._hears_latched_pose and is_latched(node, "pose"):
             self._hears_latched_pose = True
             self._subscriptions.append(
                 node.create_subscription(

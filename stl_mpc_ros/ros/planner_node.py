@@ -49,8 +49,8 @@ class PlannerNode(LifecycleNode):
         try:
             values, solver = parameters.values(self, parameters.PLANNER), solver_name()
             self._driver = Driver(self, self._reporter, self._load(values["mission"]), values)
-        except InputError as error:
-            self._refusal = error
+        except (InputError, OSError) as error:  # rclpy would swallow either without a word
+            self._refusal = InputError(str(error))
             self.get_logger().error(str(error))
             return TransitionCallbackReturn.FAILURE
         self.get_logger().info(f"{values['drive']} drive; HiGHS through {solver}")

@@ -43,7 +43,7 @@ class CommandTopics:
     def mismatch(self) -> str:
         """Why the base hears nothing, if it subscribes with the other type of twist."""
         other = "Twist" if self._stamped else "TwistStamped"
-        for listener in self._node.get_subscriptions_info_by_topic(self._velocity.topic_name):
+        for listener in self._node.get_subscriptions_info_by_topic("cmd_vel"):
             if listener.topic_type == f"geometry_msgs/msg/{other}":
                 return (
                     f"a subscriber of {self._velocity.topic_name} expects {other}; "

@@ -32,8 +32,8 @@ class Gate:
         return np.concatenate([own, [gate.combine(planes) for gate in self.gates]])
 
     def combine(self, planes: Floats) -> Floats:
-        options = self.options(planes)
-        combined: Floats = options.min(axis=0) if self.conjunctive else options.max(axis=0)
+        join = np.minimum if self.conjunctive else np.maximum
+        combined: Floats = join.reduce(self.options(planes))
         return combined
 
     def choose(self, planes: Floats, needed: Bools, chosen: Bools) -> None:
@@ -96,6 +96,10 @@ class Condition(Formula):
     def strict(self) -> Bools:
         return np.array([predicate.strict for predicate in self._compiled[1]])
 
+    @cached_property
+    def _nudge(self) -> Floats:
+        return np.where(self.strict, -TOLERANCE, TOLERANCE)
+
     def planes(self, states: Floats) -> Floats:
         """Every half-plane's value: (..., state) to (half-plane, ...)."""
         values = self.weights @ states.reshape(-1, states.shape[-1]).T
@@ -107,8 +111,7 @@ class Condition(Formula):
 
     def truth(self, states: Floats) -> Floats:
         """The margin, nudged so that it is at least zero exactly where the condition holds."""
-        nudge = np.where(self.strict, -TOLERANCE, TOLERANCE)
-        return self.gate.combine((self.planes(states).T + nudge).T)
+        return self.gate.combine((self.planes(states).T + self._nudge).T)
 
 
 def _gate(formula: Formula, predicates: list[Predicate]) -> Gate:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError
-from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.stl.condition import TOLERANCE, Condition
 from stl_mpc_ros.stl.formula import Always, And, Eventually, Formula, Or, Region, Until
 from stl_mpc_ros.stl.robustness import Evaluator, Semantics
 from stl_mpc_ros.stl.sampling import (
@@ -124,10 +124,10 @@ def _find(obligation: Obligation, whole: Trace, start: int) -> Finding:
         return float(evaluator.over(formula, 0, 1)[0])
 
     verdict = Verdict.UNDECIDED
-    if value(outlook(trace, count, math.inf)) < 0:
-        verdict = Verdict.VIOLATED
-    elif value(outlook(trace, count, -math.inf)) >= 0:
+    if value(outlook(trace, count, -math.inf)) >= 0:
         verdict = Verdict.SATISFIED
+    elif value(outlook(trace, count, math.inf)) < 0:
+        verdict = Verdict.VIOLATED
 
     samples = Trace(trace.dt, trace.states)
     average = value(_evaluator(samples, count, Condition.margin, math.nan, Semantics.AVERAGE))
@@ -166,9 +166,9 @@ def _decider(formula: Formula, step: int, margins: Evaluator, trace: Trace) -> t
             return _weakest(body, step + start, step + end, margins, trace)
         case Eventually() | Until():
             values = margins.witnesses(formula, step, 1)[0]
-            witness = step + int(formula.start) + int(np.nanargmax(values))
+            witness = step + int(formula.start) + _first_near(values, np.nanmax(values))
             goal = formula.operands[-1]
-            if margins.over(goal, witness, 1)[0] > np.nanmax(values):
+            if margins.over(goal, witness, 1)[0] > np.nanmax(values) + TOLERANCE:
                 return _weakest(formula.operands[0], step, witness, margins, trace)
             return _decider(goal, witness, margins, trace)
     assert isinstance(formula, Condition)
@@ -187,7 +187,12 @@ def _weakest(
             step, probe = divmod(int(np.nanargmin(dips)), dips.shape[1])
             time = first + step + (probe + 1) / (dips.shape[1] + 1)
             return time, _atom(condition.body, probes[step, probe])
-    return _decider(body, first + int(np.nanargmin(values)), margins, trace)
+    return _decider(body, first + _first_near(values, np.nanmin(values)), margins, trace)
+
+
+def _first_near(values: Floats, extreme: ArrayLike) -> int:
+    """Rounding error must not move a deciding time along a plateau."""
+    return int(np.argmax(np.isclose(values, extreme, rtol=0, atol=TOLERANCE)))
 
 
 def _atom(formula: Formula, state: Floats) -> str:

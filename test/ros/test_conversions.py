@@ -32,6 +32,8 @@ def test_a_grid_is_free_only_where_it_says_so():
     message = OccupancyGrid(data=[0, -1, 100, 10, 50, 0])
     message.info.width, message.info.height, message.info.resolution = 3, 2, 0.5
     assert conversions.map_from(message).blocked.tolist() == [[0, 1, 1], [0, 1, 0]]
+    message.data = [0, -1, 1, 0, 1, 0]
+    assert conversions.map_from(message).blocked.tolist() == [[0, 1, 1], [0, 1, 0]]
     message.info.width = 4
     with pytest.raises(InputError, match="do not agree"):
         conversions.map_from(message)

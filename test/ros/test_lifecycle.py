@@ -5,10 +5,11 @@ from probe import Probe
 from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
+from support import ROOT
 from world import World
 
 from stl_mpc_ros.control.drives import Twist
-from stl_mpc_ros.ros.parameters import PLANNER
+from stl_mpc_ros.ros.parameters import PLANNER, SIMULATOR
 
 
 def change(world, transition):
@@ -101,3 +102,9 @@ def test_missions_change_while_it_runs_and_cancel_stops_it(probes, mission_file)
     count = len(world.commands)
     world.run(1)
     assert (world.velocity, len(world.commands)) == (0, count)
+
+
+def test_the_manual_lists_every_parameter():
+    planner, simulator = (ROOT / "docs" / "ros.md").read_text().split("## sim_robot")
+    assert [name for name in PLANNER if f"`{name}`" not in planner] == []
+    assert [name for name in SIMULATOR if f"`{name}`" not in simulator] == []
