@@ -28,7 +28,7 @@ _AT_REST = 0.01  # m/s
 
 class State(str, enum.Enum):
     IDLE = "idle"
-    WAITING = "waiting"  # a task is due, but the solver or the robot's state is not there yet
+    WAITING = "waiting"  # for the solver, or for the robot's state, with no task running
     RUNNING = "running"
     BRAKING = "braking"  # a task is running, but there is no fresh plan
     STOPPED = "stopped"  # a task is running, but the robot's state is unknown
@@ -204,5 +204,6 @@ class Pilot:
                 self._follower.follow(plan, odometry, now, self._period),
             )
         if not self._running:
-            self.state = State.WAITING if self._events or self._starts_unasked else State.IDLE
+            is_due = self._events or self._starts_unasked or self._is_queued("cancel")
+            self.state = State.WAITING if is_due else State.IDLE
         return output

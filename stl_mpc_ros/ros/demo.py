@@ -32,6 +32,7 @@ from stl_mpc_ros.ros.topics import QUEUE, latched
 
 _PATIENCE = 60.0  # s of wall time for the nodes to answer
 _EXIT_SECONDS = 5.0
+_CROSSING_SECONDS = 0.3
 
 Progress = Callable[[float, complex], object]  # s into the mission, and the robot's position
 
@@ -44,7 +45,7 @@ def run_demo(
     robot: Mapping[str, Any],
     progress: Progress,
 ) -> tuple[Recording, list[Activation]]:
-    """`planner` and `robot` are parameters. The recording starts with the first task."""
+    """`planner` and `robot` are parameters."""
     # Loopback, a domain and a namespace of its own: no real robot can hear this.
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     if os.environ.get("ROS_DISTRO") == "humble":
@@ -55,19 +56,22 @@ def run_demo(
         log = stack.enter_context(tempfile.TemporaryFile("w+"))
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(rclpy.try_shutdown)
-        common = {"mission": mission.source}
-        processes = [
-            stack.enter_context(_process(name, namespace, common | values, log))
-            for name, values in (
-                ("sim_robot_node", dict(robot)),
-                ("stl_mpc_node", {**planner, "use_sim_time": True}),
-            )
-        ]
-        watcher = _Watcher(namespace, processes, log)
+        watcher = _Watcher(namespace, log)
         stack.callback(watcher.node.destroy_node)
+
+        def launch(name: str, values: Mapping[str, Any]) -> None:
+            process = _process(name, namespace, {**values, "mission": mission.source}, log)
+            watcher.processes.append(stack.enter_context(process))
+
+        launch("sim_robot_node", robot)
+        # A task with no event starts at once, so the robot must be watched before then.
+        watcher.until(lambda: bool(watcher.rows))
+        launch("stl_mpc_node", {**planner, "use_sim_time": True})
         watcher.carry_out(mission, events, seconds, progress)
     tasks = {task.name: task for task in mission.tasks}
     start = min((result["start_time"] for result in watcher.results), default=watcher.rows[0][0])
+    if all(task.event is not None for task in mission.tasks):
+        start -= min((step for step, _ in event_steps(mission, events)), default=0) * mission.dt
     runs = {(r["task"], round((r["start_time"] - start) / mission.dt)) for r in watcher.results}
     rows = np.array(watcher.rows)
     recording = Recording(rows[:, 0] - start, rows[:, 1::2], rows[:, 2::2])
@@ -103,13 +107,12 @@ def _process(
 
 
 class _Watcher:
-    def __init__(
-        self, namespace: str, processes: list[subprocess.Popen[bytes]], log: IO[str]
-    ) -> None:
+    def __init__(self, namespace: str, log: IO[str]) -> None:
         self.node = node = rclpy.create_node("watcher", namespace=namespace)
         self.rows: list[list[float]] = []  # time and state
         self.results: list[dict[str, Any]] = []
-        self._processes, self._log, self._state = processes, log, ""
+        self.processes: list[subprocess.Popen[bytes]] = []
+        self._log, self._state, self._fired_at = log, "", 0.0
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
         self._events = node.create_publisher(String, "event", QUEUE)
@@ -126,12 +129,8 @@ class _Watcher:
     def carry_out(
         self, mission: Mission, events: Events | None, seconds: float, progress: Progress
     ) -> None:
-        self._until(
-            lambda: (
-                self._state in ("idle", "running")
-                and bool(self.rows)
-                and self._events.get_subscription_count() > 0
-            )
+        self.until(
+            lambda: self._state in ("idle", "running") and self._events.get_subscription_count() > 0
         )
         schedule, began = event_steps(mission, events)[::-1], self.rows[-1][0]
         is_over = False
@@ -140,23 +139,23 @@ class _Watcher:
             # Half a period early, so that an event counts from the sample that it is meant for.
             while schedule and (schedule[-1][0] - 0.5) * mission.dt <= elapsed:
                 self._events.publish(String(data=schedule.pop()[1]))
-                self._state = "asked"
+                self._state, self._fired_at = "asked", time.monotonic()
             progress(min(elapsed, seconds), complex(*self.rows[-1][1::2]))
-            self._until(lambda: len(self.rows) > count)  # noqa: B023
+            self.until(lambda: len(self.rows) > count)  # noqa: B023
             has_ended = bool(self.results) and not schedule and self._state == "idle"
             is_over = has_ended or elapsed > seconds + 2 * mission.dt + 1
         if self._state != "idle":
             self._cancel.call_async(Trigger.Request())
-            self._until(lambda: self._state == "idle")
+            self.until(lambda: self._state == "idle")
         count = len(self.rows)
-        self._until(lambda: self.rows[-1][0] > self.rows[count - 1][0] + mission.dt)
+        self.until(lambda: self.rows[-1][0] > self.rows[count - 1][0] + mission.dt)
 
-    def _until(self, condition: Callable[[], bool]) -> None:
+    def until(self, condition: Callable[[], bool]) -> None:
         deadline = time.monotonic() + _PATIENCE
         while not condition():
             self._executor.spin_once(0.1)
             if time.monotonic() > deadline or any(
-                each.poll() is not None for each in self._processes
+                each.poll() is not None for each in self.processes
             ):
                 self._log.seek(0)
                 last_words = " | ".join(self._log.read().splitlines()[-4:])
@@ -167,4 +166,8 @@ class _Watcher:
         self.rows.append([odometry.time, *odometry.state])
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
-        self._state = next(each.value for each in message.status[0].values if each.key == "state")
+        # A report that crossed with an event would say "idle" of a task that has just begun.
+        if time.monotonic() > self._fired_at + _CROSSING_SECONDS:
+            self._state = next(
+                each.value for each in message.status[0].values if each.key == "state"
+            )

@@ -126,3 +126,26 @@ def test_a_pose_latched_before_the_node_started_is_used(probes, mission_file):
     world.set_off()
     assert world.result()["verdict"] == "satisfied"
     assert world.base.truth.pose.position == pytest.approx(7 + 1j, abs=0.1)
+
+
+def test_the_demo_judges_a_patrol_and_its_alarm(mission_file, tmp_path):
+    tasks = {
+        "patrol": {"formula": "G F[0,20] A"},
+        "alarm": {"event": "fire", "formula": "F[0,9] B"},
+    }
+    options = [
+        "--event",
+        "fire@8",
+        "--duration",
+        "25",
+        "--speed",
+        "4",
+        "--plot",
+        tmp_path / "demo.svg",
+        "--json",
+    ]
+    command = [sys.executable, "-m", "stl_mpc_ros", "demo", mission_file(tasks=tasks), *options]
+    result = json.loads(subprocess.run(command, cwd=ROOT, capture_output=True, timeout=120).stdout)
+    assert {name: task["verdict"] for name, task in result["tasks"].items()} == dict.fromkeys(
+        tasks, "satisfied"
+    )
