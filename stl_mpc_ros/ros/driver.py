@@ -104,7 +104,7 @@ class Driver:
             trouble = "the clock stands still; with use_sim_time, something must publish /clock"
             if self.is_active and not pilot.is_silent:
                 self._publish(Output(Twist(), 0j))
-        elif state is None and wall - self._began < _GRACE and pilot.state is State.IDLE:
+        elif state is None and wall - self._began < _GRACE and pilot.is_silent:
             trouble = ""
         name = pilot.state.value if self.is_active else "inactive"
         if self.is_active and pilot.state is State.IDLE and (state is None or not pilot.is_ready):
