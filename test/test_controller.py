@@ -55,10 +55,11 @@ def test_nothing_moves_before_the_event_and_the_clock_starts_with_it(mission):
     assert 10 < judged(waiting, run).of_task().findings[0].deciding_time <= 17
 
 
-def test_a_task_ends_early_at_rest_and_can_start_again(mission, caplog):
+def test_a_task_ends_early_at_rest_and_can_start_again(mission, caplog, monkeypatch):
     controller = Controller(mission("F[0,60] A"))
-    with caplog.at_level(logging.WARNING):
-        assert (controller.trigger("start"), controller.trigger("start")) == (("go",), ())
+    # launch_testing, where it is installed, makes loggers that do not propagate.
+    monkeypatch.setattr(logging.getLogger(Controller.__module__), "propagate", True)
+    assert (controller.trigger("start"), controller.trigger("start")) == (("go",), ())
     assert "ignored" in caplog.text
     last = next(each for each in drive(controller, [1, 0, 1, 0], 30) if each.results)
     assert (last.results[0].verdict, last.active) == ("satisfied", ())
