@@ -80,9 +80,9 @@ class Controller:
             states = self._system.rollout(self._state, inputs)
             return Command(inputs[0], states, inputs, active, results=results)
         plan, unmet = self._course.trajectory, self._course.unmet()
-        return Command(
-            plan.inputs[0], plan.states, plan.inputs, active, plan.worst_slack, unmet, results
-        )
+        # Copies, since a caller may well add noise to a planned state in place.
+        states, inputs = plan.states.copy(), plan.inputs.copy()
+        return Command(inputs[0], states, inputs, active, plan.worst_slack, unmet, results)
 
     def observe(self, state: ArrayLike, commanded: ArrayLike | None = None) -> None:
         """Let a period pass without solving: for a caller that has fallen behind its clock."""

@@ -113,6 +113,8 @@ class Follower:
             abs(lack) > _NORMAL_LAG * planned
             and _WEAK_RANGE[0] < achieved / planned < _WEAK_RANGE[1]
         )
+        # Noisy odometry must not be able to lower the limit again and again.
+        weak = weak and achieved > _WEAK_RANGE[0] * self._drive.robot.max_acceleration
         if weak:
             self.limits = replace(self.limits, max_acceleration=0.85 * achieved)
         return weak

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -40,7 +41,7 @@ class Driver:
         self.is_active = False
         self._period = 1 / values["command_rate"]
         self._worker = Worker()
-        settings = DriveSettings(*(values[name] for name in DriveSettings.__dataclass_fields__))
+        settings = DriveSettings(*(values[each.name] for each in fields(DriveSettings)))
         self._pilot = Pilot(mission, settings, self._period, self._worker.submit, reporter.reply)
         self._source = StateSource(mission.frame, values["odom_timeout"])
         self._commands = CommandTopics(node, values["enable_stamped_cmd_vel"])
@@ -152,9 +153,8 @@ class Driver:
         (grid, frame), self._map_is_new, self._map_trouble = self._map, False, ""
         if frame not in ("", mission_frame):
             self._map_trouble = (
-                f"the map is in frame '{frame}' and the mission in "
-                f"'{mission_frame}', so the map is "
-                f"not used; put 'frame: {frame}' in the mission"
+                f"the map is in frame '{frame}' and the mission in '{mission_frame}', "
+                f"so the map is not used; put 'frame: {frame}' in the mission"
             )
         elif not grid.same_as(self._pilot.mission.map):
             self._pilot.set_map(grid)
