@@ -37,9 +37,10 @@ class Itineraries:
     def __init__(self, survey: Survey, prefix: Floats) -> None:
         self.problem, self._target, self._prefix = survey.problem, survey.target, prefix
         assert isinstance(self.problem.system, DoubleIntegrator)
-        self._system = self.problem.system
+        self.system = self.problem.system
+        self.origin: Floats = prefix[-1, ::2]
         self.places: list[Place]
-        self.places, self.roadmap = find_places(survey, prefix[-1, ::2])
+        self.places, self.roadmap = find_places(survey, self.origin)
         self._routes: dict[tuple[int, int, int], Route] = {}
         self._rater = Rater(survey)
         self._speed_rules = [e.condition for e in survey.held if e.condition.weights[:, 1::2].any()]
@@ -75,18 +76,18 @@ class Itineraries:
         return self._routes[key]
 
     def _find_route(self, origin: int, place: int, style: int) -> Route:
-        last = self._prefix[-1]
-        start = last[::2] if origin == _ORIGIN else self.places[origin].point
+        start = self.origin if origin == _ORIGIN else self.places[origin].point
         if origin > place:
             return self._route(place, origin, style).reversed()
         manner = self.roadmap.styles[style]
         path, rounding = self.roadmap.path(start, self.places[place].point, manner)
         zones = SpeedZones(self._speed_rules, 0.85 * manner.width * self._target)
-        return Route(path, self._system, last[1::2] * (origin == _ORIGIN), rounding, zones)
+        velocity = self._prefix[-1, 1::2] * (origin == _ORIGIN)
+        return Route(path, self.system, velocity, rounding, zones)
 
     def _schedule(self, itinerary: Itinerary) -> Iterator[tuple[Route, int, int, int]]:
         """Each leg's route, and the steps at which it starts, ends, and is done with its stop."""
-        done, at, dt = len(self._prefix) - 1, _ORIGIN, self._system.dt
+        done, at, dt = len(self._prefix) - 1, _ORIGIN, self.system.dt
         for stop in itinerary:
             goal, route = self.places[stop.place].goal, self._route(at, stop.place, stop.style)
             depart = done + stop.wait
@@ -101,7 +102,7 @@ class Itineraries:
         size, finish = self.problem.steps + 1, np.zeros(len(batch))
         positions = np.empty((len(batch), size, 2))
         for index, itinerary in enumerate(batch):
-            row, filled, here = positions[index], 0, self._prefix[-1, ::2]
+            row, filled, here = positions[index], 0, self.origin
             toil, done = 0.0, 0
             for route, depart, arrive, leave in self._schedule(itinerary):
                 toil, done = toil + route.toil, leave
@@ -110,8 +111,8 @@ class Itineraries:
                 row[depart + 1 : depart + 1 + len(leg)] = leg[: size - depart - 1]
                 filled, here = arrive + 1, leg[-1]
             row[filled:] = here
-            finish[index] = done + len(itinerary) + toil / self._system.dt / 2
+            finish[index] = done + len(itinerary) + toil / self.system.dt / 2
         states = at_rest(positions)
-        states[:, 1:-1, 1::2] = (positions[:, 2:] - positions[:, :-2]) / (2 * self._system.dt)
+        states[:, 1:-1, 1::2] = (positions[:, 2:] - positions[:, :-2]) / (2 * self.system.dt)
         states[:, : len(self._prefix)] = self._prefix
         return states, finish

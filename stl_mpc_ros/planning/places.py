@@ -12,6 +12,7 @@ from stl_mpc_ros.planning.roadmap import Roadmap
 from stl_mpc_ros.planning.survey import Occurrence, Survey
 
 _MAX_PLACES_PER_GOAL = 8
+_DEEP_SHARE = 0.99
 _SQUARE = np.indices((21, 21)).reshape(2, -1).T / 20
 
 
@@ -19,23 +20,28 @@ _SQUARE = np.indices((21, 21)).reshape(2, -1).T / 20
 class Place:
     point: Floats
     goal: Occurrence
+    is_deep: bool  # the target margin can be had there
 
 
 def find_places(survey: Survey, origin: Floats) -> tuple[list[Place], Roadmap]:
     """The places, and a roadmap that covers them."""
     judge = Roadmap(survey, origin, np.zeros((0, 2)))
-    options: list[tuple[Occurrence, Floats]] = []
+    options: list[tuple[Occurrence, Floats, float]] = []
     for goal in survey.goals:
         pieces = [_ranked_points(survey, judge, goal, cell, origin) for cell in goal.cells]
         pieces = sorted((piece for piece in pieces if len(piece[0])), key=lambda piece: -piece[1])
-        options += [(goal, points) for points, _ in pieces[:_MAX_PLACES_PER_GOAL]]
-    roadmap = Roadmap(survey, origin, np.array([p[0] for _, p in options]).reshape(-1, 2))
+        options += [(goal, *piece) for piece in pieces[:_MAX_PLACES_PER_GOAL]]
+    ranked = [points for _, points, _ in options]
+    roadmap = Roadmap(survey, origin, np.array([points[0] for points in ranked]).reshape(-1, 2))
     if survey.problem.obstacles and options:
         # A goal may straddle a wall, with its best point on the far side.
-        ends = np.cumsum([len(points) for _, points in options])[:-1]
-        reached = np.split(roadmap.connected(np.concatenate([p for _, p in options])), ends)
-        options = [(goal, p[ok.argmax() :]) for (goal, p), ok in zip(options, reached, strict=True)]
-    return [Place(points[0], goal) for goal, points in options], roadmap
+        ends = np.cumsum([len(points) for points in ranked])[:-1]
+        reached = np.split(roadmap.connected(np.concatenate(ranked)), ends)
+        ranked = [points[ok.argmax() :] for points, ok in zip(ranked, reached, strict=True)]
+    return [
+        Place(points[0], goal, margin >= _DEEP_SHARE * survey.target)
+        for (goal, _, margin), points in zip(options, ranked, strict=True)
+    ], roadmap
 
 
 def _ranked_points(

@@ -139,7 +139,3 @@ class Problem:
         assert isinstance(self.system, DoubleIntegrator)
         inputs = np.r_[self.system.braking(self.start), np.zeros((self.steps, 2))]
         return self.system.rollout(self.start, inputs[: self.steps])
-
-    def with_past(self, past: Floats, future: Floats) -> Floats:
-        """A signal over all times, from its values on `history` and on the steps after now."""
-        return np.concatenate([np.broadcast_to(past, (*future.shape[:-1], len(past))), future], -1)

@@ -56,7 +56,7 @@ class Rater:
     def rate(self, states: Floats, extra_costs: Floats) -> list[Rating]:
         """`states` is (guide, step from now, coordinate)."""
         problem, future = self._problem, np.ascontiguousarray(states[:, 1:])
-        margins = Memo(lambda each: problem.with_past(problem.past[each], each.margin(future)))
+        margins = Memo(lambda each: self._margins(each, future))
         evaluator = Evaluator(
             lambda each: self._merit(each, margins[each]), Semantics.TOTAL, pinned=True
         )
@@ -81,6 +81,12 @@ class Rater:
             unmet = tuple(index for index in short if row[index] >= _UNMET_COST)
             ratings.append(Rating(shortfall, _SHALLOW_COST * narrow, unmet, short))
         return ratings
+
+    def _margins(self, condition: Condition, future: Floats) -> Floats:
+        past = self._problem.past[condition]
+        margins = np.empty((len(future), len(past) + future.shape[1]))
+        margins[:, : len(past)], margins[:, len(past) :] = past, condition.margin(future)
+        return margins
 
     def _merit(self, condition: Condition, margins: Floats) -> Floats:
         cost = self._shallow_costs.get(condition, _SHALLOW_COST)

@@ -91,8 +91,8 @@ class DoubleIntegrator(LinearSystem):
         self.round_speed = round_speed and max_speed is not None
         limit = np.array([math.inf, self.max_speed] * 2)
         super().__init__(
-            np.kron(np.eye(2), [[1, dt], [0, 1]]),
-            np.kron(np.eye(2), [[dt**2 / 2], [dt]]),
+            [[1, dt, 0, 0], [0, 1, 0, 0], [0, 0, 1, dt], [0, 0, 0, 1]],
+            [[dt**2 / 2, 0], [dt, 0], [0, dt**2 / 2], [0, dt]],
             (-max_acceleration, max_acceleration),
             (-limit, limit),
             dt,
@@ -113,6 +113,12 @@ class DoubleIntegrator(LinearSystem):
         shares = np.clip(needed - np.arange(max(1, math.ceil(needed))), 0, 1) / (needed or 1)
         inputs: Floats = 0.0 - shares[:, None] * start[1::2] / self.dt
         return inputs
+
+    def travel_seconds(self, offsets: Floats) -> Floats:
+        """The least time for each of the (..., 2) straight moves, from rest to rest."""
+        distance = np.linalg.norm(offsets, 2 if self.round_speed else np.inf, axis=-1)
+        top = np.minimum(np.sqrt(distance * self.max_acceleration), self.max_speed)
+        return np.asarray(distance / np.maximum(top, 1e-9) + top / self.max_acceleration)
 
     def state_bounds(self, start: Floats, steps: Ints) -> tuple[Floats, Floats]:
         low, high = super().state_bounds(start, steps)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.planning.circuit import Circuit
 from stl_mpc_ros.planning.itinerary import Itineraries, Itinerary, Stop
 from stl_mpc_ros.planning.rating import Rating
 from stl_mpc_ros.planning.rounds import rounds
@@ -16,6 +17,8 @@ from stl_mpc_ros.planning.rounds import rounds
 EASY_PACE = 1.25
 # Below 1 is often possible, since the robot need not stop at a goal's very middle.
 _PACES = (EASY_PACE, 1.0, 0.82, 0.68, 0.55, 0.4)
+_DIRECT_PACES = _PACES[:4]
+_DIRECT_DETOUR = 1.3  # routes longer than this many straight lines may favour another order
 _MOVES_PER_KIND = 40
 _LEAST_GAIN = 1e-6
 _NOTICEABLE_GAIN = 0.01
@@ -44,6 +47,8 @@ class Touring:
 
     def first_tours(self) -> Iterator[Itinerary]:
         """The most leisurely tour that is about as good as any; then those from harder work."""
+        if (direct := self._direct()) is not None:
+            yield self._eased(direct)
         tours = self._hurried(())
         if not self._rating(tours[0][0]).unmet:
             yield self._eased(tours[0][0])
@@ -88,6 +93,20 @@ class Touring:
         tour = self._eased(self._hurried(stops)[0][0])
         self._banned, self._style = (), 0
         return tour
+
+    def _direct(self) -> Itinerary | None:
+        """The circuit, at the easiest pace at which it does all that is asked, if there is one."""
+        if any(place.goal.period for place in self._places):
+            return None
+        circuit = Circuit(self._all, self._rating(()).short, EASY_PACE)
+        order = circuit.order(self._deadline)
+        tours = [tuple(Stop(place, pace) for place in order) for pace in _DIRECT_PACES]
+        for tour, pace, rating in zip(tours, _DIRECT_PACES, self._all.rate(tours), strict=True):
+            if not rating.short:
+                if self._all.seconds(tour) <= _DIRECT_DETOUR * circuit.seconds(order):
+                    return tour
+                return self._descended(tour, pace, self._ordering)
+        return None
 
     def _hurried(self, itinerary: Itinerary) -> list[tuple[Itinerary, float]]:
         """Tours at ever faster paces while that helps, with the paces; the best comes first."""

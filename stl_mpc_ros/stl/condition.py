@@ -38,12 +38,13 @@ class Gate:
 
     def choose(self, planes: Floats, needed: Bools, chosen: Bools) -> None:
         """Mark in `chosen` the half-planes that make the gate's value, where it is needed."""
-        count = self.rows.stop - self.rows.start
         if self.conjunctive:
-            inputs = np.broadcast_to(needed, (count + len(self.gates), len(needed)))
-        else:
-            options = self.options(planes)
-            inputs = needed & (options.argmax(axis=0) == np.arange(len(options))[:, None])
+            chosen[self.rows] = needed
+            for gate in self.gates:
+                gate.choose(planes, needed, chosen)
+            return
+        options, count = self.options(planes), self.rows.stop - self.rows.start
+        inputs = needed & (options.argmax(axis=0) == np.arange(len(options))[:, None])
         chosen[self.rows] = inputs[:count]
         for gate, picked in zip(self.gates, inputs[count:], strict=True):
             if picked.any():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from stl_mpc_ros.errors import InputError
 
@@ -43,7 +44,7 @@ class Formula:
     def operands(self) -> tuple[Formula, ...]:
         return ()
 
-    @property
+    @cached_property
     def length(self) -> float:
         """How far ahead the formula looks: the paper's h."""
         own = self.end if isinstance(self, (Always, Eventually, Until)) else 0

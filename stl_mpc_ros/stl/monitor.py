@@ -190,9 +190,9 @@ def _weakest(
     return _decider(body, first + _first_near(values, np.nanmin(values)), margins, trace)
 
 
-def _first_near(values: Floats, extreme: ArrayLike) -> int:
+def _first_near(values: Floats, extreme: float) -> int:
     """Rounding error must not move a deciding time along a plateau."""
-    return int(np.argmax(np.isclose(values, extreme, rtol=0, atol=TOLERANCE)))
+    return int(np.argmax((values >= extreme - TOLERANCE) & (values <= extreme + TOLERANCE)))
 
 
 def _atom(formula: Formula, state: Floats) -> str:

@@ -71,8 +71,9 @@ class Evaluator:
 
     def at(self, formula: Formula, times: Ints) -> Floats:
         """The value at each of the ascending `times`."""
-        first = int(times[0])
-        return self.over(formula, first, int(times[-1]) - first + 1)[..., times - first]
+        first, count = int(times[0]), int(times[-1] - times[0]) + 1
+        values = self.over(formula, first, count)
+        return values if count == len(times) else values[..., times - first]
 
     def over(self, formula: Formula, first: int, count: int) -> Floats:
         """The value at `count` steps from `first`."""
