@@ -39,12 +39,20 @@ class Literals:
     lead: Floats
 
     @cached_property
+    def plane_keys(self) -> Floats:
+        """A number for each, equal for the same half-plane."""
+        mix = np.sqrt(np.arange(self.weights.shape[1]) + np.pi)
+        return np.asarray((self.weights * mix).sum(axis=1) + self.offset)
+
+    @cached_property
+    def points(self) -> Floats:
+        """A number for each, equal for the same point."""
+        return self.step + self.lead / 3
+
+    @cached_property
     def keys(self) -> Floats:
         """A number for each, equal for the same half-plane at the same point."""
-        mix = np.sqrt(np.arange(self.weights.shape[1]) + np.pi)
-        return np.asarray(
-            (self.weights * mix).sum(axis=1) + self.offset + (self.step + self.lead / 3) * np.e**9
-        )
+        return self.plane_keys + self.points * np.e**9
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,7 +41,7 @@ class Candidate:
     def prices(self) -> Prices:
         return self.program.prices()
 
-    @property
+    @cached_property
     def is_short_of_time(self) -> bool:
         """Whether a faster robot would do better. If not, shapes alone hold this branch back."""
         return bool(
@@ -63,6 +63,13 @@ class Candidate:
 
     def is_as_good_as(self, branch: Branch) -> bool:
         """Whether another branch has every literal that binds here, and so is no better."""
-        binding = self.program.branch.literals.keys[self.prices.of_literals > BINDING_PRICE]
-        averaged = not self.program.problem.worst_case and self.meets_all and len(binding) > 8
-        return not averaged and set(binding.tolist()) <= set(branch.literals.keys.tolist())
+        mine, theirs = self.program.branch.literals, branch.literals
+        binds = self.prices.of_literals > BINDING_PRICE
+        worst_case = self.program.problem.worst_case
+        if not worst_case and self.meets_all and binds.sum() > 8:
+            return False
+        if worst_case and len(set(mine.points[binds])) == 1 and not self.is_short_of_time:
+            # Half-planes that pinch one point leave no more room at any other time.
+            where = (set(theirs.points[theirs.plane_keys == key]) for key in mine.plane_keys[binds])
+            return bool(set.intersection(*where))
+        return set(mine.keys[binds].tolist()) <= set(theirs.keys.tolist())

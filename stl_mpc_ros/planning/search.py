@@ -125,7 +125,10 @@ class Search:
         self._idle += _SETTLED_IMPATIENCE if settled and not promising else 2 if settled else 1
         for _ in range(_MAX_ROUNDS):
             branch = select_branch(self.problem, guide)
-            if branch.fingerprint in self._seen or (parent and parent.is_as_good_as(branch)):
+            known = [parent] if parent else []
+            if settled:
+                known += [each for each in self._elites if not each.is_short_of_time]
+            if branch.fingerprint in self._seen or any(c.is_as_good_as(branch) for c in known):
                 break
             self._seen.add(branch.fingerprint)
             candidate = self._solved(branch, guide, itinerary)
