@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import CONFIG, DATA, box, judged, needs_milp
@@ -6,6 +8,11 @@ from benchmarks.common import best_robustness, loaded
 from benchmarks.random_missions import random_mission
 from benchmarks.steps import field
 from stl_mpc_ros import load_mission, plan
+from stl_mpc_ros.planning.circuit import Circuit
+from stl_mpc_ros.planning.itinerary import Itineraries
+from stl_mpc_ros.planning.mission_problem import problem_from_start
+from stl_mpc_ros.planning.search import Effort, Search
+from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.sim.closed_loop import simulate
 
 WALL = {"wall": {"x": [4, 4.1], "y": [-3, 6]}}
@@ -57,6 +64,35 @@ def test_each_example_is_planned_and_carried_out(path):
 
 def test_twenty_goals_among_obstacles():
     assert plan(loaded(field(goals=20, obstacles=8))).robustness == pytest.approx(0.6, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("formula", "stops"),
+    [
+        ("F[0,60] B & F[0,60] C & F[0,60] D", "DCB"),
+        ("F[0,8] B & F[0,60] C & F[0,60] D", "BCD"),
+        ("F[0,60] (A | C) & F[0,60] D", "DC"),
+    ],
+)
+def test_the_circuit_is_short_and_minds_deadlines(mission, formula, stops):
+    points = {"A": [8, 1], "B": [8, 8], "C": [1, 8], "D": [1, 4]}
+    problem = problem_from_start(mission(formula, regions={"D": box(1, 4)}))
+    itineraries = Itineraries(Survey(problem), problem.history)
+    order = Circuit(itineraries, range(3), pace=1.0).order(deadline=np.inf)
+    assert [itineraries.places[at].point.tolist() for at in order] == [points[s] for s in stops]
+
+
+def test_under_disturbance_no_visit_of_a_patrol_is_barely_made(mission):
+    patrol = mission(
+        "G F[0,10] A & F[0,20] C",
+        regions={"A": box(8, 1, 1), "C": box(1, 4, 1)},
+        robot={"max_speed": 1.0},
+        horizon=60,
+    )
+    problem = replace(problem_from_start(patrol), disturbance=0.1)
+    states = Search(Survey(problem)).run(Effort(4, 30, 40)).trajectory.states[:120]
+    depth = 1 - np.abs(states[:, ::2] - [8, 1]).max(axis=1)
+    assert min(depth[first : first + 21].max() for first in range(100)) >= 0.45
 
 
 def test_a_seed_gives_the_same_plan_again():

@@ -64,7 +64,7 @@ class Course:
         if self._program.elapsed < self._elapsed or self._elapsed >= self._renew_after:
             return Cause.HORIZON
         if self._problem.clearance is None and not self._follow_guard(disturbance):
-            return Cause.HORIZON
+            return Cause.DRIFT
         trajectory = self._program.solve()
         if trajectory is None:
             return Cause.DRIFT

@@ -15,6 +15,7 @@ from stl_mpc_ros.planning.problem import FIRST_TASK_RANK
 from stl_mpc_ros.planning.program import BINDING_PRICE, Prices, Program, Trajectory
 
 _LEAST_GAIN = 1e-3  # share of the value; less is no reason to change the branch
+_GOAL_SHORTFALL_WEIGHT = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,9 @@ class Candidate:
         ranks = [each.rank for each in self.program.problem.requirements]
         size = max(ranks, default=FIRST_TASK_RANK) + 2
         slack = np.bincount(self.program.encoding.slack_rank, self.trajectory.slack, size)
-        return [*slack.tolist(), self.trajectory.guard_shortfall / 2 - self.trajectory.objective]
+        trajectory = self.trajectory
+        risk = trajectory.guard_shortfall / 2 + _GOAL_SHORTFALL_WEIGHT * trajectory.goal_shortfall
+        return [*slack.tolist(), risk - trajectory.objective]
 
     @cached_property
     def meets_all(self) -> bool:

@@ -13,10 +13,13 @@ import numpy as np
 from stl_mpc_ros.planning.itinerary import Itineraries
 
 _LATENESS_WEIGHT = 10.0
+_EFFORT_WEIGHT = 1e-3  # steps per metre along either axis; it only breaks ties
 
 
 class Circuit:
-    def __init__(self, itineraries: Itineraries, requirements: Collection[int], pace: float) -> None:
+    def __init__(
+        self, itineraries: Itineraries, requirements: Collection[int], pace: float
+    ) -> None:
         places, system = itineraries.places, itineraries.system
         self._options: dict[int, list[int]] = {}
         for index, place in sorted(enumerate(places), key=lambda each: each[1].goal.latest):
@@ -27,8 +30,10 @@ class Circuit:
         self._goals = [place.goal for place in places]
         # The last point is the origin.
         points = np.array([*(place.point for place in places), itineraries.origin])
-        self._seconds = system.travel_seconds(points[:, None] - points)
-        self._steps = (self._seconds * pace / system.dt).tolist()
+        offsets = points[:, None] - points
+        self._seconds = system.travel_seconds(offsets)
+        effort = _EFFORT_WEIGHT * np.abs(offsets).sum(axis=-1)
+        self._steps = (self._seconds * pace / system.dt + effort).tolist()
 
     def order(self, deadline: float) -> list[int]:
         """The places to stop at: put in by deadline, then moved and reversed while that helps."""

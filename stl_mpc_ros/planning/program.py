@@ -26,7 +26,8 @@ class Trajectory:
     objective: float  # DSASR or space robustness, of what is not settled
     slack: Floats  # by the encoding's entries; zero for those that have passed
     worst_slack: float
-    guard_shortfall: float  # m, of a firm guard, summed over the terms
+    guard_shortfall: float  # m, of a firm guard, summed over what is held
+    goal_shortfall: float  # the same over the visits ahead
     missed: bool  # a term that has passed since the last solve turned out false
 
 
@@ -101,8 +102,7 @@ class Program:
             float(values[encoding.objective[0]]),
             slack,
             float(slack.max(initial=0.0)),
-            float((self.solver.program.high[encoding.guards] - values[encoding.guards]).sum())
-            * self.wishes.firm_guard,
+            *self._shortfalls(values, ahead),
             missed,
         )
 
@@ -118,6 +118,14 @@ class Program:
             literals,
             np.bincount(steps, literals, size).astype(float),
         )
+
+    def _shortfalls(self, values: Floats, ahead: Bools) -> tuple[float, float]:
+        if not self.wishes.firm_guard:
+            return 0.0, 0.0
+        guards, terms = self.encoding.guards, self.branch.terms
+        short = self.solver.program.high[guards] - values[guards]
+        visits = terms.is_goal & (ahead & ~self.encoding.given_up)[: len(guards)]
+        return float(short[~terms.is_goal].sum()), float(short[visits].sum())
 
     def _by_rank(self, values: Floats, wanted: Bools) -> Floats:
         """Minimise each rank's slack in turn and hold it there; then solve for all the rest."""

@@ -75,8 +75,11 @@ class Search:
     def at_bound(self) -> bool:
         if self.best is None or not self.best.meets_all:
             return False
-        bound = self.survey.bound
-        return self.best.trajectory.objective >= bound - self._tolerance * abs(bound) - 1e-5
+        bound, trajectory = self.survey.bound, self.best.trajectory
+        # An average over many windows hardly shows one visit that is barely made.
+        if trajectory.goal_shortfall > self._tolerance * self.survey.wishes.goal_guard + 1e-5:
+            return False
+        return trajectory.objective >= bound - self._tolerance * abs(bound) - 1e-5
 
     def run(self, effort: Effort) -> Candidate | None:
         """Search, or go on from where the last run stopped."""

@@ -25,7 +25,8 @@ _AMPLE_MARGIN = 1.0  # m; what to ask of a goal that sets no limit of its own
 _CLEARANCE_PER_GOAL_DEPTH = 1.3
 _CLEARANCE_RANGE = (0.3, 1.5)  # m
 _GUARD_PER_DISTURBANCE = 8.0
-_GOAL_GUARD_SHARE = 0.15
+# Of the least goal's depth. A clearance that the user asks for may take more of it.
+_GOAL_GUARD_SHARE, _GOAL_GUARD_SHARE_WITH_CLEARANCE = 0.5, 0.15
 _MILD_GUARD_SHARE = 0.25
 
 
@@ -135,7 +136,8 @@ class Survey:
         if not firm and (problem.obstacles or problem.between_samples or not problem.worst_case):
             guard = _MILD_GUARD_SHARE * clearance
         ample_goal = min(ample, 2 * max(_AMPLE_MARGIN, least))
-        goal_guard = _GOAL_GUARD_SHARE * (least or clearance)
+        share = _GOAL_GUARD_SHARE if problem.clearance is None else _GOAL_GUARD_SHARE_WITH_CLEARANCE
+        goal_guard = share * (least or clearance)
         return Wishes(ceiling, ample_goal, max(clearance - guard, 0), guard, firm, goal_guard)
 
     @cached_property

@@ -91,7 +91,7 @@ class DoubleIntegrator(LinearSystem):
         self.round_speed = round_speed and max_speed is not None
         limit = np.array([math.inf, self.max_speed] * 2)
         super().__init__(
-            [[1, dt, 0, 0], [0, 1, 0, 0], [0, 0, 1, dt], [0, 0, 0, 1]],
+            np.array([[1, dt, 0, 0], [0, 1, 0, 0], [0, 0, 1, dt], [0, 0, 0, 1]]),
             [[dt**2 / 2, 0], [dt, 0], [0, dt**2 / 2], [0, dt]],
             (-max_acceleration, max_acceleration),
             (-limit, limit),

@@ -6,6 +6,7 @@ import enum
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -190,7 +191,7 @@ def _weakest(
     return _decider(body, first + _first_near(values, np.nanmin(values)), margins, trace)
 
 
-def _first_near(values: Floats, extreme: float) -> int:
+def _first_near(values: Floats, extreme: float | np.floating[Any]) -> int:
     """Rounding error must not move a deciding time along a plateau."""
     return int(np.argmax((values >= extreme - TOLERANCE) & (values <= extreme + TOLERANCE)))
 
