@@ -82,6 +82,15 @@ def test_the_circuit_is_short_and_minds_deadlines(mission, formula, stops):
     assert [itineraries.places[at].point.tolist() for at in order] == [points[s] for s in stops]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_deeper_alternative_of_several_stops_is_found(mission, seed):
+    either = mission(
+        "(F[0,8] near & F[12,20] tiny) | (F[0,10] A & G[18,20] B)",
+        regions={"near": box(2, 4), "tiny": box(2, 6, 0.1)},
+    )
+    assert plan(either, seed=seed).average_robustness == pytest.approx(0.5, rel=0.02)
+
+
 def test_under_disturbance_no_visit_of_a_patrol_is_barely_made(mission):
     patrol = mission(
         "G F[0,10] A & F[0,20] C",

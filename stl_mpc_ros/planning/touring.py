@@ -90,9 +90,13 @@ class Touring:
         stops = tuple(
             s._replace(style=self._style) for s in itinerary if s.place not in self._banned
         )
-        tour = self._eased(self._hurried(stops)[0][0])
+        tour, pace = self._hurried(stops)[0]
+        if self._banned and self._rating(tour).unmet:
+            # An alternative that takes several new stops is not found one stop at a time.
+            other = self._hurried(self._by_deadline(pace))[0][0]
+            tour = min(tour, other, key=lambda each: self._rating(each).cost)
         self._banned, self._style = (), 0
-        return tour
+        return self._eased(tour)
 
     def _direct(self) -> Itinerary | None:
         """The circuit, at the easiest pace at which it does all that is asked, if there is one."""
@@ -147,7 +151,7 @@ class Touring:
 
     def _by_deadline(self, pace: float) -> Itinerary:
         order = sorted(range(len(self._places)), key=lambda index: self._places[index].goal.latest)
-        return tuple(Stop(index, pace) for index in order)
+        return tuple(Stop(i, pace, self._style) for i in order if i not in self._banned)
 
     def _descended(self, itinerary: Itinerary, pace: float, kinds: Sequence[_Moves]) -> Itinerary:
         """Take the best move of the first kind that helps, until none does."""
