@@ -44,8 +44,8 @@ def test_the_disturbances_of_the_published_noisy_run_are_survived(solver):
 
 def test_the_case_study_holds_under_noise():
     mission = load_mission(CASE_STUDY)
-    runs = (simulate(mission, disturbance=position_noise(31, seed)) for seed in range(20))
-    assert sum(judged(mission, run).verdict == "satisfied" for run in runs) >= 18
+    runs = (simulate(mission, disturbance=position_noise(31, seed)) for seed in range(200))
+    assert sum(judged(mission, run).verdict == "satisfied" for run in runs) >= 180
 
 
 def test_nothing_moves_before_the_event_and_the_clock_starts_with_it(mission):

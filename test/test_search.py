@@ -111,11 +111,12 @@ def test_a_seed_gives_the_same_plan_again():
     assert np.array_equal(plans[0].states, plans[1].states)
 
 
-def test_with_no_time_the_best_so_far_is_returned_and_nothing_is_claimed():
+@pytest.mark.parametrize(("deadline", "verdict"), [(60, "satisfied"), (40, "violated")])
+def test_with_no_time_the_first_plan_is_returned_and_nothing_is_claimed(deadline, verdict):
     contents = field(goals=20, obstacles=0)
-    contents["tasks"]["tour"]["formula"] = " & ".join(f"F[0,60] goal{i}" for i in range(20))
-    result = plan(loaded(contents), time_limit=1e-3)
-    assert (result.verdict, result.impossible, result.optimal) == ("violated", None, False)
+    contents["tasks"]["tour"]["formula"] = " & ".join(f"F[0,{deadline}] goal{i}" for i in range(20))
+    result = plan(loaded(contents), time_limit=1e-9)
+    assert (result.verdict, result.impossible, result.optimal) == (verdict, None, False)
     assert np.abs(result.inputs).max() <= 1
 
 
