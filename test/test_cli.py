@@ -6,7 +6,7 @@ from PIL import Image
 from support import CASE_STUDY, box, needs_milp
 
 from stl_mpc_ros import InputError
-from stl_mpc_ros.report.output import replacing
+from stl_mpc_ros.traces.output import replacing
 
 
 def test_plan_writes_a_trace_that_obeys_the_dynamics_and_passes_check(cli, tmp_path):

@@ -9,10 +9,10 @@ import pytest
 from support import CASE_STUDY, box, judged, margins
 
 from stl_mpc_ros import Controller, load_mission
-from stl_mpc_ros.control.drives import DriveSettings, Twist
-from stl_mpc_ros.control.frames import Localisation, Odometry, Pose
-from stl_mpc_ros.control.pilot import Pilot
-from stl_mpc_ros.control.service import Service
+from stl_mpc_ros.robot.drives import DriveSettings, Twist
+from stl_mpc_ros.robot.frames import Localisation, Odometry, Pose
+from stl_mpc_ros.robot.pilot import Pilot
+from stl_mpc_ros.robot.service import Service
 from stl_mpc_ros.sim.base import BaseSettings, base_for
 from stl_mpc_ros.sim.piloted import simulate_base
 

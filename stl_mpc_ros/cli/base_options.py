@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from stl_mpc_ros.control.drives import DriveSettings
+from stl_mpc_ros.robot.drives import DriveSettings
 
 _OPTIONS = ("drive", "yaw", "lag", "dead_band", "max_angular_speed", "forward_only")
 

@@ -8,11 +8,11 @@ from stl_mpc_ros.cli.outcome import Outcome, tell
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.assessment import activations, assess
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.report.bag_file import is_bag, read_bag
-from stl_mpc_ros.report.csv_file import read_csv
-from stl_mpc_ros.report.recording import default_max_gap
 from stl_mpc_ros.stl.monitor import Verdict
 from stl_mpc_ros.stl.sampling import conditions
+from stl_mpc_ros.traces.bag_file import is_bag, read_bag
+from stl_mpc_ros.traces.csv_file import read_csv
+from stl_mpc_ros.traces.recording import default_max_gap
 
 _MAX_GAPS_LISTED = 3
 

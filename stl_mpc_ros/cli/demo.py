@@ -14,9 +14,9 @@ from stl_mpc_ros.cli.outcome import Outcome, tell
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.assessment import assess
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.report.recording import default_max_gap
 from stl_mpc_ros.ros.entry import NO_ROS
 from stl_mpc_ros.sim.closed_loop import run_length
+from stl_mpc_ros.traces.recording import default_max_gap
 
 
 def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:

@@ -16,10 +16,10 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError, plain
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.report.csv_file import write_csv
 from stl_mpc_ros.report.summary import as_json, as_table
 from stl_mpc_ros.stl.monitor import Verdict
 from stl_mpc_ros.stl.trace import Trace
+from stl_mpc_ros.traces.csv_file import write_csv
 
 _EXIT_CODES = {Verdict.SATISFIED: 0, Verdict.VIOLATED: 1, Verdict.UNDECIDED: 3}
 

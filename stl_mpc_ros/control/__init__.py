@@ -1,1 +1,1 @@
-"""The receding-horizon controller, and the kinematics that follow its plans."""
+"""The receding-horizon controller and its running tasks, with no clock. Start at controller.py."""

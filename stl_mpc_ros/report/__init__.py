@@ -1,1 +1,1 @@
-"""Verdicts, explanations, pictures and trace files."""
+"""Verdicts as tables, explanations and pictures. Start at summary.py."""

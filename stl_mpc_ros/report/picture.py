@@ -16,9 +16,9 @@ from PIL import Image
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.report.output import replacing
 from stl_mpc_ros.report.panels import COLORS, draw_floor, draw_limits, draw_timeline, literal
 from stl_mpc_ros.stl.trace import Trace
+from stl_mpc_ros.traces.output import replacing
 
 _FRAMES = 80
 _FRAME_MS = 80

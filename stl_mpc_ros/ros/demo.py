@@ -23,12 +23,12 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from stl_mpc_ros.control.readings import odometry_from
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.assessment import Activation, Events, event_steps
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.report.recording import Recording
+from stl_mpc_ros.robot.readings import odometry_from
 from stl_mpc_ros.ros.topics import QUEUE, latched
+from stl_mpc_ros.traces.recording import Recording
 
 _PATIENCE = 60.0  # s of wall time for the nodes to answer
 _EXIT_SECONDS = 5.0

@@ -13,15 +13,15 @@ from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import String
 
-from stl_mpc_ros.control.drives import DriveSettings, Twist
-from stl_mpc_ros.control.follower import Output
-from stl_mpc_ros.control.pilot import Pilot, State
-from stl_mpc_ros.control.readings import frame_of, odometry_from, pose_from, stamp_of
-from stl_mpc_ros.control.state_source import StateSource
-from stl_mpc_ros.control.worker import Worker
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.occupancy import OccupancyMap
+from stl_mpc_ros.robot.drives import DriveSettings, Twist
+from stl_mpc_ros.robot.follower import Output
+from stl_mpc_ros.robot.pilot import Pilot, State
+from stl_mpc_ros.robot.readings import frame_of, odometry_from, pose_from, stamp_of
+from stl_mpc_ros.robot.state_source import StateSource
+from stl_mpc_ros.robot.worker import Worker
 from stl_mpc_ros.ros.conversions import map_from
 from stl_mpc_ros.ros.reporter import Reporter
 from stl_mpc_ros.ros.topics import QUEUE, CommandTopics, is_latched, latched

@@ -9,9 +9,9 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from stl_mpc_ros.control.frames import Pose
 from stl_mpc_ros.control.messages import Visit
 from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.ros.conversions import header, pose_message
 
 _REGION = ColorRGBA(r=0.2, g=0.7, b=0.4, a=1.0)

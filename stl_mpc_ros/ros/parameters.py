@@ -9,8 +9,8 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
-from stl_mpc_ros.control.drives import DRIVES, DriveSettings
 from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.robot.drives import DRIVES, DriveSettings
 
 _INF = float("inf")
 

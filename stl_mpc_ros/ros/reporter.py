@@ -10,8 +10,8 @@ from rclpy.node import Node
 from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
-from stl_mpc_ros.control.service import Reply
 from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.robot.service import Reply
 from stl_mpc_ros.ros.conversions import header, path_message, result_message
 from stl_mpc_ros.ros.markers import Scene
 from stl_mpc_ros.ros.topics import QUEUE, latched

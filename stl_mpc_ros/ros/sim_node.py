@@ -10,8 +10,8 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock as ClockMessage
 
-from stl_mpc_ros.control.frames import Pose
 from stl_mpc_ros.mission.loader import load_mission
+from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.ros import conversions, parameters
 from stl_mpc_ros.ros.topics import QUEUE
 from stl_mpc_ros.sim.base import Base, BaseSettings, base_for

@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stl_mpc_ros.control.drives import DriveSettings, Twist
-from stl_mpc_ros.control.pilot import Pilot
-from stl_mpc_ros.control.service import Reply, Service
 from stl_mpc_ros.mission.assessment import Activation, Events, event_steps
 from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.robot.drives import DriveSettings, Twist
+from stl_mpc_ros.robot.pilot import Pilot
+from stl_mpc_ros.robot.service import Reply, Service
 from stl_mpc_ros.sim.base import Base
 from stl_mpc_ros.sim.closed_loop import Run, run_length
 from stl_mpc_ros.stl.trace import Trace

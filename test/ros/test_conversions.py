@@ -5,9 +5,9 @@ import pytest
 from nav_msgs.msg import OccupancyGrid
 
 from stl_mpc_ros import InputError
-from stl_mpc_ros.control.drives import Twist
-from stl_mpc_ros.control.frames import Odometry, Pose
-from stl_mpc_ros.control.readings import odometry_from
+from stl_mpc_ros.robot.drives import Twist
+from stl_mpc_ros.robot.frames import Odometry, Pose
+from stl_mpc_ros.robot.readings import odometry_from
 from stl_mpc_ros.ros import conversions
 
 

@@ -12,8 +12,8 @@ from std_srvs.srv import Trigger
 from world import World
 
 from stl_mpc_ros import load_mission
-from stl_mpc_ros.control.drives import Twist
-from stl_mpc_ros.control.frames import Pose
+from stl_mpc_ros.robot.drives import Twist
+from stl_mpc_ros.robot.frames import Pose
 
 TRIP = "F[0,12] B & G[0,12] room"
 

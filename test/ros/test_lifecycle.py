@@ -8,7 +8,7 @@ from std_srvs.srv import Trigger
 from support import ROOT
 from world import World
 
-from stl_mpc_ros.control.drives import Twist
+from stl_mpc_ros.robot.drives import Twist
 from stl_mpc_ros.ros.parameters import PLANNER, SIMULATOR
 
 

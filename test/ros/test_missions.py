@@ -16,7 +16,7 @@ from support import CASE_STUDY, ROOT
 from visualization_msgs.msg import MarkerArray
 from world import World
 
-from stl_mpc_ros.control.frames import Pose
+from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.ros.conversions import header
 from stl_mpc_ros.ros.topics import latched
 

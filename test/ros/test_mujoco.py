@@ -6,7 +6,7 @@ import yaml
 from support import CONFIG, box
 from world import World
 
-from stl_mpc_ros.control.frames import Odometry, Pose, yaw_of
+from stl_mpc_ros.robot.frames import Odometry, Pose, yaw_of
 
 mujoco = pytest.importorskip("mujoco")
 

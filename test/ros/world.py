@@ -10,7 +10,7 @@ from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 
 from stl_mpc_ros import load_mission
-from stl_mpc_ros.control.drives import Twist
+from stl_mpc_ros.robot.drives import Twist
 from stl_mpc_ros.ros import conversions
 from stl_mpc_ros.sim.base import BaseSettings, base_for
 

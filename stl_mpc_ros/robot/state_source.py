@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from stl_mpc_ros.control.frames import Localisation, Odometry, Pose
+from stl_mpc_ros.robot.frames import Localisation, Odometry, Pose
 
 _CLOCK_DISAGREEMENT = 2.0  # s
 

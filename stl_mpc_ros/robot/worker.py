@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection
 
-from stl_mpc_ros.control.service import Call, Reply, Service
+from stl_mpc_ros.robot.service import Call, Reply, Service
 
 
 class Worker:

@@ -12,13 +12,13 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
-from stl_mpc_ros.control.drives import DriveSettings
-from stl_mpc_ros.control.follower import Follower, Output, TimedPlan
-from stl_mpc_ros.control.frames import Odometry
-from stl_mpc_ros.control.service import Call, Reply, Submit
 from stl_mpc_ros.mission.assessment import check_event
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.occupancy import OccupancyMap
+from stl_mpc_ros.robot.drives import DriveSettings
+from stl_mpc_ros.robot.follower import Follower, Output, TimedPlan
+from stl_mpc_ros.robot.frames import Odometry
+from stl_mpc_ros.robot.service import Call, Reply, Submit
 
 _ZERO_SECONDS = 0.5  # a base may lose the first zero
 _PLAN_LIFE_PERIODS = 4

@@ -16,9 +16,9 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError, quoted
 from stl_mpc_ros.limits import MAX_NUMBER, MAX_TRACE_BYTES
 from stl_mpc_ros.mission.files import read_text
-from stl_mpc_ros.report.output import replacing
-from stl_mpc_ros.report.recording import Recording
 from stl_mpc_ros.stl.trace import Trace
+from stl_mpc_ros.traces.output import replacing
+from stl_mpc_ros.traces.recording import Recording
 
 _COLUMNS = ("t", "x", "y", "vx", "vy")
 _ALIASES = {"time": "t", "timestamp": "t", "stamp": "t"}

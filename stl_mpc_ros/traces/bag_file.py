@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from stl_mpc_ros.control.frames import Odometry
-from stl_mpc_ros.control.readings import frame_of, odometry_from, pose_from, stamp_of
-from stl_mpc_ros.control.state_source import StateSource
 from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.report.recording import Recording
+from stl_mpc_ros.robot.frames import Odometry
+from stl_mpc_ros.robot.readings import frame_of, odometry_from, pose_from, stamp_of
+from stl_mpc_ros.robot.state_source import StateSource
+from stl_mpc_ros.traces.recording import Recording
 
 _ODOMETRY = "nav_msgs/msg/Odometry"
 _EVENT = "std_msgs/msg/String"

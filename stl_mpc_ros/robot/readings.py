@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from stl_mpc_ros.control.frames import Odometry, Pose, yaw_of
+from stl_mpc_ros.robot.frames import Odometry, Pose, yaw_of
 
 
 def stamp_of(message: Any, received: float) -> float:

@@ -6,8 +6,8 @@ import cmath
 import math
 from dataclasses import dataclass, replace
 
-from stl_mpc_ros.control.frames import Pose, wrapped
 from stl_mpc_ros.mission.model import Robot
+from stl_mpc_ros.robot.frames import Pose, wrapped
 
 DRIVES = ("holonomic", "differential")
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from stl_mpc_ros.control.drives import DriveSettings, Twist, drive_for, within_box
-from stl_mpc_ros.control.frames import Odometry
 from stl_mpc_ros.control.messages import Command
 from stl_mpc_ros.mission.model import Robot
+from stl_mpc_ros.robot.drives import DriveSettings, Twist, drive_for, within_box
+from stl_mpc_ros.robot.frames import Odometry
 
 _POSITION_GAIN = 1.2  # 1/s
 _VELOCITY_GAIN = 0.5
