@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.stl.monitor import Verdict
@@ -18,6 +19,13 @@ class TaskResult:
     robustness: float
     margins: Mapping[str, float]  # by obligation
     first_step: int  # when the task started, in states that the controller had been given
+    clearance: float = math.inf  # m; the least gap to an obstacle while it ran
+    reason: str = ""  # the fault that ended it or spoilt its verdict
+
+    def spoilt(self, reason: str) -> TaskResult:
+        """After a fault, what seemed to be satisfied is not known to be."""
+        verdict = Verdict.of_all([self.verdict, Verdict.UNDECIDED])
+        return replace(self, verdict=verdict, reason=self.reason or reason)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,7 @@ from stl_mpc_ros.robot.drives import DriveSettings
 from stl_mpc_ros.robot.follower import Follower, Output, TimedPlan
 from stl_mpc_ros.robot.frames import Odometry
 from stl_mpc_ros.robot.service import Call, Reply, Submit
+from stl_mpc_ros.robot.troubles import Trouble
 
 _ZERO_SECONDS = 0.5  # a base may lose the first zero
 _PLAN_LIFE_PERIODS = 4
@@ -77,6 +78,15 @@ class Pilot:
     def is_silent(self) -> bool:
         return self._zeros_left == 0
 
+    @property
+    def is_still(self) -> bool:
+        """Whether the commands so far have brought the base to rest, whichever kind it takes."""
+        return self._follower.is_still
+
+    @property
+    def troubles(self) -> list[Trouble]:
+        return []
+
     def load(self, mission: Mission) -> None:
         """Take another mission. The old one's tasks are cancelled."""
         self.cancel()
@@ -93,8 +103,13 @@ class Pilot:
         self._events, self._running, self._starts_unasked = [], False, False
         self._forget_plans()
 
+    def abort(self, reason: str) -> None:
+        """For a fault: stop at once, and end all tasks with this reason, none as satisfied."""
+        self.reset()
+        self._calls[-1] = "abort", (reason,)
+
     def reset(self) -> None:
-        """Cancel, and stop at once: the clock or the solver can no longer be trusted."""
+        """Cancel, and stop at once."""
         self.cancel()
         self._follower.halt(self._period)
         self._next_sample = self._last_known = None
@@ -143,8 +158,10 @@ class Pilot:
         self._calls.append(("load", (replace(mission, robot=self._follower.limits),)))
         self._starts_unasked = any(task.event is None for task in mission.tasks)
 
-    def _is_queued(self, name: str) -> bool:
-        return any(call[0] == name for call in self._calls + (self._job.calls if self._job else []))
+    def _is_queued(self, *names: str) -> bool:
+        return any(
+            call[0] in names for call in self._calls + (self._job.calls if self._job else [])
+        )
 
     def _forget_plans(self) -> None:
         self._plan, self._sample_usable = None, False
@@ -204,6 +221,6 @@ class Pilot:
                 self._follower.follow(plan, odometry, now, self._period),
             )
         if not self._running:
-            is_due = self._events or self._starts_unasked or self._is_queued("cancel")
+            is_due = self._events or self._starts_unasked or self._is_queued("cancel", "abort")
             self.state = State.WAITING if is_due else State.IDLE
         return output

@@ -62,7 +62,11 @@ class Service:
         assert self._controller is not None
         self._step += name in ("observe", "step")
         began = time.perf_counter()
-        result = getattr(self._controller, name)(*arguments)
+        result: Any
+        if name == "abort":
+            name, result = "cancel", [each.spoilt(*arguments) for each in self._controller.cancel()]
+        else:
+            result = getattr(self._controller, name)(*arguments)
         if name == "trigger":
             reply.started.append((arguments[0], result))
         elif name == "step":
