@@ -4,6 +4,7 @@ Nothing here uses the package's map code, so that it can catch that code's mista
 trinary maps with no yaw.
 """
 
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -24,12 +25,20 @@ class MapImage:
     def centers(self, mask):
         return self.origin + (np.argwhere(mask)[:, ::-1] - 0.5) * self.resolution
 
-    def least_gap(self, points, radius):
-        """From a disc at each point to the nearest blocked pixel's square."""
-        walls = self.centers(~self.free)
-        nearest = walls[cKDTree(walls).query(points, k=8)[1]]
+    @cached_property
+    def walls(self):
+        return cKDTree(self.centers(~self.free & ndimage.binary_dilation(self.free)))
+
+    def distance(self, points):
+        """From each point to the nearest blocked pixel's square; minus one inside."""
+        nearest = self.walls.data[self.walls.query(points, k=8)[1]]
         beyond = np.maximum(np.abs(points[:, None] - nearest) - self.resolution / 2, 0)
-        return np.linalg.norm(beyond, axis=-1).min() - radius
+        pixels = np.floor((points - self.origin) / self.resolution).astype(int) + 1
+        column, row = np.clip(pixels, 0, np.subtract(self.free.shape[::-1], 1)).T
+        return np.where(self.free[row, column], np.linalg.norm(beyond, axis=-1).min(axis=1), -1.0)
+
+    def least_gap(self, points, radius):
+        return self.distance(points).min() - radius
 
     def mission(self, seed, goals=4, radius=0.2, speed=0.5):
         """Each place is the farthest from those before it, in the largest open part."""

@@ -127,7 +127,7 @@ def test_a_past_violation_does_not_loosen_the_future(mission):
 def test_a_violated_task_carries_on_and_says_what_it_gives_up(mission):
     hopeless = mission("F[0,2] B & F[0,20] A")
     run = simulate(hopeless)
-    assert run.given_up == {"go: F[0,2] B": 0.0}
+    assert run.given_up(judged(hopeless, run)) == {"go: F[0,2] B": 0.0}
     assert margins(judged(hopeless, run))["F[0,20] A"] == pytest.approx(0.5, abs=0.01)
 
 
@@ -135,7 +135,7 @@ def test_of_two_goals_in_conflict_one_is_met(mission):
     torn = mission("F[0,7] A & F[0,7] C")
     run = simulate(torn)
     assert sorted(margins(judged(torn, run)).values())[1] > 0.4
-    assert list(run.given_up.values()) == [0.0]
+    assert list(run.given_up(judged(torn, run)).values()) == [0.0]
 
 
 @pytest.mark.parametrize("winner", ["east", "north"])

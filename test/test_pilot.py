@@ -144,7 +144,10 @@ def test_fault_10_two_centimetres_inside_a_margin(mission, pushed):
     assert 0 < out * PERIOD < 1
     assert gaps[out:].min() >= 0
     assert gaps.min() > -0.03
-    assert bench.results[0][0].verdict == "satisfied"
+    result = bench.results[0][0]
+    assert result.margins["F[0,30] A"] > 0.4
+    assert (result.verdict, result.reason) == ("violated", "the robot touched an obstacle")
+    assert result.clearance == pytest.approx(gaps.min(), abs=0.002)
 
 
 @pytest.mark.parametrize("drive", ["holonomic", "differential"])

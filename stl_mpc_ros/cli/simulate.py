@@ -42,17 +42,23 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
     _, seed, result, outcome = worst
     median, p99, longest = (np.percentile(seconds or [0.0], [50, 99, 100]) * 1e3).tolist()
     low, high = success_interval(satisfied, runs)
+    given_up = result.given_up(outcome.assessment)
     outcome.fields = {
         "step_ms": {"median": median, "p99": p99, "max": longest},
         "runs": runs,
         "satisfied_runs": satisfied,
         "success_interval": [low, high],
         "seed": seed,
-        "given_up": result.given_up,
+        "given_up": given_up,
+        "troubles": result.troubles,
     }
+    outcome.lines += [f"at {time:g} s {text}" for text, time in result.troubles.items()]
+    if result.reduced_share:
+        outcome.lines.append(
+            f"the safety filter reduced {result.reduced_share:.1%} of the commands"
+        )
     outcome.lines += [
-        f"at {time:g} s the plan could not meet '{label}'"
-        for label, time in result.given_up.items()
+        f"at {time:g} s the plan could not meet '{label}'" for label, time in given_up.items()
     ]
     outcome.lines.append(
         f"control step: median {median:.2f} ms, 99th percentile "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -12,14 +12,18 @@ from numpy.typing import ArrayLike
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.control.course import Course
+from stl_mpc_ros.control.giving_up import GivenUp
 from stl_mpc_ros.control.history import History
 from stl_mpc_ros.control.messages import Command, Status, TaskResult
 from stl_mpc_ros.control.replanning import Cause, replan
 from stl_mpc_ros.control.task_run import TaskRun
+from stl_mpc_ros.control.whereabouts import misplacement
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.assessment import check_event
-from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.mission.assessment import clearance as least_gap
+from stl_mpc_ros.mission.model import Mission, Robot, Task
 from stl_mpc_ros.mission.occupancy import OccupancyMap
+from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.mission_problem import mission_problem, system_of
 from stl_mpc_ros.planning.problem import Problem
 from stl_mpc_ros.stl.monitor import Verdict
@@ -45,6 +49,9 @@ class Controller:
         self._results: list[TaskResult] = []
         self._course: Course | None = None
         self._cause = Cause.NONE
+        self._given_up: dict[str, GivenUp] = {}
+        self._fault = ""
+        self._gaps_until = 0  # the step through which the runs know their clearance
         self._map_changed = False
         self._ceiling = math.inf
         self._planned_until = 0  # the step at which the plan for all-time tasks ends
@@ -65,29 +72,38 @@ class Controller:
         self._pending += started
         return tuple(task.name for task in started)
 
-    def step(self, state: ArrayLike, commanded: ArrayLike | None = None) -> Command:
+    def step(
+        self, state: ArrayLike, commanded: ArrayLike | None = None, clearance: float | None = None
+    ) -> Command:
         """Take the state (x, vx, y, vy), and decide the acceleration for the next period.
 
         For a base that lags, `commanded` is the velocity (vx, vy) that it is catching up with.
         The plan then starts from that, and the monitor still judges the state as measured.
+        `clearance` is the least gap to an obstacle since the last state, if it was measured.
         """
-        self.observe(state, commanded)
+        self.observe(state, commanded, clearance)
         self._steer()
         results, self._results = tuple(self._results), []
         active = tuple(self._runs)
         if self._course is None:
             inputs = self._system.braking(self._state)
             states = self._system.rollout(self._state, inputs)
-            return Command(inputs[0], states, inputs, active, results=results)
-        plan, unmet = self._course.trajectory, self._course.unmet()
+            return Command(inputs[0], states, inputs, active, results=results, fault=self._fault)
+        plan, lost = self._course.trajectory, self._given_up
+        unmet = tuple(dict.fromkeys([*lost, *self._course.unmet()]))
+        slack = max([plan.worst_slack, *(each.miss for each in lost.values())])
         # Copies, since a caller may well add noise to a planned state in place.
         states, inputs = plan.states.copy(), plan.inputs.copy()
-        return Command(inputs[0], states, inputs, active, plan.worst_slack, unmet, results)
+        return Command(inputs[0], states, inputs, active, slack, unmet, results)
 
-    def observe(self, state: ArrayLike, commanded: ArrayLike | None = None) -> None:
+    def observe(
+        self, state: ArrayLike, commanded: ArrayLike | None = None, clearance: float | None = None
+    ) -> None:
         """Let a period pass without solving: for a caller that has fallen behind its clock."""
         state = _checked(state)
         self._history.append(state)
+        if clearance is not None:
+            self._note_clearance(clearance)
         if commanded is not None:
             state = state.copy()
             state[1::2] = commanded
@@ -110,22 +126,22 @@ class Controller:
     def cancel(self) -> tuple[TaskResult, ...]:
         """End all tasks, and give their results as they stand. The next command brakes."""
         history, runs = self._history, self._runs.values()
-        results = (*self._results, *(run.result(history.trace(), history.first) for run in runs))
+        self._note_clearance()
+        ended = (run.told(run.result(history.trace(), history.first)) for run in runs)
+        results = (*self._results, *ended)
         self._runs, self._pending, self._results, self._course = {}, [], [], None
         return results
 
     def set_map(self, grid: OccupancyMap | None) -> None:
         """Use this map from the next step on, which checks the plan against it and repairs it."""
-        self.mission = replace(self.mission, map=grid)
+        self._note_clearance()
+        self.mission, self._given_up = replace(self.mission, map=grid), {}
         self._cause, self._map_changed = max(self._cause, Cause.DRIFT), True
         self._next_search = 0
 
     def set_max_acceleration(self, limit: float) -> None:
         """For a base that turns out weaker than its mission says."""
-        self.mission = replace(
-            self.mission, robot=replace(self.mission.robot, max_acceleration=limit)
-        )
-        self._system, self._cause = system_of(self.mission), Cause.CHANGE
+        self._set_robot(replace(self.mission.robot, max_acceleration=limit))
 
     def status(self) -> Status:
         if self._course is None or not self._runs:
@@ -138,8 +154,27 @@ class Controller:
     def _disturbance(self) -> float:
         return max(math.sqrt(self._squared_disturbance), self.mission.robot.tracking_error)
 
+    def _set_robot(self, robot: Robot) -> None:
+        self.mission = replace(self.mission, robot=robot)
+        self._system, self._cause = system_of(self.mission), Cause.CHANGE
+
+    def _note_clearance(self, measured: float | None = None) -> None:
+        """Bring the runs' clearance up to now. Worked out for many steps at once, it is cheap."""
+        since, self._gaps_until = self._gaps_until, self._history.now
+        if not self._runs or since == self._history.now:
+            return
+        if measured is None:
+            gap = least_gap(self.mission.obstacles, self._history.path_since(since))
+            measured = math.inf if gap is None else gap.distance
+        for run in self._runs.values():
+            had_touched, run.clearance = run.has_touched, min(run.clearance, measured)
+            if run.has_touched and not had_touched:
+                self._cause = max(self._cause, Cause.DRIFT)
+
     def _start(self, task: Task) -> None:
+        self._note_clearance()
         run = self._runs[task.name] = TaskRun(task, self._history.now)
+        run.clearance = float(self.mission.obstacles.clearance(self._state[::2]))
         self._cause, self._ceiling = Cause.CHANGE, math.inf
         if run.end == run.start:
             self._end_if_over(run)
@@ -155,13 +190,14 @@ class Controller:
                 return
         result = run.result(history.trace(), history.first)
         if not early or result.verdict is Verdict.SATISFIED:
-            self._results.append(result)
+            self._note_clearance()
+            self._results.append(run.told(result))
             del self._runs[name]
             self._cause, self._ceiling = max(self._cause, Cause.HORIZON), math.inf
 
     def _steer(self) -> None:
         # Should a solve raise, the next step starts afresh.
-        cause, self._cause = self._cause, Cause.CHANGE
+        cause, self._cause, self._fault = self._cause, Cause.CHANGE, ""
         if not self._runs and self._brakes_clear():
             self._course, cause = None, Cause.NONE
         elif self._course is None:
@@ -182,15 +218,24 @@ class Controller:
 
     def _replan(self, cause: Cause) -> None:
         history, now = self._history, self._history.now
+        self._note_clearance()
+        self._check_whereabouts()
         trace = history.trace()
         folded = (run.fold(trace, history.first) for run in self._runs.values() if run.endless)
         self._results += filter(None, folded)
         assignments = [run.assignment(history.first) for run in self._runs.values()]
         history.forget_before(min((run.oldest_step for run in self._runs.values()), default=now))
+        if self._fault:
+            self._course = None
+            return
         steps, renew_after = self._horizon()
+        # A goal that is put off must not keep the robot from standing still as its tasks end.
+        rest_by = steps if renew_after == math.inf else math.inf
+        is_ending = rest_by <= self._steps_to_rest(self._state)
 
-        def pose(given_up: Collection[str]) -> Problem:
-            problem = mission_problem(self.mission, assignments, trace, steps, given_up)
+        def pose(given_up: Mapping[str, GivenUp]) -> Problem:
+            delays = {label: None if is_ending else each.delay for label, each in given_up.items()}
+            problem = mission_problem(self.mission, assignments, trace, steps, delays)
             return replace(
                 problem,
                 ceiling=self._ceiling,
@@ -201,17 +246,50 @@ class Controller:
 
         previous = self._course.remainder(self._state, self._map_changed) if self._course else None
         may_search = now >= self._next_search
-        best = replan(pose, previous, cause, may_search, self._seed + now)
-        self._map_changed = False
-        self._course = None if best is None else Course(best, renew_after)
-        if self._course is not None and self._ceiling == renew_after == math.inf:
-            self._ceiling = self._course.hold_ceiling()
+        best, self._given_up = replan(
+            pose, previous, self._still_given_up(cause), cause, may_search, self._seed + now
+        )
+        self._map_changed, self._course = False, None
+        if best is not None:
+            self._course = Course(best, min(renew_after, self._steps_to_let_go(best, rest_by)))
+            if self._ceiling == renew_after == math.inf:
+                self._ceiling = self._course.hold_ceiling()
         # What cannot be met is not searched for again at every step.
         if best is not None and best.meets_all:
             self._next_search = self._search_pause = 0
         elif may_search:
             self._search_pause = min(2 * self._search_pause + 1, _MAX_SEARCH_PAUSE)
             self._next_search = now + self._search_pause
+
+    def _check_whereabouts(self) -> None:
+        runs = self._runs.values()
+        unplaced = [run.task for run in runs if not run.is_placed]
+        self._fault = misplacement(self._state[::2], self.mission.obstacles, unplaced)
+        for run in runs:
+            run.is_placed |= not self._fault
+            run.fault = run.fault or self._fault
+
+    def _still_given_up(self, cause: Cause) -> dict[str, GivenUp]:
+        if cause is Cause.CHANGE:
+            return {}
+        now, runs = self._history.now, self._runs
+        return {k: v for k, v in self._given_up.items() if v.expires > now and v.task in runs}
+
+    def _steps_to_let_go(self, plan: Candidate, rest_by: float) -> float:
+        """Until a goal that is put off is lost, or the robot must begin to brake."""
+        requirements, now = plan.program.problem.requirements, self._history.now
+        postponed = [self._given_up[each.label] for each in requirements if each.postponed]
+        if not postponed:
+            return math.inf
+        states = enumerate(plan.trajectory.states)
+        late = (step for step, state in states if step + self._steps_to_rest(state) >= rest_by)
+        ends = (each.due if each.expires == math.inf else each.expires for each in postponed)
+        return min(next(late, math.inf), min(ends) - now)
+
+    def _steps_to_rest(self, state: Floats) -> float:
+        """With some to spare."""
+        system = self._system
+        return 2 + float(np.hypot(*state[1::2])) / (system.max_acceleration * system.dt)
 
     def _horizon(self) -> tuple[int, float]:
         """How many steps to plan, and after how many of them an all-time task needs more."""

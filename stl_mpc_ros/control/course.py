@@ -12,8 +12,10 @@ from stl_mpc_ros.control.messages import Visit
 from stl_mpc_ros.control.replanning import Cause, Previous
 from stl_mpc_ros.planning.branch import NO_REQUIREMENT
 from stl_mpc_ros.planning.candidate import Candidate
-from stl_mpc_ros.planning.problem import OBSTACLE_RANK
+from stl_mpc_ros.planning.problem import REST_RANK
 from stl_mpc_ros.planning.survey import guard_against
+
+KEEPING_CLEAR, ENDING_AT_REST = "keeping clear of obstacles", "ending at rest"
 
 _SPOILT_SHARE = 0.7  # of the objective that the branch began with
 _SLACK_GROWTH = 1.2
@@ -63,7 +65,8 @@ class Course:
         """Solve from the latest state, and say whether the branch must be replaced."""
         if self._program.elapsed < self._elapsed or self._elapsed >= self._renew_after:
             return Cause.HORIZON
-        if self._problem.clearance is None and not self._follow_guard(disturbance):
+        guards = self._problem.clearance is None and self._problem.requirements
+        if guards and not self._follow_guard(disturbance):
             return Cause.DRIFT
         trajectory = self._program.solve()
         if trajectory is None:
@@ -78,9 +81,8 @@ class Course:
         states = np.r_[[state], states[min(self._elapsed - self._solved_at + 1, len(states) - 1) :]]
         steps = (each.step - self._elapsed for each in self._program.branch.witnesses)
         keep = max((step for step in steps if 0 < step <= len(states) // 2), default=0)
-        given_up = [each.label for each in self._problem.requirements if each.given_up]
         corridors = None if map_changed else self._corridors
-        return Previous(states, corridors, keep, given_up if self.trajectory.worst_slack else ())
+        return Previous(states, corridors, keep)
 
     def unmet(self) -> tuple[str, ...]:
         if not self.trajectory.worst_slack:
@@ -90,18 +92,19 @@ class Course:
             index = encoding.slack_requirement[entry]
             if index != NO_REQUIREMENT:
                 labels.append(self._problem.requirements[index].label)
-            elif encoding.slack_rank[entry] == OBSTACLE_RANK:
-                labels.append("keeping clear of obstacles")
-            else:
-                labels.append("ending at rest")
+            elif encoding.slack_rank[entry] == REST_RANK:
+                labels.append(ENDING_AT_REST)
+            elif self.trajectory.slack[entry] > self._problem.least_gap + self._problem.margin:
+                labels.append(KEEPING_CLEAR)
         return tuple(dict.fromkeys(labels))
 
     def visits(self) -> tuple[Visit, ...]:
         """The next visit to each goal."""
         dt, visits = self._problem.system.dt, {}
         for witness in sorted(self._program.branch.witnesses, key=lambda each: each.step):
-            key = self._problem.requirements[witness.requirement].task, str(witness.goal)
-            if witness.step > self._elapsed and key not in visits:
+            requirement = self._problem.requirements[witness.requirement]
+            key = requirement.task, str(witness.goal)
+            if witness.step > self._elapsed and key not in visits and not requirement.postponed:
                 x, y = self.trajectory.states[witness.step - self._solved_at, ::2].tolist()
                 planned, due = ((step - self._elapsed) * dt for step in (witness.step, witness.due))
                 visits[key] = Visit(*key, (x, y), planned, due)

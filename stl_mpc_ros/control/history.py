@@ -27,6 +27,10 @@ class History:
             del self._states[: step - self.first]
             self.first = step
 
+    def path_since(self, step: int) -> Trace:
+        """From that step through now, with the path between the samples."""
+        return curved_trace(self._dt, np.array(self._states[max(step - self.first, 0) :]))
+
     def trace(self, future: Floats | None = None) -> Trace:
         """From step `first` through now, and on through the states `future`."""
         states = np.array(self._states) if future is None else np.r_[self._states, future]

@@ -39,6 +39,7 @@ class Command:
     slack: float = 0.0  # by how much the plan misses what it misses most
     given_up: tuple[str, ...] = ()  # "task: obligation" for each one that the plan does not meet
     results: tuple[TaskResult, ...] = ()  # since the last command
+    fault: str = ""  # why the robot stands still although tasks are running
 
 
 @dataclass(frozen=True)

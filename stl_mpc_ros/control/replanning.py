@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Callable, Collection
+import itertools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.control.giving_up import GivenUp, loser, plainly_lost
 from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.guide import Guide
 from stl_mpc_ros.planning.problem import Problem
@@ -18,12 +20,12 @@ from stl_mpc_ros.stl.condition import Condition
 
 _FIRST_SECONDS, _LATER_SECONDS = 10.0, 2.0
 _REPAIR_TRIES = 6
+_GLANCE = Effort(patience=0, persistence=4)
 _FIRST_EFFORT = Effort(patience=40, persistence=80, most=150)
 _LATER_EFFORT = Effort(patience=4, persistence=30, most=40)
 # A branch in use is kept down to this share of the bound, so that the robot does not dither.
 _KEEP_TOLERANCE = 0.3
 _EXTEND_TOLERANCE = 0.1
-_HOPELESS_SHARE = 0.1  # of the wanted clearance: a goal missed by more is given up
 
 
 class Cause(enum.IntEnum):
@@ -42,38 +44,50 @@ class Previous:
     states: Floats
     corridors: Condition | None
     keep: int  # steps of it to stand by, when it is extended
-    given_up: Collection[str]
 
 
 def replan(
-    pose: Callable[[Collection[str]], Problem],
+    pose: Callable[[Mapping[str, GivenUp]], Problem],
     previous: Previous | None,
+    given_up: Mapping[str, GivenUp],
     cause: Cause,
     may_search: bool,
     seed: int,
-) -> Candidate | None:
-    """`pose` gives the problem with some obligations given up."""
+) -> tuple[Candidate | None, dict[str, GivenUp]]:
+    """The plan, and all that it gives up. `pose` gives the problem with so much given up."""
+    given_up = dict(given_up)
     if previous is not None and cause < Cause.CHANGE:
-        kept = _kept(Survey(pose(previous.given_up)), previous, cause, may_search, seed)
+        kept = _kept(Survey(pose(given_up)), previous, cause, may_search, seed)
         if kept is not None:
-            return kept
+            return kept, given_up
     effort, seconds = (
         (_FIRST_EFFORT, _FIRST_SECONDS)
         if cause is Cause.CHANGE
         else (_LATER_EFFORT, _LATER_SECONDS)
     )
-    given_up: list[str] = []
-    while True:
-        search = Search(Survey(pose(given_up)), seed, seconds / (1 + len(given_up)) ** 2)
-        if previous is not None and (given_up or len(previous.states) > search.problem.steps):
+    for attempt in itertools.count(1):
+        search = Search(Survey(pose(given_up)), seed, seconds / attempt**2)
+        if previous is not None and len(previous.states) > search.problem.steps:
             search.consider(_guide(search, previous))
-        best = search.best if search.at_bound else search.run(effort)
-        best = best if _is_a_graze(search) else search.refine()
-        loser = None if best is None else _loser(best, search.survey)
-        if best is None or loser is None:
-            return best
-        given_up.append(loser)
-        effort, previous = _LATER_EFFORT, Previous(best.guide.states, best.guide.corridors, 0, ())
+        lost = {} if search.at_bound else _search(search, effort)
+        if not lost:
+            break
+        given_up |= {label: each.after(given_up.get(label)) for label, each in lost.items()}
+        # The plan that was short of time is no guide to one at an ordinary pace.
+        effort, previous = _LATER_EFFORT, None
+    return search.best, given_up
+
+
+def _search(search: Search, effort: Effort) -> dict[str, GivenUp]:
+    """Run it, and say what must be given up."""
+    search.run(_GLANCE)
+    if lost := plainly_lost(search):
+        return lost
+    if not search.at_bound:
+        search.run(effort)
+    if not _is_a_graze(search):
+        search.refine()
+    return loser(search)
 
 
 def _kept(
@@ -111,34 +125,13 @@ def _is_a_graze(search: Search) -> bool:
     if search.best is None:
         return False
     program, problem = search.best.program, search.problem
-    failing = np.flatnonzero(search.best.trajectory.slack * ~program.encoding.given_up)
+    failing = np.flatnonzero(search.best.trajectory.slack)
     terms = program.branch.terms
     if not len(failing) or failing.max() >= len(terms.slot) or terms.is_goal[failing].any():
         return False
     moving = np.count_nonzero(np.abs(problem.braking_states[:, 1::2]).max(axis=1) > 1e-9)
     stop = problem.braking_states[: moving + 2]
     held = [each.condition for each in search.survey.held if each.certain and each.earliest <= 1]
-    margins = [problem.obstacles.clearance(stop[:, ::2]), *(each.margin(stop) for each in held)]
+    gaps = problem.obstacles.clearance(stop[:, ::2]) - problem.least_gap
+    margins = [gaps, *(each.margin(stop) for each in held)]
     return bool(terms.last[failing].max() <= 2 * moving + 3 and np.min(margins) < 0)
-
-
-def _loser(candidate: Candidate, survey: Survey) -> str | None:
-    """The obligation to give up, so that the others are met well instead of all being missed."""
-    problem, terms = survey.problem, candidate.program.branch.terms
-    slack = candidate.trajectory.slack[: len(terms.slot)]
-    rivals = [
-        i
-        for i in np.unique(terms.requirement[terms.is_goal])
-        if not problem.requirements[i].given_up
-    ]
-    misses = [
-        (problem.requirements[i].rank, slack[terms.is_goal & (terms.requirement == i)].max(), i)
-        for i in rivals
-    ]
-    misses = [miss for miss in misses if miss[1] > 0]
-    if len(rivals) < 2 or not misses:
-        return None
-    _, worst, index = max(misses)
-    if len(misses) == 1 and worst < _HOPELESS_SHARE * survey.wishes.clearance:
-        return None
-    return problem.requirements[int(index)].label

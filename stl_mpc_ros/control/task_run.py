@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.mission.model import Task
 from stl_mpc_ros.planning.requirements import Assignment
+from stl_mpc_ros.stl.condition import TOLERANCE
 from stl_mpc_ros.stl.monitor import Finding, Verdict, judge
 from stl_mpc_ros.stl.sampling import Obligation, Specification
 from stl_mpc_ros.stl.trace import Trace
@@ -24,19 +26,39 @@ class TaskRun:
         # Each obligation that can still change, and the step from which it is yet to be judged.
         self._live = dict.fromkeys(task.specification.obligations, start)
         self._margins = dict.fromkeys(task.specification.obligations, math.nan)
-        self._was_broken = self._ever_broken = False
+        self._was_broken = self._ever_broken = self._had_touched = False
+        self.clearance = math.inf  # m; the least gap to an obstacle so far
+        self.fault = ""  # that kept the robot from carrying it out
+        self.is_placed = False  # the robot has been where the task can hold
 
     @property
     def oldest_step(self) -> int:
         """No state before this one is needed again."""
         return min(self._live.values())
 
+    @property
+    def has_touched(self) -> bool:
+        return self.clearance < -TOLERANCE
+
     def assignment(self, first: int) -> Assignment:
         live = Specification(tuple(self._live))
         return Assignment(self.task.name, live, self.start - first, self.task.priority)
 
     def result(self, trace: Trace, first: int) -> TaskResult:
+        """Of the formula alone."""
         return self._result(self._findings(trace, first))
+
+    def told(self, result: TaskResult) -> TaskResult:
+        """The result with what else befell the robot. No contact goes with "satisfied"."""
+        result = replace(result, clearance=self.clearance, reason=self.fault)
+        if not self.has_touched:
+            return result
+        return replace(
+            result,
+            verdict=Verdict.VIOLATED,
+            robustness=float(np.fmin(result.robustness, self.clearance)),
+            reason=self.fault or "the robot touched an obstacle",
+        )
 
     def fold(self, trace: Trace, first: int) -> TaskResult | None:
         """Reduce an all-time task's settled past to its margins. Gives a result if it has just
@@ -53,9 +75,10 @@ class TaskRun:
             else:
                 del self._live[obligation]
         broken = any(finding.verdict is Verdict.VIOLATED for finding in findings)
-        is_news, self._was_broken = broken and not self._was_broken, broken
+        is_news = (broken and not self._was_broken) or self.has_touched > self._had_touched
+        self._was_broken, self._had_touched = broken, self.has_touched
         self._ever_broken |= broken
-        return result if is_news else None
+        return self.told(result) if is_news else None
 
     def _findings(self, trace: Trace, first: int) -> list[Finding]:
         return [

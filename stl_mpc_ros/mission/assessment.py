@@ -8,14 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.mission.obstacles import Obstacles
+from stl_mpc_ros.mission.occupancy import OccupancyMap
+from stl_mpc_ros.mission.shapes import Shape
 from stl_mpc_ros.stl.condition import TOLERANCE
 from stl_mpc_ros.stl.monitor import Judgement, Verdict, judge
 from stl_mpc_ros.stl.trace import Trace
 
 Events = Sequence[tuple[str, float]]  # each one's name, and its time in s
+
+_FINE_PROBES = np.arange(32) / 32
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class Activation:
     start: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Clearance:
     """The closest that the robot's rim came to an obstacle."""
 
@@ -34,6 +39,7 @@ class Clearance:
     time: float
     obstacle: str
     verdict: Verdict
+    by_step: Floats  # the least gap from each sample to the next
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,20 @@ class Assessment:
         """All the runs of one task, or of every task, together."""
         chosen = (judgement for run, judgement in self.runs if name in (None, run.task.name))
         return Judgement(tuple(finding for each in chosen for finding in each.findings))
+
+    def clearance_of(self, name: str) -> float:
+        """The least gap to an obstacle during the runs of one task."""
+        if self.clearance is None:
+            return math.inf
+        gaps = self.clearance.by_step
+        spans = (
+            gaps[run.start :][
+                : None if run.task.specification.endless else max(run.task.specification.steps, 1)
+            ]
+            for run, _ in self.runs
+            if run.task.name == name
+        )
+        return min(float(span.min(initial=math.inf)) for span in spans)
 
     @property
     def verdict(self) -> Verdict:
@@ -61,9 +81,8 @@ class Assessment:
 
 
 def assess(mission: Mission, trace: Trace, activations: Iterable[Activation]) -> Assessment:
-    if not mission.between_samples:
-        trace = Trace(trace.dt, trace.states)
-    runs = tuple((each, judge(each.task.specification, trace, each.start)) for each in activations)
+    judged = trace if mission.between_samples else Trace(trace.dt, trace.states)
+    runs = tuple((each, judge(each.task.specification, judged, each.start)) for each in activations)
     return Assessment(runs, clearance(mission.obstacles, trace))
 
 
@@ -71,15 +90,31 @@ def clearance(obstacles: Obstacles, trace: Trace) -> Clearance | None:
     if not obstacles:
         return None
     path, per_step = trace.path()
-    gaps = obstacles.gaps(path[:, ::2])
-    table = np.array(list(gaps.values()))
+    points, names = path[:, ::2], list(obstacles.by_name)
+    table = np.array(
+        [_gaps_along(points, each, obstacles.radius) for each in obstacles.by_name.values()]
+    )
     known = np.where(np.isnan(table), math.inf, table)
     obstacle, index = np.unravel_index(known.argmin(), known.shape)
     distance = float(known.min())
     verdict = Verdict.UNDECIDED if np.isnan(table).any() else Verdict.SATISFIED
     if distance < -TOLERANCE:
         verdict = Verdict.VIOLATED
-    return Clearance(distance, int(index) * trace.dt / per_step, list(gaps)[obstacle], verdict)
+    least = known.min(axis=0)
+    by_step = np.minimum.reduceat(least, np.arange(0, len(least), per_step))
+    by_step[:-1] = np.minimum(by_step[:-1], least[per_step::per_step])
+    return Clearance(distance, int(index) * trace.dt / per_step, names[obstacle], verdict, by_step)
+
+
+def _gaps_along(points: Floats, obstacle: Shape | OccupancyMap, radius: float) -> Floats:
+    """The gap at each point, or on the way to the next if a thin wall may lie between them."""
+    gaps, moves = obstacle.distance(points) - radius, np.diff(points, axis=0)
+    unproved = np.flatnonzero(gaps[:-1] + gaps[1:] < np.linalg.norm(moves, axis=1))
+    unproved = unproved[gaps[unproved] >= 0]
+    if len(unproved):
+        between = points[unproved, None] + _FINE_PROBES[:, None] * moves[unproved, None]
+        gaps[unproved] = obstacle.distance(between).min(axis=1) - radius
+    return gaps
 
 
 def check_event(mission: Mission, name: str) -> None:

@@ -27,6 +27,7 @@ class Robot:
     start: tuple[float, float] | None = None  # m
     round_speed: bool = False  # max_speed bounds the magnitude, as on a differential drive
     tracking_error: float = 0.0  # m by which the base is expected to miss each step
+    margin: float = 0.001  # m of gap below which a passage is closed to it
 
     def within(self, max_acceleration: float, max_speed: float, radius: float = 0.0) -> Robot:
         """With the stricter of each limit."""

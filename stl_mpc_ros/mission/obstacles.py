@@ -21,12 +21,13 @@ class Obstacles:
     def __bool__(self) -> bool:
         return bool(self.shapes) or self.map is not None
 
+    @property
+    def by_name(self) -> dict[str, Shape | OccupancyMap]:
+        return {**self.shapes, **({} if self.map is None else {"the map's walls": self.map})}
+
     def gaps(self, points: Floats) -> dict[str, Floats]:
         """The gap in metres from the robot's rim at (..., 2) points to each obstacle, by name."""
-        gaps = {name: shape.distance(points) - self.radius for name, shape in self.shapes.items()}
-        if self.map is not None:
-            gaps["the map's walls"] = self.map.distance(points) - self.radius
-        return gaps
+        return {name: each.distance(points) - self.radius for name, each in self.by_name.items()}
 
     def clearance(self, points: Floats) -> Floats:
         """The gap to the nearest obstacle: negative on contact, infinite with none."""

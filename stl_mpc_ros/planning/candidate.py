@@ -35,10 +35,9 @@ class Candidate:
         risk = trajectory.guard_shortfall / 2 + _GOAL_SHORTFALL_WEIGHT * trajectory.goal_shortfall
         return [*slack.tolist(), risk - trajectory.objective]
 
-    @cached_property
+    @property
     def meets_all(self) -> bool:
-        """All but what has been given up."""
-        return not self.trajectory.slack[~self.program.encoding.given_up].any()
+        return not self.trajectory.worst_slack
 
     @cached_property
     def prices(self) -> Prices:

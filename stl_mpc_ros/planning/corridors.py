@@ -7,6 +7,7 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.mission.occupancy import OccupancyMap
 from stl_mpc_ros.mission.shapes import half_plane
+from stl_mpc_ros.planning.geometry import resampled
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Formula, all_of, any_of
 
@@ -16,18 +17,11 @@ _LEEWAY = 0.3  # of the clearance at hand, by which a spine may stray from the p
 
 
 def corridors_along(path: Floats, grid: OccupancyMap, radius: float) -> Condition:
-    path = _resampled(path, 2 * grid.resolution)
+    path = resampled(path, 2 * grid.resolution)
     leeway = np.maximum(_LEEWAY * (grid.rough_distance(path) - radius), grid.resolution / 4)
     joints = _joints(path, leeway)
     spines = zip(path[joints[:-1]], path[joints[1:]], strict=True)
     return Condition(any_of(_corridor(start, end, grid, radius) for start, end in spines))
-
-
-def _resampled(path: Floats, spacing: float) -> Floats:
-    """The path's own points, and more between those that are far apart."""
-    along = np.r_[0.0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum()]
-    at = np.r_[np.union1d(along, np.arange(0, along[-1], spacing)), along[-1]]
-    return np.column_stack([np.interp(at, along, axis) for axis in path.T])
 
 
 def _joints(path: Floats, leeway: Floats) -> list[int]:

@@ -33,9 +33,12 @@ class ExactResult:
     objective: float | None = None
 
 
-def solve_exactly(survey: Survey, keep_out: Condition | None, seconds: float) -> ExactResult:
-    """The best plan that meets every requirement and `keep_out`. A map plays no part."""
-    model = MixedIntegerModel(survey, keep_out)
+def solve_exactly(
+    survey: Survey, keep_out: Condition | None, seconds: float, gaps: Floats | float = 0.0
+) -> ExactResult:
+    """The best plan that meets every requirement and `keep_out` by each step's gap. A map plays
+    no part."""
+    model = MixedIntegerModel(survey, keep_out, gaps)
     solution = solver_for(model.program).solve(seconds)
     if solution.values is None:
         return ExactResult(solution.status)
@@ -51,7 +54,9 @@ class MixedIntegerModel:
     is the objective itself.
     """
 
-    def __init__(self, survey: Survey, keep_out: Condition | None) -> None:
+    def __init__(
+        self, survey: Survey, keep_out: Condition | None, gaps: Floats | float = 0.0
+    ) -> None:
         self._survey, self._problem = survey, survey.problem
         self._builder = builder = Builder()
         problem = survey.problem
@@ -79,8 +84,8 @@ class MixedIntegerModel:
                 problem.now + np.arange(problem.steps),
                 np.full(problem.steps, self._one),
             )
-            points = _ARC if problem.between_samples else _ARC[-1:]
-            self._encode_gate(keep_out, keep_out.gate, times, always, None, points)
+            points = _ARC if problem.obstacles else _ARC[-1:]
+            self._encode_gate(keep_out, keep_out.gate, times, always, None, points, gaps)
         if problem.end_at_rest:
             builder.add(builder.rows(2, 0.0, 0.0), self.motion.states[-1, 1::2], 1.0)
         self.program = builder.finish()
@@ -164,17 +169,18 @@ class MixedIntegerModel:
         active: Ints,
         values: Ints | None,
         points: tuple[tuple[int, float], ...],
+        gaps: Floats | float = 0.0,
     ) -> None:
         builder, problem, count = self._builder, self._problem, len(condition.offsets[gate.rows])
         inputs = np.broadcast_to(active[:, None], (len(times), count + len(gate.gates)))
         if not gate.conjunctive:
             inputs = self._choice(active, inputs.shape[1])
         for index, child in enumerate(gate.gates, count):
-            self._encode_gate(condition, child, times, inputs[:, index], values, points)
+            self._encode_gate(condition, child, times, inputs[:, index], values, points, gaps)
         least = np.c_[
             condition.planes(problem.history), self._survey.plane_ranges(condition)[0][:, 1:]
         ]
-        floor = _STRICT_MARGIN * condition.strict[gate.rows]
+        floor = _STRICT_MARGIN * condition.strict[gate.rows] + np.reshape(gaps, (-1, 1))
         for later, lead in points:
             at = times + later
             lowest = least[gate.rows, at].T

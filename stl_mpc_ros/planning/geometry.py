@@ -44,6 +44,19 @@ def best_margin(condition: Condition, points: Floats) -> Floats:
     return condition.gate.combine(planes)
 
 
+def distance_outside(condition: Condition, point: Floats) -> float:
+    """At least so many metres lie between the point and any at which the condition can hold."""
+    slope = float(np.linalg.norm(condition.weights[:, ::2], axis=1).max())
+    return -float(best_margin(condition, point[None])[0]) / slope if slope else 0.0
+
+
+def resampled(path: Floats, spacing: float) -> Floats:
+    """The path's own points, and more between those that are far apart."""
+    along = np.r_[0.0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum()]
+    at = np.r_[np.union1d(along, np.arange(0, along[-1], spacing)), along[-1]]
+    return np.column_stack([np.interp(at, along, axis) for axis in path.T])
+
+
 @functools.lru_cache(maxsize=1024)
 def deepest(
     condition: Condition, cell: tuple[int, ...], within: tuple[Condition, ...] = ()

@@ -27,8 +27,6 @@ _MILD_GUARD_REWARD = 0.15
 _SLACK_COST = 2e4  # for the last rank; each rank above costs more
 _RANK_RATIO = 4.0
 _MAX_RANK_RATIO = 256.0
-_GIVEN_UP_SLACK_COST = 0.3
-_GIVEN_UP_REWARD_SHARE = 0.1
 
 _EXCESS, _MARGIN, _GUARD, _SLACK = range(4)
 
@@ -99,15 +97,11 @@ class Encoding:
         self.slack_rank = entries(terms.rank, REST_RANK)
         self.slack_step = entries(terms.last, problem.steps)
         self.slack_requirement = entries(terms.requirement, NO_REQUIREMENT)
-        self.given_up = np.array([*(r.given_up for r in problem.requirements), False])[
-            self.slack_requirement
-        ]
         ranks, level = np.unique(self.slack_rank, return_inverse=True)
         price = _SLACK_COST * np.minimum(
             _RANK_RATIO ** np.arange(len(ranks))[::-1], _MAX_RANK_RATIO
         )
-        cost = np.where(self.given_up, _GIVEN_UP_SLACK_COST, price[level])
-        self.slack = builder.columns(len(level), cost=cost)
+        self.slack = builder.columns(len(level), cost=price[level])
         self.worst_slack = builder.columns(len(ranks) * even, cost=50 * price if even else 0.0)
         if even:
             rows = builder.rows(len(level), low=0.0)
@@ -121,9 +115,9 @@ class Encoding:
         self._parts = np.full((branch.slot_count, 4), -1)
         self._parts[terms.slot, _SLACK] = self.slack[:count]
 
-        given_up, dt = self.given_up[:count], self._problem.system.dt
+        dt = self._problem.system.dt
         reward = np.where(terms.is_goal, wishes.goal_reward, wishes.clearance_reward * dt)
-        reward *= terms.share * np.where(given_up, _GIVEN_UP_REWARD_SHARE, 1.0)
+        reward *= terms.share
         wanted = np.where(terms.is_goal, wishes.goal_margin, wishes.clearance)
         self._parts[terms.slot, _MARGIN] = builder.columns(count, high=wanted, cost=-reward)
         self.guards: Ints = np.zeros(0, dtype=int)
@@ -131,7 +125,6 @@ class Encoding:
             reward = np.where(terms.is_goal, 0.0, _MILD_GUARD_REWARD)
             if wishes.firm_guard:
                 reward = np.where(terms.is_goal, _GOAL_GUARD_REWARD, _HELD_GUARD_REWARD)
-            reward[given_up] = 0.0
             self.guards = builder.columns(count, high=self.guard_sizes(wishes), cost=-reward)
             self._parts[terms.slot, _GUARD] = self.guards
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_HORIZON_STEPS
@@ -13,6 +14,8 @@ from stl_mpc_ros.planning.problem import Problem
 from stl_mpc_ros.planning.requirements import Assignment, open_requirements
 from stl_mpc_ros.planning.system import DoubleIntegrator
 from stl_mpc_ros.stl.trace import Trace
+
+LEAST_GAP = 0.05  # m from the robot's rim to any obstacle
 
 
 def system_of(mission: Mission) -> DoubleIntegrator:
@@ -44,11 +47,18 @@ def mission_problem(
     assignments: Sequence[Assignment],
     trace: Trace,
     steps: int,
-    given_up: Collection[str] = (),
+    delays: Mapping[str, int | None] | None = None,
 ) -> Problem:
-    """The problem over the next `steps`, from the end of the trace."""
+    """The problem over the next `steps`, from the end of the trace; longer if `delays` put
+    goals off."""
     system, steps = system_of(mission), max(1, steps)
-    history, requirements = open_requirements(assignments, trace, steps, given_up)
+    history, requirements = open_requirements(assignments, trace, steps, delays)
+    ends = (
+        int(r.times[-1] + r.body.length) - len(history) + 1 for r in requirements if r.postponed
+    )
+    steps = max([steps, *ends])
+    robot = mission.robot
+    least_gap = LEAST_GAP if mission.clearance is None else min(LEAST_GAP, mission.clearance)
     endless = any(each.specification.endless for each in assignments)
     rests = mission.end_at_rest or endless
     braking = 0
@@ -65,6 +75,8 @@ def mission_problem(
         between_samples=mission.between_samples,
         end_at_rest=rests or bool(mission.obstacles),
         rest_is_caution=endless or not mission.end_at_rest,
-        obstacles=mission.obstacles,
+        obstacles=replace(mission.obstacles, radius=robot.radius + robot.margin),
+        margin=robot.margin,
+        least_gap=max(least_gap - robot.margin, 0.0),
         clearance=mission.clearance,
     )

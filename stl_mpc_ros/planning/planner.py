@@ -10,9 +10,10 @@ from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.obstacles import Obstacles
 from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.exact import solve_exactly
+from stl_mpc_ros.planning.gaps import gaps_from_start
 from stl_mpc_ros.planning.problem import MAX_FINE_STEPS, Problem
 from stl_mpc_ros.planning.program import Program
-from stl_mpc_ros.planning.proofs import cut_off, out_of_reach
+from stl_mpc_ros.planning.proofs import cut_off, in_contact, out_of_reach
 from stl_mpc_ros.planning.search import Effort, Search
 from stl_mpc_ros.planning.solvers import Status, solves_mixed_integer
 from stl_mpc_ros.planning.survey import Survey
@@ -50,7 +51,20 @@ def solve(
     search = Search(survey, seed, seconds / 2)
     best = search.run(Effort(persistence=_TRIES_BEFORE_PROOF))
     if not _meets_all(best):
-        proof = out_of_reach(survey) or cut_off(survey)
+        unreachable = cut_off(survey)
+        proof = (
+            in_contact(problem) or out_of_reach(survey) or next(iter(unreachable.values()), None)
+        )
+        if unreachable:
+            # To come near a goal that no path leads to would only be to press against its wall.
+            kept = tuple(r for i, r in enumerate(problem.requirements) if i not in unreachable)
+            rest = solve(
+                replace(problem, requirements=kept),
+                False,
+                max(deadline - time.monotonic(), 0.0),
+                seed,
+            )
+            return replace(rest, optimal=False, impossible=proof)
         if proof is None:
             search.run(Effort())
             best = search.refine()
@@ -89,9 +103,10 @@ def _exactly(
     if size <= _MAX_EXACT_SIZE and problem.steps <= MAX_FINE_STEPS:
         # A map is no union of a few half-planes: the exact mode stays in the search's corridors.
         corridors = None if best is None else best.guide.corridors
-        limits = [each.body for each in (problem.keep_out, corridors) if each is not None]
-        keep_out = Condition(all_of(limits)) if limits else None
-        result = solve_exactly(survey, keep_out, deadline - time.monotonic())
+        limits = [each for each in (problem.keep_out, corridors) if each is not None]
+        keep_out = Condition(all_of(each.body for each in limits)) if limits else None
+        gaps = gaps_from_start(problem, limits) if limits else 0.0
+        result = solve_exactly(survey, keep_out, deadline - time.monotonic(), gaps)
         status = result.status
         if result.states is not None:
             search.consider(replace(search.guide_along(result.states), corridors=corridors))
@@ -104,13 +119,16 @@ def _exactly(
 
 
 def _stays_infeasible(problem: Problem, deadline: float) -> bool:
-    """Control points, moved faces and corridors err on the safe side. A proof must do without."""
+    """Control points, moved faces, gaps and corridors are cautious. A proof must do without."""
     obstacles = problem.obstacles
     if not (
         problem.between_samples or obstacles or (problem.end_at_rest and problem.rest_is_caution)
     ):
         return True
-    loose = [shape.loose_keep_out(obstacles.radius) for shape in obstacles.shapes.values()]
+    loose = [
+        shape.loose_keep_out(obstacles.radius - problem.margin)
+        for shape in obstacles.shapes.values()
+    ]
     relaxed = replace(
         problem,
         between_samples=False,

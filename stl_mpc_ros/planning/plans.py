@@ -16,6 +16,7 @@ from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.planning.mission_problem import check_horizon, problem_from_start
 from stl_mpc_ros.planning.planner import DEFAULT_TIME_LIMIT, Solved, solve
 from stl_mpc_ros.planning.problem import Problem
+from stl_mpc_ros.planning.proofs import IN_CONTACT
 from stl_mpc_ros.planning.requirements import Assignment, open_requirements
 from stl_mpc_ros.planning.system import LinearSystem
 from stl_mpc_ros.stl.formula import Formula
@@ -103,9 +104,7 @@ def _plan(
     proof, met = solved.impossible, assessment.verdict is Verdict.SATISFIED
     if at_start is not None and at_start.verdict is Verdict.VIOLATED:
         broken = [f for f in at_start.of_task().findings if f.verdict is Verdict.VIOLATED]
-        proof = "the robot starts in contact with an obstacle"
-        if broken:
-            proof = f"'{broken[0].obligation.text}' is false from the start"
+        proof = f"'{broken[0].obligation.text}' is false from the start" if broken else IN_CONTACT
     return Plan(
         solved.states[: steps + 1],
         solved.inputs[:steps],

@@ -42,7 +42,7 @@ class Requirement:
     first_instance: int = 0  # where that G's window opens, be it closed by now
     settled_sum: float = 0.0  # of the G's closed instances, which still count in its average
     settled_count: int = 0
-    given_up: bool = False  # wanted, but after all else, and out of the objective
+    postponed: bool = False  # it was given up, and these are no longer its own deadlines
 
     @property
     def label(self) -> str:
@@ -76,6 +76,8 @@ class Problem:
     end_at_rest: bool = False
     rest_is_caution: bool = False  # the mission does not ask for it, so no proof may lean on it
     obstacles: Obstacles = field(default_factory=lambda: Obstacles({}, None, 0.0))
+    margin: float = 0.0  # m of the obstacles' radius that are not the robot's own
+    least_gap: float = 0.0  # m beyond that radius, kept wherever a passage allows
     clearance: float | None = None  # m; asked for by the user, and worth goal margin
     disturbance: float = 0.0  # m a step, as measured; sets that clearance where none is asked
     ceiling: float = math.inf  # more robustness than this is of no use

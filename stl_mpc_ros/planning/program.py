@@ -90,8 +90,8 @@ class Program:
         loose = values[encoding.slack] > SLACK_TOLERANCE
         missed = bool((loose & ~ahead & (encoding.slack_step > self._solved_at)).any())
         self._solved_at = self.elapsed
-        if ranked and (loose & ahead & ~encoding.given_up).any():
-            values = self._by_rank(values, ahead & ~encoding.given_up)
+        if ranked and (loose & ahead).any():
+            values = self._by_rank(values, ahead)
             loose = values[encoding.slack] > SLACK_TOLERANCE
         self._values = values
         slack = values[encoding.slack] * (loose & ahead)
@@ -124,7 +124,7 @@ class Program:
             return 0.0, 0.0
         guards, terms = self.encoding.guards, self.branch.terms
         short = self.solver.program.high[guards] - values[guards]
-        visits = terms.is_goal & (ahead & ~self.encoding.given_up)[: len(guards)]
+        visits = terms.is_goal & ahead[: len(guards)]
         return float(short[~terms.is_goal].sum()), float(short[visits].sum())
 
     def _by_rank(self, values: Floats, wanted: Bools) -> Floats:

@@ -11,10 +11,13 @@ from scipy import ndimage
 from stl_mpc_ros.arrays import Bools, Floats
 from stl_mpc_ros.planning.geometry import best_margin, corners
 from stl_mpc_ros.planning.lattice import Lattice, sampled
+from stl_mpc_ros.planning.problem import Problem
 from stl_mpc_ros.planning.survey import Occurrence, Survey
 from stl_mpc_ros.planning.system import DoubleIntegrator
 from stl_mpc_ros.stl.condition import TOLERANCE, Condition
 from stl_mpc_ros.stl.robustness import Semantics
+
+IN_CONTACT = "the robot starts in contact with an obstacle"
 
 _POINTS = 250_000
 
@@ -31,19 +34,28 @@ def out_of_reach(survey: Survey) -> str | None:
     return None
 
 
-def cut_off(survey: Survey) -> str | None:
-    """A requirement that needs a goal inside an obstacle, or one with no free path to it."""
-    problem = survey.problem
+def in_contact(problem: Problem) -> str | None:
+    touches = (
+        problem.obstacles
+        and problem.obstacles.clearance(problem.start[::2]) < -problem.margin - TOLERANCE
+    )
+    return IN_CONTACT if touches else None
+
+
+def cut_off(survey: Survey) -> dict[int, str]:
+    """The requirements that need a goal inside an obstacle, or one with no free path to it: the
+    index of each, and the proof."""
+    problem, proofs = survey.problem, {}
     if not isinstance(problem.system, DoubleIntegrator) or not survey.goals:
-        return None
+        return {}
     cells = _Cells(survey)
     reasons = {goal: reason for goal in survey.goals if (reason := cells.obstruction(goal))}
     limits = survey.bounds(Semantics.SPACE, {goal.condition: -1.0 for goal in reasons})
     for index, (requirement, limit) in enumerate(zip(problem.requirements, limits, strict=True)):
         causes = [reason for goal, reason in reasons.items() if goal.requirement == index]
         if causes and limit < 0:
-            return f"'{requirement.label}' cannot be met: {', and '.join(causes)}"
-    return None
+            proofs[index] = f"'{requirement.label}' cannot be met: {', and '.join(causes)}"
+    return proofs
 
 
 class _Cells:
@@ -78,18 +90,20 @@ class _Cells:
             self._keep(lambda points: grid.rough_distance(points) - obstacles.radius)
         for each in obstacles.shapes.values():
             self._keep(lambda points, each=each: each.distance(points) - obstacles.radius)  # type: ignore[misc]
+        clear = self._free.copy()
         for condition in held:
             self._free = self._may_hold(condition, self._free)
 
         # Beyond a map all is blocked; beyond a lattice nothing is known, so all is free.
-        ringed = np.pad(self._free.reshape(shape), 1, constant_values=grid is None)
-        labels = ndimage.label(ringed, np.ones((3, 3)))[0]
+        # What is held only at the samples can be jumped, and an obstacle never.
+        passable = self._free if problem.between_samples else clear
+        ringed = np.pad(passable.reshape(shape), 1, constant_values=grid is None)
+        # Cells that meet only at a corner leave no way through.
+        labels = ndimage.label(ringed)[0]
         inner = labels[1:-1, 1:-1].ravel()
         home = inner[np.abs(self._points - problem.start[::2]).sum(axis=1).argmin()]
-        self._reachable = inner == home if home and problem.between_samples else self._free
-        self._enclosed = grid is not None or (
-            problem.between_samples and home not in (0, labels[0, 0])
-        )
+        self._reachable = (inner == home) & self._free if home else self._free
+        self._enclosed = grid is not None or home not in (0, labels[0, 0])
         self._survey = survey
 
     def obstruction(self, goal: Occurrence) -> str | None:

@@ -38,11 +38,12 @@ class Style:
     shuns: tuple[tuple[float, float], ...] = ()  # points to go around
 
 
+SHORTEST = Style(0.3, 1.0, heeds_loose=False)
 STYLES = (
     Style(1.0, 3.0, heeds_loose=True),
     Style(1.0, 40.0, heeds_loose=True),
     Style(1.0, 3.0, heeds_loose=False),
-    Style(0.3, 1.0, heeds_loose=False),
+    SHORTEST,
     Style(0.5, 1.0, heeds_loose=False, jumps=True),
 )
 
@@ -220,7 +221,8 @@ class Roadmap:
             narrow = np.clip(1 - np.minimum(margin[tails], margin[heads]) / wanted, 0, 1)
             # Two discs of free space that overlap prove the edge free, however thin the wall.
             unproved = np.clip(1 - (margin[tails] + margin[heads]) / lengths, 0, 2)
-            if not self._survey.problem.between_samples:
+            problem = self._survey.problem
+            if not problem.between_samples and not problem.obstacles:
                 unproved = np.clip(unproved - 0.7, 0, 2)
             outside = (unproved > 0) * (0.1 + unproved)
             return style.narrow_cost * narrow**2 + outside_cost * outside

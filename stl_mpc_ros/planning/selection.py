@@ -19,6 +19,7 @@ from stl_mpc_ros.planning.branch import (
     Terms,
     Witness,
 )
+from stl_mpc_ros.planning.gaps import required_gaps
 from stl_mpc_ros.planning.guide import Guide, Preferences
 from stl_mpc_ros.planning.problem import OBSTACLE_RANK, Problem, Requirement
 from stl_mpc_ros.stl.condition import Condition
@@ -90,9 +91,12 @@ class _Selector:
     def branch(self) -> Branch:
         for index, requirement in enumerate(self.problem.requirements):
             self._require(requirement, _Context(index, requirement.rank))
-        for condition in (self.problem.keep_out, self.guide.corridors):
-            if condition is not None:
-                self._avoid(condition)
+        free = [each for each in (self.problem.keep_out, self.guide.corridors) if each is not None]
+        if free:
+            gaps = required_gaps(self.problem, free, self.guide.states)
+            for condition in free:
+                context = _Context(NO_REQUIREMENT, OBSTACLE_RANK)
+                self._add_arcs(condition, np.arange(self.problem.steps), context, gaps)
         links = Links(*self.link_rows.columns(), *self.link_entries.columns())
         terms, literals = Terms(*self.terms.columns()), Literals(*self.literals.columns())
         return Branch(self.knots, self.slot_count, terms, literals, links, tuple(self.witnesses))
@@ -103,8 +107,6 @@ class _Selector:
         values = self._select(requirement.body, times, context)
         if requirement.held:
             self._select_arcs(requirement.body, requirement.arc_times, context)
-        if requirement.given_up:
-            return
         slots, lasts = (np.concatenate(column) for column in zip(*self.scored, strict=True))
         if self.problem.worst_case:
             self._link(
@@ -114,14 +116,6 @@ class _Selector:
         count = len(times) + requirement.settled_count
         objective, row = np.array([OBJECTIVE_SLOT]), np.zeros(len(times), dtype=int)
         self._link(objective, row, values, 1 / count, lasts.max(), requirement.settled_sum / count)
-
-    def _avoid(self, condition: Condition) -> None:
-        context = _Context(NO_REQUIREMENT, OBSTACLE_RANK)
-        times = self.problem.now + np.arange(self.problem.steps)
-        if self.problem.between_samples:
-            self._select_arcs(condition, times, context)
-        else:
-            self._select(condition, times + 1, context)
 
     def _select(self, formula: Formula, times: Ints, context: _Context) -> Ints:
         match formula:
@@ -220,11 +214,16 @@ class _Selector:
         return slots
 
     def _select_arcs(self, body: Formula, times: Ints, context: _Context) -> None:
-        """An arc lies in a half-plane if its three Bezier control points do."""
         condition = continuous_part(body)
         steps = times[times >= self.problem.now] - self.problem.now
-        if not self.problem.between_samples or condition is None or not len(steps):
-            return
+        if self.problem.between_samples and condition is not None and len(steps):
+            self._add_arcs(condition, steps, context)
+
+    def _add_arcs(
+        self, condition: Condition, steps: Ints, context: _Context, gaps: Floats | None = None
+    ) -> None:
+        """An arc lies in a half-plane if its three Bezier control points do. `gaps` are the
+        margins to keep, one for each step from now."""
         chosen = self._chosen(condition, self.preferences.arc_planes[condition], steps)
         firsts, lasts, _ = self._runs(steps + 1, np.roll(chosen, 1, axis=1))
         shares = self._shares(condition, firsts, lasts, context)
@@ -234,9 +233,10 @@ class _Selector:
         # An end point needs no row where a sample, or the arc before, has that row already.
         sampled = self.sampled.get(condition, np.zeros_like(chosen))
         has_start = sampled[:, firsts] | chosen[:, firsts - 1] | (firsts == 0)
-        self._add_literals(condition, new, planes & ~has_start, firsts)
-        self._add_literals(condition, new, planes, firsts, (lasts - firsts) / 2)
-        self._add_literals(condition, new, planes & ~sampled[:, lasts], lasts)
+        kept = None if gaps is None else np.minimum.reduceat(gaps, firsts)
+        self._add_literals(condition, new, planes & ~has_start, firsts, gaps=kept)
+        self._add_literals(condition, new, planes, firsts, (lasts - firsts) / 2, kept)
+        self._add_literals(condition, new, planes & ~sampled[:, lasts], lasts, gaps=kept)
 
     def _chosen(self, condition: Condition, planes: Floats, steps: Ints) -> Bools:
         """Which half-plane is asked for at which step."""
@@ -274,10 +274,18 @@ class _Selector:
         return slots
 
     def _add_literals(
-        self, condition: Condition, slots: Ints, planes: Bools, at: Ints, lead: Floats | None = None
+        self,
+        condition: Condition,
+        slots: Ints,
+        planes: Bools,
+        at: Ints,
+        lead: Floats | None = None,
+        gaps: Floats | None = None,
     ) -> None:
         term, plane = np.nonzero(planes.T)
         offsets = (condition.offsets - STRICT_MARGIN * condition.strict)[plane]
+        if gaps is not None:
+            offsets -= gaps[term]
         leads = 0.0 if lead is None else lead[term]
         self.literals.add(
             len(term), slots[term], condition.weights[plane], offsets, at[term], leads

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -67,7 +67,7 @@ class Survey:
         for index, requirement in enumerate(problem.requirements):
             first, last = (int(time) - problem.now for time in requirement.times[[0, -1]])
             stay = max(last, 0) - max(first, 0)
-            top = Occurrence(_ANY, index, first, last, stay, certain=not requirement.given_up)
+            top = Occurrence(_ANY, index, first, last, stay)
             self.occurrences += [leaf for leaf in _leaves(requirement.body, top) if leaf.latest > 0]
         # What holds from now on shapes the routes. The rest must be travelled to.
         self.held = [each for each in self.occurrences if not each.witnessed]
@@ -101,11 +101,7 @@ class Survey:
         limits = self.limits
         if not self.problem.worst_case:
             limits = self.bounds(Semantics.AVERAGE, self._geometric(jointly=False))
-        requirements = self.problem.requirements
-        scored = (
-            limit for limit, each in zip(limits, requirements, strict=True) if not each.given_up
-        )
-        return min(scored, default=math.inf)
+        return min(limits, default=math.inf)
 
     @cached_property
     def target(self) -> float:
@@ -114,6 +110,8 @@ class Survey:
 
     @cached_property
     def wishes(self) -> Wishes:
+        if not self.problem.requirements:
+            return Wishes(ceiling=0.0, clearance=0.0)  # nothing is worth moving for
         caps = self._geometric(jointly=False)
         depths = [
             caps[goal.condition] for goal in self.goals if 0 < caps[goal.condition] < math.inf
@@ -164,8 +162,9 @@ class Survey:
                     caps[goal.condition] = max(depths)
         return caps
 
-    def bounds(self, semantics: Semantics, caps: dict[Condition, float]) -> list[float]:
-        """Each requirement's value, were every condition at its best, but within its cap."""
+    def bounds(self, semantics: Semantics, caps: Mapping[Condition, float | Floats]) -> list[float]:
+        """Each requirement's value, were every condition at its best, but within its cap: one
+        in all, or one for each step ahead."""
 
         def best(condition: Condition) -> Floats:
             future = condition.gate.combine(self.plane_ranges(condition)[1])[1:]

@@ -120,6 +120,11 @@ class DoubleIntegrator(LinearSystem):
         top = np.minimum(np.sqrt(distance * self.max_acceleration), self.max_speed)
         return np.asarray(distance / np.maximum(top, 1e-9) + top / self.max_acceleration)
 
+    def path_length(self, path: Floats) -> float:
+        """In the measure that the speed limit has."""
+        moves = np.diff(path, axis=0)
+        return float(np.linalg.norm(moves, 2 if self.round_speed else np.inf, axis=-1).sum())
+
     def state_bounds(self, start: Floats, steps: Ints) -> tuple[Floats, Floats]:
         low, high = super().state_bounds(start, steps)
         high[:, 1::2] = self._allowed(self.max_speed, np.abs(start[1::2]), steps[:, None])

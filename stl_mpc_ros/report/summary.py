@@ -7,7 +7,8 @@ from typing import Any
 
 from stl_mpc_ros.errors import plain
 from stl_mpc_ros.mission.assessment import Activation, Assessment
-from stl_mpc_ros.stl.monitor import Finding, Judgement
+from stl_mpc_ros.stl.condition import TOLERANCE
+from stl_mpc_ros.stl.monitor import Finding, Judgement, Verdict
 
 _HEADER = ("task", "obligation", "verdict", "margin", "decided at", "by")
 _MAX_ROWS_PER_TASK = 3  # runs; of more, the table shows the worst
@@ -22,13 +23,12 @@ def as_json(assessment: Assessment) -> dict[str, Any]:
     names = dict.fromkeys(run.task.name for run, _ in assessment.runs)
     summary = _figures(assessment.of_task())
     summary |= {"verdict": assessment.verdict.value, "robustness": finite(assessment.robustness)}
-    summary["tasks"] = {
-        name: _figures(judgement) | {"obligations": [_finding(each) for each in judgement.findings]}
-        for name in names
-        for judgement in [assessment.of_task(name)]
-    }
-    if assessment.clearance is not None:
-        summary["clearance"] = finite(assessment.clearance.distance)
+    summary["tasks"] = {name: _task(assessment, name) for name in names}
+    summary["reason"] = None
+    if (gap := assessment.clearance) is not None:
+        summary["clearance"] = finite(gap.distance)
+        if gap.verdict is Verdict.VIOLATED:
+            summary["reason"] = f"the robot touched {gap.obstacle} at {_time(gap.time)}"
     return summary
 
 
@@ -75,6 +75,15 @@ def shown_runs(assessment: Assessment) -> list[tuple[Activation, Judgement]]:
         )
         shown += sorted(runs[:_MAX_ROWS_PER_TASK], key=lambda each: each[0].start)
     return shown
+
+
+def _task(assessment: Assessment, name: str) -> dict[str, Any]:
+    judgement, gap = assessment.of_task(name), assessment.clearance_of(name)
+    summary = _figures(judgement) | {"clearance": finite(gap)}
+    if gap < -TOLERANCE:
+        summary["verdict"] = Verdict.VIOLATED.value
+        summary["robustness"] = min(gap, judgement.robustness)
+    return summary | {"obligations": [_finding(each) for each in judgement.findings]}
 
 
 def _figures(judgement: Judgement) -> dict[str, Any]:

@@ -14,6 +14,8 @@ DRIVES = ("holonomic", "differential")
 _HEADING_GAIN = 3.0  # 1/s
 _ALIGNED = math.cos(math.radians(40))  # further off, the base turns on the spot
 _REVERSE_HYSTERESIS = 0.3  # rad
+_PLANNED_MARGIN = 0.035  # m; the safety filter lets the robot through no narrower gap
+_ASKEW = 0.1  # sine of twice the yaw; up to it, the reserve covers a turned base
 _CREEP = 0.004  # m/s; too slow to be worth turning for
 
 
@@ -23,6 +25,9 @@ class DriveSettings:
     max_angular_speed: float = 1.5  # rad/s
     allow_reverse: bool = True
     latency: float = 0.1  # s from a command to the motion
+    # The base's own, along each of its own axes. A mission's are along the axes of its frame.
+    max_speed: float = math.inf  # m/s
+    max_acceleration: float = math.inf  # m/s^2
 
 
 @dataclass(frozen=True)
@@ -33,9 +38,13 @@ class Twist:
     turn_rate: float = 0.0
 
 
+def box_size(vector: complex) -> float:
+    return max(abs(vector.real), abs(vector.imag))
+
+
 def within_box(vector: complex, limit: float) -> complex:
     """Shortened, in the same direction, until neither axis exceeds the limit."""
-    size = max(abs(vector.real), abs(vector.imag))
+    size = box_size(vector)
     return vector if size <= limit else vector * (limit / size)
 
 
@@ -44,27 +53,36 @@ class HolonomicDrive:
         self.robot, self._settings = robot, settings
         self.velocity = 0j  # the last one commanded, in the mission's frame
 
-    def planning_limits(self) -> Robot:
+    def planning_limits(self, yaw: float) -> Robot:
         """Those of the robot, less a reserve for feedback."""
-        return self._derated(acceleration=0.9, speed=0.95, tracking_error=0.006)
+        robot, base = self.robot, self._settings
+        if abs(math.sin(2 * yaw)) > _ASKEW:
+            # A diagonal of the mission's frame may then lie along one of the base's axes.
+            robot = robot.within(base.max_acceleration / math.sqrt(2), math.inf)
+            is_binding = base.max_speed < math.sqrt(2) * (robot.max_speed or math.inf)
+            robot = replace(robot, round_speed=is_binding)
+        return _derated(robot, acceleration=0.9, speed=0.95, tracking_error=0.006)
 
-    def halt(self) -> None:
-        self.velocity = 0j
+    def override(self, twist: Twist, pose: Pose) -> None:
+        """This went out in place of the last command, so the next one goes on from it."""
+        self.velocity = twist.velocity * pose.heading
 
-    def command(self, wanted: complex, soon: complex, pose: Pose, period: float) -> Twist:
+    def command(
+        self, wanted: complex, soon: complex, pose: Pose, period: float, lag: float
+    ) -> Twist:
         """`soon` is the velocity that will be wanted a moment later."""
-        change = within_box(wanted, self.robot.max_speed or math.inf) - self.velocity
-        self.velocity += within_box(change, self.robot.max_acceleration * period)
-        return Twist(self.velocity / pose.heading)
+        robot, base = self.robot, self._settings
 
-    def _derated(self, acceleration: float, speed: float, tracking_error: float) -> Robot:
-        robot = self.robot
-        return replace(
-            robot,
-            max_acceleration=robot.max_acceleration * acceleration,
-            max_speed=robot.max_speed and robot.max_speed * speed,
-            tracking_error=tracking_error,
+        def within(vector: complex, of_mission: float, of_base: float) -> complex:
+            return within_box(within_box(vector, of_mission) / pose.heading, of_base) * pose.heading
+
+        change = within(wanted, robot.max_speed or math.inf, base.max_speed) - self.velocity
+        self.velocity += within(
+            change, robot.max_acceleration * period, base.max_acceleration * period
         )
+        if not wanted and abs(self.velocity) < 1e-9:
+            self.velocity = 0j
+        return Twist(within_box(self.velocity / pose.heading, base.max_speed))
 
 
 class DifferentialDrive(HolonomicDrive):
@@ -74,21 +92,24 @@ class DifferentialDrive(HolonomicDrive):
         super().__init__(robot, settings)
         self._speed, self._direction = 0.0, 1
 
-    def planning_limits(self) -> Robot:
+    def planning_limits(self, yaw: float) -> Robot:
         # A diagonal asks for more along the heading than either axis does.
-        robot = self._derated(acceleration=0.8, speed=0.92, tracking_error=0.012)
+        robot = _derated(self.robot, acceleration=0.8, speed=0.92, tracking_error=0.012)
         return replace(robot, round_speed=True)
 
-    def halt(self) -> None:
-        self.velocity, self._speed = 0j, 0.0
+    def override(self, twist: Twist, pose: Pose) -> None:
+        super().override(twist, pose)
+        self._speed = twist.velocity.real
 
-    def command(self, wanted: complex, soon: complex, pose: Pose, period: float) -> Twist:
+    def command(
+        self, wanted: complex, soon: complex, pose: Pose, period: float, lag: float
+    ) -> Twist:
         aim, speed, turn_rate = wanted + soon, 0.0, 0.0
         if abs(aim) > 2 * _CREEP:
             error = self._heading_error(cmath.phase(aim), pose.yaw)
             limit = self._settings.max_angular_speed
-            # With more latency the gain must be lower, or the heading would overshoot.
-            gain = min(_HEADING_GAIN, 0.6 / (self._settings.latency + period))
+            # With more lag the gain must be lower, or the heading would overshoot.
+            gain = min(_HEADING_GAIN, 0.6 / (lag + period))
             turn_rate = min(max(gain * error, -limit), limit)
             along = max(0.0, (wanted / pose.heading).real * self._direction)
             aligned = min(max((math.cos(error) - _ALIGNED) / (0.95 - _ALIGNED), 0.0), 1.0)
@@ -106,6 +127,16 @@ class DifferentialDrive(HolonomicDrive):
             self._direction = -self._direction
             return wrapped(error + math.pi)
         return error
+
+
+def _derated(robot: Robot, acceleration: float, speed: float, tracking_error: float) -> Robot:
+    return replace(
+        robot,
+        max_acceleration=robot.max_acceleration * acceleration,
+        max_speed=robot.max_speed and robot.max_speed * speed,
+        tracking_error=tracking_error,
+        margin=_PLANNED_MARGIN,
+    )
 
 
 def drive_for(robot: Robot, settings: DriveSettings) -> HolonomicDrive:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 from stl_mpc_ros.control.messages import Command
 from stl_mpc_ros.mission.model import Robot
 from stl_mpc_ros.robot.drives import DriveSettings, Twist, drive_for, within_box
-from stl_mpc_ros.robot.frames import Odometry
+from stl_mpc_ros.robot.frames import Odometry, Pose
 
 _POSITION_GAIN = 1.2  # 1/s
 _VELOCITY_GAIN = 0.5
@@ -15,6 +16,7 @@ _DAMPING = 2.0  # 1/s, for a base that takes accelerations
 _PREVIEW = 0.6  # s
 _NORMAL_LAG = 0.35  # s; a base further behind is not just lagging
 _WEAK_RANGE = (0.2, 0.85)  # of the planned acceleration
+_WEAK_SHARE = 0.85  # of what a weak base achieves, that plans may use
 _STILL = 2e-3  # m/s
 
 
@@ -49,17 +51,23 @@ class Follower:
     def __init__(self, robot: Robot, settings: DriveSettings) -> None:
         self._settings = settings
         self._drive = drive_for(robot, settings)
-        self.limits = self._drive.planning_limits()
+        self.lag = settings.latency  # s from a command to the motion
         self._coasting = 0j  # what an acceleration-driven base is doing, by dead reckoning
         self._last_sample: Odometry | None = None
+        self.set_robot(robot)
 
     @property
     def is_still(self) -> bool:
         return not self._drive.velocity and not self._coasting
 
+    @property
+    def acceleration(self) -> float:
+        """The most that the base can be asked for."""
+        return min(self._drive.robot.max_acceleration, self._weakness)
+
     def set_robot(self, robot: Robot) -> None:
-        self._drive.robot = robot
-        self.limits = self._drive.planning_limits()
+        self._drive.robot, self._weakness = robot, math.inf
+        self.limits = self._drive.planning_limits(0.0)
 
     def follow(self, plan: TimedPlan, odometry: Odometry, now: float, period: float) -> Output:
         position, velocity, _ = plan.at(odometry.time)
@@ -69,25 +77,31 @@ class Follower:
             (position - odometry.pose.position) * fresh,
             (velocity - odometry.velocity) * fresh,
         )
-        acts = now + period / 2 + self._settings.latency
+        acts = now + period / 2 + self.lag
         feedback = _POSITION_GAIN * behind + _VELOCITY_GAIN * slow
         wanted, soon = (plan.at(time)[1] + feedback for time in (acts, acts + _PREVIEW))
-        twist = self._drive.command(wanted, soon, odometry.at(now + period / 2).pose, period)
+        pose = odometry.at(now + period / 2).pose
+        twist = self._drive.command(wanted, soon, pose, period, self.lag)
         acceleration = plan.at(now + period / 2)[2] + _DAMPING * slow
         self._coasting = odometry.velocity
         return Output(twist, within_box(acceleration, self._drive.robot.max_acceleration))
 
     def brake(self, odometry: Odometry, now: float, period: float) -> Output:
         """Slow to rest within the limits."""
-        return Output(
-            self._drive.command(0j, 0j, odometry.at(now).pose, period), self._slowing(period)
-        )
+        twist = self._drive.command(0j, 0j, odometry.at(now).pose, period, self.lag)
+        return Output(twist, self._slowing(period))
 
     def halt(self, period: float) -> Output:
         """Zero velocity at once, for a fault."""
-        self._drive.halt()
+        self._drive.override(Twist(), Pose())
         self._last_sample = None
         return Output(Twist(), self._slowing(period))
+
+    def override(self, twist: Twist, odometry: Odometry, period: float) -> Output:
+        """The output that carries out this twist, in place of the last one."""
+        self._drive.override(twist, odometry.pose)
+        change = self._drive.velocity - odometry.velocity
+        return Output(twist, within_box(change / period, self._drive.robot.max_acceleration))
 
     def planning_velocity(self, plan: TimedPlan | None, odometry: Odometry, time: float) -> complex:
         """The velocity to plan from. The measured one lags, and is zero inside a dead band: a
@@ -98,11 +112,20 @@ class Follower:
         return odometry.velocity
 
     def adapt_limits(self, odometry: Odometry) -> bool:
-        """Once a period: lower the limits to what the base achieves, if it keeps falling behind."""
+        """Once a period: fit the limits to the base as it is. True if they have changed."""
+        self._look_for_weakness(odometry)
+        before, limits = self.limits, self._drive.planning_limits(odometry.pose.yaw)
+        # They only ever tighten, so a base that wavers does not change them at every step.
+        limits = limits.within(min(_WEAK_SHARE * self._weakness, before.max_acceleration), math.inf)
+        self.limits = replace(limits, round_speed=limits.round_speed or before.round_speed)
+        return self.limits != before
+
+    def _look_for_weakness(self, odometry: Odometry) -> None:
+        """Note what the base achieves, if it keeps falling behind its commands."""
         before, self._last_sample = self._last_sample, odometry
         if before is None or odometry.time <= before.time:
-            return False
-        heading = odometry.pose.heading if self.limits.round_speed else 1
+            return
+        heading = odometry.pose.heading if self._settings.drive == "differential" else 1
         lack = (self._drive.velocity - odometry.velocity) / heading
         gain = (odometry.velocity - before.velocity) / heading / (odometry.time - before.time)
         lack, gain = max(
@@ -114,10 +137,8 @@ class Follower:
             and _WEAK_RANGE[0] < achieved / planned < _WEAK_RANGE[1]
         )
         # Noisy odometry must not be able to lower the limit again and again.
-        weak = weak and achieved > _WEAK_RANGE[0] * self._drive.robot.max_acceleration
-        if weak:
-            self.limits = replace(self.limits, max_acceleration=0.85 * achieved)
-        return weak
+        if weak and achieved > _WEAK_RANGE[0] * self._drive.robot.max_acceleration:
+            self._weakness = achieved
 
     def _slowing(self, period: float) -> complex:
         acceleration = within_box(-self._coasting / period, self._drive.robot.max_acceleration)

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
+from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.mission.assessment import check_event
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.occupancy import OccupancyMap
@@ -19,7 +20,9 @@ from stl_mpc_ros.robot.drives import DriveSettings
 from stl_mpc_ros.robot.follower import Follower, Output, TimedPlan
 from stl_mpc_ros.robot.frames import Odometry
 from stl_mpc_ros.robot.service import Call, Reply, Submit
-from stl_mpc_ros.robot.troubles import Trouble
+from stl_mpc_ros.robot.supervisor import WRONG_DRIVE, Supervisor
+from stl_mpc_ros.robot.troubles import Level, Trouble
+from stl_mpc_ros.stl.monitor import Verdict
 
 _ZERO_SECONDS = 0.5  # a base may lose the first zero
 _PLAN_LIFE_PERIODS = 4
@@ -32,7 +35,7 @@ class State(str, enum.Enum):
     WAITING = "waiting"  # for the solver, or for the robot's state, with no task running
     RUNNING = "running"
     BRAKING = "braking"  # a task is running, but there is no fresh plan
-    STOPPED = "stopped"  # a task is running, but the robot's state is unknown
+    STOPPED = "stopped"  # a task is running, but the robot's state is unknown or cannot be right
 
 
 @dataclass
@@ -56,7 +59,10 @@ class Pilot:
     ) -> None:
         self._period, self._submit, self._on_reply = period, submit, on_reply
         self._follower = Follower(mission.robot, settings)
+        self.supervisor = Supervisor(mission, settings, period)
         self._job: _Job | None = None
+        self._fault = ""
+        self._started_at: dict[str, float] = {}  # of each running task
         self._calls: list[Call] = []
         self._events: list[str] = []
         self._plan: TimedPlan | None = None
@@ -85,7 +91,8 @@ class Pilot:
 
     @property
     def troubles(self) -> list[Trouble]:
-        return []
+        faults = [Trouble(self._fault, Level.ERROR)] if self._fault else []
+        return faults + self.supervisor.troubles
 
     def load(self, mission: Mission) -> None:
         """Take another mission. The old one's tasks are cancelled."""
@@ -95,6 +102,7 @@ class Pilot:
     def trigger(self, event: str) -> None:
         """Its tasks start with the next sample. Raises InputError for an unknown event."""
         check_event(self.mission, event)
+        self.supervisor.response.is_differential = False  # each run may show it afresh
         if self._events.count(event) < 2:  # the second is there to be logged as ignored
             self._events.append(event)
 
@@ -116,6 +124,7 @@ class Pilot:
 
     def set_map(self, grid: OccupancyMap) -> None:
         self.mission = replace(self.mission, map=grid)
+        self.supervisor.watch(self.mission)
         self._calls = [
             *(call for call in self._calls if call[0] != "set_map"),
             ("set_map", (grid,)),
@@ -124,6 +133,7 @@ class Pilot:
     def tick(self, now: float, odometry: Odometry | None) -> Output | None:
         """The command, or None for silence. `odometry` is None while the state is unknown."""
         self.exchange()
+        self._measure(now, None if self.is_silent else odometry)
         self._last_known = odometry or self._last_known
         has_work = bool(self._events) or self._starts_unasked
         if has_work and odometry is not None and self.is_ready and not self._running:
@@ -155,6 +165,7 @@ class Pilot:
     def _load(self, mission: Mission) -> None:
         self.mission, self._next_sample = mission, None
         self._follower.set_robot(mission.robot)
+        self.supervisor.watch(mission)
         self._calls.append(("load", (replace(mission, robot=self._follower.limits),)))
         self._starts_unasked = any(task.event is None for task in mission.tasks)
 
@@ -168,6 +179,13 @@ class Pilot:
         if self._job is not None:
             self._job.usable = False
 
+    def _measure(self, now: float, odometry: Odometry | None) -> None:
+        response = self.supervisor.response
+        self.supervisor.measure(now, odometry)
+        self._follower.lag = response.lag
+        if self._running and response.is_differential:
+            self.abort(WRONG_DRIVE)
+
     def _sample(self, time: float, odometry: Odometry | None) -> None:
         assert self._last_known is not None
         state, commanded = replace(self._last_known, velocity=0j), 0j
@@ -175,19 +193,28 @@ class Pilot:
             state = odometry.at(time)
             commanded = self._follower.planning_velocity(self._followed(time), odometry, time)
             if self._follower.adapt_limits(odometry):
-                self._calls.append(
-                    ("set_max_acceleration", (self._follower.limits.max_acceleration,))
-                )
+                self._calls.append(("_set_robot", (self._follower.limits,)))
         if odometry is not None or self._running:
             self._running |= bool(self._events) or self._starts_unasked
             self._calls += [("trigger", (event,)) for event in self._events]
             self._events, self._starts_unasked = [], False
-        self._calls.append(("observe", (state.state, [commanded.real, commanded.imag])))
+        measured = state.state, [commanded.real, commanded.imag], self.supervisor.take_clearance()
+        self._calls.append(("observe", measured))
         self._sample_time, self._sample_usable = time, odometry is not None
 
     def _take(self, job: _Job) -> None:
         reply = job.reply.result()
+        if reply.lost:
+            reply.results += [
+                (
+                    TaskResult(task, Verdict.UNDECIDED, math.nan, {}, 0, reason=reply.error),
+                    job.sample_time - start,
+                )
+                for task, start in self._started_at.items()
+            ]
         self._on_reply(reply, job.sample_time)
+        if reply.lost or any(name in ("cancel", "abort") for name, _ in job.calls):
+            self._started_at, self._fault = {}, ""
         if reply.lost:
             self.reset()
             self._calls = []
@@ -195,6 +222,11 @@ class Pilot:
             self.cancel()
         if reply.command is None:
             return
+        self._fault = reply.command.fault
+        started = self._started_at
+        self._started_at = {
+            task: started.get(task, job.sample_time) for task in reply.command.active
+        }
         if job.usable:
             self._plan = TimedPlan(reply.command, job.sample_time, self.mission.dt)
         if not reply.command.active and not self._is_queued("trigger"):
@@ -220,7 +252,18 @@ class Pilot:
                 State.RUNNING,
                 self._follower.follow(plan, odometry, now, self._period),
             )
+        # A robot that is not under our command may well be driven near a wall by someone else.
+        if odometry is not None and (plan is not None or not self.is_silent):
+            output = self._made_safe(output, odometry, now)
+        if self._fault:
+            self.state = State.STOPPED
         if not self._running:
             is_due = self._events or self._starts_unasked or self._is_queued("cancel", "abort")
             self.state = State.WAITING if is_due else State.IDLE
         return output
+
+    def _made_safe(self, output: Output, odometry: Odometry, now: float) -> Output:
+        decision = self.supervisor.limit(output.twist, odometry, now, self._follower.acceleration)
+        if not decision.obstacle:
+            return output
+        return self._follower.override(decision.twist, odometry, self._period)

@@ -63,6 +63,7 @@ class Service:
         self._step += name in ("observe", "step")
         began = time.perf_counter()
         result: Any
+
         if name == "abort":
             name, result = "cancel", [each.spoilt(*arguments) for each in self._controller.cancel()]
         else:

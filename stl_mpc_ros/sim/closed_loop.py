@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.control.controller import Controller
+from stl_mpc_ros.control.course import ENDING_AT_REST, KEEPING_CLEAR
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_RUN_STEPS
-from stl_mpc_ros.mission.assessment import Activation, Events, event_steps
+from stl_mpc_ros.mission.assessment import Activation, Assessment, Events, event_steps
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.planning.mission_problem import system_of
+from stl_mpc_ros.stl.monitor import Verdict
 from stl_mpc_ros.stl.trace import Trace, curved_trace
+
+_MOVING = 0.05  # m/s
 
 # The change to the position after a step, given the step's number and the position.
 Disturbance = Callable[[int, Floats], Floats]
@@ -27,7 +31,23 @@ class Run:
     inputs: Floats  # (step, [ax, ay])
     activations: list[Activation]
     step_seconds: list[float]  # of each control step with a task running
-    given_up: dict[str, float] = field(default_factory=dict)  # when the plan first showed it
+    warnings: dict[str, float]  # what a plan could not meet, and when it first showed
+    troubles: dict[str, float]  # what the node would have reported, and when first
+    reduced_share: float = 0.0  # of the commands, by the safety filter
+
+    def given_up(self, assessment: Assessment) -> dict[str, float]:
+        """The warnings that came true."""
+        unmet = {
+            f"{run.task.name}: {finding.obligation.text}"
+            for run, judgement in assessment.runs
+            for finding in judgement.findings
+            if finding.verdict is not Verdict.SATISFIED
+        }
+        if assessment.clearance is not None and assessment.clearance.verdict is Verdict.VIOLATED:
+            unmet.add(KEEPING_CLEAR)
+        if np.abs(self.trace.states[-1, 1::2]).max() > _MOVING:
+            unmet.add(ENDING_AT_REST)
+        return {label: time for label, time in self.warnings.items() if label in unmet}
 
 
 def position_noise(snr_db: float, seed: int) -> Disturbance:
@@ -64,7 +84,8 @@ def simulate(
     states, inputs = np.tile(mission.start_state(), (steps + 1, 1)), np.zeros((steps, 2))
     activations = [Activation(task, 0) for task in mission.tasks if task.event is None]
     step_seconds: list[float] = []
-    given_up: dict[str, float] = {}
+    warnings: dict[str, float] = {}
+    troubles: dict[str, float] = {}
     for step in range(steps + 1):
         while schedule and schedule[-1][0] == step:
             started = controller.trigger(schedule.pop()[1])
@@ -76,10 +97,14 @@ def simulate(
         if command.active:
             step_seconds.append(time.perf_counter() - began)
         for label in command.given_up:
-            given_up.setdefault(label, step * mission.dt)
+            warnings.setdefault(label, step * mission.dt)
+        if command.fault:
+            troubles.setdefault(command.fault, step * mission.dt)
         inputs[step] = command.acceleration
         states[step + 1] = system.a @ states[step] + system.b @ inputs[step]
         if disturbance is not None:
             states[step + 1, ::2] += disturbance(step, states[step + 1, ::2])
         on_step()
-    return Run(curved_trace(mission.dt, states), inputs, activations, step_seconds, given_up)
+    return Run(
+        curved_trace(mission.dt, states), inputs, activations, step_seconds, warnings, troubles
+    )

@@ -11,7 +11,7 @@ from stl_mpc_ros.mission.assessment import Activation, Events, event_steps
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.drives import DriveSettings, Twist
 from stl_mpc_ros.robot.pilot import Pilot
-from stl_mpc_ros.robot.service import Reply, Service
+from stl_mpc_ros.robot.service import Reply, Service, Submit
 from stl_mpc_ros.sim.base import Base
 from stl_mpc_ros.sim.closed_loop import Run, run_length
 from stl_mpc_ros.stl.trace import Trace
@@ -26,8 +26,10 @@ def simulate_base(
     events: Events | None = None,
     duration: float | None = None,
     on_step: Callable[[], object] = lambda: None,
+    submit: Submit | None = None,
 ) -> Run:
-    """The trace is of the base's true centre, probed at every command."""
+    """The trace is of the base's true centre, probed at every command. `submit` stands in for
+    the controller."""
     steps, tasks = (
         run_length(mission, events, duration),
         {task.name: task for task in mission.tasks},
@@ -35,7 +37,8 @@ def simulate_base(
     ticks = max(2, math.ceil(mission.dt / _COMMAND_PERIOD - 1e-9))
     activations = [Activation(task, 0) for task in mission.tasks if task.event is None]
     step_seconds: list[float] = []
-    given_up: dict[str, float] = {}
+    warnings: dict[str, float] = {}
+    troubles: dict[str, float] = {}
 
     def on_reply(reply: Reply, time: float) -> None:
         if reply.error:
@@ -46,13 +49,12 @@ def simulate_base(
         )
         if reply.command is not None and reply.command.active:
             step_seconds.append(reply.solve_seconds)
-            given_up.update(
-                {label: time for label in reply.command.given_up if label not in given_up}
-            )
+            for label in reply.command.given_up:
+                warnings.setdefault(label, time)
 
-    pilot = Pilot(mission, settings, mission.dt / ticks, Service().submit, on_reply)
+    pilot = Pilot(mission, settings, mission.dt / ticks, submit or Service().submit, on_reply)
     schedule = event_steps(mission, events)[::-1]
-    path = np.empty((steps * ticks + 1, 4))
+    path, commands = np.empty((steps * ticks + 1, 4)), 0
     for tick in range(len(path)):
         now = tick * mission.dt / ticks
         base.advance_to(now)
@@ -61,8 +63,12 @@ def simulate_base(
             pilot.trigger(schedule.pop()[1])
         output = pilot.tick(now, base.truth)
         base.command(output.twist if output else Twist())
+        commands += output is not None
+        for trouble in pilot.troubles:
+            troubles.setdefault(trouble.text, round(now, 2))
         if tick % ticks == ticks - 1:
             on_step()
     trace = Trace(mission.dt, path[::ticks], path[:-1].reshape(steps, ticks, 4)[:, 1:])
     inputs = np.diff(trace.states[:, 1::2], axis=0) / mission.dt
-    return Run(trace, inputs, activations, step_seconds, given_up)
+    reduced = pilot.supervisor.reduced_commands / max(commands, 1)
+    return Run(trace, inputs, activations, step_seconds, warnings, troubles, reduced)

@@ -1,0 +1,129 @@
+"""Chooses the obligation to give up when not all can be met, and what to do about its goal."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.limits import MAX_HORIZON_STEPS
+from stl_mpc_ros.planning.itinerary import Itineraries, Stop
+from stl_mpc_ros.planning.problem import Problem, Requirement
+from stl_mpc_ros.planning.proofs import cut_off
+from stl_mpc_ros.planning.roadmap import SHORTEST
+from stl_mpc_ros.planning.search import Search
+from stl_mpc_ros.planning.survey import Occurrence, Survey
+from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.stl.robustness import Semantics
+
+_HOPELESS_SHARE = 0.1  # of the wanted clearance: a goal missed by more is given up
+_AMPLE_PACE = 1.6  # as a multiple of the least time
+_SHORTCUT = 0.9  # of a route's length; the best path cuts its corners, but by less than this
+
+
+@dataclass(frozen=True)
+class GivenUp:
+    """Steps count from the start of the run."""
+
+    task: str
+    miss: float  # m
+    delay: int | None  # steps by which its goal is put off; None if it is not approached at all
+    due: int  # when it is lost
+    expires: float  # when it is tried again, if it recurs
+
+    def after(self, earlier: GivenUp | None) -> GivenUp:
+        """A goal that fails even when it is put off keeps the figures of its own deadline."""
+        return self if earlier is None else replace(earlier, delay=None)
+
+
+def plainly_lost(search: Search) -> dict[str, GivenUp]:
+    """Those that no search could save: no path leads to their goals, or the path is too long."""
+    survey, misses = search.survey, _misses(search)
+    if not misses:
+        return {}
+    if unreachable := [index for index in cut_off(survey) if index in misses]:
+        return _given_up(search, unreachable, approach=False)
+    routes = Itineraries(survey, search.problem.history[-1:])
+    caps = {goal.condition: _once_there(routes, survey, goal) for goal in survey.goals}
+    bounds = survey.bounds(Semantics.SPACE, caps)
+    return _given_up(search, [index for index in misses if bounds[index] < 0], approach=True)
+
+
+def loser(search: Search) -> dict[str, GivenUp]:
+    """The one to give up, so that the others are met well instead of all being missed."""
+    misses, requirements = _misses(search), search.problem.requirements
+    near_miss = _HOPELESS_SHARE * search.survey.wishes.clearance
+    if not misses or (len(misses) == 1 and max(misses.values()) < near_miss):
+        return {}
+    index = max(misses, key=lambda index: (requirements[index].rank, misses[index]))
+    return _given_up(search, [index], approach=True)
+
+
+def _misses(search: Search) -> dict[int, float]:
+    """By how much the best plan misses each requirement's goals."""
+    if search.best is None:
+        return {}
+    terms = search.best.program.branch.terms
+    slack = search.best.trajectory.slack[: len(terms.slot)]
+    # A place to be at a set time is a goal too, though it stands under a G.
+    appointments = [
+        goal.requirement
+        for goal in search.survey.goals
+        if not goal.witnessed and goal.earliest > 1 and goal.condition.is_convex
+    ]
+    missed = (terms.is_goal | np.isin(terms.requirement, appointments)) & (slack > 0)
+    return {
+        int(index): float(slack[missed & (terms.requirement == index)].max())
+        for index in np.unique(terms.requirement[missed])
+    }
+
+
+def _given_up(search: Search, indices: list[int], approach: bool) -> dict[str, GivenUp]:
+    problem, misses, given_up = search.problem, _misses(search), {}
+    for index in indices:
+        each = problem.requirements[index]
+        due, delay = _steps_left(problem, each), None
+        if approach and not each.postponed:
+            opens = max(int(each.times[0]) - problem.now, 0)
+            delay = max(_ample_steps(search, index) - opens, 1)
+            delay = delay if problem.steps + delay <= MAX_HORIZON_STEPS else None
+        recurs = each.held and not isinstance(each.body, Condition)
+        expires = (
+            problem.clock + due + (delay or 0) if recurs or each.obligation.endless else math.inf
+        )
+        given_up[each.label] = GivenUp(
+            each.task, misses[index], delay, problem.clock + due, expires
+        )
+    return given_up
+
+
+def _steps_left(problem: Problem, requirement: Requirement) -> int:
+    """Until its next deadline, or the end of its stay."""
+    instance = requirement.times[-1 if isinstance(requirement.body, Condition) else 0]
+    return int(instance + requirement.body.length) - problem.now
+
+
+def _ample_steps(search: Search, index: int) -> int:
+    """Enough to serve the other goals, come back, and go to this requirement's at ease."""
+    assert search.best is not None
+    terms = search.best.program.branch.terms
+    others = int(terms.last[terms.is_goal & (terms.requirement != index)].max(initial=0))
+    routes = Itineraries(search.survey, search.problem.history[-1:])
+    places = {p.goal: at for at, p in enumerate(routes.places) if p.goal.requirement == index}
+    seconds = routes.seconds(tuple(Stop(at, 1.0) for at in places.values()))
+    return 2 * others + math.ceil(_AMPLE_PACE * seconds / search.problem.system.dt)
+
+
+def _once_there(routes: Itineraries, survey: Survey, goal: Occurrence) -> Floats | float:
+    """A cap on the goal's margin at each step ahead: negative until the robot can be there."""
+    boxes = [survey.depth(goal, cell, jointly=False).box for cell in goal.cells]
+    places = [each.point for each in routes.places if each.goal is goal]
+    if len(places) < len(boxes) or any(box is None for box in boxes):
+        return math.inf
+    system, size = routes.system, max(math.dist(*box) for box in boxes if box is not None)
+    paths = (routes.roadmap.path(routes.origin, point, SHORTEST)[0] for point in places)
+    length = _SHORTCUT * min(map(system.path_length, paths)) - size
+    steps = np.arange(1, survey.problem.steps + 1)
+    return np.where(steps * system.dt * system.max_speed < length, -1.0, math.inf)

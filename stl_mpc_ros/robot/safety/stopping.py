@@ -1,0 +1,64 @@
+"""Where the base goes if it gets one more command, and is then told to stop."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Complexes, Floats
+from stl_mpc_ros.robot.drives import Twist
+from stl_mpc_ros.robot.frames import Odometry
+
+_SETTLING = 4.0  # lags, after which 2% of a change is still to come
+_MAX_POINTS = 2000
+
+
+@dataclass(frozen=True)
+class Braking:
+    """What the base can be relied on for."""
+
+    delay: float  # s from the odometry's stamp until a new command begins to act
+    period: float  # s for which that command stands
+    lag: float  # s; the time constant with which velocity then follows
+    deceleration: float  # m/s^2
+
+
+def stopping_path(
+    odometry: Odometry, command: Twist, braking: Braking, keeps_turning: bool, spacing: float
+) -> Complexes:
+    """Positions from the odometry's on, at most `spacing` apart.
+
+    The speed is ramped down. The turn rate goes down with it if the base `keeps_turning`, which
+    keeps it on its arc, and else goes to zero at once.
+    """
+    measured = odometry.velocity / odometry.pose.heading
+    top = max(abs(measured), abs(command.velocity))
+    hold, ramp = braking.delay + braking.period, top / braking.deceleration
+    seconds = hold + ramp + _SETTLING * braking.lag
+    count = min(max(math.ceil(top * seconds / spacing), 12), _MAX_POINTS)
+    step = seconds / count
+    times = (np.arange(count) + 0.5) * step
+    fading = np.exp(-times / braking.lag)
+
+    def followed(ramp: float) -> Floats:
+        """The lag's response to a unit command that is held, and then ramped down."""
+        ramp = max(ramp, 1e-3)
+        since = np.maximum(times - [[hold], [hold + ramp]], 0.0)
+        slopes = since + braking.lag * np.expm1(-since / braking.lag)
+        return np.asarray(1 - fading - (slopes[0] - slopes[1]) / ramp)
+
+    velocity = measured * fading + command.velocity * followed(
+        abs(command.velocity) / braking.deceleration
+    )
+    if measured:
+        # Whatever is commanded, the present speed wears off no faster than the base can brake.
+        ahead = measured / abs(measured)
+        least = abs(measured) - braking.deceleration * np.maximum(times - braking.delay, 0.0)
+        velocity += ahead * (least > 0) * np.maximum(least - (velocity / ahead).real, 0.0)
+    turn_rate = odometry.turn_rate * fading + command.turn_rate * followed(ramp * keeps_turning)
+    yaw = odometry.pose.yaw + (turn_rate.cumsum() - turn_rate / 2) * step
+    path = np.full(count + 1, odometry.pose.position)
+    path[1:] += (velocity * np.exp(1j * yaw)).cumsum() * step
+    return path

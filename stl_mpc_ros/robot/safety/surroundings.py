@@ -1,0 +1,65 @@
+"""The obstacles around the robot, from any number of sources."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Complexes, Floats
+
+
+class Obstacle(Protocol):
+    """A shape, a map or a laser's points. It never changes; a newer one replaces it."""
+
+    def distance(self, points: Floats) -> Floats:
+        """From each of the (..., 2) points, in the mission's frame; negative inside."""
+
+
+@dataclass(frozen=True)
+class Gap:
+    metres: float = math.inf  # from the robot's rim; negative on contact
+    obstacle: str = ""
+
+
+@dataclass
+class _Source:
+    obstacle: Obstacle
+    # One known distance bounds all others, so what is far away costs nothing.
+    measured_at: complex = 0j
+    distance: float = -math.inf
+
+
+class Surroundings:
+    def __init__(self, radius: float) -> None:
+        self.radius = radius
+        self._sources: dict[str, _Source] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._sources)
+
+    def update(self, obstacles: Mapping[str, Obstacle]) -> None:
+        """Add these, each in place of any that has its name."""
+        self._sources |= {name: _Source(each) for name, each in obstacles.items()}
+
+    def least_gap(self, path: Complexes, below: float = math.inf) -> Gap:
+        """The least gap at the path's points. If there is none below `below`, it is infinite."""
+        start, least = complex(path[0]), Gap()
+        reach = float(np.abs(path - start).max()) + self.radius
+        points = np.column_stack([path.real, path.imag])
+        for name, source in self._sources.items():
+            if source.distance - abs(start - source.measured_at) - reach < below:
+                distances = source.obstacle.distance(points)
+                source.measured_at, source.distance = start, float(distances[0])
+                gap = float(distances.min()) - self.radius
+                if gap < below:
+                    below, least = gap, Gap(gap, name)
+        return least
+
+    def spacing(self, gap: float, error: float = 0.003) -> float:
+        """How far apart a path's points may be, so that if all of them keep this gap, nothing
+        between two of them is nearer by more than `error`."""
+        return 2 * math.sqrt(2 * (self.radius + gap) * error)
