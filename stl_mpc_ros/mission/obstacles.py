@@ -33,3 +33,10 @@ class Obstacles:
         """The gap to the nearest obstacle: negative on contact, infinite with none."""
         least: Floats = np.min([np.full(points.shape[:-1], np.inf), *self.gaps(points).values()], 0)
         return least
+
+    def has_passage_under(self, spare: float) -> bool:
+        """Whether the robot fits between two shapes with less than so many metres to spare."""
+        outlines = [shape.outline for shape in self.shapes.values()]
+        corners = np.concatenate([np.zeros((0, 2)), *outlines])
+        rooms = (shape.distance(corners) - 2 * self.radius for shape in self.shapes.values())
+        return any(((room > 0) & (room < spare)).any() for room in rooms)

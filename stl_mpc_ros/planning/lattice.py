@@ -15,6 +15,9 @@ from stl_mpc_ros.arrays import Bools, Floats, Ints
 Field = Callable[[Floats], Floats]  # a margin at (..., 2) points
 
 _CHUNK = 50_000
+_CREST = 0.3  # of the spacing; the least fall of the margin that tells of a passage
+_ANGLES = np.arange(24) * np.pi / 24
+_OFFSETS = np.linspace(-0.5, 0.5, 9)
 _NEIGHBOURS = ((0, 1), (1, 0), (1, 1), (1, -1))
 
 
@@ -33,6 +36,63 @@ class Lattice:
         self._low = box[0]
         cells = np.indices(self.shape).reshape(2, -1).T
         self.points: Floats = box[0] + cells * self.spacing
+        self.centred: Bools = np.zeros(len(self.points), dtype=bool)  # moved into a passage
+
+    def centre_in_passages(self, margin: Floats, field: Field) -> None:
+        """Move the nodes that are nearest to the middle of a narrow passage there, and put their
+        new values in `margin`. So a door is found even if it is far narrower than the spacing."""
+        table = np.pad(margin.reshape(self.shape), 1, constant_values=np.inf)
+        steps = np.array(_NEIGHBOURS[:2])
+        sides = np.array(
+            [
+                [np.roll(table, s * step, (0, 1))[1:-1, 1:-1].ravel() for s in (1, -1)]
+                for step in steps
+            ]
+        )
+        # Across a passage the margin falls to both sides.
+        crest = np.where(margin >= sides.max(axis=1), 2 * margin - sides.sum(axis=1), 0.0)
+        is_ridge = (crest.max(axis=0) > _CREST * self.spacing) & (np.abs(margin) < self.spacing)
+        nodes = np.flatnonzero(is_ridge)
+        if not len(nodes):
+            return
+        across, best = steps[crest[:, nodes].argmax(axis=0)] * self.spacing, self.points[nodes]
+        for scale in (1.0, 1 / 8):
+            tried = best[:, None] + scale * _OFFSETS[:, None] * across[:, None]
+            values = sampled(field, tried.reshape(-1, 2)).reshape(len(nodes), -1)
+            best = tried[np.arange(len(nodes)), values.argmax(axis=1)]
+        is_free = values.max(axis=1) > 0
+        nodes, best = nodes[is_free], best[is_free]
+        self._move(nodes, best, margin, field)
+        if len(nodes):
+            self._move(*self._mouths(nodes, field), margin, field)
+
+    def _mouths(self, middles: Ints, field: Field) -> tuple[Ints, Floats]:
+        """The points straight before and behind these in their passages, and their nodes."""
+        axes = self.spacing * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+        lines = self.points[middles, None, None] + 2 * _OFFSETS[:, None] * axes[:, None]
+        room = sampled(field, lines.reshape(-1, 2)).reshape(lines.shape[:-1])
+        axis = axes[(room.min(axis=2) + 0.01 * room.mean(axis=2)).argmax(axis=1)]
+        points = np.concatenate([self.points[middles] + axis, self.points[middles] - axis])
+        cells = np.clip(np.rint((points - self._low) / self.spacing), 0, np.subtract(self.shape, 1))
+        nodes = np.ravel_multi_index(tuple(cells.astype(int).T), self.shape)
+        movable = ~self.centred[nodes] & (field(points) > 0)
+        return nodes[movable], points[movable]
+
+    def _move(self, nodes: Ints, points: Floats, margin: Floats, field: Field) -> None:
+        self.points[nodes], self.centred[nodes] = points, True
+        margin[nodes] = sampled(field, self.points[nodes])
+
+    def are_free(self, tails: Ints, heads: Ints, margin: Floats, field: Field) -> Bools:
+        """Whether each edge is known to be. Two discs of free space that overlap prove it, however
+        thin the wall. In a narrow passage they do not overlap, and the edge is probed instead."""
+        moves = self.points[heads] - self.points[tails]
+        free: Bools = margin[tails] + margin[heads] >= np.hypot(*moves.T) - 1e-9
+        narrow = ~free & (self.centred[tails] | self.centred[heads])
+        narrow &= np.minimum(margin[tails], margin[heads]) > 0
+        probes = self.points[tails[narrow], None] + (_OFFSETS[:, None] + 0.5) * moves[narrow, None]
+        values = sampled(field, probes.reshape(-1, 2)).reshape(-1, len(_OFFSETS))
+        free[narrow] = values.min(axis=1) > 0
+        return free
 
     def around(self, points: Floats) -> Ints:
         """The four nodes around each of the (..., 2) points."""

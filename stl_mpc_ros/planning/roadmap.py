@@ -24,6 +24,7 @@ _LOOSE_COST = 12.0
 _SHUNNED_COST = 40.0
 _WALL_COST = 2000.0
 _MAP_SPACING = 8  # cells, at the coarsest
+_FINEST_SPACING = 0.1  # m, unless a place seems cut off
 _AMPLE = 1e3
 
 
@@ -73,17 +74,21 @@ class Roadmap:
         self._graphs: dict[Style, sparse.csr_matrix] = {}
         self._trees: dict[tuple[Style, int], Tree] = {}
 
-    def firm_margin(self, points: Floats) -> Floats:
-        """The margin to what holds throughout: obstacles, and conditions under a top-level G."""
+    def firm_margin(self, points: Floats, rough: bool = True) -> Floats:
+        """The margin to what holds throughout: obstacles, and conditions under a top-level G.
+        If `rough`, it is right to within a cell of the map."""
         problem = self._survey.problem
         margin = np.full(points.shape[:-1], _AMPLE)
         for condition in [*self._firm, problem.keep_out]:
             if condition is not None:
                 margin = np.minimum(margin, best_margin(condition, points))
-        if problem.obstacles.map is not None:
-            walls = problem.obstacles.map.rough_distance(points) - problem.obstacles.radius
-            margin = np.minimum(margin, walls)
+        if (grid := problem.obstacles.map) is not None:
+            walls = grid.rough_distance(points) if rough else grid.distance(points)
+            margin = np.minimum(margin, walls - problem.obstacles.radius)
         return margin
+
+    def _exact_margin(self, points: Floats) -> Floats:
+        return self.firm_margin(points, rough=False)
 
     def style_around(self, points: Floats) -> int:
         """The number of a new style, whose routes go around the points if they can."""
@@ -107,10 +112,10 @@ class Roadmap:
             return np.array([start, end]), 0.0
         lattice, margin = self._lattice
         first, last = self._nearest(lattice, margin, np.array([start, end]))
-        path = np.concatenate(
-            [[start], lattice.points[self._tree(style, last).path_from(first)][1:-1], [end]]
-        )
-        path[1:-1] = (path[:-2] + path[1:-1] + path[2:]) / 3
+        nodes = self._tree(style, last).path_from(first)[1:-1]
+        path = np.concatenate([[start], lattice.points[nodes], [end]])
+        smooth = (path[:-2] + path[1:-1] + path[2:]) / 3
+        path[1:-1] = np.where(lattice.centred[nodes, None], path[1:-1], smooth)
         return path, max(2 * lattice.spacing, self._survey.target)
 
     def _is_straight(self, start: Floats, end: Floats, style: Style) -> bool:
@@ -164,17 +169,24 @@ class Roadmap:
                 max(_FIRST_MAP_POINTS, cells // _MAP_SPACING**2),
                 min(cells, _MAX_MAP_POINTS),
             )
+        area, obstacles = float((self._box[1] - self._box[0]).prod()), problem.obstacles
+        if obstacles.has_passage_under(2 * math.sqrt(area / count)):
+            # A door shows only if a row of nodes lies well within the robot's radius of its wall.
+            spacing = max(0.75 * obstacles.radius, _FINEST_SPACING)
+            count = min(max(count, int(area / spacing**2)), most)
         places = self._places[self.firm_margin(self._places) > 0]
         while True:
             lattice = Lattice(self._box, count)
             margin = sampled(self.firm_margin, lattice.points)
+            if problem.obstacles:
+                lattice.centre_in_passages(margin, self._exact_margin)
             is_finest, count = count >= most, min(count * _REFINEMENT, most)
             if is_finest or self._connected(lattice, margin, places).all():
                 return lattice, margin
 
     def _connected(self, lattice: Lattice, margin: Floats, points: Floats) -> Bools:
         tails, heads, lengths = lattice.edges(margin > 0)
-        free = margin[tails] + margin[heads] >= lengths
+        free = lattice.are_free(tails, heads, margin, self._exact_margin)
         graph = Graph(len(margin), tails[free], heads[free]).weighted(lengths[free])
         labels = csgraph.connected_components(graph, directed=False)[1]
         found = labels[self._nearest(lattice, margin, np.r_[[self._origin], points])]
@@ -198,6 +210,13 @@ class Roadmap:
         return lattice.edges(usable)
 
     @cached_property
+    def _free_edges(self) -> Bools | bool:
+        lattice, margin = self._lattice
+        return bool(lattice.centred.any()) and lattice.are_free(
+            *self._edges[:2], margin, self._exact_margin
+        )
+
+    @cached_property
     def _layout(self) -> Graph:
         return Graph(len(self._lattice[1]), *self._edges[:2])
 
@@ -217,17 +236,18 @@ class Roadmap:
         tails, heads, lengths = self._edges
         wanted = style.width * self._width
 
-        def extra(margin: Floats, outside_cost: float) -> Floats:
+        def extra(margin: Floats, outside_cost: float, free: Bools | bool = False) -> Floats:
             narrow = np.clip(1 - np.minimum(margin[tails], margin[heads]) / wanted, 0, 1)
-            # Two discs of free space that overlap prove the edge free, however thin the wall.
-            unproved = np.clip(1 - (margin[tails] + margin[heads]) / lengths, 0, 2)
+            unproved = np.where(
+                free, 0.0, np.clip(1 - (margin[tails] + margin[heads]) / lengths, 0, 2)
+            )
             problem = self._survey.problem
             if not problem.between_samples and not problem.obstacles:
                 unproved = np.clip(unproved - 0.7, 0, 2)
             outside = (unproved > 0) * (0.1 + unproved)
             return style.narrow_cost * narrow**2 + outside_cost * outside
 
-        cost = 1 + extra(margin, 1.0 if style.jumps else _WALL_COST)
+        cost = 1 + extra(margin, 1.0 if style.jumps else _WALL_COST, self._free_edges)
         if style.heeds_loose and self._loose:
             cost += extra(self._loose_margins, _LOOSE_COST)
         if style.shuns:

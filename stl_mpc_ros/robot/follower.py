@@ -9,6 +9,7 @@ from stl_mpc_ros.control.messages import Command
 from stl_mpc_ros.mission.model import Robot
 from stl_mpc_ros.robot.drives import DriveSettings, Twist, drive_for, within_box
 from stl_mpc_ros.robot.frames import Odometry, Pose
+from stl_mpc_ros.robot.safety.surroundings import Surroundings
 
 _POSITION_GAIN = 1.2  # 1/s
 _VELOCITY_GAIN = 0.5
@@ -17,6 +18,8 @@ _PREVIEW = 0.6  # s
 _NORMAL_LAG = 0.35  # s; a base further behind is not just lagging
 _WEAK_RANGE = (0.2, 0.85)  # of the planned acceleration
 _WEAK_SHARE = 0.85  # of what a weak base achieves, that plans may use
+_NEAR, _WANTED_GAP = 0.08, 0.05  # m from an obstacle
+_DEFLECTION_GAIN = 3.0  # 1/s
 _STILL = 2e-3  # m/s
 
 
@@ -69,7 +72,14 @@ class Follower:
         self._drive.robot, self._weakness = robot, math.inf
         self.limits = self._drive.planning_limits(0.0)
 
-    def follow(self, plan: TimedPlan, odometry: Odometry, now: float, period: float) -> Output:
+    def follow(
+        self,
+        plan: TimedPlan,
+        odometry: Odometry,
+        now: float,
+        period: float,
+        surroundings: Surroundings,
+    ) -> Output:
         position, velocity, _ = plan.at(odometry.time)
         # Odometry from before the plan began says nothing of how well it is followed.
         fresh = odometry.time >= plan.start
@@ -81,6 +91,9 @@ class Follower:
         feedback = _POSITION_GAIN * behind + _VELOCITY_GAIN * slow
         wanted, soon = (plan.at(time)[1] + feedback for time in (acts, acts + _PREVIEW))
         pose = odometry.at(now + period / 2).pose
+        gap, away = surroundings.away(pose.position, _NEAR)
+        if away:
+            wanted, soon = (_deflected(each, gap, away) for each in (wanted, soon))
         twist = self._drive.command(wanted, soon, pose, period, self.lag)
         acceleration = plan.at(now + period / 2)[2] + _DAMPING * slow
         self._coasting = odometry.velocity
@@ -146,3 +159,10 @@ class Follower:
         if abs(self._coasting) < _STILL:
             self._coasting = 0j
         return acceleration + 0j
+
+
+def _deflected(velocity: complex, gap: float, away: complex) -> complex:
+    """Along a near obstacle instead of into it. The safety filter can only slow the robot, so a
+    base that aims at a door post would stand there for good."""
+    least = min(_DEFLECTION_GAIN * (_WANTED_GAP - gap), abs(velocity) / 4)
+    return velocity + away * max(least - (velocity * away.conjugate()).real, 0.0)

@@ -250,7 +250,9 @@ class Pilot:
         else:
             self.state, output = (
                 State.RUNNING,
-                self._follower.follow(plan, odometry, now, self._period),
+                self._follower.follow(
+                    plan, odometry, now, self._period, self.supervisor.surroundings
+                ),
             )
         # A robot that is not under our command may well be driven near a wall by someone else.
         if odometry is not None and (plan is not None or not self.is_silent):

@@ -11,6 +11,7 @@ from stl_mpc_ros.robot.safety.surroundings import Gap, Surroundings
 
 MARGIN = 0.03  # m that a stop must leave
 
+_LEEWAY = 0.025  # m more for each m/s, since a fast base strays further from its model
 _ESCAPE_SPEED = 0.2  # m/s, for a robot that is nearer than that already
 _BISECTIONS = 3
 _ROUNDING = 1e-9  # m
@@ -39,8 +40,9 @@ class SafetyFilter:
             return Decision(wanted)
         safe, floor = self._best_stop(wanted, last, odometry, braking)
         risky = wanted
-        if floor < MARGIN and abs(wanted.velocity) > _ESCAPE_SPEED:
-            risky = Twist(wanted.velocity * _ESCAPE_SPEED / abs(wanted.velocity), wanted.turn_rate)
+        slow = max(_ESCAPE_SPEED, abs(safe.velocity))
+        if floor < MARGIN and abs(wanted.velocity) > slow:
+            risky = Twist(wanted.velocity * slow / abs(wanted.velocity), wanted.turn_rate)
 
         def is_safe(twist: Twist) -> bool:
             return self._gap_after(twist, odometry, braking).metres >= floor - _ROUNDING
@@ -78,8 +80,8 @@ class SafetyFilter:
         """The least gap on the way to rest: along the arc or straight on, whichever is better."""
         spacing, gaps = self._surroundings.spacing(MARGIN), []
         for keeps_turning in (False, True) if command.turn_rate else (False,):
-            path = stopping_path(odometry, command, braking, keeps_turning, spacing)
-            gaps.append(self._surroundings.least_gap(path, below=MARGIN))
+            path, speeds = stopping_path(odometry, command, braking, keeps_turning, spacing)
+            gaps.append(self._surroundings.least_gap(path, MARGIN, _LEEWAY * speeds))
             if gaps[-1].metres >= MARGIN:
                 break
         return max(gaps, key=lambda gap: gap.metres)

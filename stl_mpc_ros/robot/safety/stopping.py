@@ -27,8 +27,8 @@ class Braking:
 
 def stopping_path(
     odometry: Odometry, command: Twist, braking: Braking, keeps_turning: bool, spacing: float
-) -> Complexes:
-    """Positions from the odometry's on, at most `spacing` apart.
+) -> tuple[Complexes, Floats]:
+    """Positions from the odometry's on, at most `spacing` apart, and the speed at each.
 
     The speed is ramped down. The turn rate goes down with it if the base `keeps_turning`, which
     keeps it on its arc, and else goes to zero at once.
@@ -61,4 +61,4 @@ def stopping_path(
     yaw = odometry.pose.yaw + (turn_rate.cumsum() - turn_rate / 2) * step
     path = np.full(count + 1, odometry.pose.position)
     path[1:] += (velocity * np.exp(1j * yaw)).cumsum() * step
-    return path
+    return path, np.abs(np.append(measured, velocity))

@@ -11,6 +11,8 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Complexes, Floats
 
+_NUDGE = 0.002  # m
+
 
 class Obstacle(Protocol):
     """A shape, a map or a laser's points. It never changes; a newer one replaces it."""
@@ -45,21 +47,38 @@ class Surroundings:
         """Add these, each in place of any that has its name."""
         self._sources |= {name: _Source(each) for name, each in obstacles.items()}
 
-    def least_gap(self, path: Complexes, below: float = math.inf) -> Gap:
-        """The least gap at the path's points. If there is none below `below`, it is infinite."""
+    def least_gap(
+        self, path: Complexes, below: float = math.inf, leeway: Floats | float = 0.0
+    ) -> Gap:
+        """The least gap at the path's points, each less its `leeway`. If there is none below
+        `below`, it is infinite."""
         start, least = complex(path[0]), Gap()
-        reach = float(np.abs(path - start).max()) + self.radius
-        points = np.column_stack([path.real, path.imag])
+        reach = float((np.abs(path - start) + leeway).max()) + self.radius
+        points = _columns(path)
         for name, source in self._sources.items():
             if source.distance - abs(start - source.measured_at) - reach < below:
                 distances = source.obstacle.distance(points)
                 source.measured_at, source.distance = start, float(distances[0])
-                gap = float(distances.min()) - self.radius
+                gap = float((distances - leeway).min()) - self.radius
                 if gap < below:
                     below, least = gap, Gap(gap, name)
         return least
+
+    def away(self, position: complex, within: float) -> tuple[float, complex]:
+        """The gap there, and the direction in which it grows; none if it is not `within`."""
+        gap = self.least_gap(np.array([position]), within)
+        if not gap.obstacle:
+            return gap.metres, 0j
+        around = position + _NUDGE * np.array([1, -1, 1j, -1j])
+        distances = self._sources[gap.obstacle].obstacle.distance(_columns(around))
+        east, north = (distances[::2] - distances[1::2]) / (2 * _NUDGE)
+        return gap.metres, complex(east, north)
 
     def spacing(self, gap: float, error: float = 0.003) -> float:
         """How far apart a path's points may be, so that if all of them keep this gap, nothing
         between two of them is nearer by more than `error`."""
         return 2 * math.sqrt(2 * (self.radius + gap) * error)
+
+
+def _columns(points: Complexes) -> Floats:
+    return np.column_stack([points.real, points.imag])
