@@ -246,8 +246,10 @@ class Controller:
 
         previous = self._course.remainder(self._state, self._map_changed) if self._course else None
         may_search = now >= self._next_search
+        pause = min(2 * self._search_pause + 1, _MAX_SEARCH_PAUSE)
+        given_up = self._still_given_up(cause)
         best, self._given_up = replan(
-            pose, previous, self._still_given_up(cause), cause, may_search, self._seed + now
+            pose, previous, given_up, cause, may_search, now + pause, self._seed + now
         )
         self._map_changed, self._course = False, None
         if best is not None:
@@ -255,11 +257,10 @@ class Controller:
             if self._ceiling == renew_after == math.inf:
                 self._ceiling = self._course.hold_ceiling()
         # What cannot be met is not searched for again at every step.
-        if best is not None and best.meets_all:
-            self._next_search = self._search_pause = 0
+        if best is not None and best.meets_all and self._given_up.keys() <= given_up.keys():
+            self._next_search, self._search_pause = 0, self._search_pause * bool(given_up)
         elif may_search:
-            self._search_pause = min(2 * self._search_pause + 1, _MAX_SEARCH_PAUSE)
-            self._next_search = now + self._search_pause
+            self._next_search, self._search_pause = now + pause, pause
 
     def _check_whereabouts(self) -> None:
         runs = self._runs.values()
@@ -276,15 +277,15 @@ class Controller:
         return {k: v for k, v in self._given_up.items() if v.expires > now and v.task in runs}
 
     def _steps_to_let_go(self, plan: Candidate, rest_by: float) -> float:
-        """Until a goal that is put off is lost, or the robot must begin to brake."""
+        """Until what is given up is tried again or lost, or the robot must begin to brake."""
         requirements, now = plan.program.problem.requirements, self._history.now
         postponed = [self._given_up[each.label] for each in requirements if each.postponed]
-        if not postponed:
-            return math.inf
-        states = enumerate(plan.trajectory.states)
-        late = (step for step, state in states if step + self._steps_to_rest(state) >= rest_by)
-        ends = (each.due if each.expires == math.inf else each.expires for each in postponed)
-        return min(next(late, math.inf), min(ends) - now)
+        ends = [each.expires - now for each in self._given_up.values()]
+        ends += [each.due - now for each in postponed if each.expires == math.inf]
+        for step, state in enumerate(plan.trajectory.states if postponed else ()):
+            if step + self._steps_to_rest(state) >= rest_by:
+                return min([step, *ends])
+        return min(ends, default=math.inf)
 
     def _steps_to_rest(self, state: Floats) -> float:
         """With some to spare."""

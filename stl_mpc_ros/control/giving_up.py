@@ -31,11 +31,12 @@ class GivenUp:
     miss: float  # m
     delay: int | None  # steps by which its goal is put off; None if it is not approached at all
     due: int  # when it is lost
-    expires: float  # when it is tried again, if it recurs
+    expires: float  # when it is tried again
 
-    def after(self, earlier: GivenUp | None) -> GivenUp:
-        """A goal that fails even when it is put off keeps the figures of its own deadline."""
-        return self if earlier is None else replace(earlier, delay=None)
+    def after(self, earlier: GivenUp | None, retry_at: int) -> GivenUp:
+        """A goal that fails even when it is put off is not short of time. The robot may only be
+        badly placed, so the goal is left for now, and tried again."""
+        return self if earlier is None else replace(earlier, delay=None, expires=retry_at)
 
 
 def plainly_lost(search: Search) -> dict[str, GivenUp]:

@@ -52,6 +52,7 @@ def replan(
     given_up: Mapping[str, GivenUp],
     cause: Cause,
     may_search: bool,
+    retry_at: int,
     seed: int,
 ) -> tuple[Candidate | None, dict[str, GivenUp]]:
     """The plan, and all that it gives up. `pose` gives the problem with so much given up."""
@@ -72,7 +73,9 @@ def replan(
         lost = {} if search.at_bound else _search(search, effort)
         if not lost:
             break
-        given_up |= {label: each.after(given_up.get(label)) for label, each in lost.items()}
+        given_up |= {
+            label: each.after(given_up.get(label), retry_at) for label, each in lost.items()
+        }
         # The plan that was short of time is no guide to one at an ordinary pace.
         effort, previous = _LATER_EFFORT, None
     return search.best, given_up

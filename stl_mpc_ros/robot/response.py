@@ -40,6 +40,7 @@ class Response:
         self._evidence = 0.5 * self._full_change**2
         self._samples: deque[_Sample] = deque()
         self._sideways_since: _Sample | None = None
+        self._has_moved_sideways = False
 
     def pause(self) -> None:
         """The base is not under our command, or is not seen."""
@@ -81,11 +82,16 @@ class Response:
     def _check_sideways(self, last: _Sample) -> None:
         first = self._sideways_since = self._sideways_since or last
         asked, done = last.commanded_travel - first.commanded_travel, last.travel - first.travel
-        seconds = last.time - first.time
-        if abs(asked.imag) < _TELLING_TRAVEL or seconds < 2 * self.lag + _WINDOW:
+        if abs(done.imag) > _TELLING_TRAVEL / 5:
+            self.ignores_sideways = self.is_differential = False
+        elif abs(asked.imag) > _TELLING_TRAVEL and last.time - first.time > 2 * self.lag + _WINDOW:
+            # A base that does not move at all may only be held by something else.
+            forward = math.copysign(1, asked.real) * done.real
+            self.ignores_sideways = True
+            self.is_differential = not self._has_moved_sideways and forward > max(
+                0.3 * abs(asked.real), _TELLING_TRAVEL / 5
+            )
+        else:
             return
-        forward = math.copysign(1, asked.real) * done.real
-        self.ignores_sideways = abs(done.imag) < 0.05 * abs(asked.imag)
-        follows = forward > max(0.3 * abs(asked.real), 10 * abs(done.imag), 0.02)
-        self.is_differential = self.ignores_sideways and follows
+        self._has_moved_sideways |= not self.ignores_sideways and (done.imag * asked.imag > 0)
         self._sideways_since = last
