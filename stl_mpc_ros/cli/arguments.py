@@ -52,8 +52,11 @@ def build_parser() -> argparse.ArgumentParser:
     _add_run_options(simulate)
 
     check = command("check", "judge a recorded run")
-    check.add_argument("trace", type=Path, help="a CSV file with t,x,y, or a ROS 2 bag")
-    check.add_argument("--topic", help="the bag's odometry topic, if it has several")
+    check.add_argument("trace", type=Path, help="a CSV file with t,x,y, an export, or a bag")
+    check.add_argument("--topic", help="the odometry topic, if there are several")
+    check.add_argument(
+        "--pose-topic", metavar="TOPIC", help="the localiser's topic, if several could be"
+    )
     check.add_argument(
         "--max-gap",
         type=_number(1e-6),

@@ -3,55 +3,83 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterator
+
+import numpy as np
 
 from stl_mpc_ros.cli.outcome import Outcome, tell
-from stl_mpc_ros.errors import InputError
-from stl_mpc_ros.mission.assessment import activations, assess
-from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.errors import InputError, quoted
+from stl_mpc_ros.mission.assessment import Events, event_steps
+from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.stl.monitor import Verdict
-from stl_mpc_ros.stl.sampling import conditions
-from stl_mpc_ros.traces.bag_file import is_bag, read_bag
-from stl_mpc_ros.traces.csv_file import read_csv
-from stl_mpc_ros.traces.recording import default_max_gap
+from stl_mpc_ros.traces.bag_storage import is_bag
+from stl_mpc_ros.traces.reader import read_recording
+from stl_mpc_ros.traces.recording import SAME_TIME, Recording, default_max_gap
+from stl_mpc_ros.traces.verdict import assess_recording, task_starts
 
-_MAX_GAPS_LISTED = 3
+_MAX_LISTED = 3
 
 
 def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
-    path = arguments.trace
-    recording = read_bag(path, mission, arguments.topic) if is_bag(path) else read_csv(path)
-    notes, events = list(recording.notes), arguments.event or recording.events or None
-    if is_bag(path) and events is None and mission.events:
-        notes.append(
-            "it holds none of the mission's events, so all count from its start; see --event"
-        )
-    if recording.velocities is None and _speaks_of_velocity(mission):
-        notes.append("it has no vx and vy, so velocities are worked out from the positions")
-    for note in notes:
-        tell(f"warning: {path}: {note}")
-    max_gap = arguments.max_gap or default_max_gap(mission.dt)
+    path, max_gap = arguments.trace, arguments.max_gap or default_max_gap(mission.dt)
     try:
+        recording = read_recording(path, mission, arguments.topic, arguments.pose_topic)
+        notes = list(recording.notes)
+        events = _events(mission, recording, arguments, notes)
+        for note in notes:
+            tell(f"warning: {path}: {note}")
         trace = recording.trace(mission.dt, max_gap)
+        starts = task_starts(mission, recording, events, max_gap)
+        outcome = Outcome(trace, assess_recording(mission, recording, starts, max_gap))
     except InputError as error:
-        raise InputError(error.cause, source=str(path)) from None
-    runs = activations(mission, events, trace)
-    outcome = Outcome(trace, assess(mission, trace, runs))
+        raise InputError(error.cause, source=error.source or str(path), place=error.place) from None
+    outcome.lines += [
+        f"{task.name} counts from its event, at {start:.6g} s"
+        for task, start in starts
+        if start < 0 or not _on_grid(start, mission.dt)
+    ][:_MAX_LISTED]
+    if recording.fault:
+        outcome.fields["reason"] = recording.fault
+        outcome.lines.append(f"{recording.fault}, so the run is judged only until then")
     if outcome.assessment.verdict is Verdict.UNDECIDED:
-        for first, last in recording.gaps(max_gap)[:_MAX_GAPS_LISTED]:
-            outcome.lines.append(
-                f"the gap from {first:g} s to {last:g} s is too long to judge; see --max-gap"
-            )
-        needed = max((each.start + each.task.specification.steps for each in runs), default=0)
-        if needed >= len(trace):
-            outcome.lines.append(
-                f"the trace ends at {recording.times[-1]:g} s, and the mission "
-                f"speaks of {needed * mission.dt:g} s"
-            )
+        outcome.lines += _what_is_missing(recording, starts, mission.dt, max_gap)
     return outcome
 
 
-def _speaks_of_velocity(mission: Mission) -> bool:
-    obligations = (each for task in mission.tasks for each in task.specification.obligations)
-    return any(
-        leaf.weights[:, 1::2].any() for each in obligations for leaf in conditions(each.formula)
-    )
+def _events(
+    mission: Mission, recording: Recording, arguments: argparse.Namespace, notes: list[str]
+) -> Events:
+    given: Events | None = arguments.event
+    steps = event_steps(mission, given)
+    if given is None:
+        if is_bag(arguments.trace) and mission.events and not recording.events:
+            notes.append(
+                "it holds none of the mission's events, so all count from its start; see --event"
+            )
+        return recording.events or [(name, 0.0) for name in mission.events]
+    if not (recording.simulated and all(_on_grid(each, mission.dt) for each in recording.times)):
+        return given
+    # The same option fired its event at a sample in the run that wrote this file.
+    notes += [
+        f"plan and simulate fire {quoted(name)} at the next sample, and it counts from there"
+        for name, time in given
+        if not _on_grid(time, mission.dt)
+    ]
+    return [(name, step * mission.dt) for step, name in steps]
+
+
+def _on_grid(time: float, dt: float) -> bool:
+    return bool(abs(time - np.round(time / dt) * dt) <= SAME_TIME)
+
+
+def _what_is_missing(
+    recording: Recording, starts: list[tuple[Task, float]], dt: float, max_gap: float
+) -> Iterator[str]:
+    for first, last in recording.gaps(max_gap)[:_MAX_LISTED]:
+        yield f"the gap from {first:g} s to {last:g} s is too long to judge; see --max-gap"
+    early = recording.times[0] - min((start for _, start in starts), default=np.inf)
+    if early > SAME_TIME:
+        yield f"the first position comes {early:.6g} s after a task has started"
+    needed = max((start + task.specification.steps * dt for task, start in starts), default=0)
+    if needed > recording.times[-1] + SAME_TIME and not recording.fault:
+        yield f"the trace ends at {recording.times[-1]:g} s, and the mission speaks of {needed:g} s"

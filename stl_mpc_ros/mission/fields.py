@@ -20,6 +20,8 @@ from stl_mpc_ros.mission.files import read_text
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TAG = "tag:yaml.org,2002:"
+# Scripts write these, and they change nothing in how a value is read.
+_PLAIN_TAGS = [_TAG + name for name in ("float", "int", "str", "seq", "map", "python/tuple")]
 _TAG_HINT = "YAML reads an unquoted value that starts with '!' as a tag; put the formula in quotes"
 _TOO_DEEP = f"nesting is past the limit of {MAX_YAML_DEPTH} levels"
 _FLAGS = {"true": True, "yes": True, "on": True, "1": True}
@@ -100,8 +102,14 @@ class Field:
             raise self.error("a name cannot hold control characters")
         return text
 
+    def is_nan(self) -> bool:
+        """As C, YAML or Windows spell it."""
+        return bool(re.fullmatch(r"[-+]?(\.?nan(\(\w*\))?|1\.#(ind|qnan)0*)", self.text().lower()))
+
     def number(self, at_least: float = -math.inf) -> float:
         text = self.text()
+        if self.is_nan():
+            raise self.error(f"{quoted(text)} is not a number; write the value that it should have")
         try:
             value = float(text.replace("\N{MINUS SIGN}", "-"))
         except ValueError:
@@ -144,9 +152,10 @@ class Field:
         return entries
 
 
-def read_yaml(path: Path) -> Field:
-    source, text = str(path), read_text(path, MAX_YAML_BYTES)
+def read_yaml(path: Path, wanted: str = "the mission's YAML file") -> Field:
+    source, text = str(path), read_text(path, MAX_YAML_BYTES, wanted)
     text = text.replace("\N{NO-BREAK SPACE}", " ")
+    text = re.sub(r"\A%YAML[: ].*", "", text)  # OpenCV's form of this line is not YAML
     try:
         _screen(text, source)
         node = yaml.compose(text, Loader=_LOADER)
@@ -169,7 +178,7 @@ def _screen(text: str, source: str) -> None:
         depth -= isinstance(event, yaml.CollectionEndEvent)
         aliases += isinstance(event, yaml.AliasEvent)
         cause = ""
-        if getattr(event, "tag", None):
+        if getattr(event, "tag", None) not in (None, *_PLAIN_TAGS):
             cause = _TAG_HINT
         elif depth > MAX_YAML_DEPTH:
             cause = _TOO_DEEP

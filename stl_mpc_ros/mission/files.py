@@ -1,8 +1,9 @@
-"""Reads text files as people save them."""
+"""Reads text files as people save them, and names the files that are not text."""
 
 from __future__ import annotations
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
@@ -15,37 +16,90 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_SIGNATURES = {
+    rb"#ROSBAG V\d": "a ROS 1 bag",
+    rb"\x89MCAP": "an MCAP bag",
+    rb"SQLite format 3\0": "an SQLite database, such as a ROS 2 bag",
+    rb"\x89PNG": "a PNG image",
+    rb"P[1-6]\s+(#[^\n]*\s+)*\d+\s+\d": "a PGM image",
+    rb"\xff\xd8\xff": "a JPEG image",
+    rb"GIF8[79]a|II\*\0|MM\0\*|BM....\0{4}": "an image",
+    rb"gimp xcf ": "a GIMP project, which can be exported as PGM or PNG",
+    rb"%PDF-": "a PDF document",
+    rb"\xd0\xcf\x11\xe0|PK\x03\x04.*(\[Content_Types\]|xl/|docProps/|_rels/|opendocument)": (
+        "a spreadsheet or an office document"
+    ),
+    rb"PK\x03\x04|\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|.{257}ustar[ \0]": (
+        "an archive, which must be unpacked first"
+    ),
+    rb"\xdb\x01\xf5\x5b\x7b\x1f\x1d\x7b": "a Cartographer state (.pbstream)",
+    rb".{8}serialization::archive": "a serialised pose graph, such as slam_toolbox saves",
+    rb"PAR1\x15": "a Parquet table",
+    rb"\x93NUMPY": "a NumPy array",
+    rb"MATLAB \d\.\d MAT|\x89HDF": "a MATLAB or HDF5 file",
+    rb"ULog\x01": "a PX4 log",
+}
+_HEAD = 4096  # bytes that tell what a file is
+_CONTROL = re.compile(r"\0|([\x01-\x08\x0e-\x19].{0,40}?){3}", re.S)  # a stray one is still text
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """The text, with plain line ends and composed accents. What is not Unicode is Windows-1252."""
+def first_bytes(path: Path) -> bytes:
+    """Empty if there are none to spare: reading a pipe would use them up."""
     try:
-        data = b""
-        too_large = path.stat().st_size > max_bytes
-        if not too_large:
+        if path.is_file():
             with path.open("rb") as file:
-                # A pipe or device reports no size, so the read is bounded as well.
-                data = file.read(path.stat().st_size or max_bytes + 1)
+                return file.read(_HEAD)
+    except (OSError, ValueError):
+        pass  # whoever reads the file says why not
+    return b""
+
+
+def binary_kind(head: bytes) -> str | None:
+    """What a file that starts so is, in words, if it has a well-known format that is not text."""
+    return next((kind for mark, kind in _SIGNATURES.items() if re.match(mark, head, re.S)), None)
+
+
+def read_text(path: Path, max_bytes: int, wanted: str) -> str:
+    """The text, with plain line ends and composed accents. What is not Unicode is Windows-1252.
+
+    `wanted` says what to give instead of a file that is not text.
+    """
+    try:
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            # A pipe or device reports no size, so the read is bounded as well.
+            data = file.read(_HEAD if size > max_bytes else size or max_bytes + 1)
+    except IsADirectoryError:
+        raise InputError(f"this is a folder; give {wanted}", source=str(path)) from None
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot be read: {cause}", source=str(path)) from None
-    if too_large or len(data) > max_bytes:
+    encodings = _encodings(data)
+    if kind := binary_kind(data[:_HEAD]):
+        raise InputError(f"this is {kind}; give {wanted}", source=str(path))
+    if max(size, len(data)) > max_bytes:
         raise InputError(f"the file is past the limit of {max_bytes:,} bytes", source=str(path))
-    for encoding in _encodings(data):
+    # A power cut can leave zeros at the end of a text file.
+    rough = data.decode(encodings[0], "replace")
+    if rough.startswith("\0") or _CONTROL.search(rough.rstrip("\0")):
+        raise InputError(f"this is a binary file, not text; give {wanted}", source=str(path))
+    for encoding in encodings:
         try:
             text = data.decode(encoding)
         except UnicodeError:
             continue
-        if "\0" not in text:
-            lines = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-            return unicodedata.normalize("NFC", lines)
-    raise InputError("this is not a text file that can be read; save it as UTF-8", source=str(path))
+        lines = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+        return unicodedata.normalize("NFC", lines)
+    cause = f"this is not text in UTF-8, UTF-16 or Windows-1252; give {wanted}"
+    raise InputError(cause, source=str(path))
 
 
 def _encodings(data: bytes) -> tuple[str, ...]:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return (encoding,)
-    if b"\0" in data[:2]:
-        return ("utf-16-be" if data[0] == 0 else "utf-16-le",)
+    # With no mark, UTF-16 shows in the zero that goes with each Latin letter.
+    for zeros, encoding in ((data[:_HEAD:2], "utf-16-be"), (data[1:_HEAD:2], "utf-16-le")):
+        if zeros.startswith(b"\0") and 2 * zeros.count(0) > len(zeros):
+            return (encoding,)
     return ("utf-8", "cp1252")

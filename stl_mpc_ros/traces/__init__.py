@@ -1,1 +1,1 @@
-"""Recorded runs, in and out: CSV files and bags. Start at recording.py."""
+"""Recorded runs, in and out: CSV files and bags. Start at reader.py, then verdict.py."""

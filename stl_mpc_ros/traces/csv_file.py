@@ -1,9 +1,8 @@
-"""Traces as CSV: written one way, and read as people and spreadsheets save them."""
+"""Traces as CSV: written one way, and read as people, spreadsheets and ROS tools save them."""
 
 from __future__ import annotations
 
 import csv
-import io
 import math
 import re
 from collections.abc import Iterator
@@ -16,23 +15,20 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError, quoted
 from stl_mpc_ros.limits import MAX_NUMBER, MAX_TRACE_BYTES
 from stl_mpc_ros.mission.files import read_text
+from stl_mpc_ros.robot.frames import yaw_of
 from stl_mpc_ros.stl.trace import Trace
+from stl_mpc_ros.traces.csv_layout import Column, Layout, layout_of
+from stl_mpc_ros.traces.log import Log, Track
 from stl_mpc_ros.traces.output import replacing
-from stl_mpc_ros.traces.recording import Recording
 
-_COLUMNS = ("t", "x", "y", "vx", "vy")
-_ALIASES = {"time": "t", "timestamp": "t", "stamp": "t"}
-_UNITS = {
-    "t": {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0},
-    "x": {"m": 1.0, "cm": 1e-2, "mm": 1e-3},
-    "vx": {"m/s": 1.0, "cm/s": 1e-2, "mm/s": 1e-3},
-}
-_UNITS |= {"y": _UNITS["x"], "vy": _UNITS["vx"]}
+_OWN_HEADER = "t,x,y,vx,vy,ax,ay"
+_TIMES = ("t", "stamp", "nanosec")
 # Stamps since 1970 tell their unit by their size.
 _STAMP_UNITS = ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3))
-_HEADING = re.compile(r"[#%\s]*([a-z_ ]+?)\s*(?:[(\[](.*)[)\]])?")
-_MISSING = ("", "nan", "na", "n/a", "null", "none", "#n/a")
-_MAX_TITLE_LINES = 50
+_MISSING = ("", "nan", "na", "n/a", "null", "none")
+_SPREADSHEET_ERROR = re.compile(r"#(\w/\w|NV|[^\s#]+[!?]|##+)")  # #N/A and #REF!, in any language
+
+_Row = tuple[int, list[str]]  # its line and its cells
 
 
 def write_csv(path: Path, trace: Trace, inputs: Floats) -> None:
@@ -40,85 +36,90 @@ def write_csv(path: Path, trace: Trace, inputs: Floats) -> None:
     times, inputs = np.arange(len(trace)) * trace.dt, np.r_[inputs, [[0.0, 0.0]]]
     table = np.column_stack([times, trace.states[:, [0, 2, 1, 3]], inputs]).round(12) + 0.0
     with replacing(path) as draft, draft.open("w") as file:
-        np.savetxt(file, table, "%.15g", ",", header="t,x,y,vx,vy,ax,ay", comments="")
+        np.savetxt(file, table, "%.15g", ",", header=_OWN_HEADER, comments="")
 
 
-def read_csv(path: Path) -> Recording:
-    """Time counts from the first row. A row with a missing value is a gap."""
+def read_csv(path: Path) -> Log:
+    lines = read_text(path, MAX_TRACE_BYTES, "the run as a CSV file or a bag").split("\n")
+    log = Log(simulated=lines[0] == _OWN_HEADER)
     try:
-        table, lines, units = _table(read_text(path, MAX_TRACE_BYTES).split("\n"))
-        return _recording(table, lines, units)
-    except InputError as error:
-        raise InputError(error.cause, source=str(path), place=error.place) from None
+        layout = layout_of(lines)
+        rows = list(_rows(lines, layout, log.notes))
     except csv.Error as error:
-        raise InputError(f"not CSV: {error}", source=str(path)) from None
+        raise InputError(f"not CSV: {error}") from None
+    for topic, columns in layout.topics.items():
+        own = rows
+        if topic:  # PlotJuggler leaves a topic's cells empty in the rows of the others
+            own = [row for row in rows if row[1][columns["x"].index].strip()]
+        if own:
+            track = _track(own, columns, layout.delimiter)
+            if not layout.exported:
+                _check_order(track, own)
+            is_odometry = not topic or "forward" in columns or "odom" in topic
+            (log.odometry if is_odometry else log.poses)[topic] = track
+    if not log.odometry and not log.poses:
+        raise InputError("there is no complete row of values under the header")
+    return log
 
 
-def _table(lines: list[str]) -> tuple[Floats, list[int], list[float]]:
-    """The values of t, x, y and perhaps vx, vy; each row's line; each column's unit."""
-    at, delimiter, columns, width = _header(lines)
-    reader = csv.reader(
-        io.StringIO("\n".join(lines[at + 1 :])), delimiter=delimiter, skipinitialspace=True
-    )
-    rows, numbers = [], []
+def _rows(lines: list[str], layout: Layout, notes: list[str]) -> Iterator[_Row]:
+    needed = 1 + max(each.index for columns in layout.topics.values() for each in columns.values())
+    reader = csv.reader(lines[layout.first :], delimiter=layout.delimiter, skipinitialspace=True)
+    width = 0  # of the row before
     for cells in reader:
-        line = at + 1 + reader.line_num
-        if not "".join(cells).strip() or cells[0].lstrip().startswith("#"):
+        line = layout.first + reader.line_num
+        if not "".join(cells).strip() or _is_comment(cells, layout):
             continue
-        if "".join(cells[width:]).strip() or len(cells) <= max(
-            index for index, _ in columns.values()
-        ):
-            cause = f"{len(cells)} values under {width} headings"
-            cause += "; decimal commas need ';' between values" * (len(cells) > width)
+        if line == len(lines) and len(cells) < min(width, layout.width):
+            notes.append(f"line {line} was cut short, and is left out")
+        elif "".join(cells[layout.width :]).strip() or len(cells) < needed:
+            cause = f"{len(cells)} values under {layout.width} headings"
+            cause += "; decimal commas need ';' between values" * (len(cells) > layout.width)
             raise InputError(cause, place=f"line {line}")
-        rows.append(
-            [_number(cells[index], name, line, delimiter) for name, (index, _) in columns.items()]
-        )
-        numbers.append(line)
-    return np.array(rows).reshape(-1, len(columns)), numbers, [unit for _, unit in columns.values()]
+        else:
+            width = len(cells)
+            yield line, cells[:needed]
 
 
-def _header(lines: list[str]) -> tuple[int, str, dict[str, tuple[int, float]], int]:
-    """Its line, the delimiter, each known column's index and unit, and the number of columns."""
-    for at, line in enumerate(lines[:_MAX_TITLE_LINES]):
-        for delimiter in ",;\t| ":
-            cells = next(
-                csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), []
-            )
-            headings = list(_headings(cells))
-            names = [name for name, _, _ in headings]
-            if not {"t", "x", "y"} <= set(names):
-                continue
-            columns = {}
-            for name, index, unit in sorted(headings, key=lambda each: _COLUMNS.index(each[0])):
-                if names.count(name) > 1:
-                    raise InputError(
-                        f"two columns are named {name}; remove one", place=f"line {at + 1}"
-                    )
-                if unit and unit not in _UNITS[name]:
-                    cause = (
-                        f"the unit {quoted(unit)} of {name} is not one of {', '.join(_UNITS[name])}"
-                    )
-                    raise InputError(cause, place=f"line {at + 1}")
-                if name in "txy" or {"vx", "vy"} <= set(names):
-                    columns[name] = index, _UNITS[name].get(unit, 1.0)
-            return at, delimiter, columns, len(cells)
-    raise InputError("no header with the columns t, x and y was found; start the file with t,x,y")
+def _is_comment(cells: list[str], layout: Layout) -> bool:
+    first = cells[0].strip()
+    if layout.echoed:
+        return not first.isdigit()
+    return first.startswith("#") and not (len(cells) > 1 and _SPREADSHEET_ERROR.fullmatch(first))
 
 
-def _headings(cells: list[str]) -> Iterator[tuple[str, int, str]]:
-    matches = [_HEADING.fullmatch(cell.strip().lower()) for cell in cells]
-    named = [(re.sub("[_ ]", "", m[1]), index, m[2] or "") for index, m in enumerate(matches) if m]
-    has_t = any(name == "t" for name, _, _ in named)
-    for written, index, unit in named:
-        name = written if has_t else _ALIASES.get(written, written)
-        if name in _COLUMNS:
-            yield name, index, unit.strip()
+def _track(rows: list[_Row], columns: dict[str, Column], delimiter: str) -> Track:
+    def values(name: str, otherwise: float = math.nan) -> Floats:
+        if name not in columns:
+            return np.full(len(rows), otherwise)
+        index, unit = columns[name].index, columns[name].unit or 1.0
+        read: Floats = np.array([_number(row[index], name, line, delimiter) for line, row in rows])
+        if name in ("t", "stamp") and unit == 1.0:
+            unit = next((unit for size, unit in _STAMP_UNITS if read[0] > size), 1.0)
+        return read * unit
+
+    received, stamps = values("t"), values("stamp") + values("nanosec", 0.0) * 1e-9
+    # Whole seconds, with their nanoseconds left behind, are worse than the recorder's clock.
+    stamped = "t" not in columns or "nanosec" in columns or (stamps % 1 > 0).any()
+    times = stamps if stamped and (stamps > 0).any() else received
+    if math.isnan(times[0]):
+        cause = "the first row has no time, and all others count from it"
+        raise InputError(cause, place=f"line {rows[0][0]}")
+    yaws, velocities = values("yaw"), values("vx") + 1j * values("vy")
+    if {"qz", "qw"} <= columns.keys():
+        yaws = np.array(list(map(yaw_of, *(values(f"q{axis}", 0.0).tolist() for axis in "xyzw"))))
+    if "forward" in columns:  # a twist is in the body's frame
+        velocities = (values("forward") + 1j * values("left", 0.0)) * np.exp(1j * yaws)
+    frame = columns.get("frame")
+    frames = [cells[frame.index].strip().lstrip("/") if frame else "" for _, cells in rows]
+    positions = values("x") + 1j * values("y")
+    received = np.where(np.isnan(received), times, received)
+    return Track(times, received, positions, yaws, velocities, np.array(frames))
 
 
 def _number(cell: str, name: str, line: int, delimiter: str) -> float:
     text = cell.strip().replace("\N{MINUS SIGN}", "-")
-    if text.lower() in _MISSING:
+    if text.lower() in _MISSING or _SPREADSHEET_ERROR.fullmatch(text):
         return math.nan
     # Among commas, a quoted 1,234 may be a thousand or one.
     if not (delimiter == "," and re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text)):
@@ -128,40 +129,21 @@ def _number(cell: str, name: str, line: int, delimiter: str) -> float:
     except ValueError:
         try:
             return datetime.fromisoformat(
-                text.replace("Z", "+00:00") if name == "t" else ""
+                text.replace("Z", "+00:00") if name in _TIMES else ""
             ).timestamp()
         except (ValueError, OverflowError, OSError):
             cause = f"{quoted(cell)} in column {name} is not a plain number, such as 1234.5"
             raise InputError(cause, place=f"line {line}") from None
-    if abs(value) > (1e20 if name == "t" else MAX_NUMBER):
+    if abs(value) > (1e20 if name in _TIMES else MAX_NUMBER):
         raise InputError(f"{quoted(cell)} in column {name} is too large", place=f"line {line}")
     return value
 
 
-def _recording(table: Floats, lines: list[int], units: list[float]) -> Recording:
-    whole = ~np.isnan(table).any(axis=1)
-    if not whole.any():
-        raise InputError("there is no complete row of values under the header")
-    first = table[0, 0]
-    if math.isnan(first):
-        raise InputError(
-            "the first row has no time, and all others count from it", place=f"line {lines[0]}"
-        )
-    if units[0] == 1.0:
-        units[0] = next((unit for size, unit in _STAMP_UNITS if first > size), 1.0)
-    table[:, 0] -= first
-    table, numbers = table[whole] * units, np.array(lines)[whole]
-    changes = np.diff(table, axis=0)
-    wrong = (changes[:, 0] < 0) | ((changes[:, 0] == 0) & changes.any(axis=1))
+def _check_order(track: Track, rows: list[_Row]) -> None:
+    """In a table that someone may have sorted or merged, rows out of order are a mistake."""
+    known = np.flatnonzero(np.isfinite(track.times) & np.isfinite(track.positions))
+    steps, moved = np.diff(track.times[known]), np.diff(track.positions[known]) != 0
+    wrong = (steps < 0) | ((steps == 0) & moved)
     if wrong.any():
         cause = "time does not go forward here; sort the rows by t, one row for each time"
-        raise InputError(cause, place=f"line {numbers[1 + wrong.argmax()]}")
-    table = table[np.r_[True, changes[:, 0] > 0]]
-    notes = (
-        ()
-        if whole.all()
-        else (f"{np.count_nonzero(~whole)} rows with a missing value are left out",)
-    )
-    return Recording(
-        table[:, 0], table[:, 1:3], table[:, 3:] if table.shape[1] > 3 else None, notes=notes
-    )
+        raise InputError(cause, place=f"line {rows[known[1 + wrong.argmax()]][0]}")

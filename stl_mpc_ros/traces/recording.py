@@ -12,7 +12,7 @@ from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_RUN_STEPS
 from stl_mpc_ros.stl.trace import PROBES, Trace
 
-_SAME_TIME = 1e-5  # s; absolute stamps in floating point are no finer
+SAME_TIME = 1e-5  # s; absolute stamps in floating point are no finer
 
 
 def default_max_gap(dt: float) -> float:
@@ -26,32 +26,37 @@ class Recording:
     velocities: Floats | None = None
     events: tuple[tuple[str, float], ...] = ()
     notes: tuple[str, ...] = ()
+    fault: str | None = None  # why the rows end before the file does
+    simulated: bool = False  # the file is as --out writes it
 
     def gaps(self, max_gap: float) -> list[tuple[float, float]]:
         long = np.flatnonzero(np.diff(self.times) > max_gap)
         return list(zip(self.times[long].tolist(), self.times[long + 1].tolist(), strict=True))
 
-    def trace(self, dt: float, max_gap: float) -> Trace:
-        """What falls in a gap of more than `max_gap` seconds is missing."""
-        steps = math.floor((self.times[-1] + _SAME_TIME) / dt)
+    def trace(self, dt: float, max_gap: float, start: float = 0.0, end: float = math.inf) -> Trace:
+        """Samples from `start` on. What falls in a gap of more than `max_gap` s is missing."""
+        steps = math.floor((min(end, self.times[-1]) - start + SAME_TIME) / dt)
         if steps > MAX_RUN_STEPS:
             raise InputError(
                 f"{steps:,} steps are past the limit of "
                 f"{MAX_RUN_STEPS:,}; are the times in seconds?"
             )
-        samples = np.arange(max(steps, 0) + 1) * dt
-        return Trace(
-            dt, self._at(samples, max_gap), self._at(samples[:-1, None] + PROBES * dt, max_gap)
-        )
+        samples = start + np.arange(max(steps, 0) + 1) * dt
+        # Two probes or more for each row, so that a long dt hides nothing of a fast recording.
+        rows = int(np.ptp(np.searchsorted(self.times, samples[[0, -1]])))
+        parts = len(PROBES) + 1
+        parts *= max(1, math.ceil(2 * rows / (parts * len(samples))))
+        probes = samples[:-1, None] + np.arange(1, parts) / parts * dt
+        return Trace(dt, self.at(samples, max_gap), self.at(probes, max_gap))
 
-    def _at(self, times: Floats, max_gap: float) -> Floats:
+    def at(self, times: Floats, max_gap: float) -> Floats:
         """Between two rows: the parabola that their velocities imply, or else a straight line."""
         known, velocities = self.times, self.velocities
-        before = np.clip(np.searchsorted(known, times + _SAME_TIME) - 1, 0, len(known) - 1)
+        before = np.clip(np.searchsorted(known, times + SAME_TIME) - 1, 0, len(known) - 1)
         after = np.minimum(before + 1, len(known) - 1)
         span, since = known[after] - known[before], times - known[before]
-        on_row = np.abs(since) <= _SAME_TIME
-        share = np.where(on_row | (span == 0), 0.0, since / np.maximum(span, _SAME_TIME))[..., None]
+        on_row = np.abs(since) <= SAME_TIME
+        share = np.where(on_row | (span == 0), 0.0, since / np.maximum(span, SAME_TIME))[..., None]
         if velocities is None:
             velocities = (
                 np.gradient(self.positions, known, axis=0) if len(known) > 1 else 0 * self.positions
@@ -64,5 +69,5 @@ class Recording:
         states[..., 1::2] = velocities[before] + share * change
         if self.velocities is not None:
             states[..., ::2] -= share * (1 - share) * change * span[..., None] / 2
-        states[~on_row & ((span > max_gap) | (since < 0))] = np.nan
+        states[~on_row & ((span > max_gap) | (since < 0) | (span == 0))] = np.nan
         return states

@@ -1,0 +1,154 @@
+"""The files of a bag and their messages, however they were split, compressed or left."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import yaml
+
+from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.mission.files import binary_kind, first_bytes
+from stl_mpc_ros.traces import salvage
+from stl_mpc_ros.traces.salvage import Message
+
+Wanted = Callable[[str, str], bool]  # given a topic and its type
+
+ZSTD = b"\x28\xb5\x2f\xfd"
+_MCAP, _SQLITE, _ROS1 = b"\x89MCAP", b"SQLite format 3", b"#ROSBAG"
+_FORMATS = {
+    _MCAP: (salvage.mcap_messages, "mcap recover"),
+    _SQLITE: (salvage.sqlite_messages, "sqlite3's .recover"),
+    _ROS1: (salvage.ros1_messages, "rosbag reindex"),
+}
+_METADATA = "metadata.yaml"
+# A split adds a number to the name, and in ROS 1 perhaps the date.
+_NAME = re.compile(
+    r"(?P<bag>.*?)(?:(?:_?\d{4}(?:-\d\d){5})?_(?P<part>\d+))?"
+    r"\.(?:mcap|db3|bag)(?:\.zstd?|\.active)?",
+    re.I | re.S,
+)
+
+
+def is_bag(path: Path) -> bool:
+    if os.path.isdir(path) or path.name == _METADATA:
+        return True
+    return bool(_NAME.fullmatch(path.name)) or first_bytes(path).startswith(tuple(_FORMATS))
+
+
+def messages_in(path: Path, wanted: Wanted, notes: list[str]) -> list[Message]:
+    """In the order of recording."""
+    path.stat()
+    folder = path.parent if path.name == _METADATA else path
+    files = (_listed(folder) or _found(folder)) if folder.is_dir() else [path]
+    parts = sorted(map(_part, files))
+    if parts != list(range(len(files))) and parts[-1] > 0:
+        notes.append("by the numbers in their names, other files belong to this recording")
+    messages: list[Message] = []
+    breaks = []
+    for file in files:
+        with _unpacked(file) as plain:
+            found, damage = _read(plain, wanted)
+        messages += found
+        if damage:
+            breaks.append(f"{file.name} {damage}")
+    if breaks and not messages:
+        raise InputError(f"cannot be read as a ROS 2 bag or a ROS 1 bag: {breaks[0]}")
+    notes += [f"{each}; what could be read is judged" for each in breaks]
+    return sorted(messages, key=lambda each: each.nanoseconds)
+
+
+def _listed(folder: Path) -> list[Path]:
+    """The files that the metadata names. Nothing else in it is needed."""
+    try:
+        information = yaml.safe_load((folder / _METADATA).read_bytes())
+        names = information["rosbag2_bagfile_information"]["relative_file_paths"]
+        files = [folder / Path(name).name for name in names]
+    except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError):
+        return []
+    missing = [file.name for file in files if not file.exists()]
+    if 0 < len(missing) < len(files):
+        raise InputError(
+            f"{_METADATA} names {missing[0]}, which is missing; "
+            f"restore it, or remove {_METADATA} to judge the rest"
+        )
+    return [] if missing else files  # if all are missing, they were renamed or unpacked
+
+
+def _found(folder: Path) -> list[Path]:
+    names = {each.name: match for each in folder.iterdir() if (match := _NAME.fullmatch(each.name))}
+    if not names:
+        raise InputError("this folder holds no .mcap, .db3 or .bag file; give a bag or a CSV file")
+    # A recorder that is killed as it compresses leaves both files, and the plain one is whole.
+    files = sorted((folder / name for name in names if Path(name).stem not in names), key=_part)
+    if len({match["bag"] for match in names.values()}) > 1:
+        listed = ", ".join(sorted(file.name for file in files)[:3])
+        raise InputError(f"this folder holds several recordings ({listed}); give one of them")
+    return files
+
+
+def _part(file: Path) -> int:
+    match = _NAME.fullmatch(file.name)
+    return int(match["part"] or 0) if match else 0
+
+
+@contextlib.contextmanager
+def _unpacked(file: Path) -> Iterator[Path]:
+    if not first_bytes(file).startswith(ZSTD):
+        yield file
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        plain = Path(scratch, file.stem)
+        with file.open("rb") as packed, plain.open("wb") as target:
+            source = salvage.open_zstd(packed)
+            try:
+                shutil.copyfileobj(source, target)
+            except OSError:
+                raise
+            except Exception:  # each library has its own error; the damage shows in the copy
+                pass
+        yield plain
+
+
+def _read(file: Path, wanted: Wanted) -> tuple[list[Message], str]:
+    """The messages, and what is wrong with the file."""
+    with file.open("rb"):  # so that a lack of permission is named
+        head = first_bytes(file)
+    magic = next((each for each in _FORMATS if head.startswith(each)), None)
+    if magic is None:
+        return [], f"is {binary_kind(head) or 'of no known format'}" if head else "is empty"
+    journals = (Path(f"{file}{ending}") for ending in ("-wal", "-journal"))
+    # Damage raises whatever the storage or its codec raises.
+    if not any(map(first_bytes, journals)):
+        with contextlib.suppress(Exception):
+            return list(_indexed(file, magic, wanted)), ""
+    scan, tool = _FORMATS[magic]
+    found, whole = [], False
+    with contextlib.suppress(Exception):
+        for message in scan(file):
+            if wanted(message.topic, message.kind):
+                found.append(message)
+        whole = _is_closed(file, magic)
+    return found, "" if whole else f"was cut short or is damaged ({tool} may save more of it)"
+
+
+def _indexed(file: Path, magic: bytes, wanted: Wanted) -> Iterator[Message]:
+    from rosbags import rosbag1, rosbag2
+
+    with (rosbag1.Reader if magic == _ROS1 else rosbag2.Reader)(file) as reader:
+        connections = [each for each in reader.connections if wanted(each.topic, each.msgtype)]
+        for each, nanoseconds, data in reader.messages(connections) if connections else ():
+            yield Message(each.topic, each.msgtype, nanoseconds, bytes(data), magic == _ROS1)
+
+
+def _is_closed(file: Path, magic: bytes) -> bool:
+    """Of a file that was read to its end, though rosbags declined it for its name or profile."""
+    if magic != _MCAP:
+        return magic == _SQLITE
+    with file.open("rb") as opened:
+        return opened.seek(-8, os.SEEK_END) > 0 and opened.read().startswith(_MCAP)

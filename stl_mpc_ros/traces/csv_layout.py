@@ -1,0 +1,222 @@
+"""Finds out what the columns of a text file mean, from its header or from its shape."""
+
+from __future__ import annotations
+
+import csv
+import math
+import re
+from dataclasses import dataclass, replace
+
+from stl_mpc_ros.errors import InputError, quoted
+
+_MAX_TITLE_LINES = 50
+_MAX_HEADER = 1_000_000  # characters
+
+# What a heading may be, without its spaces and underscores. The first that is found is taken.
+_PLAIN = {
+    "t": ("t", "time", "timestamp", "stamp"),
+    "x": ("x", "tx", "px", "posx", "positionx", "prsrx"),  # TUM's is tx, and EuRoC's p_RS_R_x
+    "y": ("y", "ty", "py", "posy", "positiony", "prsry"),
+    "vx": ("vx", "vrsrx"),
+    "vy": ("vy", "vrsry"),
+}
+# The fields of a message, as exports name them below its topic.
+_FIELDS = {
+    "stamp": r"header/stamp(/secs?)?",
+    "nanosec": r"header/stamp/(nanosec|nsecs?)",
+    "frame": r"header/frame_id",
+    "x": r"(pose/){0,2}position/x",
+    "y": r"(pose/){0,2}position/y",
+    **{f"q{axis}": rf"(pose/){{0,2}}orientation/{axis}" for axis in "xyzw"},
+    "yaw": r"(pose/){0,2}orientation/yaw",
+    "forward": r"(twist/){1,2}linear/x",
+    "left": r"(twist/){1,2}linear/y",
+}
+# `ros2 topic echo --csv` of PoseStamped, PoseWithCovarianceStamped and Odometry: by the number of
+# cells, where the pose and the twist start. With --no-arr, a covariance is one cell.
+_ECHOED = {10: (3, 0), 46: (3, 0), 11: (3, 0), 89: (4, 47), 19: (4, 12)}
+_SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
+_SPEEDS = {"m/s": 1.0, "cm/s": 1e-2, "mm/s": 1e-3, "km/h": 1 / 3.6}
+_UNITS = {"t": _SECONDS, "stamp": _SECONDS, "x": _METRES, "y": _METRES}
+_UNITS |= dict.fromkeys(("vx", "vy", "forward", "left"), _SPEEDS)
+_SPELLINGS = (
+    (r"[ *\u00b7]?s\^?(-1|\u207b\u00b9)", "/s"),
+    ("milli", "m"),
+    ("centi", "c"),
+    ("micro|[\u00b5\u03bc]", "u"),
+    ("nano", "n"),
+    ("met(er|re)s?", "m"),
+    ("sec(ond)?s?", "s"),
+    ("minutes?", "min"),
+)
+_HEADING = re.compile(r"[#%\s]*(.*?)\s*(?:[(\[]([^(\[]*)[)\]])?", re.S)
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    unit: float | None = None  # in seconds, metres or m/s, if the file says
+
+
+@dataclass(frozen=True)
+class Layout:
+    first: int  # the index of the first line of values
+    delimiter: str
+    width: int
+    topics: dict[str, dict[str, Column]]  # each one's quantities; "" if the file names none
+    exported: bool  # written by a ROS tool, one message a row
+    echoed: bool = False  # by `ros2 topic echo`, which prints its warnings among the rows
+
+
+def layout_of(lines: list[str]) -> Layout:
+    for find in (_from_header, _from_shape):
+        for at, line in enumerate(lines[:_MAX_TITLE_LINES]):
+            for delimiter in ",;\t| ":
+                if layout := find(line[:_MAX_HEADER], at, delimiter):
+                    return _with_row_of_units(layout, lines)
+    raise InputError(_what_it_is(lines[:_MAX_TITLE_LINES]))
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def _from_header(line: str, at: int, delimiter: str) -> Layout | None:
+    if delimiter == " ":
+        line = line.lstrip("#% ")  # the mark of a comment is no column
+        line = re.sub(r" +(?=[(\[])", "", line).rstrip()  # a unit stays with its name
+    cells = _cells(line, delimiter)
+    matches = [_HEADING.fullmatch(cell.strip()) for cell in cells]
+    names = [match[1] if match else "" for match in matches]
+    bare = [re.sub("[_ ]", "", name.lower()) for name in names]
+    place, plain = f"line {at + 1}", {}
+    for quantity, spellings in _PLAIN.items():
+        if spelling := next((each for each in spellings if each in bare), None):
+            plain[quantity] = bare.index(spelling)
+    if not {"vx", "vy"} <= plain.keys():
+        plain = {name: index for name, index in plain.items() if name in "txy"}
+    exported = not {"t", "x", "y"} <= plain.keys()
+    found = _exported(names, plain.get("t")) if exported else {"": plain}
+    topics: dict[str, dict[str, Column]] = {topic: {} for topic in found}
+    for topic, indices in found.items():
+        for quantity, index in indices.items():
+            if bare.count(bare[index]) > 1 and not exported:
+                raise InputError(f"two columns are named {quantity}; remove one", place=place)
+            match = matches[index]
+            unit = _unit(quantity, match[2] or "", place) if match else None
+            # rostopic writes nanoseconds, also of a simulated clock that has only just started.
+            in_nanoseconds = topic == "/field" and quantity in ("t", "stamp")
+            topics[topic][quantity] = Column(index, unit or (1e-9 if in_nanoseconds else None))
+    if "/field" in topics:
+        topics[""] = topics.pop("/field")
+    return Layout(at + 1, delimiter, len(cells), topics, exported) if topics else None
+
+
+def _exported(names: list[str], time: int | None) -> dict[str, dict[str, int]]:
+    """rostopic writes field.pose.pose.position.x, and PlotJuggler /odom/pose/pose/position/x."""
+    paths = ["/" + name.replace(".", "/").lstrip("/") for name in names]
+    topics = {}
+    for path in paths:
+        if not path.endswith("/position/x"):
+            continue
+        topic = _topic(path.removesuffix("/position/x"), paths)
+        columns = {} if time is None else {"t": time}
+        for quantity, field in _FIELDS.items():
+            pattern = re.compile(f"{re.escape(topic)}/{field}")
+            if indices := [at for at, each in enumerate(paths) if pattern.fullmatch(each)]:
+                columns[quantity] = indices[0]
+        if "y" in columns and columns.keys() & {"t", "stamp"}:
+            topics[topic] = columns
+    return topics
+
+
+def _topic(start: str, paths: list[str]) -> str:
+    """A topic may itself end in /pose. Its header, if that was exported, shows where it ends."""
+    options = [start, once := start.removesuffix("/pose"), once.removesuffix("/pose")]
+    headed = (each for each in options if any(p.startswith(f"{each}/header/") for p in paths))
+    return next(headed, options[-1])
+
+
+def _from_shape(line: str, at: int, delimiter: str) -> Layout | None:
+    """The two usual formats with no header."""
+    cells = _cells(line.strip(), delimiter)
+    if len(cells) in (8, 17) and _is_rotation(cells[4:8]):  # TUM's, and EuRoC's
+        columns = {name: Column(index) for index, name in enumerate("txy")}
+        return Layout(at, delimiter, len(cells), {"": columns}, exported=False)
+    pose, twist = _ECHOED.get(len(cells), (0, 0))
+    if not (pose and cells[0].isdigit() and cells[1].isdigit() and _number(cells[2]) is None):
+        return None
+    indices = {"stamp": 0, "nanosec": 1, "frame": 2, "x": pose, "y": pose + 1}
+    indices |= {f"q{axis}": pose + 3 + index for index, axis in enumerate("xyzw")}
+    indices |= {"forward": twist, "left": twist + 1} if twist else {}
+    columns = {name: Column(index) for name, index in indices.items()}
+    return Layout(at, delimiter, len(cells), {"": columns}, exported=True, echoed=True)
+
+
+def _with_row_of_units(layout: Layout, lines: list[str]) -> Layout:
+    at = next((at for at in range(layout.first, len(lines)) if lines[at].strip(",;\t ")), None)
+    if at is None:
+        return layout
+    cells = _cells(lines[at].lstrip("#%"), layout.delimiter) + [""] * layout.width
+    used = [(q, cells[c.index]) for columns in layout.topics.values() for q, c in columns.items()]
+    if any(_number(cell) is not None for _, cell in used) or not any(
+        _symbol(cell) in _UNITS.get(quantity, ()) for quantity, cell in used
+    ):
+        return layout
+    place = f"line {at + 1}"
+
+    def measured(quantity: str, column: Column) -> Column:
+        unit = _unit(quantity, cells[column.index], place)
+        if unit and column.unit and unit != column.unit:
+            raise InputError(f"the unit of {quantity} is not the one in its heading", place=place)
+        return Column(column.index, unit or column.unit)
+
+    topics = {
+        topic: {quantity: measured(quantity, column) for quantity, column in columns.items()}
+        for topic, columns in layout.topics.items()
+    }
+    return replace(layout, first=at + 1, topics=topics)
+
+
+def _symbol(written: str) -> str:
+    symbol = written.lower().strip("()[] \t\N{NO-BREAK SPACE}")
+    for spelling, short in _SPELLINGS:
+        symbol = re.sub(spelling, short, symbol)
+    return symbol
+
+
+def _unit(quantity: str, written: str, place: str) -> float | None:
+    symbol, known = _symbol(written), _UNITS.get(quantity)
+    if known is None or symbol in ("", "-"):
+        return None
+    if symbol not in known:
+        cause = f"the unit {quoted(written)} of {quantity} is not one of {', '.join(known)}"
+        raise InputError(cause, place=place)
+    return known[symbol]
+
+
+def _number(cell: str) -> float | None:
+    try:
+        return float(cell)
+    except ValueError:
+        return None
+
+
+def _is_rotation(cells: list[str]) -> bool:
+    parts = [math.nan if (value := _number(cell)) is None else value for cell in cells]
+    return abs(math.hypot(*parts) - 1) < 0.01
+
+
+def _what_it_is(lines: list[str]) -> str:
+    if any(line.startswith("header:") for line in lines):
+        return (
+            "this is a topic echoed as YAML; "
+            "echo it with `ros2 topic echo --csv` or `rostopic echo -p`, or give the bag"
+        )
+    if any(re.match(r"(dt|tasks|robot|image):", line) for line in lines):
+        return "this is a mission or a map; give the mission first, and then the recorded run"
+    cells = lines[0].split()
+    if len(cells) == 12 and None not in map(_number, cells):
+        return "these look like KITTI poses, which have no times; convert them to TUM's format"
+    return "no header with the columns t, x and y was found; start the file with t,x,y"

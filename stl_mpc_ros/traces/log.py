@@ -1,0 +1,48 @@
+"""What a file holds, before any of it is chosen or believed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stl_mpc_ros.arrays import Bools, Floats, Ints
+
+Vectors = NDArray[np.complex128]  # in the plane, as x + iy
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """The rows of one topic. A value that is not known is NaN."""
+
+    times: Floats  # s; the stamps
+    received: Floats  # s, by the recorder's clock
+    positions: Vectors
+    yaws: Floats
+    velocities: Vectors  # in the positions' frame, not the body's
+    frames: NDArray[np.str_]  # empty where the file names none
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, rows: Bools | Ints | slice) -> Track:
+        return Track(*(getattr(self, each.name)[rows] for each in fields(self)))
+
+    @property
+    def has_velocities(self) -> bool:
+        return bool(np.isfinite(self.velocities).any())
+
+    def without_velocities(self) -> Track:
+        return replace(self, velocities=self.velocities * np.nan)
+
+
+@dataclass(eq=False)
+class Log:
+    """By topic. A file that names no topic has one odometry, whose name is empty."""
+
+    odometry: dict[str, Track] = field(default_factory=dict)
+    poses: dict[str, Track] = field(default_factory=dict)
+    events: dict[str, list[tuple[str, float]]] = field(default_factory=dict)  # as received
+    notes: list[str] = field(default_factory=list)
+    simulated: bool = False  # the file is as --out writes it

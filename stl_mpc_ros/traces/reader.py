@@ -1,0 +1,165 @@
+"""From a file to the run that it records: one robot, in the mission's frame, as far as is sure."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.errors import InputError, quoted
+from stl_mpc_ros.limits import MAX_NUMBER
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.stl.sampling import conditions
+from stl_mpc_ros.traces import topics
+from stl_mpc_ros.traces.bag_file import read_bag
+from stl_mpc_ros.traces.bag_storage import is_bag
+from stl_mpc_ros.traces.csv_file import read_csv
+from stl_mpc_ros.traces.log import Log, Track, Vectors
+from stl_mpc_ros.traces.placement import placed
+from stl_mpc_ros.traces.plausibility import first_jump, twist_contradiction
+from stl_mpc_ros.traces.recording import Recording
+
+_MAX_DISORDER = 1.0  # s by which a message may be overtaken; more is a clock that was set back
+
+
+def read_recording(
+    path: Path, mission: Mission, topic: str | None = None, pose_topic: str | None = None
+) -> Recording:
+    """Time counts from the first row of odometry. The rows end where it first jumps."""
+    log = read_bag(path) if is_bag(path) else read_csv(path)
+    notes = log.notes
+    name = topics.motion_topic(log, topic, pose_topic)
+    whole = (log.odometry | log.poses)[name]
+    start = whole.times[0]
+    track, fault = _continuous(_complete(replace(whole, times=whole.times - start), notes))
+    events = _events(log, name, track, mission)
+    poses = _localiser(log, name, str(track.frames[0]), mission, pose_topic)
+
+    if jump := first_jump(track, mission.robot):
+        track, fault = track[: jump.row], f"the odometry {jump.description}"
+    if contradiction := twist_contradiction(track):
+        notes.append(f"twist and pose disagree: {contradiction}; going by the positions")
+        track = track.without_velocities()
+    elif not track.has_velocities and _speaks_of_velocity(mission):
+        notes.append("it has no vx and vy, so velocities are worked out from the positions")
+    if poses is not None:
+        if not track.has_velocities and len(track) > 1:  # first, as a correction is no motion
+            track = replace(track, velocities=np.gradient(track.positions, track.times))
+        try:
+            track, leap = placed(track, replace(poses, times=poses.times - start), notes)
+        except InputError as error:
+            raise InputError("; ".join(filter(None, [fault, error.cause]))) from None
+        if leap:
+            track, fault = track[: leap.row], f"the localiser {leap.description}"
+    velocities = _pairs(track.velocities) if track.has_velocities else None
+    return Recording(
+        track.times, _pairs(track.positions), velocities, events, tuple(notes), fault, log.simulated
+    )
+
+
+def _complete(track: Track, notes: list[str]) -> Track:
+    """A row with a missing value is a gap. A twist that is mostly missing is done without."""
+    whole = np.isfinite(track.times) & (abs(track.positions) <= 2 * MAX_NUMBER)
+    moving = whole & (abs(track.velocities) <= 2 * MAX_NUMBER)
+    if not whole.any():
+        raise InputError("there is no complete row of values: none has a time and a position")
+    if not whole.all():
+        notes.append(f"{np.count_nonzero(~whole)} rows with a missing value are left out")
+    if 2 * np.count_nonzero(moving) <= np.count_nonzero(whole):
+        return track[whole].without_velocities()
+    if (moving == whole).all():
+        return track[whole]
+    # The position of a row counts, whatever its twist.
+    known = track[moving][np.argsort(track.times[moving])]
+    bridged = np.interp(track.times[whole], known.times, known.velocities)
+    notes.append(f"{np.count_nonzero(whole & ~moving)} rows lack a velocity; it is interpolated")
+    return replace(track[whole], velocities=np.asarray(bridged, dtype=complex))
+
+
+def _continuous(track: Track) -> tuple[Track, str | None]:
+    """In order of time, up to any change of its clock or its frame, which is then named."""
+    behind = np.maximum.accumulate(track.times) - track.times
+    broken, fault = (behind > _MAX_DISORDER) | (track.frames != track.frames[0]), None
+    if broken.any():
+        at = int(broken.argmax())
+        change = f"clock jumped back by {behind[at]:.3g} s"
+        if behind[at] <= _MAX_DISORDER:
+            change = f"frame changed to {quoted(str(track.frames[at]))}"
+        track, fault = track[:at], f"the odometry's {change} at {track.times[at - 1]:.6g} s"
+    track = track[np.argsort(track.times, kind="stable")]
+    track = track[np.r_[True, (np.diff(track.times) > 0) | (np.diff(track.positions) != 0)]]
+    # Under a coarse clock several rows share a stamp. They are spread out until the next.
+    stamps, firsts = np.unique(track.times, return_index=True)
+    if len(stamps) == len(track):
+        return track, fault
+    if len(stamps) == 1:
+        raise InputError("the odometry's stamps stand still; is use_sim_time set with no clock?")
+    end = stamps[-1] + np.median(np.diff(stamps))
+    times = np.interp(np.arange(len(track)), np.r_[firsts, len(track)], np.r_[stamps, end])
+    return replace(track, times=times), fault
+
+
+def _events(
+    log: Log, odometry: str, track: Track, mission: Mission
+) -> tuple[tuple[str, float], ...]:
+    """An event has no stamp, so it is timed by the odometry that was received around it."""
+    heard = [each for name in topics.nearest(log.events, odometry) for each in log.events[name]]
+    log.notes += [
+        f"the event {quoted(name)} is not the mission's"
+        for name in dict(heard)
+        if name not in mission.events
+    ]
+    track = track[np.argsort(track.received, kind="stable")]
+    return tuple(
+        (name, round(at + float(np.interp(at, track.received, track.times - track.received)), 6))
+        for name, at in heard
+        if name in mission.events
+    )
+
+
+def _localiser(
+    log: Log, odometry: str, own_frame: str, mission: Mission, pose_topic: str | None
+) -> Track | None:
+    """The poses that put the odometry in the mission's frame, if it needs any."""
+    if pose_topic is not None:
+        tracks = log.odometry | log.poses
+        name = topics.named(pose_topic, tracks.keys() - {""}, "poses")
+        frames = tracks[name].frames
+        fitting = (frames == (mission.frame or frames[0])) | (frames == "")
+        if not fitting.any():
+            raise InputError(
+                f"the poses on {name} are in frame {quoted(str(frames[0]))}, "
+                f"and the mission in {quoted(mission.frame or '')}"
+            )
+        return None if name == odometry else tracks[name][fitting]
+    frame = mission.frame or (own_frame if mission.map is None else "map")
+    if frame == own_frame:
+        return None
+    if found := topics.localiser_topic(log, odometry, frame):
+        poses = log.poses[found]
+        return None if found == odometry else poses[np.isin(poses.frames, (frame, ""))]
+    if own_frame and mission.frame:
+        others = [f"; {each} is in {quoted(str(t.frames[0]))}" for each, t in log.poses.items()]
+        raise InputError(
+            f"the mission is in frame {quoted(frame)} and odometry in {quoted(own_frame)}, so a "
+            "localiser's poses in that frame must be recorded too (see --pose-topic)"
+            + "".join(others)
+        )
+    if own_frame:
+        log.notes.append(
+            f"it holds no localiser's poses, so the map is laid in {quoted(own_frame)}"
+        )
+    return None
+
+
+def _speaks_of_velocity(mission: Mission) -> bool:
+    obligations = (each for task in mission.tasks for each in task.specification.obligations)
+    return any(
+        leaf.weights[:, 1::2].any() for each in obligations for leaf in conditions(each.formula)
+    )
+
+
+def _pairs(vectors: Vectors) -> Floats:
+    return np.column_stack([vectors.real, vectors.imag])

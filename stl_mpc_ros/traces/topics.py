@@ -1,0 +1,68 @@
+"""Chooses the topics that speak of one robot: its odometry, its localiser and its events."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable
+
+from stl_mpc_ros.errors import InputError, quoted, suggestion
+from stl_mpc_ros.traces.log import Log
+
+# Poses that say where the robot is asked to be, not where it is.
+_REQUESTS = re.compile("goal|initial|target|setpoint|waypoint|desired|reference|clicked", re.I)
+
+
+def motion_topic(log: Log, topic: str | None, pose_topic: str | None) -> str:
+    """The odometry; where there is none, poses stand in for it."""
+    if "" in log.odometry:
+        return ""
+    if topic is not None:
+        return named(topic, [*log.odometry, *log.poses], "odometry")
+    if not log.odometry and pose_topic is not None:
+        return named(pose_topic, log.poses, "poses")
+    options = [name for name in log.odometry if name.endswith("/odom")] or list(log.odometry)
+    options = options or [name for name in log.poses if not _REQUESTS.search(name)]
+    if not options:
+        raise InputError(
+            "no topic has messages of the type nav_msgs/msg/Odometry, or poses; "
+            "record odom and event"
+        )
+    if len(options) > 1:
+        what = "odometry is" if log.odometry else "poses are"
+        raise InputError(f"{what} on {', '.join(sorted(options))}; choose with --topic")
+    return options[0]
+
+
+def localiser_topic(log: Log, odometry: str, frame: str) -> str | None:
+    """The one topic that can be this robot's localiser in that frame."""
+    robots = {_namespace(name) for name in log.odometry}
+    others = tuple(each for each in robots if not odometry.startswith(each))
+    options = [
+        name
+        for name, track in log.poses.items()
+        if track.frames[-1] in (frame, "")
+        and not (_REQUESTS.search(name) or name.startswith(others))
+    ]
+    usual = [name for name in options if name.endswith(("/pose", "/amcl_pose"))]
+    options = nearest(usual, odometry) or options
+    if len(options) > 1:
+        listed = ", ".join(sorted(options))
+        raise InputError(f"poses in {quoted(frame)} are on {listed}; choose with --pose-topic")
+    return next(iter(options), None)
+
+
+def nearest(names: Iterable[str], odometry: str) -> list[str]:
+    """Those in the odometry's namespace, or else in the nearest one above it."""
+    above = [name for name in names if odometry.startswith(_namespace(name))]
+    depth = max((name.count("/") for name in above), default=0)
+    return [name for name in above if name.count("/") == depth]
+
+
+def named(wanted: str, names: Collection[str], what: str) -> str:
+    if (name := "/" + wanted.strip("/")) not in names:
+        raise InputError(f"no {what} on {quoted(wanted)}; {suggestion(wanted, sorted(names))}")
+    return name
+
+
+def _namespace(topic: str) -> str:
+    return topic.rpartition("/")[0] + "/"
