@@ -77,12 +77,12 @@ def read_text(path: Path, max_bytes: int, wanted: str) -> str:
     encodings = _encodings(data)
     if kind := binary_kind(data[:_HEAD]):
         raise InputError(f"this is {kind}; give {wanted}", source=str(path))
-    if max(size, len(data)) > max_bytes:
-        raise InputError(f"the file is past the limit of {max_bytes:,} bytes", source=str(path))
     # A power cut can leave zeros at the end of a text file.
     rough = data.decode(encodings[0], "replace")
     if rough.startswith("\0") or _CONTROL.search(rough.rstrip("\0")):
         raise InputError(f"this is a binary file, not text; give {wanted}", source=str(path))
+    if max(size, len(data)) > max_bytes:
+        raise InputError(f"the file is past the limit of {max_bytes:,} bytes", source=str(path))
     for encoding in encodings:
         try:
             text = data.decode(encoding)
