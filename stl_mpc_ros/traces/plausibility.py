@@ -20,16 +20,17 @@ from stl_mpc_ros.traces.log import Track, Vectors
 _BLOCK = 0.25  # s; rows are taken together, so that the rate of a recording makes no difference
 _NEIGHBOURS = 20  # blocks on each side, which show the noise
 _USUAL = 0.85  # the quantile of those that counts as the noise
+_FEW = 10  # neighbours; so few may understate the noise by half
 
 _LEAST_JUMP = 0.2  # m
-_JUMP_OVER_NOISE = 6.0
+_JUMP_OVER_NOISE = 5.0
 _MAX_NOISE = 1.0  # m a row, or half the distance from the origin, as the paper's grows with that
 _AT_ORIGIN = 0.05  # m and rad
 _LEAST_TURN = 0.5  # rad
 _TOP_TURN_RATE = 3.0  # rad/s
 
 _LEAST_SLIP = 0.03  # m
-_SLIP_OVER_NOISE = 3.0
+_SLIP_OVER_NOISE = 3.5
 _SCALE_ERROR = 0.05  # of the distance
 _TWIST_LAG = 0.25  # s, as a driver's filter has
 
@@ -61,10 +62,11 @@ def first_jump(track: Track, robot: Robot) -> Jump | None:
     distances = abs(track.positions)
     noise = np.minimum(noise, np.maximum(_MAX_NOISE, distances[:-1] / 2))
 
-    # A driver is silent while it restarts, so a landing on the origin gets no allowance for reach.
-    home = distances[1:] < _AT_ORIGIN + abs(expected) * np.minimum(spans, np.median(spans))
+    # A driver is silent while it restarts, so a silence excuses no landing on the origin.
+    heard = np.minimum(spans, np.median(spans))
+    home = distances[1:] < _AT_ORIGIN + abs(expected) * heard
     home &= ~(abs(track.yaws[1:]) > _LEAST_TURN) & (distances[1:] < distances[:-1] / 4)
-    moved = surprise > _LEAST_JUMP + noise + np.where(home, 0.0, reach)
+    moved = surprise > _LEAST_JUMP + noise + reach * np.where(home, (heard / spans) ** 2 / 2, 1)
     turns = abs(np.angle(np.exp(1j * np.diff(track.yaws))))
     turned = (distances[1:] < _AT_ORIGIN) & (abs(track.yaws[1:]) < _AT_ORIGIN)
     turned &= turns > _LEAST_TURN + _TOP_TURN_RATE * np.median(spans)
@@ -133,8 +135,9 @@ def _usual(sizes: Floats) -> Floats:
     """For each block, a size that few of its neighbours exceed."""
     padded = np.pad(sizes, _NEIGHBOURS, constant_values=np.inf)
     around = np.delete(sliding_window_view(padded, 2 * _NEIGHBOURS + 1), _NEIGHBOURS, axis=1)
-    ranks = (_USUAL * (np.isfinite(around).sum(axis=1) - 1)).astype(int)
-    usual: Floats = np.nan_to_num(np.sort(around)[np.arange(len(sizes)), ranks], posinf=0.0)
+    counts = np.maximum(np.isfinite(around).sum(axis=1), 1)
+    found = np.sort(around)[np.arange(len(sizes)), (_USUAL * (counts - 1)).astype(int)]
+    usual: Floats = np.nan_to_num(found, posinf=0.0) * (1 + _FEW / counts)
     return usual
 
 

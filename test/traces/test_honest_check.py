@@ -59,6 +59,11 @@ def test_a_restart_is_found_behind_a_silence(rate):
     )
 
 
+def test_coming_home_to_the_origin_is_no_restart():
+    t = np.arange(7.0)
+    assert first_jump(track(t, np.array([9, 8.5, 7, 4.5, 2, 0.5, 0]) + 0j), ROBOT) is None
+
+
 def test_two_publishers_that_take_turns_are_not_noise():
     t, positions, velocities = tour(10)
     assert first_jump(track(t, positions * (np.arange(len(t)) % 2), velocities), ROBOT).row == 1
