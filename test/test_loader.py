@@ -43,10 +43,12 @@ def essence(mission):
         CLEAN.replace("0.5", "'0.5'").replace("[1, 1]", '["1", "1.0"]'),
         CLEAN.replace("] café", "] cafe\u0301"),
         CLEAN.replace("  start", "\u00a0\u00a0start"),
+        "```yaml\n" + CLEAN + "```\n",
+        "# 地図、倉庫\n".encode("cp932") + CLEAN.encode("cp1252"),
         "---\n" + CLEAN + "frame:\n",
         CLEAN.replace("café: {x: [2, 3], y: [2, 3]}", "café: {<<: {x: &span [2, 3]}, y: *span}"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_files_as_people_save_them(tmp_path, saved):
     assert essence(load(tmp_path, saved)) == essence(load(tmp_path, CLEAN))

@@ -40,6 +40,7 @@ _SIGNATURES = {
     rb"ULog\x01": "a PX4 log",
 }
 _HEAD = 4096  # bytes that tell what a file is
+_FENCED = re.compile(r"(\s*)```\w*(\n.*\n)```\s*", re.S)  # as copied from a page of Markdown
 _CONTROL = re.compile(r"\0|([\x01-\x08\x0e-\x19].{0,40}?){3}", re.S)  # a stray one is still text
 
 
@@ -74,32 +75,34 @@ def read_text(path: Path, max_bytes: int, wanted: str) -> str:
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot be read: {cause}", source=str(path)) from None
-    encodings = _encodings(data)
+    encoding = _encoding(data)
     if kind := binary_kind(data[:_HEAD]):
         raise InputError(f"this is {kind}; give {wanted}", source=str(path))
     # A power cut can leave zeros at the end of a text file.
-    rough = data.decode(encodings[0], "replace")
+    rough = data.decode(encoding, "replace")
     if rough.startswith("\0") or _CONTROL.search(rough.rstrip("\0")):
         raise InputError(f"this is a binary file, not text; give {wanted}", source=str(path))
     if max(size, len(data)) > max_bytes:
         raise InputError(f"the file is past the limit of {max_bytes:,} bytes", source=str(path))
-    for encoding in encodings:
-        try:
-            text = data.decode(encoding)
-        except UnicodeError:
-            continue
-        lines = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
-        return unicodedata.normalize("NFC", lines)
-    cause = f"this is not text in UTF-8, UTF-16 or Windows-1252; give {wanted}"
-    raise InputError(cause, source=str(path))
+    try:
+        text = data.decode(encoding)
+    except UnicodeError:
+        if encoding != "utf-8":
+            raise InputError(f"its {encoding} text is damaged", source=str(path)) from None
+        # Another code page garbles the comments, and each name alike wherever it stands.
+        text = data.decode("cp1252", "backslashreplace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+    if fenced := _FENCED.fullmatch(text):
+        text = "".join(fenced.groups())
+    return unicodedata.normalize("NFC", text)
 
 
-def _encodings(data: bytes) -> tuple[str, ...]:
+def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return (encoding,)
+            return encoding
     # With no mark, UTF-16 shows in the zero that goes with each Latin letter.
     for zeros, encoding in ((data[:_HEAD:2], "utf-16-be"), (data[1:_HEAD:2], "utf-16-le")):
         if zeros.startswith(b"\0") and 2 * zeros.count(0) > len(zeros):
-            return (encoding,)
-    return ("utf-8", "cp1252")
+            return encoding
+    return "utf-8"

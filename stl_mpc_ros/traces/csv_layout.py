@@ -161,7 +161,7 @@ def _with_row_of_units(layout: Layout, lines: list[str]) -> Layout:
     cells = _cells(lines[at].lstrip("#%"), layout.delimiter) + [""] * layout.width
     used = [(q, cells[c.index]) for columns in layout.topics.values() for q, c in columns.items()]
     if any(_number(cell) is not None for _, cell in used) or not any(
-        _symbol(cell) in _UNITS.get(quantity, ()) for quantity, cell in used
+        _symbol(cell) in ("-", *_UNITS.get(quantity, ())) for quantity, cell in used
     ):
         return layout
     place = f"line {at + 1}"
@@ -209,6 +209,8 @@ def _is_rotation(cells: list[str]) -> bool:
 
 
 def _what_it_is(lines: list[str]) -> str:
+    if not "".join(lines).strip():
+        return "the file is empty"
     if any(line.startswith("header:") for line in lines):
         return (
             "this is a topic echoed as YAML; "

@@ -92,6 +92,8 @@ EXPORTS = {
     "savetxt": plain("# t x y", delimiter=" "),
     "a row of units": plain("t,x,y\ns,m,m"),
     "a row of other units": plain("t;x;y\n[ms];(cm);millimetres", (1000, 100, 1000), ";"),
+    "a row of no units": plain("t,x,y\n-,-,-"),
+    "copied from Markdown": "```csv\n" + plain("t,x,y") + "```\n",
     "units in a comment": plain("t,x,y\n# ms, m, m", (1000, 1, 1)),
     "zeros after a power cut": plain("t,x,y") + "4.6,1" + "\0" * 500,
 }
@@ -150,6 +152,7 @@ def zipped(name):
         (plain("t,x,y\ns,ft,m"), "line 2: the unit 'ft' of x"),
         (plain("t (s),x,y\nms,m,m"), "line 2: the unit of t is not the one in its heading"),
         ("header:\n  stamp:\n    sec: 1\n", "ros2 topic echo --csv"),
+        ("", "the file is empty"),
         ("1 0 0 0 0 1 0 0 0 0 1 0\n", "KITTI"),
         ("dt: 0.5\ntasks:\n", "give the mission first"),
         (gzip.compress(b"t,x,y"), "an archive, which must be unpacked first"),
@@ -157,7 +160,7 @@ def zipped(name):
         (b"ULog\x01\x12\x35", "a PX4 log"),
         (bytes(range(256)), "a binary file, not text; give the run as a CSV file or a bag"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_cannot_be_read_is_named(check, contents, words):
     result = check(contents)
