@@ -16,7 +16,7 @@ import numpy as np
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.robot.readings import frame_of, odometry_from, pose_from, stamp_of
 from stl_mpc_ros.traces.bag_storage import ZSTD, messages_in
-from stl_mpc_ros.traces.log import Log, Track
+from stl_mpc_ros.traces.log import Log, Track, timed
 from stl_mpc_ros.traces.salvage import Message, open_zstd
 
 _ODOMETRY = "nav_msgs/msg/Odometry"
@@ -52,7 +52,8 @@ def read_bag(path: Path) -> Log:
         log.notes.append(f"{garbled} messages cannot be decoded, and are left out")
     for (topic, kind), table in rows.items():
         tracks = log.odometry if kind == _ODOMETRY else log.poses
-        tracks[topic] = Track(*map(np.array, zip(*table, strict=True)))
+        stamps, arrivals, *rest = map(np.array, zip(*table, strict=True))
+        tracks[topic] = Track(timed(stamps, arrivals), arrivals, *rest)
     return log
 
 
@@ -93,5 +94,5 @@ def _decoded(message: Message) -> Any:
 def _row(kind: str, content: Any, received: float) -> _Row:
     pose = pose_from(content.pose if kind == _POSE else content.pose.pose)
     velocity = odometry_from(content, received).velocity if kind == _ODOMETRY else complex(math.nan)
-    stamp = stamp_of(content, received)
+    stamp = stamp_of(content, 0.0)
     return stamp, received, pose.position, pose.yaw, velocity, frame_of(content)

@@ -18,7 +18,7 @@ from stl_mpc_ros.mission.files import read_text
 from stl_mpc_ros.robot.frames import yaw_of
 from stl_mpc_ros.stl.trace import Trace
 from stl_mpc_ros.traces.csv_layout import Column, Layout, layout_of
-from stl_mpc_ros.traces.log import Log, Track
+from stl_mpc_ros.traces.log import Log, Track, timed
 from stl_mpc_ros.traces.output import replacing
 
 _OWN_HEADER = "t,x,y,vx,vy,ax,ay"
@@ -99,9 +99,12 @@ def _track(rows: list[_Row], columns: dict[str, Column], delimiter: str) -> Trac
         return read * unit
 
     received, stamps = values("t"), values("stamp") + values("nanosec", 0.0) * 1e-9
-    # Whole seconds, with their nanoseconds left behind, are worse than the recorder's clock.
-    stamped = "t" not in columns or "nanosec" in columns or (stamps % 1 > 0).any()
-    times = stamps if stamped and (stamps > 0).any() else received
+    if "t" not in columns:
+        times = received = stamps
+    elif "stamp" in columns and _are_whole(stamps, rows[0][1][columns["stamp"].index]):
+        times = timed(stamps, received)
+    else:
+        times = received
     if math.isnan(times[0]):
         cause = "the first row has no time, and all others count from it"
         raise InputError(cause, place=f"line {rows[0][0]}")
@@ -113,8 +116,12 @@ def _track(rows: list[_Row], columns: dict[str, Column], delimiter: str) -> Trac
     frame = columns.get("frame")
     frames = [cells[frame.index].strip().lstrip("/") if frame else "" for _, cells in rows]
     positions = values("x") + 1j * values("y")
-    received = np.where(np.isnan(received), times, received)
     return Track(times, received, positions, yaws, velocities, np.array(frames))
+
+
+def _are_whole(stamps: Floats, first_cell: str) -> bool:
+    """Not if an export left out their nanoseconds, or rounded them to such as 1.75e+09."""
+    return bool((stamps % 1 > 0).any()) and "e+" not in first_cell.lower()
 
 
 def _number(cell: str, name: str, line: int, delimiter: str) -> float:

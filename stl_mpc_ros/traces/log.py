@@ -37,6 +37,15 @@ class Track:
         return replace(self, velocities=self.velocities * np.nan)
 
 
+def timed(stamps: Floats, received: Floats) -> Floats:
+    """A message whose stamp is zero is timed by its arrival, on the clock of the others."""
+    stamped = stamps > 0
+    if not stamped.any():
+        return received
+    offsets = np.interp(received, received[stamped], (stamps - received)[stamped])
+    return np.where(stamped, stamps, received + offsets)
+
+
 @dataclass(eq=False)
 class Log:
     """By topic. A file that names no topic has one odometry, whose name is empty."""

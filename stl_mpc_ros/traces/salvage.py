@@ -1,4 +1,4 @@
-"""Reads a bag file from its start until it breaks off.
+"""Reads a bag file from its start until it breaks off, which raises an exception.
 
 A recorder writes its index last, and rosbags opens no file that lacks it.
 """
@@ -18,7 +18,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
-_MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK = 3, 4, 5, 6
+_MCAP_FOOTER, _MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK = 2, 3, 4, 5, 6
 _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\2", b"\5", b"\7"
 _BLOCK = 1 << 20  # bytes
 
@@ -57,6 +57,9 @@ def mcap_messages(path: Path) -> Iterator[Message]:
                 key, _, nanoseconds, _ = _unpack("<HIQQ", record)
                 topic, kind, ros1 = channels[key]
                 yield Message(topic, kind, nanoseconds, record.read(), ros1)
+            elif code == _MCAP_FOOTER:
+                return
+    raise EOFError
 
 
 def _mcap_records(file: IO[bytes]) -> Iterator[tuple[int, IO[bytes]]]:
@@ -87,6 +90,7 @@ def ros1_messages(path: Path) -> Iterator[Message]:
                 seconds, nanoseconds = struct.unpack("<II", header[b"time"])
                 topic, kind = connections[header[b"conn"]]
                 yield Message(topic, kind, seconds * 10**9 + nanoseconds, data, ros1=True)
+    raise EOFError  # there is no end mark, but rosbags reads any file that is whole
 
 
 def _ros1_records(file: IO[bytes]) -> Iterator[tuple[dict[bytes, bytes], bytes]]:

@@ -138,6 +138,7 @@ def test_a_split_bag_is_read_together_and_a_missing_part_is_named(check, split):
 
 
 def test_a_folder_that_is_not_one_bag_says_so(check, tmp_path):
+    pytest.importorskip("rosbags")
     assert "holds no .mcap, .db3 or .bag file" in check(tmp_path).err
     assert "gone.mcap: cannot be read: No such file" in check(tmp_path / "gone.mcap").err
     for name in ("monday.bag", "tuesday.bag"):

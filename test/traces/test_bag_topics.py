@@ -6,7 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from PIL import Image
-from recorded import LOCALISED, ODOMETRY, POSE, STRING, Row, drive, localised, margins_of, record
+from recorded import (
+    EPOCH,
+    LOCALISED,
+    ODOMETRY,
+    POSE,
+    STRING,
+    Row,
+    drive,
+    localised,
+    margins_of,
+    record,
+)
 
 ROWS = drive()
 ODOM = {"/odom": (ODOMETRY, ROWS)}
@@ -61,6 +72,13 @@ def test_each_event_starts_a_clock_of_its_own_unless_its_task_runs(check):
     result = check(ODOM | events(1.0, 1.7, 5.1), "G[0,2] x <= 9")
     found = [(o["time"], o["robustness"]) for o in result.json["tasks"]["go"]["obligations"]]
     assert np.array(found) == pytest.approx(np.array([(3, 7.5), (7.1, 5.45)]), abs=1e-5)
+
+
+@pytest.mark.parametrize("pace", [1, 0], ids=["a simulated clock from zero", "no stamps"])
+def test_a_stamp_of_zero_is_no_jump_of_the_clock(check, pace):
+    rows = [replace(each, stamp=pace * each.t - EPOCH) for each in ROWS]
+    result = check({"/odom": (ODOMETRY, rows)} | events(1), "F[0,3] x >= 1.25")
+    assert (result.status, result.json["robustness"]) == (0, pytest.approx(0.75, abs=1e-5))
 
 
 def test_an_event_after_the_last_row_is_undecided(check):

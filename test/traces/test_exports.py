@@ -78,6 +78,10 @@ EXPORTS = {
     + ODOMETRY.replace("\n", "\nA message was lost!!!\n\ttotal count: 1\n", 1)[:-330],
     "PlotJuggler": plotjuggler(),
     "PlotJuggler's toolbox": plotjuggler("time", frames=True),
+    "PlotJuggler with rounded stamps": table(
+        "time,/p/header/stamp/sec,/p/header/stamp/nanosec,/p/pose/position/x,/p/pose/position/y",
+        lambda t: [EPOCH + t, f"{EPOCH + t:.9g}", nanoseconds(t) % 10**9, *pose(t)[:2]],
+    ),
     "TUM": table(
         "# ground truth trajectory\n# timestamp tx ty tz qx qy qz qw",
         lambda t: [EPOCH + t, *pose(t)],
