@@ -7,8 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.limits import MAX_RUN_STEPS
 from stl_mpc_ros.mission.assessment import (
     Activation,
     Assessment,
@@ -21,9 +19,7 @@ from stl_mpc_ros.mission.assessment import (
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.stl.monitor import Judgement, Verdict
 from stl_mpc_ros.stl.trace import PROBES, Trace
-from stl_mpc_ros.traces.recording import Recording
-
-_FINEST = 0.002  # m between the points at which a path near an obstacle is probed
+from stl_mpc_ros.traces.recording import SAME_TIME, Recording
 
 
 def task_starts(
@@ -96,18 +92,9 @@ def _clearance(mission: Mission, recording: Recording, max_gap: float) -> Cleara
         return None
     probes = np.arange(0, recording.times[-1], PROBES[0] * mission.dt)
     times = np.union1d(probes, recording.times)
-    points = recording.at(times, max_gap)[:, ::2]
-    times = np.union1d(times, _close_calls(times, points, obstacles.clearance(points)))
     found = clearance(obstacles, Trace(1.0, recording.at(times, max_gap)))
-    return found and replace(found, time=float(times[round(found.time)]))
-
-
-def _close_calls(times: Floats, points: Floats, gaps: Floats) -> Floats:
-    """More times, wherever two clear points are far enough apart to hide a contact."""
-    lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    close = np.flatnonzero(
-        (gaps[:-1] + gaps[1:] < lengths) & (np.minimum(gaps[:-1], gaps[1:]) >= 0)
-    )
-    spacing = max(_FINEST, lengths[close].sum() / MAX_RUN_STEPS)
-    parts = (np.linspace(times[at], times[at + 1], 2 + int(lengths[at] / spacing)) for at in close)
-    return np.concatenate([times[:0], *parts])
+    assert found is not None
+    # Each of these times was one step to `clearance`; the mission's steps are longer.
+    steps = np.searchsorted(times, np.arange(0, times[-1] + SAME_TIME, mission.dt) - SAME_TIME)
+    by_step = np.minimum.reduceat(found.by_step, steps)
+    return replace(found, time=float(times[round(found.time)]), by_step=by_step)
