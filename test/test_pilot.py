@@ -10,7 +10,6 @@ from support import CASE_STUDY, box, judged, margins
 
 from stl_mpc_ros import Controller, load_mission
 from stl_mpc_ros.robot.drives import DriveSettings, Twist
-from stl_mpc_ros.robot.frames import Localisation, Odometry, Pose
 from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.robot.service import Service
 from stl_mpc_ros.sim.base import BaseSettings, base_for
@@ -182,15 +181,3 @@ def test_a_differential_plan_keeps_its_forward_speed_within_the_limit(mission):
     controller.trigger("start")
     speeds = np.hypot(*controller.step([1, 0, 1, 0]).states[:, 1::2].T)
     assert 0.8 < speeds.max() <= 1 + 1e-6
-
-
-def test_a_pose_is_matched_with_the_odometry_of_its_stamp():
-    localisation = Localisation()
-    for time in range(4):
-        localisation.add_odometry(Odometry(time, Pose(complex(time)), 1 + 0j, 0))
-    localisation.add_pose(1.5, Pose(10 + 1.5j, math.pi / 2))
-    assert (localisation.correction @ Pose(3 + 0j)).position == pytest.approx(10 + 3j)
-    localisation.add_pose(4, Pose(4 + 0j))
-    assert localisation.correction.yaw == pytest.approx(math.pi / 2)
-    localisation.add_odometry(Odometry(4, Pose(4 + 0j), 1 + 0j, 0))
-    assert localisation.correction == Pose()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import importlib.util
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from tqdm import tqdm
 
@@ -16,6 +16,7 @@ from stl_mpc_ros.mission.assessment import assess
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.ros.entry import NO_ROS
 from stl_mpc_ros.sim.closed_loop import run_length
+from stl_mpc_ros.stl.monitor import Judgement, Verdict
 from stl_mpc_ros.traces.recording import default_max_gap
 
 
@@ -61,4 +62,18 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
         ]
     )
     trace = trace.part(0, last + 1)
-    return Outcome(trace, assess(mission, trace, runs))
+    assessment = assess(mission, trace, runs)
+    judged = tuple((run, _doubted(each) if runs[run] else each) for run, each in assessment.runs)
+    faults = [f"task '{run.task.name}': {reason}" for run, reason in runs.items() if reason]
+    fields = {"reason": "; ".join(faults) or None}
+    return Outcome(trace, replace(assessment, runs=judged), fields=fields, lines=faults)
+
+
+def _doubted(judgement: Judgement) -> Judgement:
+    """A run that a fault has spoilt is not satisfied, whatever its trace shows."""
+    return Judgement(
+        tuple(
+            replace(each, verdict=Verdict.of_all([each.verdict, Verdict.UNDECIDED]))
+            for each in judgement.findings
+        )
+    )

@@ -56,6 +56,11 @@ def load_mission(path: str | os.PathLike[str]) -> Mission:
             raise fields["map"].error(f"there is no file {map_path}; paths start at the mission")
         grid, notes = load_map(map_path)
         warnings += notes
+        if "frame" not in fields:
+            warnings.append(
+                f"{path}: {fields['map'].place}: the mission has a map but no frame, so a robot "
+                "with no localiser lays the walls from where its odometry began; add 'frame: map'"
+            )
     measure = fields.get("robustness")
     mission = Mission(
         source=str(path),

@@ -1,15 +1,10 @@
-"""Planar poses, and the correction from an odometry frame to a localiser's frame."""
+"""Planar poses and odometry, and changes of frame."""
 
 from __future__ import annotations
 
-import bisect
 import cmath
 import math
-from collections import deque
 from dataclasses import dataclass
-
-_MEMORY = 10.0  # s of odometry kept, for poses that arrive late
-_STILL = 0.01  # m and rad
 
 
 def wrapped(angle: float) -> float:
@@ -73,38 +68,3 @@ class Odometry:
 
     def seen_from(self, frame: Pose) -> Odometry:
         return Odometry(self.time, frame @ self.pose, frame.heading * self.velocity, self.turn_rate)
-
-
-class Localisation:
-    """Matches each of a localiser's poses with the odometry of the same stamp."""
-
-    def __init__(self) -> None:
-        self.correction: Pose | None = None
-        self._recent: deque[Odometry] = deque()
-        self._waiting: tuple[float, Pose] | None = None
-
-    def add_odometry(self, odometry: Odometry) -> None:
-        if self._recent and odometry.time <= self._recent[-1].time:
-            return
-        self._recent.append(odometry)
-        while self._recent[0].time < odometry.time - _MEMORY:
-            self._recent.popleft()
-        self._match()
-
-    def add_pose(self, time: float, pose: Pose) -> None:
-        self._waiting = time, pose
-        self._match()
-
-    def _match(self) -> None:
-        if self._waiting is None or not self._recent or self._waiting[0] > self._recent[-1].time:
-            return
-        (time, pose), self._waiting = self._waiting, None
-        first, last = self._recent[0], self._recent[-1].pose
-        if time >= first.time:
-            then = self._recent[bisect.bisect(self._recent, time, key=lambda each: each.time) - 1]
-            self.correction = pose @ then.at(time).pose.inverse()
-        elif self.correction is None:
-            # Some localisers speak only on motion. An old pose is good while the robot stands.
-            moved = first.pose.inverse() @ last
-            if abs(moved.position) < _STILL and abs(moved.yaw) < _STILL:
-                self.correction = pose @ first.pose.inverse()

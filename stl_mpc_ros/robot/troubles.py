@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import enum
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+
+_QUIET = 30.0  # s for which a trouble must have been away to be news again
 
 
 class Level(enum.IntEnum):
@@ -15,3 +19,21 @@ class Level(enum.IntEnum):
 class Trouble:
     text: str  # the cause, then the remedy; the same words for as long as it lasts
     level: Level = Level.WARN
+
+
+class News:
+    """Picks the troubles that are worth a log line, so that one that comes and goes gets one."""
+
+    def __init__(self) -> None:
+        self._last_seen: dict[Trouble, float] = {}
+
+    def among(self, troubles: Iterable[Trouble], now: float) -> list[Trouble]:
+        self._last_seen = {kind: at for kind, at in self._last_seen.items() if now - at < _QUIET}
+        news = []
+        for trouble in troubles:
+            # With other measurements, it is still the same trouble.
+            kind = Trouble(re.sub(r"-?\b\d[\d.]*", "", trouble.text), trouble.level)
+            if kind not in self._last_seen:
+                news.append(trouble)
+            self._last_seen[kind] = now
+        return news

@@ -9,20 +9,50 @@ import os
 import socket
 import subprocess
 import sys
+import threading
+import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection
 
 from stl_mpc_ros.robot.service import Call, Reply, Service
+from stl_mpc_ros.robot.troubles import Level, Trouble
+
+SOLVER_TIMEOUT = 45.0  # s; a first plan for a large mission can take 30
+
+_SLOW = 5.0  # s
+_NEW_PROBLEM = {"load", "trigger", "set_map"}
 
 
 class Worker:
-    def __init__(self) -> None:
+    def __init__(self, timeout: float = SOLVER_TIMEOUT) -> None:
+        """A process that takes longer than `timeout` to answer is ended, and its reply is lost."""
+        self._timeout = timeout
         self._thread = ThreadPoolExecutor(1)
+        self._reply: Future[Reply] | None = None
+        self._asked_at = 0.0
+        self._is_routine = self._has_plan = False
         self._start()
 
+    @property
+    def is_busy(self) -> bool:
+        return self._reply is not None and not self._reply.done()
+
+    def troubles(self, now: float) -> list[Trouble]:
+        """`now` is by time.monotonic."""
+        if not self.is_busy or now - self._asked_at < _SLOW:
+            return []
+        end = f"it is replaced after solver_timeout ({self._timeout:g} s)"
+        if self._is_routine:
+            return [Trouble(f"the solver does not answer, so the robot waits; {end}", Level.ERROR)]
+        return [Trouble(f"the solver is still at work on a new plan; {end}")]
+
     def submit(self, calls: Sequence[Call]) -> Future[Reply]:
-        return self._thread.submit(self._exchange, calls)
+        names = {name for name, _ in calls}
+        self._is_routine = self._has_plan and not names & _NEW_PROBLEM
+        self._has_plan = self._is_routine or "step" in names
+        self._asked_at, self._reply = time.monotonic(), self._thread.submit(self._exchange, calls)
+        return self._reply
 
     def close(self) -> None:
         self._process.kill()
@@ -48,11 +78,19 @@ class Worker:
         if calls[0][0] == "load" and self._process.poll() is not None:
             self._connection.close()
             self._start()
+        # Killing it also ends a send that a stuck process does not read.
+        watchdog, began = threading.Timer(self._timeout, self._process.kill), time.monotonic()
+        watchdog.start()
         try:
             self._connection.send(calls)
             reply: Reply = self._connection.recv()
         except (EOFError, OSError):
-            return Reply(error=f"the solver's process ended with {self._process.wait()}", lost=True)
+            error = f"the solver's process ended with {self._process.wait()}"
+            if time.monotonic() - began >= self._timeout:
+                error = f"the solver hung for longer than solver_timeout ({self._timeout:g} s)"
+            return Reply(error=error, lost=True)
+        finally:
+            watchdog.cancel()
         return reply
 
 

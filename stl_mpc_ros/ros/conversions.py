@@ -98,5 +98,7 @@ def result_message(result: TaskResult, start_time: float) -> String:
         "robustness": finite(result.robustness),
         "margins": {text: finite(margin) for text, margin in result.margins.items()},
         "start_time": start_time,
+        "clearance": finite(result.clearance),
+        "reason": result.reason or None,
     }
     return String(data=json.dumps(fields))

@@ -44,8 +44,8 @@ def run_demo(
     planner: Mapping[str, Any],
     robot: Mapping[str, Any],
     progress: Progress,
-) -> tuple[Recording, list[Activation]]:
-    """`planner` and `robot` are parameters."""
+) -> tuple[Recording, dict[Activation, str]]:
+    """`planner` and `robot` are parameters. Each run comes with its result's reason, if any."""
     # Loopback, a domain and a namespace of its own: no real robot can hear this.
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     if os.environ.get("ROS_DISTRO") == "humble":
@@ -72,10 +72,15 @@ def run_demo(
     start = min((result["start_time"] for result in watcher.results), default=watcher.rows[0][0])
     if all(task.event is not None for task in mission.tasks):
         start -= min((step for step, _ in event_steps(mission, events)), default=0) * mission.dt
-    runs = {(r["task"], round((r["start_time"] - start) / mission.dt)) for r in watcher.results}
+    runs: dict[tuple[str, int], str] = {}
+    for result in watcher.results:
+        run = result["task"], round((result["start_time"] - start) / mission.dt)
+        runs[run] = runs.get(run) or result["reason"] or ""
     rows = np.array(watcher.rows)
     recording = Recording(rows[:, 0] - start, rows[:, 1::2], rows[:, 2::2])
-    return recording, [Activation(tasks[name], step) for name, step in sorted(runs)]
+    return recording, {
+        Activation(tasks[name], step): runs[name, step] for name, step in sorted(runs)
+    }
 
 
 @contextlib.contextmanager

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav_msgs.msg import OccupancyGrid, Odometry
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import String
 
 from stl_mpc_ros.errors import InputError
@@ -19,165 +18,229 @@ from stl_mpc_ros.mission.occupancy import OccupancyMap
 from stl_mpc_ros.robot.drives import DriveSettings, Twist
 from stl_mpc_ros.robot.follower import Output
 from stl_mpc_ros.robot.pilot import Pilot, State
-from stl_mpc_ros.robot.readings import frame_of, odometry_from, pose_from, stamp_of
-from stl_mpc_ros.robot.state_source import StateSource
+from stl_mpc_ros.robot.service import Reply
+from stl_mpc_ros.robot.state.clocks import ClockWatch
+from stl_mpc_ros.robot.state.source import StateSettings, StateSource
+from stl_mpc_ros.robot.troubles import Level, Trouble
 from stl_mpc_ros.robot.worker import Worker
-from stl_mpc_ros.ros.conversions import map_from
+from stl_mpc_ros.ros.background import Background
 from stl_mpc_ros.ros.reporter import Reporter
-from stl_mpc_ros.ros.topics import QUEUE, CommandTopics, is_latched, latched
+from stl_mpc_ros.ros.senses import MapTopic, StateTopics
+from stl_mpc_ros.ros.topics import QUEUE, CommandTopics
 
-_JUMP_BACK = 0.05  # s
-_JUMP_AHEAD = 600.0  # s; catching up with more would hold up the commands
-_CLOCK_STALL = 1.0  # s of wall time
-_LAST_ZEROS, _ZERO_GAP = 5, 0.04  # s
-_GRACE = 3.0  # s of wall time for topics to be discovered before their silence is a trouble
+# All in s of wall time.
+_CLOCK_STALL = 1.0
+_GRACE = 3.0  # for topics to be discovered, before their silence is a trouble
+_NOTICE = 5.0  # for which a fault that ended no task is shown
+_LAST_RESULTS = 2.0  # for the solver to report the tasks that a stop has ended
+_LAST_ZEROS, _ZERO_GAP = 5, 0.04
+
+_ZERO = Output(Twist(), 0j)
+_AT_WORK = (State.RUNNING, State.BRAKING, State.STOPPED)
 
 
 class Driver:
     def __init__(
-        self, node: Node, reporter: Reporter, mission: Mission, values: Mapping[str, Any]
+        self,
+        node: Node,
+        reporter: Reporter,
+        background: Background,
+        mission: Mission,
+        values: Mapping[str, Any],
     ) -> None:
         self._node, self._log, self._reporter = node, node.get_logger(), reporter
         self.is_active = False
         self._period = 1 / values["command_rate"]
-        self._worker = Worker()
-        settings = DriveSettings(*(values[each.name] for each in fields(DriveSettings)))
-        self._pilot = Pilot(mission, settings, self._period, self._worker.submit, reporter.reply)
-        self._source = StateSource(mission.frame, values["odom_timeout"])
+        self._worker = Worker(values["solver_timeout"])
+        drive = DriveSettings(**{f.name: values[f.name] for f in fields(DriveSettings)})
+        self._pilot = Pilot(mission, drive, self._period, self._worker.submit, self._on_reply)
+        checks = StateSettings(**{f.name: values[f.name] for f in fields(StateSettings)})
+        self._source, self._clock_watch = StateSource(mission, checks), ClockWatch()
         self._commands = CommandTopics(node, values["enable_stamped_cmd_vel"])
-        self._body_frame = "base_link"
-        self._map: tuple[OccupancyMap, str] | None = None
-        self._map_is_new = False
-        self._map_trouble = ""
-        self._last_tick = 0.0
+        self._senses = StateTopics(node, self._source, self._read_clock)
+        self._maps = MapTopic(node, background)
+        self._events = node.create_subscription(String, "event", self._on_event, QUEUE)
+        self._offered_map: OccupancyMap | None = None
+        self._fault, self._fault_until = Trouble(""), 0.0
+        self._stopped_at: float | None = None  # while the robot is being brought to rest
         self._began = self._ticked_at = time.monotonic()
-        self._subscriptions = [
-            node.create_subscription(Odometry, "odom", self._on_odometry, qos_profile_sensor_data),
-            node.create_subscription(String, "event", self._on_event, QUEUE),
-            node.create_subscription(OccupancyGrid, "map", self._on_map, latched()),
-            node.create_subscription(
-                PoseWithCovarianceStamped, "pose", self._on_pose, qos_profile_sensor_data
-            ),
-        ]
-        self._hears_latched_pose = False
-        self._timer = node.create_timer(self._period, self._tick)
+        self._start_timer()
 
     @property
     def now(self) -> float:
         return float(self._node.get_clock().now().nanoseconds * 1e-9)
 
+    @property
+    def is_commanding(self) -> bool:
+        return (self.is_active or self._stopped_at is not None) and not self._pilot.is_silent
+
     def load(self, mission: Mission) -> None:
         self._pilot.load(mission)
-        self._source.wanted_frame, self._map_is_new = mission.frame, self._map is not None
+        self._source.set_mission(mission)
+        self._offered_map, self._fault_until = None, 0.0
 
     def activate(self) -> None:
         """Tasks with no event start anew."""
         self._pilot.load(self._pilot.mission)
-        self.is_active = True
+        self.is_active, self._stopped_at, self._fault_until = True, None, 0.0
 
     def cancel(self) -> None:
         self._pilot.cancel()
+        self._fault_until = 0.0
 
-    def stop(self) -> None:
-        """End all tasks, and send zeros now if the robot is under our command."""
-        was_driving, self.is_active = self.is_active and not self._pilot.is_silent, False
-        self._pilot.reset()
-        for _ in range(_LAST_ZEROS * was_driving):
-            self._publish(Output(Twist(), 0j))
-            time.sleep(_ZERO_GAP)
+    def stop(self, reason: str) -> None:
+        """End all tasks. If the robot is under our command, send zero now, and go on braking."""
+        if self.is_active and self.is_commanding:
+            self._stopped_at = time.monotonic()
+            self._publish(_ZERO)
+        self.is_active = False
+        self._pilot.abort(reason)
         self._pilot.exchange()
 
+    def has_stopped(self) -> bool:
+        """After `stop`: whether the base is at rest and the results are out, as far as can be."""
+        if self._stopped_at is None:
+            return True
+        self._pilot.exchange()
+        if self._worker.is_busy and time.monotonic() - self._stopped_at < _LAST_RESULTS:
+            return False
+        return self._pilot.is_still or self._is_clock_stalled or not self._commands.is_accelerating
+
     def close(self) -> None:
-        self.stop()
+        for _ in range(_LAST_ZEROS * self.is_commanding):
+            self._publish(_ZERO)
+            self._pilot.exchange()
+            time.sleep(_ZERO_GAP)
+        self._pilot.exchange()
         self._worker.close()
         self._node.destroy_timer(self._timer)
-        self._commands.close()
-        for subscription in self._subscriptions:
-            self._node.destroy_subscription(subscription)
+        self._node.destroy_subscription(self._events)
+        for topics in (self._commands, self._senses, self._maps):
+            topics.close()
 
     def watch(self) -> None:
         """Called by wall time, so that it goes on when the node's clock does not."""
-        pilot, now, wall = self._pilot, self.now, time.monotonic()
+        pilot, now, wall = self._pilot, self._read_clock(), time.monotonic()
         pilot.exchange()
-        self._listen_for_latched_pose()
-        state, trouble = self._source.state(now)
-        if wall - self._ticked_at > _CLOCK_STALL + self._period:
-            trouble = "the clock stands still; with use_sim_time, something must publish /clock"
-            if self.is_active and not pilot.is_silent:
-                self._publish(Output(Twist(), 0j))
-        elif state is None and wall - self._began < _GRACE and pilot.is_silent:
-            trouble = ""
+        is_discovery_over = wall - self._began > _GRACE
+        self._senses.look_for_localiser(is_discovery_over)
+        if self._is_timer_simulated != self._is_simulated:
+            self._node.destroy_timer(self._timer)
+            self._start_timer()
+        state, fault = self._source.state(now)
+        if self._is_clock_stalled:
+            fault = "the clock stands still; with use_sim_time, something must publish /clock"
+            if self.is_commanding:
+                self._publish(_ZERO)
+        elif not is_discovery_over and pilot.is_silent:
+            fault = ""
         name = pilot.state.value if self.is_active else "inactive"
         if self.is_active and pilot.state is State.IDLE and (state is None or not pilot.is_ready):
             name = State.WAITING.value
-        troubles = [trouble, self._map_trouble, self._commands.mismatch()]
-        self._reporter.diagnose(
-            now, name, troubles, pilot.state in (State.STOPPED, State.BRAKING) and bool(trouble)
+        is_asked = self.is_active and pilot.state is not State.IDLE
+        level = Level.ERROR if is_asked else Level.WARN
+        troubles = [
+            *([self._fault] if wall < self._fault_until else []),
+            Trouble(fault, level),
+            Trouble(self._commands.mismatch(), level),
+            Trouble(self._maps.refusal or self._map_mismatch()),
+            *self._worker.troubles(wall),
+            *self._source.troubles,
+            *(pilot.troubles if self.is_active else []),
+        ]
+        self._reporter.diagnose(now, name, [each for each in troubles if each.text])
+
+    @property
+    def _is_simulated(self) -> bool:
+        return bool(self._node.get_clock().ros_time_is_active)
+
+    @property
+    def _is_clock_stalled(self) -> bool:
+        return (
+            self._is_simulated and time.monotonic() - self._ticked_at > _CLOCK_STALL + self._period
         )
 
-    def _listen_for_latched_pose(self) -> None:
-        """AMCL latches its pose, and is silent while the robot stands. Other localisers do not
-        latch, and would warn of a subscription that asks them to."""
-        node = self._node
-        if not self._hears_latched_pose and is_latched(node, "pose"):
-            self._hears_latched_pose = True
-            self._subscriptions.append(
-                node.create_subscription(
-                    PoseWithCovarianceStamped, "pose", self._on_pose, latched()
-                )
+    def _start_timer(self) -> None:
+        # A timer on the system's clock would stall when that steps back.
+        self._is_timer_simulated = self._is_simulated
+        clock = None if self._is_simulated else Clock(clock_type=ClockType.STEADY_TIME)
+        self._timer = self._node.create_timer(self._period, self._tick, clock=clock)
+
+    def _read_clock(self) -> float:
+        now = self.now
+        if step := self._clock_watch.step(now, time.monotonic(), self._is_simulated):
+            self._source.forget_times()
+            self._abort(
+                f"the clock jumped by {step:.1f} s; start the task again once the clock is steady"
             )
+        return now
 
     def _tick(self) -> None:
-        now, self._ticked_at = self.now, time.monotonic()
-        if self._last_tick and not -_JUMP_BACK < now - self._last_tick < _JUMP_AHEAD:
-            self._log.warning(
-                f"the clock jumped by {now - self._last_tick:.1f} s: stopping, tasks cleared"
-            )
-            self._pilot.reset()
-            self._source.clear()
-        self._last_tick = now
+        now, self._ticked_at = self._read_clock(), time.monotonic()
+        self._use_map()
         if self._source.frame is not None:
             self._reporter.show(self._pilot.mission, self._source.frame)
-            self._use_map(self._source.frame)
-        if self.is_active:
-            output = self._pilot.tick(now, self._source.state(now)[0])
+        state = self._source.state(now)[0]
+        self._heed_jump()
+        if self.is_active or self.is_commanding:
+            output = self._pilot.tick(now, state if self.is_active else None)
             if output is not None:
                 self._publish(output)
 
-    def _publish(self, output: Output) -> None:
-        self._commands.publish(output, self.now, self._source.frame or "", self._body_frame)
-
-    def _use_map(self, mission_frame: str) -> None:
-        if self._map is None or not self._map_is_new:
+    def _heed_jump(self) -> None:
+        if not (jump := self._source.take_jump()):
             return
-        (grid, frame), self._map_is_new, self._map_trouble = self._map, False, ""
-        if frame not in ("", mission_frame):
-            self._map_trouble = (
-                f"the map is in frame '{frame}' and the mission in '{mission_frame}', "
-                f"so the map is not used; put 'frame: {frame}' in the mission"
-            )
-        elif not grid.same_as(self._pilot.mission.map):
-            self._pilot.set_map(grid)
+        if self._pilot.is_silent:  # a task that has yet to start has judged nothing
+            self._show_fault(jump, has_ended_tasks=False)
+        else:
+            self._abort(jump)
 
-    def _on_odometry(self, message: Odometry) -> None:
-        now, self._body_frame = self.now, message.child_frame_id or "base_link"
-        self._source.add_odometry(odometry_from(message, now), frame_of(message), now)
+    def _abort(self, reason: str) -> None:
+        self._show_fault(reason, self.is_active and self._pilot.state in _AT_WORK)
+        self._pilot.abort(reason)
 
-    def _on_pose(self, message: PoseWithCovarianceStamped) -> None:
-        self._source.add_pose(
-            stamp_of(message, self.now), pose_from(message.pose.pose), frame_of(message)
+    def _show_fault(self, text: str, has_ended_tasks: bool) -> None:
+        """One that has ended tasks is shown until the operator does something."""
+        if has_ended_tasks:
+            self._fault = Trouble(f"all tasks were ended: {text}", Level.ERROR)
+            self._fault_until = math.inf
+        elif self._fault_until < math.inf:
+            self._fault, self._fault_until = Trouble(text), time.monotonic() + _NOTICE
+
+    def _publish(self, output: Output) -> None:
+        self._commands.publish(output, self.now, self._source.frame or "", self._senses.body_frame)
+
+    def _use_map(self) -> None:
+        grid, self._source.map_frame = self._maps.grid, self._maps.frame
+        if grid is None or grid is self._offered_map or self._source.frame is None:
+            return
+        # A frame that was only presumed may yet turn out to be another.
+        if not self._map_mismatch() and self._source.state(self.now)[0] is not None:
+            self._offered_map = grid
+            if not grid.same_as(self._pilot.mission.map):
+                self._pilot.set_map(grid)
+
+    def _map_mismatch(self) -> str:
+        frame, mission_frame = self._maps.frame, self._source.frame
+        if frame is None or mission_frame in (None, frame):
+            return ""
+        return (
+            f"the map is in frame '{frame}' and the mission in '{mission_frame}', so the map is "
+            f"not used; put 'frame: {frame}' in the mission, and run a localiser"
         )
 
-    def _on_map(self, message: OccupancyGrid) -> None:
-        try:
-            self._map, self._map_is_new = (map_from(message), frame_of(message)), True
-        except InputError as error:
-            self._map_trouble = f"the last map is not used: {error}"
+    def _on_reply(self, reply: Reply, sample_time: float) -> None:
+        self._reporter.reply(reply, sample_time)
+        if reply.lost:
+            text = f"{reply.error}; a new solver has been started, so start the task again"
+            self._show_fault(text, self.is_active and self._pilot.state is not State.IDLE)
 
     def _on_event(self, message: String) -> None:
+        self._heed_jump()  # one from before this event must not end its tasks
         try:
             if not self.is_active:
                 raise InputError("an event is ignored, since the node is not active")
             self._pilot.trigger(message.data.strip())
+            self._fault_until = 0.0
         except InputError as error:
             self._log.warning(error.cause)

@@ -11,6 +11,7 @@ from stl_mpc_ros.errors import InputError
 NO_ROS = "ROS 2 was not found; source it, or install this package with its 'ros' extra"
 
 _POLL_SECONDS = 0.05
+_SWITCH_SECONDS = 0.0005
 
 
 def stl_mpc_node() -> int:
@@ -35,6 +36,9 @@ def _run(module: str, class_name: str) -> int:
         return 2
     from rclpy._rclpy_pybind11 import RCLError
 
+    # Each call into ROS gives up the interpreter's lock, and must soon have it back from a thread
+    # that is reading a mission.
+    sys.setswitchinterval(_SWITCH_SECONDS)
     node = None
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
@@ -42,7 +46,7 @@ def _run(module: str, class_name: str) -> int:
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         node.start()
-        while not signals:
+        while not (signals and node.wind_down()):
             try:
                 executor.spin_once(_POLL_SECONDS)
             except RCLError as error:

@@ -58,5 +58,6 @@ class Scene:
         self, group: str, index: int, kind: int, at: complex, color: ColorRGBA, size: float
     ) -> Marker:
         marker = Marker(header=header(0.0, self.frame), ns=group, id=index, type=kind, color=color)
+        size = float(size)
         marker.pose, marker.scale = pose_message(Pose(at)), Vector3(x=size, y=size, z=size)
         return marker

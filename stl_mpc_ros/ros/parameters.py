@@ -11,6 +11,8 @@ from rclpy.node import Node
 
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.robot.drives import DRIVES, DriveSettings
+from stl_mpc_ros.robot.state.source import StateSettings
+from stl_mpc_ros.robot.worker import SOLVER_TIMEOUT
 
 _INF = float("inf")
 
@@ -48,7 +50,22 @@ PLANNER = _BOTH | {
     "mission": Setting("", "Path of the mission file; it can be changed while the node runs"),
     "command_rate": Setting(20.0, "Commands per second", (1, 1000)),
     "odom_timeout": Setting(
-        0.5, "Age of odometry, in s, at which the robot is stopped", (0.01, 60)
+        StateSettings.odom_timeout,
+        "Age of odometry, in s, at which the robot is stopped",
+        (0.01, 60),
+    ),
+    "max_jump": Setting(
+        StateSettings.max_jump,
+        "Unexplained step of odometry, in m, that ends all tasks",
+        (0.01, _INF),
+    ),
+    "pose_distance": Setting(
+        StateSettings.pose_distance,
+        "How far the robot may go on one localiser's pose, m",
+        (0.01, _INF),
+    ),
+    "solver_timeout": Setting(
+        SOLVER_TIMEOUT, "Time, in s, after which a silent solver is replaced", (1, 86400)
     ),
     "max_angular_speed": Setting(DriveSettings.max_angular_speed, "Turn rate, rad/s", (0.01, 100)),
     "max_speed": Setting(_INF, "The base's, m/s; it caps the mission's", (1e-3, _INF)),
@@ -105,4 +122,5 @@ def values(node: Node, settings: Mapping[str, Setting]) -> dict[str, Any]:
     for name, value in found.items():
         if refusal := settings[name].refusal(name, value):
             raise InputError(refusal, source=node.get_name())
-    return found
+    # A whole number must not reach a message's float field.
+    return {name: type(settings[name].default)(value) for name, value in found.items()}

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Awaitable, Callable
+from concurrent.futures import Future
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
+from rcl_interfaces.srv import SetParameters, SetParametersAtomically
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
@@ -16,10 +21,18 @@ from stl_mpc_ros.mission.loader import load_mission
 from stl_mpc_ros.mission.model import NO_MISSION, Mission
 from stl_mpc_ros.planning.solvers import solver_name
 from stl_mpc_ros.ros import parameters
+from stl_mpc_ros.ros.background import Background
 from stl_mpc_ros.ros.driver import Driver
 from stl_mpc_ros.ros.reporter import Reporter
+from stl_mpc_ros.ros.senses import prepare
 
 _WATCH_PERIOD = 0.25  # s of wall time
+
+
+def _read(path: str) -> Mission:
+    mission = load_mission(path)
+    prepare(mission.map)
+    return mission
 
 
 class PlannerNode(LifecycleNode):
@@ -28,7 +41,17 @@ class PlannerNode(LifecycleNode):
         parameters.declare(self, parameters.PLANNER)
         self._reporter = Reporter(self)
         self._driver: Driver | None = None
+        self._leaving: list[Driver] = []  # cleaned up, but still bringing the robot to rest
         self._refusal: InputError | None = None
+        self._background = Background(self)
+        self._read_ahead: dict[str, Future[Mission]] = {}
+        # In a group of their own, requests keep their order and hold up no other callback.
+        group = MutuallyExclusiveCallbackGroup()
+        for service in self.services:
+            if service.srv_type in (SetParameters, SetParametersAtomically):
+                group.add_entity(service)
+                service.callback_group = group
+                service.callback = self._reading_ahead(service.callback)
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(Trigger, "~/cancel", self._on_cancel)
         self.create_timer(_WATCH_PERIOD, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -40,15 +63,22 @@ class PlannerNode(LifecycleNode):
                 raise self._refusal or InputError("the node could not be configured")
             self.trigger_activate()
 
+    def wind_down(self) -> bool:
+        """Called until it is true, while the node still spins: the robot is then at rest."""
+        self._dismiss("the node was shut down")
+        return all(driver.has_stopped() for driver in self._leaving)
+
     def finish(self) -> None:
-        if self._driver is not None:
-            self._driver.close()
-        self._driver = None
+        self._dismiss("the node failed")
+        while self._leaving:
+            self._leaving.pop().close()
+        self._background.close()
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         try:
             values, solver = parameters.values(self, parameters.PLANNER), solver_name()
-            self._driver = Driver(self, self._reporter, self._load(values["mission"]), values)
+            mission = self._load(values["mission"])
+            self._driver = Driver(self, self._reporter, self._background, mission, values)
         except (InputError, OSError) as error:  # rclpy would swallow either without a word
             self._refusal = InputError(str(error))
             self.get_logger().error(str(error))
@@ -63,23 +93,49 @@ class PlannerNode(LifecycleNode):
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
         assert self._driver is not None
-        self._driver.stop()
+        self._driver.stop("the node was deactivated")
         return TransitionCallbackReturn.SUCCESS
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self.finish()
+        self._dismiss("the node was shut down")
+        self._close_stopped()
         return TransitionCallbackReturn.SUCCESS
 
     on_shutdown = on_error = on_cleanup
+
+    def _dismiss(self, reason: str) -> None:
+        if self._driver is not None:
+            self._driver.stop(reason)
+            self._leaving.append(self._driver)
+        self._driver = None
+
+    def _close_stopped(self) -> None:
+        is_relieved = self._driver is not None and self._driver.is_commanding
+        for driver in [each for each in self._leaving if is_relieved or each.has_stopped()]:
+            self._leaving.remove(driver)
+            driver.close()
+
+    def _reading_ahead(self, answer: Callable[[Any, Any], Any]) -> Callable[..., Awaitable[Any]]:
+        """rclpy's parameter callback cannot wait, so a mission is read before it is called."""
+
+        async def read_and_answer(request: Any, response: Any) -> Any:
+            for each in request.parameters:
+                if each.name == "mission" and (path := each.value.string_value):
+                    self._read_ahead[path] = await self._background.finished(partial(_read, path))
+            try:
+                return answer(request, response)
+            finally:
+                self._read_ahead.clear()
+
+        return read_and_answer
 
     def _load(self, path: str) -> Mission:
         if not path:
             self.get_logger().warning("no mission yet: set the parameter 'mission' to a file")
             return NO_MISSION
-        mission = load_mission(path)
-        base = (
-            self.get_parameter(name).value for name in ("max_acceleration", "max_speed", "radius")
-        )
+        mission = self._read_ahead[path].result() if path in self._read_ahead else _read(path)
+        values = parameters.values(self, parameters.PLANNER)
+        base = (values[name] for name in ("max_acceleration", "max_speed", "radius"))
         mission = replace(mission, robot=mission.robot.within(*base))
         for warning in mission.warnings:
             self.get_logger().warning(warning)
@@ -113,9 +169,8 @@ class PlannerNode(LifecycleNode):
         return response
 
     def _watch(self) -> None:
+        self._close_stopped()
         if self._driver is not None:
             self._driver.watch()
         else:
-            self._reporter.diagnose(
-                self.get_clock().now().nanoseconds * 1e-9, "unconfigured", (), False
-            )
+            self._reporter.diagnose(self.get_clock().now().nanoseconds * 1e-9, "unconfigured", ())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Collection
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -10,13 +11,17 @@ from rclpy.node import Node
 from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
+from stl_mpc_ros.control.messages import TaskResult
+from stl_mpc_ros.errors import plain
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.service import Reply
+from stl_mpc_ros.robot.troubles import Level, News, Trouble
 from stl_mpc_ros.ros.conversions import header, path_message, result_message
 from stl_mpc_ros.ros.markers import Scene
 from stl_mpc_ros.ros.topics import QUEUE, latched
 
 _PICTURE_PERIOD = 0.2  # s
+_STATUS = {Level.WARN: DiagnosticStatus.WARN, Level.ERROR: DiagnosticStatus.ERROR}
 
 
 class Reporter:
@@ -25,11 +30,12 @@ class Reporter:
         self._plan = node.create_publisher(Path, "plan", latched())
         self._markers = node.create_publisher(MarkerArray, "markers", latched())
         self._result = node.create_publisher(String, "~/result", latched(QUEUE))
+        self._last_result = node.create_publisher(String, "~/last_result", latched())
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", QUEUE)
         self._latest = Reply()
         self._scene: Scene | None = None
         self._drawn_at = -_PICTURE_PERIOD
-        self._troubles: Collection[str] = ()
+        self._news = News()
         self._given_up: Collection[str] = ()
 
     def show(self, mission: Mission, frame: str) -> None:
@@ -46,12 +52,9 @@ class Reporter:
             outcome = f"starts {', '.join(tasks)}" if tasks else "is ignored: its task is running"
             self._log.info(f"event '{event}' {outcome}")
         for result, age in reply.results:
-            self._result.publish(result_message(result, sample_time - age))
-            self._log.info(
-                f"task '{result.task}': {result.verdict.value}, robustness {result.robustness:.3f}"
-            )
-        if reply.error and reply.error != self._latest.error:
-            self._log.error(f"the solver failed: {reply.error}")
+            self._tell(result, sample_time - age)
+        if reply.error:
+            self._log_news([_failure(reply)])
         self._latest, command = reply, reply.command
         if command is None:
             return
@@ -69,16 +72,13 @@ class Reporter:
                 scene.markers(complex(*command.states[0, ::2]), reply.status.visits)
             )
 
-    def diagnose(self, now: float, state: str, troubles: Collection[str], is_error: bool) -> None:
-        """Each trouble is logged when it first appears."""
-        troubles = [trouble for trouble in troubles if trouble]
-        for trouble in troubles:
-            if trouble not in self._troubles:
-                self._log.warning(trouble)
-        self._troubles, reply = troubles, self._latest
+    def diagnose(self, now: float, state: str, troubles: Collection[Trouble]) -> None:
+        reply = self._latest
+        troubles = [*troubles, *([_failure(reply)] if reply.error else [])]
+        self._log_news(troubles)
         given_up = reply.command.given_up if reply.command else ()
-        notes = [*troubles, *filter(None, [reply.error]), *(f"cannot meet '{g}'" for g in given_up)]
-        level = DiagnosticStatus.WARN if notes else DiagnosticStatus.OK
+        notes = [*troubles, *(Trouble(f"cannot meet '{label}'") for label in given_up)]
+        notes.sort(key=lambda each: -each.level)
         values = {
             "state": state,
             "slack": f"{reply.command.slack if reply.command else 0:.6g}",
@@ -91,10 +91,32 @@ class Reporter:
         }
         name = f"{self._node.get_namespace()}/{self._node.get_name()}".lstrip("/")
         status = DiagnosticStatus(
-            level=DiagnosticStatus.ERROR if is_error or reply.error else level,
+            level=_STATUS[notes[0].level] if notes else DiagnosticStatus.OK,
             name=name,
             hardware_id=name,
-            message="; ".join(notes) or state,
+            message="; ".join(each.text for each in notes) or state,
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )
         self._diagnostics.publish(DiagnosticArray(header=header(now, ""), status=[status]))
+
+    def _tell(self, result: TaskResult, start_time: float) -> None:
+        message = result_message(result, start_time)
+        self._result.publish(message)
+        self._last_result.publish(message)
+        line = f"task '{result.task}': {result.verdict.value}, robustness {result.robustness:.3f}"
+        if result.reason:
+            self._log.warning(plain(f"{line}; {result.reason}"))
+        else:
+            self._log.info(line)
+
+    def _log_news(self, troubles: Collection[Trouble]) -> None:
+        for trouble in self._news.among(troubles, time.monotonic()):
+            # rclpy allows one severity for each place that logs.
+            if trouble.level is Level.ERROR:
+                self._log.error(plain(trouble.text))
+            else:
+                self._log.warning(plain(trouble.text))
+
+
+def _failure(reply: Reply) -> Trouble:
+    return Trouble(f"the solver failed: {reply.error}", Level.ERROR)

@@ -26,7 +26,6 @@ class SimRobotNode(Node):
 
     def start(self) -> None:
         self._values = values = parameters.values(self, parameters.SIMULATOR)
-        values["seed"] = int(values["seed"])
         settings = BaseSettings(
             **{f.name: values[f.name] for f in fields(BaseSettings) if f.name in values}
         )
@@ -54,6 +53,9 @@ class SimRobotNode(Node):
         self._clock_topic = self.create_publisher(ClockMessage, "/clock", QUEUE) if speed else None
         wall = Clock(clock_type=ClockType.STEADY_TIME) if speed else None
         self.create_timer(period / (speed or 1), self._tick, clock=wall)
+
+    def wind_down(self) -> bool:
+        return True
 
     def finish(self) -> None:
         """Nothing outlives this node."""

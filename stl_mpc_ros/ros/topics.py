@@ -31,6 +31,11 @@ class CommandTopics:
         self._velocity = node.create_publisher(kind, "cmd_vel", QUEUE)
         self._acceleration = node.create_publisher(geometry.AccelStamped, "cmd_accel", QUEUE)
 
+    @property
+    def is_accelerating(self) -> bool:
+        """Whether the base may be one that takes accelerations."""
+        return bool(self._acceleration.get_subscription_count())
+
     def publish(self, output: Output, now: float, frame: str, body_frame: str) -> None:
         twist = twist_message(output.twist)
         stamped = geometry.TwistStamped(header=header(now, body_frame), twist=twist)

@@ -1,0 +1,114 @@
+"""The correction from the odometry's frame to a localiser's, and how far it can be trusted."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections import deque
+
+from stl_mpc_ros.robot.frames import Odometry, Pose, wrapped
+
+_MEMORY = 10.0  # s of odometry kept, for poses that arrive late
+_STILL = 0.05  # m and rad
+_SETTLING = 2.0  # s in which corrections count as one
+_PAUSE = 0.75  # s; on a fast robot, even a localiser that is well leaves metres between poses
+_LEG = 0.6  # of the range. Localisers speak on displacement, so smaller wiggles must not add up
+
+
+def apart(one: Pose, other: Pose) -> tuple[float, float]:
+    """In m and in rad."""
+    return abs(one.position - other.position), abs(wrapped(one.yaw - other.yaw))
+
+
+class Localisation:
+    """Matches each of a localiser's poses with the odometry of the same stamp."""
+
+    def __init__(self, reach: float = math.inf) -> None:
+        """`reach` is how far the robot may go on one pose."""
+        self.correction: Pose | None = None
+        self._reach = reach
+        self._recent: deque[Odometry] = deque()
+        self._waiting: tuple[float, Pose] | None = None
+        self._replaced: deque[tuple[float, Pose]] = deque()  # corrections, and until when they held
+        self._matched_stamp = self._matched_at = -math.inf
+        self._first: Pose | None = None
+        self._has_moved = False
+        self._leg_start, self._legs = 0j, 0.0
+
+    @property
+    def is_overdue(self) -> bool:
+        """Whether the robot has gone further than a living localiser would leave unanswered."""
+        if self.correction is None or not self._recent:
+            return False
+        last = self._recent[-1]
+        gone = self._legs + abs(last.pose.position - self._leg_start)
+        return gone > self._reach and last.time - self._matched_at > _PAUSE
+
+    def take_leap(self, distance: float, angle: float) -> tuple[float, float] | None:
+        """How far the latest corrections have moved the robot, once it is more than this."""
+        if self.correction is None or not self._recent:
+            return None
+        here = self._recent[-1].pose
+        for _, old in self._replaced:
+            leap = apart(old @ here, self.correction @ here)
+            if leap[0] > distance or leap[1] > angle:
+                self._replaced.clear()
+                return leap
+        return None
+
+    def add_odometry(self, odometry: Odometry) -> None:
+        if self._recent and odometry.time <= self._recent[-1].time:
+            return
+        self._recent.append(odometry)
+        while self._recent[0].time < odometry.time - _MEMORY:
+            self._recent.popleft()
+        while self._replaced and self._replaced[0][0] < odometry.time - _SETTLING:
+            self._replaced.popleft()
+        self._first = self._first or odometry.pose
+        self._has_moved |= max(apart(self._first, odometry.pose)) > _STILL
+        leg = abs(odometry.pose.position - self._leg_start)
+        if leg > _LEG * self._reach:
+            self._leg_start, self._legs = odometry.pose.position, self._legs + leg
+        self._match()
+
+    def add_pose(self, time: float, pose: Pose) -> None:
+        if time > self._matched_stamp:  # a pose that is only repeated is no sign of life
+            self._waiting = time, pose
+            self._match()
+
+    def forget_poses(self) -> None:
+        self.correction, self._waiting, self._matched_stamp = None, None, -math.inf
+        self._replaced.clear()
+
+    def forget_odometry(self) -> None:
+        """After a jump, no pose from before it says where the robot is."""
+        self.forget_poses()
+        self._recent.clear()
+        self._has_moved = True
+
+    def forget_times(self) -> None:
+        """After a jump of the clock the robot is where it was, but stamps cannot be compared."""
+        self._recent.clear()
+        self._replaced.clear()
+        self._matched_stamp = self._matched_at = -math.inf
+        if self._waiting is not None:
+            self._waiting = -math.inf, self._waiting[1]
+
+    def _match(self) -> None:
+        if self._waiting is None or not self._recent or self._waiting[0] > self._recent[-1].time:
+            return
+        (time, pose), self._waiting = self._waiting, None
+        first, last = self._recent[0], self._recent[-1]
+        if time >= first.time:
+            index = bisect.bisect(self._recent, time, key=lambda each: each.time) - 1
+            then = self._recent[index].at(time).pose
+        elif self.correction is None and not self._has_moved:
+            # Some localisers speak only on motion. An old pose is good while the robot stands.
+            then = first.pose
+        else:
+            return
+        if self.correction is not None:
+            self._replaced.append((last.time, self.correction))
+        self.correction = pose @ then.inverse()
+        self._matched_stamp, self._matched_at = time, last.time
+        self._leg_start, self._legs = last.pose.position, 0.0

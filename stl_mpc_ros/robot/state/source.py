@@ -1,0 +1,216 @@
+"""The robot's state in the mission's frame, or the reason why it cannot be trusted."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.robot.drives import DriveSettings
+from stl_mpc_ros.robot.frames import Odometry, Pose
+from stl_mpc_ros.robot.state.clocks import Skew
+from stl_mpc_ros.robot.state.jumps import MAX_TURN, JumpCheck
+from stl_mpc_ros.robot.state.localisation import Localisation, apart
+from stl_mpc_ros.robot.state.twist import TwistCheck
+from stl_mpc_ros.robot.troubles import Trouble
+
+_USUAL_MAP_FRAME = "map"
+_LEAP = 2.0  # times what odometry may jump; correcting is a localiser's job
+
+
+@dataclass(frozen=True)
+class StateSettings:
+    odom_timeout: float = 0.5  # s
+    max_jump: float = 0.5  # m
+    pose_distance: float = 1.0  # m
+    max_angular_speed: float = DriveSettings.max_angular_speed
+
+
+class StateSource:
+    """The checks work on the robot's stamps. Only `state` is on the node's clock."""
+
+    def __init__(self, mission: Mission, settings: StateSettings) -> None:
+        self._settings, timeout = settings, settings.odom_timeout
+        self._skew, self._twist = Skew(timeout), TwistCheck(timeout)
+        self._jumps = JumpCheck(settings.max_jump, timeout, settings.max_angular_speed)
+        self._localisation = Localisation(settings.pose_distance)
+        self._latest: Odometry | None = None
+        self._odometry_frame: str | None = None
+        self._pose_frame: str | None = None
+        self._heard_at = self._accepted_at = -math.inf
+        self._is_garbled = self._is_pose_void = False
+        self._jump = ""
+        # Whether something publishes poses; None while it may yet be discovered.
+        self.has_localiser: bool | None = False
+        self.map_frame: str | None = None  # of a map that came apart from the mission
+        self.set_mission(mission)
+
+    def set_mission(self, mission: Mission) -> None:
+        self._mission, self._was_in_odometry = mission, False
+
+    @property
+    def frame(self) -> str | None:
+        """The mission's; None until it is known. If it names none, its map decides."""
+        if self._mission.frame is not None:
+            return self._mission.frame
+        if self.map_frame is not None:
+            is_localised = self._pose_frame == self.map_frame or (
+                self._pose_frame is None and self.has_localiser is not False
+            )
+            if is_localised or self.map_frame == self._odometry_frame:
+                return self.map_frame
+        if self._mission.map is not None and (self._pose_frame or self.has_localiser is not False):
+            return self._pose_frame or _USUAL_MAP_FRAME
+        return self._odometry_frame
+
+    @property
+    def troubles(self) -> list[Trouble]:
+        """What the robot copes with."""
+        texts = [self._twist.complaint, "" if self._skew.is_excessive else self._skew.complaint]
+        frame = self.frame
+        is_settled = self._latest is not None and (
+            self._pose_frame or self.has_localiser is not None
+        )
+        if self._mission.frame is None and is_settled:
+            if frame != self._odometry_frame:
+                texts.append(
+                    f"the mission names no frame, so it is taken to be in its map's, '{frame}'; "
+                    f"put 'frame: {frame}' in the mission"
+                )
+            elif self._mission.map is not None and frame not in (self._pose_frame, self.map_frame):
+                texts.append(
+                    "the mission has a map but no frame, and there is no localiser, so its walls "
+                    f"are laid in '{frame}'; start a localiser and put 'frame: map' in the "
+                    f"mission, or put 'frame: {frame}' if that is meant"
+                )
+        return [Trouble(text) for text in texts if text]
+
+    def add_odometry(self, odometry: Odometry, frame: str, now: float) -> None:
+        self._heard_at, self._is_garbled = now, not odometry.is_finite
+        if self._is_garbled:
+            return
+        self._skew.add(odometry.time - now)
+        before, timeout = self._latest, self._settings.odom_timeout
+        if abs(odometry.time - now) > timeout or (before and odometry.time <= before.time):
+            return
+        if before is not None:
+            # Either clock may have been set meanwhile, and time is unknown after a jump of ours.
+            seconds = max(odometry.time - before.time, now - self._accepted_at)
+            self._check_step(
+                before, odometry, frame, seconds if seconds < math.inf else 2 * timeout
+            )
+        self._latest = self._twist.checked(odometry)
+        self._odometry_frame, self._accepted_at = frame, now
+        self._localisation.add_odometry(self._latest)
+        self._check_correction()
+
+    def add_pose(self, time: float, pose: Pose, frame: str) -> None:
+        """Poses in any frame are kept for a mission to come, unless better ones arrive."""
+        if not pose.is_finite or not frame:
+            return
+        if frame != self._pose_frame:
+            if self._pose_frame is not None and self._pose_frame == self.frame:
+                return
+            self._localisation.forget_poses()
+        self._pose_frame, self._is_pose_void = frame, False
+        self._localisation.add_pose(time, pose)
+        self._check_correction()
+
+    def forget_times(self) -> None:
+        """For a jump of the node's clock."""
+        self._skew = Skew(self._settings.odom_timeout)
+        self._localisation.forget_times()
+        self._heard_at = self._accepted_at = -math.inf
+        if self._latest is not None:
+            self._latest = replace(self._latest, time=-math.inf)
+
+    def take_jump(self) -> str:
+        """Once for each jump: why what was judged before it may be false, and the remedy."""
+        jump, self._jump = self._jump, ""
+        return jump
+
+    def state(self, now: float) -> tuple[Odometry | None, str]:
+        """The state, or why there is none. Call `take_jump` before acting on it."""
+        if fault := self._odometry_fault(now) or self._pose_fault():
+            return None, fault
+        assert self._latest is not None
+        state = replace(self._latest, time=self._latest.time - self._skew.lead)
+        is_in_odometry, correction = (
+            self.frame == self._odometry_frame,
+            self._localisation.correction,
+        )
+        if not is_in_odometry and correction is not None:
+            state = state.seen_from(correction)
+            shift, turn = apart(state.pose, self._latest.pose)
+            if self._was_in_odometry and (shift > self._settings.max_jump or turn > MAX_TURN):
+                self._jump = self._jump or (
+                    f"the robot's pose jumped by {shift:.2f} m and {turn:.2f} rad as the mission "
+                    f"moved to its map's frame; put 'frame: {self.frame}' in the mission"
+                )
+        self._was_in_odometry = is_in_odometry
+        return state, ""
+
+    def _check_step(self, before: Odometry, after: Odometry, frame: str, seconds: float) -> None:
+        jump = self._jumps.find(before, after, seconds, self._mission.robot)
+        if frame != self._odometry_frame:
+            jump = f"odometry jumped from frame '{self._odometry_frame}' to '{frame}'"
+        if jump:
+            self._jump = (
+                f"{jump}; check where the robot is, and that one driver publishes 'odom', "
+                "before you start a task again"
+            )
+            self._localisation.forget_odometry()
+            self._is_pose_void = self._pose_frame is not None
+        if jump or seconds > self._settings.odom_timeout:
+            self._twist.interrupt()
+
+    def _check_correction(self) -> None:
+        leap = self._localisation.take_leap(_LEAP * self._settings.max_jump, _LEAP * MAX_TURN)
+        if leap is not None and self._pose_frame == self.frame != self._odometry_frame:
+            self._jump = (
+                f"the localiser's pose jumped by {leap[0]:.2f} m and {leap[1]:.2f} rad; "
+                "check that it has found the robot before you start a task again"
+            )
+
+    def _odometry_fault(self, now: float) -> str:
+        latest, timeout = self._latest, self._settings.odom_timeout
+        is_heard = now - self._heard_at <= timeout
+        if is_heard and self._skew.is_excessive:
+            return self._skew.complaint
+        if latest is None or now - min(self._accepted_at, latest.time - self._skew.lead) > timeout:
+            if is_heard and self._is_garbled:
+                return "odometry holds NaN, or a quaternion that is no rotation; check its driver"
+            if latest is None:
+                return "no odometry has arrived on 'odom'; start the base, or remap that topic"
+            return (
+                f"odometry is older than odom_timeout ({timeout:g} s); check the base and network"
+            )
+        if self._twist.is_pose_frozen:
+            return "the odometry's pose is frozen while its twist shows motion; restart its driver"
+        return ""
+
+    def _pose_fault(self) -> str:
+        frame = self.frame
+        if frame == self._odometry_frame:
+            return ""
+        if self._pose_frame == frame and self._localisation.correction is not None:
+            if not self._localisation.is_overdue:
+                return ""
+            return (
+                "the localiser has given no usable pose while the robot went "
+                f"{self._settings.pose_distance:g} m (pose_distance); check that it runs, and that "
+                "its stamps are on the odometry's clock"
+            )
+        need = (
+            f"the mission is in frame '{frame}' and odometry in '{self._odometry_frame}', "
+            "so a localiser must publish on 'pose'"
+        )
+        nudge = "give it its initial pose, or drive the robot half a metre by hand"
+        if self._pose_frame is None:
+            silent = f"; one is there, but may be silent until the robot moves: {nudge}"
+            return need + (silent if self.has_localiser else "; start one, or remap that topic")
+        if self._pose_frame != frame:
+            return f"{need}; the poses that arrive are in '{self._pose_frame}'"
+        if self._is_pose_void:
+            return f"the localiser's last pose is void, since odometry jumped: {nudge}"
+        return f"{need}; the poses that arrive match no odometry stamp: check its clock, or {nudge}"

@@ -1,0 +1,57 @@
+import time
+
+import psutil
+import pytest
+
+from stl_mpc_ros.robot.troubles import Level, News, Trouble
+from stl_mpc_ros.robot.worker import Worker
+
+STEP = ("step", ([1, 0, 1, 0],))
+
+
+@pytest.fixture
+def start_worker():
+    """Gives a worker and its process."""
+    made = []
+
+    def start(timeout):
+        others = set(psutil.Process().children())
+        made.append(Worker(timeout))
+        (process,) = set(psutil.Process().children()) - others
+        return made[-1], process
+
+    yield start
+    for worker in made:
+        worker.close()
+
+
+def test_a_solver_that_will_not_even_read_is_ended(start_worker):
+    worker, process = start_worker(timeout=0.2)
+    process.suspend()
+    reply = worker.submit([("set_map", (bytes(10**7),))]).result(60)
+    assert (reply.lost, process.is_running()) == (True, False)
+    assert "hung for longer than solver_timeout (0.2 s)" in reply.error
+
+
+def test_a_slow_first_plan_is_a_warning_and_a_slow_step_an_error(start_worker, mission):
+    worker, process = start_worker(timeout=600)
+    first = [("load", (mission("F[0,9] A"),)), ("trigger", ("start",)), STEP]
+    for calls, level in ((first, Level.WARN), ([STEP], Level.ERROR)):
+        began = time.monotonic()
+        process.suspend()
+        reply = worker.submit(calls)
+        assert worker.troubles(began) == []
+        assert [each.level for each in worker.troubles(time.monotonic() + 15)] == [level]
+        process.resume()
+        assert reply.result(60).command.active == ("go",)
+        assert worker.troubles(time.monotonic() + 15) == []
+
+
+def test_a_trouble_that_comes_and_goes_is_news_once():
+    news, told = News(), []
+    for second in range(100):
+        told += news.among([Trouble(f"jumped by {second}.5 m")] * (second % 2), second)
+    assert told == [Trouble("jumped by 1.5 m")]
+    worse = [Trouble("jumped by 2 m", Level.ERROR)]
+    assert news.among(worse, 100) == worse
+    assert news.among(told, 200) == told
