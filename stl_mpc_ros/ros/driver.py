@@ -21,6 +21,7 @@ from stl_mpc_ros.robot.pilot import Pilot, State
 from stl_mpc_ros.robot.service import Reply
 from stl_mpc_ros.robot.state.clocks import ClockWatch
 from stl_mpc_ros.robot.state.source import StateSettings, StateSource
+from stl_mpc_ros.robot.stopping import Stopping
 from stl_mpc_ros.robot.troubles import Level, Trouble
 from stl_mpc_ros.robot.worker import Worker
 from stl_mpc_ros.ros.background import Background
@@ -62,8 +63,8 @@ class Driver:
         self._events = node.create_subscription(String, "event", self._on_event, QUEUE)
         self._offered_map: OccupancyMap | None = None
         self._fault, self._fault_until = Trouble(""), 0.0
-        self._stopped_at: float | None = None  # while the robot is being brought to rest
-        self._began = self._ticked_at = time.monotonic()
+        self._stopping: Stopping | None = None
+        self._began = self._ticked_at = self._stopped_at = time.monotonic()
         self._start_timer()
 
     @property
@@ -72,7 +73,9 @@ class Driver:
 
     @property
     def is_commanding(self) -> bool:
-        return (self.is_active or self._stopped_at is not None) and not self._pilot.is_silent
+        if self._stopping is not None:
+            return not (self._pilot.is_silent and self._is_at_rest(self._stopping))
+        return self.is_active and not self._pilot.is_silent
 
     def load(self, mission: Mission) -> None:
         self._pilot.load(mission)
@@ -82,7 +85,7 @@ class Driver:
     def activate(self) -> None:
         """Tasks with no event start anew."""
         self._pilot.load(self._pilot.mission)
-        self.is_active, self._stopped_at, self._fault_until = True, None, 0.0
+        self.is_active, self._stopping, self._fault_until = True, None, 0.0
 
     def cancel(self) -> None:
         self._pilot.cancel()
@@ -91,7 +94,7 @@ class Driver:
     def stop(self, reason: str) -> None:
         """End all tasks. If the robot is under our command, send zero now, and go on braking."""
         if self.is_active and self.is_commanding:
-            self._stopped_at = time.monotonic()
+            self._stopping, self._stopped_at = Stopping(self._pilot, self.now), time.monotonic()
             self._publish(_ZERO)
         self.is_active = False
         self._pilot.abort(reason)
@@ -99,12 +102,12 @@ class Driver:
 
     def has_stopped(self) -> bool:
         """After `stop`: whether the base is at rest and the results are out, as far as can be."""
-        if self._stopped_at is None:
+        if self._stopping is None:
             return True
         self._pilot.exchange()
         if self._worker.is_busy and time.monotonic() - self._stopped_at < _LAST_RESULTS:
             return False
-        return self._pilot.is_still or self._is_clock_stalled or not self._commands.is_accelerating
+        return self._is_at_rest(self._stopping) or self._is_clock_stalled
 
     def close(self) -> None:
         for _ in range(_LAST_ZEROS * self.is_commanding):
@@ -160,6 +163,10 @@ class Driver:
             self._is_simulated and time.monotonic() - self._ticked_at > _CLOCK_STALL + self._period
         )
 
+    def _is_at_rest(self, stopping: Stopping) -> bool:
+        """As far as our commands go: a base that takes velocities has had its zero."""
+        return stopping.is_still or not self._commands.is_accelerating
+
     def _start_timer(self) -> None:
         # A timer on the system's clock would stall when that steps back.
         self._is_timer_simulated = self._is_simulated
@@ -182,10 +189,10 @@ class Driver:
             self._reporter.show(self._pilot.mission, self._source.frame)
         state = self._source.state(now)[0]
         self._heed_jump()
-        if self.is_active or self.is_commanding:
-            output = self._pilot.tick(now, state if self.is_active else None)
-            if output is not None:
-                self._publish(output)
+        if self._stopping is not None and self.is_commanding:
+            self._publish(self._stopping.tick(now, state))
+        elif self.is_active and (output := self._pilot.tick(now, state)) is not None:
+            self._publish(output)
 
     def _heed_jump(self) -> None:
         if not (jump := self._source.take_jump()):

@@ -1,4 +1,4 @@
-"""A base, its sensors, the state's checks and a pilot in closed loop, wired as the node wires them."""
+"""A base, its sensors, the state's checks and a pilot in closed loop, wired as in the node."""
 
 from dataclasses import replace
 

@@ -13,8 +13,12 @@ import psutil
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import AccelStamped, Twist, TwistStamped
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
 from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 from support import ROOT
@@ -63,14 +67,15 @@ class Probe:
             10,
         )
 
-    def start(self, executable, **parameters):
+    def start(self, executable, environment=(), **parameters):
         command = [sys.executable, "-m", "stl_mpc_ros.ros.entry", executable, "--ros-args"]
         for rule in (f"__ns:={self.namespace}", "/clock:=clock", "/diagnostics:=diagnostics"):
             command += ["-r", rule]
         for name, value in parameters.items():
             command += ["-p", f"{name}:={json.dumps(value, default=str)}"]
+        environment = os.environ | {"ROS_PYTHON_CHECK_FIELDS": "1"} | dict(environment)
         self.processes[executable] = subprocess.Popen(
-            command, cwd=ROOT, stdout=self.output, stderr=self.output
+            command, cwd=ROOT, env=environment, stdout=self.output, stderr=self.output
         )
         return self.processes[executable]
 
@@ -128,6 +133,13 @@ class Probe:
         reply = client.call_async(kind.Request(**fields))
         self.until(reply.done)
         return reply.result()
+
+    def set_parameter(self, name, value):
+        parameter = Parameter(name, value=value).to_parameter_msg()
+        return self.call(SetParameters, "set_parameters", parameters=[parameter]).results[0]
+
+    def change_state(self, transition):
+        return self.call(ChangeState, "change_state", transition=Transition(id=transition)).success
 
     def close(self):
         for process in self.processes.values():

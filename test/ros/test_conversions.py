@@ -1,3 +1,4 @@
+import json
 import math
 
 import numpy as np
@@ -5,10 +6,12 @@ import pytest
 from nav_msgs.msg import OccupancyGrid
 
 from stl_mpc_ros import InputError
+from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.robot.drives import Twist
 from stl_mpc_ros.robot.frames import Odometry, Pose
 from stl_mpc_ros.robot.readings import odometry_from
 from stl_mpc_ros.ros import conversions
+from stl_mpc_ros.stl.monitor import Verdict
 
 
 def test_odometry_carries_its_twist_in_the_bodys_frame():
@@ -37,6 +40,13 @@ def test_a_grid_is_free_only_where_it_says_so():
     message.info.width = 4
     with pytest.raises(InputError, match="do not agree"):
         conversions.map_from(message)
+
+
+def test_a_result_has_its_clearance_and_reason_or_null():
+    for extra, expected in (((), [None, None]), ((0.25, "a jump"), [0.25, "a jump"])):
+        result = TaskResult("go", Verdict.UNDECIDED, 1.0, {}, 0, *extra)
+        fields = json.loads(conversions.result_message(result, 0.0).data)
+        assert [fields["clearance"], fields["reason"]] == expected
 
 
 def test_a_long_plan_is_thinned_but_keeps_its_ends():

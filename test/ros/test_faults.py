@@ -1,4 +1,5 @@
-"""Faults of messages, clocks and signals, on real node processes. test_pilot.py has the rest."""
+"""Faults of messages, clocks and signals, on real node processes.
+test_pilot.py and test/robot have the rest."""
 
 import math
 import signal
@@ -6,6 +7,7 @@ import signal
 import numpy as np
 import psutil
 import pytest
+from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Quaternion
 from scenarios import stop_on_a_signal
 from std_srvs.srv import Trigger
@@ -42,7 +44,13 @@ def test_faults_03_05_12_13_best_effort_odometry_a_turning_robot_and_whole_numbe
 ):
     mission = mission_file(TRIP, robot={"max_acceleration": 1, "max_speed": 2, "radius": 0})
     world = probes(
-        World, mission, yaw=math.pi / 2, command_rate=20, odom_timeout=1, max_angular_speed=2
+        World,
+        mission,
+        yaw=math.pi / 2,
+        radius=1,
+        command_rate=20,
+        odom_timeout=1,
+        max_angular_speed=2,
     )
     command = world.base.command
     world.base.command = lambda twist: command(Twist(twist.velocity, 0.3))
@@ -117,6 +125,7 @@ def test_fault_07_a_clock_that_starts_late_pauses_races_and_jumps_back(probes, m
     count = len(world.commands)
     world.run(2)
     assert (len(world.commands), world.results[-1]["verdict"]) == (count, "undecided")
+    assert "the clock jumped by -" in world.results[-1]["reason"]
 
 
 def test_fault_09_a_solver_that_hangs_holds_up_nothing(probes, mission_file):
@@ -144,6 +153,18 @@ def test_a_solver_that_dies_stops_the_robot_and_is_replaced(probes, mission_file
     assert world.result()["verdict"] == "satisfied"
 
 
+def test_a_solver_that_hangs_for_good_is_an_error_and_is_replaced(probes, mission_file):
+    world = probes(World, mission_file("F[0,90] B"), solver_timeout=6)
+    world.set_off()
+    hung, world.speed = world.solver_process, 1.0
+    hung.suspend()
+    world.until(lambda: world.says("solver hung") and world.keys["state"] == "idle")
+    assert (world.status.level, world.velocity) == (DiagnosticStatus.ERROR, 0)
+    assert ("solver hung" in world.log, hung.is_running()) == (True, False)
+    world.set_off()
+    world.until(lambda: world.status.level == DiagnosticStatus.OK)
+
+
 def test_fault_11_events_early_twice_and_unknown(probes, mission_file):
     world = probes(World, mission_file(TRIP))
     world.tamper = lambda _: None
@@ -168,12 +189,12 @@ def test_faults_14_15_no_localiser_and_then_one_that_jumps(probes, mission_file)
     world.until(lambda: world.says("a localiser must publish on 'pose'"))
     assert world.commands == []
 
-    frame = Pose(1 + 1j, 2.0) @ world.base.truth.pose.inverse()
+    frame = world.frame = Pose(1 + 1j, 2.0) @ world.base.truth.pose.inverse()
     world.localise(frame @ world.base.truth.pose)
     world.until(lambda: world.velocity > 0.5)
     world.run(1.5)
     frame, jumped_at = Pose(0.3j) @ frame, len(world.truth)
-    world.localise(frame @ world.base.truth.pose)
+    world.frame = frame
     assert world.result()["verdict"] == "satisfied"
     points = np.array([each.seen_from(frame).state[::2] for each in world.truth[jumped_at:]])
     assert points[-1] == pytest.approx([8, 8], abs=0.1)

@@ -1,6 +1,11 @@
+import json
+import os
+import signal
+
 import pytest
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
+from PIL import Image
 from probe import Probe
 from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
@@ -10,15 +15,6 @@ from world import World
 
 from stl_mpc_ros.robot.drives import Twist
 from stl_mpc_ros.ros.parameters import PLANNER, SIMULATOR
-
-
-def change(world, transition):
-    return world.call(ChangeState, "change_state", transition=Transition(id=transition)).success
-
-
-def set_parameter(world, name, value):
-    parameter = Parameter(name, value=value).to_parameter_msg()
-    return world.call(SetParameters, "set_parameters", parameters=[parameter]).results[0]
 
 
 def test_a_bad_mission_is_refused_as_the_command_line_refuses_it(probes, mission_file, cli):
@@ -45,24 +41,25 @@ def test_a_managed_node_moves_only_while_it_is_active(probes, mission_file):
         DescribeParameters, "describe_parameters", names=list(PLANNER)
     ).descriptors
     assert all(each.description and each.additional_constraints for each in described)
-    assert set_parameter(world, "max_speed", 0.8).successful
-    assert change(world, Transition.TRANSITION_CONFIGURE)
-    assert not set_parameter(world, "max_speed", 2.0).successful
+    assert world.set_parameter("max_speed", 0.8).successful
+    assert world.change_state(Transition.TRANSITION_CONFIGURE)
+    assert not world.set_parameter("max_speed", 2.0).successful
     world.until_ready("inactive")
     world.fire()
     world.until(lambda: "not active" in world.log)
     assert world.commands == []
 
-    assert change(world, Transition.TRANSITION_ACTIVATE)
+    assert world.change_state(Transition.TRANSITION_ACTIVATE)
     world.set_off()
     world.run(2)
     assert max(abs(each.velocity.real) for each in world.commands) <= 0.8
-    assert change(world, Transition.TRANSITION_DEACTIVATE)
+    assert world.change_state(Transition.TRANSITION_DEACTIVATE)
     world.run(1)
     assert (world.velocity, world.commands[-1]) == (0, Twist())
+    assert world.result()["reason"] == "the node was deactivated"
 
     for transition in ("CLEANUP", "CONFIGURE", "ACTIVATE"):
-        assert change(world, getattr(Transition, f"TRANSITION_{transition}"))
+        assert world.change_state(getattr(Transition, f"TRANSITION_{transition}"))
     world.set_off()
 
 
@@ -80,13 +77,13 @@ def test_a_transition_out_of_turn_does_not_end_the_node(probes, mission_file):
 def test_missions_change_while_it_runs_and_cancel_stops_it(probes, mission_file):
     world = probes(World, mission_file("F[0,30] B"))
     world.set_off()
-    refused = set_parameter(world, "mission", str(mission_file("F[9,0] C")))
+    refused = world.set_parameter("mission", str(mission_file("F[9,0] C")))
     assert (refused.successful, "did you mean [0,9]" in refused.reason) == (False, True)
     world.run(0.5)
     assert (world.results, world.velocity > 0.5) == ([], True)
 
-    assert set_parameter(
-        world, "mission", str(mission_file(tasks={"north": {"formula": "F[0,30] C"}}))
+    assert world.set_parameter(
+        "mission", str(mission_file(tasks={"north": {"formula": "F[0,30] C"}}))
     ).successful
     world.until(lambda: len(world.results) == 2)
     assert [(each["task"], each["verdict"]) for each in world.results] == [
@@ -94,7 +91,7 @@ def test_missions_change_while_it_runs_and_cancel_stops_it(probes, mission_file)
         ("north", "satisfied"),
     ]
 
-    assert set_parameter(world, "mission", str(mission_file("F[0,30] A"))).successful
+    assert world.set_parameter("mission", str(mission_file("F[0,30] A"))).successful
     world.run(1)
     world.set_off()
     assert world.call(Trigger, "cancel").success
@@ -108,3 +105,50 @@ def test_the_manual_lists_every_parameter():
     planner, simulator = (ROOT / "docs" / "ros.md").read_text().split("## sim_robot")
     assert [name for name in PLANNER if f"`{name}`" not in planner] == []
     assert [name for name in SIMULATOR if f"`{name}`" not in simulator] == []
+
+
+@pytest.mark.parametrize("how", ["signal", "deactivation", "cleanup"])
+def test_a_base_that_takes_accelerations_is_braked_to_rest(probes, mission_file, how):
+    probe = probes(Probe)
+    robot = {"input": "cmd_accel", "command_timeout": 1000}
+    probe.start_both(mission_file("F[0,12] B"), robot=robot, speed=2.0)
+    probe.until_ready()
+    probe.fire()
+    probe.until(lambda: probe.truth[-1].pose.position.real > 3)
+    assert abs(probe.truth[-1].velocity) > 0.8
+    planner = probe.processes["stl_mpc_node"]
+    if how == "signal":
+        planner.send_signal(signal.SIGINT)
+        probe.until(lambda: planner.poll() is not None)
+    else:
+        assert probe.change_state(Transition.TRANSITION_DEACTIVATE)
+        assert how == "deactivation" or probe.change_state(Transition.TRANSITION_CLEANUP)
+    stopped_at = probe.truth[-1].time
+    probe.until(lambda: probe.results and probe.truth[-1].time > stopped_at + 4)
+    assert abs(probe.truth[-1].velocity) < 0.03
+    assert probe.results[0]["reason"] == (
+        "the node was shut down" if how == "signal" else "the node was deactivated"
+    )
+    moving = [each != Twist() for each in probe.commands]
+    assert abs(probe.commands[len(moving) - 1 - moving[::-1].index(True)].velocity) > 0.5
+
+
+def test_commands_go_on_while_a_mission_is_read(probes, mission_file, tmp_path):
+    """The map's image is a pipe, so reading it lasts for as long as the test likes."""
+    os.mkfifo(tmp_path / "slow.png")
+    grid = {"image": "slow.png", "resolution": 1, "origin": [0, 0, 0], "free_thresh": 0.1}
+    (tmp_path / "slow.yaml").write_text(json.dumps(grid))
+    path = mission_file(tasks={"next": {"formula": "F[0,30] C"}}, map="slow.yaml", frame="odom")
+    world = probes(World, mission_file("F[0,30] B"))
+    world.set_off()
+    client = world.node.create_client(SetParameters, "stl_mpc/set_parameters")
+    world.until(client.service_is_ready)
+    change = Parameter("mission", value=str(path)).to_parameter_msg()
+    reply = client.call_async(SetParameters.Request(parameters=[change]))
+    with open(tmp_path / "slow.png", "wb") as image:
+        count = len(world.commands)
+        world.until(lambda: len(world.commands) > count + 30)
+        assert (reply.done(), world.velocity > 0.5) == (False, True)
+        Image.new("L", (10, 10), 254).save(image, "PNG")
+    world.until(lambda: reply.done() and "robustness/next" in world.keys)
+    assert reply.result().results[0].successful

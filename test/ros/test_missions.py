@@ -122,10 +122,20 @@ def test_a_pose_latched_before_the_node_started_is_used(probes, mission_file):
     world = probes(World, mission_file("F[0,15] A", frame="map"))
     world.node.destroy_publisher(world.pose)
     world.pose = world.node.create_publisher(PoseWithCovarianceStamped, "pose", latched())
+    world.frame = Pose(1)
     world.localise(Pose(2 + 1j))
     world.set_off()
     assert world.result()["verdict"] == "satisfied"
     assert world.base.truth.pose.position == pytest.approx(7 + 1j, abs=0.1)
+
+
+def test_the_demo_is_not_satisfied_by_a_run_that_a_fault_ended(mission_file):
+    # This far out, the noise is jumps of metres, which never leave the region.
+    mission = mission_file("G[0,5] x > 0", robot={"start": [1000, 1000]})
+    command = [sys.executable, "-m", "stl_mpc_ros", "demo", mission, "--snr-db", "40"]
+    demo = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=120)
+    assert (demo.returncode, "satisfied" in demo.stdout) == (3, False)
+    assert "task 'go': odometry jumped by" in demo.stdout
 
 
 def test_the_demo_judges_a_patrol_and_its_alarm(mission_file, tmp_path):

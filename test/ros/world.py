@@ -25,6 +25,7 @@ class World(Probe):
         self.base = base or base_for(load_mission(mission), drive, yaw, self.time)
         self.clock_offset, self.clock_runs = 0.0, True
         self.tamper = lambda message: message
+        self.frame, self.last_pose = None, 0j  # with a frame, it localises as it moves
         self.clock = self.node.create_publisher(Clock, "clock", 10)
         self.odometry = self.node.create_publisher(Odometry, "odom", qos_profile_sensor_data)
         self.pose = self.node.create_publisher(PoseWithCovarianceStamped, "pose", 10)
@@ -54,6 +55,8 @@ class World(Probe):
         message.header.stamp = conversions.time_message(self.now)
         if (message := self.tamper(message)) is not None:
             self.odometry.publish(message)
+        if self.frame is not None and abs(self.base.truth.pose.position - self.last_pose) > 0.25:
+            self.localise(self.frame @ self.base.truth.pose)
         began = time.monotonic()
         # On a busy machine, time waits a little for a planner that is driving.
         while (waited := time.monotonic() - began) < self.step / self.speed or (
@@ -80,6 +83,7 @@ class World(Probe):
         return self.results[-1]
 
     def localise(self, pose):
+        self.last_pose = self.base.truth.pose.position
         message = PoseWithCovarianceStamped(header=conversions.header(self.now, "map"))
         message.pose.pose = conversions.pose_message(pose)
         self.pose.publish(message)
