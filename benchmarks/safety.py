@@ -14,6 +14,7 @@ from benchmarks.common import CONFIG, header, loaded, row
 from benchmarks.trips import DEADLINES, WORLDS, trip
 from stl_mpc_ros.mission.assessment import assess
 from stl_mpc_ros.robot.drives import DriveSettings
+from stl_mpc_ros.robot.safety.surroundings import Surroundings
 from stl_mpc_ros.robot.service import Service
 from stl_mpc_ros.robot.supervisor import Supervisor
 from stl_mpc_ros.sim.base import BaseSettings, base_for
@@ -35,7 +36,7 @@ class Outcome:
 
 
 def blind_controller():
-    """One that is told of no obstacle, so that only the safety filter knows them."""
+    """One that is told of no obstacle."""
     service = Service()
 
     def blinded(name, arguments):
@@ -61,7 +62,10 @@ def driven(journey, blind=False):
     settings = DriveSettings(journey.base["drive"], 1.5, journey.reverse)
     duration = mission.tasks[0].specification.steps * mission.dt + _AFTERMATH
     submit = blind_controller() if blind else None
-    run = simulate_base(mission, base, settings, duration=duration, submit=submit)
+    # The follower steers along what is near, so it must be blinded too.
+    away = (lambda *_: (np.inf, 0j)) if blind else Surroundings.away
+    with mock.patch.object(Surroundings, "away", away):
+        run = simulate_base(mission, base, settings, duration=duration, submit=submit)
     return mission, run, np.array(path)
 
 

@@ -20,7 +20,7 @@ def imports(path):
 
 def test_imports_point_one_way_and_only_one_layer_knows_ros():
     for level, layer in enumerate(LAYERS):
-        for path in (ROOT / "stl_mpc_ros" / layer).glob("*.py"):
+        for path in (ROOT / "stl_mpc_ros" / layer).rglob("*.py"):
             for top, *rest in imports(path):
                 assert layer == "ros" or not re.fullmatch(
                     r"rclpy|\w+_(msgs|srvs|interfaces)", top

@@ -40,6 +40,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="for the plan (default 30)",
     )
     plan.add_argument("--seed", type=_whole(0), default=0, metavar="N", help="of the search")
+    _add_base_options(plan)
 
     simulate = command("simulate", "run the closed loop, without ROS")
     simulate.add_argument(
@@ -102,6 +103,10 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--duration", type=_number(0), metavar="S", help="default: the longest formula's length"
     )
+    _add_base_options(parser)
+
+
+def _add_base_options(parser: argparse.ArgumentParser) -> None:
     base = parser.add_argument_group("a base driven by velocity commands, as the node drives it")
     base.add_argument("--drive", choices=("holonomic", "differential"))
     base.add_argument("--yaw", type=_number(-7, 7), metavar="RAD", help="the heading at the start")

@@ -6,12 +6,18 @@ import argparse
 from typing import Any
 
 from stl_mpc_ros.robot.drives import DriveSettings
+from stl_mpc_ros.sim.base import BaseSettings
+from stl_mpc_ros.sim.rehearsal import Rehearsal
 
 _OPTIONS = ("drive", "yaw", "lag", "dead_band", "max_angular_speed", "forward_only")
 
 
-def asks_for_base(arguments: argparse.Namespace) -> bool:
-    return any(getattr(arguments, name) is not None for name in _OPTIONS)
+def rehearsal(arguments: argparse.Namespace, seed: int) -> Rehearsal | None:
+    """The base that the options ask for, if they do."""
+    if all(getattr(arguments, name) is None for name in _OPTIONS):
+        return None
+    base = BaseSettings(**plant_values(arguments, seed))
+    return Rehearsal(base, drive_settings(arguments), arguments.yaw or 0.0)
 
 
 def drive_settings(arguments: argparse.Namespace) -> DriveSettings:
@@ -24,7 +30,7 @@ def drive_settings(arguments: argparse.Namespace) -> DriveSettings:
 def plant_values(arguments: argparse.Namespace, seed: int) -> dict[str, Any]:
     """By the names that BaseSettings and the simulated robot's parameters share."""
     drive = drive_settings(arguments)
-    values = {name: getattr(arguments, name) for name in ("lag", "dead_band", "snr_db")}
+    values = {name: getattr(arguments, name, None) for name in ("lag", "dead_band", "snr_db")}
     given = {name: value for name, value in values.items() if value is not None}
     return given | {
         "drive": drive.drive,

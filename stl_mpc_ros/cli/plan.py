@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import argparse
 
+from stl_mpc_ros.cli.base_options import rehearsal
 from stl_mpc_ros.cli.outcome import Outcome
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.planning.plans import plan
+from stl_mpc_ros.planning.proofs import IN_CONTACT
 from stl_mpc_ros.report.advice import advise
 from stl_mpc_ros.stl.monitor import Verdict
 from stl_mpc_ros.stl.trace import curved_trace
@@ -15,8 +17,9 @@ _ADVICE_SECONDS = 15.0
 
 
 def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
+    on_base = rehearsal(arguments, arguments.seed)
     result = plan(
-        mission,
+        mission if on_base is None else on_base.planned_as(mission),
         arguments.event,
         exact=arguments.exact,
         time_limit=arguments.time_limit,
@@ -45,12 +48,20 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
             "no satisfying plan was found in time, though one may exist; try a longer --time-limit"
         )
     outcome.lines.append("this is the least violating plan that was found")
-    advice = advise(mission, arguments.event, min(arguments.time_limit, _ADVICE_SECONDS))
+    if result.impossible == IN_CONTACT:
+        outcome.fields |= {"conflict": [], "remedy": None}
+        outcome.lines.append("no change to the tasks can help: check robot.start and robot.radius")
+        return outcome
+    seconds = min(arguments.time_limit, _ADVICE_SECONDS)
+    advice = advise(mission, arguments.event, seconds, on_base)
     outcome.fields |= {"conflict": advice.conflict, "remedy": advice.remedy}
     if advice.conflict:
         claim = "cannot be met" if advice.proved else "no plan was found for"
         outcome.lines.append(f"{claim}{' together' if len(advice.conflict) > 1 else ''}:")
         outcome.lines += [f"  {each}" for each in advice.conflict]
     if advice.remedy:
-        outcome.lines.append(f"checked to work: {advice.remedy}")
+        bases = "lagging bases of both drives" if on_base is None else "this base"
+        outcome.lines += [f"checked to work: {advice.remedy}", f"  (simulated on {bases})"]
+    if advice.least_change and advice.least_change != advice.remedy:
+        outcome.lines.append(f"for a plan with nothing to spare: {advice.least_change}")
     return outcome

@@ -9,14 +9,12 @@ from collections.abc import Callable
 import numpy as np
 from tqdm import tqdm
 
-from stl_mpc_ros.cli.base_options import asks_for_base, drive_settings, plant_values
+from stl_mpc_ros.cli.base_options import rehearsal
 from stl_mpc_ros.cli.outcome import Outcome
 from stl_mpc_ros.mission.assessment import assess
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.report.statistics import success_interval
-from stl_mpc_ros.sim.base import BaseSettings, base_for
 from stl_mpc_ros.sim.closed_loop import Run, position_noise, run_length, simulate
-from stl_mpc_ros.sim.piloted import simulate_base
 from stl_mpc_ros.stl.monitor import Verdict
 
 _WORST_FIRST = (Verdict.VIOLATED, Verdict.UNDECIDED, Verdict.SATISFIED)
@@ -77,10 +75,7 @@ def _one_run(
     mission: Mission, arguments: argparse.Namespace, seed: int, on_step: Callable[[], object]
 ) -> Run:
     events, duration = arguments.event, arguments.duration
-    if asks_for_base(arguments):
-        base = base_for(
-            mission, BaseSettings(**plant_values(arguments, seed)), arguments.yaw or 0.0
-        )
-        return simulate_base(mission, base, drive_settings(arguments), events, duration, on_step)
+    if (on_base := rehearsal(arguments, seed)) is not None:
+        return on_base.run(mission, events, duration, on_step)
     noise = None if arguments.snr_db is None else position_noise(arguments.snr_db, seed)
     return simulate(mission, events, duration, noise, on_step)

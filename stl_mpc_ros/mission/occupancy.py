@@ -42,8 +42,7 @@ class OccupancyMap:
     @cached_property
     def walls(self) -> cKDTree:
         """The centres of the blocked cells that touch a free one."""
-        padded = np.pad(self.blocked, 1, constant_values=True)
-        rows, columns = np.nonzero(padded & ndimage.binary_dilation(~padded))
+        rows, columns = np.nonzero(self._fenced & ndimage.binary_dilation(~self._fenced))
         cells = np.column_stack([columns, rows]) if len(rows) else np.zeros((1, 2))
         return cKDTree(self.to_world(cells - 0.5))
 
@@ -59,7 +58,7 @@ class OccupancyMap:
         offsets = points[..., None, :] - self.walls.data[self.walls.query(points, k=ranks)[1]]
         beyond = np.maximum(np.abs(offsets @ self.axes.T) - self.resolution / 2, 0.0)
         distance = np.linalg.norm(beyond, axis=-1).min(axis=-1)
-        inside = self._free_distances[self._cells(points)] == 0
+        inside = self._fenced[self._cells(points)]
         return np.where(known, np.where(inside, -distance - self.resolution / 2, distance), np.nan)
 
     def rough_distance(self, points: Floats) -> Floats:
@@ -75,9 +74,14 @@ class OccupancyMap:
         )
 
     @cached_property
+    def _fenced(self) -> Bools:
+        """With one blocked cell of padding."""
+        return np.pad(self.blocked, 1, constant_values=True)
+
+    @cached_property
     def _free_distances(self) -> Floats:
         """Cells from each centre to the nearest blocked centre, with one cell of padding."""
-        distances: Floats = ndimage.distance_transform_edt(np.pad(~self.blocked, 1))
+        distances: Floats = ndimage.distance_transform_edt(~self._fenced)
         return distances.astype(np.float32)
 
     def _cells(self, points: Floats) -> tuple[Ints, Ints]:

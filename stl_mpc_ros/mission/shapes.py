@@ -9,12 +9,13 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.arrays import Complexes, Floats
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.stl.formula import And, Formula, Predicate, Region, all_of, any_of
 from stl_mpc_ros.stl.sampling import negate
 
 _CIRCLE_SIDES = 16
+_MAX_PAIRS = 100_000  # of points and edges at a time
 
 
 def half_plane(normal: Floats, offset: float) -> Predicate:
@@ -69,15 +70,20 @@ class Polygon:
         return cls(np.array([[x[0], y[0]], [x[1], y[0]], [x[1], y[1]], [x[0], y[1]]]))
 
     def distance(self, points: Floats) -> Floats:
-        nearest = np.full(points.shape[:-1], np.inf)
-        inside = np.zeros(points.shape[:-1], dtype=bool)
-        for corner, edge in zip(self.outline, self._edges, strict=True):
-            offset = points - corner
-            along = np.clip(offset @ edge / (edge @ edge), 0, 1)
-            nearest = np.minimum(nearest, np.linalg.norm(offset - along[..., None] * edge, axis=-1))
-            spans = (points[..., 1] >= corner[1]) != (points[..., 1] >= corner[1] + edge[1])
-            inside ^= spans & (_cross(edge, offset) * edge[1] > 0)
-        return np.where(inside, -nearest, nearest)
+        flat = (points[..., 0] + 1j * points[..., 1]).ravel()
+        size = max(1, _MAX_PAIRS // len(self.outline))
+        parts = [self._distance(flat[at : at + size]) for at in range(0, len(flat), size)]
+        distances: Floats = np.concatenate([np.zeros(0), *parts]).reshape(points.shape[:-1])
+        return distances
+
+    def _distance(self, points: Complexes) -> Floats:
+        corners, edges = (each[:, :1] + 1j * each[:, 1:] for each in (self.outline, self._edges))
+        offsets = points - corners
+        local = offsets / edges  # along each edge and to its left, in units of its length
+        nearest = np.abs((local - np.clip(local.real, 0, 1)) * edges).min(axis=0)
+        above = offsets.imag >= 0
+        crossed = (above != np.roll(above, -1, axis=0)) & (local.imag * edges.imag > 0)
+        return np.where(crossed.sum(axis=0) % 2, -nearest, nearest)
 
     def region(self, name: str) -> Region:
         return Region(name, self._inside, negate(self._inside))

@@ -89,8 +89,13 @@ class Search:
             if self._is_over() or self._idle >= limit or self._spent >= effort.most:
                 break
         if self._planar and (self.best is None or any(self.best.costs[: REST_RANK + 1])):
-            # Every tour may lead through a wall. Stopping does not.
-            self.consider(self.guide_along(self.problem.braking_states))
+            # Every tour may lead through a wall. Stopping does not, and is worth an overrun.
+            guide = self.guide_along(self.problem.braking_states)
+            stop = self._solved(select_branch(self.problem, guide), guide, (), math.inf)
+            if stop is not None and stop.beats(self.best):
+                self.best = stop
+            if stop is not None and not self._is_over():
+                self.consider(stop.guide, parent=stop)
         return self.best
 
     def repair(self, tries: int) -> None:
@@ -134,7 +139,9 @@ class Search:
             if branch.fingerprint in self._seen or any(c.is_as_good_as(branch) for c in known):
                 break
             self._seen.add(branch.fingerprint)
-            candidate = self._solved(branch, guide, itinerary)
+            # The first LP may overrun the budget: there must be something to return.
+            seconds = math.inf if self.best is None else self._deadline - time.monotonic()
+            candidate = self._solved(branch, guide, itinerary, seconds)
             if candidate is None or not candidate.beats(self._latest):
                 break
             self._latest = parent = candidate
@@ -153,12 +160,12 @@ class Search:
     def _is_over(self) -> bool:
         return self.at_bound or time.monotonic() >= self._deadline
 
-    def _solved(self, branch: Branch, guide: Guide, itinerary: Itinerary) -> Candidate | None:
+    def _solved(
+        self, branch: Branch, guide: Guide, itinerary: Itinerary, seconds: float
+    ) -> Candidate | None:
         program = Program(self.problem, branch, self.survey.wishes)
         size = max(1.0, len(program.encoding.expires) / _TYPICAL_SIZE)
         self._idle, self._spent = self._idle + size - 1, self._spent + size
-        # The first LP may overrun the budget: there must be something to return.
-        seconds = math.inf if self.best is None else self._deadline - time.monotonic()
         trajectory = program.solve(ranked=False, seconds=seconds)
         if trajectory is None:
             return None

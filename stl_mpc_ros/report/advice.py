@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 import time
@@ -9,9 +10,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from stl_mpc_ros.errors import InputError
-from stl_mpc_ros.mission.assessment import Events, activations
+from stl_mpc_ros.mission.assessment import Events, activations, assess
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.planning.plans import plan
+from stl_mpc_ros.sim.rehearsal import USUAL_BASES, Rehearsal
 from stl_mpc_ros.stl.formula import Always, Eventually, Formula, Implies, Until, all_of
 from stl_mpc_ros.stl.monitor import Verdict
 from stl_mpc_ros.stl.sampling import Obligation, sample
@@ -19,6 +21,7 @@ from stl_mpc_ros.stl.sampling import Obligation, sample
 _TRY_SHARE = 0.1  # of the time, for one plan
 _MAX_SUBSETS = 40  # of one size; with more, a set is shrunk one obligation at a time
 _GROWTHS = (1.5, 3, 8)
+_REMEDY_PRECISION = 0.15
 _MIN_GROWTH_STEPS = 10
 
 
@@ -26,7 +29,8 @@ _MIN_GROWTH_STEPS = 10
 class Advice:
     conflict: tuple[str, ...]  # empty if time ran out
     proved: bool  # that these cannot hold together; else no plan was found for them
-    remedy: str | None  # a change with which the whole mission was planned and satisfied
+    remedy: str | None  # a change with which the whole mission was carried out on each base
+    least_change: str | None  # one with which it was planned, with nothing to spare
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,22 +46,26 @@ class _OutOfTimeError(Exception):
     pass
 
 
-def advise(mission: Mission, events: Events | None, seconds: float) -> Advice:
-    adviser = _Adviser(mission, events, seconds)
+def advise(
+    mission: Mission, events: Events | None, seconds: float, on_base: Rehearsal | None
+) -> Advice:
+    """With no base given, plans may use the robot's full limits, and a remedy must work on any."""
+    adviser = _Adviser(mission, events, seconds, on_base)
     conflict: Sequence[_Item] = ()
-    proved, remedy = False, None
-    try:
+    proved, remedy, least_change = False, None, None
+    with contextlib.suppress(_OutOfTimeError):
         conflict = adviser.conflict()
         proved = adviser.outcome(conflict) is False
-        remedy = next(adviser.remedies(conflict), None)
-    except _OutOfTimeError:
-        pass
-    return Advice(tuple(map(str, conflict)), proved, remedy)
+        remedy = next(adviser.changes(conflict, adviser.is_carried_out, _REMEDY_PRECISION), None)
+        least_change = next(adviser.changes(conflict, adviser.is_planned, 0.0), None)
+    return Advice(tuple(map(str, conflict)), proved, remedy, least_change)
 
 
 class _Adviser:
-    def __init__(self, mission: Mission, events: Events | None, seconds: float) -> None:
-        self._mission, self._events = mission, events
+    def __init__(
+        self, mission: Mission, events: Events | None, seconds: float, on_base: Rehearsal | None
+    ) -> None:
+        self._mission, self._events, self._on_base = mission, events, on_base
         self._deadline, self._each = time.monotonic() + seconds, seconds * _TRY_SHARE
         tasks = dict.fromkeys(run.task for run in activations(mission, events))
         self._items = [
@@ -88,7 +96,25 @@ class _Adviser:
             )
         return self._outcomes[tuple(items)]
 
-    def remedies(self, conflict: Sequence[_Item]) -> Iterator[str]:
+    def is_planned(self, mission: Mission) -> bool:
+        return bool(self._try(mission))
+
+    def is_carried_out(self, mission: Mission) -> bool:
+        """A plan may use all that the robot has. The node keeps a reserve, and its base lags."""
+        rehearsals = USUAL_BASES if self._on_base is None else [self._on_base]
+        # A plan fails far sooner than a run would.
+        if not self._try(mission, rehearsals[0]):
+            return False
+        for rehearsal in rehearsals:
+            run = rehearsal.run(mission, self._events, on_step=self._check_time)
+            if assess(mission, run.trace, run.activations).verdict is not Verdict.SATISFIED:
+                return False
+        return True
+
+    def changes(
+        self, conflict: Sequence[_Item], works: Callable[[Mission], bool], precision: float
+    ) -> Iterator[str]:
+        """Those that work, each within the share `precision` of the least."""
         mission, dt = self._mission, self._mission.dt
         written = {item: item.obligation.written for item in self._items}
         for item in sorted(conflict, key=lambda each: -each.obligation.steps):
@@ -99,13 +125,13 @@ class _Adviser:
             def moved(steps: int, item: _Item = item) -> Mission:
                 return self._with(written | {item: _with_deadline(written[item], steps * dt)})
 
-            steps = self._least(moved, math.floor(timed.end / dt + 1e-9))
+            steps = self._least(
+                lambda steps: works(moved(steps)), math.floor(timed.end / dt + 1e-9), precision
+            )
             if steps is not None:
                 goal, later = timed.operands[-1], _with_deadline(written[item], steps * dt)
-                yield (
-                    f"{goal} by {timed.end:g} s is out of reach; "
-                    f"{steps * dt:g} s is enough: {later}"
-                )
+                fate = "is out of reach" if self.outcome(conflict) is False else "was not met"
+                yield f"{goal} by {timed.end:g} s {fate}; {steps * dt:g} s is enough: {later}"
 
         def stronger(tenths: int) -> Mission:
             robot, factor = mission.robot, tenths / 10
@@ -117,28 +143,31 @@ class _Adviser:
                 ),
             )
 
-        if mission.end_at_rest and self._try(replace(mission, end_at_rest=False)):
+        if mission.end_at_rest and works(replace(mission, end_at_rest=False)):
             yield "it can be met with 'end_at_rest: false'"
-        if (tenths := self._least(stronger, 10)) is not None:
+        if (
+            tenths := self._least(lambda tenths: works(stronger(tenths)), 10, precision)
+        ) is not None:
             robot = stronger(tenths).robot
             speed = f" and max_speed {robot.max_speed:g}" if robot.max_speed else ""
             yield f"it can be met with max_acceleration {robot.max_acceleration:g}{speed}"
         for item in conflict:
-            rest = [other for other in self._items if other is not item]
-            if rest and self.outcome(rest):
+            rest = {other: formula for other, formula in written.items() if other is not item}
+            if rest and works(self._with(rest)):
                 yield f"all else can be met without '{item}'"
 
-    def _least(self, change: Callable[[int], Mission], failing: int) -> int | None:
-        """The least value above `failing` with which the changed mission is met."""
-        trials = [math.ceil(max(failing, _MIN_GROWTH_STEPS) * growth) for growth in _GROWTHS]
-        working = next((trial for trial in trials if self._try(change(trial))), None)
-        while (
-            working is not None
-            and working - failing > 1
-            and time.monotonic() < self._deadline - self._each
-        ):
-            middle = (working + failing) // 2
-            working, failing = (middle, failing) if self._try(change(middle)) else (working, middle)
+    def _least(self, works: Callable[[int], bool], failing: int, precision: float) -> int | None:
+        """About the least value above `failing` that works, or the least found in time."""
+        working = None
+        for trial in [math.ceil(max(failing, _MIN_GROWTH_STEPS) * growth) for growth in _GROWTHS]:
+            if works(trial):
+                working = trial
+                break
+            failing = trial
+        with contextlib.suppress(_OutOfTimeError):
+            while working is not None and working - failing > max(1, precision * working):
+                middle = (working + failing) // 2
+                working, failing = (middle, failing) if works(middle) else (working, middle)
         return working
 
     def _with(self, formulas: dict[_Item, Formula]) -> Mission:
@@ -152,9 +181,14 @@ class _Adviser:
             tasks.append(replace(task, formula=formula, specification=specification))
         return replace(self._mission, tasks=tuple(tasks))
 
-    def _try(self, mission: Mission) -> bool | None:
+    def _check_time(self) -> None:
         if time.monotonic() > self._deadline:
             raise _OutOfTimeError
+
+    def _try(self, mission: Mission, on_base: Rehearsal | None = None) -> bool | None:
+        self._check_time()
+        if (on_base := on_base or self._on_base) is not None:
+            mission = on_base.planned_as(mission)
         try:
             result = plan(mission, self._events, time_limit=self._each, enough=0.0)
         except InputError:  # the change has gone past a limit

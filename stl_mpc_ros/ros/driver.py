@@ -19,9 +19,9 @@ from stl_mpc_ros.robot.drives import DriveSettings, Twist
 from stl_mpc_ros.robot.follower import Output
 from stl_mpc_ros.robot.pilot import Pilot, State
 from stl_mpc_ros.robot.service import Reply
+from stl_mpc_ros.robot.shutdown import Stopping
 from stl_mpc_ros.robot.state.clocks import ClockWatch
 from stl_mpc_ros.robot.state.source import StateSettings, StateSource
-from stl_mpc_ros.robot.stopping import Stopping
 from stl_mpc_ros.robot.troubles import Level, Trouble
 from stl_mpc_ros.robot.worker import Worker
 from stl_mpc_ros.ros.background import Background

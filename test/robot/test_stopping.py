@@ -2,7 +2,7 @@ import pytest
 from rig import Rig
 
 from stl_mpc_ros.robot.drives import Twist
-from stl_mpc_ros.robot.stopping import Stopping
+from stl_mpc_ros.robot.shutdown import Stopping
 
 
 def stop(rig, state, command):

@@ -1,0 +1,46 @@
+"""A simulated base together with the node's settings for it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from stl_mpc_ros.mission.assessment import Events
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.robot.drives import DriveSettings, drive_for
+from stl_mpc_ros.sim.base import BaseSettings, base_for
+from stl_mpc_ros.sim.closed_loop import Run
+from stl_mpc_ros.sim.piloted import simulate_base
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    base: BaseSettings
+    settings: DriveSettings
+    yaw: float = 0.0  # at the start
+
+    def planned_as(self, mission: Mission) -> Mission:
+        """With the limits that the node plans with."""
+        return replace(
+            mission, robot=drive_for(mission.robot, self.settings).planning_limits(self.yaw)
+        )
+
+    def run(
+        self,
+        mission: Mission,
+        events: Events | None = None,
+        duration: float | None = None,
+        on_step: Callable[[], object] = lambda: None,
+    ) -> Run:
+        base = base_for(mission, self.base, self.yaw)
+        return simulate_base(mission, base, self.settings, events, duration, on_step)
+
+
+# For a user who names no base. The harder one comes first.
+USUAL_BASES = tuple(
+    Rehearsal(
+        BaseSettings(drive, max_angular_speed=DriveSettings.max_angular_speed, lag=0.3),
+        DriveSettings(drive),
+    )
+    for drive in ("differential", "holonomic")
+)

@@ -1,0 +1,144 @@
+"""Bases that are not what their settings say, and what the pilot makes of them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from rig import Rig
+from support import box
+
+from benchmarks.safety import blind_controller
+from stl_mpc_ros.robot.drives import DriveSettings, Twist
+from stl_mpc_ros.robot.pilot import Pilot
+from stl_mpc_ros.robot.service import Service
+from stl_mpc_ros.robot.troubles import Level
+
+WALL = {"regions": {"wall": {"x": [5, 5.1], "y": [-30, 30]}}, "obstacles": ["wall"]}
+
+
+def with_pilot(rig, settings, submit=None):
+    """The same rig under other settings; it keeps each output in `outputs`."""
+    rig.pilot = Pilot(rig.pilot.mission, settings, 0.05, submit or Service().submit, rig.on_reply)
+    rig.outputs, tick = [], rig.pilot.tick
+    rig.pilot.tick = lambda *now: rig.outputs.append(tick(*now)) or rig.outputs[-1]
+    return rig
+
+
+@pytest.mark.parametrize("drive", ["holonomic", "differential"])
+@pytest.mark.parametrize("lag", [0.1, 0.3, 0.6])
+@pytest.mark.parametrize("noise", [0.0, 0.01])
+def test_the_lag_is_measured(mission, drive, lag, noise):
+    rig, random = Rig(mission("F[0,30] A"), drive=drive, lag=lag), np.random.default_rng(0)
+    rig.tamper = lambda odometry: replace(
+        odometry, velocity=odometry.velocity + random.normal() * noise
+    )
+    assert rig.start(12).pilot.supervisor.response.lag == pytest.approx(lag, abs=0.06)
+
+
+@pytest.mark.parametrize("real", [0.3, 0.6])
+def test_no_more_braking_is_counted_on_than_the_base_has_shown(mission, real):
+    rig = Rig(mission("F[0,9] A"), drive="differential", max_acceleration=real)
+    assert 0.8 * real < rig.start(5).pilot.supervisor.response.acceleration <= real + 1e-9
+
+
+@pytest.mark.parametrize("takes", ["velocity", "acceleration"])
+@pytest.mark.parametrize("real", [1.0, 0.25])
+def test_the_filter_stops_a_weak_base_on_either_command_and_says_so(mission, takes, real):
+    rig = Rig(mission("F[0,20] A", robot={"radius": 0.2}, **WALL), max_acceleration=real, lag=0.2)
+    with_pilot(rig, DriveSettings(), blind_controller())
+    if takes == "acceleration":
+        command = rig.base.command
+        rig.base.command = lambda _: command(
+            rig.outputs[-1].acceleration if rig.outputs[-1] else 0j
+        )
+    rig.start()
+    (trouble,) = {each for _ in range(20) for each in rig.run(1).pilot.troubles}
+    assert (trouble.text, trouble.level) == (
+        "the safety filter holds the robot back from wall",
+        Level.WARN,
+    )
+    rig.run(8)
+    gap = 4.8 - max(truth.pose.position.real for _, truth in rig.seen)
+    assert 0.02 < gap < 0.3
+    assert (rig.results[0].clearance, rig.pilot.troubles) == (pytest.approx(gap, abs=0.01), [])
+
+
+def test_a_base_that_another_node_drives_at_a_wall_gets_no_command(mission):
+    rig = with_pilot(Rig(mission("F[0,9] C", **WALL)), DriveSettings())
+    rig.base.command(Twist(1 + 0j))
+    rig.base.command = lambda _: None
+    assert set(rig.run(4.4).outputs) == {None}
+    assert rig.position.real > 4.8
+
+
+def test_holonomic_commands_to_a_differential_base_name_the_drive(mission):
+    rig = with_pilot(Rig(mission("F[0,30] B"), drive="differential"), DriveSettings()).start(8)
+    (result,), (trouble,) = rig.results, rig.pilot.troubles
+    assert "set the parameter 'drive' to differential" in result.reason
+    assert (result.verdict, trouble.text, trouble.level) == (
+        "undecided",
+        result.reason,
+        Level.ERROR,
+    )
+    assert (rig.speed, rig.position.real < 2.5) == (0, True)
+
+
+def test_a_base_that_does_not_move_at_all_may_only_be_held(mission):
+    rig = Rig(mission("F[0,30] C"))
+    command, rig.base.command = rig.base.command, lambda _: None
+    assert ["'drive'" in each.text for each in rig.start(3).pilot.troubles] == [True]
+    assert rig.pilot.troubles[0].level is Level.WARN
+    rig.base.command = command
+    assert (rig.run(20).results[0].verdict, rig.pilot.troubles) == ("satisfied", [])
+
+
+@pytest.mark.parametrize("yaw", [0.0, 0.3, math.pi / 4])
+def test_a_turned_holonomic_base_keeps_its_own_limits(mission, yaw):
+    limits = {"max_speed": 0.5, "max_acceleration": 0.4}
+    deadline = 25 if yaw else 17
+    rig = Rig(mission(f"F[0,{deadline}] B", robot=limits), yaw)
+    with_pilot(rig, DriveSettings(**limits)).start(26)
+    sent = (
+        np.array([each.twist.velocity for each in rig.outputs if each]).view(float).reshape(-1, 2)
+    )
+    assert 0.35 < np.abs(sent).max() <= 0.5 + 1e-9
+    assert np.abs(np.diff(sent, axis=0)).max() <= 0.4 * 0.05 + 1e-9
+    assert rig.results[0].verdict == "satisfied"
+
+
+def test_a_far_start_stands_still_and_says_where_it_seems_to_be(mission):
+    rig = Rig(mission("F[0,20] A & G[0,20] room", robot={"start": [40, 3]})).start(5)
+    (trouble,) = rig.pilot.troubles
+    assert "at (40, 3), 30 m from where 'G[0,20] room' can hold" in trouble.text
+    assert (trouble.level, rig.pilot.state) == (Level.ERROR, "stopped")
+    assert rig.run(20).position == pytest.approx(40 + 3j)
+    assert (rig.results[0].verdict, rig.results[0].reason) == ("violated", trouble.text)
+
+
+def test_contact_between_two_samples_is_in_the_result(mission):
+    post = {"post": box(1, 0, 0.1)}
+    rig = Rig(mission("F[5,8] x >= 0.5", regions=post, obstacles=["post"], robot={"radius": 0.6}))
+    rig.start(0.1).base.push(-0.32j)
+    rig.run(0.1).base.push(0.32j)
+    (result,) = rig.run(10).results
+    assert (result.verdict, result.reason) == ("violated", "the robot touched an obstacle")
+    assert -0.03 < result.clearance == result.robustness < 0
+
+
+def test_tasks_that_are_lost_with_the_solver_get_a_result(mission):
+    service, is_dead = Service(), []
+
+    def submit(calls):
+        reply = service.submit(calls)
+        if is_dead and is_dead.pop():
+            reply.result().__init__(error="it ended", lost=True)
+        return reply
+
+    rig = Rig(mission("F[0,30] B"))
+    rig.on_reply = lambda reply, _: rig.results.extend(reply.results)
+    with_pilot(rig, DriveSettings(), submit).start(2)
+    is_dead.append(True)
+    ((result, age),) = rig.run(1).results
+    assert (result.task, result.verdict, result.reason) == ("go", "undecided", "it ended")
+    assert age == pytest.approx(2)
