@@ -4,51 +4,34 @@ from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.ros_adapters import ROSAdapter
 
 from launch import LaunchDescription
-
-CONFIG = Path(get_package_share_directory("stl_mpc_ros")) / "config"
-ARGUMENTS = {
-    "mission": (str(CONFIG / "case_study.yaml"), "Mission file"),
-    "params_file": (str(CONFIG / "params" / "sim.yaml"), "Parameters of both nodes"),
-    "drive": ("", "holonomic or differential; overrides the file"),
-    "clock_speed": ("0", "Simulated time as a multiple of real time; 0 uses the wall clock"),
-    "namespace": ("", "Of both nodes"),
-    "rviz": ("false", "Start RViz too"),
-}
+from stl_mpc_ros.ros.launching import SIM_ARGUMENTS, flag_argument, offer_clock, sim_launch
 
 
 def nodes(context):
     given = context.launch_configurations
-    speed = float(given["clock_speed"])
-    shared = {
-        "mission": ParameterValue(given["mission"], value_type=str),
-        "use_sim_time": speed > 0,
-    }
-    if given["drive"]:
-        shared["drive"] = given["drive"]
-    common = {"namespace": given["namespace"], "output": "screen"}
-    actions = [
-        Node(
-            package="stl_mpc_ros",
-            executable=executable,
-            parameters=[given["params_file"], shared | own],
-            on_exit=Shutdown(),
-            **common,
-        )
-        for executable, own in (("stl_mpc_node", {}), ("sim_robot_node", {"clock_speed": speed}))
-    ]
-    if given["rviz"].lower() == "true":
-        view = ["-d", str(CONFIG / "stl_mpc.rviz")]
-        actions.append(Node(package="rviz2", executable="rviz2", arguments=view, **common))
+    config = Path(get_package_share_directory("stl_mpc_ros")) / "config"
+    planner, robot = sim_launch(given, config)
+    actions = [Node(**each.keywords, on_exit=Shutdown()) for each in (planner, robot)]
+    if flag_argument(given, "rviz"):
+        view = {"arguments": ["-d", str(config / "stl_mpc.rviz")], "output": "screen"}
+        actions.append(Node(package="rviz2", executable="rviz2", namespace=robot.namespace, **view))
+    if "/clock" in robot.remappings:
+        # The adapter that launch_ros shares raises at a second Shutdown, and each node sends one.
+        adapter = ROSAdapter()
+        stop = OnShutdown(on_shutdown=lambda *_: adapter.shutdown(), handle_once=True)
+        context.register_event_handler(stop)
+        offer_clock(adapter.ros_node, robot.namespace)
     return actions
 
 
 def generate_launch_description():
     arguments = [
         DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, (default, description) in ARGUMENTS.items()
+        for name, (default, description) in SIM_ARGUMENTS.items()
     ]
     return LaunchDescription([*arguments, OpaqueFunction(function=nodes)])
