@@ -16,8 +16,9 @@ def nodes(context):
     given = context.launch_configurations
     config = Path(get_package_share_directory("stl_mpc_ros")) / "config"
     planner, robot = sim_launch(given, config)
-    actions = [Node(**each.keywords, on_exit=Shutdown()) for each in (planner, robot)]
+    actions = []
     if flag_argument(given, "rviz"):
+        # First: if it is not installed, launch gives up and leaves earlier nodes running.
         view = {"arguments": ["-d", str(config / "stl_mpc.rviz")], "output": "screen"}
         actions.append(Node(package="rviz2", executable="rviz2", namespace=robot.namespace, **view))
     if "/clock" in robot.remappings:
@@ -26,7 +27,7 @@ def nodes(context):
         stop = OnShutdown(on_shutdown=lambda *_: adapter.shutdown(), handle_once=True)
         context.register_event_handler(stop)
         offer_clock(adapter.ros_node, robot.namespace)
-    return actions
+    return actions + [Node(**each.keywords, on_exit=Shutdown()) for each in (planner, robot)]
 
 
 def generate_launch_description():

@@ -1,63 +1,192 @@
-"""sim.launch.py under the real launch_testing. It needs a built and sourced workspace.
+"""The launch files and the manual's walkthroughs, under launch_testing and on plain subprocesses.
 
-test_missions.py runs the same scenarios on plain subprocesses.
+launch_testing needs a built and sourced workspace, as `colcon test` gives.
 """
 
+import contextlib
 import os
+import re
+import runpy
+import shutil
 import signal
-import sys
-import tempfile
-import unittest
+import subprocess
 from pathlib import Path
 
+import numpy as np
+import psutil
 import pytest
 import yaml
+from probe import Probe
+from rosgraph_msgs.msg import Clock
+from runners import installed, needs_launch, on_launch_testing, on_subprocesses
+from scenarios import carry_out_the_case_study, ride_out_a_dropout, stop_on_a_signal
+from support import CONFIG, ROOT
+from test_docs import blocks
 
-pytest.importorskip("launch_testing", reason="launch_testing is not installed")
-sys.path[:0] = [str(folder) for folder in Path(__file__).parents[:2]]
-
-import launch_testing.actions  # noqa: E402
-import launch_testing.asserts  # noqa: E402
-from ament_index_python.packages import get_package_share_directory  # noqa: E402
-from launch.actions import IncludeLaunchDescription  # noqa: E402
-from launch.launch_description_sources import PythonLaunchDescriptionSource  # noqa: E402
-from probe import Probe  # noqa: E402
-from scenarios import carry_out_the_case_study, ride_out_a_dropout, stop_on_a_signal  # noqa: E402
-
-from launch import LaunchDescription  # noqa: E402
+from stl_mpc_ros import load_mission
 
 NAMESPACE = f"/launch_test_{os.getpid()}"
-ROBOTS = {"mission": {"start_yaw": 1.57}, "faults": {"dropout_period": 7.0, "dropout_length": 3.0}}
+SIM = "ros2 launch stl_mpc_ros sim.launch.py"
+ROBOT = "ros2 launch stl_mpc_ros robot.launch.py"
 
 
-@pytest.mark.launch_test
-@launch_testing.parametrize("scenario", list(ROBOTS))
-def generate_test_description(scenario):
-    folder = tempfile.TemporaryDirectory()
-    parameters = Path(folder.name) / "robot.yaml"
-    parameters.write_text(yaml.safe_dump({"/**/sim_robot": {"ros__parameters": ROBOTS[scenario]}}))
-    source = Path(get_package_share_directory("stl_mpc_ros")) / "launch" / "sim.launch.py"
-    arguments = {"namespace": NAMESPACE, "clock_speed": "3", "params_file": str(parameters)}
-    both = IncludeLaunchDescription(
-        PythonLaunchDescriptionSource(str(source)), launch_arguments=arguments.items()
-    )
-    return LaunchDescription([both, launch_testing.actions.ReadyToTest()]), {"folder": folder}
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
 
 
-class TestWhileRunning(unittest.TestCase):
-    def test_scenario(self, scenario, proc_info):
-        probe = Probe(NAMESPACE)
-        self.addCleanup(probe.close)
-        if scenario == "mission":
+@pytest.fixture(params=[on_subprocesses, pytest.param(on_launch_testing, marks=needs_launch)])
+def run(request):
+    return request.param
+
+
+def watching(namespace, **options):
+    return contextlib.closing(Probe(namespace, **options))
+
+
+def params_file(section, **parameters):
+    Path("params.yaml").write_text(yaml.safe_dump({section: {"ros__parameters": parameters}}))
+    return "params_file:=params.yaml"
+
+
+def rehearsal(title):
+    """Writes the files of a section of the manual, and gives its commands that start nodes."""
+    page = (ROOT / "docs" / "robots.md").read_text()
+    text = page.split(f"## {title}\n")[1].split("On the real robot")[0]
+    Path("config").symlink_to(CONFIG)
+    for language, options, body in blocks(text):
+        if language == "yaml":
+            Path(options["file"]).write_text(body)
+    base, planner = re.findall(r"^ *(ros2 (?:run|launch) .*)", text, re.MULTILINE)
+    # In a namespace, where no real base on this machine can hear the commands.
+    return [f"{base} -r __ns:={NAMESPACE}", f"{planner} namespace:={NAMESPACE}"]
+
+
+@pytest.mark.parametrize(
+    ("title", "mission", "task", "goals"),
+    [
+        ("A first run", "config/turtlebot.yaml", "square", ["ahead", "across", "left"]),
+        ("From a Nav2 map to a moving robot", "errand.yaml", "errand", ["printer"]),
+    ],
+    ids=["first_run", "nav2_map"],
+)
+def test_a_walkthrough_of_the_manual(run, title, mission, task, goals):
+    def scenario(_):
+        with watching(NAMESPACE, stamped=True) as probe:
+            probe.until_ready()
+            probe.fire()
+            probe.until(lambda: probe.results)
+        assert (probe.results[0]["task"], probe.results[0]["verdict"]) == (task, "satisfied")
+        points = np.array([each.state[::2] for each in probe.truth])
+        regions = load_mission(mission).regions
+        assert all(regions[goal].distance(points).min() < 0 for goal in goals)
+        # The preset's limit and drive; the first mission would allow 0.3 m/s.
+        assert 0.15 < max(abs(each.velocity) for each in probe.commands) <= 0.22
+        assert not any(each.velocity.imag for each in probe.commands)
+
+    run(rehearsal(title), scenario)
+
+
+def test_the_files_mission_twist_type_and_clock_beat_the_preset(run, mission_file):
+    mission = mission_file("F[0,8] near", regions={"near": {"x": [1.3, 1.7], "y": [0.8, 1.2]}})
+    # The opposite of the preset's.
+    stamped = os.environ.get("ROS_DISTRO") in ("humble", "iron")
+    shared = {"mission": str(mission), "enable_stamped_cmd_vel": stamped, "use_sim_time": True}
+    file = params_file("/**", **shared, clock_speed=4)
+
+    def scenario(_):
+        with watching(NAMESPACE, stamped=stamped) as probe:
+            probe.until_ready()
+            probe.fire()
+            probe.until(lambda: probe.results)
+        assert (probe.results[0]["task"], probe.results[0]["verdict"]) == ("go", "satisfied")
+
+    base = f"--ros-args --params-file params.yaml -p drive:=differential -r __ns:={NAMESPACE}"
+    planner = f"{ROBOT} robot:=turtlebot4 namespace:={NAMESPACE} {file}"
+    run([f"ros2 run stl_mpc_ros sim_robot_node {base}", planner], scenario)
+
+
+def test_two_simulations_with_their_own_clocks_both_finish(run, mission_file):
+    def scenario(_):
+        with watching(f"{NAMESPACE}/a") as first, watching(f"{NAMESPACE}/b") as second:
+            for probe in (first, second):
+                probe.until_ready()
+                probe.fire()
+            for probe in (first, second):
+                probe.until(lambda: probe.results)  # noqa: B023
+                assert probe.results[0]["verdict"] == "satisfied"
+
+    line = f"{SIM} mission:={mission_file('F[0,10] A')} namespace:={NAMESPACE}"
+    run([f"{line}/a clock_speed:=2", f"{line}/b clock_speed:=3"], scenario)
+
+
+@pytest.mark.parametrize("namespace", ["/", NAMESPACE], ids=["bare", "namespaced"])
+def test_a_single_simulation_offers_its_time_on_clock(run, namespace):
+    def scenario(_):
+        with watching(namespace) as probe:
+            ticks = set()
+
+            def on_clock(message):
+                ticks.add(round(message.clock.sec + message.clock.nanosec * 1e-9, 3))
+
+            probe.node.create_subscription(Clock, "/clock", on_clock, 100)
+            probe.until_ready()
+            probe.until(lambda: len(ticks & {round(each.time, 3) for each in probe.truth}) > 40)
+
+    run([f"{SIM} clock_speed:=2 namespace:={namespace}"], scenario)
+
+
+# test_missions.py runs the next two scenarios on plain subprocesses.
+@needs_launch
+def test_the_case_study():
+    def scenario(_):
+        with watching(NAMESPACE) as probe:
             carry_out_the_case_study(probe)
-            return
-        ride_out_a_dropout(probe)
-        (planner,) = (each for each in proc_info if "stl_mpc_node" in each.process_name)
-        stop_on_a_signal(probe, lambda: os.kill(planner.pid, signal.SIGINT))
+
+    file = params_file("/**/sim_robot", start_yaw=1.57)
+    on_launch_testing([f"{SIM} namespace:={NAMESPACE} clock_speed:=3 {file}"], scenario)
 
 
-@launch_testing.post_shutdown_test()
-class TestAfterShutdown(unittest.TestCase):
-    def test_both_nodes_exit_cleanly(self, proc_info, proc_output):
-        launch_testing.asserts.assertExitCodes(proc_info)
-        assert not any(b"Traceback" in each.text for each in proc_output)
+@needs_launch
+def test_lost_odometry_and_a_clean_shutdown():
+    def scenario(planner):
+        with watching(NAMESPACE) as probe:
+            ride_out_a_dropout(probe)
+            stop_on_a_signal(probe, lambda: os.kill(planner(), signal.SIGINT))
+
+    file = params_file("/**/sim_robot", dropout_period=7.0, dropout_length=3.0)
+    on_launch_testing([f"{SIM} namespace:={NAMESPACE} clock_speed:=3 {file}"], scenario)
+
+
+@needs_launch
+@pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "launch").glob("*.py")))
+def test_a_launch_file_loads_with_the_arguments_that_the_manual_lists(name):
+    description = runpy.run_path(installed(name))["generate_launch_description"]()
+    (row,) = re.findall(rf"^\| `{name}` \|(.*)", (ROOT / "docs" / "ros.md").read_text(), re.M)
+    declared = {each.name for each in description.get_launch_arguments()}
+    assert declared == set(re.findall(r"`(\w+)`", row))
+
+
+@needs_launch
+@pytest.mark.parametrize("name", ["robot.launch.py", "sim.launch.py"])
+def test_ros2_launch_names_a_missing_file_and_starts_nothing(name, tmp_path):
+    command = ["ros2", "launch", installed(name), "params_file:=absent.yaml"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    printed = done.stdout + done.stderr
+    assert done.returncode == 1
+    assert f"{tmp_path / 'absent.yaml'}: cannot be read" in printed
+    assert "Traceback" not in printed and "process started" not in printed
+
+
+@needs_launch
+@pytest.mark.skipif(shutil.which("rviz2") is not None, reason="RViz is installed")
+def test_a_missing_rviz_leaves_no_node_running():
+    command = ["ros2", "launch", installed("sim.launch.py"), "rviz:=true"]
+    namespace = f"{NAMESPACE}/rviz"
+    done = subprocess.run([*command, f"namespace:={namespace}"], capture_output=True, timeout=60)
+    processes = psutil.process_iter(["cmdline"])
+    left = [each for each in processes if f"__ns:={namespace}" in (each.info["cmdline"] or ())]
+    for process in left:
+        process.terminate()
+    assert b"'rviz2' not found" in done.stdout + done.stderr
+    assert left == []
