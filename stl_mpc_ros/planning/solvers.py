@@ -18,7 +18,9 @@ from stl_mpc_ros.planning.matrix import LinearProgram
 
 try:
     import highspy
-except ImportError:
+
+    _ = highspy.Highs(), highspy.kSolutionStatusFeasible  # 1.5 loads, but lacks the latter
+except Exception:  # absent or broken: 1.8 raises a TypeError on NumPy 1.21
     highspy = None
 
 SOLVER_VARIABLE = "STL_MPC_SOLVER"

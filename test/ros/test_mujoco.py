@@ -8,8 +8,6 @@ from world import World
 
 from stl_mpc_ros.robot.frames import Odometry, Pose, yaw_of
 
-mujoco = pytest.importorskip("mujoco")
-
 WHEEL_RADIUS, HALF_TRACK = 0.033, 0.08
 OBSTACLES = {
     "crate": box(0.8, 0.1, 0.2),
@@ -47,6 +45,7 @@ MODEL = f"""
 
 class Burger:
     def __init__(self, start):
+        self.mujoco = mujoco = pytest.importorskip("mujoco")
         self.model = mujoco.MjModel.from_xml_string(MODEL)
         self.data, self.start, self.touched = mujoco.MjData(self.model), start, False
 
@@ -57,7 +56,7 @@ class Burger:
     def advance_to(self, time):
         floor = self.model.geom("floor").id
         while self.start + self.data.time < time - 1e-6:
-            mujoco.mj_step(self.model, self.data)
+            self.mujoco.mj_step(self.model, self.data)
             self.touched |= any(floor not in pair for pair in self.data.contact.geom)
 
     @property
