@@ -34,21 +34,23 @@ setup(
             for folder in ("launch", "config", "config/maps", "config/params")
         ),
     ],
+    # scripts/matrix tries these floors, and those of the extras fast, bags and test.
     install_requires=[
         "matplotlib>=3.5",
-        "numpy>=1.21",
+        "numpy>=1.21.2",
         "pillow>=9",
-        "pyyaml>=5.4",
+        "pyyaml>=5.4.1",
         "scipy>=1.8",
         "tqdm",
     ],
     extras_require={
         # rosdep has no key for highspy, so a colcon build must not require it.
-        "fast": ["highspy>=1.8"],
-        "ros": [*ROS_WHEELS, "highspy>=1.8"],
-        "bags": ["rosbags>=0.10"],
+        # Its 1.8 does not load on NumPy 1.21.
+        "fast": ["highspy>=1.9"],
+        "ros": [*ROS_WHEELS, "highspy>=1.9"],
+        "bags": ["rosbags>=0.11"],
         # Jazzy's launch_testing plugin does not load on pytest 9.
-        "test": ["psutil", "pytest>=6,<9"],
+        "test": ["psutil", "pytest>=6.2.5,<9"],
         "peers": ["mujoco>=3", "rtamt>=0.4; python_version < '3.13'"],
         "rivals": ["gurobipy", "stlpy==0.3.0"],
         "lint": ["mypy==2.5.0", "ruff==0.17.8", "types-PyYAML", "types-tqdm"],
