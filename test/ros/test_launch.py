@@ -136,15 +136,16 @@ def test_a_single_simulation_offers_its_time_on_clock(run, namespace):
     run([f"{SIM} clock_speed:=2 namespace:={namespace}"], scenario)
 
 
+def simulation(**robot):
+    file = params_file("/**/sim_robot", **robot)
+    return [f"{SIM} namespace:={NAMESPACE} clock_speed:=3 {file}"]
+
+
 # test_missions.py runs the next two scenarios on plain subprocesses.
 @needs_launch
 def test_the_case_study():
-    def scenario(_):
-        with watching(NAMESPACE) as probe:
-            carry_out_the_case_study(probe)
-
-    file = params_file("/**/sim_robot", start_yaw=1.57)
-    on_launch_testing([f"{SIM} namespace:={NAMESPACE} clock_speed:=3 {file}"], scenario)
+    with watching(NAMESPACE) as probe:
+        on_launch_testing(simulation(start_yaw=1.57), lambda _: carry_out_the_case_study(probe))
 
 
 @needs_launch
@@ -154,8 +155,7 @@ def test_lost_odometry_and_a_clean_shutdown():
             ride_out_a_dropout(probe)
             stop_on_a_signal(probe, lambda: os.kill(planner(), signal.SIGINT))
 
-    file = params_file("/**/sim_robot", dropout_period=7.0, dropout_length=3.0)
-    on_launch_testing([f"{SIM} namespace:={NAMESPACE} clock_speed:=3 {file}"], scenario)
+    on_launch_testing(simulation(dropout_period=7.0, dropout_length=3.0), scenario)
 
 
 @needs_launch
