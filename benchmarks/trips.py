@@ -62,7 +62,9 @@ def trip(seed, folder, maps):
             shapes = _rooms(random, radius) if world == "rooms" else _clutter(random)
             keys, distance = _built(shapes, folder / str(seed) if world == "rooms" else None)
             spots = random.uniform(0, _FLOOR, (5000, 2))
-        start, goal, length = _ends(random, distance, spots, radius, _LONGEST_DRIVE * speed)
+        while not (ends := _ends(random, distance, spots, radius, _LONGEST_DRIVE * speed)):
+            radius /= 2
+        start, goal, length = ends
     regions = keys.get("regions", {}) | {"goal": _box(goal, _GOAL_HALF)}
     if deadline == "sealed":
         # The goal stands in the middle of a crate.
@@ -156,7 +158,7 @@ def _door(random, stem, radius):
 
 
 def _ends(random, distance, spots, radius, longest):
-    """A start, a goal, and the length of the shortest path that keeps 10 cm clear."""
+    """A start, a goal, and the length of the shortest path that keeps 10 cm clear, if any."""
     spots = random.permutation(spots[random.integers(len(spots), size=500)])
     longest, spacing = min(longest, 20.0), 0.1
     low, high = spots.min(axis=0), spots.max(axis=0)
@@ -177,7 +179,7 @@ def _ends(random, distance, spots, radius, longest):
         if len(goals):
             goal = random.choice(goals)
             return start, points[goal], lengths[goal]
-    raise ValueError("this world has no room for a trip")
+    return None
 
 
 def _graph(free, spacing):

@@ -4,12 +4,10 @@ from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
-from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
-from launch_ros.ros_adapters import ROSAdapter
 
 from launch import LaunchDescription
-from stl_mpc_ros.ros.launching import SIM_ARGUMENTS, flag_argument, offer_clock, sim_launch
+from stl_mpc_ros.ros.launching import SIM_ARGUMENTS, flag_argument, sim_launch
 
 
 def nodes(context):
@@ -21,12 +19,6 @@ def nodes(context):
         # First: if it is not installed, launch gives up and leaves earlier nodes running.
         view = {"arguments": ["-d", str(config / "stl_mpc.rviz")], "output": "screen"}
         actions.append(Node(package="rviz2", executable="rviz2", namespace=robot.namespace, **view))
-    if "/clock" in robot.remappings:
-        # The adapter that launch_ros shares raises at a second Shutdown, and each node sends one.
-        adapter = ROSAdapter()
-        stop = OnShutdown(on_shutdown=lambda *_: adapter.shutdown(), handle_once=True)
-        context.register_event_handler(stop)
-        offer_clock(adapter.ros_node, robot.namespace)
     return actions + [Node(**each.keywords, on_exit=Shutdown()) for each in (planner, robot)]
 
 

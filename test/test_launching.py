@@ -183,7 +183,6 @@ def test_the_file_can_ask_for_no_mission(params):
         ("", "the file is empty"),
         ("/**: [", "line 2: not valid YAML"),
         ("stl_mpc:\n  latency: 0.2", "line 2 (stl_mpc.latency): parameters go under"),
-        ("stl_mpc_node:\n  ros__parameters: {latency: 0.2}", "no section is for /stl_mpc"),
         ("stl_mpc:\n  ros__parameters:\n    mission:", "mission): the value is missing"),
         ("stl_mpc:\n  ros__parameters:\n    a: []", "a): ROS takes no empty list"),
     ],
@@ -206,6 +205,12 @@ def test_a_file_that_will_not_do_stops_the_launch(params, folder, start, text, w
 def test_a_bad_argument_is_named(start, name, wanted):
     with pytest.raises(InputError, match=f"launch argument {name} must be {wanted}, not 'x'"):
         start(**{name: "x"})
+
+
+def test_a_file_with_no_section_for_the_node_is_warned_of(params, capsys):
+    start = robot(params_file=params({"stl_mpc_node": {"latency": 0.2}}))
+    assert start.parameters["latency"] == 0.1
+    assert "no section is for /stl_mpc" in capsys.readouterr().err
 
 
 def test_topics_are_remapped():
@@ -232,7 +237,7 @@ def test_the_files_clock_speed_counts_unless_an_argument_gives_one(params):
         assert base.parameters["clock_speed"] == speed
         assert planner.parameters["use_sim_time"] is (speed > 0)
         remappings = {"/clock": "sim_robot/clock"} if speed else {}
-        assert planner.remappings == base.remappings == remappings
+        assert (planner.remappings, base.remappings) == (remappings, {})
 
 
 def test_released_launch_arguments_are_there():

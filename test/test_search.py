@@ -12,6 +12,7 @@ from stl_mpc_ros.planning.circuit import Circuit
 from stl_mpc_ros.planning.itinerary import Itineraries
 from stl_mpc_ros.planning.mission_problem import problem_from_start
 from stl_mpc_ros.planning.search import Effort, Search
+from stl_mpc_ros.planning.solvers import solves_mixed_integer
 from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.sim.closed_loop import simulate
 
@@ -166,9 +167,10 @@ def test_impossible_is_said_only_with_a_proof(mission, formula, changes, words):
     assert words in plan(mission(formula, **changes)).impossible
 
 
-@needs_milp
 @pytest.mark.parametrize("name", ["reach_avoid", "until"])
 def test_the_exact_mode_proves_the_optimum(name, solver):
+    if not solves_mixed_integer():
+        pytest.skip("needs highspy or SciPy 1.9")
     path = DATA / "scenarios" / f"{name}.yaml"
     result = plan(load_mission(path), exact=True, time_limit=120)
     assert result.optimal

@@ -83,7 +83,7 @@ class Polygon:
         nearest = np.abs((local - np.clip(local.real, 0, 1)) * edges).min(axis=0)
         above = offsets.imag >= 0
         crossed = (above != np.roll(above, -1, axis=0)) & (local.imag * edges.imag > 0)
-        return np.where(crossed.sum(axis=0) % 2, -nearest, nearest)
+        return np.asarray(np.where(crossed.sum(axis=0) % 2, -nearest, nearest))
 
     def region(self, name: str) -> Region:
         return Region(name, self._inside, negate(self._inside))

@@ -10,23 +10,20 @@ from __future__ import annotations
 import contextlib
 import os
 import re
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import yaml
 
 from stl_mpc_ros.errors import InputError, quoted
 from stl_mpc_ros.mission.fields import Field, read_yaml
 
-if TYPE_CHECKING:
-    from rclpy.node import Node
-
 Parameters = dict[str, Any]
 
 PRESETS = ("turtlebot3_burger", "turtlebot3_waffle", "turtlebot4")
-OWN_CLOCK = "sim_robot/clock"
 _TOPICS = ("cmd_vel", "odom", "pose")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "on"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "off"), False)
@@ -105,20 +102,12 @@ def sim_launch(given: Mapping[str, str], config: Path) -> tuple[Start, Start]:
     # The robot takes its start from the mission, so one that is named for either serves both.
     mission = planner.get("mission") or robot.get("mission") or str(config / "case_study.yaml")
     defaults = {"mission": mission, "use_sim_time": has_clock}
-    # A clock of their own, as another simulation may be publishing /clock.
-    remappings = {"/clock": OWN_CLOCK} if has_clock else {}
+    # Another simulation may be publishing /clock too.
+    remappings = {"/clock": "sim_robot/clock"} if has_clock else {}
     return (
         Start("stl_mpc_node", namespace, defaults | planner | arguments, remappings),
-        Start("sim_robot_node", namespace, defaults | robot | arguments, remappings),
+        Start("sim_robot_node", namespace, defaults | robot | arguments, {}),
     )
-
-
-def offer_clock(node: Node, namespace: str) -> None:
-    """Have `node` repeat a simulation's own clock on /clock, where everyone else looks for it."""
-    from rosgraph_msgs.msg import Clock
-
-    publisher = node.create_publisher(Clock, "/clock", 10)
-    node.create_subscription(Clock, f"{namespace.rstrip('/')}/{OWN_CLOCK}", publisher.publish, 10)
 
 
 def flag_argument(given: Mapping[str, str], name: str) -> bool:
@@ -133,12 +122,12 @@ def read_parameters(file: str, namespace: str, *nodes: str) -> list[Parameters]:
     if not file:
         return [{} for _ in nodes]
     path = _absolute(file)
-    sections = list(_sections(read_yaml(path)))
+    sections = list(_sections(read_yaml(path, "a ROS parameter file")))
     found = [_sections_for(node, namespace, sections) for node in nodes]
     if not any(found):
         wanted = " or ".join(f"{namespace.rstrip('/')}/{node}" for node in nodes)
         cause = f"no section is for {wanted}; start one with '/**/{nodes[0]}:'"
-        raise InputError(cause, source=str(path))
+        print(f"warning: {path}: {cause}", file=sys.stderr)
     return [dict(item for each in chosen for item in _items(each)) for chosen in found]
 
 

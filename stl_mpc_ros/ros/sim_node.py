@@ -50,7 +50,9 @@ class SimRobotNode(Node):
         self._truth = self.create_publisher(Odometry, "ground_truth", QUEUE)
         self._pose = self.create_publisher(geometry.PoseWithCovarianceStamped, "pose", QUEUE)
         period, speed = 1 / values["odom_rate"], values["clock_speed"]
-        self._clock_topic = self.create_publisher(ClockMessage, "/clock", QUEUE) if speed else None
+        # The second is for a planner that must not hear another simulation's /clock.
+        clocks = ("/clock", "~/clock") if speed else ()
+        self._clock_topics = [self.create_publisher(ClockMessage, each, QUEUE) for each in clocks]
         wall = Clock(clock_type=ClockType.STEADY_TIME) if speed else None
         self.create_timer(period / (speed or 1), self._tick, clock=wall)
 
@@ -62,10 +64,11 @@ class SimRobotNode(Node):
 
     def _tick(self) -> None:
         now, values = self.get_clock().now().nanoseconds * 1e-9, self._values
-        if self._clock_topic is not None:
+        if self._clock_topics:
             # Counted in ticks, so that a busy machine slows the simulation instead of upsetting it.
             now = self._base.truth.time + 1 / values["odom_rate"] if self._base else _FIRST_TIME
-            self._clock_topic.publish(ClockMessage(clock=conversions.time_message(now)))
+            for topic in self._clock_topics:
+                topic.publish(ClockMessage(clock=conversions.time_message(now)))
         if self._base is None:
             if not now:
                 return

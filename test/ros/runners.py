@@ -10,7 +10,6 @@ import shlex
 import subprocess
 import sys
 import tempfile
-import threading
 import types
 import unittest
 from pathlib import Path
@@ -100,20 +99,15 @@ def ros_arguments(start):
 
 
 def on_subprocesses(lines, scenario):
-    commands, clocks = [], []
+    commands = []
     for name, given in map(parsed, lines):
         if isinstance(given, dict):
             starts = starts_of(name, given)
             commands += [[each.executable, *ros_arguments(each)] for each in starts]
-            clocks += [starts[0].namespace] * ("/clock" in starts[0].remappings)
         else:
             commands.append([name, *given])
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     host = Probe()  # it stands where the launch's own process would
-    for namespace in clocks:
-        launching.offer_clock(host.node, namespace)
-    spinner = threading.Thread(target=host.executor.spin)
-    spinner.start()
     try:
         for number, command in enumerate(commands):
             host.processes[command[0], number] = subprocess.Popen(
@@ -126,7 +120,5 @@ def on_subprocesses(lines, scenario):
         scenario(lambda: next(p.pid for (name, _), p in processes if name == "stl_mpc_node"))
     finally:
         print(host.log)
-        host.executor.shutdown()
-        spinner.join()
         host.close()
     assert [each.returncode for each in host.processes.values()] == [0] * len(commands)

@@ -149,6 +149,9 @@ def test_a_solver_that_dies_stops_the_robot_and_is_replaced(probes, mission_file
     world.set_off()
     world.solver_process.kill()
     world.until(lambda: world.velocity == 0 and "process ended" in world.log)
+    lost = world.result()
+    assert (lost["verdict"], "process ended" in lost["reason"]) == ("undecided", True)
+    world.results.clear()
     world.set_off()
     assert world.result()["verdict"] == "satisfied"
 

@@ -199,4 +199,5 @@ def test_rows_that_are_overtaken_or_share_a_stamp_all_count(check):
     rows[100].t += 0.15
     post = {"post": {"center": [1.02, 0], "radius": 0.004}}
     result = check({"/odom": (ODOMETRY, rows)}, "F[0,4] x >= 1", regions=post, obstacles=["post"])
-    assert (result.json["clearance"], "reason" in result.json) == (pytest.approx(-0.004), False)
+    assert result.json["clearance"] == pytest.approx(-0.004)
+    assert result.json["reason"].startswith("the robot touched post")

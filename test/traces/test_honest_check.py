@@ -78,7 +78,7 @@ def test_after_a_jump_only_an_earlier_violation_is_certain(check):
         assert (result.status, "satisfied" in result.out) == (3, False)
         assert result.json["reason"] == "the odometry jumped by 3.00 m at 5 s"
     late = check(columns, "F[0,2] x >= 3")
-    assert (late.status, late.json["robustness"], "reason" in late.json) == (1, -1, True)
+    assert (late.status, late.json["robustness"], "jumped" in late.json["reason"]) == (1, -1, True)
 
 
 FAULTS = {
