@@ -137,6 +137,15 @@ def test_a_goal_that_is_too_far_is_approached_as_if_there_were_time(mission, for
     assert speeds(run)[-1] < 0.01
 
 
+def test_the_robot_stops_once_a_goal_that_it_approaches_is_lost(mission):
+    robot = {"start": [1.2, 1.0], "max_speed": 0.3, "radius": 0.18}
+    formula = "F[0,10] kitchen & G[0,60] x >= 0"
+    late = mission(formula, robot=robot, regions={"kitchen": box(10.8, 6.6)}, **OFFICE)
+    path = simulate(late).trace.states[:, ::2]
+    assert np.abs(path[20] - path[0]).max() > 1.5
+    assert late.regions["kitchen"].distance(path).min() > 3
+
+
 def test_a_goal_that_is_given_up_takes_no_rule_with_it(mission):
     fenced = mission("F[0,20] far & G[0,20] room", regions={"far": box(40, 1)})
     run = simulate(fenced, duration=30)

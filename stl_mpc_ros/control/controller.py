@@ -278,8 +278,8 @@ class Controller:
 
     def _steps_to_let_go(self, plan: Candidate, rest_by: float) -> float:
         """Until what is given up is tried again or lost, or the robot must begin to brake."""
-        requirements, now = plan.program.problem.requirements, self._history.now
-        postponed = [self._given_up[each.label] for each in requirements if each.postponed]
+        now = self._history.now
+        postponed = [self._given_up[label] for label in plan.program.problem.postponed]
         ends = [each.expires - now for each in self._given_up.values()]
         ends += [each.due - now for each in postponed if each.expires == math.inf]
         for step, state in enumerate(plan.trajectory.states if postponed else ()):

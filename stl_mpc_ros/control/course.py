@@ -82,7 +82,7 @@ class Course:
         steps = (each.step - self._elapsed for each in self._program.branch.witnesses)
         keep = max((step for step in steps if 0 < step <= len(states) // 2), default=0)
         corridors = None if map_changed else self._corridors
-        return Previous(states, corridors, keep)
+        return Previous(states, corridors, keep, self._problem.postponed)
 
     def unmet(self) -> tuple[str, ...]:
         if not self.trajectory.worst_slack:

@@ -44,6 +44,7 @@ class Previous:
     states: Floats
     corridors: Condition | None
     keep: int  # steps of it to stand by, when it is extended
+    postponed: list[str]  # what it was still going to
 
 
 def replan(
@@ -57,8 +58,13 @@ def replan(
 ) -> tuple[Candidate | None, dict[str, GivenUp]]:
     """The plan, and all that it gives up. `pose` gives the problem with so much given up."""
     given_up = dict(given_up)
+    problem = pose(given_up)
+    if previous is not None and (
+        previous.postponed != problem.postponed or not problem.requirements
+    ):
+        previous = None  # it leads where the robot has no more business
     if previous is not None and cause < Cause.CHANGE:
-        kept = _kept(Survey(pose(given_up)), previous, cause, may_search, seed)
+        kept = _kept(Survey(problem), previous, cause, may_search, seed)
         if kept is not None:
             return kept, given_up
     effort, seconds = (
@@ -67,7 +73,7 @@ def replan(
         else (_LATER_EFFORT, _LATER_SECONDS)
     )
     for attempt in itertools.count(1):
-        search = Search(Survey(pose(given_up)), seed, seconds / attempt**2)
+        search = Search(Survey(problem), seed, seconds / attempt**2)
         if previous is not None and len(previous.states) > search.problem.steps:
             search.consider(_guide(search, previous))
         lost = {} if search.at_bound else _search(search, effort)
@@ -77,7 +83,7 @@ def replan(
             label: each.after(given_up.get(label), retry_at) for label, each in lost.items()
         }
         # The plan that was short of time is no guide to one at an ordinary pace.
-        effort, previous = _LATER_EFFORT, None
+        problem, effort, previous = pose(given_up), _LATER_EFFORT, None
     return search.best, given_up
 
 

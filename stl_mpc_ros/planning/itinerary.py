@@ -81,7 +81,8 @@ class Itineraries:
             return self._route(place, origin, style).reversed()
         manner = self.roadmap.styles[style]
         path, rounding = self.roadmap.path(start, self.places[place].point, manner)
-        zones = SpeedZones(self._speed_rules, 0.85 * manner.width * self._target)
+        walls = self.problem.obstacles if self.problem.disturbance else None
+        zones = SpeedZones(self._speed_rules, 0.85 * manner.width * self._target, walls)
         velocity = self._prefix[-1, 1::2] * (origin == _ORIGIN)
         return Route(path, self.system, velocity, rounding, zones)
 

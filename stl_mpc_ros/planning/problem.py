@@ -93,6 +93,10 @@ class Problem:
         return np.asarray(self.history[-1])
 
     @property
+    def postponed(self) -> list[str]:
+        return [each.label for each in self.requirements if each.postponed]
+
+    @property
     def semantics(self) -> Semantics:
         return Semantics.SPACE if self.worst_case else Semantics.AVERAGE
 

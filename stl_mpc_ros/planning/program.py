@@ -10,7 +10,7 @@ import numpy as np
 from stl_mpc_ros.arrays import Bools, Floats
 from stl_mpc_ros.planning.branch import Branch
 from stl_mpc_ros.planning.lp import Encoding, Wishes
-from stl_mpc_ros.planning.problem import Problem
+from stl_mpc_ros.planning.problem import OBSTACLE_RANK, Problem
 from stl_mpc_ros.planning.solvers import Status, solver_for
 
 SLACK_TOLERANCE = 1e-8
@@ -26,7 +26,7 @@ class Trajectory:
     objective: float  # DSASR or space robustness, of what is not settled
     slack: Floats  # by the encoding's entries; zero for those that have passed
     worst_slack: float
-    guard_shortfall: float  # m, of a firm guard, summed over what is held
+    guard_shortfall: float  # m, of a firm guard, summed over what is held; the worst, for obstacles
     goal_shortfall: float  # the same over the visits ahead
     missed: bool  # a term that has passed since the last solve turned out false
 
@@ -125,7 +125,10 @@ class Program:
         guards, terms = self.encoding.guards, self.branch.terms
         short = self.solver.program.high[guards] - values[guards]
         visits = terms.is_goal & ahead[: len(guards)]
-        return float(short[~terms.is_goal].sum()), float(short[visits].sum())
+        # A sum over the steps in a narrow door would favour taking it at a run.
+        walls = terms.rank == OBSTACLE_RANK
+        held = short[~terms.is_goal & ~walls].sum() + short[walls].max(initial=0.0)
+        return float(held), float(short[visits].sum())
 
     def _by_rank(self, values: Floats, wanted: Bools) -> Floats:
         """Minimise each rank's slack in turn and hold it there; then solve for all the rest."""

@@ -11,10 +11,12 @@ import numpy as np
 from scipy import ndimage
 
 from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.mission.obstacles import Obstacles
 from stl_mpc_ros.planning.system import DoubleIntegrator
 from stl_mpc_ros.stl.condition import Condition
 
 _MIN_POINTS = 24
+_SPEED_PER_GAP, _WALKING_PACE = 20.0, 0.3  # 1/s, m/s
 _SPEED_SHARES = np.array([1, 0.75, 0.55, 0.4, 0.28, 0.2, 0.13, 0.08])
 
 
@@ -24,6 +26,13 @@ class SpeedZones:
 
     rules: Sequence[Condition]
     margin: float
+    walls: Obstacles | None = None  # to slow down beside
+
+    def beside_walls(self, points: Floats) -> Floats:
+        """At each point, the speed at which a real base can still keep to its path."""
+        if not self.walls:
+            return np.full(len(points), np.inf)
+        return np.maximum(self.walls.clearance(points) * _SPEED_PER_GAP, _WALKING_PACE)
 
     def limits(self, points: Floats, tangents: Floats, top: float) -> Floats:
         """At each point, the highest speed that keeps the margin, or comes nearest to it."""
@@ -86,7 +95,7 @@ def _timed(
     if gap < 1e-9:
         return np.linspace(0, np.abs(velocity).max() / acceleration, len(distance))
     tangents = (points[:, 1:] - points[:, :-1]) / gap
-    squared = np.full(len(distance), system.max_speed**2)
+    squared = np.minimum(zones.beside_walls(points.T), system.max_speed) ** 2
     if rounding > 0:
         tangents = ndimage.gaussian_filter1d(tangents, min(rounding / gap, 30), mode="nearest")
         bend = np.abs(tangents[:, 1:] - tangents[:, :-1]).max(axis=0) / gap
