@@ -24,7 +24,7 @@ class Terms:
     first: Ints  # steps from now
     last: Ints
     is_goal: Bools  # under a witness; else it is something held
-    share: Floats  # of a goal's reward, or the steps of holding that it stands for
+    share: Floats  # of a goal's reward, or the steps of holding that it stands for; 0 for no wish
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.arrays import Bools, Floats
 from stl_mpc_ros.planning.geometry import at_rest, resampled
 from stl_mpc_ros.planning.problem import Problem
 from stl_mpc_ros.stl.condition import Condition
@@ -19,21 +20,29 @@ _ACROSS = np.linspace(-0.1, 0.1, 41)  # m to each side of them
 _ESCAPE_SHARE = 0.25  # of the acceleration, with which a robot that is too near moves off
 
 
-def required_gaps(problem: Problem, free: Sequence[Condition], guide: Floats) -> Floats:
-    """One for each step: the least gap, but less at a narrow passage along the guide's states,
-    and while the robot leaves a start that is nearer. `free` holds where there is no obstacle."""
-    path, gaps = guide[:, ::2], gaps_from_start(problem, free)
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """One entry for each step from now."""
+
+    required: Floats  # m
+    narrow: Bools  # it is at a passage that does not allow the least gap
+
+
+def required_gaps(problem: Problem, free: Sequence[Condition], guide: Floats) -> Gaps:
+    """The least gap, but less at a narrow passage along the guide's states, and while the robot
+    leaves a start that is nearer. `free` holds where there is no obstacle."""
+    path, allowed = guide[:, ::2], np.full(problem.steps, np.inf)
     points, widths = _narrow_passages(problem.least_gap / _PASSAGE_SHARE, free, path)
     if len(points):
         middles, lengths = (path[1:] + path[:-1]) / 2, np.linalg.norm(np.diff(path, axis=0), axis=1)
         near = cKDTree(points).query_ball_point(middles, _PASSAGE_REACH + lengths / 2)
         for step in np.flatnonzero([len(each) for each in near]):
-            gaps[step] = min(gaps[step], _PASSAGE_SHARE * max(widths[near[step]].min(), 0.0))
-    return gaps
+            allowed[step] = _PASSAGE_SHARE * max(widths[near[step]].min(), 0.0)
+    return Gaps(np.minimum(gaps_from_start(problem, free), allowed), allowed < np.inf)
 
 
 def gaps_from_start(problem: Problem, free: Sequence[Condition]) -> Floats:
-    """The same, were there no narrow passage."""
+    """What is required where there is no narrow passage."""
     dt, start = problem.system.dt, problem.start
     settled = (
         start[::2] + np.array([[0.0], [dt / 2]]) * start[1::2]

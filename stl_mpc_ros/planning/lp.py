@@ -84,9 +84,9 @@ class Encoding:
         self.expires[self.motion.faces] = self.motion.knots[1:, None]
 
     def guard_sizes(self, wishes: Wishes) -> Floats:
-        return np.where(
-            self._branch.terms.is_goal, min(wishes.guard, wishes.goal_guard), wishes.guard
-        )
+        terms = self._branch.terms
+        sizes = np.where(terms.is_goal, min(wishes.guard, wishes.goal_guard), wishes.guard)
+        return np.where(terms.share > 0, sizes, 0.0)
 
     def _add_slack(self, even: bool) -> None:
         builder, problem, terms = self._builder, self._problem, self._branch.terms

@@ -32,7 +32,7 @@ class SpeedZones:
         """At each point, the speed at which a real base can still keep to its path."""
         if not self.walls:
             return np.full(len(points), np.inf)
-        return np.maximum(self.walls.clearance(points) * _SPEED_PER_GAP, _WALKING_PACE)
+        return np.asarray(np.maximum(self.walls.clearance(points) * _SPEED_PER_GAP, _WALKING_PACE))
 
     def limits(self, points: Floats, tangents: Floats, top: float) -> Floats:
         """At each point, the highest speed that keeps the margin, or comes nearest to it."""

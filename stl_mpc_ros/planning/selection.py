@@ -19,7 +19,7 @@ from stl_mpc_ros.planning.branch import (
     Terms,
     Witness,
 )
-from stl_mpc_ros.planning.gaps import required_gaps
+from stl_mpc_ros.planning.gaps import Gaps, required_gaps
 from stl_mpc_ros.planning.guide import Guide, Preferences
 from stl_mpc_ros.planning.problem import OBSTACLE_RANK, Problem, Requirement
 from stl_mpc_ros.stl.condition import Condition
@@ -220,20 +220,22 @@ class _Selector:
             self._add_arcs(condition, steps, context)
 
     def _add_arcs(
-        self, condition: Condition, steps: Ints, context: _Context, gaps: Floats | None = None
+        self, condition: Condition, steps: Ints, context: _Context, gaps: Gaps | None = None
     ) -> None:
-        """An arc lies in a half-plane if its three Bezier control points do. `gaps` are the
-        margins to keep, one for each step from now."""
+        """An arc lies in a half-plane if its three Bezier control points do."""
         chosen = self._chosen(condition, self.preferences.arc_planes[condition], steps)
         firsts, lasts, _ = self._runs(steps + 1, np.roll(chosen, 1, axis=1))
         shares = self._shares(condition, firsts, lasts, context)
-        firsts = firsts - 1
+        firsts, kept = firsts - 1, None
+        if gaps is not None:
+            kept = np.minimum.reduceat(gaps.required, firsts)
+            # To wish for more where there is none would make the robot back off and take a run.
+            shares = shares * ~np.logical_or.reduceat(gaps.narrow, firsts)
         new = self._add_terms(firsts, lasts, context, shares)
         planes = chosen[:, firsts]
         # An end point needs no row where a sample, or the arc before, has that row already.
         sampled = self.sampled.get(condition, np.zeros_like(chosen))
         has_start = sampled[:, firsts] | chosen[:, firsts - 1] | (firsts == 0)
-        kept = None if gaps is None else np.minimum.reduceat(gaps, firsts)
         self._add_literals(condition, new, planes & ~has_start, firsts, gaps=kept)
         self._add_literals(condition, new, planes, firsts, (lasts - firsts) / 2, kept)
         self._add_literals(condition, new, planes & ~sampled[:, lasts], lasts, gaps=kept)
