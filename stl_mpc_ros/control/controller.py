@@ -12,18 +12,16 @@ from numpy.typing import ArrayLike
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.control.course import Course
-from stl_mpc_ros.control.giving_up import GivenUp
+from stl_mpc_ros.control.giving_up import GivenUp, steps_to_rest, steps_to_review, until_visited
 from stl_mpc_ros.control.history import History
 from stl_mpc_ros.control.messages import Command, Status, TaskResult
 from stl_mpc_ros.control.replanning import Cause, replan
 from stl_mpc_ros.control.task_run import TaskRun
 from stl_mpc_ros.control.whereabouts import misplacement
 from stl_mpc_ros.errors import InputError
-from stl_mpc_ros.mission.assessment import check_event
-from stl_mpc_ros.mission.assessment import clearance as least_gap
+from stl_mpc_ros.mission.assessment import check_event, clearance
 from stl_mpc_ros.mission.model import Mission, Robot, Task
 from stl_mpc_ros.mission.occupancy import OccupancyMap
-from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.mission_problem import mission_problem, system_of
 from stl_mpc_ros.planning.problem import Problem
 from stl_mpc_ros.stl.monitor import Verdict
@@ -51,7 +49,7 @@ class Controller:
         self._cause = Cause.NONE
         self._given_up: dict[str, GivenUp] = {}
         self._fault = ""
-        self._gaps_until = 0  # the step through which the runs know their clearance
+        self._gaps_until: float = 0  # the step through which the runs know their clearance
         self._map_changed = False
         self._ceiling = math.inf
         self._planned_until = 0  # the step at which the plan for all-time tasks ends
@@ -72,16 +70,13 @@ class Controller:
         self._pending += started
         return tuple(task.name for task in started)
 
-    def step(
-        self, state: ArrayLike, commanded: ArrayLike | None = None, clearance: float | None = None
-    ) -> Command:
+    def step(self, state: ArrayLike, commanded: ArrayLike | None = None) -> Command:
         """Take the state (x, vx, y, vy), and decide the acceleration for the next period.
 
         For a base that lags, `commanded` is the velocity (vx, vy) that it is catching up with.
         The plan then starts from that, and the monitor still judges the state as measured.
-        `clearance` is the least gap to an obstacle since the last state, if it was measured.
         """
-        self.observe(state, commanded, clearance)
+        self.observe(state, commanded)
         self._steer()
         results, self._results = tuple(self._results), []
         active = tuple(self._runs)
@@ -96,14 +91,10 @@ class Controller:
         states, inputs = plan.states.copy(), plan.inputs.copy()
         return Command(inputs[0], states, inputs, active, slack, unmet, results)
 
-    def observe(
-        self, state: ArrayLike, commanded: ArrayLike | None = None, clearance: float | None = None
-    ) -> None:
+    def observe(self, state: ArrayLike, commanded: ArrayLike | None = None) -> None:
         """Let a period pass without solving: for a caller that has fallen behind its clock."""
         state = _checked(state)
         self._history.append(state)
-        if clearance is not None:
-            self._note_clearance(clearance)
         if commanded is not None:
             state = state.copy()
             state[1::2] = commanded
@@ -154,20 +145,29 @@ class Controller:
     def _disturbance(self) -> float:
         return max(math.sqrt(self._squared_disturbance), self.mission.robot.tracking_error)
 
+    # These two are for the pilot, and no part of the public interface.
+
     def _set_robot(self, robot: Robot) -> None:
         self.mission = replace(self.mission, robot=robot)
         self._system, self._cause = system_of(self.mission), Cause.CHANGE
 
-    def _note_clearance(self, measured: float | None = None) -> None:
+    def _measure_clearance(self, gap: float) -> None:
+        """The least gap since the last call. From now on, none is worked out from the states."""
+        self._gaps_until = math.inf
+        self._take_gap(gap)
+
+    def _note_clearance(self) -> None:
         """Bring the runs' clearance up to now. Worked out for many steps at once, it is cheap."""
-        since, self._gaps_until = self._gaps_until, self._history.now
-        if not self._runs or since == self._history.now:
+        history = self._history
+        if self._gaps_until >= history.now:
             return
-        if measured is None:
-            gap = least_gap(self.mission.obstacles, self._history.path_since(since))
-            measured = math.inf if gap is None else gap.distance
+        path, self._gaps_until = history.path_since(int(self._gaps_until)), history.now
+        if self._runs and (gap := clearance(self.mission.obstacles, path)) is not None:
+            self._take_gap(gap.distance)
+
+    def _take_gap(self, gap: float) -> None:
         for run in self._runs.values():
-            had_touched, run.clearance = run.has_touched, min(run.clearance, measured)
+            had_touched, run.clearance = run.has_touched, min(run.clearance, gap)
             if run.has_touched and not had_touched:
                 self._cause = max(self._cause, Cause.DRIFT)
 
@@ -231,7 +231,7 @@ class Controller:
         steps, renew_after = self._horizon()
         # A goal that is put off must not keep the robot from standing still as its tasks end.
         rest_by = steps if renew_after == math.inf else math.inf
-        is_ending = rest_by <= self._steps_to_rest(self._state)
+        is_ending = rest_by <= steps_to_rest(self._system, self._state)
 
         def pose(given_up: Mapping[str, GivenUp]) -> Problem:
             delays = {label: None if is_ending else each.delay for label, each in given_up.items()}
@@ -253,7 +253,9 @@ class Controller:
         )
         self._map_changed, self._course = False, None
         if best is not None:
-            self._course = Course(best, min(renew_after, self._steps_to_let_go(best, rest_by)))
+            self._given_up = until_visited(self._given_up, best)
+            review_after = steps_to_review(self._given_up, best, rest_by)
+            self._course = Course(best, min(renew_after, review_after))
             if self._ceiling == renew_after == math.inf:
                 self._ceiling = self._course.hold_ceiling()
         # What cannot be met is not searched for again at every step.
@@ -275,22 +277,6 @@ class Controller:
             return {}
         now, runs = self._history.now, self._runs
         return {k: v for k, v in self._given_up.items() if v.expires > now and v.task in runs}
-
-    def _steps_to_let_go(self, plan: Candidate, rest_by: float) -> float:
-        """Until what is given up is tried again or lost, or the robot must begin to brake."""
-        now = self._history.now
-        postponed = [self._given_up[label] for label in plan.program.problem.postponed]
-        ends = [each.expires - now for each in self._given_up.values()]
-        ends += [each.due - now for each in postponed if each.expires == math.inf]
-        for step, state in enumerate(plan.trajectory.states if postponed else ()):
-            if step + self._steps_to_rest(state) >= rest_by:
-                return min([step, *ends])
-        return min(ends, default=math.inf)
-
-    def _steps_to_rest(self, state: Floats) -> float:
-        """With some to spare."""
-        system = self._system
-        return 2 + float(np.hypot(*state[1::2])) / (system.max_acceleration * system.dt)
 
     def _horizon(self) -> tuple[int, float]:
         """How many steps to plan, and after how many of them an all-time task needs more."""

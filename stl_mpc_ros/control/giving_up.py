@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.limits import MAX_HORIZON_STEPS
+from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.itinerary import Itineraries, Stop
 from stl_mpc_ros.planning.problem import Problem, Requirement
 from stl_mpc_ros.planning.proofs import cut_off
 from stl_mpc_ros.planning.roadmap import SHORTEST
 from stl_mpc_ros.planning.search import Search
 from stl_mpc_ros.planning.survey import Occurrence, Survey
+from stl_mpc_ros.planning.system import LinearSystem
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.robustness import Semantics
 
@@ -60,6 +63,37 @@ def loser(search: Search) -> dict[str, GivenUp]:
         return {}
     index = max(misses, key=lambda index: (requirements[index].rank, misses[index]))
     return _given_up(search, [index], approach=True)
+
+
+def until_visited(given_up: Mapping[str, GivenUp], plan: Candidate) -> dict[str, GivenUp]:
+    """A goal that recurs has its own deadlines again as soon as the plan has been there."""
+    problem, updated = plan.program.problem, dict(given_up)
+    for witness in sorted(plan.program.branch.witnesses, key=lambda each: -each.step):
+        requirement = problem.requirements[witness.requirement]
+        if requirement.postponed and (each := given_up[requirement.label]).expires < math.inf:
+            visited = problem.clock + witness.step + int(witness.goal.length)
+            updated[requirement.label] = replace(
+                each, expires=min(visited, each.due + (each.delay or 0))
+            )
+    return updated
+
+
+def steps_to_review(given_up: Mapping[str, GivenUp], plan: Candidate, rest_by: float) -> float:
+    """Until something that is given up is tried again or lost, or until a robot that is on its
+    way to such a goal must begin to brake, so as to stand after `rest_by` steps."""
+    problem = plan.program.problem
+    postponed = [given_up[label] for label in problem.postponed]
+    ends = [each.expires - problem.clock for each in given_up.values()]
+    ends += [each.due - problem.clock for each in postponed if each.expires == math.inf]
+    for step, state in enumerate(plan.trajectory.states if postponed else ()):
+        if step + steps_to_rest(problem.system, state) >= rest_by:
+            return min([step, *ends])
+    return min(ends, default=math.inf)
+
+
+def steps_to_rest(system: LinearSystem, state: Floats) -> float:
+    """With two to spare."""
+    return 2 + float(np.hypot(*state[1::2]) / (system.input_high.min() * system.dt))
 
 
 def _misses(search: Search) -> dict[int, float]:

@@ -27,7 +27,8 @@ from stl_mpc_ros.stl.monitor import Verdict
 _ZERO_SECONDS = 0.5  # a base may lose the first zero
 _PLAN_LIFE_PERIODS = 4
 _MIN_PLAN_LIFE = 1.5  # s
-_AT_REST = 0.01  # m/s
+_AT_REST, _MOVING = 0.01, 0.05  # m/s
+_UNSEEN = "the robot's state was unknown when the task ended"
 
 
 class State(str, enum.Enum):
@@ -44,6 +45,7 @@ class _Job:
     calls: list[Call]
     sample_time: float
     usable: bool  # its plan may be followed
+    is_guess: bool  # the robot was moving when it was last seen, so where it stands is unknown
 
 
 class Pilot:
@@ -69,7 +71,7 @@ class Pilot:
         self._last_known: Odometry | None = None
         self._next_sample: float | None = None
         self._sample_time, self._sample_usable = 0.0, False
-        self._running = self._starts_unasked = False
+        self._running = self._starts_unasked = self._is_sample_a_guess = False
         self._zeros_left = 0
         self.state = State.IDLE
         self.mission = mission
@@ -107,18 +109,15 @@ class Pilot:
             self._events.append(event)
 
     def cancel(self) -> None:
+        self._send_clearance()
         self._calls.append(("cancel", ()))
         self._events, self._running, self._starts_unasked = [], False, False
         self._forget_plans()
 
     def abort(self, reason: str) -> None:
         """For a fault: stop at once, and end all tasks with this reason, none as satisfied."""
-        self.reset()
-        self._calls[-1] = "abort", (reason,)
-
-    def reset(self) -> None:
-        """Cancel, and stop at once."""
         self.cancel()
+        self._calls[-1] = "abort", (reason,)
         self._follower.halt(self._period)
         self._next_sample = self._last_known = None
 
@@ -160,7 +159,13 @@ class Pilot:
             samples = [index for index, (name, _) in enumerate(calls) if name == "observe"]
             if samples:
                 calls[samples[-1]] = "step", calls[samples[-1]][1]
-            self._job = _Job(self._submit(calls), calls, self._sample_time, self._sample_usable)
+            self._job = _Job(
+                self._submit(calls),
+                calls,
+                self._sample_time,
+                self._sample_usable,
+                self._is_sample_a_guess,
+            )
 
     def _load(self, mission: Mission) -> None:
         self.mission, self._next_sample = mission, None
@@ -198,25 +203,27 @@ class Pilot:
             self._running |= bool(self._events) or self._starts_unasked
             self._calls += [("trigger", (event,)) for event in self._events]
             self._events, self._starts_unasked = [], False
-        measured = state.state, [commanded.real, commanded.imag], self.supervisor.take_clearance()
-        self._calls.append(("observe", measured))
+        self._send_clearance()
+        self._calls.append(("observe", (state.state, [commanded.real, commanded.imag])))
         self._sample_time, self._sample_usable = time, odometry is not None
+        self._is_sample_a_guess = odometry is None and abs(self._last_known.velocity) > _MOVING
+
+    def _send_clearance(self) -> None:
+        self._calls.append(("_measure_clearance", (self.supervisor.take_clearance(),)))
 
     def _take(self, job: _Job) -> None:
         reply = job.reply.result()
         if reply.lost:
-            reply.results += [
-                (
-                    TaskResult(task, Verdict.UNDECIDED, math.nan, {}, 0, reason=reply.error),
-                    job.sample_time - start,
-                )
-                for task, start in self._started_at.items()
-            ]
+            lost = TaskResult("", Verdict.UNDECIDED, math.nan, {}, 0, reason=reply.error)
+            for task, start in self._started_at.items():
+                reply.results.append((replace(lost, task=task), job.sample_time - start))
+        if job.is_guess:
+            reply.results = [(result.spoilt(_UNSEEN), age) for result, age in reply.results]
         self._on_reply(reply, job.sample_time)
         if reply.lost or any(name in ("cancel", "abort") for name, _ in job.calls):
             self._started_at, self._fault = {}, ""
         if reply.lost:
-            self.reset()
+            self.abort(reply.error)
             self._calls = []
             self._load(self.mission)
             self.cancel()
@@ -248,12 +255,8 @@ class Pilot:
         elif plan is None:
             self.state, output = State.BRAKING, self._follower.brake(odometry, now, self._period)
         else:
-            self.state, output = (
-                State.RUNNING,
-                self._follower.follow(
-                    plan, odometry, now, self._period, self.supervisor.surroundings
-                ),
-            )
+            self.state, near = State.RUNNING, self.supervisor.surroundings
+            output = self._follower.follow(plan, odometry, now, self._period, near)
         # A robot that is not under our command may well be driven near a wall by someone else.
         if odometry is not None and (plan is not None or not self.is_silent):
             output = self._made_safe(output, odometry, now)

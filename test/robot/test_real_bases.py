@@ -10,6 +10,7 @@ from support import box
 
 from benchmarks.safety import blind_controller
 from stl_mpc_ros.robot.drives import DriveSettings, Twist
+from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.robot.service import Service
 from stl_mpc_ros.robot.troubles import Level
@@ -124,6 +125,38 @@ def test_contact_between_two_samples_is_in_the_result(mission):
     (result,) = rig.run(10).results
     assert (result.verdict, result.reason) == ("violated", "the robot touched an obstacle")
     assert -0.03 < result.clearance == result.robustness < 0
+
+
+def test_contact_just_before_a_cancel_is_in_the_result(mission):
+    rig = Rig(mission("G room", **WALL), settings={"max_jump": 9}).start(2.1)
+    rig.base.push(5.05 - rig.position.real)
+    rig.run(0.1).pilot.cancel()
+    assert [(each.verdict, each.clearance < 0) for each in rig.run(1).results] == [
+        ("violated", True)
+    ]
+
+
+def test_a_task_that_ends_while_a_moving_robot_is_unseen_is_not_satisfied(mission):
+    rig = Rig(mission("F[0,4] x >= 1.5 & G[0,6] room", regions={"room": box(20, 1, 20)})).start(2)
+    rig.tamper = lambda _: None
+    (result,) = rig.run(6).results
+    assert (result.verdict, "state was unknown" in result.reason) == ("undecided", True)
+
+
+@pytest.mark.parametrize("drive", ["holonomic", "differential"])
+def test_the_filter_holds_with_noisy_poses_and_no_twist(mission, drive):
+    rig = Rig(mission("F[0,9] A", robot={"radius": 0.2}, **WALL), drive=drive, lag=0.2)
+    random = np.random.default_rng(0)
+
+    def poor(odometry):
+        pose = Pose(
+            odometry.pose.position + complex(*random.normal(0, 0.002, 2)), odometry.pose.yaw
+        )
+        return replace(odometry, pose=pose, velocity=0j, turn_rate=0.0)
+
+    rig.tamper = poor
+    with_pilot(rig, DriveSettings(drive), blind_controller()).start(12)
+    assert 0.02 < 4.8 - max(truth.pose.position.real for _, truth in rig.seen) < 0.3
 
 
 def test_tasks_that_are_lost_with_the_solver_get_a_result(mission):
