@@ -7,10 +7,10 @@ import time
 
 import numpy as np
 
+from stl_mpc_ros.lp.matrix import LinearProgram
+from stl_mpc_ros.lp.solvers import MIP_GAP, solver_for
 from stl_mpc_ros.planning.exact import MixedIntegerModel
-from stl_mpc_ros.planning.matrix import LinearProgram
 from stl_mpc_ros.planning.mission_problem import problem_from_start
-from stl_mpc_ros.planning.solvers import MIP_GAP, solver_for
 from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Always, And, Eventually, Or, Predicate, Region, Until

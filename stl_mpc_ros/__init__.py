@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from stl_mpc_ros.control.controller import Controller as Controller
     from stl_mpc_ros.errors import InputError as InputError
+    from stl_mpc_ros.lp.system import LinearSystem as LinearSystem
     from stl_mpc_ros.mission.loader import load_mission as load_mission
     from stl_mpc_ros.planning.plans import plan as plan
     from stl_mpc_ros.planning.plans import plan_formula as plan_formula
-    from stl_mpc_ros.planning.system import LinearSystem as LinearSystem
     from stl_mpc_ros.stl.affine import variables as variables
     from stl_mpc_ros.stl.monitor import evaluate as evaluate
     from stl_mpc_ros.stl.parser import parse as parse
@@ -22,7 +22,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Controller": "control.controller",
     "InputError": "errors",
-    "LinearSystem": "planning.system",
+    "LinearSystem": "lp.system",
     "evaluate": "stl.monitor",
     "load_mission": "mission.loader",
     "parse": "stl.parser",

@@ -8,7 +8,7 @@ from support import mission_contents
 
 from stl_mpc_ros import load_mission
 from stl_mpc_ros.cli.main import main
-from stl_mpc_ros.planning import solvers
+from stl_mpc_ros.lp import solvers
 
 # Before any test starts ROS: nothing may leave this machine, or meet another test run.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"

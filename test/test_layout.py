@@ -7,7 +7,20 @@ from support import ROOT
 
 import stl_mpc_ros
 
-LAYERS = ["stl", "mission", "planning", "control", "robot", "sim", "traces", "report", "ros", "cli"]
+LAYERS = [
+    "stl",
+    "world",
+    "mission",
+    "lp",
+    "planning",
+    "control",
+    "robot",
+    "sim",
+    "traces",
+    "report",
+    "ros",
+    "cli",
+]
 
 
 def imports(path):

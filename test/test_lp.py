@@ -5,16 +5,16 @@ import pytest
 from support import along_x, needs_milp, random_formula
 
 from stl_mpc_ros import InputError, LinearSystem, evaluate, parse, plan, plan_formula, variables
+from stl_mpc_ros.lp.encoding import Wishes
+from stl_mpc_ros.lp.problem import Problem
+from stl_mpc_ros.lp.program import Program
+from stl_mpc_ros.lp.system import DoubleIntegrator
 from stl_mpc_ros.planning.guide import Guide
-from stl_mpc_ros.planning.lp import Wishes
 from stl_mpc_ros.planning.mission_problem import problem_from_start
-from stl_mpc_ros.planning.problem import Problem
-from stl_mpc_ros.planning.program import Program
 from stl_mpc_ros.planning.requirements import Assignment, open_requirements
 from stl_mpc_ros.planning.search import Effort, Search
 from stl_mpc_ros.planning.selection import select_branch
 from stl_mpc_ros.planning.survey import Survey
-from stl_mpc_ros.planning.system import DoubleIntegrator
 from stl_mpc_ros.stl.formula import Eventually, Predicate
 from stl_mpc_ros.stl.robustness import Evaluator, Semantics
 from stl_mpc_ros.stl.sampling import sample

@@ -11,10 +11,10 @@ from benchmarks.common import loaded
 from benchmarks.map_missions import MapImage, fine_path
 from stl_mpc_ros import Controller, InputError, load_mission, plan
 from stl_mpc_ros.mission.map_file import load_map
-from stl_mpc_ros.mission.occupancy import OccupancyMap
-from stl_mpc_ros.planning.corridors import corridors_along
-from stl_mpc_ros.planning.geometry import at_rest
 from stl_mpc_ros.sim.closed_loop import simulate
+from stl_mpc_ros.world.corridors import corridors_along
+from stl_mpc_ros.world.geometry import at_rest
+from stl_mpc_ros.world.occupancy import OccupancyMap
 
 REAL_MAPS = ROOT.parent / "shared" / "maps"
 

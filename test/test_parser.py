@@ -3,7 +3,7 @@ import pytest
 from support import along_x, random_formula
 
 from stl_mpc_ros import InputError, evaluate, parse, variables
-from stl_mpc_ros.mission.shapes import Polygon
+from stl_mpc_ros.world.shapes import Polygon
 
 REGIONS = {
     name: Polygon.box((0, 1), (0, 1)).region(name)

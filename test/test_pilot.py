@@ -120,7 +120,7 @@ def test_fault_09_a_solve_that_raises_brakes_and_then_recovers(mission, monkeypa
     bench = Bench(mission("F[0,30] B"))
     bench.run(3)
     with monkeypatch.context() as broken:
-        broken.setattr("stl_mpc_ros.planning.program.Program.solve", lambda *_, **__: 1 / 0)
+        broken.setattr("stl_mpc_ros.lp.program.Program.solve", lambda *_, **__: 1 / 0)
         assert bench.run(5) == 0
     assert "ZeroDivisionError" in bench.errors[0]
     bench.run(20)

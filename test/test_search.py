@@ -8,11 +8,11 @@ from benchmarks.common import best_robustness, loaded
 from benchmarks.random_missions import random_mission
 from benchmarks.steps import field
 from stl_mpc_ros import load_mission, plan
+from stl_mpc_ros.lp.solvers import solves_mixed_integer
 from stl_mpc_ros.planning.circuit import Circuit
 from stl_mpc_ros.planning.itinerary import Itineraries
 from stl_mpc_ros.planning.mission_problem import problem_from_start
 from stl_mpc_ros.planning.search import Effort, Search
-from stl_mpc_ros.planning.solvers import solves_mixed_integer
 from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.sim.closed_loop import simulate
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from stl_mpc_ros import InputError
-from stl_mpc_ros.mission.shapes import Circle, Polygon
-from stl_mpc_ros.planning.geometry import at_rest, deepest
 from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.world.geometry import at_rest, deepest
+from stl_mpc_ros.world.shapes import Circle, Polygon
 
 L_SHAPE = np.array([[3, 3], [6, 3], [6, 4], [4, 4], [4, 6], [3, 6]], dtype=float)
 

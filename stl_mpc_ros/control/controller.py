@@ -19,12 +19,12 @@ from stl_mpc_ros.control.replanning import Cause, replan
 from stl_mpc_ros.control.task_run import TaskRun
 from stl_mpc_ros.control.whereabouts import misplacement
 from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.lp.problem import Problem
 from stl_mpc_ros.mission.assessment import check_event, clearance
 from stl_mpc_ros.mission.model import Mission, Robot, Task
-from stl_mpc_ros.mission.occupancy import OccupancyMap
 from stl_mpc_ros.planning.mission_problem import mission_problem, system_of
-from stl_mpc_ros.planning.problem import Problem
 from stl_mpc_ros.stl.monitor import Verdict
+from stl_mpc_ros.world.occupancy import OccupancyMap
 
 _log = logging.getLogger(__name__)
 

@@ -10,9 +10,9 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.control.messages import Visit
 from stl_mpc_ros.control.replanning import Cause, Previous
-from stl_mpc_ros.planning.branch import NO_REQUIREMENT
+from stl_mpc_ros.lp.branch import NO_REQUIREMENT
+from stl_mpc_ros.lp.problem import REST_RANK
 from stl_mpc_ros.planning.candidate import Candidate
-from stl_mpc_ros.planning.problem import REST_RANK
 from stl_mpc_ros.planning.survey import guard_against
 
 KEEPING_CLEAR, ENDING_AT_REST = "keeping clear of obstacles", "ending at rest"

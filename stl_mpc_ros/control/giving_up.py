@@ -10,14 +10,14 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.limits import MAX_HORIZON_STEPS
+from stl_mpc_ros.lp.problem import Problem, Requirement
+from stl_mpc_ros.lp.system import LinearSystem
 from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.itinerary import Itineraries, Stop
-from stl_mpc_ros.planning.problem import Problem, Requirement
 from stl_mpc_ros.planning.proofs import cut_off
 from stl_mpc_ros.planning.roadmap import SHORTEST
 from stl_mpc_ros.planning.search import Search
 from stl_mpc_ros.planning.survey import Occurrence, Survey
-from stl_mpc_ros.planning.system import LinearSystem
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.robustness import Semantics
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.control.giving_up import GivenUp, loser, plainly_lost
+from stl_mpc_ros.lp.problem import Problem
 from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.guide import Guide
-from stl_mpc_ros.planning.problem import Problem
 from stl_mpc_ros.planning.search import Effort, Search
 from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.stl.condition import Condition

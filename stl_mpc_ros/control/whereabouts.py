@@ -9,10 +9,10 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.mission.model import Task
-from stl_mpc_ros.mission.obstacles import Obstacles
-from stl_mpc_ros.planning.geometry import distance_outside
 from stl_mpc_ros.stl.formula import Always
 from stl_mpc_ros.stl.sampling import continuous_part
+from stl_mpc_ros.world.geometry import distance_outside
+from stl_mpc_ros.world.obstacles import Obstacles
 
 _MAX_DEPTH = 0.021  # m of the robot's centre in an obstacle; from deeper it does not back out
 _MAX_STRAY = 1.0  # m outside what a task holds from its start

@@ -1,1 +1,1 @@
-"""Missions: the file, its regions and its map."""
+"""Missions: the file, its tasks, and the verdict on a whole run. Start at loader.py."""

@@ -11,12 +11,12 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.mission.model import Mission, Task
-from stl_mpc_ros.mission.obstacles import Obstacles
-from stl_mpc_ros.mission.occupancy import OccupancyMap
-from stl_mpc_ros.mission.shapes import Shape
 from stl_mpc_ros.stl.condition import TOLERANCE
 from stl_mpc_ros.stl.monitor import Judgement, Verdict, judge
 from stl_mpc_ros.stl.trace import Trace
+from stl_mpc_ros.world.obstacles import Obstacles
+from stl_mpc_ros.world.occupancy import OccupancyMap
+from stl_mpc_ros.world.shapes import Shape
 
 Events = Sequence[tuple[str, float]]  # each one's name, and its time in s
 

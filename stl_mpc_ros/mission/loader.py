@@ -13,12 +13,12 @@ from stl_mpc_ros.limits import MAX_HORIZON_STEPS, MAX_POLYGON_CORNERS, MAX_UNROL
 from stl_mpc_ros.mission.fields import Field, read_yaml
 from stl_mpc_ros.mission.map_file import load_map
 from stl_mpc_ros.mission.model import Mission, Robot, Task
-from stl_mpc_ros.mission.shapes import Circle, Polygon, Shape
 from stl_mpc_ros.stl.affine import STATE_NAMES
 from stl_mpc_ros.stl.formula import Always, Formula
 from stl_mpc_ros.stl.parser import parse
 from stl_mpc_ros.stl.sampling import sample, unrolled_size
 from stl_mpc_ros.stl.tokens import RESERVED_WORDS, normalised
+from stl_mpc_ros.world.shapes import Circle, Polygon, Shape
 
 FORMAT_VERSION = 1
 

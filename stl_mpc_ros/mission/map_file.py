@@ -13,7 +13,7 @@ from stl_mpc_ros.arrays import Bools, Floats
 from stl_mpc_ros.limits import MAX_MAP_CELLS
 from stl_mpc_ros.mission.fields import Field, read_yaml
 from stl_mpc_ros.mission.files import binary_kind, first_bytes
-from stl_mpc_ros.mission.occupancy import OccupancyMap
+from stl_mpc_ros.world.occupancy import OccupancyMap
 
 _UNKNOWN_GREY = 205
 _REQUIRED = ("image", "resolution", "origin", "free_thresh")

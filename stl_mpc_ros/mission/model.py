@@ -10,11 +10,11 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError
-from stl_mpc_ros.mission.obstacles import Obstacles
-from stl_mpc_ros.mission.occupancy import OccupancyMap
-from stl_mpc_ros.mission.shapes import Shape
 from stl_mpc_ros.stl.formula import Formula
 from stl_mpc_ros.stl.sampling import Specification
+from stl_mpc_ros.world.obstacles import Obstacles
+from stl_mpc_ros.world.occupancy import OccupancyMap
+from stl_mpc_ros.world.shapes import Shape
 
 MIN_HORIZON_STEPS = 20
 

@@ -1,1 +1,1 @@
-"""From a formula to a trajectory: branches, the search, the LP and its solvers."""
+"""The search for a branch, whole plans, and proofs of the impossible. Start at planner.py."""

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.planning.branch import Branch
+from stl_mpc_ros.lp.branch import Branch
+from stl_mpc_ros.lp.problem import FIRST_TASK_RANK
+from stl_mpc_ros.lp.program import BINDING_PRICE, Prices, Program, Trajectory
 from stl_mpc_ros.planning.guide import Guide
 from stl_mpc_ros.planning.itinerary import Itinerary
-from stl_mpc_ros.planning.problem import FIRST_TASK_RANK
-from stl_mpc_ros.planning.program import BINDING_PRICE, Prices, Program, Trajectory
 
 _LEAST_GAIN = 1e-3  # share of the value; less is no reason to change the branch
 _GOAL_SHORTFALL_WEIGHT = 10.0

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats, Ints
-from stl_mpc_ros.planning.matrix import Builder
-from stl_mpc_ros.planning.motion import Motion
+from stl_mpc_ros.lp.matrix import Builder
+from stl_mpc_ros.lp.motion import Motion
+from stl_mpc_ros.lp.solvers import Status, solver_for
 from stl_mpc_ros.planning.selection import covered
-from stl_mpc_ros.planning.solvers import Status, solver_for
 from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.stl.condition import Condition, Gate
 from stl_mpc_ros.stl.formula import Always, And, Eventually, Formula, Or, Until

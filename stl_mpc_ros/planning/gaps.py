@@ -9,9 +9,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from stl_mpc_ros.arrays import Bools, Floats
-from stl_mpc_ros.planning.geometry import at_rest, resampled
-from stl_mpc_ros.planning.problem import Problem
+from stl_mpc_ros.lp.problem import Problem
 from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.world.geometry import at_rest, resampled
 
 _PASSAGE_SHARE = 0.8  # of the gap in the middle of a narrow passage; the rest is room to steer
 _PASSAGE_REACH = 0.5  # m before and after it

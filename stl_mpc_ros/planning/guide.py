@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.planning.problem import Problem
-from stl_mpc_ros.planning.system import DoubleIntegrator
+from stl_mpc_ros.lp.problem import Problem
+from stl_mpc_ros.lp.system import DoubleIntegrator
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Eventually, Formula, Until
 from stl_mpc_ros.stl.robustness import Evaluator, Memo, Semantics

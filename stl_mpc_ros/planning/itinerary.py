@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.planning.geometry import at_rest
+from stl_mpc_ros.lp.system import DoubleIntegrator
 from stl_mpc_ros.planning.guide import Guide
 from stl_mpc_ros.planning.places import Place, find_places
 from stl_mpc_ros.planning.rating import Rater, Rating
 from stl_mpc_ros.planning.route import Route, SpeedZones
 from stl_mpc_ros.planning.survey import Survey
-from stl_mpc_ros.planning.system import DoubleIntegrator
+from stl_mpc_ros.world.geometry import at_rest
 
 _LATENESS_COST = 2e-3  # for a whole horizon; it only breaks ties
 _ORIGIN = -1

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_HORIZON_STEPS
+from stl_mpc_ros.lp.problem import Problem
+from stl_mpc_ros.lp.system import DoubleIntegrator
 from stl_mpc_ros.mission.assessment import Events, activations
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.planning.problem import Problem
 from stl_mpc_ros.planning.requirements import Assignment, open_requirements
-from stl_mpc_ros.planning.system import DoubleIntegrator
 from stl_mpc_ros.stl.trace import Trace
 
 LEAST_GAP = 0.05  # m from the robot's rim to any obstacle

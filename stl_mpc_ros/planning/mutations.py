@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.lp.program import Prices
 from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.guide import Guide, Pretence
-from stl_mpc_ros.planning.program import Prices
 from stl_mpc_ros.planning.survey import Survey
 
 _TYPICAL_STEPS = 40  # longer horizons get larger changes

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.planning.geometry import at_rest, is_positional
 from stl_mpc_ros.planning.roadmap import Roadmap
 from stl_mpc_ros.planning.survey import Occurrence, Survey
+from stl_mpc_ros.world.geometry import at_rest, is_positional
 
 _MAX_PLACES_PER_GOAL = 8
 _DEEP_SHARE = 0.99

@@ -7,19 +7,19 @@ from dataclasses import dataclass, replace
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError
-from stl_mpc_ros.mission.obstacles import Obstacles
+from stl_mpc_ros.lp.problem import MAX_FINE_STEPS, Problem
+from stl_mpc_ros.lp.program import Program
+from stl_mpc_ros.lp.solvers import Status, solves_mixed_integer
 from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.exact import solve_exactly
 from stl_mpc_ros.planning.gaps import gaps_from_start
-from stl_mpc_ros.planning.problem import MAX_FINE_STEPS, Problem
-from stl_mpc_ros.planning.program import Program
 from stl_mpc_ros.planning.proofs import cut_off, in_contact, out_of_reach
 from stl_mpc_ros.planning.search import Effort, Search
-from stl_mpc_ros.planning.solvers import Status, solves_mixed_integer
 from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import all_of
 from stl_mpc_ros.stl.sampling import unrolled_size
+from stl_mpc_ros.world.obstacles import Obstacles
 
 DEFAULT_TIME_LIMIT = 30.0  # s
 

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.lp.problem import Problem
+from stl_mpc_ros.lp.system import LinearSystem
 from stl_mpc_ros.mission.assessment import Activation, Assessment, Events, activations, assess
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.planning.mission_problem import check_horizon, problem_from_start
 from stl_mpc_ros.planning.planner import DEFAULT_TIME_LIMIT, Solved, solve
-from stl_mpc_ros.planning.problem import Problem
 from stl_mpc_ros.planning.proofs import IN_CONTACT
 from stl_mpc_ros.planning.requirements import Assignment, open_requirements
-from stl_mpc_ros.planning.system import LinearSystem
 from stl_mpc_ros.stl.formula import Formula
 from stl_mpc_ros.stl.monitor import Verdict, judge
 from stl_mpc_ros.stl.sampling import check_order, sample

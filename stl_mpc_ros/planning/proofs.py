@@ -9,13 +9,13 @@ import numpy as np
 from scipy import ndimage
 
 from stl_mpc_ros.arrays import Bools, Floats
-from stl_mpc_ros.planning.geometry import best_margin, corners
-from stl_mpc_ros.planning.lattice import Lattice, sampled
-from stl_mpc_ros.planning.problem import Problem
+from stl_mpc_ros.lp.problem import Problem
+from stl_mpc_ros.lp.system import DoubleIntegrator
 from stl_mpc_ros.planning.survey import Occurrence, Survey
-from stl_mpc_ros.planning.system import DoubleIntegrator
 from stl_mpc_ros.stl.condition import TOLERANCE, Condition
 from stl_mpc_ros.stl.robustness import Semantics
+from stl_mpc_ros.world.geometry import best_margin, corners
+from stl_mpc_ros.world.lattice import Lattice, sampled
 
 IN_CONTACT = "the robot starts in contact with an obstacle"
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.planning.problem import FIRST_TASK_RANK, Requirement
+from stl_mpc_ros.lp.problem import FIRST_TASK_RANK, Requirement
 from stl_mpc_ros.stl.formula import Always, And, Constant, Eventually, Formula, Or, Until
 from stl_mpc_ros.stl.monitor import outlook
 from stl_mpc_ros.stl.robustness import Evaluator, Semantics

@@ -11,9 +11,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from stl_mpc_ros.arrays import Bools, Floats, Ints
-from stl_mpc_ros.planning.geometry import at_rest, best_margin, corners, is_positional
-from stl_mpc_ros.planning.lattice import Graph, Lattice, Tree, sampled
 from stl_mpc_ros.planning.survey import Survey
+from stl_mpc_ros.world.geometry import at_rest, best_margin, corners, is_positional
+from stl_mpc_ros.world.lattice import Graph, Lattice, Tree, sampled
 
 _FIRST_POINTS = 900
 _FIRST_MAP_POINTS = 20_000

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import ndimage
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.mission.obstacles import Obstacles
-from stl_mpc_ros.planning.system import DoubleIntegrator
+from stl_mpc_ros.lp.system import DoubleIntegrator
 from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.world.obstacles import Obstacles
 
 _MIN_POINTS = 24
 _SPEED_PER_GAP, _WALKING_PACE = 20.0, 0.3  # 1/s, m/s

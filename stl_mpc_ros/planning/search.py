@@ -15,18 +15,18 @@ from functools import cached_property
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.lp.branch import Branch
+from stl_mpc_ros.lp.problem import MAX_FINE_STEPS, REST_RANK
+from stl_mpc_ros.lp.program import Program
+from stl_mpc_ros.lp.system import DoubleIntegrator
 from stl_mpc_ros.planning import mutations
-from stl_mpc_ros.planning.branch import Branch
 from stl_mpc_ros.planning.candidate import Candidate
-from stl_mpc_ros.planning.corridors import corridors_along
 from stl_mpc_ros.planning.guide import Guide
 from stl_mpc_ros.planning.itinerary import Itinerary
-from stl_mpc_ros.planning.problem import MAX_FINE_STEPS, REST_RANK
-from stl_mpc_ros.planning.program import Program
 from stl_mpc_ros.planning.proposals import Proposals
 from stl_mpc_ros.planning.selection import select_branch
 from stl_mpc_ros.planning.survey import Survey
-from stl_mpc_ros.planning.system import DoubleIntegrator
+from stl_mpc_ros.world.corridors import corridors_along
 
 _NEAR_BOUND = 0.005
 _ELITES = 3

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from stl_mpc_ros.arrays import Bools, Floats, Ints
-from stl_mpc_ros.planning.branch import (
+from stl_mpc_ros.lp.branch import (
     NO_REQUIREMENT,
     OBJECTIVE_SLOT,
     Branch,
@@ -19,9 +19,9 @@ from stl_mpc_ros.planning.branch import (
     Terms,
     Witness,
 )
+from stl_mpc_ros.lp.problem import OBSTACLE_RANK, Problem, Requirement
 from stl_mpc_ros.planning.gaps import Gaps, required_gaps
 from stl_mpc_ros.planning.guide import Guide, Preferences
-from stl_mpc_ros.planning.problem import OBSTACLE_RANK, Problem, Requirement
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Always, And, Eventually, Formula, Or, Until
 from stl_mpc_ros.stl.sampling import continuous_part, window

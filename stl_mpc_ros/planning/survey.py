@@ -11,14 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.planning.geometry import Depth, deepest
-from stl_mpc_ros.planning.lp import Wishes
-from stl_mpc_ros.planning.problem import Problem
-from stl_mpc_ros.planning.system import DoubleIntegrator
+from stl_mpc_ros.lp.encoding import Wishes
+from stl_mpc_ros.lp.problem import Problem
+from stl_mpc_ros.lp.system import DoubleIntegrator
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Always, And, Eventually, Formula, Or, Until
 from stl_mpc_ros.stl.robustness import Evaluator, Semantics
 from stl_mpc_ros.stl.sampling import window
+from stl_mpc_ros.world.geometry import Depth, deepest
 
 _MAX_CELLS = 32
 _AMPLE_MARGIN = 1.0  # m; what to ask of a goal that sets no limit of its own

@@ -14,11 +14,11 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import plain
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.mission.shapes import Shape
 from stl_mpc_ros.report.summary import shown_runs
 from stl_mpc_ros.stl.formula import Always, Eventually, Until
 from stl_mpc_ros.stl.monitor import Verdict
 from stl_mpc_ros.stl.trace import Trace
+from stl_mpc_ros.world.shapes import Shape
 
 COLORS = {Verdict.SATISFIED: "#1a7f4b", Verdict.VIOLATED: "#c62828", Verdict.UNDECIDED: "#a66b00"}
 

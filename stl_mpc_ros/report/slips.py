@@ -9,10 +9,10 @@ import numpy as np
 
 from stl_mpc_ros.errors import plain
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.planning.geometry import deepest
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Always, Eventually, Formula, Implies, Or, Region, Until
 from stl_mpc_ros.stl.sampling import Obligation, conditions
+from stl_mpc_ros.world.geometry import deepest
 
 
 def likely_slips(mission: Mission) -> list[str]:

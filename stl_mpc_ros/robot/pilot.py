@@ -15,7 +15,6 @@ from dataclasses import dataclass, replace
 from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.mission.assessment import check_event
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.mission.occupancy import OccupancyMap
 from stl_mpc_ros.robot.drives import DriveSettings
 from stl_mpc_ros.robot.follower import Follower, Output, TimedPlan
 from stl_mpc_ros.robot.frames import Odometry
@@ -23,6 +22,7 @@ from stl_mpc_ros.robot.service import Call, Reply, Submit
 from stl_mpc_ros.robot.supervisor import WRONG_DRIVE, Supervisor
 from stl_mpc_ros.robot.troubles import Level, Trouble
 from stl_mpc_ros.stl.monitor import Verdict
+from stl_mpc_ros.world.occupancy import OccupancyMap
 
 _ZERO_SECONDS = 0.5  # a base may lose the first zero
 _PLAN_LIFE_PERIODS = 4

@@ -16,11 +16,11 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_MAP_CELLS
-from stl_mpc_ros.mission.occupancy import OccupancyMap
 from stl_mpc_ros.report.summary import finite
 from stl_mpc_ros.robot.drives import Twist
 from stl_mpc_ros.robot.frames import Odometry, Pose
 from stl_mpc_ros.robot.readings import pose_from
+from stl_mpc_ros.world.occupancy import OccupancyMap
 
 _FREE_BELOW = 25  # percent; the map saver's default
 

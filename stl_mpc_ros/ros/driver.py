@@ -14,7 +14,6 @@ from std_msgs.msg import String
 
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.mission.occupancy import OccupancyMap
 from stl_mpc_ros.robot.drives import DriveSettings, Twist
 from stl_mpc_ros.robot.follower import Output
 from stl_mpc_ros.robot.pilot import Pilot, State
@@ -28,6 +27,7 @@ from stl_mpc_ros.ros.background import Background
 from stl_mpc_ros.ros.reporter import Reporter
 from stl_mpc_ros.ros.senses import MapTopic, StateTopics
 from stl_mpc_ros.ros.topics import QUEUE, CommandTopics
+from stl_mpc_ros.world.occupancy import OccupancyMap
 
 # All in s of wall time.
 _CLOCK_STALL = 1.0

@@ -11,12 +11,12 @@ from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 
 from stl_mpc_ros.errors import InputError
-from stl_mpc_ros.mission.occupancy import OccupancyMap
 from stl_mpc_ros.robot.readings import frame_of, odometry_from, pose_from, stamp_of
 from stl_mpc_ros.robot.state.source import StateSource
 from stl_mpc_ros.ros.background import Background
 from stl_mpc_ros.ros.conversions import map_from
 from stl_mpc_ros.ros.topics import is_latched, latched
+from stl_mpc_ros.world.occupancy import OccupancyMap
 
 
 def prepare(grid: OccupancyMap | None) -> None:

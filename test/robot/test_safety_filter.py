@@ -10,13 +10,13 @@ from support import CONFIG, ROOT
 from benchmarks.safety import driven
 from benchmarks.trips import trip
 from stl_mpc_ros.mission.assessment import assess
-from stl_mpc_ros.mission.shapes import Polygon
 from stl_mpc_ros.robot.drives import Twist
 from stl_mpc_ros.robot.frames import Odometry, Pose
 from stl_mpc_ros.robot.safety.filter import MARGIN, Decision, SafetyFilter
 from stl_mpc_ros.robot.safety.stopping import Braking, stopping_path
 from stl_mpc_ros.robot.safety.surroundings import Surroundings
 from stl_mpc_ros.sim.base import Base, BaseSettings
+from stl_mpc_ros.world.shapes import Polygon
 
 RADIUS, PERIOD = 0.2, 0.05
 WALL = Polygon.box((5, 5.05), (-50, 50))

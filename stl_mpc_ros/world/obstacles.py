@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.mission.occupancy import OccupancyMap
-from stl_mpc_ros.mission.shapes import Shape
+from stl_mpc_ros.world.occupancy import OccupancyMap
+from stl_mpc_ros.world.shapes import Shape
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from scipy import optimize, sparse
 
 from stl_mpc_ros.arrays import Floats, Ints
 from stl_mpc_ros.errors import InputError
-from stl_mpc_ros.planning.matrix import LinearProgram
+from stl_mpc_ros.lp.matrix import LinearProgram
 
 try:
     import highspy

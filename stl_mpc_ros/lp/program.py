@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Floats
-from stl_mpc_ros.planning.branch import Branch
-from stl_mpc_ros.planning.lp import Encoding, Wishes
-from stl_mpc_ros.planning.problem import OBSTACLE_RANK, Problem
-from stl_mpc_ros.planning.solvers import Status, solver_for
+from stl_mpc_ros.lp.branch import Branch
+from stl_mpc_ros.lp.encoding import Encoding, Wishes
+from stl_mpc_ros.lp.problem import OBSTACLE_RANK, Problem
+from stl_mpc_ros.lp.solvers import Status, solver_for
 
 SLACK_TOLERANCE = 1e-8
 BINDING_PRICE = 1.5  # more than any lesser objective pays for a metre

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats, Ints
-from stl_mpc_ros.planning.matrix import Builder
-from stl_mpc_ros.planning.problem import Problem
+from stl_mpc_ros.lp.matrix import Builder
+from stl_mpc_ros.lp.problem import Problem
 
 
 class Motion:

@@ -10,12 +10,12 @@ import numpy as np
 from scipy import ndimage
 
 from stl_mpc_ros.arrays import Floats, Ints
-from stl_mpc_ros.mission.obstacles import Obstacles
-from stl_mpc_ros.planning.system import DoubleIntegrator, LinearSystem
+from stl_mpc_ros.lp.system import DoubleIntegrator, LinearSystem
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Formula, all_of
 from stl_mpc_ros.stl.robustness import Evaluator, Memo, Semantics
 from stl_mpc_ros.stl.sampling import Obligation
+from stl_mpc_ros.world.obstacles import Obstacles
 
 # When not all can hold, a lower rank wins. A task takes two: what it holds, then its goals.
 OBSTACLE_RANK = 0

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats, Ints
-from stl_mpc_ros.planning.branch import NO_REQUIREMENT, OBJECTIVE_SLOT, Branch
-from stl_mpc_ros.planning.matrix import Builder
-from stl_mpc_ros.planning.motion import Motion
-from stl_mpc_ros.planning.problem import REST_RANK, Problem
+from stl_mpc_ros.lp.branch import NO_REQUIREMENT, OBJECTIVE_SLOT, Branch
+from stl_mpc_ros.lp.matrix import Builder
+from stl_mpc_ros.lp.motion import Motion
+from stl_mpc_ros.lp.problem import REST_RANK, Problem
 
 # All per metre.
 ROBUSTNESS_REWARD = 100.0

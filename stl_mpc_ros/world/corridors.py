@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.mission.occupancy import OccupancyMap
-from stl_mpc_ros.mission.shapes import half_plane
-from stl_mpc_ros.planning.geometry import resampled
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Formula, all_of, any_of
+from stl_mpc_ros.world.geometry import resampled
+from stl_mpc_ros.world.occupancy import OccupancyMap
+from stl_mpc_ros.world.shapes import half_plane
 
 _REACH = 2.0  # m of free space, at most, on each side of a corridor's spine
 _MAX_SPINE = 8.0  # m

@@ -1,0 +1,1 @@
+"""Linear systems, and the DSASR linear program of one branch. Start at encoding.py."""

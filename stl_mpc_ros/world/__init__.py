@@ -1,0 +1,1 @@
+"""Shapes, maps, distances, lattices and corridors. Start at obstacles.py."""
