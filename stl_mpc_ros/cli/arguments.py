@@ -37,7 +37,7 @@ def build_parser() -> argparse.ArgumentParser:
         type=_number(1e-3),
         default=30.0,
         metavar="S",
-        help="for the plan (default 30)",
+        help="for the plan and any advice together (default 30)",
     )
     plan.add_argument("--seed", type=_whole(0), default=0, metavar="N", help="of the search")
     _add_base_options(plan)
@@ -49,6 +49,9 @@ def build_parser() -> argparse.ArgumentParser:
         default=1,
         metavar="N",
         help="with seeds counting up; the worst is shown",
+    )
+    simulate.add_argument(
+        "--noise", type=_number(0), metavar="M", help="add position noise of M metres a step"
     )
     _add_run_options(simulate)
 

@@ -30,7 +30,9 @@ def drive_settings(arguments: argparse.Namespace) -> DriveSettings:
 def plant_values(arguments: argparse.Namespace, seed: int) -> dict[str, Any]:
     """By the names that BaseSettings and the simulated robot's parameters share."""
     drive = drive_settings(arguments)
-    values = {name: getattr(arguments, name, None) for name in ("lag", "dead_band", "snr_db")}
+    values = {
+        name: getattr(arguments, name, None) for name in ("lag", "dead_band", "snr_db", "noise")
+    }
     given = {name: value for name, value in values.items() if value is not None}
     return given | {
         "drive": drive.drive,

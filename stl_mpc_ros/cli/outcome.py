@@ -6,7 +6,7 @@ import argparse
 import json
 import os
 import sys
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +17,13 @@ from stl_mpc_ros.errors import InputError, plain
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.report.summary import as_json, as_table
+from stl_mpc_ros.report.visits import arrivals
 from stl_mpc_ros.stl.monitor import Verdict
 from stl_mpc_ros.stl.trace import Trace
 from stl_mpc_ros.traces.csv_file import write_csv
 
 _EXIT_CODES = {Verdict.SATISFIED: 0, Verdict.VIOLATED: 1, Verdict.UNDECIDED: 3}
+_MAX_ARRIVALS = 20
 
 
 @dataclass(eq=False)
@@ -31,6 +33,16 @@ class Outcome:
     inputs: Floats | None = None  # if unknown, the changes of velocity stand in
     fields: dict[str, Any] = field(default_factory=dict)  # for JSON
     lines: list[str] = field(default_factory=list)  # for people
+    is_interrupted: bool = False
+
+    def add_arrivals(self) -> None:
+        found = arrivals(self.assessment, self.trace)
+        self.fields["visits"] = [asdict(each) for each in found]
+        listed = [f"{each.goal} at {each.time:g} s" for each in found[:_MAX_ARRIVALS]]
+        if len(found) > len(listed):
+            listed.append(f"and {len(found) - len(listed)} more, which --json lists")
+        if listed:
+            self.lines.append(f"arrivals: {', '.join(listed)}")
 
 
 def tell(text: str) -> None:
@@ -74,4 +86,6 @@ def deliver(outcome: Outcome, mission: Mission, arguments: argparse.Namespace) -
     else:
         written = [f"wrote {path}" for path in (arguments.out, arguments.plot) if path]
         print(as_table(assessment, trace.dt), *map(plain, outcome.lines + written), sep="\n")
+    if outcome.is_interrupted:
+        raise KeyboardInterrupt
     return _EXIT_CODES[assessment.verdict]

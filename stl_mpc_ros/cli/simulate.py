@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import sys
 from collections.abc import Callable
 
@@ -30,12 +31,19 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
     ) as bar:
         for seed in range(arguments.seed, arguments.seed + runs):
             result = _one_run(mission, arguments, seed, bar.update)
+            is_interrupted = result.is_interrupted
+            if is_interrupted and worst is not None:
+                runs = seed - arguments.seed  # a part of a run would spoil the count
+                break
             assessment = assess(mission, result.trace, result.activations)
             satisfied += assessment.verdict is Verdict.SATISFIED
             seconds += result.step_seconds
             rank = _WORST_FIRST.index(assessment.verdict), assessment.robustness
             if worst is None or rank < worst[0]:
                 worst = rank, seed, result, Outcome(result.trace, assessment, result.inputs)
+            if is_interrupted:
+                runs = 1
+                break
     assert worst is not None
     _, seed, result, outcome = worst
     median, p99, longest = (np.percentile(seconds or [0.0], [50, 99, 100]) * 1e3).tolist()
@@ -50,6 +58,10 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
         "given_up": given_up,
         "troubles": result.troubles,
     }
+    outcome.add_arrivals()
+    outcome.is_interrupted = is_interrupted
+    if result.is_interrupted:
+        outcome.lines.append(f"this is the run until {(len(result.trace) - 1) * mission.dt:g} s")
     outcome.lines += [f"at {time:g} s {text}" for text, time in result.troubles.items()]
     if result.reduced_share:
         outcome.lines.append(
@@ -77,5 +89,6 @@ def _one_run(
     events, duration = arguments.event, arguments.duration
     if (on_base := rehearsal(arguments, seed)) is not None:
         return on_base.run(mission, events, duration, on_step)
-    noise = None if arguments.snr_db is None else position_noise(arguments.snr_db, seed)
+    snr_db = math.inf if arguments.snr_db is None else arguments.snr_db
+    noise = position_noise(snr_db, seed, arguments.noise or 0.0)
     return simulate(mission, events, duration, noise, on_step)

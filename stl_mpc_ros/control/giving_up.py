@@ -14,16 +14,12 @@ from stl_mpc_ros.lp.problem import Problem, Requirement
 from stl_mpc_ros.lp.system import LinearSystem
 from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.itinerary import Itineraries, Stop
-from stl_mpc_ros.planning.proofs import cut_off
-from stl_mpc_ros.planning.roadmap import SHORTEST
+from stl_mpc_ros.planning.proofs import obstruction
 from stl_mpc_ros.planning.search import Search
-from stl_mpc_ros.planning.survey import Occurrence, Survey
 from stl_mpc_ros.stl.condition import Condition
-from stl_mpc_ros.stl.robustness import Semantics
 
 _HOPELESS_SHARE = 0.1  # of the wanted clearance: a goal missed by more is given up
 _AMPLE_PACE = 1.6  # as a multiple of the least time
-_SHORTCUT = 0.9  # of a route's length; the best path cuts its corners, but by less than this
 
 
 @dataclass(frozen=True)
@@ -44,15 +40,12 @@ class GivenUp:
 
 def plainly_lost(search: Search) -> dict[str, GivenUp]:
     """Those that no search could save: no path leads to their goals, or the path is too long."""
-    survey, misses = search.survey, _misses(search)
-    if not misses:
+    if not (misses := _misses(search)):
         return {}
-    if unreachable := [index for index in cut_off(survey) if index in misses]:
+    found = obstruction(search.survey)
+    if unreachable := [index for index in found.cut_off if index in misses]:
         return _given_up(search, unreachable, approach=False)
-    routes = Itineraries(survey, search.problem.history[-1:])
-    caps = {goal.condition: _once_there(routes, survey, goal) for goal in survey.goals}
-    bounds = survey.bounds(Semantics.SPACE, caps)
-    return _given_up(search, [index for index in misses if bounds[index] < 0], approach=True)
+    return _given_up(search, [index for index in found.too_far if index in misses], approach=True)
 
 
 def loser(search: Search) -> dict[str, GivenUp]:
@@ -149,16 +142,3 @@ def _ample_steps(search: Search, index: int) -> int:
     places = {p.goal: at for at, p in enumerate(routes.places) if p.goal.requirement == index}
     seconds = routes.seconds(tuple(Stop(at, 1.0) for at in places.values()))
     return 2 * others + math.ceil(_AMPLE_PACE * seconds / search.problem.system.dt)
-
-
-def _once_there(routes: Itineraries, survey: Survey, goal: Occurrence) -> Floats | float:
-    """A cap on the goal's margin at each step ahead: negative until the robot can be there."""
-    boxes = [survey.depth(goal, cell, jointly=False).box for cell in goal.cells]
-    places = [each.point for each in routes.places if each.goal is goal]
-    if len(places) < len(boxes) or any(box is None for box in boxes):
-        return math.inf
-    system, size = routes.system, max(math.dist(*box) for box in boxes if box is not None)
-    paths = (routes.roadmap.path(routes.origin, point, SHORTEST)[0] for point in places)
-    length = _SHORTCUT * min(map(system.path_length, paths)) - size
-    steps = np.arange(1, survey.problem.steps + 1)
-    return np.where(steps * system.dt * system.max_speed < length, -1.0, math.inf)

@@ -19,13 +19,18 @@ _MAX_STRAY = 1.0  # m outside what a task holds from its start
 _REMEDY = "check the localiser or the odometry's origin, and the mission's frame"
 
 
+def inside_what(position: Floats, obstacles: Obstacles) -> str:
+    """The obstacle that holds the robot's centre, as a phrase; empty if none does."""
+    for name, obstacle in obstacles.by_name.items():
+        if obstacle.distance(position) < -_MAX_DEPTH:
+            is_shape = name in obstacles.shapes
+            return f"inside {name}" if is_shape else "in a wall of the map, or off the map"
+    return ""
+
+
 def misplacement(position: Floats, obstacles: Obstacles, tasks: Iterable[Task]) -> str:
     """Why the robot must stand still; empty if it need not."""
-    causes = [
-        f"inside {name}" if name in obstacles.shapes else "in a wall of the map, or off the map"
-        for name, obstacle in obstacles.by_name.items()
-        if obstacle.distance(position) < -_MAX_DEPTH
-    ]
+    causes = list(filter(None, [inside_what(position, obstacles)]))
     for obligation in (each for task in tasks for each in task.specification.obligations):
         formula = obligation.formula
         if not isinstance(formula, Always) or formula.start:

@@ -120,10 +120,13 @@ class DoubleIntegrator(LinearSystem):
         top = np.minimum(np.sqrt(distance * self.max_acceleration), self.max_speed)
         return np.asarray(distance / np.maximum(top, 1e-9) + top / self.max_acceleration)
 
-    def path_length(self, path: Floats) -> float:
-        """In the measure that the speed limit has."""
-        moves = np.diff(path, axis=0)
-        return float(np.linalg.norm(moves, 2 if self.round_speed else np.inf, axis=-1).sum())
+    def farthest(self, start: Floats, steps: int) -> Floats:
+        """The longest path that fits in each number of steps from 1 on, in the measure that the
+        speed limit has."""
+        speed = float(np.linalg.norm(start[1::2], 2 if self.round_speed else np.inf))
+        gain = self.max_acceleration * self.dt * (math.sqrt(2) if self.round_speed else 1.0)
+        speeds = np.minimum(speed + gain * np.arange(steps + 1), max(self.max_speed, speed))
+        return np.asarray((speeds[1:] + speeds[:-1]).cumsum() * self.dt / 2)
 
     def state_bounds(self, start: Floats, steps: Ints) -> tuple[Floats, Floats]:
         low, high = super().state_bounds(start, steps)

@@ -13,7 +13,7 @@ from stl_mpc_ros.lp.solvers import Status, solves_mixed_integer
 from stl_mpc_ros.planning.candidate import Candidate
 from stl_mpc_ros.planning.exact import solve_exactly
 from stl_mpc_ros.planning.gaps import gaps_from_start
-from stl_mpc_ros.planning.proofs import cut_off, in_contact, out_of_reach
+from stl_mpc_ros.planning.proofs import in_contact, obstruction, out_of_reach
 from stl_mpc_ros.planning.search import Effort, Search
 from stl_mpc_ros.planning.survey import Survey
 from stl_mpc_ros.stl.condition import Condition
@@ -24,7 +24,8 @@ from stl_mpc_ros.world.obstacles import Obstacles
 DEFAULT_TIME_LIMIT = 30.0  # s
 
 _MAX_EXACT_SIZE = 300_000  # half-planes and choices; beyond it HiGHS would not even start
-_TRIES_BEFORE_PROOF = 30
+_TRIES_BEFORE_PROOF = 4
+_AFTER_PROOF = Effort(persistence=30, most=30)  # for the least violating plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,23 +52,25 @@ def solve(
     search = Search(survey, seed, seconds / 2)
     best = search.run(Effort(persistence=_TRIES_BEFORE_PROOF))
     if not _meets_all(best):
-        unreachable = cut_off(survey)
-        proof = (
-            in_contact(problem) or out_of_reach(survey) or next(iter(unreachable.values()), None)
+        found = obstruction(survey)
+        proofs = (
+            in_contact(problem),
+            out_of_reach(survey),
+            *found.cut_off.values(),
+            *found.too_far.values(),
         )
-        if unreachable:
+        proof = next(filter(None, proofs), None)
+        if found.cut_off:
             # To come near a goal that no path leads to would only be to press against its wall.
-            kept = tuple(r for i, r in enumerate(problem.requirements) if i not in unreachable)
-            rest = solve(
-                replace(problem, requirements=kept),
-                False,
-                max(deadline - time.monotonic(), 0.0),
-                seed,
-            )
+            kept = tuple(r for i, r in enumerate(problem.requirements) if i not in found.cut_off)
+            left = max(deadline - time.monotonic(), 0.0)
+            rest = solve(replace(problem, requirements=kept), False, left, seed)
             return replace(rest, optimal=False, impossible=proof)
         if proof is None:
             search.run(Effort())
             best = search.refine()
+        else:
+            best = search.run(_AFTER_PROOF)
     optimal = search.at_bound and survey.best_possible <= survey.bound + 1e-6
     if proof is None and (exact or not _meets_all(best)):
         best, optimal, proof = _exactly(problem, best, deadline)

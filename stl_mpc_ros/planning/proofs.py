@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
-from stl_mpc_ros.arrays import Bools, Floats
+from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.lp.problem import Problem
 from stl_mpc_ros.lp.system import DoubleIntegrator
 from stl_mpc_ros.planning.survey import Occurrence, Survey
-from stl_mpc_ros.stl.condition import TOLERANCE, Condition
+from stl_mpc_ros.stl.condition import TOLERANCE
 from stl_mpc_ros.stl.robustness import Semantics
-from stl_mpc_ros.world.geometry import best_margin, corners
-from stl_mpc_ros.world.lattice import Lattice, sampled
+from stl_mpc_ros.world.free_cells import FreeCells
+from stl_mpc_ros.world.geometry import corners
 
 IN_CONTACT = "the robot starts in contact with an obstacle"
-
-_POINTS = 250_000
 
 
 def out_of_reach(survey: Survey) -> str | None:
@@ -42,86 +40,86 @@ def in_contact(problem: Problem) -> str | None:
     return IN_CONTACT if touches else None
 
 
-def cut_off(survey: Survey) -> dict[int, str]:
-    """The requirements that need a goal inside an obstacle, or one with no free path to it: the
-    index of each, and the proof."""
-    problem, proofs = survey.problem, {}
-    if not isinstance(problem.system, DoubleIntegrator) or not survey.goals:
-        return {}
-    cells = _Cells(survey)
-    reasons = {goal: reason for goal in survey.goals if (reason := cells.obstruction(goal))}
-    limits = survey.bounds(Semantics.SPACE, {goal.condition: -1.0 for goal in reasons})
-    for index, (requirement, limit) in enumerate(zip(problem.requirements, limits, strict=True)):
-        causes = [reason for goal, reason in reasons.items() if goal.requirement == index]
-        if causes and limit < 0:
+@dataclass(frozen=True)
+class Obstruction:
+    """Each is the proof for a requirement, by its index."""
+
+    cut_off: dict[int, str]  # it needs a goal inside an obstacle, or one with no free path to it
+    too_far: dict[int, str]  # even the shortest free path takes too long
+
+
+def obstruction(survey: Survey) -> Obstruction:
+    if not isinstance(survey.problem.system, DoubleIntegrator) or not survey.goals:
+        return Obstruction({}, {})
+    floor = _Floor(survey)
+    reasons = {goal: reason for goal in survey.goals if (reason := floor.why_cut_off(goal))}
+    cut_off = _refuted(survey, reasons, dict.fromkeys(reasons, -1.0))
+    reach, caps = survey.problem.system.farthest(survey.problem.start, survey.problem.steps), {}
+    for goal in (each for each in survey.goals if each not in reasons):
+        length = floor.distance_to(goal)
+        caps[goal] = np.where(reach < length, -1.0, math.inf)
+        if reach[min(goal.latest - goal.dwell, len(reach)) - 1] < length:
+            reasons[goal] = f"{goal.condition} is at least {length:.1f} m away by any free path"
+    too_far = _refuted(survey, {goal: reasons.get(goal, "") for goal in caps}, caps)
+    return Obstruction(
+        cut_off, {index: too_far[index] for index in too_far.keys() - cut_off.keys()}
+    )
+
+
+def _refuted(
+    survey: Survey, reasons: Mapping[Occurrence, str], caps: Mapping[Occurrence, float | Floats]
+) -> dict[int, str]:
+    """The requirements that fail if their goals' margins keep under the caps, each with why."""
+    limits = survey.bounds(Semantics.SPACE, {goal.condition: cap for goal, cap in caps.items()})
+    proofs = {}
+    for index, requirement in enumerate(survey.problem.requirements):
+        causes = [why for goal, why in reasons.items() if goal.requirement == index and why]
+        if causes and limits[index] < 0:
             proofs[index] = f"'{requirement.label}' cannot be met: {', and '.join(causes)}"
     return proofs
 
 
-class _Cells:
-    """Square cells. One counts as free if any point in it may be, so no path is missed."""
+class _Floor:
+    """Where the robot can go, given its obstacles and what it must hold throughout."""
 
     def __init__(self, survey: Survey) -> None:
-        self._problem = problem = survey.problem
-        obstacles, last = problem.obstacles, max(goal.latest for goal in survey.goals)
+        self._survey, problem = survey, survey.problem
+        last = max(goal.latest for goal in survey.goals)
         held = [
             h.condition for h in survey.held if h.certain and h.earliest <= 1 and h.latest >= last
         ]
-        grid = obstacles.map
-        if grid is not None:
-            centers = np.indices(grid.blocked.shape)[::-1].reshape(2, -1).T + 0.5
-            self._points, spacing, shape = (
-                grid.to_world(centers),
-                grid.resolution,
-                grid.blocked.shape,
-            )
-        else:
-            outlines = [shape.outline for shape in obstacles.shapes.values()]
-            goals = [goal.condition for goal in survey.goals]
-            points = np.concatenate([[problem.start[::2]], *outlines, *map(corners, held + goals)])
-            pad = 2 * obstacles.radius + 0.02 * np.ptp(points, axis=0).max() + 0.1
-            lattice = Lattice(np.array([points.min(0) - pad, points.max(0) + pad]), _POINTS)
-            self._points, spacing, shape = lattice.points, lattice.spacing, lattice.shape
-        self._half_diagonal = spacing * math.sqrt(0.5)
-
-        self._free = np.ones(len(self._points), dtype=bool)
-        if grid is not None:
-            self._free = ~grid.blocked.ravel()
-            self._keep(lambda points: grid.rough_distance(points) - obstacles.radius)
-        for each in obstacles.shapes.values():
-            self._keep(lambda points, each=each: each.distance(points) - obstacles.radius)  # type: ignore[misc]
-        clear = self._free.copy()
+        landmarks = np.concatenate([*map(corners, held + [g.condition for g in survey.goals])])
+        self._cells = cells = FreeCells(problem.obstacles, problem.start[::2], landmarks)
+        self._allowed = cells.free
         for condition in held:
-            self._free = self._may_hold(condition, self._free)
-
-        # Beyond a map all is blocked; beyond a lattice nothing is known, so all is free.
+            self._allowed = cells.where(condition, self._allowed)
         # What is held only at the samples can be jumped, and an obstacle never.
-        passable = self._free if problem.between_samples else clear
-        ringed = np.pad(passable.reshape(shape), 1, constant_values=grid is None)
-        # Cells that meet only at a corner leave no way through.
-        labels = ndimage.label(ringed)[0]
-        inner = labels[1:-1, 1:-1].ravel()
-        home = inner[np.abs(self._points - problem.start[::2]).sum(axis=1).argmin()]
-        self._reachable = (inner == home) & self._free if home else self._free
-        self._enclosed = grid is not None or home not in (0, labels[0, 0])
-        self._survey = survey
+        passable = self._allowed if problem.between_samples else cells.free
+        reachable, self._is_enclosed = cells.reachable(passable)
+        self._reachable = self._allowed if reachable is None else reachable & self._allowed
+        assert isinstance(problem.system, DoubleIntegrator)
+        self._lengths = None
+        if reachable is not None:
+            self._lengths = cells.path_lengths(reachable, problem.system.round_speed)
 
-    def obstruction(self, goal: Occurrence) -> str | None:
-        bounded = goal.has_all_cells and all(
-            self._survey.depth(goal, cell, jointly=False).box is not None for cell in goal.cells
-        )
-        if not (bounded or self._enclosed) or self._may_hold(goal.condition, self._reachable).any():
+    def why_cut_off(self, goal: Occurrence) -> str | None:
+        boxes, where = self._boxes(goal), self._cells.where
+        if not (boxes or self._is_enclosed) or where(goal.condition, self._reachable, boxes).any():
             return None
-        if not bounded or self._may_hold(goal.condition, self._free).any():
+        if not boxes or where(goal.condition, self._allowed, boxes).any():
             return f"no free path leads to {goal.condition}"
         return f"{goal.condition} lies inside an obstacle, or too close to one for the robot"
 
-    def _keep(self, margin: Callable[[Floats], Floats]) -> None:
-        self._free[self._free] = sampled(margin, self._points[self._free]) >= -self._half_diagonal
+    def distance_to(self, goal: Occurrence) -> float:
+        """No path to it is shorter."""
+        boxes = self._boxes(goal)
+        if self._lengths is None or not (boxes or self._is_enclosed):
+            return 0.0
+        length = self._lengths.to(self._cells.where(goal.condition, self._reachable, boxes))
+        return length if length < math.inf else 0.0
 
-    def _may_hold(self, condition: Condition, among: Bools) -> Bools:
-        slope = np.linalg.norm(condition.weights[:, ::2], axis=1).max()
-        margins = sampled(lambda points: best_margin(condition, points), self._points[among])
-        result = among.copy()
-        result[among] = margins >= -slope * self._half_diagonal
-        return result
+    def _boxes(self, goal: Occurrence) -> list[Floats]:
+        """Around its pieces; none if it is unbounded."""
+        boxes = [self._survey.depth(goal, cell, jointly=False).box for cell in goal.cells]
+        bounded = [box for box in boxes if box is not None]
+        return bounded if goal.has_all_cells and len(bounded) == len(boxes) else []

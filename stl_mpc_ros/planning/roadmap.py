@@ -39,12 +39,11 @@ class Style:
     shuns: tuple[tuple[float, float], ...] = ()  # points to go around
 
 
-SHORTEST = Style(0.3, 1.0, heeds_loose=False)
 STYLES = (
     Style(1.0, 3.0, heeds_loose=True),
     Style(1.0, 40.0, heeds_loose=True),
     Style(1.0, 3.0, heeds_loose=False),
-    SHORTEST,
+    Style(0.3, 1.0, heeds_loose=False),
     Style(0.5, 1.0, heeds_loose=False, jumps=True),
 )
 

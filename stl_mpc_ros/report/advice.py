@@ -107,6 +107,8 @@ class _Adviser:
             return False
         for rehearsal in rehearsals:
             run = rehearsal.run(mission, self._events, on_step=self._check_time)
+            if run.is_interrupted:
+                raise KeyboardInterrupt
             if assess(mission, run.trace, run.activations).verdict is not Verdict.SATISFIED:
                 return False
         return True
@@ -190,7 +192,12 @@ class _Adviser:
         if (on_base := on_base or self._on_base) is not None:
             mission = on_base.planned_as(mission)
         try:
-            result = plan(mission, self._events, time_limit=self._each, enough=0.0)
+            result = plan(
+                mission,
+                self._events,
+                time_limit=min(self._each, self._deadline - time.monotonic()),
+                enough=0.0,
+            )
         except InputError:  # the change has gone past a limit
             return None
         return (

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,7 +23,20 @@ def likely_slips(mission: Mission) -> list[str]:
         for obligation in task.specification.obligations
         for slip in _of_obligation(obligation)
     ]
-    return [plain(slip) for slip in (*slips, *_of_regions(mission), *_of_robustness(mission))]
+    others = *arrows_for_then(mission), *_of_regions(mission), *_of_robustness(mission)
+    return [plain(slip) for slip in (*slips, *others)]
+
+
+def arrows_for_then(mission: Mission) -> Iterator[str]:
+    """`F a -> F b` reads like an order of visits, and is met by standing still."""
+    for task in mission.tasks:
+        for each in (obligation.written for obligation in task.specification.obligations):
+            if isinstance(each, Implies) and isinstance(each.left, Eventually):
+                ordered = replace(each.left, body=each.left.body & each.right)
+                yield (
+                    f"task '{task.name}': -> is not \"then\": '{each}' is met by never visiting "
+                    f"'{each.left.body}'. For one after the other, write {ordered}"
+                )
 
 
 def _subformulas(formula: Formula) -> Iterator[Formula]:

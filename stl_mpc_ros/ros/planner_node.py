@@ -84,6 +84,8 @@ class PlannerNode(LifecycleNode):
             self.get_logger().error(str(error))
             return TransitionCallbackReturn.FAILURE
         self.get_logger().info(f"{values['drive']} drive; HiGHS through {solver}")
+        if solver != "highspy":
+            self.get_logger().info("steps are much faster with highspy: pip install highspy")
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:

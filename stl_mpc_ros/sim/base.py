@@ -26,6 +26,7 @@ class BaseSettings:
     command_timeout: float = math.inf  # s of silence after which it stops by itself
     drift: float = 0.0  # of the odometry: m sideways, and tenths of a rad, per m driven
     snr_db: float = math.inf  # of the position noise, as in the paper
+    noise: float = 0.0  # m of position noise, wherever the robot is
     noise_period: float = 0.5  # s
     seed: int = 0
 
@@ -62,9 +63,10 @@ class Base:
             if self.truth.time >= self._next_noise - 1e-6:
                 self._next_noise += self.settings.noise_period
                 position, share = self.truth.pose.position, 10 ** (-self.settings.snr_db / 20)
-                self.push(
-                    complex(*self._random.normal(size=2) * [position.real, position.imag] * share)
+                spread = np.hypot(
+                    [position.real * share, position.imag * share], self.settings.noise
                 )
+                self.push(complex(*self._random.normal(size=2) * spread))
 
     def _advance(self, seconds: float) -> None:
         settings, truth, command = self.settings, self.truth, self._command

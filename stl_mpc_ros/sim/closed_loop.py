@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -34,6 +35,7 @@ class Run:
     warnings: dict[str, float]  # what a plan could not meet, and when it first showed
     troubles: dict[str, float]  # what the node would have reported, and when first
     reduced_share: float = 0.0  # of the commands, by the safety filter
+    is_interrupted: bool = False
 
     def given_up(self, assessment: Assessment) -> dict[str, float]:
         """The warnings that came true."""
@@ -50,10 +52,10 @@ class Run:
         return {label: time for label, time in self.warnings.items() if label in unmet}
 
 
-def position_noise(snr_db: float, seed: int) -> Disturbance:
-    """Gaussian, in proportion to each coordinate, as in the paper."""
+def position_noise(snr_db: float, seed: int, metres: float = 0.0) -> Disturbance:
+    """Gaussian: in proportion to each coordinate, as in the paper, and of so many metres."""
     random, share = np.random.default_rng(seed), 10 ** (-snr_db / 20)
-    return lambda _, position: random.normal(size=2) * np.abs(position) * share
+    return lambda _, position: random.normal(size=2) * np.hypot(position * share, metres)
 
 
 def run_length(mission: Mission, events: Events | None, duration: float | None) -> int:
@@ -78,6 +80,7 @@ def simulate(
     disturbance: Disturbance | None = None,
     on_step: Callable[[], object] = lambda: None,
 ) -> Run:
+    """If it is interrupted, it gives the run so far."""
     steps, system = run_length(mission, events, duration), system_of(mission)
     controller, tasks = Controller(mission), {task.name: task for task in mission.tasks}
     schedule = event_steps(mission, events)[::-1]
@@ -86,25 +89,29 @@ def simulate(
     step_seconds: list[float] = []
     warnings: dict[str, float] = {}
     troubles: dict[str, float] = {}
-    for step in range(steps + 1):
-        while schedule and schedule[-1][0] == step:
-            started = controller.trigger(schedule.pop()[1])
-            activations += [Activation(tasks[name], step) for name in started]
-        if step == steps:
-            break
-        began = time.perf_counter()
-        command = controller.step(states[step])
-        if command.active:
-            step_seconds.append(time.perf_counter() - began)
-        for label in command.given_up:
-            warnings.setdefault(label, step * mission.dt)
-        if command.fault:
-            troubles.setdefault(command.fault, step * mission.dt)
-        inputs[step] = command.acceleration
-        states[step + 1] = system.a @ states[step] + system.b @ inputs[step]
-        if disturbance is not None:
-            states[step + 1, ::2] += disturbance(step, states[step + 1, ::2])
-        on_step()
+    step = 0
+    with contextlib.suppress(KeyboardInterrupt):
+        while True:
+            while schedule and schedule[-1][0] == step:
+                started = controller.trigger(schedule.pop()[1])
+                activations += [Activation(tasks[name], step) for name in started]
+            if step == steps:
+                break
+            began = time.perf_counter()
+            command = controller.step(states[step])
+            if command.active:
+                step_seconds.append(time.perf_counter() - began)
+            for label in command.given_up:
+                warnings.setdefault(label, step * mission.dt)
+            if command.fault:
+                troubles.setdefault(command.fault, step * mission.dt)
+            inputs[step] = command.acceleration
+            states[step + 1] = system.a @ states[step] + system.b @ inputs[step]
+            if disturbance is not None:
+                states[step + 1, ::2] += disturbance(step, states[step + 1, ::2])
+            step += 1
+            on_step()
+    trace = curved_trace(mission.dt, states[: step + 1])
     return Run(
-        curved_trace(mission.dt, states), inputs, activations, step_seconds, warnings, troubles
+        trace, inputs[:step], activations, step_seconds, warnings, troubles, 0.0, step < steps
     )

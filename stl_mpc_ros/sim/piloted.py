@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 
@@ -29,7 +30,7 @@ def simulate_base(
     submit: Submit | None = None,
 ) -> Run:
     """The trace is of the base's true centre, probed at every command. `submit` stands in for
-    the controller."""
+    the controller. If it is interrupted, it gives the run so far."""
     steps, tasks = (
         run_length(mission, events, duration),
         {task.name: task for task in mission.tasks},
@@ -54,21 +55,23 @@ def simulate_base(
 
     pilot = Pilot(mission, settings, mission.dt / ticks, submit or Service().submit, on_reply)
     schedule = event_steps(mission, events)[::-1]
-    path, commands = np.empty((steps * ticks + 1, 4)), 0
-    for tick in range(len(path)):
-        now = tick * mission.dt / ticks
-        base.advance_to(now)
-        path[tick] = base.truth.state
-        while schedule and schedule[-1][0] * ticks == tick:
-            pilot.trigger(schedule.pop()[1])
-        output = pilot.tick(now, base.truth)
-        base.command(output.twist if output else Twist())
-        commands += output is not None
-        for trouble in pilot.troubles:
-            troubles.setdefault(trouble.text, round(now, 2))
-        if tick % ticks == ticks - 1:
-            on_step()
-    trace = Trace(mission.dt, path[::ticks], path[:-1].reshape(steps, ticks, 4)[:, 1:])
+    path, commands, done = np.tile(base.truth.state, (steps * ticks + 1, 1)), 0, 0
+    with contextlib.suppress(KeyboardInterrupt):
+        for tick in range(len(path)):
+            now = tick * mission.dt / ticks
+            base.advance_to(now)
+            path[tick], done = base.truth.state, tick // ticks
+            while schedule and schedule[-1][0] * ticks == tick:
+                pilot.trigger(schedule.pop()[1])
+            output = pilot.tick(now, base.truth)
+            base.command(output.twist if output else Twist())
+            commands += output is not None
+            for trouble in pilot.troubles:
+                troubles.setdefault(trouble.text, round(now, 2))
+            if tick % ticks == ticks - 1:
+                on_step()
+    between = path[: done * ticks].reshape(done, ticks, 4)[:, 1:]
+    trace = Trace(mission.dt, path[: done * ticks + 1 : ticks], between)
     inputs = np.diff(trace.states[:, 1::2], axis=0) / mission.dt
     reduced = pilot.supervisor.reduced_commands / max(commands, 1)
-    return Run(trace, inputs, activations, step_seconds, warnings, troubles, reduced)
+    return Run(trace, inputs, activations, step_seconds, warnings, troubles, reduced, done < steps)

@@ -66,6 +66,12 @@ class OccupancyMap:
         distance: Floats = (self._free_distances[self._cells(points)] - 0.5) * self.resolution
         return distance
 
+    @property
+    def cell_distances(self) -> Floats:
+        """The same for each cell's centre."""
+        distances: Floats = (self._free_distances[1:-1, 1:-1] - 0.5) * self.resolution
+        return distances
+
     def same_as(self, other: OccupancyMap | None) -> bool:
         return (
             other is not None

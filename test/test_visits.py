@@ -1,0 +1,79 @@
+"""What a run reports: its arrivals, its noise, and what it has when it is interrupted."""
+
+import numpy as np
+import pytest
+from support import along_x
+from tqdm import tqdm
+
+from stl_mpc_ros.mission.assessment import Activation, assess
+from stl_mpc_ros.report.visits import arrivals
+from stl_mpc_ros.stl.trace import Trace
+
+STOPS = {
+    name: {"x": [x - 0.1, x + 0.1], "y": [-1, 1]} for name, x in zip("abc", (1, 2, 3), strict=True)
+}
+WALK = along_x(0, 1, 2, 3, 3, 3, 2, 1, 0, 1, 1, 1, 2, 0, 0, 0, 0, 0, 0, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("F[0,9] c & F[0,9] a", "a1 c3"),
+        ("F[4,12] a", "a7"),
+        ("F[0,9] (c & F[0,9] a)", "c3 a7"),
+        ("F[0,12] G[0,2] a", "a9"),
+        ("F[0,9] (c | b)", "b2"),
+        ("F[0,1] c | F[0,9] b", "b2"),
+        ("!c U[0,9] b", "b2"),
+        ("G[4,5] c & G[0,9] x >= 0", "c4"),
+        ("G F[0,9] a", "a1 a7 a9"),
+        ("G (c -> F[0,5] a)", "a7"),
+        ("F[0,9] (c & abs(vx) <= 1)", "c3"),
+        ("F[0,2] c", ""),
+    ],
+)
+def test_an_arrival_is_the_first_moment_that_counts(mission, formula, expected):
+    walk, trace = mission(formula, regions=STOPS, dt=1), Trace(1.0, WALK)
+    found = arrivals(assess(walk, trace, [Activation(walk.tasks[0], 0)]), trace)
+    assert " ".join(f"{each.goal}{each.time:g}" for each in found) == expected
+
+
+@pytest.mark.parametrize("command", ["plan", "simulate"])
+def test_visits_are_listed_in_order_of_time(cli, mission_file, command):
+    tasks = {"late": {"formula": "F[25,30] A"}, "soon": {"event": "e", "formula": "F[0,9] C"}}
+    path = mission_file(tasks=tasks)
+    soon, late = cli(command, path, "--event", "e@3", "--json").json["visits"]
+    assert (soon["task"], soon["goal"], 3 < soon["time"] <= 12) == ("soon", "C", True)
+    assert late == {"task": "late", "goal": "A", "time": 25}
+    assert "A at 25 s" in cli(command, path, "--event", "e@3").out
+
+
+@pytest.mark.parametrize("base", [[], ["--drive", "holonomic"]])
+@pytest.mark.parametrize("start", [0, 5000])
+def test_noise_in_metres_is_the_same_wherever_the_robot_is(
+    cli, mission_file, tmp_path, base, start
+):
+    path, out = mission_file("F[0,1] true", robot={"start": [start, 0]}), tmp_path / "run.csv"
+    cli("simulate", path, "--noise", 0.05, "--duration", 200, "--out", out, *base)
+    steps = np.diff(np.loadtxt(out, delimiter=",", skiprows=1)[:, 1:3], axis=0)
+    assert steps.std(axis=0) == pytest.approx([0.05, 0.05], rel=0.15)
+
+
+@pytest.mark.parametrize("base", [[], ["--drive", "differential"]])
+@pytest.mark.parametrize(("runs", "after", "rows", "counted"), [(1, 24, 25, 1), (5, 130, 61, 2)])
+def test_an_interrupted_simulation_reports_what_it_has(
+    cli, mission_file, tmp_path, monkeypatch, base, runs, after, rows, counted
+):
+    steps = iter(range(1, 1000))
+
+    def interrupt(_):
+        if next(steps) == after:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(tqdm, "update", interrupt)
+    path, out = mission_file("F[0,12] A & F[25,30] B"), tmp_path / "run.csv"
+    result = cli("simulate", path, "--runs", runs, "--out", out, "--json", *base)
+    assert (result.status, result.json["runs"]) == (130, counted)
+    assert result.json["verdict"] == ("undecided" if runs == 1 else "satisfied")
+    assert result.json["visits"][0]["goal"] == "A"
+    assert len(out.read_text().splitlines()) - 1 == pytest.approx(rows, abs=1)
