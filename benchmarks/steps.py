@@ -1,14 +1,16 @@
 """The time of a control step: against a fresh linprog, and as the problem grows."""
 
 import copy
+import os
 import time
+from unittest import mock
 
 import numpy as np
 from scipy.optimize import linprog
 
 from benchmarks.common import example, header, loaded, row
 from stl_mpc_ros import Controller
-from stl_mpc_ros.lp.solvers import linprog_arguments
+from stl_mpc_ros.lp.solvers import SOLVER_VARIABLE, linprog_arguments
 from stl_mpc_ros.mission.assessment import assess
 from stl_mpc_ros.sim.closed_loop import position_noise, simulate
 
@@ -78,7 +80,16 @@ def main(options):
         f"Median step {step * 1e3:.2f} ms, fresh linprog {fresh * 1e3:.1f} "
         f"ms: {fresh / step:.1f} times faster\n"
     )
-    header("Mission", "Median", "Growth", "99th percentile", "Longest", "Satisfied")
+    header(
+        "Mission",
+        "Median",
+        "Growth",
+        "99th percentile",
+        "Longest",
+        "Satisfied",
+        "On SciPy: median",
+        "Longest",
+    )
     case_study = example("case_study")
     for group in (
         # Ten times the steps, each 10 dB quieter, is the same disturbance per second.
@@ -95,6 +106,8 @@ def main(options):
         base = None
         for name, contents, snr_db in group:
             (median, p99, longest), satisfied = timed(contents, snr_db, runs)
+            with mock.patch.dict(os.environ, {SOLVER_VARIABLE: "scipy"}):
+                (slow, _, slowest), _ = timed(contents, snr_db, max(1, runs // 5))
             base = base or median
             row(
                 name,
@@ -103,4 +116,6 @@ def main(options):
                 f"{p99:.0f} ms",
                 f"{longest:.0f} ms",
                 satisfied,
+                f"{slow:.1f} ms, {slow / median:.0f} times",
+                f"{slowest:.0f} ms",
             )
