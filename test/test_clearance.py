@@ -146,6 +146,15 @@ def test_the_robot_stops_once_a_goal_that_it_approaches_is_lost(mission):
     assert late.regions["kitchen"].distance(path).min() > 3
 
 
+@pytest.mark.parametrize("winner", ["rule", "errand"])
+def test_a_goal_that_a_rule_cuts_off_goes_by_priority(mission, winner):
+    tasks = {"rule": {"formula": "G[0,20] x <= 6"}, "errand": {"formula": "F[0,20] A"}}
+    tasks[winner]["priority"] = 1
+    torn = mission(tasks=tasks)
+    for assessment in (plan(torn).assessment, judged(torn, simulate(torn))):
+        assert [n for n in tasks if assessment.of_task(n).verdict == "satisfied"] == [winner]
+
+
 def test_a_goal_that_is_given_up_takes_no_rule_with_it(mission):
     fenced = mission("F[0,20] far & G[0,20] room", regions={"far": box(40, 1)})
     run = simulate(fenced, duration=30)
