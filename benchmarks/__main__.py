@@ -5,7 +5,7 @@ import importlib
 import platform
 from pathlib import Path
 
-NAMES = ("peers", "nested", "maps", "noise", "steps", "patrol", "safety")
+NAMES = ("peers", "nested", "maps", "noise", "steps", "patrol", "safety", "monitor")
 
 parser = argparse.ArgumentParser("benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; default all")

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.cli.outcome import Outcome, tell
 from stl_mpc_ros.errors import InputError, quoted
 from stl_mpc_ros.mission.assessment import Events, event_steps
@@ -57,7 +58,7 @@ def _events(
                 "it holds none of the mission's events, so all count from its start; see --event"
             )
         return recording.events or [(name, 0.0) for name in mission.events]
-    if not (recording.simulated and all(_on_grid(each, mission.dt) for each in recording.times)):
+    if not (recording.simulated and _on_grid(recording.times, mission.dt)):
         return given
     # The same option fired its event at a sample in the run that wrote this file.
     notes += [
@@ -68,8 +69,8 @@ def _events(
     return [(name, step * mission.dt) for step, name in steps]
 
 
-def _on_grid(time: float, dt: float) -> bool:
-    return bool(abs(time - np.round(time / dt) * dt) <= SAME_TIME)
+def _on_grid(times: float | Floats, dt: float) -> bool:
+    return bool(np.all(abs(times - np.round(times / dt) * dt) <= SAME_TIME))
 
 
 def _what_is_missing(

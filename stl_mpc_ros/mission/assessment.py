@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.arrays import Floats, Ints
 from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.stl.condition import TOLERANCE
@@ -40,6 +42,14 @@ class Clearance:
     obstacle: str
     verdict: Verdict
     by_step: Floats  # the least gap from each sample to the next
+
+
+class Leg(NamedTuple):
+    """Some whole steps of a path."""
+
+    times: Floats
+    points: Floats
+    starts: Ints  # the points at which a step starts
 
 
 @dataclass(frozen=True)
@@ -87,23 +97,41 @@ def assess(mission: Mission, trace: Trace, activations: Iterable[Activation]) ->
 
 
 def clearance(obstacles: Obstacles, trace: Trace) -> Clearance | None:
-    if not obstacles:
-        return None
-    path, per_step = trace.path()
-    points, names = path[:, ::2], list(obstacles.by_name)
-    table = np.array(
-        [_gaps_along(points, each, obstacles.radius) for each in obstacles.by_name.values()]
-    )
-    known = np.where(np.isnan(table), math.inf, table)
-    obstacle, index = np.unravel_index(known.argmin(), known.shape)
-    distance = float(known.min())
-    verdict = Verdict.UNDECIDED if np.isnan(table).any() else Verdict.SATISFIED
+    return clearance_along(obstacles, _legs(trace)) if obstacles else None
+
+
+def clearance_along(obstacles: Obstacles, legs: Iterable[Leg]) -> Clearance:
+    """Of equal gaps, that to the first obstacle is named, at its earliest time."""
+    shapes = obstacles.by_name
+    closest, verdict = [], Verdict.SATISFIED
+    in_steps, at_starts = [], []
+    for leg, following in itertools.pairwise(itertools.chain(legs, [None])):
+        assert leg is not None
+        points = leg.points if following is None else np.r_[leg.points, following.points[:1]]
+        rows = [_gaps_along(points, each, obstacles.radius) for each in shapes.values()]
+        table = np.array(rows)[:, : len(leg.points)]
+        if np.isnan(table).any():
+            verdict, table = Verdict.UNDECIDED, np.where(np.isnan(table), math.inf, table)
+        obstacle, index = np.unravel_index(table.argmin(), table.shape)
+        closest.append((float(table[obstacle, index]), int(obstacle), float(leg.times[index])))
+        least = table.min(axis=0)
+        in_steps.append(np.minimum.reduceat(least, leg.starts))
+        at_starts.append(least[leg.starts])
+    distance, nearest, time = min(closest)
     if distance < -TOLERANCE:
         verdict = Verdict.VIOLATED
-    least = known.min(axis=0)
-    by_step = np.minimum.reduceat(least, np.arange(0, len(least), per_step))
-    by_step[:-1] = np.minimum(by_step[:-1], least[per_step::per_step])
-    return Clearance(distance, int(index) * trace.dt / per_step, names[obstacle], verdict, by_step)
+    by_step = np.concatenate(in_steps)
+    by_step[:-1] = np.minimum(by_step[:-1], np.concatenate(at_starts)[1:])
+    return Clearance(distance, time, list(shapes)[nearest], verdict, by_step)
+
+
+def _legs(trace: Trace) -> Iterator[Leg]:
+    for first, piece in trace.pieces():
+        path, per_step = piece.path()
+        if first + len(piece) < len(trace):
+            path = path[:-1]
+        times = (first * per_step + np.arange(len(path))) * trace.dt / per_step
+        yield Leg(times, path[:, ::2], np.arange(0, len(path), per_step))
 
 
 def _gaps_along(points: Floats, obstacle: Shape | OccupancyMap, radius: float) -> Floats:

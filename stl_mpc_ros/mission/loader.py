@@ -9,14 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from stl_mpc_ros.errors import InputError, quoted, suggestion
-from stl_mpc_ros.limits import MAX_HORIZON_STEPS, MAX_POLYGON_CORNERS, MAX_UNROLLED_SIZE
+from stl_mpc_ros.limits import (
+    MAX_HORIZON_STEPS,
+    MAX_JUDGED_SIZE,
+    MAX_JUDGED_STEPS,
+    MAX_POLYGON_CORNERS,
+    MAX_UNROLLED_SIZE,
+)
 from stl_mpc_ros.mission.fields import Field, read_yaml
 from stl_mpc_ros.mission.map_file import load_map
 from stl_mpc_ros.mission.model import Mission, Robot, Task
 from stl_mpc_ros.stl.affine import STATE_NAMES
 from stl_mpc_ros.stl.formula import Always, Formula
 from stl_mpc_ros.stl.parser import parse
-from stl_mpc_ros.stl.sampling import sample, unrolled_size
+from stl_mpc_ros.stl.sampling import operator_count, sample, unrolled_size
 from stl_mpc_ros.stl.tokens import RESERVED_WORDS, normalised
 from stl_mpc_ros.world.shapes import Circle, Polygon, Shape
 
@@ -33,6 +39,23 @@ _TINY = 1e-6
 
 def load_mission(path: str | os.PathLike[str]) -> Mission:
     """Read a mission file. Any mistake raises InputError with the file, place and cause."""
+    mission, task_fields = _read(path)
+    _check_plannable(mission, task_fields)
+    return mission
+
+
+def load_to_monitor(path: str | os.PathLike[str]) -> tuple[Mission, InputError | None]:
+    """Without the planner's limits. Also gives the planner's refusal, if it would refuse."""
+    mission, task_fields = _read(path)
+    try:
+        _check_plannable(mission, task_fields)
+    except InputError as refusal:
+        _check_judgeable(mission, task_fields)
+        return mission, refusal
+    return mission, None
+
+
+def _read(path: str | os.PathLike[str]) -> tuple[Mission, dict[str, Field]]:
     path = Path(os.path.expanduser(path))
     root = read_yaml(path)
     _check_version(root)
@@ -78,8 +101,7 @@ def load_mission(path: str | os.PathLike[str]) -> Mission:
         clearance=_optional_number(fields, "clearance", 0.0),
         warnings=tuple(warnings),
     )
-    _check_size(mission, task_fields)
-    return mission
+    return mission, task_fields
 
 
 def _check_version(root: Field) -> None:
@@ -168,7 +190,23 @@ def _task(name: str, field: Field, regions: Mapping[str, Formula], dt: float) ->
     )
 
 
-def _check_size(mission: Mission, fields: Mapping[str, Field]) -> None:
+def _check_judgeable(mission: Mission, fields: Mapping[str, Field]) -> None:
+    """The monitor pads a trace to the steps that a formula speaks of, however short it is."""
+    for task in mission.tasks:
+        steps, obligations = task.specification.steps, task.specification.obligations
+        if steps > MAX_JUDGED_STEPS:
+            raise fields[task.name].error(
+                f"it speaks of {steps:,} steps, past the limit of {MAX_JUDGED_STEPS:,} "
+                "that can be judged; raise dt or shorten the intervals"
+            )
+        if any(each.steps * operator_count(each.formula) > MAX_JUDGED_SIZE for each in obligations):
+            raise fields[task.name].error(
+                f"its steps times its operators are past the limit of {MAX_JUDGED_SIZE:,} "
+                "that can be judged; raise dt, shorten the intervals or split the formula"
+            )
+
+
+def _check_plannable(mission: Mission, fields: Mapping[str, Field]) -> None:
     size = 0
     for task in mission.tasks:
         steps = mission.steps_of(task)

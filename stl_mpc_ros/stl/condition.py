@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +14,8 @@ from stl_mpc_ros.stl.formula import And, Formula, Or, Predicate, Region
 
 # Rounding error must not decide a verdict: `>=` holds down to -TOLERANCE, `>` from +TOLERANCE.
 TOLERANCE = 1e-9
+
+_MAX_VALUES = 250_000  # of half-planes, held at once
 
 
 @dataclass(frozen=True)
@@ -108,11 +110,21 @@ class Condition(Formula):
         return values.reshape(len(self.offsets), *states.shape[:-1])
 
     def margin(self, states: Floats) -> Floats:
-        return self.gate.combine(self.planes(states))
+        return self._combined(self.planes, states)
 
     def truth(self, states: Floats) -> Floats:
         """The margin, nudged so that it is at least zero exactly where the condition holds."""
-        return self.gate.combine((self.planes(states).T + self._nudge).T)
+        return self._combined(lambda part: (self.planes(part).T + self._nudge).T, states)
+
+    def _combined(self, planes: Callable[[Floats], Floats], states: Floats) -> Floats:
+        size = max(1, _MAX_VALUES // len(self.offsets))
+        if states.size <= size * states.shape[-1]:
+            return self.gate.combine(planes(states))
+        rows = states.reshape(-1, states.shape[-1])
+        parts = [
+            self.gate.combine(planes(rows[at : at + size])) for at in range(0, len(rows), size)
+        ]
+        return np.concatenate(parts).reshape(states.shape[:-1])
 
 
 def _gate(formula: Formula, predicates: list[Predicate]) -> Gate:

@@ -6,6 +6,7 @@ import enum
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.stl.condition import TOLERANCE, Condition
 from stl_mpc_ros.stl.formula import Always, And, Eventually, Formula, Or, Region, Until
-from stl_mpc_ros.stl.robustness import Evaluator, Semantics
+from stl_mpc_ros.stl.robustness import Evaluator, Memo, Semantics
 from stl_mpc_ros.stl.sampling import (
     Obligation,
     Specification,
@@ -96,47 +97,54 @@ def outlook(trace: Trace, count: int, unknown: float) -> Evaluator:
     With minus infinity, what is true holds whatever follows. With plus infinity, what is false
     is lost whatever follows.
     """
-    return _evaluator(trace, count, Condition.truth, unknown, Semantics.SPACE)
+    return _Signals(trace, Condition.truth).evaluator(count, unknown)
 
 
-def _evaluator(
-    trace: Trace, count: int, measure: _Measure, unknown: float, semantics: Semantics
-) -> Evaluator:
-    def padded(values: Floats) -> Floats:
-        signal = np.full(max(count, len(values)), unknown)
-        signal[: len(values)] = np.where(np.isnan(values), unknown, values)
-        return signal
+class _Signals:
+    """One measure of each condition along a trace, taken once for all the evaluators."""
 
-    def samples(condition: Condition) -> Floats:
-        return padded(measure(condition, trace.states))
+    def __init__(self, trace: Trace, measure: _Measure) -> None:
+        def lowest(condition: Condition) -> Floats:
+            dips = (measure(condition, piece.probes()) for _, piece in trace.pieces())
+            return np.concatenate([each.min(axis=-1) for each in dips])
 
-    if trace.between is None:
-        return Evaluator(samples, semantics)
-    between = trace.between
-    return Evaluator(samples, semantics, lambda each: padded(measure(each, between).min(axis=-1)))
+        self._samples = Memo(lambda condition: measure(condition, trace.states))
+        self._arcs = None if trace.between is None else Memo(lowest)
+
+    def evaluator(
+        self, count: int, unknown: float, semantics: Semantics = Semantics.SPACE, arcs: bool = True
+    ) -> Evaluator:
+        def padded(signals: Memo, condition: Condition) -> Floats:
+            values = signals[condition]
+            signal = np.full(max(count, len(values)), unknown)
+            signal[: len(values)] = np.where(np.isnan(values), unknown, values)
+            return signal
+
+        between = partial(padded, self._arcs) if arcs and self._arcs is not None else None
+        return Evaluator(partial(padded, self._samples), semantics, between)
 
 
 def _find(obligation: Obligation, whole: Trace, start: int) -> Finding:
     trace = whole.part(start, len(whole) if obligation.endless else obligation.steps + 1)
-    formula = _bounded(obligation, trace)
+    truths, measured = _Signals(trace, Condition.truth), _Signals(trace, Condition.margin)
+    formula = _bounded(obligation, len(trace), truths)
     count = int(formula.length) + 1
 
     def value(evaluator: Evaluator) -> float:
         return float(evaluator.over(formula, 0, 1)[0])
 
     verdict = Verdict.UNDECIDED
-    if value(outlook(trace, count, -math.inf)) >= 0:
+    if value(truths.evaluator(count, -math.inf)) >= 0:
         verdict = Verdict.SATISFIED
-    elif value(outlook(trace, count, math.inf)) < 0:
+    elif value(truths.evaluator(count, math.inf)) < 0:
         verdict = Verdict.VIOLATED
 
-    samples = Trace(trace.dt, trace.states)
-    average = value(_evaluator(samples, count, Condition.margin, math.nan, Semantics.AVERAGE))
+    average = value(measured.evaluator(count, math.nan, Semantics.AVERAGE, arcs=False))
     # Missing samples take the side that leaves a decided verdict as it is.
     unknown = {Verdict.VIOLATED: math.inf, Verdict.SATISFIED: -math.inf}.get(verdict, math.nan)
-    margins = _evaluator(samples, count, Condition.margin, unknown, Semantics.SPACE)
+    margins = measured.evaluator(count, unknown, arcs=False)
     if verdict is Verdict.VIOLATED and value(margins) >= 0:
-        margins = _evaluator(trace, count, Condition.margin, unknown, Semantics.SPACE)
+        margins = measured.evaluator(count, unknown)
     robustness = value(margins)
     if not math.isfinite(robustness):
         return Finding(obligation, verdict, robustness, average, None, "")
@@ -144,14 +152,14 @@ def _find(obligation: Obligation, whole: Trace, start: int) -> Finding:
     return Finding(obligation, verdict, robustness, average, (start + step) * trace.dt, part)
 
 
-def _bounded(obligation: Obligation, trace: Trace) -> Formula:
-    """An all-time G, cut to the instances that this trace can speak of."""
+def _bounded(obligation: Obligation, samples: int, truths: _Signals) -> Formula:
+    """An all-time G, cut to the instances that so many samples can speak of."""
     formula = obligation.formula
     if not (isinstance(formula, Always) and obligation.endless):
         return formula
     first, reach = int(formula.start), int(formula.body.length)
-    last = max(first, len(trace) - 1 - reach)
-    hopes = outlook(trace, last + 2 * reach + 1, math.inf).over(formula.body, last, reach + 1)
+    last = max(first, samples - 1 - reach)
+    hopes = truths.evaluator(last + 2 * reach + 1, math.inf).over(formula.body, last, reach + 1)
     return Always(formula.body, first, last + int(np.argmax(hopes < 0)))
 
 
@@ -181,13 +189,17 @@ def _weakest(
 ) -> tuple[float, str]:
     values = margins.over(body, first, last - first + 1)
     condition = continuous_part(body)
-    if margins.arcs is not None and trace.between is not None and condition is not None:
-        probes = trace.between[first:last]
-        dips = condition.margin(probes)
-        if (dips < np.nanmin(values)).any():
-            step, probe = divmod(int(np.nanargmin(dips)), dips.shape[1])
-            time = first + step + (probe + 1) / (dips.shape[1] + 1)
-            return time, _atom(condition.body, probes[step, probe])
+    if margins.arcs is not None and condition is not None:
+        least, found = np.nanmin(values), None
+        for begin, piece in trace.part(first, last - first + 1).pieces():
+            probes = piece.probes()
+            dips = condition.margin(probes)
+            if (dips < least).any():
+                step, probe = divmod(int(np.nanargmin(dips)), dips.shape[1])
+                time = first + begin + step + (probe + 1) / piece.per_step
+                least, found = dips[step, probe], (time, _atom(condition.body, probes[step, probe]))
+        if found:
+            return found
     return _decider(body, first + _first_near(values, np.nanmin(values)), margins, trace)
 
 

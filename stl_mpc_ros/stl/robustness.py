@@ -24,6 +24,7 @@ from stl_mpc_ros.arrays import Floats, Ints
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Always, And, Constant, Eventually, Formula, Or, Until
 from stl_mpc_ros.stl.sampling import continuous_part, window
+from stl_mpc_ros.stl.until import average_until, space_until
 
 # A condition's value at (or just after) each step; time is the last axis.
 Signal = Callable[[Condition], Floats]
@@ -119,13 +120,39 @@ class Evaluator:
                 start, end = window(formula, self.pinned)
                 return _sliding(np.fmax, self.over(body, first + start, count + end - start), count)
             case Until():
-                chunk = max(1, _MAX_TABLE_CELLS // (int(formula.end) + 1))
-                tables = (
-                    self.witnesses(formula, first + done, min(chunk, count - done))
-                    for done in range(0, count, chunk)
-                )
-                return np.concatenate([np.fmax.reduce(table, axis=-1) for table in tables], axis=-1)
+                return self._until(formula, first, count)
         raise TypeError(f"{formula} is not a sampled formula")
+
+    def _until(self, formula: Until, first: int, count: int) -> Floats:
+        chunk = max(1, _MAX_TABLE_CELLS // (int(formula.end) + 1))
+        if count > chunk and (values := self._long_until(formula, first, count)) is not None:
+            return values
+        tables = (
+            self.witnesses(formula, first + done, min(chunk, count - done))
+            for done in range(0, count, chunk)
+        )
+        return np.concatenate([np.fmax.reduce(table, axis=-1) for table in tables], axis=-1)
+
+    def _long_until(self, formula: Until, first: int, count: int) -> Floats | None:
+        """None for what only the planner asks: totals, and averages of batches or infinities."""
+        if self.semantics is Semantics.TOTAL:
+            return None
+        start, end = window(formula, self.pinned)
+        held = self.over(formula.left, first, count + end)
+        goal = self.over(formula.right, first + start, count + end - start)
+        if self.semantics is Semantics.AVERAGE:
+            if held.ndim > 1 or goal.ndim > 1 or np.isinf(held).any() or np.isinf(goal).any():
+                return None
+            return average_until(held, np.r_[np.full(start, np.nan), goal], start, end)
+        arcs = self._arcs(formula.left, first, count + end - 1)
+        later_arcs = None if arcs is None else arcs[..., start:]
+        values = space_until(held[..., start:], later_arcs, goal, end - start + 1)
+        if not start:
+            return values
+        early = held[..., : count + start - 1]
+        if arcs is not None:
+            early = np.fmin(early, arcs[..., : count + start - 1])
+        return np.where(np.isnan(values), np.nan, np.fmin(_sliding(np.fmin, early, count), values))
 
     def _always(self, formula: Always, first: int, count: int) -> Floats:
         start, end = window(formula)

@@ -131,6 +131,11 @@ def unrolled_size(formula: Formula, times: int = 1) -> int:
     return times * (width + 1) + sum(unrolled_size(o, times + width) for o in formula.operands)
 
 
+def operator_count(formula: Formula) -> int:
+    """With the leaves. The monitor holds a signal for each."""
+    return 1 + sum(map(operator_count, formula.operands))
+
+
 def negate(formula: Formula) -> Formula:
     """The negation of an and/or tree of predicates, itself such a tree."""
     if isinstance(formula, Predicate):

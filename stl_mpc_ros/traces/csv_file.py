@@ -3,32 +3,29 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import math
-import re
 from collections.abc import Iterator
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.errors import InputError, quoted
-from stl_mpc_ros.limits import MAX_NUMBER, MAX_TRACE_BYTES
+from stl_mpc_ros.arrays import Floats, Ints
+from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.limits import MAX_TRACE_BYTES
 from stl_mpc_ros.mission.files import read_text
 from stl_mpc_ros.robot.frames import yaw_of
 from stl_mpc_ros.stl.trace import Trace
-from stl_mpc_ros.traces.csv_layout import Column, Layout, layout_of
+from stl_mpc_ros.traces.csv_columns import SPREADSHEET_ERROR, Row, Table
+from stl_mpc_ros.traces.csv_layout import Layout, layout_of
 from stl_mpc_ros.traces.log import Log, Track, timed
 from stl_mpc_ros.traces.output import replacing
 
 _OWN_HEADER = "t,x,y,vx,vy,ax,ay"
-_TIMES = ("t", "stamp", "nanosec")
 # Stamps since 1970 tell their unit by their size.
 _STAMP_UNITS = ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3))
-_MISSING = ("", "nan", "na", "n/a", "null", "none")
-_SPREADSHEET_ERROR = re.compile(r"#(\w/\w|NV|[^\s#]+[!?]|##+)")  # #N/A and #REF!, in any language
-
-_Row = tuple[int, list[str]]  # its line and its cells
+_CHARACTERS_AT_ONCE = 1 << 18
+_ROWS_AT_ONCE = 512
 
 
 def write_csv(path: Path, trace: Trace, inputs: Floats) -> None:
@@ -40,37 +37,55 @@ def write_csv(path: Path, trace: Trace, inputs: Floats) -> None:
 
 
 def read_csv(path: Path) -> Log:
-    lines = read_text(path, MAX_TRACE_BYTES, "the run as a CSV file or a bag").split("\n")
-    log = Log(simulated=lines[0] == _OWN_HEADER)
+    text = read_text(path, MAX_TRACE_BYTES, "the run as a CSV file or a bag")
+    log = Log(simulated=next(_lines(text)) == _OWN_HEADER)
     try:
-        layout = layout_of(lines)
-        rows = list(_rows(lines, layout, log.notes))
+        layout = layout_of(_lines(text))
+        tables = _tables(_rows(text, layout, log.notes), layout)
     except csv.Error as error:
         raise InputError(f"not CSV: {error}") from None
-    for topic, columns in layout.topics.items():
-        own = rows
-        if topic:  # PlotJuggler leaves a topic's cells empty in the rows of the others
-            own = [row for row in rows if row[1][columns["x"].index].strip()]
-        if own:
-            track = _track(own, columns, layout.delimiter)
+    del text  # it is as large as all that follows
+    for topic, table in tables.items():
+        if table.first:
+            lines = table.take("line")
+            track = _track(table, table.first, len(lines))
             if not layout.exported:
-                _check_order(track, own)
-            is_odometry = not topic or "forward" in columns or "odom" in topic
+                _check_order(track, lines)
+            is_odometry = not topic or "forward" in table.columns or "odom" in topic
             (log.odometry if is_odometry else log.poses)[topic] = track
     if not log.odometry and not log.poses:
         raise InputError("there is no complete row of values under the header")
     return log
 
 
-def _rows(lines: list[str], layout: Layout, notes: list[str]) -> Iterator[_Row]:
+def _lines(text: str) -> Iterator[str]:
+    first = 0
+    while (last := text.find("\n", first + _CHARACTERS_AT_ONCE)) >= 0:
+        yield from text[first:last].split("\n")
+        first = last + 1
+    yield from text[first:].split("\n")
+
+
+def _tables(rows: Iterator[Row], layout: Layout) -> dict[str, Table]:
+    tables = {topic: Table(columns, layout.delimiter) for topic, columns in layout.topics.items()}
+    while some := list(itertools.islice(rows, _ROWS_AT_ONCE)):
+        for topic, table in tables.items():
+            # PlotJuggler leaves a topic's cells empty in the rows of the others.
+            x = table.columns["x"].index
+            table.add([row for row in some if row[1][x].strip()] if topic else some)
+    return tables
+
+
+def _rows(text: str, layout: Layout, notes: list[str]) -> Iterator[Row]:
     needed = 1 + max(each.index for columns in layout.topics.values() for each in columns.values())
-    reader = csv.reader(lines[layout.first :], delimiter=layout.delimiter, skipinitialspace=True)
+    lines, last = itertools.islice(_lines(text), layout.first, None), text.count("\n") + 1
+    reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True)
     width = 0  # of the row before
     for cells in reader:
         line = layout.first + reader.line_num
         if not "".join(cells).strip() or _is_comment(cells, layout):
             continue
-        if line == len(lines) and len(cells) < min(width, layout.width):
+        if line == last and len(cells) < min(width, layout.width):
             notes.append(f"line {line} was cut short, and is left out")
         elif "".join(cells[layout.width :]).strip() or len(cells) < needed:
             cause = f"{len(cells)} values under {layout.width} headings"
@@ -85,15 +100,17 @@ def _is_comment(cells: list[str], layout: Layout) -> bool:
     first = cells[0].strip()
     if layout.echoed:
         return not first.isdigit()
-    return first.startswith("#") and not (len(cells) > 1 and _SPREADSHEET_ERROR.fullmatch(first))
+    return first.startswith("#") and not (len(cells) > 1 and SPREADSHEET_ERROR.fullmatch(first))
 
 
-def _track(rows: list[_Row], columns: dict[str, Column], delimiter: str) -> Track:
+def _track(table: Table, first: Row, count: int) -> Track:
+    columns, (first_line, first_cells) = table.columns, first
+
     def values(name: str, otherwise: float = math.nan) -> Floats:
         if name not in columns:
-            return np.full(len(rows), otherwise)
-        index, unit = columns[name].index, columns[name].unit or 1.0
-        read: Floats = np.array([_number(row[index], name, line, delimiter) for line, row in rows])
+            return np.full(count, otherwise)
+        read: Floats = table.take(name)
+        unit = columns[name].unit or 1.0
         if name in ("t", "stamp") and unit == 1.0:
             unit = next((unit for size, unit in _STAMP_UNITS if read[0] > size), 1.0)
         return read * unit
@@ -101,22 +118,22 @@ def _track(rows: list[_Row], columns: dict[str, Column], delimiter: str) -> Trac
     received, stamps = values("t"), values("stamp") + values("nanosec", 0.0) * 1e-9
     if "t" not in columns:
         times = received = stamps
-    elif "stamp" in columns and _are_whole(stamps, rows[0][1][columns["stamp"].index]):
+    elif "stamp" in columns and _are_whole(stamps, first_cells[columns["stamp"].index]):
         times = timed(stamps, received)
     else:
         times = received
     if math.isnan(times[0]):
         cause = "the first row has no time, and all others count from it"
-        raise InputError(cause, place=f"line {rows[0][0]}")
+        raise InputError(cause, place=f"line {first_line}")
     yaws, velocities = values("yaw"), values("vx") + 1j * values("vy")
     if {"qz", "qw"} <= columns.keys():
-        yaws = np.array(list(map(yaw_of, *(values(f"q{axis}", 0.0).tolist() for axis in "xyzw"))))
+        rotations = (map(float, values(f"q{axis}", 0.0)) for axis in "xyzw")
+        yaws = np.fromiter(map(yaw_of, *rotations), float, count)
     if "forward" in columns:  # a twist is in the body's frame
         velocities = (values("forward") + 1j * values("left", 0.0)) * np.exp(1j * yaws)
-    frame = columns.get("frame")
-    frames = [cells[frame.index].strip().lstrip("/") if frame else "" for _, cells in rows]
+    frames = table.take("frame") if "frame" in columns else np.full(count, "")
     positions = values("x") + 1j * values("y")
-    return Track(times, received, positions, yaws, velocities, np.array(frames))
+    return Track(times, received, positions, yaws, velocities, frames)
 
 
 def _are_whole(stamps: Floats, first_cell: str) -> bool:
@@ -124,33 +141,11 @@ def _are_whole(stamps: Floats, first_cell: str) -> bool:
     return bool((stamps % 1 > 0).any()) and "e+" not in first_cell.lower()
 
 
-def _number(cell: str, name: str, line: int, delimiter: str) -> float:
-    text = cell.strip().replace("\N{MINUS SIGN}", "-")
-    if text.lower() in _MISSING or _SPREADSHEET_ERROR.fullmatch(text):
-        return math.nan
-    # Among commas, a quoted 1,234 may be a thousand or one.
-    if not (delimiter == "," and re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text)):
-        text = text.replace(",", ".")
-    try:
-        value = float(text)
-    except ValueError:
-        try:
-            return datetime.fromisoformat(
-                text.replace("Z", "+00:00") if name in _TIMES else ""
-            ).timestamp()
-        except (ValueError, OverflowError, OSError):
-            cause = f"{quoted(cell)} in column {name} is not a plain number, such as 1234.5"
-            raise InputError(cause, place=f"line {line}") from None
-    if abs(value) > (1e20 if name in _TIMES else MAX_NUMBER):
-        raise InputError(f"{quoted(cell)} in column {name} is too large", place=f"line {line}")
-    return value
-
-
-def _check_order(track: Track, rows: list[_Row]) -> None:
+def _check_order(track: Track, lines: Ints) -> None:
     """In a table that someone may have sorted or merged, rows out of order are a mistake."""
     known = np.flatnonzero(np.isfinite(track.times) & np.isfinite(track.positions))
     steps, moved = np.diff(track.times[known]), np.diff(track.positions[known]) != 0
     wrong = (steps < 0) | ((steps == 0) & moved)
     if wrong.any():
         cause = "time does not go forward here; sort the rows by t, one row for each time"
-        raise InputError(cause, place=f"line {rows[known[1 + wrong.argmax()]][0]}")
+        raise InputError(cause, place=f"line {lines[known[1 + wrong.argmax()]]}")

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from stl_mpc_ros.errors import InputError, quoted
@@ -69,13 +71,14 @@ class Layout:
     echoed: bool = False  # by `ros2 topic echo`, which prints its warnings among the rows
 
 
-def layout_of(lines: list[str]) -> Layout:
+def layout_of(text: Iterator[str]) -> Layout:
+    lines = list(itertools.islice(text, _MAX_TITLE_LINES))
     for find in (_from_header, _from_shape):
-        for at, line in enumerate(lines[:_MAX_TITLE_LINES]):
+        for at, line in enumerate(lines):
             for delimiter in ",;\t| ":
                 if layout := find(line[:_MAX_HEADER], at, delimiter):
-                    return _with_row_of_units(layout, lines)
-    raise InputError(_what_it_is(lines[:_MAX_TITLE_LINES]))
+                    return _with_row_of_units(layout, itertools.chain(lines, text))
+    raise InputError(_what_it_is(lines))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -154,11 +157,12 @@ def _from_shape(line: str, at: int, delimiter: str) -> Layout | None:
     return Layout(at, delimiter, len(cells), {"": columns}, exported=True, echoed=True)
 
 
-def _with_row_of_units(layout: Layout, lines: list[str]) -> Layout:
-    at = next((at for at in range(layout.first, len(lines)) if lines[at].strip(",;\t ")), None)
-    if at is None:
+def _with_row_of_units(layout: Layout, lines: Iterator[str]) -> Layout:
+    below = itertools.islice(enumerate(lines), layout.first, None)
+    at, line = next(((at, line) for at, line in below if line.strip(",;\t ")), (0, ""))
+    if not line:
         return layout
-    cells = _cells(lines[at].lstrip("#%"), layout.delimiter) + [""] * layout.width
+    cells = _cells(line.lstrip("#%"), layout.delimiter) + [""] * layout.width
     used = [(q, cells[c.index]) for columns in layout.topics.values() for q, c in columns.items()]
     if any(_number(cell) is not None for _, cell in used) or not any(
         _symbol(cell) in ("-", *_UNITS.get(quantity, ())) for quantity, cell in used

@@ -27,6 +27,9 @@ class Track:
         return len(self.times)
 
     def __getitem__(self, rows: Bools | Ints | slice) -> Track:
+        # Most selections keep every row, and a copy of a long track is large.
+        if np.array_equal(every := np.arange(len(self)), every[rows]):
+            return self
         return Track(*(getattr(self, each.name)[rows] for each in fields(self)))
 
     @property

@@ -20,6 +20,7 @@ from stl_mpc_ros.traces.log import Track, Vectors
 _BLOCK = 0.25  # s; rows are taken together, so that the rate of a recording makes no difference
 _NEIGHBOURS = 20  # blocks on each side, which show the noise
 _USUAL = 0.85  # the quantile of those that counts as the noise
+_AT_ONCE = 8192  # blocks whose neighbours are sorted together
 _FEW = 10  # neighbours; so few may understate the noise by half
 
 _LEAST_JUMP = 0.2  # m
@@ -134,9 +135,14 @@ def _blocks(times: Floats, seconds: float) -> Ints:
 def _usual(sizes: Floats) -> Floats:
     """For each block, a size that few of its neighbours exceed."""
     padded = np.pad(sizes, _NEIGHBOURS, constant_values=np.inf)
-    around = np.delete(sliding_window_view(padded, 2 * _NEIGHBOURS + 1), _NEIGHBOURS, axis=1)
+    windows = sliding_window_view(padded, 2 * _NEIGHBOURS + 1)
+    parts = (windows[first : first + _AT_ONCE] for first in range(0, len(sizes), _AT_ONCE))
+    return np.concatenate([_usual_among(np.delete(each, _NEIGHBOURS, axis=1)) for each in parts])
+
+
+def _usual_among(around: Floats) -> Floats:
     counts = np.maximum(np.isfinite(around).sum(axis=1), 1)
-    found = np.sort(around)[np.arange(len(sizes)), (_USUAL * (counts - 1)).astype(int)]
+    found = np.sort(around)[np.arange(len(around)), (_USUAL * (counts - 1)).astype(int)]
     usual: Floats = np.nan_to_num(found, posinf=0.0) * (1 + _FEW / counts)
     return usual
 

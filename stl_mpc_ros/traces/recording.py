@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_RUN_STEPS
-from stl_mpc_ros.stl.trace import PROBES, Trace
+from stl_mpc_ros.stl.trace import PIECE, PROBES, Probes, Trace
 
 SAME_TIME = 1e-5  # s; absolute stamps in floating point are no finer
 
@@ -46,28 +47,40 @@ class Recording:
         rows = int(np.ptp(np.searchsorted(self.times, samples[[0, -1]])))
         parts = len(PROBES) + 1
         parts *= max(1, math.ceil(2 * rows / (parts * len(samples))))
-        probes = samples[:-1, None] + np.arange(1, parts) / parts * dt
-        return Trace(dt, self.at(samples, max_gap), self.at(probes, max_gap))
+        offsets = np.arange(1, parts) / parts * dt
+
+        def inside(steps: range) -> Floats:
+            return self.at(samples[steps.start : steps.stop, None] + offsets, max_gap)
+
+        states = np.empty((len(samples), 4))
+        for first in range(0, len(samples), PIECE):
+            states[first : first + PIECE] = self.at(samples[first : first + PIECE], max_gap)
+        return Trace(dt, states, Probes(inside, range(len(samples) - 1), len(offsets)))
 
     def at(self, times: Floats, max_gap: float) -> Floats:
         """Between two rows: the parabola that their velocities imply, or else a straight line."""
-        known, velocities = self.times, self.velocities
+        known = self.times
         before = np.clip(np.searchsorted(known, times + SAME_TIME) - 1, 0, len(known) - 1)
         after = np.minimum(before + 1, len(known) - 1)
         span, since = known[after] - known[before], times - known[before]
         on_row = np.abs(since) <= SAME_TIME
-        share = np.where(on_row | (span == 0), 0.0, since / np.maximum(span, SAME_TIME))[..., None]
-        if velocities is None:
-            velocities = (
-                np.gradient(self.positions, known, axis=0) if len(known) > 1 else 0 * self.positions
-            )
-        change = velocities[after] - velocities[before]
+        share = np.where(on_row | (span == 0), 0.0, since / np.maximum(span, SAME_TIME))
         states = np.empty((*times.shape, 4))
-        states[..., ::2] = self.positions[before] + share * (
-            self.positions[after] - self.positions[before]
-        )
-        states[..., 1::2] = velocities[before] + share * change
-        if self.velocities is not None:
-            states[..., ::2] -= share * (1 - share) * change * span[..., None] / 2
+        for axis in range(2):  # NumPy is slow over a last axis of two
+            positions, velocities = self.positions[:, axis], self._velocities[:, axis]
+            position, velocity = positions[before], velocities[before]
+            change = velocities[after] - velocity
+            position = position + share * (positions[after] - position)
+            if self.velocities is not None:
+                position -= share * (1 - share) * change * span / 2
+            states[..., 2 * axis], states[..., 2 * axis + 1] = position, velocity + share * change
         states[~on_row & ((span > max_gap) | (since < 0) | (span == 0))] = np.nan
         return states
+
+    @cached_property
+    def _velocities(self) -> Floats:
+        if self.velocities is not None:
+            return self.velocities
+        if len(self.times) == 1:
+            return 0 * self.positions
+        return np.asarray(np.gradient(self.positions, self.times, axis=0))

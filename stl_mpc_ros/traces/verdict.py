@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,15 +12,15 @@ import numpy as np
 from stl_mpc_ros.mission.assessment import (
     Activation,
     Assessment,
-    Clearance,
     Events,
+    Leg,
     activations,
     assess,
-    clearance,
+    clearance_along,
 )
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.stl.monitor import Judgement, Verdict
-from stl_mpc_ros.stl.trace import PROBES, Trace
+from stl_mpc_ros.stl.trace import PIECE, PROBES, Trace
 from stl_mpc_ros.traces.recording import SAME_TIME, Recording
 
 
@@ -31,6 +33,8 @@ def task_starts(
     for name, time in sorted(events, key=lambda each: each[1]):
         for task in (each for each in mission.tasks if each.event == name):
             if task in latest:
+                if task.specification.endless:
+                    continue
                 before = latest[task]
                 so_far = _trace_of(task, before, recording, mission.dt, max_gap, until=time)
                 both = [(name, 0.0), (name, time - before)]
@@ -62,7 +66,8 @@ def assess_recording(
             for each in assess(tasks_only, trace, [Activation(task, 0)]).of_task().findings
         )
         runs.append((Activation(task, max(round(start / mission.dt), 0)), Judgement(findings)))
-    gap = _clearance(mission, recording, max_gap)
+    obstacles = mission.obstacles
+    gap = clearance_along(obstacles, _legs(recording, mission.dt, max_gap)) if obstacles else None
     return Assessment(tuple(runs), gap and replace(gap, verdict=believed(gap.verdict)))
 
 
@@ -86,15 +91,16 @@ def _trace_of(
     return recording.trace(dt, max_gap, start, until)
 
 
-def _clearance(mission: Mission, recording: Recording, max_gap: float) -> Clearance | None:
-    obstacles = mission.obstacles
-    if not obstacles:
-        return None
-    probes = np.arange(0, recording.times[-1], PROBES[0] * mission.dt)
-    times = np.union1d(probes, recording.times)
-    found = clearance(obstacles, Trace(1.0, recording.at(times, max_gap)))
-    assert found is not None
-    # Each of these times was one step to `clearance`; the mission's steps are longer.
-    steps = np.searchsorted(times, np.arange(0, times[-1] + SAME_TIME, mission.dt) - SAME_TIME)
-    by_step = np.minimum.reduceat(found.by_step, steps)
-    return replace(found, time=float(times[round(found.time)]), by_step=by_step)
+def _legs(recording: Recording, dt: float, max_gap: float) -> Iterator[Leg]:
+    """Every row, and the probes of every step."""
+    rows, spacing = recording.times, PROBES[0] * dt
+    probe_count, per_step = math.ceil(rows[-1] / spacing), len(PROBES) + 1
+    edges = np.arange(0, max(rows[-1], 0) + SAME_TIME, dt) - SAME_TIME
+    first_rows = np.r_[0, np.searchsorted(rows, edges[1:]), len(rows)]
+    points_before = first_rows[:-1] + per_step * np.arange(len(edges))
+    cuts = np.unique(points_before // PIECE, return_index=True)[1]
+    for first, last in itertools.pairwise([*cuts, len(edges)]):
+        probes = np.arange(first * per_step, min(last * per_step, probe_count)) * spacing
+        times = np.union1d(probes, rows[first_rows[first] : first_rows[last]])
+        points = recording.at(times, max_gap)[:, ::2]
+        yield Leg(times, points, np.searchsorted(times, edges[first:last]))
