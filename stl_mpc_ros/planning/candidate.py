@@ -39,11 +39,6 @@ class Candidate:
     def meets_all(self) -> bool:
         return not self.trajectory.worst_slack
 
-    @property
-    def missed_requirements(self) -> list[int]:
-        missed = self.program.encoding.slack_requirement[self.trajectory.slack > 0]
-        return [int(index) for index in np.unique(missed)]
-
     @cached_property
     def prices(self) -> Prices:
         return self.program.prices()

@@ -60,10 +60,9 @@ def solve(
             *found.too_far.values(),
         )
         proof = next(filter(None, proofs), None)
-        # A goal that only a rule of lower priority cuts off is met at that rule's cost.
-        if lost := found.cut_off.keys() & (best.missed_requirements if best else ()):
+        if found.cut_off:
             # To come near a goal that no path leads to would only be to press against its wall.
-            kept = tuple(r for i, r in enumerate(problem.requirements) if i not in lost)
+            kept = tuple(r for i, r in enumerate(problem.requirements) if i not in found.cut_off)
             left = max(deadline - time.monotonic(), 0.0)
             rest = solve(replace(problem, requirements=kept), False, left, seed)
             return replace(rest, optimal=False, impossible=proof)

@@ -85,9 +85,11 @@ class _Floor:
     def __init__(self, survey: Survey) -> None:
         self._survey, problem = survey, survey.problem
         last = max(goal.latest for goal in survey.goals)
-        held = [
-            h.condition for h in survey.held if h.certain and h.earliest <= 1 and h.latest >= last
-        ]
+        # A rule of lower priority would give way to a goal.
+        ranks = [each.rank for each in problem.requirements]
+        first = min(ranks[goal.requirement] for goal in survey.goals)
+        rules = (each for each in survey.held if ranks[each.requirement] <= first)
+        held = [h.condition for h in rules if h.certain and h.earliest <= 1 and h.latest >= last]
         landmarks = np.concatenate([*map(corners, held + [g.condition for g in survey.goals])])
         self._cells = cells = FreeCells(problem.obstacles, problem.start[::2], landmarks)
         self._allowed = cells.free
