@@ -28,10 +28,7 @@ class Course:
         """After `renew_after` steps the look-ahead has grown too short."""
         self._program, self._corridors = candidate.program, candidate.guide.corridors
         self._problem, self._renew_after = candidate.program.problem, renew_after
-        self.trajectory = candidate.trajectory
-        if not candidate.meets_all:
-            self.trajectory = self._program.solve() or candidate.trajectory
-        self._first = self.trajectory
+        self.trajectory = self._first = candidate.ranked
         self._elapsed = self._solved_at = 0
         self._most_guard = self._program.wishes.guard + self._program.wishes.clearance
         self._last_steps: dict[str, int] = {}

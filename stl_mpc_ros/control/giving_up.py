@@ -94,7 +94,7 @@ def _misses(search: Search) -> dict[int, float]:
     if search.best is None:
         return {}
     terms = search.best.program.branch.terms
-    slack = search.best.trajectory.slack[: len(terms.slot)]
+    slack = search.best.ranked.slack[: len(terms.slot)]
     # A place to be at a set time is a goal too, though it stands under a G.
     appointments = [
         goal.requirement

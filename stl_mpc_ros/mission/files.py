@@ -82,6 +82,7 @@ def read_text(path: Path, max_bytes: int, wanted: str) -> str:
     rough = data.decode(encoding, "replace")
     if rough.startswith("\0") or _CONTROL.search(rough.rstrip("\0")):
         raise InputError(f"this is a binary file, not text; give {wanted}", source=str(path))
+    del rough  # a trace may be hundreds of megabytes
     if max(size, len(data)) > max_bytes:
         raise InputError(f"the file is past the limit of {max_bytes:,} bytes", source=str(path))
     try:

@@ -40,6 +40,14 @@ class Candidate:
         return not self.trajectory.worst_slack
 
     @cached_property
+    def ranked(self) -> Trajectory:
+        """With slack strictly by rank. The search only weighs the ranks, which is quicker."""
+        if self.meets_all:
+            return self.trajectory
+        _ = self.prices  # the solver has them only until it solves again
+        return self.program.solve() or self.trajectory
+
+    @cached_property
     def prices(self) -> Prices:
         return self.program.prices()
 
