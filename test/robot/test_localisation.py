@@ -193,3 +193,11 @@ def test_a_map_with_no_frame_and_no_localiser_is_named_and_a_late_one_is_a_jump(
     source.add_pose(100.5, Pose(7), "map")
     stand(source, 101)
     assert "moved to its map's frame" in source.take_jump()
+
+
+def test_a_pose_that_was_latched_before_the_clock_went_back_may_arrive_after_it(mission):
+    rig = Rig(mission("F[0,15] A", frame="map")).run(0.5)
+    rig.source.add_pose(rig.time + 500, Pose(2 + 1j), "map")
+    assert rig.run(0.1).state.pose.position == pytest.approx(2 + 1j)
+    rig.source.add_pose(rig.time, Pose(2.2 + 1j), "map")
+    assert rig.run(0.1).state.pose.position == pytest.approx(2.2 + 1j)

@@ -27,7 +27,7 @@ def test_the_clearance_is_that_of_every_row_and_probe(monkeypatch, mission):
         assert found.verdict == ("undecided" if np.isnan(gaps).any() else "satisfied")
         assert found.by_step == pytest.approx(
             [
-                np.nanmin(gaps[abs(moments - start - 0.25) < 0.25001], initial=math.inf)
+                np.fmin.reduce(gaps[abs(moments - start - 0.25) < 0.25001], initial=math.inf)
                 for start in np.arange(0, times[-1] + 1e-5, 0.5)
             ]
         )

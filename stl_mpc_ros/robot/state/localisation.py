@@ -95,10 +95,14 @@ class Localisation:
             self._waiting = -math.inf, self._waiting[1]
 
     def _match(self) -> None:
-        if self._waiting is None or not self._recent or self._waiting[0] > self._recent[-1].time:
+        if self._waiting is None or not self._recent:
             return
-        (time, pose), self._waiting = self._waiting, None
-        first, last = self._recent[0], self._recent[-1]
+        (time, pose), first, last = self._waiting, self._recent[0], self._recent[-1]
+        if time > last.time + _MEMORY:
+            time = -math.inf  # it was latched before the clock went back
+        elif time > last.time:
+            return
+        self._waiting = None
         if time >= first.time:
             index = bisect.bisect(self._recent, time, key=lambda each: each.time) - 1
             then = self._recent[index].at(time).pose
