@@ -73,7 +73,7 @@ def main(options):
     mission = loaded({key: value for key, value in contents.items() if key != "map"})
     world = World(Obstacles({}, load_map(path)[0], RADIUS), walkers(floor, seconds))
     base = base_for(mission, BaseSettings("differential", max_angular_speed=1.5, lag=0.1), 0.0)
-    methods = (ScanSource, "place"), (Pilot, "add_sweep"), (Pilot, "_command"), (Service, "answer")
+    methods = (ScanSource, "place"), (Pilot, "add_sweep"), (Pilot, "command"), (Service, "answer")
     watches = [Stopwatch(*each, lambda: base.truth.time, round(25 * seconds)) for each in methods]
     memory, process = {}, psutil.Process()
 

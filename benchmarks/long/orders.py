@@ -15,13 +15,14 @@ from benchmarks.long.shift import ROBOT, SHIFT, spread
 from stl_mpc_ros import plan
 from stl_mpc_ros.mission.parsing.orders import read_order
 from stl_mpc_ros.planning.navigation.braking import braking_path
-from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
-from stl_mpc_ros.robot.pilot import Pilot
+from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.robot.solver.service import Service
+from stl_mpc_ros.robot.stack import StackSettings
 from stl_mpc_ros.schedule.goals.agenda import Assignment
 from stl_mpc_ros.schedule.routes.work import Work
 from stl_mpc_ros.schedule.scheduler import Request
 from stl_mpc_ros.sim.base import BaseSettings, base_for
+from stl_mpc_ros.sim.simulated_robot import SimulatedRobot
 
 ORDERS, URGENT_SHARE = 200, 0.1
 DEADLINES = (45, 480)  # s
@@ -108,7 +109,7 @@ def long_search(service, task, seconds, found):
 
 def work_a_shift(contents, orders, seconds, search_seconds):
     """With the real-time code that the node runs, on a differential base with lag."""
-    mission, service = loaded(contents), Service()
+    mission, service = loaded(contents | {"frame": "odom"}), Service()
     base = base_for(mission, BaseSettings("differential", max_angular_speed=1.5, lag=0.1), 0.0)
     by_name, waiting = {each.name: each for each in orders}, orders[::-1]
     log = SimpleNamespace(steps=[], results=[], active=(), gap=math.inf)
@@ -132,7 +133,9 @@ def work_a_shift(contents, orders, seconds, search_seconds):
                     other.is_preempted |= other.priority < priority
             log.active = reply.command.active
 
-    pilot = Pilot(mission, DriveSettings("differential"), PERIOD, service.submit, on_reply)
+    settings = StackSettings(PERIOD, DriveSettings("differential"))
+    robot = SimulatedRobot(mission, base, settings, on_reply, service.submit)
+    pilot = robot.stack.pilot
     battery, dock = 1.0, complex(*contents["robot"]["start"])
     for tick in range(round((seconds + max(DEADLINES) + HANDLING) / PERIOD)):
         now, began = tick * PERIOD, time.perf_counter()
@@ -144,9 +147,9 @@ def work_a_shift(contents, orders, seconds, search_seconds):
         order = waiting.pop() if waiting and waiting[-1].time <= now else None
         if order is not None:
             tasks = read_order(order.text, pilot.mission, pilot.added)
-            pilot.offer(tasks, now)
-        output = pilot.tick(now, base.truth)
-        base.command(output.twist if output else Twist())
+            robot.stack.offer(tasks, now)
+        robot.sense()
+        robot.tick(now)
         if order is None:
             continue
         order.answered_in = time.perf_counter() - began

@@ -75,9 +75,13 @@ def build_parser() -> argparse.ArgumentParser:
     demo.add_argument(
         "--speed",
         type=_number(0.1, 100),
-        default=3.0,
         metavar="X",
-        help="as a multiple of real time (default 3)",
+        help="as a multiple of real time (default 3; in lockstep, no limit)",
+    )
+    demo.add_argument(
+        "--lockstep",
+        action="store_true",
+        help="time waits for the planner, so load does not matter",
     )
     _add_run_options(demo)
     _add_world_options(demo, has_laser_options=False)
@@ -141,10 +145,14 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_base_options(parser: argparse.ArgumentParser) -> None:
-    base = parser.add_argument_group("a base driven by velocity commands, as the node drives it")
+    base = parser.add_argument_group("a base that is driven as the node drives it")
     base.add_argument("--drive", choices=("holonomic", "differential"))
     base.add_argument("--yaw", type=_number(-7, 7), metavar="RAD", help="the heading at the start")
     base.add_argument("--lag", type=_number(0, 10), metavar="S")
+    base.add_argument("--input", choices=("cmd_vel", "cmd_accel"), help="the command that it takes")
+    base.add_argument(
+        "--bias", type=_pull, metavar="X,Y", help="a steady pull in m/s^2, as of a slope"
+    )
     base.add_argument("--dead-band", type=_number(0, 10), metavar="M/S")
     base.add_argument("--max-angular-speed", type=_number(0.01, 100), metavar="RAD/S")
     base.add_argument("--forward-only", action="store_true", default=None)
@@ -203,6 +211,14 @@ def _whole(low: int) -> Callable[[str], int]:
         return int(text)
 
     return whole_number
+
+
+def _pull(text: str) -> complex:
+    try:
+        x, y = map(_number(-10, 10), text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected X,Y, such as 0.3,0, not {text!r}") from None
+    return complex(x, y)
 
 
 def _name(text: str) -> str:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import asdict
 from typing import Any
 
 from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.sim.base import BaseSettings
 from stl_mpc_ros.sim.rehearsal import Rehearsal
 
-_OPTIONS = ("drive", "yaw", "lag", "dead_band", "max_angular_speed", "forward_only")
+_PLANT = ("lag", "dead_band", "input", "bias")
+_OPTIONS = ("drive", "yaw", "max_angular_speed", "forward_only", *_PLANT)
 
 
 def rehearsal(arguments: argparse.Namespace, seed: int) -> Rehearsal | None:
@@ -32,12 +34,17 @@ def drive_settings(arguments: argparse.Namespace) -> DriveSettings:
     )
 
 
+def planner_values(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The node's parameters for this base."""
+    frame = "body" if arguments.drive == "differential" else "mission"
+    values = {"input": arguments.input or BaseSettings.input, "accel_frame": frame}
+    return asdict(drive_settings(arguments)) | values
+
+
 def plant_values(arguments: argparse.Namespace, seed: int) -> dict[str, Any]:
     """By the names that BaseSettings and the simulated robot's parameters share."""
     drive = drive_settings(arguments)
-    values = {
-        name: getattr(arguments, name, None) for name in ("lag", "dead_band", "snr_db", "noise")
-    }
+    values = {name: getattr(arguments, name, None) for name in (*_PLANT, "snr_db", "noise")}
     given = {name: value for name, value in values.items() if value is not None}
     return given | {
         "drive": drive.drive,

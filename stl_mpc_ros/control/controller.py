@@ -12,7 +12,14 @@ from numpy.typing import ArrayLike
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.control.admission import Admissions
 from stl_mpc_ros.control.branch_repair import ReplanReason
-from stl_mpc_ros.control.messages import Admission, Command, Sighting, Status, TaskResult
+from stl_mpc_ros.control.messages import (
+    Admission,
+    Command,
+    Sighting,
+    Status,
+    TaskResult,
+    Uncertainty,
+)
 from stl_mpc_ros.control.replanner import Replanner
 from stl_mpc_ros.control.task_manager import TaskManager
 from stl_mpc_ros.errors import InputError, plain, quoted, suggestion
@@ -117,7 +124,10 @@ class Controller:
 
     def cancel(self, task: str | None = None) -> tuple[TaskResult, ...]:
         """End that task, or else all, and give the results as they stand. With no task left, the
-        next command brakes. An unknown name raises InputError."""
+        next command brakes. A standing rule that is not named still binds every later task.
+
+        An unknown name raises InputError.
+        """
         task_manager = self._task_manager
         if task is not None and task not in (names := task_manager.dispatcher.tasks):
             cause = f"unknown task {quoted(task)}; {suggestion(task, names)}"
@@ -155,6 +165,9 @@ class Controller:
     def _see(self, sighting: Sighting) -> None:
         """Before each step, and after any change of the map or the robot."""
         self._replanner.see(sighting)
+
+    def _doubt(self, uncertainty: Uncertainty) -> None:
+        self._task_manager.note_uncertainty(uncertainty)
 
     def _measure_clearance(self, gap: float) -> None:
         self._task_manager.measure_clearance(gap)

@@ -72,6 +72,18 @@ class Sighting:
     facing: complex | None  # for a base that must face the way that it drives
 
 
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """Boxes of states in which the robot may have been, whatever its samples say."""
+
+    times: Floats  # s from the next sample
+    states: Floats  # the centres
+    spreads: Floats  # the half widths
+    gap: float  # m; the least that there may have been to an obstacle
+    cause: str
+    is_over: bool = True  # if not, the robot is still unseen, and the next one replaces this
+
+
 @dataclass(frozen=True)
 class Visit:
     """A planned witness that lies ahead."""

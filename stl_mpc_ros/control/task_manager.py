@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from stl_mpc_ros.control.branch_repair import ReplanReason
-from stl_mpc_ros.control.messages import TaskResult
+from stl_mpc_ros.control.messages import TaskResult, Uncertainty
 from stl_mpc_ros.control.task_run import TaskRun
 from stl_mpc_ros.mission.assessment import clearance
 from stl_mpc_ros.mission.dispatch import Dispatcher, suspended_by
@@ -27,6 +27,8 @@ from stl_mpc_ros.world.obstacles import Obstacles
 
 _log = logging.getLogger(__name__)
 
+_AT_REST = 0.05  # m/s; above the noise of a standing robot's odometry
+
 
 class TaskManager:
     """The caller adds each state to the past's history."""
@@ -36,6 +38,9 @@ class TaskManager:
         self._past, self._history = past, past.history
         self.runs: dict[str, TaskRun] = {}
         self.added: set[str] = set()  # the tasks that are no part of the mission
+        # The standing rules that were ended with all other tasks. They run only beside another.
+        self._dormant: set[str] = set()
+        self._is_unseen = False
         self._promises: dict[str, float] = {}  # of the added tasks that are admitted and due
         self._results: list[TaskResult] = []
         self._reason = ReplanReason.NONE
@@ -58,7 +63,7 @@ class TaskManager:
 
     def upcoming(self, start: int) -> list[Assignment]:
         """The assignments of the tasks that are sure to start at that step."""
-        due = (task for task in self.dispatcher.due if task.name not in self.runs)
+        due = (t for t in (*self._dormant_rules, *self.dispatcher.due) if t.name not in self.runs)
         promises = self._promises
         return [
             Assignment(
@@ -122,21 +127,30 @@ class TaskManager:
         self.look()
         for task in self.dispatcher.take(self.runs):
             if task.name not in self.added or task.name in self._promises or admits(task):
-                self._start(task)
+                for each in (*self._dormant_rules, task):
+                    if each.name not in self.runs:
+                        self._start(each)
             else:
                 self._drop(task.name, is_for_good=False)
+        self._let_rules_rest()
         self._set_clocks()
         signals = [atom for run in self.runs.values() for atom in run.signals]
         if (truths := truths_of(signals, self._history.readings)) != self._truths:
             self._truths, self._reason = truths, ReplanReason.CHANGE
         if not self.runs:
             self._history.forget_before(self._history.now)
+            self._is_unseen = False
 
     def cancel(self, name: str | None) -> None:
         self.note_clearance()
         names = list(self.dispatcher.tasks) if name is None else [name]
+        if name is None:
+            begun = (*self.dispatcher.due, *(run.task for run in self.runs.values()))
+            self._dormant |= {t.name for t in begun if t.is_standing_rule} - self.added
+        else:
+            self._dormant.discard(name)
         for each in (each for each in self.runs.copy() if each in names):
-            self._results.append(self.runs.pop(each).last_result(*self._trace))
+            self._results.append(self._last_result(self.runs.pop(each)))
             self._reason = ReplanReason.CHANGE
             self._drop(each, is_for_good=True)
         for each in (each for each in names if each in self.dispatcher.tasks):
@@ -185,8 +199,12 @@ class TaskManager:
 
     def fold_history(self) -> None:
         history, runs = self._history, self.runs.values()
+        if self._is_unseen:  # what happened meanwhile is yet to be known
+            return
         if endless := [run for run in runs if run.endless]:
             trace = history.trace()
+            for run in endless:
+                run.note_doubts(self._past)
             self._results += filter(None, (run.fold(trace, history.first) for run in endless))
         history.forget_before(min((run.oldest_step for run in runs), default=history.now))
 
@@ -198,6 +216,13 @@ class TaskManager:
         """The least gap since the last call. From now on, none is worked out from the states."""
         self._gaps_until = math.inf
         self._take_gap(gap)
+
+    def note_uncertainty(self, uncertainty: Uncertainty) -> None:
+        self._is_unseen = not uncertainty.is_over
+        for run in self.runs.values():
+            run.doubts.add(uncertainty, self._history)
+        if uncertainty.is_over:
+            self._take_gap(max(uncertainty.gap, 0.0))  # a contact is possible, but not known
 
     def note_clearance(self) -> None:
         """Bring the runs' clearance up to now. Worked out for many steps at once, it is cheap."""
@@ -217,6 +242,25 @@ class TaskManager:
     @property
     def _trace(self) -> tuple[Trace, int]:
         return self._history.trace(), self._history.first
+
+    @property
+    def _dormant_rules(self) -> list[Task]:
+        return [task for name, task in self.dispatcher.tasks.items() if name in self._dormant]
+
+    def _let_rules_rest(self) -> None:
+        """Once the dormant rules are all that runs and the robot stands, end them again."""
+        if not self.runs or self.runs.keys() - self._dormant:
+            return
+        if np.abs(self._history.since(self._history.now)[0, 1::2]).max() > _AT_REST:
+            return
+        self.note_clearance()
+        results = (self._last_result(self.runs.pop(name)) for name in list(self.runs))
+        self._results += (each for each in results if each.verdict is not Verdict.SATISFIED)
+        self._reason = ReplanReason.CHANGE
+
+    def _last_result(self, run: TaskRun) -> TaskResult:
+        run.note_doubts(self._past)
+        return run.last_result(*self._trace)
 
     def _start(self, task: Task) -> None:
         history = self._history
@@ -248,6 +292,8 @@ class TaskManager:
             if verdict is Verdict.UNDECIDED or is_on_time:
                 return verdict is Verdict.SATISFIED
             specification = run.goals_left
+        elif self._is_unseen:
+            return False
         # Where its end starts or resumes others, only the path decides, so that `check` agrees.
         is_awaited = self.dispatcher.is_awaited(run.task)
         if not (is_awaited or is_done_with(run.task.name)):
@@ -264,7 +310,7 @@ class TaskManager:
 
     def _end(self, run: TaskRun) -> None:
         self.note_clearance()
-        name, result = run.task.name, run.last_result(*self._trace)
+        name, result = run.task.name, self._last_result(run)
         self._results.append(result)
         del self.runs[name]
         self._reason = max(self._reason, ReplanReason.HORIZON)

@@ -7,12 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from stl_mpc_ros.control.doubts import Doubts
 from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.mission.activations import goals_left, is_settled
 from stl_mpc_ros.mission.lateness import lateness, without_deadline, without_end
 from stl_mpc_ros.mission.model import Task
 from stl_mpc_ros.schedule.goals.agenda import Assignment
 from stl_mpc_ros.schedule.goals.expectation import signal_atoms
+from stl_mpc_ros.schedule.goals.past import Past
 from stl_mpc_ros.stl.clock import Clock
 from stl_mpc_ros.stl.condition import TOLERANCE
 from stl_mpc_ros.stl.sampling import Obligation, Specification
@@ -37,6 +39,8 @@ class TaskRun:
         self._was_broken = self._ever_broken = self._had_touched = False
         self.clearance = math.inf  # m; the least gap to an obstacle so far
         self.fault = ""  # that kept the robot from carrying it out
+        self.doubts = Doubts(task.specification)
+        self._doubt = ""  # why it is not known to be satisfied, even if it seems so
         self.is_placed = False  # the robot has been where the task can hold
 
     @property
@@ -73,6 +77,8 @@ class TaskRun:
     def last_result(self, trace: Trace, first: int) -> TaskResult:
         """The result with which it ends."""
         result = self.with_contact(self.result(trace, first))
+        if result.verdict is Verdict.SATISFIED and (doubt := self._doubt or self.doubts.contact):
+            return result.after_fault(doubt)
         if not (self.task.finish_late and result.verdict is Verdict.VIOLATED):
             return result
         own, begins = self.clock.view(trace, first)
@@ -80,6 +86,13 @@ class TaskRun:
         if late in (0, math.inf):
             return result
         return replace(result, late=late, reason=result.reason or f"it finished {late:g} s late")
+
+    def note_doubts(self, past: Past) -> None:
+        """Call it before `last_result`, and before `fold` lets the past go."""
+        past, now = past.by(self.clock), past.history.now
+        for obligation, since in self._live.items():
+            since += now - self.clock.own(now)
+            self._doubt = self._doubt or self.doubts.about(obligation, past, since)
 
     def is_settled(self, specification: Specification, trace: Trace, first: int) -> bool:
         own, begins = self.clock.view(trace, first)
@@ -115,6 +128,7 @@ class TaskRun:
                 self._live[obligation] = now - obligation.steps
             else:
                 del self._live[obligation]
+        self.doubts.forget_before(self.oldest_step)
         broken = any(finding.verdict is Verdict.VIOLATED for finding in findings)
         is_news = (broken and not self._was_broken) or self.has_touched > self._had_touched
         self._was_broken, self._had_touched = broken, self.has_touched

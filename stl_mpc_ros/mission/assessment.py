@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -65,6 +65,20 @@ class Assessment:
         """All the runs of one task, or of every task, together."""
         chosen = (judgement for run, judgement in self.runs if name in (None, run.task.name))
         return Judgement(tuple(finding for each in chosen for finding in each.findings))
+
+    def doubting(self, is_spoilt: Callable[[Activation], object]) -> Assessment:
+        """A run that a fault has spoilt is not satisfied, whatever its trace shows."""
+
+        def doubted(judgement: Judgement) -> Judgement:
+            return Judgement(
+                tuple(
+                    replace(each, verdict=Verdict.of_all([each.verdict, Verdict.UNDECIDED]))
+                    for each in judgement.findings
+                )
+            )
+
+        runs = tuple((run, doubted(each) if is_spoilt(run) else each) for run, each in self.runs)
+        return replace(self, runs=runs)
 
     def clearance_of(self, name: str) -> float:
         """The least gap to an obstacle during the runs of one task."""

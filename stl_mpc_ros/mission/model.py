@@ -80,6 +80,12 @@ class Task:
         return self.event is None and self.when is None and self.after is None
 
     @property
+    def is_standing_rule(self) -> bool:
+        """Whether it outlasts a cancel and a fault, if it is in the mission's file."""
+        obligations = self.specification.obligations
+        return self.starts_at_once and all(each.is_rule and each.endless for each in obligations)
+
+    @property
     def is_foreseeable(self) -> bool:
         """Whether its start, its end and its verdict depend only on the path and the events."""
         specification = self.specification

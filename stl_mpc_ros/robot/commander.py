@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.robot.driving.drives import DriveSettings
-from stl_mpc_ros.robot.driving.follower import Follower, Output
+from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
+from stl_mpc_ros.robot.driving.follower import Follower
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
 from stl_mpc_ros.robot.frames import Odometry
 from stl_mpc_ros.robot.supervisor import Supervisor
@@ -42,24 +42,19 @@ class Commander:
         self.supervisor.measure(now, None if self.is_silent else odometry)
         self.follower.lag = self.supervisor.response.lag
 
-    def command(self, now: float, odometry: Odometry | None) -> Output:
+    def command(self, now: float, odometry: Odometry | None) -> Twist:
         """Follow the plan, brake if there is none, or stop at once if there is no odometry."""
         if odometry is None:
-            return self.halt()
+            return self.follower.halt()
         if (plan := self.fresh_plan(now)) is not None:
             surroundings = self.supervisor.surroundings
-            output = self.follower.follow(plan, odometry, now, self._period, surroundings)
+            twist = self.follower.follow(plan, odometry, now, self._period, surroundings)
         else:
-            output = self.follower.brake(odometry, now, self._period)
+            twist = self.follower.brake(odometry, now, self._period)
             if self.is_silent:
-                return output  # not filtered, as another node may be driving near a wall
-        decision = self.supervisor.limit(output.twist, odometry, now, self.follower.acceleration)
-        if decision.obstacle:
-            return self.follower.override(decision.twist, odometry, self._period)
-        return output
-
-    def halt(self) -> Output:
-        return self.follower.halt(self._period)
+                return twist  # not filtered, as another node may be driving near a wall
+        decision = self.supervisor.limit(twist, odometry, now, self.follower.acceleration)
+        return self.follower.override(decision.twist, odometry.pose) if decision.obstacle else twist
 
     def update_silence(self, has_task: bool) -> None:
         """Fall silent a little after the robot has stopped. Call it once after each command."""

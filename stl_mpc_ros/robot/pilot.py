@@ -7,15 +7,17 @@ follows the clock however slow the solver is.
 from __future__ import annotations
 
 import enum
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import get_args
 
-from stl_mpc_ros.control.messages import Admission, Command, Sighting, Status
+from stl_mpc_ros.control.messages import Admission, Command, Sighting, Status, Uncertainty
 from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.robot.blind_spots import BlindSpots
 from stl_mpc_ros.robot.commander import Commander
 from stl_mpc_ros.robot.diagnostics import Diagnostic, Level
-from stl_mpc_ros.robot.driving.drives import DriveSettings
-from stl_mpc_ros.robot.driving.follower import Output
+from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
 from stl_mpc_ros.robot.frames import AT_REST, MOVING, Odometry, Pose
 from stl_mpc_ros.robot.inputs.inbox import Inbox
@@ -25,6 +27,7 @@ from stl_mpc_ros.robot.laser.perception import Perception
 from stl_mpc_ros.robot.solver import requests
 from stl_mpc_ros.robot.solver.client import Job, Sample, SolverClient
 from stl_mpc_ros.robot.solver.service import Reply, Submit
+from stl_mpc_ros.robot.state.localisation import Shift
 from stl_mpc_ros.robot.supervisor import WRONG_DRIVE
 from stl_mpc_ros.robot.task_tracker import TaskTracker
 from stl_mpc_ros.world.occupancy import OccupancyMap
@@ -44,7 +47,10 @@ class State(str, enum.Enum):
 
 
 class Pilot:
-    """Call `tick` every `period` seconds. `on_reply` gets each reply and its sample's time."""
+    """Call `sample` and then `command` every `period` seconds.
+
+    `on_reply` gets each reply and its sample's time.
+    """
 
     def __init__(
         self,
@@ -60,7 +66,11 @@ class Pilot:
         self.perception = Perception(mission.obstacles)
         self._solver, self._tasks = SolverClient(submit, self._on_job_done), TaskTracker()
         self._inbox = Inbox(mission, self._solver, self._refuse)
+        self._blind_spots = BlindSpots(self.supervisor, period)
         self._last_known: Odometry | None = None
+        self._now = 0.0  # of the latest call of `sample`
+        self._may_drive_from: Odometry | None = None  # its state, unless the robot must stand
+        self._usable_share, self._has_new_limits = 1.0, False
         self._next_sample: float | None = None  # when it is due; None while sampling is off
         self._running = self.is_paused = False
         self._signal_fault = ""
@@ -74,6 +84,10 @@ class Pilot:
         return not self._solver.is_unanswered(requests.Load)
 
     @property
+    def awaits_reply(self) -> bool:
+        return self._solver.is_unanswered(*get_args(requests.Request))
+
+    @property
     def has_work(self) -> bool:
         """Whether a task is running, or is due to start."""
         return self._running or bool(self._inbox)
@@ -82,6 +96,11 @@ class Pilot:
     def added(self) -> list[Task]:
         """The tasks that were added at run time and have not ended."""
         return list(self._inbox.orders.added.values())
+
+    @property
+    def events(self) -> list[str]:
+        """Those of the mission, and of the added tasks."""
+        return self._inbox.events
 
     @property
     def signals(self) -> Signals:
@@ -96,11 +115,6 @@ class Pilot:
     def is_silent(self) -> bool:
         """Whether no commands go out."""
         return self._commander.is_silent
-
-    @property
-    def is_still(self) -> bool:
-        """Whether the commands so far, as velocities or accelerations, have stopped the base."""
-        return self._follower.is_still
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
@@ -144,7 +158,7 @@ class Pilot:
             self._forget_plans()
 
     def cancel(self) -> None:
-        """Cancel all tasks."""
+        """Cancel all tasks. Standing rules rest until the next task starts."""
         self._end_all(CANCELLED)
         self._solver.send(requests.CancelAll())
 
@@ -152,8 +166,8 @@ class Pilot:
         """Stop at once after a fault, and end all tasks with this reason, none as satisfied."""
         self._end_all(reason)
         self._solver.send(requests.CancelAll(reason))
-        self._commander.halt()
-        self._next_sample = self._last_known = None
+        self._follower.halt()
+        self._next_sample = self._last_known = self._may_drive_from = None
         self.signals.forget_times()
         self.perception.forget()
 
@@ -162,32 +176,58 @@ class Pilot:
         self._set_obstacles(self.mission)
         self._solver.send_latest(requests.SetMap(grid))
 
+    def set_usable_share(self, share: float) -> None:
+        """Plan and brake with this share of the acceleration limit, as a pull takes the rest."""
+        self._usable_share, self._has_new_limits = share, True
+        self._set_limits()
+
     def add_sweep(self, sweep: Sweep, correction: Pose) -> None:
         """`correction` is the odom-to-map transform with which the sweep was placed."""
         self.perception.add(sweep, correction, self.supervisor.is_stuck(sweep.time))
         self.supervisor.set_perception(self.perception)
         self._follower.set_view(self.perception.field_of_view)
 
-    def tick(self, now: float, odometry: Odometry | None, is_blind: bool = False) -> Output | None:
-        """The command to publish, if any. `odometry` is None while the state is unknown.
+    def note_shift(self, shift: Shift) -> None:
+        """Call it before `sample`, if the localiser has corrected the robot's pose."""
+        if self._running and self._next_sample is not None:
+            has_laser = self.perception.sweep is not None
+            self._send_uncertainty(self._blind_spots.shifted(shift, self._next_sample, has_laser))
 
-        With `is_blind` (no usable scan) the robot stands still, and its deadlines run on.
+    def sample(
+        self, now: float, odometry: Odometry | None, must_stand: bool = False, doubt: str = ""
+    ) -> None:
+        """Send the solver what is due. `odometry` is None while the state is unknown.
+
+        If the robot `must_stand`, its deadlines run on. With a `doubt` about the state, no task
+        ends on it as satisfied.
         """
         self.exchange()
         self._commander.measure(now, odometry)
         if self._running and self.supervisor.response.is_differential:
             self.abort(WRONG_DRIVE)
-        self._last_known = odometry or self._last_known
+        last, due = self._last_known, self._next_sample
+        if self._running and last is not None and due is not None:
+            robot = self.mission.robot
+            self._send_uncertainty(self._blind_spots.unseen(last, odometry, now, due, robot))
+        self._last_known = odometry or last
         self._signal_fault = self.signals.timeout_fault(now)
         if self._signal_fault and self.is_silent:
             odometry = None  # so that no task starts, and no deadline runs
-        fault = (self._signal_fault or _NO_STATE) if odometry is None or is_blind else ""
+        fault = (self._signal_fault or _NO_STATE) if odometry is None or must_stand else ""
         self._inbox.send_next_order(now, fault, self._running)
-        self._take_due_samples(now, odometry)
+        self._take_due_samples(now, odometry, doubt or self._signal_fault)
+        self._now, self._may_drive_from = now, None if fault or self._signal_fault else odometry
         self.exchange()
-        output = self._command(now, None if is_blind or self._signal_fault else odometry)
+
+    def command(self) -> Twist | None:
+        """The command to publish, if any."""
+        odometry = self._may_drive_from
+        if odometry is None:
+            self._forget_plans()
+        twist = self._commander.command(self._now, odometry)
+        self.state = self._current_state(may_move=odometry is not None)
         self._commander.update_silence(self._running)
-        return None if self.is_silent else output
+        return None if self.is_silent else twist
 
     def exchange(self) -> None:
         """Take a reply that has come, and send what has queued up. Never waits."""
@@ -202,12 +242,18 @@ class Pilot:
 
     def _load(self, mission: Mission) -> None:
         self.mission, self._next_sample = mission, None
-        self._follower.set_robot(mission.robot)
+        self._set_limits()
         self._set_obstacles(mission)
         self._solver.send(requests.Load(replace(mission, robot=self._follower.limits)))
         if self.is_paused:
             self._solver.send(requests.SetPaused(True))
         self._inbox.load(mission)
+
+    def _set_limits(self) -> None:
+        robot = self.mission.robot
+        self._follower.set_robot(
+            robot.within(self._usable_share * robot.max_acceleration, math.inf)
+        )
 
     def _refuse(self, refusals: list[Admission]) -> None:
         if refusals:
@@ -223,7 +269,7 @@ class Pilot:
         self._commander.plan = None
         self._solver.invalidate_plans()
 
-    def _take_due_samples(self, now: float, odometry: Odometry | None) -> None:
+    def _take_due_samples(self, now: float, odometry: Odometry | None, doubt: str) -> None:
         must_watch_conditions = self._next_sample is None and self._inbox.has_conditional_tasks
         can_start = odometry is not None and self.is_ready and not self._running
         if (self._inbox.has_starts or must_watch_conditions) and can_start:
@@ -231,22 +277,23 @@ class Pilot:
         while self._next_sample is not None and self._next_sample <= now + 1e-6:
             due = self._next_sample
             self._next_sample = due + self.mission.dt
-            self._sample(due, odometry)
+            self._take_sample(due, odometry, doubt)
 
-    def _sample(self, time: float, odometry: Odometry | None) -> None:
+    def _take_sample(self, time: float, odometry: Odometry | None, doubt: str) -> None:
         assert self._last_known is not None
         state, commanded = replace(self._last_known, velocity=0j), 0j
         if odometry is not None:
             state = odometry.at(time)
             plan = self._commander.fresh_plan(time)
             commanded = self._follower.planning_velocity(plan, odometry, time)
-            if self._follower.adapt_limits(odometry):
+            if self._follower.adapt_limits(odometry) or self._has_new_limits:
+                self._has_new_limits = False
                 self._solver.send(requests.SetRobot(self._follower.limits))
             if self.perception.sweep is not None:
                 self._send_sighting(state)
         if odometry is not None or self._running:
             self._running |= self._inbox.has_starts
-            self._inbox.send_events()
+            self._tasks.expect(self._inbox.send_events(), time)
         elif self._commander.plan is None and self._inbox.has_conditional_tasks:
             self._next_sample = None  # a condition must not start a task from a guessed state
             return
@@ -254,16 +301,18 @@ class Pilot:
         self._solver.send(*self.signals.take_changes())
         velocity = [commanded.real, commanded.imag]
         self._solver.send(requests.Observe(state.state, velocity, state.pose.yaw))
-        # If it was moving when it was last seen, where it stands is unknown.
         is_guess = odometry is None and abs(self._last_known.velocity) > MOVING
-        unreliable_because = _UNSEEN if is_guess else self._signal_fault
-        self._solver.sample = Sample(time, odometry is not None, unreliable_because)
+        self._solver.sample = Sample(time, odometry is not None, _UNSEEN if is_guess else doubt)
 
     def _send_sighting(self, state: Odometry) -> None:
         perception, facing = self.perception, self._follower.facing(state.pose)
         self._tasks.clear_marks_if_blocked(perception, abs(state.velocity) < MOVING, state.time)
         sighting = Sighting(perception.marks, perception.movers(state.time), facing)
         self._solver.send_latest(requests.SetSighting(sighting))
+
+    def _send_uncertainty(self, uncertainty: Uncertainty | None) -> None:
+        if uncertainty is not None:
+            self._solver.send(requests.NoteUncertainty(uncertainty))
 
     def _send_clearance(self) -> None:
         self._solver.send(requests.NoteClearance(self.supervisor.take_clearance()))
@@ -286,8 +335,11 @@ class Pilot:
     def _restart_solver(self, reason: str) -> None:
         self.abort(reason)
         self._solver.unsent = []
+        lifted = self._inbox.withdrawn
         self._load(self.mission)
         self.cancel()  # so that tasks with no event do not start again by themselves
+        for name in lifted:
+            self.cancel_task(name)
 
     def _on_plan(self, command: Command, status: Status, sample: Sample) -> None:
         solver, commander = self._solver, self._commander
@@ -307,13 +359,6 @@ class Pilot:
             commander.plan = None
         if commander.plan is None and not self._inbox.has_conditional_tasks:
             self._next_sample = None
-
-    def _command(self, now: float, odometry: Odometry | None) -> Output:
-        if odometry is None:
-            self._forget_plans()
-        output = self._commander.command(now, odometry)
-        self.state = self._current_state(may_move=odometry is not None)
-        return output
 
     def _current_state(self, may_move: bool) -> State:
         if self._running and (self._tasks.fault or not may_move):

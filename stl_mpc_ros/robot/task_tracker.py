@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from stl_mpc_ros.control.messages import Command, TaskResult
 from stl_mpc_ros.robot.diagnostics import Diagnostic, describe_signal_waits
@@ -32,6 +32,10 @@ class TaskTracker:
             for label in self._blocked
         ]
         return list(map(Diagnostic, texts + self._awaited))
+
+    def expect(self, names: Iterable[str], time: float) -> None:
+        """These tasks start with this sample, even if the solver never answers for it."""
+        self.started_at = dict.fromkeys(names, time) | self.started_at
 
     def update(self, command: Command, time: float) -> None:
         self.fault, self._blocked = command.fault, command.blocked

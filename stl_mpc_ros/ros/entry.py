@@ -7,6 +7,7 @@ import signal
 import sys
 
 from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.processes import end_with_parent
 
 NO_ROS = "ROS 2 was not found; source it, or install this package with its 'ros' extra"
 
@@ -31,6 +32,7 @@ def _run(module: str, class_name: str) -> int:
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: signals.append(received))
+    end_with_parent(signal.SIGTERM)
     try:
         import rclpy
         from rclpy.executors import SingleThreadedExecutor

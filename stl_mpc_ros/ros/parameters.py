@@ -6,25 +6,29 @@ import math
 from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.robot.accelerator import NO_SLIDING
 from stl_mpc_ros.robot.driving.drives import DRIVES, DriveSettings
+from stl_mpc_ros.robot.driving.velocity_loop import ACCEL_FRAMES, AccelSettings
 from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.robot.laser.scan import MAX_BEAMS, Mount
 from stl_mpc_ros.robot.laser.source import ScanSettings
 from stl_mpc_ros.robot.nav2.goals import GoalSettings
 from stl_mpc_ros.robot.solver.worker import SOLVER_TIMEOUT
+from stl_mpc_ros.robot.stack import StackSettings
 from stl_mpc_ros.robot.state.source import StateSettings
+from stl_mpc_ros.ros.topics import COMMAND_TOPICS
 from stl_mpc_ros.sim.scene.laser import LaserSettings
 
 Settings = TypeVar("Settings")
 
 _INF = float("inf")
-_MOUNT_LIMIT = 10  # m and rad; more is in other units
+_LIST_LIMIT = 10  # more is in other units
 
 
 @dataclass(frozen=True)
@@ -55,28 +59,44 @@ class Setting:
         return value if self.default is None else type(self.default)(value)
 
 
-class PoseSetting(Setting):
-    """A pose as [x, y, yaw], which may be left unset."""
+class ListSetting(Setting):
+    """A few small numbers, which may be left unset."""
+
+    form: ClassVar[str]
 
     @property
     def constraint(self) -> str:
-        return f"[x, y, yaw] in m and rad, each from -{_MOUNT_LIMIT} to {_MOUNT_LIMIT}"
+        return f"{self.form}, each from -{_LIST_LIMIT} to {_LIST_LIMIT}"
 
     def refusal(self, name: str, value: Any) -> str:
         if value is None:
             return ""
         if isinstance(value, (Sequence, array)) and not isinstance(value, str):
             value = list(value)
-            fit = [type(each) in (int, float) and abs(each) <= _MOUNT_LIMIT for each in value]
-            if fit == [True] * 3:
+            fit = [type(each) in (int, float) and abs(each) <= _LIST_LIMIT for each in value]
+            if fit == [True] * len(self.form.split(",")):
                 return ""
         return f"parameter {name} must be {self.constraint}, not {value!r}"
+
+
+class PoseSetting(ListSetting):
+    form = "[x, y, yaw] in m and rad"
 
     def read(self, value: Any) -> Pose | None:
         return None if value is None else Pose(complex(value[0], value[1]), float(value[2]))
 
 
-_ALL_NODES = {"enable_stamped_cmd_vel": Setting(False, "cmd_vel is TwistStamped instead of Twist")}
+class AccelerationSetting(ListSetting):
+    form = "[x, y] in m/s^2"
+
+    def read(self, value: Any) -> complex:
+        return 0j if value is None else complex(*value)
+
+
+_ALL_NODES = {
+    "enable_stamped_cmd_vel": Setting(False, "cmd_vel is TwistStamped instead of Twist"),
+    "lockstep": Setting(False, "Simulated time waits for the planner; set it on both nodes"),
+}
 _PLANNER_AND_SIM_ROBOT = _ALL_NODES | {
     "drive": Setting("holonomic", "The kind of base", choices=DRIVES),
     "scan_pose": PoseSetting(None, "Where the laser is on the base"),
@@ -97,6 +117,17 @@ _SIMULATORS = _ALL_NODES | {
 
 PLANNER = _PLANNER_AND_SIM_ROBOT | {
     "mission": Setting("", "Path of the mission file; it can be changed while the node runs"),
+    "input": Setting(
+        "auto",
+        "The topic that the base takes; auto: by who subscribes",
+        choices=("auto", *COMMAND_TOPICS),
+    ),
+    "accel_frame": Setting(
+        AccelSettings.accel_frame, "The axes of cmd_accel", choices=ACCEL_FRAMES
+    ),
+    "hold_position": Setting(
+        AccelSettings.hold_position, "cmd_accel holds the robot in place between tasks"
+    ),
     "command_rate": Setting(20.0, "Commands per second", (1, 1000)),
     "odom_timeout": Setting(
         StateSettings.odom_timeout,
@@ -154,15 +185,14 @@ PLANNER = _PLANNER_AND_SIM_ROBOT | {
 
 _SIM_ROBOT = {
     "mission": Setting("", "Mission file that gives the start, the limits and the noise period"),
-    "input": Setting(
-        "cmd_vel", "The topic that drives the robot", choices=("cmd_vel", "cmd_accel")
-    ),
+    "input": Setting("cmd_vel", "The topic that drives the robot", choices=COMMAND_TOPICS),
     "start_yaw": Setting(0.0, "Heading at the start, rad", (-7, 7)),
     "odom_rate": Setting(40.0, "Odometry messages per second", (1, 1000)),
     "max_acceleration": Setting(_INF, "m/s^2; the mission's applies as well", (1e-3, _INF)),
     "max_speed": Setting(_INF, "m/s; the mission's applies as well", (1e-3, _INF)),
     "max_angular_speed": Setting(_INF, "rad/s", (0.01, _INF)),
-    "lag": Setting(0.0, "Time constant with which velocity follows its command, s", (0, 10)),
+    "lag": Setting(0.0, "Time constant with which the base follows its command, s", (0, 10)),
+    "bias": AccelerationSetting(None, "A steady pull in the map frame, as of a slope or a load"),
     "dead_band": Setting(0.0, "Speed below which a command does nothing, m/s", (0, 10)),
     "snr_db": Setting(_INF, "Position noise, as a signal-to-noise ratio in dB", (0, _INF)),
     "dropout_period": Setting(_INF, "Odometry drops out once in this many seconds", (0.1, _INF)),
@@ -209,6 +239,25 @@ def settings_from(given: Mapping[str, Any], kind: type[Settings]) -> Settings:
     """A dataclass of settings, with each field from the parameter of its name, if there is one."""
     names = [each.name for each in fields(kind)]  # type: ignore[arg-type]
     return kind(**{name: given[name] for name in names if name in given})
+
+
+def stack_settings(given: Mapping[str, Any]) -> StackSettings:
+    """From the planner's parameters. Raises InputError if they contradict each other."""
+    if given["require_scan"] and not given["use_scan"]:
+        raise InputError("require_scan is set, but use_scan is not; change one of them")
+    base = given["drive"], given["input"], given["accel_frame"]
+    if base == ("differential", "cmd_accel", "mission"):
+        raise InputError(NO_SLIDING)
+    return StackSettings(
+        1 / given["command_rate"],
+        settings_from(given, DriveSettings),
+        settings_from(given, AccelSettings),
+        settings_from(given, StateSettings),
+        settings_from(given, ScanSettings),
+        stated_mount(given),
+        settings_from(given, GoalSettings),
+        given["nav2_interface"],
+    )
 
 
 def stated_mount(given: Mapping[str, Any]) -> Mount | None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.robot.driving.drives import Twist
+from stl_mpc_ros.robot.driving.drives import Accel, Twist, box_size, clipped_to_box
 from stl_mpc_ros.robot.frames import Odometry, Pose, wrapped
 
 _SUBSTEP = 0.01  # s
@@ -22,14 +22,16 @@ class BaseSettings:
     max_acceleration: float = math.inf  # m/s^2; per axis, or along the heading
     max_speed: float = math.inf  # m/s; likewise
     max_angular_speed: float = math.inf  # rad/s
-    lag: float = 0.0  # s; the time constant with which velocity follows its command
+    lag: float = 0.0  # s; the time constant with which the base follows its command
     dead_band: float = 0.0  # m/s; a slower command does nothing
     command_timeout: float = math.inf  # s of silence after which it stops by itself
+    bias: complex = 0j  # m/s^2; a steady pull in the world's frame, as of a slope
     drift: float = 0.0  # odometry error per m driven: this many m sideways, and a tenth in rad
     snr_db: float = math.inf  # of the position noise, as in the paper
     noise: float = 0.0  # m of position noise, wherever the robot is
     noise_period: float = 0.5  # s
     seed: int = 0
+    input: str = "cmd_vel"  # or cmd_accel; which of the two commands it is wired to
 
 
 class Base:
@@ -38,18 +40,19 @@ class Base:
     def __init__(self, settings: BaseSettings, start: Pose, time: float = 0.0) -> None:
         self.settings = settings
         self.truth = Odometry(time, start, 0j, 0.0)
-        self._odometry_frame = Pose()
-        self._command: Twist | complex = Twist()
+        self.odometry_frame = Pose()
+        self._command: Twist | Accel | complex = Twist()
+        self._thrust, self._torque = 0j, 0.0  # the accelerations that its motors have reached
         self._commanded_at = time
         self._random = np.random.default_rng(settings.seed)
         self._next_noise = time + settings.noise_period
 
     @property
     def odometry(self) -> Odometry:
-        return self.truth.seen_from(self._odometry_frame)
+        return self.truth.seen_from(self.odometry_frame)
 
-    def command(self, command: Twist | complex) -> None:
-        """A velocity in the body's frame, or an acceleration in the world's."""
+    def command(self, command: Twist | Accel | complex) -> None:
+        """A velocity or an acceleration in the body's frame, or an acceleration in the world's."""
         self._command, self._commanded_at = command, self.truth.time
 
     def push(self, by: complex) -> None:
@@ -80,42 +83,50 @@ class Base:
     def _stays_put(self) -> bool:
         truth = self.truth
         is_at_rest = abs(truth.velocity) + abs(truth.turn_rate) < _AT_REST
-        return is_at_rest and self._command in (Twist(), 0j)
+        can_hold = box_size(self.settings.bias) <= self.settings.max_acceleration
+        return is_at_rest and can_hold and self._present_command == Twist()
+
+    @property
+    def _present_command(self) -> Twist | Accel | complex:
+        silence = self.truth.time - self._commanded_at
+        return Twist() if silence > self.settings.command_timeout + 1e-6 else self._command
 
     def _advance(self, seconds: float) -> None:
-        settings, truth, command = self.settings, self.truth, self._command
-        if truth.time - self._commanded_at > settings.command_timeout:
-            command = Twist()
+        settings, truth, command = self.settings, self.truth, self._present_command
         response = 1 - math.exp(-seconds / settings.lag) if settings.lag else 1.0
-        turn = command.turn_rate if isinstance(command, Twist) else 0.0
-        turn = _clipped(turn, settings.max_angular_speed)
-        turn_rate = truth.turn_rate + response * (turn - truth.turn_rate)
-        yaw = truth.pose.yaw + turn_rate * seconds
-        if not isinstance(command, Twist):
-            velocity = self._limited(truth.velocity, command * seconds, seconds)
-        else:
+        # A differential base moves along its heading, and a holonomic one along the world's axes.
+        is_differential, heading = settings.drive == "differential", truth.pose.heading
+
+        def on_axes(vector: complex) -> complex:
+            return complex((vector / heading).real) if is_differential else vector
+
+        velocity, pull = on_axes(truth.velocity), on_axes(settings.bias)
+        if isinstance(command, Twist):
             wanted = command.velocity if abs(command.velocity) >= settings.dead_band else 0j
-            if settings.drive == "differential":
-                speed = complex((truth.velocity / truth.pose.heading).real)
-                change = response * (wanted.real - speed)
-                velocity = self._limited(speed, change, seconds) * cmath.rect(1, yaw)
-            else:
-                change = response * (wanted * truth.pose.heading - truth.velocity)
-                velocity = self._limited(truth.velocity, change, seconds)
+            needed = response * (on_axes(wanted * heading) - velocity) / seconds - pull
+            thrust, self._thrust, self._torque = (
+                clipped_to_box(needed, settings.max_acceleration),
+                0j,
+                0.0,
+            )
+            turn = _clipped(command.turn_rate, settings.max_angular_speed)
+            turn_rate = truth.turn_rate + response * (turn - truth.turn_rate)
+        else:
+            command = command if isinstance(command, Accel) else Accel(command / heading)
+            wanted = clipped_to_box(on_axes(command.linear * heading), settings.max_acceleration)
+            thrust = self._thrust = self._thrust + response * (wanted - self._thrust)
+            self._torque += response * (command.angular - self._torque)
+            turn = truth.turn_rate + self._torque * seconds
+            turn_rate = _clipped(turn, settings.max_angular_speed)
+        yaw = truth.pose.yaw + turn_rate * seconds
+        velocity = clipped_to_box(velocity + (thrust + pull) * seconds, settings.max_speed)
+        velocity *= cmath.rect(1, yaw) if is_differential else 1
         travel = (truth.velocity + velocity) / 2 * seconds
         pose = Pose(truth.pose.position + travel, wrapped(yaw))
         self.truth = Odometry(truth.time + seconds, pose, velocity, turn_rate)
         if settings.drift:
             slip = Pose(1j * settings.drift * abs(travel), settings.drift * abs(travel) / 10)
-            self._odometry_frame = self._odometry_frame @ pose @ slip @ pose.inverse()
-
-    def _limited(self, velocity: complex, change: complex, seconds: float) -> complex:
-        step = self.settings.max_acceleration * seconds
-        top = self.settings.max_speed
-        return complex(
-            _clipped(velocity.real + _clipped(change.real, step), top),
-            _clipped(velocity.imag + _clipped(change.imag, step), top),
-        )
+            self.odometry_frame = self.odometry_frame @ pose @ slip @ pose.inverse()
 
 
 def base_for(mission: Mission, settings: BaseSettings, yaw: float, time: float = 0.0) -> Base:

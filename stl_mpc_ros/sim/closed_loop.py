@@ -5,8 +5,8 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -47,6 +47,7 @@ class Run:
     seen: SeenLog | None = None
     blocked: frozenset[str] = frozenset()  # the warnings that began as a blocked route
     is_cut_short: bool = False  # the wall clock's deadline ended it
+    faults: Mapping[str, str] = field(default_factory=dict)  # that left a task undecided, by task
 
     def given_up(self, assessment: Assessment) -> dict[str, float]:
         """The warnings that came true."""

@@ -1,4 +1,4 @@
-"""Closed-loop runs on a simulated base, driven through velocity commands as the node drives it."""
+"""Closed-loop runs on a simulated base, driven by the node's own stack."""
 
 from __future__ import annotations
 
@@ -13,17 +13,19 @@ import numpy as np
 
 from stl_mpc_ros.mission.activations import Events
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.robot.diagnostics import Diagnostic
-from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
-from stl_mpc_ros.robot.pilot import Pilot
-from stl_mpc_ros.robot.solver.service import Reply, Service, Submit
+from stl_mpc_ros.robot.driving.drives import DriveSettings
+from stl_mpc_ros.robot.driving.velocity_loop import AccelSettings
+from stl_mpc_ros.robot.solver.service import Reply, Submit
+from stl_mpc_ros.robot.stack import StackSettings
 from stl_mpc_ros.sim.base import Base
 from stl_mpc_ros.sim.closed_loop import Run
 from stl_mpc_ros.sim.scene.laser import Laser
 from stl_mpc_ros.sim.scene.scan_forwarder import ScanForwarder
 from stl_mpc_ros.sim.script import Script, SignalChanges
+from stl_mpc_ros.sim.simulated_robot import SimulatedRobot
 from stl_mpc_ros.stl.history import History
 from stl_mpc_ros.stl.readings import readings_row
+from stl_mpc_ros.stl.semantics.monitor import Verdict
 from stl_mpc_ros.stl.trace import Trace
 
 _COMMAND_PERIOD = 0.05  # s, at most
@@ -44,7 +46,8 @@ def simulate_base(
     the controller. If it is interrupted, it gives the run so far."""
     script = Script(mission, events, duration, signals)
     # Nothing publishes them here, so none can fall silent.
-    mission = replace(mission, signals=tuple(replace(s, timeout=math.inf) for s in mission.signals))
+    patient = tuple(replace(each, timeout=math.inf) for each in mission.signals)
+    mission = replace(mission, signals=patient, frame=mission.frame or "odom")
     ticks = max(2, math.ceil(mission.dt / _COMMAND_PERIOD - 1e-9))
     latest, shift = Reply(), 0
     step_seconds: list[float] = []
@@ -52,6 +55,7 @@ def simulate_base(
     warnings: dict[str, float] = {}
     blocked: set[str] = set()
     diagnostics: dict[str, float] = {}
+    faults: dict[str, str] = {}
 
     def on_reply(reply: Reply, time: float) -> None:
         if reply.error:
@@ -61,6 +65,11 @@ def simulate_base(
         if reply.command is not None:
             latest, shift = reply, step - reply.step
             script.note(reply.command, step, shift)
+        elif reply.results:
+            latest = reply
+            script.note_abort([result for result, _ in reply.results], step, shift)
+        doubted = (result for result, _ in reply.results if result.verdict is Verdict.UNDECIDED)
+        faults.update({each.task: each.reason for each in doubted if each.reason})
         if reply.command is not None and reply.command.active:
             busy_steps.append(step)
             step_seconds.append(reply.solve_seconds)
@@ -68,26 +77,28 @@ def simulate_base(
             for label in (*reply.command.given_up, *reply.command.blocked):
                 warnings.setdefault(label, time)
 
-    pilot = Pilot(mission, settings, mission.dt / ticks, submit or Service().submit, on_reply)
+    accel = AccelSettings("body" if settings.drive == "differential" else "mission")
+    mount = None if laser is None else laser.settings.mount
+    stack_settings = StackSettings(mission.dt / ticks, settings, accel, mount=mount)
+    robot = SimulatedRobot(mission, base, stack_settings, on_reply, submit)
+    stack, pilot = robot.stack, robot.stack.pilot
     path, readings = History(mission.dt, False, np.zeros(0)), []
     commands, done, is_interrupted = 0, 0, True
-    scan_forwarder = None if laser is None else ScanForwarder(laser, base, pilot)
+    scan_forwarder = None if laser is None else ScanForwarder(laser, robot)
     with contextlib.suppress(KeyboardInterrupt):
         for tick in itertools.count():
             now = tick * mission.dt / ticks
             if scan_forwarder is not None:
                 scan_forwarder.advance_to(now, script.next_input * mission.dt)
             base.advance_to(now)
+            robot.sense()
             path.extend(np.array([base.truth.state]))
             if tick % ticks == 0:
-                script.play(tick // ticks, pilot.trigger, partial(pilot.signals.set, now=now))
+                script.play(tick // ticks, stack.trigger, partial(pilot.signals.set, now=now))
                 readings.append(readings_row(base.truth.pose.yaw, script.signals.values()))
                 done = tick // ticks
-            fault = "" if scan_forwarder is None else scan_forwarder.fault(now)
-            output = pilot.tick(now, base.truth, is_blind=bool(fault))
-            base.command(output.twist if output else Twist())
-            commands += output is not None
-            for diagnostic in pilot.diagnostics + [Diagnostic(fault)] * bool(fault):
+            commands += robot.tick(now).twist is not None
+            for diagnostic in stack.diagnostics(now, [stack.fault(now)]):
                 diagnostics.setdefault(diagnostic.text, round(now, 2))
             if tick % ticks == ticks - 1:
                 on_step()
@@ -109,6 +120,7 @@ def simulate_base(
     run = Run(
         trace, inputs, activations, step_seconds, warnings, diagnostics, reduced, is_interrupted
     )
+    run = replace(run, faults=faults)
     if scan_forwarder is None:
         return run
     return replace(run, busy_steps=busy_steps, seen=scan_forwarder.seen, blocked=frozenset(blocked))

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stl_mpc_ros.control.messages import Command, Status
+from stl_mpc_ros.control.messages import Command, Status, TaskResult
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_RUN_STEPS
 from stl_mpc_ros.mission.activations import Activation, Events, event_steps, first_step_from
@@ -90,11 +90,7 @@ class Script:
         self._command = command
         if np.abs(command.states[0, 1::2]).max() > _MOVING:
             self._moved_at = step
-        for result in command.results:
-            key = result.task, result.first_step + shift
-            run = self._runs.setdefault(key, Activation(self._tasks[result.task], key[1]))
-            if not (run.task.is_foreseeable or run.task.specification.endless):
-                self._runs[key] = replace(run, end=step)
+        self._note_results(command.results, step, shift)
         for name, own in command.clocks.items():
             clock = own.shifted(shift) if shift else own
             known = self._runs.get((name, clock.start))
@@ -102,6 +98,18 @@ class Script:
                 self._runs[name, clock.start] = Activation(
                     self._tasks[name], clock.start, clock.stops
                 )
+
+    def note_abort(self, results: Sequence[TaskResult], step: int, shift: int) -> None:
+        """Record the tasks that a fault has ended."""
+        self._command = None
+        self._note_results(results, step, shift)
+
+    def _note_results(self, results: Sequence[TaskResult], step: int, shift: int) -> None:
+        for result in results:
+            key = result.task, result.first_step + shift
+            run = self._runs.setdefault(key, Activation(self._tasks[result.task], key[1]))
+            if not (run.task.is_foreseeable or run.task.specification.endless):
+                self._runs[key] = replace(run, end=step)
 
     def activations(self, due: Sequence[str], step: int) -> list[Activation]:
         """The runs of the tasks, including those that are only `due` at the last step."""

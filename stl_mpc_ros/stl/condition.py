@@ -125,6 +125,11 @@ class Condition(Formula):
         """The margin, nudged so that it is at least zero exactly where the condition holds."""
         return self._combined(lambda part: (self.planes(part).T + self._nudge).T, states)
 
+    def least_truth(self, states: Floats, spreads: Floats) -> Floats:
+        """A lower bound on `truth`, if a state's first coordinates may be off by its `spreads`."""
+        losses = np.abs(self.weights[:, : spreads.shape[1]]) @ spreads.T
+        return self.gate.combine(self.planes(states) + self._nudge[:, None] - losses)
+
     def _combined(self, planes: Callable[[Floats], Floats], states: Floats) -> Floats:
         size = max(1, _MAX_VALUES // len(self.offsets))
         if states.size <= size * states.shape[-1]:

@@ -59,8 +59,9 @@ class Bench:
         for _ in range(round(seconds / PERIOD)):
             self.answer()
             self.base.advance_to(self.ticks * PERIOD)
-            self.outputs.append(self.pilot.tick(self.ticks * PERIOD, self.base.truth))
-            self.base.command(self.outputs[-1].twist if self.outputs[-1] else Twist())
+            self.pilot.sample(self.ticks * PERIOD, self.base.truth)
+            self.outputs.append(self.pilot.command())
+            self.base.command(self.outputs[-1] or Twist())
             self.path.append(self.base.truth)
             self.ticks += 1
         return abs(self.base.truth.velocity)
@@ -155,7 +156,7 @@ def test_commands_keep_to_the_limits_and_then_fall_silent(mission, drive):
         mission("F[0,20] B & F[0,20] C", robot={"max_speed": 1.0, "max_acceleration": 0.5}), drive
     )
     bench.run(25)
-    twists = [Twist()] + [each.twist for each in bench.outputs if each]
+    twists = [Twist()] + [each for each in bench.outputs if each]
     velocities = np.array([[each.velocity.real, each.velocity.imag] for each in twists])
     assert 0.6 < np.abs(velocities).max() <= 1 + 1e-9
     assert np.abs(np.diff(velocities, axis=0)).max() <= 0.5 * PERIOD + 1e-9

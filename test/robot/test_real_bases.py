@@ -12,18 +12,9 @@ from benchmarks.contact.safety import blind_controller
 from stl_mpc_ros.robot.diagnostics import Level
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
 from stl_mpc_ros.robot.frames import Pose
-from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.robot.solver.service import Service
 
 WALL = {"regions": {"wall": {"x": [5, 5.1], "y": [-30, 30]}}, "obstacles": ["wall"]}
-
-
-def with_pilot(rig, settings, submit=None):
-    """The same rig under other settings; it keeps each output in `outputs`."""
-    rig.pilot = Pilot(rig.pilot.mission, settings, 0.05, submit or Service().submit, rig.on_reply)
-    rig.outputs, tick = [], rig.pilot.tick
-    rig.pilot.tick = lambda *now: rig.outputs.append(tick(*now)) or rig.outputs[-1]
-    return rig
 
 
 @pytest.mark.parametrize("drive", ["holonomic", "differential"])
@@ -43,16 +34,11 @@ def test_no_more_braking_is_counted_on_than_the_base_has_shown(mission, real):
     assert 0.8 * real < rig.start(5).pilot.supervisor.response.acceleration <= real + 1e-9
 
 
-@pytest.mark.parametrize("takes", ["velocity", "acceleration"])
+@pytest.mark.parametrize("takes", ["cmd_vel", "cmd_accel"])
 @pytest.mark.parametrize("real", [1.0, 0.25])
 def test_the_filter_stops_a_weak_base_on_either_command_and_says_so(mission, takes, real):
-    rig = Rig(mission("F[0,20] A", robot={"radius": 0.2}, **WALL), max_acceleration=real, lag=0.2)
-    with_pilot(rig, DriveSettings(), blind_controller())
-    if takes == "acceleration":
-        command = rig.base.command
-        rig.base.command = lambda _: command(
-            rig.outputs[-1].acceleration if rig.outputs[-1] else 0j
-        )
+    walled = mission("F[0,20] A", robot={"radius": 0.2}, **WALL)
+    rig = Rig(walled, submit=blind_controller(), max_acceleration=real, lag=0.2, input=takes)
     rig.start()
     (diagnostic,) = {each for _ in range(20) for each in rig.run(1).pilot.diagnostics}
     assert (diagnostic.text, diagnostic.level) == (
@@ -66,15 +52,15 @@ def test_the_filter_stops_a_weak_base_on_either_command_and_says_so(mission, tak
 
 
 def test_a_base_that_another_node_drives_at_a_wall_gets_no_command(mission):
-    rig = with_pilot(Rig(mission("F[0,9] C", **WALL)), DriveSettings())
+    rig = Rig(mission("F[0,9] C", **WALL))
     rig.base.command(Twist(1 + 0j))
     rig.base.command = lambda _: None
-    assert set(rig.run(4.4).outputs) == {None}
+    assert set(rig.run(4.4).outputs) == {(None, None)}
     assert rig.position.real > 4.8
 
 
 def test_holonomic_commands_to_a_differential_base_name_the_drive(mission):
-    rig = with_pilot(Rig(mission("F[0,30] B"), drive="differential"), DriveSettings()).start(8)
+    rig = Rig(mission("F[0,30] B"), stack={"drive": DriveSettings()}, drive="differential").start(8)
     (result,), (diagnostic,) = rig.results, rig.pilot.diagnostics
     assert "set the parameter 'drive' to differential" in result.reason
     assert (result.verdict, diagnostic.text, diagnostic.level) == (
@@ -98,10 +84,14 @@ def test_a_base_that_does_not_move_at_all_may_only_be_held(mission):
 def test_a_turned_holonomic_base_keeps_its_own_limits(mission, yaw):
     limits = {"max_speed": 0.5, "max_acceleration": 0.4}
     deadline = 25 if yaw else 17
-    rig = Rig(mission(f"F[0,{deadline}] B", robot=limits), yaw)
-    with_pilot(rig, DriveSettings(**limits)).start(26)
+    rig = Rig(
+        mission(f"F[0,{deadline}] B", robot=limits), yaw, stack={"drive": DriveSettings(**limits)}
+    )
+    rig.start(26)
     sent = (
-        np.array([each.twist.velocity for each in rig.outputs if each]).view(float).reshape(-1, 2)
+        np.array([each.twist.velocity for each in rig.outputs if each.twist])
+        .view(float)
+        .reshape(-1, 2)
     )
     assert 0.35 < np.abs(sent).max() <= 0.5 + 1e-9
     assert np.abs(np.diff(sent, axis=0)).max() <= 0.4 * 0.05 + 1e-9
@@ -145,7 +135,8 @@ def test_a_task_that_ends_while_a_moving_robot_is_unseen_is_not_satisfied(missio
 
 @pytest.mark.parametrize("drive", ["holonomic", "differential"])
 def test_the_filter_holds_with_noisy_poses_and_no_twist(mission, drive):
-    rig = Rig(mission("F[0,9] A", robot={"radius": 0.2}, **WALL), drive=drive, lag=0.2)
+    walled = mission("F[0,9] A", robot={"radius": 0.2}, **WALL)
+    rig = Rig(walled, submit=blind_controller(), drive=drive, lag=0.2)
     random = np.random.default_rng(0)
 
     def poor(odometry):
@@ -155,7 +146,7 @@ def test_the_filter_holds_with_noisy_poses_and_no_twist(mission, drive):
         return replace(odometry, pose=pose, velocity=0j, turn_rate=0.0)
 
     rig.tamper = poor
-    with_pilot(rig, DriveSettings(drive), blind_controller()).start(12)
+    rig.start(12)
     assert 0.02 < 4.8 - max(truth.pose.position.real for _, truth in rig.seen) < 0.3
 
 
@@ -168,9 +159,11 @@ def test_tasks_that_are_lost_with_the_solver_get_a_result(mission):
             reply.result().__init__(error="it ended", lost=True)
         return reply
 
-    rig = Rig(mission("F[0,30] B"))
-    rig.on_reply = lambda reply, _: rig.results.extend(reply.results)
-    with_pilot(rig, DriveSettings(), submit).start(2)
+    class KeepingAges(Rig):
+        def on_reply(self, reply, time):
+            self.results += reply.results
+
+    rig = KeepingAges(mission("F[0,30] B"), submit=submit).start(2)
     is_dead.append(True)
     ((result, age),) = rig.run(1).results
     assert (result.task, result.verdict, result.reason) == ("go", "undecided", "it ended")

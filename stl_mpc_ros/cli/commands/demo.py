@@ -6,11 +6,11 @@ import argparse
 import importlib.util
 import math
 import sys
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 from tqdm import tqdm
 
-from stl_mpc_ros.cli.base_options import drive_settings, plant_values
+from stl_mpc_ros.cli.base_options import planner_values, plant_values
 from stl_mpc_ros.cli.outcome import Outcome, tell
 from stl_mpc_ros.cli.world_options import chosen_world
 from stl_mpc_ros.errors import InputError
@@ -19,8 +19,9 @@ from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.ros.entry import NO_ROS
 from stl_mpc_ros.sim.scene.contact import assess_in
 from stl_mpc_ros.sim.script import run_length
-from stl_mpc_ros.stl.semantics.monitor import Judgement, Verdict
 from stl_mpc_ros.traces.recording import default_max_gap
+
+_USUAL_SPEED = 3.0  # times real time
 
 
 def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
@@ -33,12 +34,13 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
     from stl_mpc_ros.ros.demo.run import run_demo
 
     robot = plant_values(arguments, arguments.seed)
-    robot |= {"start_yaw": arguments.yaw or 0.0, "clock_speed": arguments.speed}
+    speed = arguments.speed or (0.0 if arguments.lockstep else _USUAL_SPEED)
+    robot |= {"start_yaw": arguments.yaw or 0.0, "clock_speed": speed}
+    robot |= {"lockstep": arguments.lockstep}
     files = {"world": arguments.world, "people": arguments.people}
     robot |= {name: str(path.absolute()) for name, path in files.items() if path is not None}
-    tell(
-        f"starting the planner node and the simulated robot, at {arguments.speed:g} times real time"
-    )
+    manner = "in lockstep" if arguments.lockstep else f"at {speed:g} times real time"
+    tell(f"starting the planner node and the simulated robot, {manner}")
     layout, pace = "{bar:30} {n:.1f} of {total:g} s{postfix}", 0.1 if sys.stderr.isatty() else 2.0
     with tqdm(
         total=steps * mission.dt or mission.dt,
@@ -54,7 +56,7 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
                 bar.total = max(steps * mission.dt, math.ceil(seconds), mission.dt)
             bar.update(seconds - bar.n)
 
-        planner = asdict(drive_settings(arguments))
+        planner = planner_values(arguments) | {"lockstep": arguments.lockstep}
         recording, runs = run_demo(
             mission,
             arguments.event,
@@ -86,19 +88,6 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
     else:
         world = replace(world, people=world.people.sooner(recording.people_lead))
         assessment = assess_in(world, mission, trace, runs, recording.busy_steps)
-    judged = tuple((run, _doubted(each) if runs[run] else each) for run, each in assessment.runs)
     faults = [f"task '{run.task.name}': {reason}" for run, reason in runs.items() if reason]
     fields = {"reason": "; ".join(faults) or None}
-    return Outcome(
-        trace, replace(assessment, runs=judged), fields=fields, lines=faults, world=world
-    )
-
-
-def _doubted(judgement: Judgement) -> Judgement:
-    """A run that a fault has spoilt is not satisfied, whatever its trace shows."""
-    return Judgement(
-        tuple(
-            replace(each, verdict=Verdict.of_all([each.verdict, Verdict.UNDECIDED]))
-            for each in judgement.findings
-        )
-    )
+    return Outcome(trace, assessment.doubting(runs.get), fields=fields, lines=faults, world=world)

@@ -84,6 +84,7 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
     outcome.is_interrupted = is_interrupted
     if result.is_interrupted:
         outcome.lines.append(f"this is the run until {(len(result.trace) - 1) * mission.dt:g} s")
+    outcome.lines += [f"task '{task}': {reason}" for task, reason in result.faults.items()]
     outcome.lines += signal_hints(mission, outcome)
     outcome.lines += [f"at {time:g} s {text}" for text, time in result.diagnostics.items()]
     if result.reduced_share:
@@ -111,8 +112,10 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
 
 def _judged(mission: Mission, world: World | None, result: Run) -> Assessment:
     if world is None:
-        return assess(mission, result.trace, result.activations)
-    return assess_in(world, mission, result.trace, result.activations, result.busy_steps)
+        assessment = assess(mission, result.trace, result.activations)
+    else:
+        assessment = assess_in(world, mission, result.trace, result.activations, result.busy_steps)
+    return assessment.doubting(lambda run: run.task.name in result.faults)
 
 
 def _one_run(

@@ -39,6 +39,14 @@ class Twist:
     turn_rate: float = 0.0
 
 
+@dataclass(frozen=True)
+class Accel:
+    """A linear and an angular acceleration, in the body frame."""
+
+    linear: complex = 0j
+    angular: float = 0.0
+
+
 def box_size(vector: complex) -> float:
     """The infinity norm."""
     return max(abs(vector.real), abs(vector.imag))
@@ -48,6 +56,11 @@ def within_box(vector: complex, limit: float) -> complex:
     """Scale the vector down, in the same direction, until neither axis exceeds the limit."""
     size = box_size(vector)
     return vector if size <= limit else vector * (limit / size)
+
+
+def clipped_to_box(vector: complex, limit: float) -> complex:
+    """Each axis by itself, so that one that is at the limit takes nothing from the other."""
+    return complex(*(min(max(each, -limit), limit) for each in (vector.real, vector.imag)))
 
 
 class HolonomicDrive:

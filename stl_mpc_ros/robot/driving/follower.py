@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from stl_mpc_ros.mission.model import Robot
-from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist, drive_for, within_box
+from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist, drive_for
 from stl_mpc_ros.robot.driving.field_of_view import FieldOfView
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
 from stl_mpc_ros.robot.frames import Odometry, Pose
@@ -14,22 +14,12 @@ from stl_mpc_ros.robot.safety.surroundings import Surroundings
 
 _POSITION_GAIN = 1.2  # 1/s
 _VELOCITY_GAIN = 0.5
-_DAMPING = 2.0  # 1/s, for a base that takes accelerations
 _PREVIEW = 0.6  # s by which the steering looks ahead
 _NORMAL_LAG = 0.35  # s; a base that falls further behind is saturated or held
 _WEAK_RANGE = (0.2, 0.85)  # a base that achieves this share of the planned acceleration is weak
 _WEAK_SHARE = 0.85  # plans use this share of the acceleration that a weak base achieves
 _NEAR, _WANTED_GAP = 0.08, 0.05  # m; within the first gap, the robot is steered towards the second
 _DEFLECTION_GAIN = 3.0  # 1/s
-_STILL = 2e-3  # m/s
-
-
-@dataclass(frozen=True)
-class Output:
-    """One command in both forms: for a base that takes velocities, or accelerations."""
-
-    twist: Twist
-    acceleration: complex  # in the mission's frame
 
 
 class Follower:
@@ -37,13 +27,12 @@ class Follower:
         self._settings = settings
         self._drive = drive_for(robot, settings)
         self.lag = settings.latency  # s from a command to the motion
-        self._estimated_velocity = 0j  # dead reckoning, for a base that takes accelerations
         self._last_sample: Odometry | None = None
         self.set_robot(robot)
 
     @property
     def is_still(self) -> bool:
-        return not self._drive.velocity and not self._estimated_velocity
+        return not self._drive.velocity
 
     @property
     def acceleration(self) -> float:
@@ -70,7 +59,7 @@ class Follower:
         now: float,
         period: float,
         surroundings: Surroundings,
-    ) -> Output:
+    ) -> Twist:
         position, velocity, _ = plan.at(odometry.time)
         # Odometry from before the plan began says nothing of how well it is followed.
         position_error = velocity_error = 0j
@@ -86,29 +75,22 @@ class Follower:
         if away:
             wanted, soon = (_deflected(each, gap, away) for each in (wanted, soon))
         if (heading := plan.command.heading) is None:
-            twist = self._drive.command(wanted, soon, pose, period, self.lag)
-        else:
-            twist = self._drive.face(heading, wanted, pose, period, self.lag)
-        acceleration = plan.at(now + period / 2)[2] + _DAMPING * velocity_error
-        self._estimated_velocity = odometry.velocity
-        return Output(twist, within_box(acceleration, self._drive.robot.max_acceleration))
+            return self._drive.command(wanted, soon, pose, period, self.lag)
+        return self._drive.face(heading, wanted, pose, period, self.lag)
 
-    def brake(self, odometry: Odometry, now: float, period: float) -> Output:
+    def brake(self, odometry: Odometry, now: float, period: float) -> Twist:
         """Slow to rest within the limits."""
-        twist = self._drive.command(0j, 0j, odometry.at(now).pose, period, self.lag)
-        return Output(twist, self._slowing(period))
+        return self._drive.command(0j, 0j, odometry.at(now).pose, period, self.lag)
 
-    def halt(self, period: float) -> Output:
+    def halt(self) -> Twist:
         """Command zero velocity at once, as after a fault."""
-        self._drive.override(Twist(), Pose())
         self._last_sample = None
-        return Output(Twist(), self._slowing(period))
+        return self.override(Twist(), Pose())
 
-    def override(self, twist: Twist, odometry: Odometry, period: float) -> Output:
-        """Replace the last command by this twist, and give the output for it."""
-        self._drive.override(twist, odometry.pose)
-        change = self._drive.velocity - odometry.velocity
-        return Output(twist, within_box(change / period, self._drive.robot.max_acceleration))
+    def override(self, twist: Twist, pose: Pose) -> Twist:
+        """Replace the last command by this twist."""
+        self._drive.override(twist, pose)
+        return twist
 
     def planning_velocity(self, plan: TimedPlan | None, odometry: Odometry, time: float) -> complex:
         """The velocity to plan from: the reference, as long as the base roughly follows it.
@@ -153,15 +135,6 @@ class Follower:
         # Noisy odometry must not be able to lower the limit again and again.
         if is_weak and achieved > _WEAK_RANGE[0] * self._drive.robot.max_acceleration:
             self._achieved_acceleration = achieved
-
-    def _slowing(self, period: float) -> complex:
-        acceleration = within_box(
-            -self._estimated_velocity / period, self._drive.robot.max_acceleration
-        )
-        self._estimated_velocity += acceleration * period
-        if abs(self._estimated_velocity) < _STILL:
-            self._estimated_velocity = 0j
-        return acceleration + 0j  # turns -0.0 into 0.0
 
 
 def _deflected(velocity: complex, gap: float, away: complex) -> complex:

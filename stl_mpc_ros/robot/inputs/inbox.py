@@ -23,6 +23,7 @@ class Inbox:
         self._mission, self._solver, self._refuse = mission, link, refuse
         self.orders, self.signals = OrderQueue(), Signals(mission)
         self.epoch = 0  # goes up whenever all tasks are ended
+        self.withdrawn: set[str] = set()  # the mission's tasks that were cancelled by name
         self._events: list[str] = []
         self._has_automatic_start = False
         self._awaits_sample = False  # the controller needs a sample to answer the last order
@@ -40,13 +41,18 @@ class Inbox:
         """Whether any task has a `when` condition, which must be sampled even while none runs."""
         return any(task.when is not None for task in self._tasks)
 
+    @property
+    def events(self) -> list[str]:
+        return list(dict.fromkeys(task.event for task in self._tasks if task.event))
+
     def load(self, mission: Mission) -> None:
         self._mission, self.signals = mission, Signals(mission, self.signals)
         self._has_automatic_start = any(task.starts_at_once for task in mission.tasks)
+        self.withdrawn = set()
 
     def put_event(self, event: str) -> None:
         """Raises InputError for an unknown event."""
-        check_event(self._mission, event, [task.event for task in self._tasks if task.event])
+        check_event(self._mission, event, self.events)
         is_queued = any(task.queue and task.event == event for task in self._tasks)
         # Without a queue a repeat is still passed on once, so that it is logged as ignored.
         if self._events.count(event) < (MAX_QUEUED_STARTS if is_queued else 2):
@@ -62,6 +68,7 @@ class Inbox:
             raise InputError(f"unknown task {quoted(name)}; {suggestion(name, names)}")
         self._refuse(self.orders.withdraw(name, CANCELLED))
         self.orders.added.pop(name, None)
+        self.withdrawn |= {task.name for task in self._mission.tasks if task.name == name}
         wanted = {task.event for task in tasks if task.name != name}
         self._events = [event for event in self._events if event in wanted]
 
@@ -84,10 +91,13 @@ class Inbox:
             self._solver.send(*self.signals.take_changes(), Offer(self.orders.take(), is_running))
             self._awaits_sample = not is_running
 
-    def send_events(self) -> None:
-        """Call it just before a sample is sent."""
-        self._solver.send(*map(Trigger, self._events))
+    def send_events(self) -> list[str]:
+        """Call it just before a sample is sent. It names the mission's tasks that then run."""
+        events, is_first = self._events, self._has_automatic_start
+        self._solver.send(*map(Trigger, events))
         self._events, self._has_automatic_start, self._awaits_sample = [], False, False
+        tasks = self._mission.tasks
+        return [t.name for t in tasks if t.event in events or (is_first and t.starts_at_once)]
 
     @property
     def _tasks(self) -> tuple[Task, ...]:

@@ -44,6 +44,10 @@ class ScanFeed:
         """Call it when the node's clock has jumped."""
         self._last_time = self._unplaced_at = -math.inf
 
+    def renew(self, now: float) -> None:
+        """Let the last scan stand for one that would show the same."""
+        self._scans.renew(now)
+
     def add(self, scan: Scan, base_frame: str, now: float) -> None:
         """The scan's time is on the robot's clock, like the odometry's stamps."""
         robot = self._states.state_at(scan.time, now)

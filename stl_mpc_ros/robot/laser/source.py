@@ -53,6 +53,12 @@ class ScanSource:
         is_recent = abs(now - self._refused_at) <= _REPORT_SECONDS and not self.fault(now)
         return [Diagnostic(f"some scans are left out: {self._defect}")] if is_recent else []
 
+    def renew(self, now: float) -> None:
+        if self._accepted_at > self._refused_at:
+            self._accepted_at = now
+        else:
+            self._refused_at = now
+
     def refuse(self, defect: str, now: float) -> None:
         self._has_received, self._defect, self._refused_at = True, defect, now
 

@@ -169,8 +169,8 @@ class GoalExecutor:
 
 
 def _lost_rules(mission: Mission) -> Failure | None:
-    """Refuse goals once the mission's standing rules have ended, as nothing would enforce them."""
-    for task in (each for each in mission.tasks if each.starts_at_once):
+    """Refuse goals once rules have ended with a task's goals, as nothing would enforce them."""
+    for task in (t for t in mission.tasks if t.starts_at_once and not t.is_standing_rule):
         if any(each.is_rule and each.endless for each in task.specification.obligations):
             return Failure(
                 Cause.NOT_READY,

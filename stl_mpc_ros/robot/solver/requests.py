@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from stl_mpc_ros.control.messages import Sighting
+from stl_mpc_ros.control.messages import Sighting, Uncertainty
 from stl_mpc_ros.mission.model import Mission, Robot, Task
 from stl_mpc_ros.world.occupancy import OccupancyMap
 
@@ -49,6 +49,11 @@ class NoteClearance:
 
 
 @dataclass(frozen=True)
+class NoteUncertainty:
+    uncertainty: Uncertainty
+
+
+@dataclass(frozen=True)
 class Trigger:
     event: str
 
@@ -86,6 +91,7 @@ Request = (
     | SetPaused
     | SetSighting
     | NoteClearance
+    | NoteUncertainty
     | Trigger
     | Offer
     | CancelTask

@@ -112,6 +112,8 @@ class Service:
                 controller._see(sighting)
             case requests.NoteClearance(gap):
                 controller._measure_clearance(gap)
+            case requests.NoteUncertainty(uncertainty):
+                controller._doubt(uncertainty)
             case requests.Trigger(event):
                 with contextlib.suppress(InputError):  # the event's task may have ended meanwhile
                     reply.started.append((event, controller.trigger(event)))

@@ -5,16 +5,18 @@ from __future__ import annotations
 
 import contextlib
 import logging
-import os
+import signal
 import socket
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Sequence
+from concurrent import futures
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection
 
+from stl_mpc_ros.processes import child_environment, end_with_parent
 from stl_mpc_ros.robot.diagnostics import Diagnostic, Level
 from stl_mpc_ros.robot.solver.requests import (
     Load,
@@ -41,12 +43,16 @@ class Worker:
         self._thread = ThreadPoolExecutor(1)
         self._reply: Future[Reply] | None = None
         self._asked_at = 0.0
-        self._is_routine = self._has_plan = False
+        self._is_routine = self._has_plan = self._is_closed = False
         self._start()
 
     @property
     def is_busy(self) -> bool:
         return self._reply is not None and not self._reply.done()
+
+    def wait(self, seconds: float) -> None:
+        """Until the reply has come, or at most so long."""
+        futures.wait([self._reply] if self._reply else [], seconds)
 
     def diagnostics(self, now: float) -> list[Diagnostic]:
         """Report a slow solve. `now` is from time.monotonic."""
@@ -60,6 +66,8 @@ class Worker:
         return [Diagnostic(f"the solver is still at work on a new plan; {end}")]
 
     def submit(self, batch: Sequence[Request]) -> Future[Reply]:
+        if self._is_closed:
+            return Service().submit([])
         # A routine step only repairs an existing plan, so it should be quick.
         self._is_routine = self._has_plan and not has_any(batch, *_NEW_PROBLEM)
         self._has_plan = self._is_routine or has_any(batch, Observe)
@@ -67,9 +75,11 @@ class Worker:
         return self._reply
 
     def close(self) -> None:
+        """A reply that is outstanding is lost, and later requests get an empty one."""
+        self._is_closed = True
         self._process.kill()
         self._process.wait()
-        self._thread.shutdown(cancel_futures=True)
+        self._thread.shutdown()
         self._connection.close()
 
     def _start(self) -> None:
@@ -81,13 +91,12 @@ class Worker:
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
                 start_new_session=True,
-                env=os.environ
-                | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
+                env={**child_environment(), "OPENBLAS_NUM_THREADS": "1"},
             )
         self._connection = Connection(ours.detach())
 
     def _exchange(self, batch: Sequence[Request]) -> Reply:
-        if isinstance(batch[0], Load) and self._process.poll() is not None:
+        if isinstance(batch[0], Load) and self._process.poll() is not None and not self._is_closed:
             self._connection.close()
             self._start()
         # Killing it also ends a send that a stuck process does not read.
@@ -98,7 +107,9 @@ class Worker:
             reply: Reply = self._connection.recv()
         except (EOFError, OSError):
             error = f"the solver's process ended with {self._process.wait()}"
-            if time.monotonic() - began >= self._timeout:
+            if self._is_closed:
+                error = "the node was shut down while its solver did not answer"
+            elif time.monotonic() - began >= self._timeout:
                 error = f"the solver hung for longer than solver_timeout ({self._timeout:g} s)"
             return Reply(error=error, lost=True)
         finally:
@@ -115,4 +126,5 @@ def _serve(connection: Connection) -> None:
 
 
 if __name__ == "__main__":
+    end_with_parent(signal.SIGKILL)  # a hung solve would not notice the closed connection
     _serve(Connection(int(sys.argv[1])))

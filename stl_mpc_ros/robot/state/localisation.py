@@ -5,12 +5,14 @@ from __future__ import annotations
 import bisect
 import math
 from collections import deque
+from typing import NamedTuple
 
 from stl_mpc_ros.robot.frames import Odometry, Pose, wrapped
 from stl_mpc_ros.robot.state.transforms import Transform
 
 MEMORY = 10.0  # s of odometry kept, for poses that arrive late
 _STILL = 0.05  # m and rad
+_NOTICEABLE = 0.02  # m; a smaller correction is within the safety filter's gap
 _SETTLING = 2.0  # s in which corrections count as one
 _MIN_SILENCE = 0.75  # s; on a fast robot, even a healthy localiser leaves metres between poses
 _TF_SILENCE = 2.0  # s without a transform, after which the `pose` topic is used again
@@ -24,6 +26,13 @@ def pose_difference(one: Pose, other: Pose) -> tuple[float, float]:
     return abs(one.position - other.position), abs(wrapped(one.yaw - other.yaw))
 
 
+class Shift(NamedTuple):
+    """A correction, which may have been due at any time since the one before."""
+
+    metres: float
+    path: list[Odometry]  # since then, as the new correction has it
+
+
 class Localisation:
     """Matches each of a localiser's poses with the odometry of the same stamp, or takes the
     correction ready-made from tf."""
@@ -35,7 +44,8 @@ class Localisation:
         self._recent: deque[Odometry] = deque()
         self._waiting: tuple[float, Pose] | None = None
         self._replaced: deque[tuple[float, Pose]] = deque()  # corrections, and until when they held
-        self._matched_stamp = self._matched_at = -math.inf
+        self._matched_stamp = self._matched_at = self._changed_at = -math.inf
+        self._shifted_from: tuple[float, Pose] | None = None  # a correction, and since when it held
         self._first: Pose | None = None
         self._has_moved = False
         self._segment_start, self._travelled = 0j, 0.0
@@ -67,6 +77,22 @@ class Localisation:
                 self._replaced.clear()
                 return jump
         return None
+
+    def take_shift(self) -> Shift | None:
+        """What the corrections since the last call have changed, if that is noticeable."""
+        earlier, self._shifted_from = self._shifted_from, None
+        if earlier is None or self.correction is None or not self._recent:
+            return None
+        (since, old), here = earlier, self._recent[-1].pose
+        metres = pose_difference(old @ here, self.correction @ here)[0]
+        if metres < _NOTICEABLE:
+            return None
+        path = [
+            each.seen_from(self.correction)
+            for each in self._recent
+            if each.time >= since and abs(each.pose.position - here.position) < self._pose_distance
+        ]
+        return Shift(metres, path) if path else None
 
     def add_odometry(self, odometry: Odometry) -> None:
         if self._recent and odometry.time <= self._recent[-1].time:
@@ -151,5 +177,8 @@ class Localisation:
         last = self._recent[-1]
         if self.correction is not None and correction != self.correction:
             self._replaced.append((last.time, self.correction))
+            self._shifted_from = self._shifted_from or (self._changed_at, self.correction)
+        if correction != self.correction or not self.follows_tf:  # tf repeats an old correction
+            self._changed_at = last.time
         self.correction, self._matched_at = correction, last.time
         self._segment_start, self._travelled = last.pose.position, 0.0

@@ -10,8 +10,9 @@ from stl_mpc_ros.robot.diagnostics import Diagnostic
 from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.robot.frames import Odometry, Pose
 from stl_mpc_ros.robot.state.clocks import ClockSkew
+from stl_mpc_ros.robot.state.conflict import ConflictCheck
 from stl_mpc_ros.robot.state.jumps import MAX_TURN, JumpCheck
-from stl_mpc_ros.robot.state.localisation import Localisation, pose_difference
+from stl_mpc_ros.robot.state.localisation import Localisation, Shift, pose_difference
 from stl_mpc_ros.robot.state.transforms import Lookup
 from stl_mpc_ros.robot.state.twist import TwistCheck
 
@@ -34,7 +35,7 @@ class StateSource:
         self._settings, timeout = settings, settings.odom_timeout
         self._skew, self._twist = ClockSkew(timeout), TwistCheck(timeout)
         self._jumps = JumpCheck(settings.max_jump, timeout, settings.max_angular_speed)
-        self._localisation = Localisation(settings.pose_distance)
+        self._localisation, self._conflict = Localisation(settings.pose_distance), ConflictCheck()
         self._latest: Odometry | None = None
         self._odometry_frame: str | None = None
         self._pose_frame: str | None = None
@@ -107,7 +108,10 @@ class StateSource:
             return
         self._skew.add(odometry.time - now)
         before, timeout = self._latest, self._settings.odom_timeout
-        if abs(odometry.time - now) > timeout or (before and odometry.time <= before.time):
+        if abs(odometry.time - now) > timeout:
+            return
+        self._check_conflict(odometry, now)
+        if before and odometry.time <= before.time:
             return
         if before is not None:
             # Either clock may have been set meanwhile, and time is unknown after a jump of ours.
@@ -165,7 +169,7 @@ class StateSource:
 
     def state(self, now: float) -> tuple[Odometry | None, str]:
         """The state, or why there is none. Call `take_jump` before acting on it."""
-        if fault := self._odometry_fault(now) or self._pose_fault():
+        if fault := self._odometry_fault(now) or self._conflict.fault(now) or self._pose_fault():
             return None, fault
         assert self._latest is not None
         state = replace(self._latest, time=self._latest.time - self._skew.lead)
@@ -182,11 +186,38 @@ class StateSource:
         self._was_in_odometry = is_in_odometry
         return state, ""
 
+    def odometry(self, now: float) -> Odometry | None:
+        """The latest in the odometry's own frame, if its velocity is good enough to brake by."""
+        if self._latest is None or self._odometry_fault(now):
+            return None
+        return replace(self._latest, time=self._latest.time - self.lead)
+
+    def dead_reckoning(self, now: float) -> Odometry | None:
+        """The state, if all that is wrong with it is an overdue localiser."""
+        if self._conflict.fault(now) or not self._localisation.is_overdue:
+            return None
+        odometry = self.odometry(now)
+        return odometry and odometry.seen_from(self.correction)
+
+    def take_shift(self) -> Shift | None:
+        """The localiser's corrections since the last call, with times on the node's clock."""
+        shift = self._localisation.take_shift()
+        if shift is None or self.frame == self._odometry_frame:
+            return None
+        return shift._replace(path=[replace(e, time=e.time - self.lead) for e in shift.path])
+
     def state_at(self, stamp: float, now: float) -> Odometry | None:
         """Like `state`, but at a recent stamp on the robot's clock."""
         if self.state(now)[0] is None or (then := self._localisation.odometry_at(stamp)) is None:
             return None
         return replace(then, time=stamp - self.lead).seen_from(self.correction)
+
+    def _check_conflict(self, odometry: Odometry, now: float) -> None:
+        was_found = self._conflict.fault(now)
+        self._conflict.add(odometry, now)
+        if fault := self._conflict.fault(now):
+            self._jump = self._jump if was_found else fault
+            self._twist = TwistCheck(self._settings.odom_timeout)  # the pose cannot judge it now
 
     def _check_step(self, before: Odometry, after: Odometry, frame: str, seconds: float) -> None:
         jump = self._jumps.find(before, after, seconds, self._mission.robot)

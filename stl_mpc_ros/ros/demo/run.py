@@ -21,6 +21,7 @@ from rclpy.signals import SignalHandlerOptions
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.mission.activations import Activation, Events, event_steps, first_step_from
 from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.processes import child_environment
 from stl_mpc_ros.ros.demo.signal_sources import own_topic
 from stl_mpc_ros.ros.demo.watcher import Progress, Watcher
 from stl_mpc_ros.sim.script import SignalChanges
@@ -78,9 +79,9 @@ def run_demo(
         log = stack.enter_context(tempfile.TemporaryFile("w+"))
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(rclpy.try_shutdown)
-        watcher = Watcher(mission, namespace, log)
+        watcher = Watcher(mission, namespace, log, bool(robot.get("lockstep")))
         stack.callback(watcher.node.destroy_node)
-        has_signals = watcher.offer_signals(signals)
+        is_managed = watcher.offer_signals(signals) or watcher.is_in_lockstep
 
         def launch(name: str, values: Mapping[str, Any], rules: Mapping[str, str]) -> None:
             rules = {"__ns": namespace, "/clock": "clock", "/diagnostics": "diagnostics", **rules}
@@ -88,13 +89,13 @@ def run_demo(
             watcher.processes.append(stack.enter_context(process))
 
         launch("sim_robot_node", robot, {})
-        # A task with no event starts at once, so the robot must be watched before then.
-        watcher.until(lambda: bool(watcher.rows))
+        if not is_managed:  # a task with no event then starts at once, and must be watched
+            watcher.until(lambda: watcher.rows)
         rules = {s.topic: own_topic(s) for s in mission.signals if own_topic(s) != s.topic}
         launch(
-            "stl_mpc_node", {**planner, "use_sim_time": True, "autostart": not has_signals}, rules
+            "stl_mpc_node", {**planner, "use_sim_time": True, "autostart": not is_managed}, rules
         )
-        if has_signals:
+        if is_managed:
             watcher.activate()
         watcher.carry_out(events, seconds, may_go_on, progress)
     start = _start(mission, watcher, first_task)
@@ -177,9 +178,9 @@ def _process(
     command += [word for rule in rules.items() for word in ("-r", ":=".join(rule))]
     for key, value in values.items():
         if value is not None:
+            value = [value.real, value.imag] if isinstance(value, complex) else value
             command += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False, default=str)}"]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    process = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
+    process = subprocess.Popen(command, stdout=log, stderr=log, env=child_environment())
     try:
         yield process
     finally:

@@ -53,7 +53,7 @@ class SignalSources:
             group = tuple(each for each in mission.signals if each.topic == topic)
             kind = _type_for(group, [self.values, *(self.values | {n: v} for n, v in changes)])
             self._topics[group] = node.create_publisher(kind, own_topic(group[0]), QUEUE)
-        self._period = min([mission.dt, *(each.timeout / _REPEATS for each in needed)])
+        self.period = min([mission.dt, *(each.timeout / _REPEATS for each in needed)])
         self._next = -math.inf
 
     def __bool__(self) -> bool:
@@ -69,7 +69,7 @@ class SignalSources:
 
     def repeat(self, now: float) -> None:
         if now >= self._next:
-            self._next = now + self._period
+            self._next = now + self.period
             self._publish()
 
     def _publish(self) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import subprocess
 import time
 from collections.abc import Callable
@@ -24,6 +25,8 @@ from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.frames import AT_REST
 from stl_mpc_ros.robot.sensor_messages import odometry_from
 from stl_mpc_ros.ros.demo.signal_sources import SignalSources
+from stl_mpc_ros.ros.lockstep.partner import Partner
+from stl_mpc_ros.ros.lockstep.protocol import SAME_TIME
 from stl_mpc_ros.ros.topics import QUEUE, latched
 from stl_mpc_ros.sim.script import SignalChanges, signal_steps
 
@@ -36,7 +39,9 @@ Progress = Callable[[float, complex], object]  # s into the mission, and the rob
 
 
 class Watcher:
-    def __init__(self, mission: Mission, namespace: str, log: IO[str]) -> None:
+    def __init__(
+        self, mission: Mission, namespace: str, log: IO[str], is_in_lockstep: bool
+    ) -> None:
         self.node = node = rclpy.create_node("watcher", namespace=namespace)
         self.rows: list[list[float]] = []  # time, state and yaw
         self.results: list[dict[str, Any]] = []
@@ -48,6 +53,9 @@ class Watcher:
         self._running: set[str] = set()
         self._signals: list[tuple[int, str, float]] = []
         self._sources: SignalSources | None = None
+        # In lockstep, time passes only while `until` waits, and never past the next input.
+        self.is_in_lockstep, self._next_input = is_in_lockstep, math.inf
+        self._partner = Partner(node, lambda _: None) if is_in_lockstep else None
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
         self._events = node.create_publisher(String, "event", QUEUE)
@@ -76,6 +84,7 @@ class Watcher:
         self.until(lambda: self._state == "unconfigured" and self._lifecycle.service_is_ready())
         self._change_state(Transition.TRANSITION_CONFIGURE)
         self.until(lambda: self._state == "inactive" and sources.is_subscribed)
+        self.until(self._events.get_subscription_count)
         received_at = self.now
         self.until(lambda: self.now > received_at + 2 * self._mission.dt)
         self._change_state(Transition.TRANSITION_ACTIVATE)
@@ -87,9 +96,11 @@ class Watcher:
 
         With `may_go_on`, it waits longer for tasks whose end cannot be foreseen.
         """
-        self.until(
-            lambda: self._state in ("idle", "running") and self._events.get_subscription_count() > 0
-        )
+        if self.is_in_lockstep:  # it has just been activated, and no time has passed since
+            self._state, self._fired_at = "asked", time.monotonic()
+        else:
+            self.until(lambda: self._state in ("idle", "running"))
+            self.until(self._events.get_subscription_count)
         dt, schedule = self._mission.dt, event_steps(self._mission, events)[::-1]
         # A signal starts a task with the next sample, which an idle planner does not announce.
         quiet_from = (self._signals[0][0] + 2) * dt if self._signals else 0.0
@@ -103,25 +114,45 @@ class Watcher:
                 self._state, self._fired_at = "asked", time.monotonic()
             _, x, _, y, *_ = self.rows[-1]
             progress(elapsed if may_go_on else min(elapsed, seconds), complex(x, y))
+            steps = [each[-1][0] for each in (schedule, self._signals) if each]
+            self._next_input = self.began + (min(steps, default=math.inf) - 0.5) * dt
             self.until(lambda: len(self.rows) > count)  # noqa: B023
             is_over = bool(self.results) and not schedule and self._state == "idle"
             is_over &= elapsed >= quiet_from
             if elapsed > seconds + 2 * dt + 1:
                 is_over |= not (may_go_on and self._may_still_finish(self.began + seconds))
         self.ended = self.now
+        if self._state == "idle" and self.is_in_lockstep:  # the news of that came at any time
+            ends = (each["end_time"] or 0.0 for each in self.results)
+            self.ended = min(max([self.began + quiet_from, *ends]) + dt, self.now)
         if self._state != "idle":
             self._cancel.call_async(Trigger.Request())
             self.until(lambda: self._state == "idle")
         idle_at = self.now
         self.until(lambda: self.now > idle_at + dt)
 
-    def until(self, condition: Callable[[], bool]) -> None:
-        deadline = time.monotonic() + _TIMEOUT
-        while not condition():
+    def until(self, condition: Callable[[], object], holds_clock: bool = False) -> None:
+        deadline, partner = time.monotonic() + _TIMEOUT, self._partner
+        while not (condition() and (partner is None or self._has_clock(partner))):
+            if partner is not None and not holds_clock:
+                self._let_time_pass(partner)
             self._executor.spin_once(0.1)
             has_node_ended = any(each.poll() is not None for each in self.processes)
             if time.monotonic() > deadline or has_node_ended:
                 raise self._failure()
+
+    def _has_clock(self, partner: Partner) -> bool:
+        """Whether the simulator waits for this node, which has seen all that has happened."""
+        if partner.step is None or not self.rows:
+            return False
+        return partner.owes_answer and self.now > partner.step.time - SAME_TIME
+
+    def _let_time_pass(self, partner: Partner) -> None:
+        assert self._sources is not None
+        if self._has_clock(partner):
+            partner.answer(min(self._next_input, self.now + self._sources.period))
+        elif partner.owes_answer and not self.rows:  # its ground truth is yet to be discovered
+            partner.answer(0.0)
 
     def _failure(self) -> InputError:
         self._log.seek(0)
@@ -132,7 +163,7 @@ class Watcher:
         reply = self._lifecycle.call_async(
             ChangeState.Request(transition=Transition(id=transition))
         )
-        self.until(reply.done)
+        self.until(reply.done, holds_clock=True)
         if not reply.result().success:
             raise self._failure()
 

@@ -50,20 +50,20 @@ class Nav2Interface:
         self._node.destroy_service(self._service)
 
     def _is_active(self) -> bool:
-        return (runtime := self._runtime()) is not None and runtime.is_active
+        return (runtime := self._runtime()) is not None and runtime.stack.is_active
 
     def _on_goal_pose(self, message: PoseStamped) -> None:
         self._take(Goal([stamped_pose_from(message)], self._log_outcome))
 
     def _take(self, goal: Goal) -> None:
-        if (runtime := self._runtime()) is not None and runtime.is_active:
-            runtime.take_goal(goal)
+        if (runtime := self._runtime()) is not None and runtime.stack.is_active:
+            runtime.stack.take_goal(goal)
         else:
             goal.on_end(Outcome(Failure(Cause.NOT_READY, "the node is not active")))
 
     def _cancel(self, goal: Goal) -> None:
         if (runtime := self._runtime()) is not None:
-            runtime.goals.cancel(goal)
+            runtime.stack.goals.cancel(goal)
 
     def _log_outcome(self, outcome: Outcome) -> None:
         self._ended_at, failure = time.monotonic(), outcome.failure
@@ -83,7 +83,7 @@ class Nav2Interface:
         runtime = self._runtime()
         if runtime is None:
             number, label = State.PRIMARY_STATE_UNCONFIGURED, "unconfigured"
-        elif not runtime.is_active:
+        elif not runtime.stack.is_active:
             number, label = State.PRIMARY_STATE_INACTIVE, "inactive"
         elif not runtime.is_ready_for_goals:
             number, label = State.TRANSITION_STATE_ACTIVATING, "activating"

@@ -19,6 +19,7 @@ class Background:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._threads = defaultdict[str, futures.Executor](lambda: futures.ThreadPoolExecutor(1))
+        self._jobs: set[futures.Future[Any]] = set()  # until their results are delivered
         self._finished: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._guard = node.create_guard_condition(self._deliver, MutuallyExclusiveCallbackGroup())
 
@@ -33,11 +34,23 @@ class Background:
         Callers start one piece of work at a time, so that no queue grows here.
         """
 
-        def notify(job: futures.Future[Result]) -> None:
-            self._finished.put(lambda: then(job))
+        def deliver() -> None:
+            self._jobs.remove(job)
+            then(job)
+
+        def notify(_: object) -> None:
+            self._finished.put(deliver)
             self._guard.trigger()
 
-        self._threads[thread].submit(work).add_done_callback(notify)
+        job = self._threads[thread].submit(work)
+        self._jobs.add(job)
+        job.add_done_callback(notify)
+
+    def is_busy_after(self, seconds: float) -> bool:
+        """Wait at most so long, and say whether any result is yet to be delivered."""
+        if self._jobs:
+            futures.wait(self._jobs, seconds, futures.FIRST_COMPLETED)
+        return bool(self._jobs)
 
     async def finished(self, work: Callable[[], Result]) -> futures.Future[Result]:
         """Like `start`, for a callback that is a coroutine and can await the work."""

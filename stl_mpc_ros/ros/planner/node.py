@@ -11,7 +11,6 @@ from typing import Any
 from rcl_interfaces.msg import SetParametersResult
 from rcl_interfaces.srv import SetParameters, SetParametersAtomically
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
-from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
@@ -22,9 +21,10 @@ from stl_mpc_ros.mission.model import NO_MISSION, Mission
 from stl_mpc_ros.mission.parsing.loader import load_mission
 from stl_mpc_ros.robot.nav2.empty_mission import empty_mission
 from stl_mpc_ros.ros import parameters
-from stl_mpc_ros.ros.clock import node_time
+from stl_mpc_ros.ros.clock import node_time, wall_timer
 from stl_mpc_ros.ros.nav2.interface import Nav2Interface
 from stl_mpc_ros.ros.planner.background import Background
+from stl_mpc_ros.ros.planner.lockstep_pacer import Lockstep
 from stl_mpc_ros.ros.planner.reporter import Reporter
 from stl_mpc_ros.ros.planner.runtime import Runtime
 from stl_mpc_ros.ros.subscriptions.maps import prepare
@@ -46,6 +46,7 @@ class PlannerNode(LifecycleNode):
         self._runtime: Runtime | None = None
         self._retired: list[Runtime] = []  # cleaned up, but still bringing the robot to rest
         self._nav2: Nav2Interface | None = None
+        self._lockstep: Lockstep | None = None
         self._refusal: InputError | None = None
         self._background = Background(self)
         self._read_ahead: dict[str, Future[Mission]] = {}
@@ -58,11 +59,14 @@ class PlannerNode(LifecycleNode):
                 service.callback = self._reading_ahead(service.callback)
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(Trigger, "~/cancel", self._on_cancel)
-        self.create_timer(_WATCH_PERIOD, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        wall_timer(self, _WATCH_PERIOD, self._watch)
 
     def start(self) -> None:
         """With autostart, configure and activate the node. Raises InputError if that fails."""
-        if parameters.values(self, parameters.PLANNER)["autostart"]:
+        values = parameters.values(self, parameters.PLANNER)
+        if values["lockstep"]:  # from the start, so that time runs while the node is unconfigured
+            self._lockstep = Lockstep(self)
+        if values["autostart"]:
             if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
                 raise self._refusal or InputError("the node could not be configured")
             self.trigger_activate()
@@ -84,7 +88,9 @@ class PlannerNode(LifecycleNode):
         try:
             values, solver = parameters.values(self, parameters.PLANNER), solver_name()
             mission = self._load(values["mission"])
-            self._runtime = Runtime(self, self._reporter, self._background, mission, values)
+            self._runtime = Runtime(
+                self, self._reporter, self._background, self._lockstep, mission, values
+            )
         except (InputError, OSError) as error:  # rclpy would swallow either without a word
             self._refusal = InputError(str(error))
             self.get_logger().error(str(error))
@@ -97,7 +103,7 @@ class PlannerNode(LifecycleNode):
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
         assert self._runtime is not None
-        self._runtime.activate()
+        self._runtime.stack.activate()
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -126,7 +132,7 @@ class PlannerNode(LifecycleNode):
         self._runtime = None
 
     def _close_stopped(self) -> None:
-        is_replaced = self._runtime is not None and self._runtime.is_commanding
+        is_replaced = self._runtime is not None and self._runtime.stack.is_commanding
         for runtime in [each for each in self._retired if is_replaced or each.has_stopped()]:
             self._retired.remove(runtime)
             runtime.close()
@@ -171,6 +177,8 @@ class PlannerNode(LifecycleNode):
                 setting, old = parameters.PLANNER[name], self.get_parameter(name).value
                 if refusal := setting.refusal(name, value):
                     raise InputError(refusal)
+                if name == "lockstep" and value != old:
+                    raise InputError("lockstep is read when the node starts; start it again")
                 if self._runtime and name != "mission" and setting.read(value) != setting.read(old):
                     raise InputError(
                         f"{name} is read when the node is configured; clean it up first"
@@ -178,7 +186,7 @@ class PlannerNode(LifecycleNode):
             if "mission" in ours:
                 mission = self._load(ours["mission"])
                 if self._runtime is not None:
-                    self._runtime.load(mission)
+                    self._runtime.stack.load(mission)
         except InputError as error:
             self.get_logger().error(f"refused: {error}")
             return SetParametersResult(successful=False, reason=str(error))
@@ -186,7 +194,7 @@ class PlannerNode(LifecycleNode):
 
     def _on_cancel(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         if self._runtime is not None:
-            self._runtime.cancel()
+            self._runtime.stack.cancel()
         response.success, response.message = True, "all tasks are cancelled"
         return response
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from nav_msgs.msg import Path
@@ -92,7 +93,13 @@ class Reporter:
             robot = complex(*command.states[0, ::2])
             self._markers.publish(scene.markers(robot, reply.status.visits, reply.headings))
 
-    def diagnose(self, now: float, state: str, diagnostics: Collection[Diagnostic]) -> None:
+    def diagnose(
+        self,
+        now: float,
+        state: str,
+        diagnostics: Collection[Diagnostic],
+        events: Sequence[str] = (),
+    ) -> None:
         reply = self._latest
         diagnostics = [*diagnostics, *([_failure(reply)] if reply.error else [])]
         self._log_new(diagnostics)
@@ -101,6 +108,7 @@ class Reporter:
         notes.sort(key=lambda each: -each.level)
         values = {
             "state": state,
+            "events": json.dumps(events),
             "slack": f"{reply.command.slack if reply.command else 0:.6g}",
             "solve_time_ms": f"{reply.solve_seconds * 1e3:.3f}",
             "given_up": "; ".join(given_up),

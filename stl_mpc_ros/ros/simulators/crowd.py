@@ -26,9 +26,11 @@ class Crowd:
         self._set_off = node.create_publisher(Time, "~/people_set_off", latched())
 
     def set_off(self, now: float) -> None:
-        if self._set_off_at is None:
-            self._set_off_at = now
-            self._set_off.publish(time_message(now))
+        self._set_off_at = now
+        self._set_off.publish(time_message(now))
+
+    def reset(self) -> None:
+        self._set_off_at = None
 
     def time(self, now: float) -> float:
         """Convert the node's time to that of the people's tracks."""

@@ -6,24 +6,21 @@ import json
 import math
 from pathlib import Path
 
-from rclpy.node import Node
 from std_msgs.msg import String
 
 from stl_mpc_ros.errors import InputError, plain
 from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.ros import parameters
-from stl_mpc_ros.ros.simulators.base_topics import BaseTopics, listen_to_twists
 from stl_mpc_ros.ros.simulators.ir_sim_world import IrSimWorld
-from stl_mpc_ros.ros.simulators.ticker import Ticker
+from stl_mpc_ros.ros.simulators.simulator_node import SimulatorNode
 from stl_mpc_ros.ros.topics import latched
 
 _MAX_STEPS = 10  # to catch up in one tick; after a longer gap, the world has stood still
 
 
-class IrSimNode(Node):
+class IrSimNode(SimulatorNode):
     def __init__(self) -> None:
-        super().__init__("ir_sim")
-        parameters.declare(self, parameters.IR_SIM)
+        super().__init__("ir_sim", parameters.IR_SIM)
 
     def start(self) -> None:
         values = parameters.values(self, parameters.IR_SIM)
@@ -31,24 +28,21 @@ class IrSimNode(Node):
             raise InputError("set the parameter 'world' to an ir-sim world file", source="ir_sim")
         self._world = world = IrSimWorld(Path(values["world"]).absolute(), values["seed"])
         self._timeout = values["command_timeout"]
-        self._command, self._commanded_at, self._time = Twist(), -math.inf, -math.inf
-        self._touched: list[str] = []
-        listen_to_twists(self, values["enable_stamped_cmd_vel"], self._on_command)
-        self._topics = BaseTopics(self, values, world.mount)
+        self._time = -math.inf
         self._contacts = self.create_publisher(String, "~/contacts", latched())
+        self.reset()
+        self.run(values, world.period, world.mount)
+
+    def reset(self) -> None:
+        self._world.reset()
+        self._command, self._commanded_at = Twist(), -math.inf
+        self._touched: list[str] = []
         self._contacts.publish(String(data="[]"))
-        Ticker(self, world.period, values["clock_speed"], self._step)
 
-    def wind_down(self) -> bool:
-        return True
-
-    def finish(self) -> None:
-        """Nothing outlives this node."""
-
-    def _on_command(self, twist: Twist) -> None:
+    def drive(self, twist: Twist) -> None:
         self._command, self._commanded_at = twist, self._time
 
-    def _step(self, now: float) -> None:
+    def step(self, now: float) -> None:
         world = self._world
         if abs(now - self._time) > _MAX_STEPS * world.period:
             self._time = now - world.period
@@ -60,8 +54,8 @@ class IrSimNode(Node):
             self._time += world.period
             self._note_contacts()
         odometry = world.odometry(self._time)
-        self._topics.publish(odometry, odometry)
-        self._topics.publish_scan(self._time, world.scan)
+        self.topics.publish(odometry, odometry)
+        self.topics.publish_scan(self._time, world.scan)
 
     def _note_contacts(self) -> None:
         if new := [name for name in self._world.touched if name not in self._touched]:

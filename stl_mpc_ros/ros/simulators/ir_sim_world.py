@@ -54,6 +54,9 @@ class IrSimWorld:
         """The names of all that the robot touches now."""
         return [each.name for each in self._robot.collision_obj]
 
+    def reset(self) -> None:
+        self._world.reset()
+
     def step(self, twist: Twist) -> None:
         wanted = np.array([twist.velocity.real, twist.velocity.imag, twist.turn_rate])
         self._world.step(np.where(np.isfinite(wanted), wanted, 0.0)[self._axes, None])

@@ -2,34 +2,39 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
 from geometry_msgs.msg import AccelStamped
 from nav_msgs.msg import OccupancyGrid
-from rclpy.node import Node
 
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import NO_MISSION
 from stl_mpc_ros.mission.parsing.loader import load_mission
-from stl_mpc_ros.robot.driving.drives import Twist
+from stl_mpc_ros.robot.driving.drives import Accel, Twist
 from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.robot.laser.scan import Mount
+from stl_mpc_ros.robot.sensor_messages import frame_of
 from stl_mpc_ros.ros import parameters
 from stl_mpc_ros.ros.conversions import map_message
-from stl_mpc_ros.ros.simulators.base_topics import BaseTopics, listen_to_twists
+from stl_mpc_ros.ros.simulators.base_topics import BASE_FRAME, ODOMETRY_FRAME
 from stl_mpc_ros.ros.simulators.crowd import Crowd
-from stl_mpc_ros.ros.simulators.ticker import Ticker
+from stl_mpc_ros.ros.simulators.simulator_node import SimulatorNode
 from stl_mpc_ros.ros.topics import QUEUE, latched
 from stl_mpc_ros.sim.base import Base, BaseSettings, base_for
 from stl_mpc_ros.sim.scene.laser import Laser, LaserSettings
 from stl_mpc_ros.sim.scene.true_world import true_world
 
+_NO_SLIDING = (
+    f"a differential base takes accelerations only in '{BASE_FRAME}', so it ignores cmd_accel; "
+    "set the planner's accel_frame to body"
+)
 
-class SimRobotNode(Node):
+
+class SimRobotNode(SimulatorNode):
     def __init__(self) -> None:
-        super().__init__("sim_robot")
-        parameters.declare(self, parameters.SIMULATOR)
+        super().__init__("sim_robot", parameters.SIMULATOR)
 
     def start(self) -> None:
         self._values = values = parameters.values(self, parameters.SIMULATOR)
@@ -42,22 +47,47 @@ class SimRobotNode(Node):
         self._crowd = None
         if laser is not None and laser.world.people:
             self._crowd = Crowd(self, laser.world.people, values["people_start"])
-
         if values["input"] == "cmd_accel":
             self.create_subscription(AccelStamped, "cmd_accel", self._on_acceleration, QUEUE)
-        else:
-            listen_to_twists(self, values["enable_stamped_cmd_vel"], self._on_command)
-        self._topics = BaseTopics(self, values, laser.settings.mount if laser else None)
         if values["publish_map"] and self._mission and self._mission.map is not None:
             message = map_message(self._mission.map, self._mission.frame or "map")
             self.create_publisher(OccupancyGrid, "map", latched()).publish(message)
-        Ticker(self, 1 / values["odom_rate"], values["clock_speed"], self._step)
+        self.run(values, 1 / values["odom_rate"], laser.settings.mount if laser else None)
 
-    def wind_down(self) -> bool:
-        return True
+    def step(self, now: float) -> None:
+        if self._base is None:
+            self._base, self._began = self._make_base(now), now
+        base, laser, crowd = self._base, self._laser, self._crowd
+        base.advance_to(now)
+        period, length = self._values["dropout_period"], self._values["dropout_length"]
+        is_dropout = not self._is_flawless and (now - self._began) % period >= period - length
+        self.topics.publish(base.truth, base.odometry, is_dropout)
+        if laser is not None:
+            time = crowd.time(now) if crowd else 0.0
+            if self.topics.publish_scan(now, lambda: laser.scan(time, base.truth.pose)) and crowd:
+                crowd.draw(now)
 
-    def finish(self) -> None:
-        """Nothing outlives this node."""
+    def drive(self, twist: Twist) -> None:
+        if self._base is not None:
+            self._base.command(twist)
+
+    def reset(self) -> None:
+        self._base = None
+        if self._crowd is not None:
+            self._crowd.reset()
+
+    def set_off(self) -> None:
+        if self._crowd is not None:
+            self._crowd.set_off(self.now)
+        if self._values["lockstep"]:
+            self._base, self._began = self._make_base(self.now), self.now
+            if self._laser is not None:
+                self._laser = Laser(self._laser.settings, self._laser.world, self._values["seed"])
+
+    @property
+    def _is_flawless(self) -> bool:
+        """In lockstep any amount of time may pass before a run, so noise and dropouts await it."""
+        return self._values["lockstep"] and self.set_off_at is None
 
     def _make_laser(self) -> Laser | None:
         values = self._values
@@ -76,28 +106,23 @@ class SimRobotNode(Node):
 
     def _make_base(self, now: float) -> Base:
         settings = parameters.settings_from(self._values, BaseSettings)
+        if self._is_flawless:
+            settings = replace(settings, snr_db=math.inf, bias=0j)
         if self._mission is None:
             return Base(settings, Pose(0j, self._values["start_yaw"]), now)
         return base_for(self._mission, settings, self._values["start_yaw"], now)
 
-    def _step(self, now: float) -> None:
-        if self._base is None:
-            self._base, self._began = self._make_base(now), now
-        base, laser, crowd = self._base, self._laser, self._crowd
-        base.advance_to(now)
-        period, length = self._values["dropout_period"], self._values["dropout_length"]
-        is_dropout = (now - self._began) % period >= period - length
-        self._topics.publish(base.truth, base.odometry, is_dropout)
-        if laser is not None:
-            time = crowd.time(now) if crowd else 0.0
-            if self._topics.publish_scan(now, lambda: laser.scan(time, base.truth.pose)) and crowd:
-                crowd.draw(now)
-
     def _on_acceleration(self, message: AccelStamped) -> None:
-        self._on_command(complex(message.accel.linear.x, message.accel.linear.y))
-
-    def _on_command(self, command: Twist | complex) -> None:
-        if self._base is not None:
-            self._base.command(command)
-            if self._crowd is not None:
-                self._crowd.set_off(self._base.truth.time)
+        self.before_command()
+        linear, frame = complex(message.accel.linear.x, message.accel.linear.y), frame_of(message)
+        if (base := self._base) is None:
+            pass
+        elif frame == BASE_FRAME:
+            base.command(Accel(linear, message.accel.angular.z))
+        elif base.settings.drive == "differential":
+            self.get_logger().error(_NO_SLIDING, once=True)
+        else:
+            base.command(
+                linear / base.odometry_frame.heading if frame == ODOMETRY_FRAME else linear
+            )
+        self.after_command()

@@ -8,9 +8,9 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import LaserScan
 
-from stl_mpc_ros.robot.laser.feed import ScanFeed
 from stl_mpc_ros.robot.sensor_messages import scan_from
-from stl_mpc_ros.ros.subscriptions.state import StateTopics
+from stl_mpc_ros.robot.stack import Stack
+from stl_mpc_ros.ros.planner.pacer import Pacer
 
 # A scan that has had to queue is worth less than the next one.
 _LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -21,14 +21,14 @@ class ScanTopic:
         self,
         node: Node,
         is_wanted: bool,
-        feed: ScanFeed,
-        state: StateTopics,
+        stack: Stack,
+        pacer: Pacer,
         clock: Callable[[], float],
     ) -> None:
-        self._node, self._feed, self._state, self._clock = node, feed, state, clock
+        self._node, self._stack, self._clock = node, stack, clock
         self._subscription = None
         if is_wanted:
-            self._subscription = node.create_subscription(LaserScan, "scan", self._on_scan, _LATEST)
+            self._subscription = pacer.subscribe(LaserScan, "scan", self._on_scan, _LATEST)
 
     def close(self) -> None:
         if self._subscription is not None:
@@ -36,4 +36,4 @@ class ScanTopic:
 
     def _on_scan(self, message: LaserScan) -> None:
         now = self._clock()
-        self._feed.add(scan_from(message, now), self._state.body_frame, now)
+        self._stack.add_scan(scan_from(message, now), now)

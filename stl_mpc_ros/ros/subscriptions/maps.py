@@ -9,7 +9,7 @@ from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 
 from stl_mpc_ros.errors import InputError
-from stl_mpc_ros.robot.frames import wrapped
+from stl_mpc_ros.robot.map_feed import MapFeed
 from stl_mpc_ros.robot.sensor_messages import frame_of
 from stl_mpc_ros.ros.conversions import map_from
 from stl_mpc_ros.ros.planner.background import Background
@@ -23,31 +23,16 @@ def prepare(grid: OccupancyMap | None) -> None:
         _ = grid.walls, grid.rough_distance(np.zeros((1, 2)))
 
 
-def is_copy(grid: OccupancyMap, original: OccupancyMap | None) -> bool:
-    """Whether it is the same map, but for a message's rounding: its resolution has 32 bits."""
-    if original is None:
-        return False
-    x, y, yaw = np.subtract(grid.origin, original.origin)
-    errors = x, y, wrapped(yaw), grid.resolution / original.resolution - 1
-    return max(map(abs, errors)) < 1e-6 and np.array_equal(grid.blocked, original.blocked)
-
-
 class MapTopic:
     """Reads maps in the background, one at a time. Of those that queue up, the last counts."""
 
-    def __init__(self, node: Node, background: Background) -> None:
-        self._node, self._background = node, background
-        self.grid: OccupancyMap | None = None  # replaced only when the map changes
-        self.frame: str | None = None
+    def __init__(self, node: Node, background: Background, feed: MapFeed) -> None:
+        self._node, self._background, self._feed = node, background, feed
+        self._grid: OccupancyMap | None = None  # replaced only when the map changes
         self.refusal = ""
         self._next: OccupancyGrid | None = None
         self._is_reading = False
         self._subscription = node.create_subscription(OccupancyGrid, "map", self._on_map, latched())
-
-    @property
-    def is_awaited(self) -> bool:
-        """Whether the first map has come, and is being read."""
-        return self._is_reading and self.grid is None
 
     def close(self) -> None:
         self._next = None
@@ -61,19 +46,21 @@ class MapTopic:
     def _read_next(self) -> None:
         message, self._next = self._next, None
         self._is_reading = message is not None
+        self._feed.is_awaited = self._is_reading and self._grid is None
         if message is not None:
             self._background.start(lambda: self._read(message), self._take)
 
     def _read(self, message: OccupancyGrid) -> tuple[OccupancyMap, str | None]:
         grid = map_from(message)
-        if self.grid is not None and grid.same_as(self.grid):
-            grid = self.grid
+        if self._grid is not None and grid.same_as(self._grid):
+            grid = self._grid
         prepare(grid)
         return grid, frame_of(message) or None
 
     def _take(self, job: Future[tuple[OccupancyMap, str | None]]) -> None:
         try:
-            (self.grid, self.frame), self.refusal = job.result(), ""
+            (self._grid, frame), self.refusal = job.result(), ""
+            self._feed.add(self._grid, frame)
         except InputError as error:
             self.refusal = f"the last map is not used: {error}"
         self._read_next()

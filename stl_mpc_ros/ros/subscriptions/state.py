@@ -10,22 +10,22 @@ from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 
 from stl_mpc_ros.robot.sensor_messages import frame_of, odometry_from, pose_from, stamp_of
-from stl_mpc_ros.robot.state.source import StateSource
+from stl_mpc_ros.robot.stack import Stack
+from stl_mpc_ros.ros.planner.pacer import Pacer
 from stl_mpc_ros.ros.topics import is_latched, latched
 
 
 class StateTopics:
-    def __init__(self, node: Node, source: StateSource, clock: Callable[[], float]) -> None:
-        self._node, self._source, self._clock = node, source, clock
-        self.body_frame = "base_link"
+    def __init__(self, node: Node, stack: Stack, pacer: Pacer, clock: Callable[[], float]) -> None:
+        self._node, self._stack, self._source, self._clock = node, stack, stack.source, clock
         self._subscriptions = [
-            node.create_subscription(Odometry, "odom", self._on_odometry, qos_profile_sensor_data),
-            node.create_subscription(
+            pacer.subscribe(Odometry, "odom", self._on_odometry, qos_profile_sensor_data),
+            pacer.subscribe(
                 PoseWithCovarianceStamped, "pose", self._on_pose, qos_profile_sensor_data
             ),
         ]
         self._has_latched_subscription = False
-        source.has_localiser = None
+        self._source.has_localiser = None
 
     def look_for_localiser(self, is_discovery_over: bool) -> None:
         node = self._node
@@ -48,8 +48,8 @@ class StateTopics:
             self._node.destroy_subscription(subscription)
 
     def _on_odometry(self, message: Odometry) -> None:
-        now, self.body_frame = self._clock(), message.child_frame_id.lstrip("/") or "base_link"
-        self._source.add_odometry(odometry_from(message, now), frame_of(message), now)
+        now, body_frame = self._clock(), message.child_frame_id.lstrip("/") or "base_link"
+        self._stack.add_odometry(odometry_from(message, now), frame_of(message), body_frame, now)
 
     def _on_pose(self, message: PoseWithCovarianceStamped) -> None:
         self._source.add_pose(

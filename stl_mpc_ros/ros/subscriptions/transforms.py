@@ -15,16 +15,16 @@ from rclpy.time import Time
 from stl_mpc_ros.robot.sensor_messages import stamp_of, transform_from
 from stl_mpc_ros.robot.state.localisation import MEMORY
 from stl_mpc_ros.robot.state.transforms import Lookup, Transform
-from stl_mpc_ros.ros.clock import node_time
 from stl_mpc_ros.ros.optional import optional_module
+from stl_mpc_ros.ros.planner.pacer import Pacer
 from stl_mpc_ros.ros.topics import latched
 
 _DEPTH = 100  # many nodes share each topic
 
 
 class TransformTopics:
-    def __init__(self, node: Node, is_wanted: bool) -> None:
-        self._node = node
+    def __init__(self, node: Node, is_wanted: bool, pacer: Pacer) -> None:
+        self._node, self._pacer = node, pacer
         self._subscriptions: list[Any] = []
         self.lookup: Lookup | None = None  # None with no tf
         if not is_wanted or (tf2 := optional_module("tf2_ros")) is None:
@@ -34,7 +34,7 @@ class TransformTopics:
         lossy = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
         kind = optional_module("tf2_msgs.msg").TFMessage
         self._subscriptions = [
-            node.create_subscription(kind, "tf", partial(self._store, False), lossy),
+            pacer.subscribe(kind, "tf", partial(self._store, False), lossy),
             node.create_subscription(
                 kind, "tf_static", partial(self._store, True), latched(_DEPTH)
             ),
@@ -61,7 +61,6 @@ class TransformTopics:
             transform = transform_from(self._buffer.lookup_transform_core(parent, child, Time()))
         except self._failure:
             return None
-        now = node_time(self._node)
-        if transform.stamp is not None and transform.stamp > now + MEMORY:
+        if transform.stamp is not None and transform.stamp > self._pacer.now + MEMORY:
             self.forget_times()  # or one wild stamp would shut out all that follow
         return transform

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -77,10 +77,20 @@ class Past:
         runs = (run for record in self._records.values() for run in record.runs)
         return any(run.deep_from > run.first for run in runs)
 
-    def assured(self, formula: Formula, grazes: bool = True) -> Runs:
+    def assured(
+        self,
+        formula: Formula,
+        grazes: bool = True,
+        apart_from: Mapping[Condition, Runs] | None = None,
+    ) -> Runs:
         """The steps at which a formula is true whatever follows. Without `grazes`, a visit counts
-        only once the robot is well inside, so a goal that it brushed in passing is still open."""
-        return where_true(formula, lambda each: self._held(each, grazes))
+        only once the robot is well inside, so a goal that it brushed in passing is still open.
+
+        `apart_from` has real steps at which a condition is not to be counted on.
+        """
+        return where_true(
+            formula, lambda each: self._held(each, grazes, (apart_from or {}).get(each))
+        )
 
     def possible(self, formula: Formula, grazes: bool = True) -> Runs:
         """The steps at which a formula may still turn out true."""
@@ -106,9 +116,10 @@ class Past:
         possible = intersection([(first, last)], self.possible(formula))
         return difference(possible, self.assured(formula, grazes))
 
-    def _held(self, condition: Condition, grazes: bool) -> Runs:
+    def _held(self, condition: Condition, grazes: bool, apart_from: Runs | None = None) -> Runs:
         runs = ((r.first if grazes else r.deep_from, r.last) for r in self._runs(condition))
         held = [(first, last) for first, last in runs if first <= last]
+        held = difference(held, apart_from) if apart_from else held
         if not self._clock.stops:
             return held
         shift = self.history.now - self._clock.own(self.history.now)

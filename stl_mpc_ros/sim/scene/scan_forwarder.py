@@ -1,18 +1,17 @@
-"""Passes a simulated laser's scans to the pilot, and skips those that could show nothing new."""
+"""Passes a simulated laser's scans to the stack, and skips those that could show nothing new."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from stl_mpc_ros.robot.frames import Pose, wrapped
-from stl_mpc_ros.robot.laser.source import ScanSettings, ScanSource
-from stl_mpc_ros.robot.pilot import Pilot
-from stl_mpc_ros.sim.base import Base
+from stl_mpc_ros.robot.frames import wrapped
 from stl_mpc_ros.sim.scene.laser import Laser
 from stl_mpc_ros.sim.scene.people import PERSON_RADIUS
 from stl_mpc_ros.sim.scene.seen_log import SeenLog
+from stl_mpc_ros.sim.simulated_robot import SimulatedRobot
 
 _SETTLING = 5.0  # s of scanning after which marks have their full weight and lifetime
 _IDLE_SCAN_PERIOD = 1.0  # s between scans of a static scene, so that its marks do not expire
@@ -20,16 +19,13 @@ _MIN_MOTION = 1e-3  # m and rad
 
 
 class ScanForwarder:
-    def __init__(self, laser: Laser, base: Base, pilot: Pilot) -> None:
-        self._laser = laser
-        self._base = base
-        self._pilot = pilot
-        self._source = ScanSource(ScanSettings())
+    def __init__(self, laser: Laser, robot: SimulatedRobot) -> None:
+        self._laser, self._robot = laser, robot
+        self._base, self._pilot = robot.base, robot.stack.pilot
         self.seen = SeenLog()
         self._next_scan = self._changed_at = self._needed_at = 0.0
         self._taken_at = -math.inf
-        self._skipped_for = 0.0
-        self._pose = base.truth.pose
+        self._pose = robot.base.truth.pose
 
     def advance_to(self, now: float, next_event: float) -> None:
         """Move the base on to each scan that is due."""
@@ -40,11 +36,8 @@ class ScanForwarder:
             self._base.advance_to(time)
             if self._is_worth_a_scan(time):
                 self._scan(time)
-            self._skipped_for = time - self._taken_at
-
-    def fault(self, now: float) -> str:
-        """The scan source's fault. Scans that were skipped on purpose do not count as missing."""
-        return self._source.fault(now - self._skipped_for)
+            else:
+                self._robot.stack.scans.renew(time)
 
     def _is_worth_a_scan(self, time: float) -> bool:
         if time - self._needed_at > _SETTLING:
@@ -65,9 +58,9 @@ class ScanForwarder:
 
     def _scan(self, time: float) -> None:
         self._taken_at = time
-        truth, pilot = self._base.truth, self._pilot
-        scan = self._laser.scan(time, truth.pose)
-        mount = self._laser.settings.mount
-        if sweep := self._source.place(scan, mount, truth, pilot.mission.robot.radius, time):
-            pilot.add_sweep(sweep, Pose())
-            self.seen.add(time, pilot.perception)
+        perception = self._pilot.perception
+        scan, before = self._laser.scan(time, self._base.truth.pose), perception.sweep
+        self._robot.sense()
+        self._robot.stack.add_scan(replace(scan, frame="laser"), time)
+        if perception.sweep is not before:
+            self.seen.add(time, perception)

@@ -4,15 +4,13 @@ import json
 from concurrent.futures import Future
 
 import pytest
-from rig import STEP, Rig
+from rig import Rig
 
 from stl_mpc_ros import InputError
 from stl_mpc_ros.limits import MAX_ADDED_TASKS, MAX_YAML_BYTES
-from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.robot.inputs.order_ids import order_id
 from stl_mpc_ros.robot.inputs.order_reader import OrderReader
 from stl_mpc_ros.robot.log_limits import RateLimiter
-from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.robot.solver.service import Reply, Service
 
 
@@ -24,10 +22,9 @@ class OrderRig(Rig):
     """Orders are read when `read` is called, as if by another thread."""
 
     def __init__(self, mission):
-        super().__init__(mission)
         self.admissions, self.readings, self.speeds = [], [], []
         self.service, self.loses_solver = Service(), False
-        self.pilot = Pilot(mission, DriveSettings(), 2 * STEP, self.submit, self.on_reply)
+        super().__init__(mission, submit=self.submit)
         self.reader = OrderReader(
             self.pilot,
             lambda work, then: self.readings.append((work, then)),

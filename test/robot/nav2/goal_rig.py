@@ -6,13 +6,8 @@ from dataclasses import replace
 import numpy as np
 from rig import Rig
 
-from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.robot.frames import wrapped
-from stl_mpc_ros.robot.laser.feed import ScanFeed
-from stl_mpc_ros.robot.laser.source import ScanSettings
 from stl_mpc_ros.robot.nav2.empty_mission import empty_mission
-from stl_mpc_ros.robot.nav2.executor import GoalExecutor
-from stl_mpc_ros.robot.nav2.goal_poses import GoalFrames
 from stl_mpc_ros.robot.nav2.goals import Goal, GoalSettings, StampedPose
 from stl_mpc_ros.sim.scene.laser import Laser, LaserSettings
 from stl_mpc_ros.sim.scene.people import People
@@ -59,11 +54,9 @@ class Sent:
 
 class GoalRig(Rig):
     def __init__(self, mission=None, lookup=None, drive="differential", lag=0.2, **settings):
-        super().__init__(mission or on_map(), drive=drive, lag=lag)
-        self.goals = GoalExecutor(
-            self.pilot, GoalFrames(self.source, lookup), GoalSettings(**settings)
-        )
-        self.feed, self.laser = ScanFeed(ScanSettings(), self.source, self.pilot), None
+        stack = {"goals": GoalSettings(**settings)}
+        super().__init__(mission or on_map(), stack=stack, lookup=lookup, drive=drive, lag=lag)
+        self.goals, self.laser = self.stack.goals, None
         self.run(0.2)
 
     @property
@@ -77,14 +70,8 @@ class GoalRig(Rig):
 
     def send(self, *poses, **options):
         sent = Sent(poses, **options)
-        self.goals.take(sent.goal)
+        self.stack.take_goal(sent.goal)
         return sent
-
-    def until(self, condition, seconds=120):
-        end = self.time + seconds
-        while not condition():
-            assert self.time < end, (self.position, self.pilot.diagnostics)
-            self.run(0.05)
 
     def finish(self, sent):
         self.until(lambda: sent.outcomes)
@@ -97,21 +84,7 @@ class GoalRig(Rig):
         error = 0 if yaw is None else wrapped(self.base.truth.pose.yaw - yaw)
         return abs(self.position - complex(x, y)) <= 0.25 >= abs(error) and self.speed < 0.05
 
-    def on_reply(self, reply, time):
-        super().on_reply(reply, time)
-        self.goals.on_reply(reply)
-
     def sense(self):
         super().sense()
         if self.laser is not None and self.steps % 8 == 0:
-            self.feed.add(self.laser.scan(self.time, self.base.truth.pose), "base_link", self.time)
-
-    def tick(self):
-        self.state, self.fault = self.source.state(self.time)
-        if jump := self.source.take_jump():
-            self.pilot.abort(jump)
-            self.goals.on_mission_end(jump, keeps_pending=True)
-        self.seen.append((self.state, self.base.truth))
-        self.goals.tick(self.time, self.state, self.fault or self.feed.fault(self.time))
-        output = self.pilot.tick(self.time, self.state, self.feed.is_blind(self.time))
-        self.base.command(output.twist if output else Twist())
+            self.stack.add_scan(self.laser.scan(self.time, self.base.truth.pose), self.time)

@@ -47,8 +47,17 @@ def test_a_goal_in_a_forbidden_region_is_aborted(rig_with):
     assert rig.go(at(2.2, 1)).cause is Cause.NO_PATH and rig.stands_at(1, 1)
 
 
-def test_once_a_fault_has_ended_the_rules_goals_are_aborted_until_they_run_again(rig_with):
+def test_a_standing_rule_binds_the_goals_that_follow_a_fault(rig_with):
     rig = rig_with("G !wet")
+    sent = rig.send(at(1, 3))
+    rig.run(1).origin = Pose(1j)
+    assert rig.finish(sent).cause is Cause.FAULT
+    assert rig.run(1).go(at(2.2, 1)).cause is Cause.NO_PATH
+    assert rig.go(at(1, 3)).cause is None
+
+
+def test_once_a_fault_has_ended_other_rules_goals_are_aborted_until_they_run_again(rig_with):
+    rig = rig_with("G !wet & G[0,900] !far")
     sent = rig.send(at(1, 3))
     rig.run(1).origin = Pose(1j)
     assert rig.finish(sent).cause is Cause.FAULT

@@ -17,12 +17,12 @@ from stl_mpc_ros import load_mission
 from stl_mpc_ros.arrays import as_complex
 from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.robot.laser.scan import Mount
+from stl_mpc_ros.robot.map_feed import is_copy
 from stl_mpc_ros.robot.sensor_messages import transform_from
 from stl_mpc_ros.ros import conversions
 from stl_mpc_ros.ros.demo.run import run_demo
 from stl_mpc_ros.ros.parameters import PLANNER
 from stl_mpc_ros.ros.planner.markers import coarsened
-from stl_mpc_ros.ros.subscriptions.maps import is_copy
 from stl_mpc_ros.ros.topics import latched
 from stl_mpc_ros.sim.scene.people_file import load_people
 

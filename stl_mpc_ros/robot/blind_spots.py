@@ -1,0 +1,52 @@
+"""Tells the controller where the robot may have been without its samples showing it: while no
+odometry came, or before the localiser corrected its pose."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats, as_complex
+from stl_mpc_ros.control.messages import Uncertainty
+from stl_mpc_ros.mission.model import Robot
+from stl_mpc_ros.robot.frames import Odometry
+from stl_mpc_ros.robot.state.localisation import Shift
+from stl_mpc_ros.robot.state.unseen import reachable_boxes
+from stl_mpc_ros.robot.supervisor import Supervisor
+
+_BRIDGED = 0.3  # s past a period without odometry; in less, a base strays by a centimetre or so
+
+
+class BlindSpots:
+    """The times of an Uncertainty count from `origin`, the time of the next sample."""
+
+    def __init__(self, supervisor: Supervisor, period: float) -> None:
+        self._supervisor, self._bridged = supervisor, period + _BRIDGED
+
+    def unseen(
+        self, last: Odometry, seen: Odometry | None, now: float, origin: float, robot: Robot
+    ) -> Uncertainty | None:
+        """From the `last` state to the one `seen` now, or else to the sample that is due."""
+        is_over = seen is not None and seen.time > last.time
+        until = seen.time if seen is not None and is_over else now
+        if until - last.time <= self._bridged or not (is_over or origin <= now + 1e-6):
+            return None
+        times, states, spreads = reachable_boxes(last, seen if is_over else None, until, robot)
+        cause = f"the robot's state was unknown for {until - last.time:.1f} s"
+        return Uncertainty(
+            times - origin, states, spreads, self._gap(states, spreads), cause, is_over
+        )
+
+    def shifted(self, shift: Shift, origin: float, has_laser: bool) -> Uncertainty:
+        """A laser has measured the gaps, wherever the robot was."""
+        times = np.array([each.time for each in shift.path])
+        states = np.array([each.state for each in shift.path])
+        spreads = np.zeros_like(states)
+        gap = math.inf if has_laser else self._gap(states, spreads)
+        cause = f"the localiser corrected the robot's pose by {shift.metres:.2f} m"
+        return Uncertainty(times - origin, states, spreads, gap, cause)
+
+    def _gap(self, states: Floats, spreads: Floats) -> float:
+        path, leeway = as_complex(states[:, ::2]), np.hypot(*spreads[:, ::2].T)
+        return self._supervisor.surroundings.least_gap(path, leeway=leeway).metres

@@ -1,0 +1,63 @@
+"""Hands the pilot the map from the topic, once it is known to be in the mission's frame."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stl_mpc_ros.robot.frames import wrapped
+from stl_mpc_ros.robot.pilot import Pilot
+from stl_mpc_ros.robot.state.source import StateSource
+from stl_mpc_ros.world.occupancy import OccupancyMap
+
+
+def is_copy(grid: OccupancyMap, original: OccupancyMap | None) -> bool:
+    """Whether it is the same map, but for a message's rounding: its resolution has 32 bits."""
+    if original is None:
+        return False
+    x, y, yaw = np.subtract(grid.origin, original.origin)
+    errors = x, y, wrapped(yaw), grid.resolution / original.resolution - 1
+    return max(map(abs, errors)) < 1e-6 and np.array_equal(grid.blocked, original.blocked)
+
+
+class MapFeed:
+    def __init__(self, source: StateSource, pilot: Pilot) -> None:
+        self._source, self._pilot = source, pilot
+        self._grid: OccupancyMap | None = None
+        self._delivered: OccupancyMap | None = None
+        self.is_awaited = False  # the first map has come, and is being read
+
+    @property
+    def warning(self) -> str:
+        """Why the last map is not used; empty if it is."""
+        frame, mission_frame = self._source.map_frame, self._source.frame
+        if frame is None or mission_frame in (None, frame):
+            return ""
+        return (
+            f"the map is in frame '{frame}' and the mission in '{mission_frame}', so the map is "
+            f"not used; put 'frame: {frame}' in the mission, and run a localiser"
+        )
+
+    def add(self, grid: OccupancyMap, frame: str | None) -> None:
+        self._grid, self._source.map_frame = grid, frame
+
+    def reset(self) -> None:
+        """Call it when another mission is loaded, which needs the map again."""
+        self._delivered = None
+
+    def update(self, now: float, adopt: Callable[[OccupancyMap, str], None] | None) -> None:
+        """`adopt` moves the mission into the map's frame. It is None if a file sets the frame."""
+        if (grid := self._grid) is None:
+            return
+        frame = self._source.map_frame or "map"
+        if adopt is not None and frame != self._pilot.mission.frame:
+            adopt(grid, frame)
+            self._delivered = grid
+        if grid is self._delivered or self._source.frame is None:
+            return
+        # Until there is a state, the mission's frame is only a guess.
+        if not self.warning and self._source.state(now)[0] is not None:
+            self._delivered = grid
+            if not is_copy(grid, self._pilot.mission.map):
+                self._pilot.set_map(grid)

@@ -1,0 +1,263 @@
+"""All that lies between a message and a command. The node and the simulator only feed it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from stl_mpc_ros.control.messages import Admission
+from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.robot.accelerator import Accelerator
+from stl_mpc_ros.robot.diagnostics import Diagnostic, Level
+from stl_mpc_ros.robot.driving.drives import Accel, DriveSettings, Twist
+from stl_mpc_ros.robot.driving.velocity_loop import AccelSettings
+from stl_mpc_ros.robot.fault_latch import FaultLatch
+from stl_mpc_ros.robot.frames import Odometry
+from stl_mpc_ros.robot.laser.feed import ScanFeed
+from stl_mpc_ros.robot.laser.scan import Mount, Scan
+from stl_mpc_ros.robot.laser.source import ScanSettings
+from stl_mpc_ros.robot.map_feed import MapFeed
+from stl_mpc_ros.robot.nav2.empty_mission import is_empty
+from stl_mpc_ros.robot.nav2.executor import NO_SURROUNDINGS, GoalExecutor
+from stl_mpc_ros.robot.nav2.goal_poses import GoalFrames
+from stl_mpc_ros.robot.nav2.goals import Goal, GoalSettings
+from stl_mpc_ros.robot.overruns import Overruns
+from stl_mpc_ros.robot.pilot import Pilot, State
+from stl_mpc_ros.robot.solver.service import Reply, Submit
+from stl_mpc_ros.robot.state.source import StateSettings, StateSource
+from stl_mpc_ros.robot.state.transforms import Lookup
+from stl_mpc_ros.world.occupancy import OccupancyMap
+
+_TASK_STATES = (State.RUNNING, State.BRAKING, State.STOPPED)
+
+
+@dataclass(frozen=True)
+class StackSettings:
+    period: float = 0.05  # s between two commands
+    drive: DriveSettings = field(default_factory=DriveSettings)
+    accel: AccelSettings = field(default_factory=AccelSettings)
+    state: StateSettings = field(default_factory=StateSettings)
+    scan: ScanSettings = field(default_factory=ScanSettings)
+    mount: Mount | None = None  # of the laser, where tf does not give it
+    goals: GoalSettings = field(default_factory=GoalSettings)
+    takes_goals: bool = False
+
+
+class Output(NamedTuple):
+    """One command in both forms. None is silence, so that another node may drive the base."""
+
+    twist: Twist | None = None
+    acceleration: Accel | complex | None = None  # in the body's frame, or in the mission's
+
+
+class Stack:
+    """Call `sample` and then `command` once in each period. Neither waits for the solver."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        settings: StackSettings,
+        submit: Submit,
+        on_reply: Callable[[Reply, float], None],
+        lookup: Lookup | None = None,
+    ) -> None:
+        """`on_reply` gets each reply and its sample's time. `lookup` is None with no tf."""
+        self._settings, self._report, self._lookup = settings, on_reply, lookup
+        self.source = StateSource(mission, settings.state)
+        self.pilot = Pilot(mission, settings.drive, settings.period, submit, self._on_reply)
+        self.maps = MapFeed(self.source, self.pilot)
+        self.scans = ScanFeed(settings.scan, self.source, self.pilot, lookup, settings.mount)
+        self.accelerator = Accelerator(
+            settings.accel, settings.drive, settings.period, self.source, self.pilot
+        )
+        self._frames = GoalFrames(self.source, lookup)
+        self.goals = GoalExecutor(self.pilot, self._frames, settings.goals)
+        self._fault, self._overruns = FaultLatch(), Overruns(settings.period)
+        self.is_active = False
+
+    @property
+    def body_frame(self) -> str:
+        return self._frames.body
+
+    @property
+    def is_commanding(self) -> bool:
+        return not (self.pilot.is_silent and self.accelerator.is_silent)
+
+    def add_odometry(self, odometry: Odometry, frame: str, body_frame: str, now: float) -> None:
+        self._frames.body = body_frame
+        self.source.add_odometry(odometry, frame, now)
+
+    def add_scan(self, scan: Scan, now: float) -> None:
+        self.scans.add(scan, self.body_frame, now)
+
+    def trigger(self, event: str) -> None:
+        """Raises InputError if the event cannot be taken."""
+        self._handle_jump()  # first, so that an earlier jump does not end this event's tasks
+        if not self.is_active:
+            raise InputError("an event is ignored, since the node is not active")
+        self.pilot.trigger(event)
+        self._fault.clear()
+
+    def offer(self, tasks: Sequence[Task], now: float) -> None:
+        self._handle_jump()
+        if self.is_active and not self._lacks_surroundings:
+            self.pilot.offer(tasks, now)
+            self._fault.clear()
+        else:
+            reason = NO_SURROUNDINGS if self.is_active else "the node is not active"
+            self.answer([Admission(task.name, False, reason=reason) for task in tasks], now)
+
+    def answer(self, admissions: list[Admission], now: float) -> None:
+        """Report on orders that never reach the controller."""
+        self._on_reply(Reply(admissions=admissions), now)
+
+    def take_goal(self, goal: Goal) -> None:
+        self._handle_jump()
+        self.goals.take(goal)
+        self._fault.clear()
+
+    def cancel(self) -> None:
+        self.goals.on_mission_end("all tasks were cancelled")
+        self.pilot.cancel()
+        self._fault.clear()
+
+    def load(self, mission: Mission) -> None:
+        self.goals.abort("another mission was set")
+        self._load(mission)
+
+    def activate(self) -> None:
+        """Reload the mission, so that tasks with no event start again."""
+        self.pilot.load(self.pilot.mission)
+        self.goals.on_mission_start()
+        self.is_active = True
+        self._fault.clear()
+
+    def deactivate(self, reason: str) -> None:
+        """End all tasks. Later commands only bring the base to rest."""
+        self.is_active = False
+        self.pilot.abort(reason)
+        self.goals.on_mission_end(reason)
+        self.pilot.exchange()
+
+    def on_clock_jump(self, seconds: float) -> None:
+        for part in (self.source, self.scans, self._overruns):
+            part.forget_times()
+        self._abort(
+            f"the clock jumped by {seconds:.1f} s; start the task again once the clock is steady"
+        )
+
+    def sample(self, now: float) -> None:
+        """Work out the robot's state, and send it to the solver if a sample is due."""
+        source, pilot = self.source, self.pilot
+        if self._lookup is not None:
+            source.read_tf(self._lookup)
+        self.maps.update(now, self._adopt_frame if self._has_empty_mission else None)
+        state, doubt = source.state(now)
+        self._handle_jump()
+        if not self.is_active:
+            pilot.sample(now, None)
+            return
+        if (fault := self.accelerator.fault) and not pilot.is_silent and pilot.has_work:
+            self._abort(fault)
+        if self.goals.is_busy:
+            self.goals.tick(now, state, self.why_not_ready(now))
+        must_stand = state is None or bool(fault) or self.scans.is_blind(now)
+        if pilot.is_silent:
+            state = None if must_stand else state  # so that an event waits, and no deadline runs
+        elif state is None:
+            state = source.dead_reckoning(now)
+        if (shift := source.take_shift()) is not None:
+            pilot.note_shift(shift)
+        pilot.sample(now, state, must_stand, "" if state is None else doubt)
+        self._overruns.note_tick(now, not pilot.is_silent or pilot.has_work)
+
+    def command(self, now: float) -> Output:
+        twist = self.pilot.command()
+        return Output(twist, self.accelerator.command(now, twist, self.is_active))
+
+    def why_not_ready(self, now: float) -> str:
+        """Why the robot cannot move for a goal; empty if it can."""
+        if fault := self._input_fault(now):
+            return fault
+        if self.scans.is_blind(now):
+            return "the laser's scans cannot be placed yet"
+        if self.maps.is_awaited or not self.pilot.is_ready:
+            return "the solver is still starting, or reading the map"
+        return ""
+
+    def fault(self, now: float) -> str:
+        """What keeps the robot from driving, if it is worth a message."""
+        return self._input_fault(now) or (NO_SURROUNDINGS if self._lacks_surroundings else "")
+
+    def state_name(self, now: float) -> str:
+        if not self.is_active:
+            return "inactive"
+        can_drive = self.pilot.is_ready and not (self.fault(now) or self.scans.is_blind(now))
+        is_waiting = self.pilot.state is State.IDLE and not can_drive
+        return (State.WAITING if is_waiting else self.pilot.state).value
+
+    def diagnostics(self, now: float, faults: Sequence[str]) -> list[Diagnostic]:
+        """`faults` keep the robot from driving, and so are errors while it has work."""
+        has_work = self.pilot.has_work or self.goals.is_busy or self.accelerator.is_overpowered
+        level = Level.ERROR if self.is_active and has_work else Level.WARN
+        found = [
+            *self._fault.diagnostics,
+            *(Diagnostic(text, level) for text in faults),
+            Diagnostic(self.maps.warning),
+            Diagnostic(self.goals.last_error),
+            *self._overruns.diagnostics,
+            *self.source.diagnostics,
+            *self.scans.diagnostics(now),
+            *(self.pilot.diagnostics if self.is_active else []),
+        ]
+        return [each for each in found if each.text]
+
+    def _input_fault(self, now: float) -> str:
+        return self.source.state(now)[1] or self.accelerator.fault or self.scans.fault(now)
+
+    @property
+    def _has_empty_mission(self) -> bool:
+        return self._settings.takes_goals and is_empty(self.pilot.mission)
+
+    @property
+    def _lacks_surroundings(self) -> bool:
+        return self._has_empty_mission and not self.goals.knows_surroundings
+
+    def _load(self, mission: Mission) -> None:
+        self.pilot.load(mission)
+        self.goals.on_mission_start()
+        self.source.set_mission(mission)
+        self.maps.reset()
+        self._fault.clear()
+
+    def _handle_jump(self) -> None:
+        if not (jump := self.source.take_jump()):
+            return
+        if self.pilot.is_silent:  # no task has started, so no verdict is affected
+            self._fault.set(jump, has_ended_tasks=False)
+            self.pilot.perception.forget()
+            self.goals.abort(jump, keeps_pending=True)
+        else:
+            self._abort(jump)
+
+    def _abort(self, reason: str) -> None:
+        self._fault.set(reason, self.is_active and self.pilot.state in _TASK_STATES)
+        self.pilot.abort(reason)
+        self.goals.on_mission_end(reason, keeps_pending=True)
+
+    def _adopt_frame(self, grid: OccupancyMap, frame: str) -> None:
+        """With no mission file, the map says which frame the robot works in."""
+        reason = f"a map has come in frame '{frame}', in which the robot works from now on"
+        self.pilot.abort(reason)
+        self.goals.on_mission_end(reason, keeps_pending=True)
+        self._load(replace(self.pilot.mission, frame=frame, map=grid))
+
+    def _on_reply(self, reply: Reply, sample_time: float) -> None:
+        self._overruns.note_reply(reply, sample_time)
+        self._report(reply, sample_time)
+        self.goals.on_reply(reply)
+        if reply.lost and self.is_active:
+            text = f"{reply.error}; a new solver has been started, so start the task again"
+            self._fault.set(text, self.pilot.state is not State.IDLE)

@@ -1,0 +1,151 @@
+"""The planner's side of lockstep. Each step goes the same way, however busy the machine is: wait
+for its sensor messages, take them in the order of their stamps, sample, wait for the solver,
+command, and answer."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+
+from stl_mpc_ros.robot.sensor_messages import stamp_of
+from stl_mpc_ros.ros.lockstep import protocol
+from stl_mpc_ros.ros.lockstep.partner import Partner
+from stl_mpc_ros.ros.lockstep.protocol import SAME_TIME, Step
+from stl_mpc_ros.ros.planner.pacer import Cycle
+
+_DEPTH = 100  # messages between two steps
+_STALLED_AFTER = 4  # beats
+
+
+class Lockstep:
+    """It lives as long as the node, and answers for each runtime's pacer, or for none."""
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+        self.pacers: list[LockstepPacer] = []
+        self.partner = Partner(node, self._on_step, is_planner=True)
+        self._work: Iterator[bool] = iter(())
+        # By a guard, so that an event that came before the step is taken before it.
+        self.wake = node.create_guard_condition(self._resume)
+
+    def _on_step(self, step: Step) -> None:
+        self._work = self._carry_out(step)
+        self.wake.trigger()
+
+    def _resume(self) -> None:
+        if next(self._work, False):
+            self.wake.trigger()
+
+    def _carry_out(self, step: Step) -> Iterator[bool]:
+        """It yields to the node's other callbacks: True to go on at once, False until woken."""
+        commands = Counter[str]()
+        for pacer in list(self.pacers):
+            yield from pacer.carry_out(step, commands)
+        self.partner.answer(min((each.next_tick for each in self.pacers), default=0.0), commands)
+
+
+class LockstepPacer:
+    is_simulated = True
+
+    def __init__(self, lockstep: Lockstep, period: float, cycle: Cycle) -> None:
+        self._lockstep, self._node, self._period, self._cycle = (
+            lockstep,
+            lockstep.node,
+            period,
+            cycle,
+        )
+        self.now = self.next_tick = 0.0
+        self._callbacks: dict[str, Callable[[Any], None]] = {}
+        self._inbox: deque[tuple[float, str, Any]] = deque(maxlen=10 * _DEPTH)
+        # The latest on each topic. One that was never heard may not be discovered yet, or be
+        # remapped away, so it is not waited for.
+        self._stamps: dict[str, float] = {}
+        self._heard = self._silent_beats = self._beats_in_step = 0
+        self._missing: list[str] = []
+        lockstep.pacers.append(self)
+
+    @property
+    def is_stalled(self) -> bool:
+        return self._silent_beats >= _STALLED_AFTER
+
+    def subscribe(
+        self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile
+    ) -> Any:
+        self._callbacks[topic] = callback
+        deep = QoSProfile(depth=_DEPTH, reliability=qos.reliability)
+        return self._node.create_subscription(kind, topic, partial(self._hold, topic), deep)
+
+    def watch(self) -> str:
+        heard, self._heard = self._heard, self._lockstep.partner.heard
+        self._silent_beats = self._silent_beats + 1 if heard == self._heard else 0
+        self._beats_in_step += 1
+        if self._missing and self._beats_in_step >= protocol.LOST_AFTER:
+            self._give_up_on_missing()
+        if heard and self._silent_beats < protocol.SILENT_AFTER // 2:
+            return ""
+        topic = self._node.resolve_topic_name(protocol.STEP_TOPIC)
+        return (
+            f"the simulator {'no longer sends' if heard else 'sends no'} steps on {topic}, so the "
+            "clock stands still; start sim_robot or another in this namespace, with lockstep set"
+        )
+
+    def close(self) -> None:
+        self._lockstep.pacers.remove(self)
+        self._lockstep.wake.trigger()
+
+    def carry_out(self, step: Step, commands: Counter[str]) -> Iterator[bool]:
+        if step.time < self.now:  # the simulator was started again
+            self._stamps, self.next_tick = {}, 0.0
+        self._beats_in_step = 0
+        while self._is_open and self._awaits(step):
+            yield False
+        if not self._is_open or step.time < self.next_tick - SAME_TIME:
+            return
+        is_late = step.time > self.next_tick + self._period
+        self.now = step.time
+        self.next_tick = (step.time if is_late else self.next_tick) + self._period
+        order = list(self._callbacks)
+        held = sorted(self._inbox, key=lambda each: (each[0], order.index(each[1])))
+        self._inbox.clear()
+        for _, topic, message in held:
+            self._callbacks[topic](message)
+        self._cycle.sample()
+        while self._is_open and self._cycle.is_solving():
+            yield True
+        if self._is_open:
+            commands.update(self._cycle.command())
+
+    @property
+    def _is_open(self) -> bool:
+        return self in self._lockstep.pacers
+
+    def _awaits(self, step: Step) -> bool:
+        self._missing = [
+            topic
+            for topic, stamp in step.stamps.items()
+            if self._stamps.get(topic, math.inf) < stamp - SAME_TIME
+        ]
+        return bool(self._missing)
+
+    def _hold(self, topic: str, message: Any) -> None:
+        parts = message.transforms if topic == "tf" else [message]
+        stamp = max((stamp_of(each, 0.0) for each in parts), default=0.0)
+        self._inbox.append((stamp, topic, message))
+        self._stamps[topic] = max(stamp, self._stamps.get(topic, 0.0))
+        if topic in self._missing:
+            self._lockstep.wake.trigger()
+
+    def _give_up_on_missing(self) -> None:
+        for topic in self._missing:
+            self._stamps.pop(topic, None)
+        names = " and ".join(map(self._node.resolve_topic_name, self._missing))
+        self._node.get_logger().warning(
+            f"what the simulator sent on {names} has not arrived, so lockstep goes on without it"
+        )
+        self._lockstep.wake.trigger()
