@@ -14,6 +14,7 @@ from stl_mpc_ros.lp.branch import NO_REQUIREMENT
 from stl_mpc_ros.lp.problem import REST_RANK
 from stl_mpc_ros.planning.branches.analysis import guard_against
 from stl_mpc_ros.planning.branches.candidate import Candidate
+from stl_mpc_ros.stl.sampling import in_seconds
 
 KEEPING_CLEAR, ENDING_AT_REST = "keeping clear of obstacles", "ending at rest"
 
@@ -97,7 +98,7 @@ class ActivePlan:
         dt, visits = self._problem.system.dt, {}
         for witness in sorted(self._program.branch.witnesses, key=lambda each: each.step):
             requirement = self._problem.requirements[witness.requirement]
-            key = requirement.task, str(witness.goal)
+            key = requirement.task, str(in_seconds(witness.goal, dt))
             if witness.step > self._elapsed and key not in visits:
                 x, y = self.trajectory.states[witness.step - self._solved_at, ::2].tolist()
                 planned, due = ((step - self._elapsed) * dt for step in (witness.step, witness.due))

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.schedule.escape import broken_at, rules_in_force, way_out
 from stl_mpc_ros.schedule.goals.agenda import Agenda
 from stl_mpc_ros.schedule.goals.constraints import Constraints, Goal, Rule
 from stl_mpc_ros.schedule.goals.expectation import is_gate
@@ -92,6 +93,22 @@ class Scheduler:
         _ = self._roadmap.floor
 
     def schedule(self, request: Request, work: Work, random: np.random.Generator) -> Schedule:
+        """A rule that is broken still binds, so the robot first leaves by the shortest way. Only a
+        goal of a higher priority that cannot be met otherwise may lead it on through."""
+        rules, stop = rules_in_force(request.agenda), request.braking[-1]
+        broken = broken_at(stop, rules)
+        escape = way_out(stop, rules, self.room, self._roadmap.system) if broken else None
+        if escape is not None:
+            escaping = replace(request, braking=np.r_[request.braking, escape])
+            schedule = self._schedule(escaping, work, random)
+            priority = max(each.owner.priority for each in broken)
+            outranks = any(each.owner.priority > priority for each in schedule.misses)
+            if not outranks and not any(each.rule in broken for each in schedule.tour.end.breaches):
+                return schedule
+            work.top_up(0.5)
+        return self._schedule(request, work, random)
+
+    def _schedule(self, request: Request, work: Work, random: np.random.Generator) -> Schedule:
         roadmap = self._roadmap
         # Rough routes are cheap, so they are not charged to the work.
         roadmap.work = Work(0) if roadmap.is_rough else work

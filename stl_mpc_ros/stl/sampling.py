@@ -190,6 +190,24 @@ def clipped(formula: Formula, samples: int) -> Formula:
     return type(formula)(operands[0], start, end)
 
 
+def in_seconds(formula: Formula, dt: float) -> Formula:
+    """A sampled formula with its bounds in seconds again, to be shown."""
+    operands = tuple(in_seconds(each, dt) for each in formula.operands)
+    if isinstance(formula, (And, Or)):
+        return type(formula)(operands)
+    if not isinstance(formula, (Always, Eventually, Until, InOrder)):
+        return formula
+    start, end = (round(each * dt, 9) for each in (formula.start, formula.end))
+    if isinstance(formula, InOrder):
+        return replace(formula, parts=operands, start=start, end=end)
+    if isinstance(formula, Always):
+        return Always(operands[0], start, end)
+    at = None if formula.at is None else round(formula.at * dt, 9)
+    if isinstance(formula, Until):
+        return Until(operands[0], operands[1], start, end, at)
+    return Eventually(operands[0], start, end, at)
+
+
 def continuous_part(body: Formula) -> Condition | None:
     """The part of a G's body or a U's left side that must also hold between samples."""
     parts = body.parts if isinstance(body, And) else (body,)

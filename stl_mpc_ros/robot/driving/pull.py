@@ -12,8 +12,7 @@ _INITIAL_LAG, _LAG_SPREAD, _LAG_RANGE = 0.15, 0.15, (0.02, 0.8)  # s
 _LAG_WANDER = 0.005  # s per root second
 _PULL_SPREAD, _PULL_WANDER = 0.4, 0.05  # of the limit; and of the limit per root second
 _SPEED_NOISE, _SPEED_WANDER = 0.02, 0.01  # m/s of a measurement; and m/s per root second
-_STANDING = 1e-6  # m/s
-_FADING = 0.5  # s in which the estimate fades while the base stands
+_FADING = 2.0  # s in which the estimate fades while the base stands
 
 _VELOCITY, _PULL, _LAG = slice(0, 2), slice(2, 4), 4
 
@@ -78,11 +77,11 @@ class PullObserver:
     def correct(self, odometry: Odometry, now: float, seconds: float) -> None:
         """`seconds` have passed since the last correction."""
         self.heading = odometry.pose.heading
-        self.is_standing = abs(odometry.velocity) < _STANDING
+        self.is_standing = not odometry.velocity
         if self.is_standing:
             # A brake, friction or an obstacle may hold it, and pushing against those winds up.
             self._state[_VELOCITY] = 0.0
-            self._state[_PULL] *= math.exp(-seconds / _FADING) if seconds < _FADING else 1.0
+            self._state[_PULL] *= math.exp(-seconds / _FADING)
             return
         measured = self.on_axes(odometry.velocity) + self.acceleration * (now - odometry.time)
         error, covariance = measured - self.velocity, self._covariance

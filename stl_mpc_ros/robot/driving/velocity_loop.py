@@ -154,5 +154,5 @@ class VelocityLoop:
             self._let_go_at = now + abs(observer.velocity) / left + _SETTLING
         turning = abs(self._turn_rate) if self._settings.accel_frame == "body" else 0.0
         motion = max(abs(observer.velocity), abs(observer.acceleration) * observer.lag)
-        is_at_rest = (observer.is_standing or motion < _SETTLED) and turning < _SETTLED
+        is_at_rest = max(motion, turning) < (AT_REST / 2 if observer.is_standing else _SETTLED)
         return is_at_rest or now >= self._let_go_at

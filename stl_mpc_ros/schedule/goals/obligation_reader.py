@@ -42,7 +42,7 @@ from stl_mpc_ros.stl.formula import (
     Until,
     any_of,
 )
-from stl_mpc_ros.stl.sampling import conditions, continuous_part, window
+from stl_mpc_ros.stl.sampling import conditions, continuous_part, in_seconds, window
 from stl_mpc_ros.stl.semantics.intervals import FOREVER, intersection
 from stl_mpc_ros.stl.semantics.sequences import earliest_stops
 from stl_mpc_ros.world.geometry import bounding_box
@@ -221,13 +221,16 @@ class ObligationReader:
                     self.owner,
                     *window(formula),
                     options,
-                    str(part),
+                    self._text(part),
                     is_in_sequence=True,
                     after=goal,
                 )
             goal = self._goals[key]
             pending_goals.append(PendingGoal(goal, 0, 0))
         return tuple(pending_goals)
+
+    def _text(self, formula: Formula) -> str:
+        return str(in_seconds(formula, self._past.history.dt))
 
     @staticmethod
     def _negations(formula: InOrder) -> list[Formula]:
@@ -280,7 +283,7 @@ class ObligationReader:
         if key not in self._goals:
             options = tuple(self._option(way) for way in self._ways(body))
             self._goals[key] = Goal(
-                self.owner, start, end, options, str(body), isinstance(formula, Until)
+                self.owner, start, end, options, self._text(body), isinstance(formula, Until)
             )
         goal = self._goals[key]
         constraints = Constraints(pending_goals=(PendingGoal(goal, 0, 0),))

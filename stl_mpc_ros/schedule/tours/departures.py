@@ -164,6 +164,8 @@ class Departures:
         self, trip: Trip, end: int, restrictions: Restrictions | None, rules: Sequence[Rule]
     ) -> Trip:
         """A robot that is under way goes straight on, if that is where its route leads."""
+        if restrictions is None and self._failing_at(UNDER_WAY):
+            return trip  # it gets out of what is forbidden first
         leg, pace = self.travel.leg(UNDER_WAY, end, restrictions), trip.pace
         if leg.is_barred or not (leg.is_onward or pace < 1 or self.travel.roadmap.is_rough):
             return trip
