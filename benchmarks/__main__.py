@@ -9,6 +9,7 @@ GROUPS = {
     "short": ("peers", "nested", "noise", "steps"),
     "long": ("maps", "patrol", "monitor", "drawn", "tours", "everyday", "shift", "orders"),
     "contact": ("safety", "barn", "crowds", "laser"),
+    "trust": ("faults", "pull", "lockstep"),
 }
 NAMES = {name: f"benchmarks.{group}.{name}" for group, names in GROUPS.items() for name in names}
 

@@ -31,6 +31,7 @@ _MAX_PASSED = 64  # points whose gaps are measured in one batch
 class Supervisor:
     def __init__(self, mission: Mission, settings: DriveSettings, period: float) -> None:
         self._latency, self._period = settings.latency, period
+        self._timeout = settings.base_timeout
         self._is_holonomic = settings.drive == "holonomic"
         self.response = ResponseEstimator(mission.robot.max_acceleration)
         self.reduced_commands = 0
@@ -96,6 +97,7 @@ class Supervisor:
             self.response.lag,
             min(deceleration, self.response.acceleration),
             self._is_holonomic,
+            self._timeout,
         )
         decision = self._filter.decide(wanted, self._last_command, odometry, braking)
         self._last_command = decision.twist

@@ -155,6 +155,9 @@ PLANNER = _PLANNER_AND_SIM_ROBOT | {
         DriveSettings.allow_reverse, "A differential base may drive backwards"
     ),
     "latency": Setting(DriveSettings.latency, "Time from a command to the motion, s", (0, 2)),
+    "base_timeout": Setting(
+        DriveSettings.base_timeout, "The base's command timeout, s, for the safety filter", (0, 5)
+    ),
     "use_scan": Setting(True, "Keep clear of what the laser sees"),
     "require_scan": Setting(ScanSettings.require_scan, "Do not move before a scan has arrived"),
     "scan_timeout": Setting(

@@ -12,11 +12,11 @@ import re
 import signal
 import sys
 import time
-import uuid
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from stl_mpc_ros.errors import InputError, plain
+from stl_mpc_ros.robot.inputs.order_ids import order_text, unused_name
 from stl_mpc_ros.ros.entry import NO_ROS
 
 if TYPE_CHECKING:
@@ -36,11 +36,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(NO_ROS)
     from stl_mpc_ros.ros.sender import sender
 
-    mark = uuid.uuid4().hex
-    name = arguments.name or f"sent_{mark[:8]}"
-    order = {"tasks": {name: {"formula": arguments.formula, "priority": arguments.priority}}}
-    # The comment makes this text unlike any other. YAML does not know JSON's surrogate pairs.
-    text = f"{json.dumps(order, ensure_ascii=False)}\n# {mark}"
+    name = arguments.name or unused_name()
+    text = order_text(name, arguments.formula, arguments.priority)
     if text != text.encode(errors="replace").decode():
         raise InputError("the formula and the name must be valid text")
     with _interruptions() as signals, sender(arguments.namespace, text) as node:
@@ -122,7 +119,7 @@ class _Delivery:
         while not is_over() and time.monotonic() < end:
             node.spin()
             if self._is_sent and node.is_lost:
-                # After this process was stopped for a while, news is only waiting to be read.
+                # Its last result may still be waiting to be read.
                 last = time.monotonic() + _CROSSING
                 while time.monotonic() < last:
                     node.spin()
@@ -135,7 +132,8 @@ class _Delivery:
                 self._show_progress()
 
     def _cancel(self) -> None:
-        node, node.result = self._node, None
+        node = self._node
+        node.results.clear()  # of an all-time task that runs on
         if node.admission is not None:
             node.cancel(self._name)
             self._wait(lambda: node.result or self._is_urged, _LAST_WORDS)
@@ -173,7 +171,8 @@ class _Delivery:
         values, now = self._node.values, time.monotonic()
         left = values.get(f"finish_in/{self._name}") if self._node.admission else None
         to_go = f"; {float(left):.0f} s to go" if left else ""
-        line, diagnostic = values["state"] + to_go, self._node.diagnostic
+        line, message = values["state"] + to_go, self._node.message
+        diagnostic = "" if message == values["state"] else message
         if (line, diagnostic) != self._shown and now - self._shown_at > _PROGRESS_PERIOD:
             _tell(f"{line}; {diagnostic}" if diagnostic and diagnostic != self._shown[1] else line)
             self._shown, self._shown_at = (line, diagnostic), now

@@ -26,6 +26,7 @@ class DriveSettings:
     max_angular_speed: float = 1.5  # rad/s
     allow_reverse: bool = True
     latency: float = 0.1  # s from a command to the motion
+    base_timeout: float = 0.0  # s for which the base keeps a command if no other comes; 0: ignored
     # These limits hold along the base's axes. A mission's hold along the axes of its frame.
     max_speed: float = math.inf  # m/s
     max_acceleration: float = math.inf  # m/s^2

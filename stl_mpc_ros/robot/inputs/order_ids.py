@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import hashlib
+import json
+import uuid
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
@@ -25,6 +27,17 @@ class OrderAdmission(Admission):
 @dataclass(frozen=True)
 class OrderResult(TaskResult):
     order: str = ""
+
+
+def unused_name() -> str:
+    return f"sent_{uuid.uuid4().hex[:8]}"
+
+
+def order_text(name: str, formula: str, priority: int) -> str:
+    """An order for one task. A comment makes its text, and so its id, unlike any other."""
+    order = {"tasks": {name: {"formula": formula, "priority": priority}}}
+    # YAML does not know JSON's surrogate pairs.
+    return f"{json.dumps(order, ensure_ascii=False)}\n# {uuid.uuid4().hex}"
 
 
 def order_id(text: str) -> str:

@@ -25,6 +25,12 @@ class Braking:
     lag: float  # s; the time constant with which velocity then follows
     deceleration: float  # m/s^2
     is_holonomic: bool = False
+    timeout: float = 0.0  # s for which the command stands if it is the last to reach the base
+
+    @property
+    def hold(self) -> float:
+        """The seconds from the odometry's stamp until the base begins to stop."""
+        return self.delay + max(self.period, self.timeout)
 
 
 def stopping_bounds(odometry: Odometry, command: Twist, braking: Braking) -> tuple[float, float]:
@@ -62,7 +68,7 @@ def _swerve(odometry: Odometry, command: Twist, braking: Braking) -> float:
 
 
 def _duration(top: float, braking: Braking) -> float:
-    return braking.delay + braking.period + top / braking.deceleration + _SETTLING * braking.lag
+    return braking.hold + top / braking.deceleration + _SETTLING * braking.lag
 
 
 def stopping_path(
@@ -75,7 +81,7 @@ def stopping_path(
     """
     measured = odometry.velocity / odometry.pose.heading
     top = max(abs(measured), abs(command.velocity))
-    hold, ramp = braking.delay + braking.period, top / braking.deceleration
+    hold, ramp = braking.hold, top / braking.deceleration
     seconds = _duration(top, braking)
     count = min(max(math.ceil(top * seconds / spacing), 12), _MAX_POINTS)
     step = seconds / count

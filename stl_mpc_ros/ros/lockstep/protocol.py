@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from std_msgs.msg import String
 
 STEP_TOPIC, ANSWER_TOPIC = "lockstep/step", "lockstep/answer"
+SIMULATOR_LOST = "the simulator no longer sends steps"
 SAME_TIME = 1e-6  # s; stamps are rounded
 
 # Waits are counted in beats of a timer, so that a process that was itself held up blames no other.

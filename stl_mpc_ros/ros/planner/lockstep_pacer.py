@@ -91,8 +91,8 @@ class LockstepPacer:
             return ""
         topic = self._node.resolve_topic_name(protocol.STEP_TOPIC)
         return (
-            f"the simulator {'no longer sends' if heard else 'sends no'} steps on {topic}, so the "
-            "clock stands still; start sim_robot or another in this namespace, with lockstep set"
+            f"{protocol.SIMULATOR_LOST if heard else 'no simulator sends steps'} on {topic}, so "
+            "the clock stands still; start sim_robot or another there, with lockstep set"
         )
 
     def close(self) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from nav_msgs.msg import Path
@@ -19,6 +19,7 @@ from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.diagnostics import Diagnostic, Level
 from stl_mpc_ros.robot.laser.perception import Perception
 from stl_mpc_ros.robot.log_limits import RateLimiter, RepeatFilter
+from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.robot.solver.service import Reply
 from stl_mpc_ros.ros.conversions import admission_message, header, path_message, result_message
 from stl_mpc_ros.ros.planner.markers import SceneMarkers
@@ -98,7 +99,7 @@ class Reporter:
         now: float,
         state: str,
         diagnostics: Collection[Diagnostic],
-        events: Sequence[str] = (),
+        pilot: Pilot | None = None,
     ) -> None:
         reply = self._latest
         diagnostics = [*diagnostics, *([_failure(reply)] if reply.error else [])]
@@ -108,7 +109,8 @@ class Reporter:
         notes.sort(key=lambda each: -each.level)
         values = {
             "state": state,
-            "events": json.dumps(events),
+            "events": json.dumps(pilot.events if pilot else []),
+            "commanding": json.dumps(pilot is not None and not pilot.is_silent),
             "slack": f"{reply.command.slack if reply.command else 0:.6g}",
             "solve_time_ms": f"{reply.solve_seconds * 1e3:.3f}",
             "given_up": "; ".join(given_up),

@@ -158,7 +158,7 @@ class Runtime:
             *self._worker.diagnostics(time.monotonic()),
             *self._signals.watch(is_discovery_over),
         ]
-        self._reporter.diagnose(now, state, diagnostics, self._pilot.events)
+        self._reporter.diagnose(now, state, diagnostics, self._pilot)
         seen_at = None if stack.scans.is_blind(now) else now
         self._reporter.show_perception(self._pilot.perception, seen_at)
 

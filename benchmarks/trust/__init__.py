@@ -1,0 +1,1 @@
+"""Whether the node can be trusted: through faults, on either kind of base, and in tests."""
