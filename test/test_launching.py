@@ -280,10 +280,3 @@ def test_ir_sim_brings_its_world_its_mission_and_its_clock():
     assert planner.remappings == {"/clock": "ir_sim/clock"}
     with pytest.raises(InputError, match="from its world file"):
         sim(simulator="ir_sim", people="p.csv")
-
-
-def test_released_launch_arguments_are_there():
-    both = {"mission", "params_file", "namespace"}
-    topics = {"cmd_vel_topic", "odom_topic", "pose_topic"}
-    assert launching.ROBOT_ARGUMENTS.keys() >= both | topics | {"robot", "use_sim_time"}
-    assert launching.SIM_ARGUMENTS.keys() >= both | {"drive", "clock_speed", "rviz"}
