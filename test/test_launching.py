@@ -1,6 +1,7 @@
 """What the launch files hand to the nodes. test/ros/launch_files/test_launch.py starts them."""
 
 import math
+import re
 
 import pytest
 import yaml
@@ -8,6 +9,7 @@ from support import CASE_STUDY, CONFIG
 
 from stl_mpc_ros import InputError
 from stl_mpc_ros.ros import launching
+from stl_mpc_ros.ros.launch_scope import Scope, argument_values
 
 BURGER = {"drive": "differential", "max_speed": 0.22, "max_angular_speed": 2.84, "radius": 0.124}
 BURGER |= {"mission": str(CONFIG / "turtlebot.yaml"), "enable_stamped_cmd_vel": True}
@@ -30,14 +32,27 @@ FOR_THE_PLANNER = [
 ]
 
 
+def scope(arguments, pushed="", parent=(), remaps=(), expansions=(), **given):
+    """`expansions` has each text's result; test_composition.py has launch work them out."""
+    return Scope(
+        argument_values(arguments, given), dict(expansions).__getitem__, pushed, parent, remaps
+    )
+
+
 def robot(**given):
-    defaults = {name: default for name, (default, _) in launching.ROBOT_ARGUMENTS.items()}
-    return launching.robot_launch(defaults | given, CONFIG)
+    return launching.robot_launch(scope(launching.ROBOT_ARGUMENTS, **given), CONFIG)
 
 
 def sim(**given):
-    defaults = {name: default for name, (default, _) in launching.SIM_ARGUMENTS.items()}
-    return launching.sim_launch(defaults | given, CONFIG)
+    return launching.sim_launch(scope(launching.SIM_ARGUMENTS, **given), CONFIG)
+
+
+def clock_of(both):
+    """The simulator's clock_speed, the nodes' use_sim_time, and the planner's clock topic."""
+    planner, base = both
+    assert planner.parameters["use_sim_time"] is base.parameters["use_sim_time"]
+    speed = base.parameters.get("clock_speed")
+    return speed, planner.parameters["use_sim_time"], planner.remappings.get("/clock")
 
 
 @pytest.fixture(autouse=True)
@@ -98,10 +113,11 @@ def test_arguments_beat_the_file_and_the_file_beats_the_preset(params, namespace
 def test_arguments_beat_the_file_in_a_simulation(params, namespace, section):
     own = {"mission": "/own.yaml", "drive": "differential", "use_sim_time": True}
     given = {"namespace": namespace, "params_file": params({section: own})}
-    assert sim(**given)[0].parameters == own
+    assert sim(**given)[0].parameters == own | {"input": "cmd_vel"}
     planner, base = sim(**given, mission="/given.yaml", drive="holonomic", clock_speed="0")
     arguments = {"mission": "/given.yaml", "drive": "holonomic", "use_sim_time": False}
-    assert (planner.parameters, base.parameters) == (arguments, arguments | {"clock_speed": 0})
+    assert planner.parameters == arguments | {"input": "cmd_vel"}
+    assert base.parameters == arguments | {"clock_speed": 0}
 
 
 @pytest.mark.parametrize(
@@ -125,10 +141,13 @@ def test_one_file_serves_robots_in_and_out_of_a_namespace(params):
     assert radii == [0.2, 0.3]
 
 
-@pytest.mark.parametrize(("own", "full"), [("", "/fleet"), ("a", "/fleet/a"), ("/a", "/a")])
-def test_a_pushed_namespace_counts(params, own, full):
+@pytest.mark.parametrize(
+    ("own", "full"),
+    [("", "/fleet"), ("a", "/fleet/a"), ("/a", "/a"), ("fleet", "/fleet"), ("eet", "/fleet/eet")],
+)
+def test_a_pushed_namespace_counts_once(params, own, full):
     file = params({f"{full}/stl_mpc": {"radius": 0.2}})
-    start = robot(ros_namespace="/fleet", namespace=own, params_file=file)
+    start = robot(pushed="/fleet", namespace=own, params_file=file)
     assert (start.namespace, start.parameters["radius"]) == (full, 0.2)
 
 
@@ -201,7 +220,11 @@ def test_a_file_that_will_not_do_stops_the_launch(params, folder, start, text, w
         (robot, "use_sim_time", "true or false"),
         (sim, "clock_speed", "a number"),
         (sim, "laser", "true or false"),
-        (sim, "simulator", "one of sim_robot, ir_sim"),
+        (sim, "simulator", "one of sim_robot, ir_sim, gazebo"),
+        (sim, "use_sim_time", "true or false"),
+        (sim, "lockstep", "true or false"),
+        (sim, "drive", "one of holonomic, differential"),
+        (sim, "input", "one of cmd_vel, cmd_accel"),
     ],
 )
 def test_a_bad_argument_is_named(start, name, wanted):
@@ -219,19 +242,42 @@ def test_topics_are_remapped():
     remappings = robot(cmd_vel_topic="cmd_vel_stl", pose_topic="amcl_pose").remappings
     assert remappings.items() >= {"cmd_vel": "cmd_vel_stl", "pose": "amcl_pose"}.items()
     remappings = robot(scan_topic="front/scan", tf_topic="/tf").remappings
-    assert [remappings[name] for name in ("odom", "scan", "tf")] == ["odom", "front/scan", "/tf"]
+    assert remappings == {"scan": "front/scan", "tf": "/tf"}
 
 
 def test_a_simulation_runs_the_case_study_on_the_wall_clock_by_default():
-    for start in sim():
-        assert start.parameters == {"mission": str(CASE_STUDY), "use_sim_time": False}
-        assert start.remappings == {}
+    planner, base = sim()
+    assert base.parameters == {"mission": str(CASE_STUDY), "use_sim_time": False}
+    assert planner.parameters == base.parameters | {"input": "cmd_vel"}
+    assert planner.remappings == base.remappings == {}
 
 
 @pytest.mark.parametrize("node", ["stl_mpc", "sim_robot"])
-def test_a_mission_for_one_simulated_node_serves_both(params, node):
-    both = sim(params_file=params({node: {"mission": "/own.yaml"}}))
-    assert [each.parameters["mission"] for each in both] == ["/own.yaml"] * 2
+@pytest.mark.parametrize(
+    ("name", "value", "other"),
+    [
+        ("mission", "/own.yaml", "/other.yaml"),
+        ("drive", "differential", "holonomic"),
+        ("input", "cmd_accel", "cmd_vel"),
+        ("lockstep", True, False),
+        ("enable_stamped_cmd_vel", True, False),
+    ],
+)
+def test_what_one_simulated_node_is_given_serves_both(params, node, name, value, other):
+    file = params({node: {name: value}})
+    for given in (
+        {"params_file": file},
+        {"parent": [file]},
+        {"params_file": file, "parent": [(name, other)]},
+    ):
+        assert [each.parameters[name] for each in sim(**given)] == [value] * 2
+
+
+def test_each_simulated_node_keeps_a_value_of_its_own(params):
+    own = {"drive": "differential", "input": "auto"}
+    planner, base = sim(params_file=params({"stl_mpc": own, "sim_robot": {"drive": "holonomic"}}))
+    assert planner.parameters.items() >= own.items()
+    assert (base.parameters["drive"], "input" in base.parameters) == ("holonomic", False)
 
 
 def test_the_files_clock_speed_counts_unless_an_argument_gives_one(params):
@@ -280,3 +326,201 @@ def test_ir_sim_brings_its_world_its_mission_and_its_clock():
     assert planner.remappings == {"/clock": "ir_sim/clock"}
     with pytest.raises(InputError, match="from its world file"):
         sim(simulator="ir_sim", people="p.csv")
+
+
+@pytest.mark.parametrize("in_a_file", [False, True])
+def test_a_parent_beats_the_preset_and_loses_to_the_file_and_the_arguments(params, in_a_file):
+    own = {"drive": "holonomic", "require_scan": True, "latency": 0.3, "mission": "/parent.yaml"}
+    parent = [params({"/**": own}, "parent.yaml")] if in_a_file else list(own.items())
+    assert robot(parent=parent).parameters.items() >= own.items()
+    given = {"robot": "turtlebot3_burger", "parent": parent}
+    assert robot(**given).parameters == BURGER | own
+    given["params_file"] = params({"stl_mpc": {"latency": 0.4, "mission": "/file.yaml"}})
+    stronger = {"latency": 0.4, "mission": "/given.yaml"}
+    assert robot(**given, mission="/given.yaml").parameters == BURGER | own | stronger
+
+
+def test_a_parents_later_word_wins_and_other_nodes_parameters_are_left_out(params, capsys):
+    first = params({"/**": {"latency": 0.2, "radius": 0.2}}, "first.yaml")
+    foreign = params({"amcl": {"latency": 0.9}}, "amcl.yaml")
+    parent = [("radius", 0.1), first, ("stl_mpc:latency", 0.3), ("amcl:radius", 0.9), foreign]
+    parameters = robot(parent=parent).parameters
+    assert (parameters["latency"], parameters["radius"]) == (0.3, 0.2)
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize(
+    ("given", "value"),
+    [
+        ("True", True),
+        ("5e-2", 0.05),
+        ((0.1, 0.0), [0.1, 0.0]),
+        ("[0.1, 0]", [0.1, 0.0]),
+        ("a", "a"),
+    ],
+)
+def test_a_parents_values_have_the_types_that_ros_gives_them(given, value):
+    assert repr(robot(parent=[("a", given)]).parameters["a"]) == repr(value)
+
+
+def test_a_parents_paths_start_as_ours_do(params, folder):
+    assert robot(parent=[("mission", "m.yaml")]).parameters["mission"] == str(folder / "m.yaml")
+    file = params({"/**": {"mission": "m.yaml"}}, "home/p.yaml")
+    assert robot(parent=[file]).parameters["mission"] == str(folder / "home" / "m.yaml")
+    with pytest.raises(InputError, match=re.escape(f"{folder / 'absent.yaml'}: cannot be read")):
+        robot(parent=["absent.yaml"])
+
+
+def test_derived_defaults_heed_a_parent():
+    assert "mission" not in robot(robot="turtlebot4", parent=[("nav2_interface", True)]).parameters
+    planner, _ = sim(parent=[("laser", True), ("sim_robot:scan_pose", (0.1, 0.0, 0.0))])
+    assert (planner.parameters["require_scan"], planner.parameters["scan_pose"][0]) == (True, 0.1)
+    for name in ("require_scan", "use_scan"):
+        assert sim(laser="true", parent=[(name, False)])[0].parameters["require_scan"] is False
+
+
+def test_an_argument_beats_a_parents_remapping_and_that_beats_our_defaults():
+    remaps = [("cmd_vel", "a"), ("odom", "first"), ("odom", "second"), ("/clock", "/own")]
+    expected = {"cmd_vel": "b", "odom": "first", "/clock": "/own"}
+    assert robot(remaps=remaps, cmd_vel_topic="b").remappings == expected
+    for start in sim(remaps=remaps, clock_speed="2"):
+        assert start.remappings == expected | {"cmd_vel": "a"}
+
+
+def test_an_empty_argument_hides_a_parents_own():
+    assert robot(robot="", cmd_vel_topic="") == robot()
+    assert sim(simulator="", world="") == sim()
+    for start, given in ((robot, {"robot": "tb4"}), (sim, {"world": "depot.sdf"})):
+        with pytest.raises(InputError, match="of its own, pass an empty one"):
+            start(**given)
+
+
+def test_substitutions_are_expanded_in_names_values_and_lists(params, folder):
+    file = params(
+        """
+        $(var ns)/stl_mpc:
+          ros__parameters:  # $(var in_a_comment)
+            mission: $(var folder)/m.yaml
+            use_sim_time: "$(var flag)"
+            scan_pose: [$(var x), 0, 0]
+            whole: $(var list)
+            latency: $(var left_out)
+        amcl:
+          ros__parameters: {map: $(find-pkg-share absent), plugins: []}
+        """,
+        "home/p.yaml",
+    )
+    expansions = {"$(var ns)/stl_mpc": "a/stl_mpc", "$(var folder)/m.yaml": "a: #b/m.yaml"}
+    expansions |= {"$(var flag)": "true", "$(var x)": "0.1", "$(var list)": "[1, 2]"}
+    expansions |= {"$(var left_out)": ""}
+    found = robot(namespace="a", params_file=file, expansions=expansions).parameters
+    assert found == robot().parameters | {
+        "mission": str(folder / "home" / "a: #b" / "m.yaml"),
+        "use_sim_time": True,
+        "scan_pose": [0.1, 0, 0],
+        "whole": [1, 2],
+    }
+
+
+def test_a_substitution_that_fails_is_placed(params, folder):
+    with pytest.raises(InputError) as caught:
+        robot(params_file=params("stl_mpc:\n  ros__parameters:\n    latency: $(var lag)"))
+    place = "line 3 (stl_mpc.ros__parameters.latency)"
+    assert str(caught.value).startswith(f"{folder / 'params.yaml'}: {place}: '$(var lag)' cannot")
+
+
+OWN, WALL = "sim_robot/clock", (None, False, None)
+TRUE, FALSE = {"use_sim_time": True}, {"use_sim_time": False}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "file", "parent", "clock"),
+    [
+        ({"use_sim_time": "true"}, {}, {}, (1, True, OWN)),
+        ({"use_sim_time": "true", "clock_speed": "3"}, {}, {}, (3, True, OWN)),
+        ({"use_sim_time": "true"}, {"/**": {"clock_speed": 3}}, {}, (3, True, OWN)),
+        ({"use_sim_time": "true"}, {"/**": {"clock_speed": 0}}, {}, (1, True, OWN)),
+        ({"use_sim_time": "false"}, {"/**": TRUE}, {}, WALL),
+        ({"clock_speed": "2"}, {"/**": FALSE}, FALSE, (2, True, OWN)),
+        ({"clock_speed": "0"}, {}, TRUE, (0, False, None)),
+        ({}, {}, TRUE, (1, True, OWN)),
+        ({}, {}, {"clock_speed": 2}, (2, True, OWN)),
+        ({}, {"stl_mpc": TRUE}, {}, (1, True, OWN)),
+        ({}, {"sim_robot": TRUE}, {}, (1, True, OWN)),
+        ({}, {"stl_mpc": FALSE}, TRUE, WALL),
+        ({}, {"sim_robot": FALSE | {"clock_speed": 3}}, FALSE, (3, True, OWN)),
+        ({}, {"/**": TRUE | {"clock_speed": 0}}, {}, (0, True, None)),
+        ({"lockstep": "true"}, {"/**": FALSE}, {}, (None, True, OWN)),
+        ({"lockstep": "true", "use_sim_time": "true"}, {}, {}, (None, True, OWN)),
+        ({"lockstep": "true", "clock_speed": "0"}, {}, {}, (0, True, OWN)),
+        ({"lockstep": "true", "clock_speed": "5"}, {}, {}, (5, True, OWN)),
+        ({"lockstep": "false"}, {"stl_mpc": {"lockstep": True}}, {}, WALL),
+        ({}, {"stl_mpc": {"lockstep": True}}, {}, (None, True, OWN)),
+        ({"simulator": "gazebo", "clock_speed": "0"}, {}, FALSE, (0, True, "gazebo/clock")),
+    ],
+)
+def test_both_simulated_nodes_keep_one_time(params, arguments, file, parent, clock):
+    given = {"params_file": params(file) if file else "", "parent": list(parent.items())}
+    assert clock_of(sim(**arguments, **given)) == clock
+
+
+@pytest.mark.parametrize(
+    ("arguments", "file", "words"),
+    [
+        ({"use_sim_time": "true", "clock_speed": "0"}, {}, "clock_speed:=0 turns that off"),
+        (
+            {"use_sim_time": "false", "clock_speed": "2"},
+            {},
+            "use_sim_time:=false: .* clock_speed:=2",
+        ),
+        ({"use_sim_time": "false", "lockstep": "true"}, {}, "because of .* lockstep:=true"),
+        ({"use_sim_time": "false", "simulator": "gazebo"}, {}, "because of .* simulator:=gazebo"),
+        ({"use_sim_time": "false"}, {"/**": {"lockstep": True}}, r"of .*params.yaml: line 3"),
+        ({}, {"/**": FALSE | {"clock_speed": 2}}, r"line 3 .*use_sim_time\): .* line 4"),
+        ({}, {"/**": {"use_sim_time": "yes please"}}, "line 3 .*: must be true or false"),
+        (
+            {},
+            {"/**": {"lockstep": True}, "stl_mpc": {"lockstep": False}},
+            "line 6 .* same lockstep",
+        ),
+        ({"simulator": "gazebo", "drive": "holonomic"}, {}, "drive:=holonomic: gazebo's robot"),
+        ({"simulator": "gazebo"}, {"stl_mpc": {"drive": "holonomic"}}, "line 3 .* differential"),
+        ({"simulator": "gazebo", "laser": "false"}, {}, "always has a laser"),
+        ({"simulator": "gazebo", "input": "cmd_accel"}, {}, "gazebo takes only cmd_vel"),
+        ({"simulator": "ir_sim", "input": "cmd_accel"}, {}, "ir_sim takes only cmd_vel"),
+    ],
+)
+def test_a_contradiction_names_where_it_comes_from(params, arguments, file, words):
+    with pytest.raises(InputError, match=words):
+        sim(**arguments, params_file=params(file) if file else "")
+
+
+def test_lockstep_is_set_on_both_nodes():
+    assert [each.parameters["lockstep"] for each in sim(lockstep="true")] == [True, True]
+
+
+def test_gazebo_brings_its_mission_its_drive_its_laser_and_its_clock(params, folder):
+    file = params({"gazebo": {"start_yaw": 1.5}})
+    planner, base = sim(simulator="gazebo", world="w.yaml", people="p.csv", params_file=file)
+    both = {"mission": str(CONFIG / "office.yaml"), "use_sim_time": True}
+    files = {"world": str(folder / "w.yaml"), "people": str(folder / "p.csv")}
+    assert (base.executable, base.parameters) == ("gazebo_node", both | files | {"start_yaw": 1.5})
+    own = {"drive": "differential", "require_scan": True, "input": "cmd_vel"}
+    assert planner.parameters == sim(simulator="gazebo")[0].parameters == both | own
+    assert planner.remappings == {"/clock": "gazebo/clock"}
+
+
+@pytest.mark.parametrize(
+    ("given", "frame"),
+    [
+        ({"input": "cmd_accel", "drive": "differential"}, "body"),
+        ({"input": "cmd_accel", "parent": [("sim_robot:drive", "differential")]}, "body"),
+        ({"input": "cmd_accel", "drive": "differential", "parent": [("accel_frame", "a")]}, "a"),
+        ({"input": "cmd_accel"}, None),
+        ({"input": "cmd_vel", "drive": "differential"}, None),
+    ],
+)
+def test_a_differential_base_takes_accelerations_along_its_own_axes(given, frame):
+    planner, base = sim(**given)
+    assert planner.parameters["input"] == base.parameters["input"] == given["input"]
+    assert planner.parameters.get("accel_frame") == frame

@@ -1,30 +1,43 @@
 """Works out which nodes the launch files start, and their parameters, without importing `launch`.
 
-Arguments override the parameter file, and the file overrides the preset. ROS cannot be left to
-merge them: it ranks parameters by the first mention of each spelling of the node's name, not by
-their source. So each node is handed one finished set.
+From the strongest down, the sources are the arguments, `params_file`, the including launch files,
+the preset and our defaults. ROS cannot be left to merge them: it ranks parameters by the first
+mention of each spelling of the node's name, not by their source. So each node is handed one
+finished set.
 """
 
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from stl_mpc_ros.errors import InputError, quoted
-from stl_mpc_ros.ros.parameter_files import FLAGS, Parameters, absolute_path, read_parameters
+from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.ros.launch_scope import Arguments, Scope
+from stl_mpc_ros.ros.parameter_files import Parameters, Stated, read_parameters
+
+Values = dict[str, Any]
 
 PRESETS = ("turtlebot3_burger", "turtlebot3_waffle", "turtlebot4")
-SIMULATORS = ("sim_robot", "ir_sim")
+# Each with its example mission, in config/.
+SIMULATORS = {
+    "sim_robot": "case_study.yaml",
+    "ir_sim": "ir_sim/mission.yaml",
+    "gazebo": "office.yaml",
+}
+_DRIVES = ("holonomic", "differential")
+_INPUTS = ("cmd_vel", "cmd_accel")
 _TOPICS = ("cmd_vel", "odom", "pose", "scan", "tf", "tf_static")
 _MOUNT = ("scan_pose", "scan_upside_down")
+_SHARED = ("mission", "drive", "input", "lockstep", "enable_stamped_cmd_vel")
+_SDF_ENDINGS = (".sdf", ".world", ".xacro")
 
 _NAV2 = {"nav2_interface": ("", "true to take goals as Nav2's navigator does; false by default")}
 
-# Each argument's default and description. An empty one leaves the choice to the file or preset.
-ROBOT_ARGUMENTS = {
+# An empty default leaves the choice to the weaker sources.
+ROBOT_ARGUMENTS: Arguments = {
     "mission": ("", "Mission file; a preset with no nav2_interface brings config/turtlebot.yaml"),
     "robot": ("none", f"Preset: none, {', '.join(PRESETS)}"),
     "params_file": ("", "Parameters; they beat the preset, and arguments beat them"),
@@ -33,17 +46,21 @@ ROBOT_ARGUMENTS = {
     **_NAV2,
     **{f"{name}_topic": (name, f"Where to find {name}") for name in _TOPICS},
 }
-SIM_ARGUMENTS = {
-    "mission": ("", "Mission file; config/case_study.yaml by default"),
+SIM_ARGUMENTS: Arguments = {
+    "mission": ("", "Mission file; by default the simulator's example"),
     "params_file": ("", "Parameters of both nodes; arguments beat them"),
-    "drive": ("", "holonomic, the default, or differential"),
+    "drive": ("", "holonomic, sim_robot's default, or differential"),
+    "input": ("", "What sim_robot takes: cmd_vel, the default, or cmd_accel"),
     "clock_speed": ("", "Simulated time as a multiple of real time; 0, the default, is wall time"),
+    "use_sim_time": ("", "true for simulated time, at real speed unless clock_speed is given"),
+    "lockstep": ("", "true to have the simulator wait for the planner at each step"),
     "namespace": ("", "Of both nodes"),
     "simulator": ("sim_robot", f"One of {', '.join(SIMULATORS)}"),
     "world": ("", "What is really there: a map file, or for ir_sim a world file of its own"),
     "people": ("", "CSV file of people's tracks, with rows of t,id,x,y"),
     "laser": ("", "true for a laser even with no world and no people"),
     "rviz": ("false", "Start RViz too"),
+    "shutdown_on_exit": ("true", "End the whole launch when the planner or the simulator ends"),
     **_NAV2,
 }
 
@@ -54,7 +71,7 @@ class NodeSpec:
 
     executable: str
     namespace: str
-    parameters: Parameters
+    parameters: Values
     remappings: dict[str, str]
 
     @property
@@ -70,93 +87,177 @@ class NodeSpec:
         }
 
 
-def robot_launch(given: Mapping[str, str], config: Path) -> NodeSpec:
-    """`given` holds the launch configurations, and `config` is the package's folder."""
-    namespace, robot = _namespace(given), given["robot"]
-    if robot not in ("none", *PRESETS):
-        raise _bad_argument("robot", robot, f"one of none, {', '.join(PRESETS)}")
+def robot_launch(scope: Scope, config: Path) -> NodeSpec:
+    """`config` is the package's folder of that name."""
+    robot = scope.choice("robot", ("none", *PRESETS))["robot"].value
+    (from_file,) = scope.from_params_file("stl_mpc")
+    arguments = scope.paths("mission") | scope.flags("use_sim_time", "nav2_interface")
+    stated = scope.from_parents("stl_mpc") | from_file | arguments
+    _check_flags(stated)
+    given = _values(stated)
     file = config / "params" / f"{robot if robot in PRESETS else 'planner'}.yaml"
-    (preset,) = read_parameters(str(file), namespace, "stl_mpc")
+    preset = _values(read_parameters(str(file), scope.namespace, "stl_mpc", scope.expand) or {})
     if robot in PRESETS:
         # TurtleBots took TwistStamped from Jazzy on.
         preset["enable_stamped_cmd_vel"] = os.environ.get("ROS_DISTRO") not in ("humble", "iron")
-    (from_file,) = read_parameters(given["params_file"], namespace, "stl_mpc")
-    arguments = _path_arguments(given, "mission")
-    arguments |= _flag_arguments(given, "use_sim_time", "nav2_interface")
-    # The example mission's obstacle and frame would get in the way of Nav2's goals on a map.
-    if robot in PRESETS and not (from_file | arguments).get("nav2_interface"):
-        preset["mission"] = str(config / "turtlebot.yaml")
-    remappings = {name: given[f"{name}_topic"] for name in _TOPICS}
-    return NodeSpec("stl_mpc_node", namespace, preset | from_file | arguments, remappings)
+        # The example mission's obstacle and frame would get in the way of Nav2's goals on a map.
+        if not given.get("nav2_interface"):
+            preset["mission"] = str(config / "turtlebot.yaml")
+    topics = {name: scope.arguments[f"{name}_topic"] for name in _TOPICS}
+    changed = [(old, new) for old, new in topics.items() if old != new]
+    remappings = _first_rules([*changed, *scope.parent_remappings])
+    return NodeSpec("stl_mpc_node", scope.namespace, preset | given, remappings)
 
 
-def sim_launch(given: Mapping[str, str], config: Path) -> tuple[NodeSpec, NodeSpec]:
+def sim_launch(scope: Scope, config: Path) -> tuple[NodeSpec, NodeSpec]:
     """The planner and the simulated robot."""
-    namespace, simulator = _namespace(given), given["simulator"]
-    if simulator not in SIMULATORS:
-        raise _bad_argument("simulator", simulator, f"one of {', '.join(SIMULATORS)}")
-    planner, robot = read_parameters(given["params_file"], namespace, "stl_mpc", simulator)
-    robot |= _path_arguments(given, "world", "people")
-    robot |= _flag_arguments(given, "laser")
-    planner |= _flag_arguments(given, "nav2_interface")
-    example = config / "case_study.yaml"
-    if simulator == "ir_sim":
-        if given["people"] or given["laser"]:
-            raise InputError("ir_sim takes its people and its laser from its world file")
-        example = config / "ir_sim" / "mission.yaml"
-        robot["world"] = robot.get("world") or str(config / "ir_sim" / "world.yaml")
-        planner = {"drive": "differential"} | planner
-    if any(robot.get(name) for name in ("world", "people", "laser")):
-        # Otherwise a task with no event would set off before the first scan has arrived.
-        scan_default = {"require_scan": planner.get("use_scan", True)}
-        mount = {name: robot[name] for name in _MOUNT if name in robot}
-        planner = scan_default | mount | planner
-    arguments = _path_arguments(given, "mission")
-    if given["drive"]:
-        arguments["drive"] = given["drive"]
-    if given["clock_speed"]:
-        robot["clock_speed"] = _clock_speed(given["clock_speed"])
-        arguments["use_sim_time"] = robot["clock_speed"] > 0
-    has_clock = bool(robot.get("clock_speed"))
-    # The robot takes its start from the mission, so one that is named for either serves both.
-    mission = planner.get("mission") or robot.get("mission") or str(example)
-    defaults = {"mission": mission, "use_sim_time": has_clock}
+    simulator = scope.choice("simulator", SIMULATORS)["simulator"]
+    name = simulator.value
+    sources = _sources(scope, name)
+    stated_planner = {key: each for planner, _ in sources for key, each in planner.items()}
+    stated_robot = {key: each for _, robot in sources for key, each in robot.items()}
+    _check_flags(stated_planner)
+    _check_flags(stated_robot)
+    _check_lockstep(stated_planner, stated_robot)
+    _check_simulator(scope, name, stated_planner, stated_robot)
+
+    mission = {"mission": str(config / SIMULATORS[name])}
+    planner, robot = (mission | _values(each) for each in (stated_planner, stated_robot))
+    if name == "ir_sim" and not robot.get("world"):
+        robot["world"] = str(config / "ir_sim" / "world.yaml")
+    planner = _planner_defaults(name, planner, robot) | planner
+
+    # Where each reason for the simulator to publish a clock comes from.
+    reasons = [stated_robot[key] for key in ("clock_speed", "lockstep") if robot.get(key)]
+    reasons += [simulator] if name == "gazebo" else []
+    _check_clock(sources, stated_planner.get("use_sim_time"), reasons)
+    has_clock = _settle_clock(scope, planner, robot, bool(reasons))
+    remappings = _first_rules(scope.parent_remappings)
     # Another simulation may be publishing /clock too.
-    remappings = {"/clock": f"{simulator}/clock"} if has_clock else {}
+    own_clock = [("/clock", f"{name}/clock")] if has_clock else []
+    planner_remappings = _first_rules([*scope.parent_remappings, *own_clock])
     return (
-        NodeSpec("stl_mpc_node", namespace, defaults | planner | arguments, remappings),
-        NodeSpec(f"{simulator}_node", namespace, defaults | robot | arguments, {}),
+        NodeSpec("stl_mpc_node", scope.namespace, planner, planner_remappings),
+        NodeSpec(f"{name}_node", scope.namespace, robot, remappings),
     )
 
 
-def flag_argument(given: Mapping[str, str], name: str) -> bool:
-    flag = (FLAGS | {"1": True, "0": False, "": False}).get(given[name].lower())
-    if flag is None:
-        raise _bad_argument(name, given[name], "true or false")
-    return flag
+def _sources(scope: Scope, simulator: str) -> list[tuple[Parameters, Parameters]]:
+    """What each source gives the planner and the simulator, from the weakest to the arguments."""
+    both = scope.paths("mission") | scope.flags("lockstep", "use_sim_time")
+    both |= scope.choice("drive", _DRIVES) | scope.choice("input", _INPUTS)
+    robot = scope.paths("world", "people") | scope.flags("laser") | scope.number("clock_speed")
+    planner_file, robot_file = scope.from_params_file("stl_mpc", simulator)
+    return [
+        _shared(scope.from_parents("stl_mpc"), scope.from_parents(simulator)),
+        _shared(planner_file, robot_file),
+        (both | scope.flags("nav2_interface"), both | robot),
+    ]
 
 
-def _path_arguments(given: Mapping[str, str], *names: str) -> Parameters:
-    return {name: str(absolute_path(given[name])) for name in names if given[name]}
+def _shared(planner: Parameters, robot: Parameters) -> tuple[Parameters, Parameters]:
+    """What the two must agree on serves both, if a source gives it to only one."""
+
+    def offered(giver: Parameters) -> Parameters:
+        # Neither an empty mission nor the planner's `input: auto` says anything to the other.
+        return {n: s for n, s in giver.items() if n in _SHARED and s.value not in ("", "auto")}
+
+    to_planner = offered(robot)
+    # With false, the simulator may still publish a clock for the planner.
+    if "use_sim_time" in robot and robot["use_sim_time"].value:
+        to_planner["use_sim_time"] = robot["use_sim_time"]
+    return to_planner | planner, offered(planner) | robot
 
 
-def _flag_arguments(given: Mapping[str, str], *names: str) -> Parameters:
-    return {name: flag_argument(given, name) for name in names if given[name]}
+def _check_lockstep(planner: Parameters, robot: Parameters) -> None:
+    if "lockstep" in planner and planner["lockstep"].value != robot["lockstep"].value:
+        other = robot["lockstep"].origin
+        raise planner["lockstep"].error(f"both nodes need the same lockstep; see {other}")
 
 
-def _clock_speed(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise _bad_argument("clock_speed", text, "a number") from None
+def _check_flags(stated: Parameters) -> None:
+    """These decide what else is set, and rclpy meets a bad use_sim_time with a traceback."""
+    for name in ("use_sim_time", "lockstep"):
+        if name in stated and not isinstance(stated[name].value, bool):
+            raise stated[name].error(f"must be true or false, not {stated[name].value!r}")
 
 
-def _namespace(given: Mapping[str, str]) -> str:
-    """The absolute namespace. A launch file that includes ours may have pushed a prefix."""
-    own = given["namespace"]
-    pushed = "" if own.startswith("/") else given.get("ros_namespace") or ""
-    return "/" + "/".join(filter(None, f"{pushed}/{own}".split("/")))
+def _check_simulator(scope: Scope, name: str, planner: Parameters, robot: Parameters) -> None:
+    """Refuse what this simulator cannot do, which its node would pass over in silence."""
+
+    def refuse(stated: Parameters, key: str, value: object, cause: str) -> None:
+        if key in stated and stated[key].value == value:
+            raise stated[key].error(cause)
+
+    # A parent that starts a simulator of its own often has a `world` for that.
+    if scope.arguments["world"].lower().endswith(_SDF_ENDINGS):
+        raise scope.refusal("world", "a YAML file")
+    if name == "ir_sim" and (scope.arguments["people"] or scope.arguments["laser"]):
+        raise InputError("ir_sim takes its people and its laser from its world file")
+    for stated in (planner, robot):
+        if name != "sim_robot":
+            refuse(stated, "input", "cmd_accel", f"{name} takes only cmd_vel")
+        if name == "gazebo":
+            refuse(stated, "drive", "holonomic", "gazebo's robot is always differential")
+            refuse(stated, "laser", False, "gazebo's robot always has a laser")
 
 
-def _bad_argument(name: str, value: str, wanted: str) -> InputError:
-    return InputError(f"launch argument {name} must be {wanted}, not {quoted(value)}")
+def _planner_defaults(simulator: str, planner: Values, robot: Values) -> Values:
+    defaults: Values = {"input": "cmd_vel"}
+    if simulator != "sim_robot":
+        defaults["drive"] = "differential"
+    if robot.get("input") == "cmd_accel" and planner.get("drive") == "differential":
+        defaults["accel_frame"] = "body"
+    if simulator == "gazebo" or any(robot.get(name) for name in ("world", "people", "laser")):
+        # Otherwise a task with no event would set off before the first scan has arrived.
+        defaults["require_scan"] = planner.get("use_scan", True)
+        defaults |= {name: robot[name] for name in _MOUNT if name in robot}
+    return defaults
+
+
+def _check_clock(
+    sources: list[tuple[Parameters, Parameters]], use_sim_time: Stated | None, reasons: list[Stated]
+) -> None:
+    """Refuse to keep the planner on wall time, unless a stronger source overrides that."""
+
+    def strength(stated: Stated) -> int:
+        holds = (stated in (*planner.values(), *robot.values()) for planner, robot in sources)
+        return next((rank for rank, held in enumerate(holds) if held), len(sources) - 1)
+
+    if use_sim_time is not None and not use_sim_time.value and reasons:
+        reason = max(reasons, key=strength)
+        if strength(reason) <= strength(use_sim_time):
+            raise use_sim_time.error(
+                f"the planner must follow the simulator's clock, because of {reason.origin}; "
+                "set use_sim_time to true"
+            )
+
+
+def _settle_clock(scope: Scope, planner: Values, robot: Values, has_clock: bool) -> bool:
+    """Put both nodes on one time. Return whether the simulator publishes it."""
+    is_simulated = has_clock or planner.get("use_sim_time", False)
+    if is_simulated and not has_clock:
+        if scope.arguments["clock_speed"]:  # so it is 0, which as an argument means wall time
+            if scope.is_true("use_sim_time"):
+                raise InputError(
+                    "launch argument use_sim_time:=true asks for the simulator's clock, and "
+                    "clock_speed:=0 turns that off; leave one of them out"
+                )
+            is_simulated = False
+        elif scope.is_true("use_sim_time") or "clock_speed" not in robot:
+            robot["clock_speed"], has_clock = 1.0, True
+        # Else the parameter clock_speed is 0, and both follow someone else's /clock.
+    planner["use_sim_time"] = robot["use_sim_time"] = is_simulated
+    return has_clock
+
+
+def _first_rules(rules: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """ROS applies the first rule that matches a name."""
+    first: dict[str, str] = {}
+    for old, new in rules:
+        first.setdefault(old, new)
+    return first
+
+
+def _values(stated: Parameters) -> Values:
+    return {name: each.value for name, each in stated.items()}

@@ -20,6 +20,7 @@ from probe import Probe
 from support import CONFIG
 
 from stl_mpc_ros.ros import launching
+from stl_mpc_ros.ros.launch_scope import Scope, argument_values
 
 needs_launch = pytest.mark.skipif(
     importlib.util.find_spec("launch_testing") is None, reason="launch_testing is not installed"
@@ -84,9 +85,9 @@ def on_launch_testing(lines, scenario):
 def starts_of(launch_file, given):
     is_sim = launch_file == "sim.launch.py"
     arguments = launching.SIM_ARGUMENTS if is_sim else launching.ROBOT_ARGUMENTS
-    given = {name: default for name, (default, _) in arguments.items()} | given
+    scope = Scope(argument_values(arguments, given), expand=str)
     return (
-        launching.sim_launch(given, CONFIG) if is_sim else [launching.robot_launch(given, CONFIG)]
+        launching.sim_launch(scope, CONFIG) if is_sim else [launching.robot_launch(scope, CONFIG)]
     )
 
 

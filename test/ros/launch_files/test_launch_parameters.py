@@ -4,7 +4,7 @@ import pytest
 import rclpy
 from rclpy.signals import SignalHandlerOptions
 
-from stl_mpc_ros.ros.launching import read_parameters
+from stl_mpc_ros.ros.parameter_files import read_parameters
 
 FILE = """
 /**:
@@ -20,6 +20,7 @@ FILE = """
 a: {b: {stl_mpc: {ros__parameters: {nested: 1}}}}
 /stl_mpc: {ros__parameters: {at_the_root: 1}}
 sim_robot: {ros__parameters: {of_another: 1}}
+/**: {ros__parameters: {named_twice: 1}}
 """
 
 
@@ -39,5 +40,5 @@ def test_a_parameter_file_is_read_as_ros_reads_it(tmp_path, namespace):
     rclpy.shutdown(context=context)
     for of_every_node in ("use_sim_time", "start_type_description_service"):
         theirs.pop(of_every_node, None)
-    (ours,) = read_parameters(str(path), namespace, "stl_mpc")
-    assert {name: repr(value) for name, value in ours.items()} == theirs
+    ours = read_parameters(str(path), namespace, "stl_mpc", expand=str)
+    assert {name: repr(each.value) for name, each in ours.items()} == theirs
