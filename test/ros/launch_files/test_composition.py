@@ -147,7 +147,8 @@ def test_simulated_time_runs_and_the_launch_ends_cleanly(launch, actions):
     assert running.parameters("sim_robot", "clock_speed") == [1]
     running.process.send_signal(signal.SIGINT)
     status, printed = running.ended()
-    assert (status, "[ERROR]" in printed) == (0, False), printed
+    # The nodes' own lines start with their names.
+    assert (status, "\n[ERROR]" in printed) == (0, False), printed
 
 
 def test_substitutions_in_a_file_that_nav2_shares(launch, monkeypatch):
@@ -241,3 +242,15 @@ def test_the_launch_ends_with_the_planner_unless_told_not_to(launch, shutdown_on
         assert simulator.is_running() and running.process.poll() is None
     else:
         assert (running.ended()[0], simulator.is_running()) == (0, False)
+
+
+@pytest.mark.parametrize("base", ["", 'input="cmd_accel", drive="differential"'])
+def test_a_mission_is_met_in_lockstep(launch, mission_file, base):
+    running = launch(f'include(SIM, lockstep="true", mission="{mission_file("F A")}", {base})')
+    running.probe.until_ready()
+    running.probe.fire()
+    assert running.probe.result_of("go")["verdict"] == "satisfied"
+    assert running.parameters("stl_mpc", "lockstep", "accel_frame") == [
+        True,
+        "body" if base else "mission",
+    ]
