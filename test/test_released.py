@@ -93,7 +93,7 @@ COMMANDS = [
 DEFAULTS = {
     "plan m.yaml": "--time-limit 30 --seed 0",
     "simulate m.yaml": "--runs 1 --seed 0",
-    "demo": "--speed 3 --seed 0 --plot demo.png",
+    "demo": "--seed 0 --plot demo.png",
     "send 'F a'": "--priority 0 --namespace / --wait 10",
 }
 FIGURES = {"verdict", "robustness", "average_robustness"}

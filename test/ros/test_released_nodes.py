@@ -234,11 +234,11 @@ def test_ir_sims_released_topics_are_there(probes):
     assert_offers(probe, IR_SIM_GRAPH)
 
 
-def test_released_json_keys_of_the_demo(mission_file, tmp_path):
+def test_the_demos_released_speed_and_json_keys(mission_file, tmp_path):
     command = [sys.executable, "-m", "stl_mpc_ros", "demo", "--json", "--plot", tmp_path / "a.svg"]
     mission = mission_file("G[0,1] room", obstacles=["B"])
     demo = subprocess.run([*command, mission], cwd=ROOT, capture_output=True, timeout=120)
-    assert demo.returncode == 0
+    assert (demo.returncode, b"at 3 times real time" in demo.stderr) == (0, True)
     figures = {"verdict", "robustness", "average_robustness", "clearance", "reason"}
     printed = json.loads(demo.stdout)
     assert printed.keys() >= figures | {"tasks"}
