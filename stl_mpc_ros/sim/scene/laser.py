@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.robot.laser.scan import Mount, Scan
 from stl_mpc_ros.sim.scene.world import World
@@ -22,6 +23,24 @@ class LaserSettings:
     scan_min_range: float = 0.05  # m
     mount: Mount = field(default_factory=Mount)
 
+    @property
+    def angle_increment(self) -> float:
+        is_round = self.scan_angle >= math.tau - 1e-6
+        return min(self.scan_angle, math.tau) / (self.scan_beams - (not is_round))
+
+    @property
+    def half_angle(self) -> float:
+        """From straight ahead to the last beam."""
+        return self.angle_increment * (self.scan_beams - 1) / 2
+
+    def measured(self, ranges: Floats, random: np.random.Generator) -> Scan:
+        """What this laser reports of true ranges, given anticlockwise. It has no time or frame."""
+        ranges = ranges + random.normal(0.0, self.scan_noise, len(ranges))
+        ranges[ranges < self.scan_min_range] = -math.inf
+        ranges = ranges[:: -1 if self.mount.is_upside_down else 1]
+        half, step = self.half_angle, self.angle_increment
+        return Scan(0.0, "", -half, half, step, self.scan_min_range, self.scan_range, ranges)
+
 
 class Laser:
     def __init__(self, settings: LaserSettings, world: World, seed: int = 0) -> None:
@@ -33,13 +52,6 @@ class Laser:
         """A scan from the pose `base`, with the people where they are at `time`."""
         settings = self.settings
         pose = base @ settings.mount.pose
-        count = settings.scan_beams
-        is_round = settings.scan_angle >= math.tau - 1e-6
-        step = min(settings.scan_angle, math.tau) / (count if is_round else count - 1)
-        half = step * (count - 1) / 2
-        reach = settings.scan_range
-        ranges = self.world.cast(time, pose.position, pose.yaw - half, step, count, reach)
-        ranges += self._random.normal(0.0, settings.scan_noise, count)
-        ranges[ranges < settings.scan_min_range] = -math.inf
-        ranges = ranges[:: -1 if settings.mount.is_upside_down else 1]
-        return Scan(time, frame, -half, half, step, settings.scan_min_range, reach, ranges)
+        fan = pose.yaw - settings.half_angle, settings.angle_increment, settings.scan_beams
+        ranges = self.world.cast(time, pose.position, *fan, settings.scan_range)
+        return replace(settings.measured(ranges, self._random), time=time, frame=frame)

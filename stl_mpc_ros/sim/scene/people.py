@@ -28,8 +28,11 @@ class People:
             {name: (times - seconds, path) for name, (times, path) in self.tracks.items()}
         )
 
+    def present(self, time: float) -> list[str]:
+        return list(self._names[(self._spans[:, 0] <= time) & (time <= self._spans[:, 1])])
+
     def at(self, time: float) -> Complexes:
-        present = self._names[(self._spans[:, 0] <= time) & (time <= self._spans[:, 1])]
+        present = self.present(time)
         return np.array([np.interp(time, *self.tracks[name]) for name in present], dtype=complex)
 
     def between(self, name: str, start: float, end: float) -> Complexes:

@@ -68,7 +68,7 @@ class World:
         shapes, grid = self.obstacles.shapes.values(), self.obstacles.map
         outlines = [as_complex(each.outline) for each in shapes if not isinstance(each, Circle)]
         parts = [np.array([each, np.roll(each, 1)]) for each in outlines]
-        walls = [] if grid is None else _wall_faces(grid)
+        walls = [] if grid is None else [wall_faces(grid)]
         return np.concatenate([np.zeros((2, 0), dtype=complex), *parts, *walls], axis=1)
 
     @cached_property
@@ -76,12 +76,13 @@ class World:
         return np.asarray(np.abs(self._segments[1] - self._segments[0]))
 
 
-def _wall_faces(grid: OccupancyMap) -> list[Complexes]:
-    """The straight runs between blocked and free cells: along the rows, and along the columns."""
+def wall_faces(grid: OccupancyMap) -> Complexes:
+    """The straight runs between blocked and free cells, as (end, face), the wall on the left."""
     padded = np.pad(grid.blocked, 1, constant_values=True)
     faces = []
     for cells, order in ((padded, 1), (padded.T, -1)):
-        changes = np.diff((cells[1:] != cells[:-1]).astype(np.int8), axis=1)
-        ends = [np.argwhere(changes == sign)[:, ::-order] for sign in (1, -1)]
-        faces.append(as_complex(grid.to_world(np.array(ends, dtype=float))))
-    return faces
+        for side, is_face in ((1, cells[1:] > cells[:-1]), (-1, cells[1:] < cells[:-1])):
+            changes = np.diff(is_face.astype(np.int8), axis=1)
+            ends = [np.argwhere(changes == sign)[:, ::-order] for sign in (1, -1)]
+            faces.append(as_complex(grid.to_world(np.array(ends[:: side * order], dtype=float))))
+    return np.concatenate(faces, axis=1)
