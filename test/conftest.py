@@ -6,9 +6,10 @@ import pytest
 import yaml
 from support import mission_contents
 
-from stl_mpc_ros import load_mission
+from stl_mpc_ros import InputError, load_mission
 from stl_mpc_ros.cli.main import main
 from stl_mpc_ros.lp import solvers
+from stl_mpc_ros.sim.gazebo.installation import find_gazebo
 
 # Before any test starts ROS: nothing may leave this machine, or meet another test run.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
@@ -23,6 +24,14 @@ def solver(request, monkeypatch):
     if request.param == "highspy" and solvers.highspy is None:
         pytest.skip("highspy is not installed")
     monkeypatch.setenv(solvers.SOLVER_VARIABLE, request.param)
+
+
+@pytest.fixture(scope="session")
+def gazebo():
+    try:
+        return find_gazebo()
+    except InputError as error:
+        pytest.skip(str(error))
 
 
 @pytest.fixture

@@ -1,0 +1,143 @@
+"""A differential robot in SDF: two wheels, two casters, a bumper, and a laser at its centre."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from stl_mpc_ros.sim.gazebo import server
+from stl_mpc_ros.sim.scene.laser import LaserSettings
+
+PERIOD = 0.025  # s between commands, and between odometry messages
+# Two shapes collide only if their bit masks overlap.
+FLOOR_MASK, OBSTACLE_MASK = 0b01, 0b10
+
+_LEAST_BUMPER = 0.005  # m; a point cannot collide
+_LEAST_CHASSIS = 0.1  # m; a smaller one would tip over
+_WHEEL_RADIUS, _CASTER_RADIUS, _LASER_HEIGHT = 0.05, 0.02, 0.3  # m
+_CASTER_LIFT = 0.0005  # m, of the front one; on four points, the wheels' load would be undefined
+_MASS, _WHEEL_MASS = 10.0, 0.5  # kg
+_LEAST_RANGE = 0.01  # m; the renderer needs a near plane
+_TURN_ACCELERATION = 4.0  # m/s^2 at the wheels' rims, within their grip
+_GRAVITY = 9.8  # m/s^2
+
+
+@dataclass(frozen=True)
+class DifferentialRobot:
+    radius: float  # m
+    max_acceleration: float  # m/s^2
+    max_speed: float  # m/s
+    max_angular_speed: float  # rad/s
+    laser: LaserSettings
+
+    @property
+    def periods_per_scan(self) -> int:
+        return max(round(1 / (self.laser.scan_rate * PERIOD)), 1)
+
+    @property
+    def friction(self) -> float:
+        """Of the tyres. It is that of rubber, or what the acceleration needs with a reserve."""
+        return max(1.0, 2 * self.max_acceleration / _GRAVITY)
+
+
+def robot_sdf(robot: DifferentialRobot, yaw: float) -> str:
+    """The model, at the world's origin.
+
+    Only the bumper meets obstacles, so the chassis may be the wider. It is a sphere, which touches
+    an upright wall exactly where a disc would. So are the wheels, as cylinders turn short.
+    """
+    size = max(robot.radius, _LEAST_CHASSIS)
+    track, reach = 1.4 * size, 0.8 * size
+    rear, front = (-reach, _CASTER_RADIUS), (reach, _CASTER_RADIUS + _CASTER_LIFT)
+    turning = _TURN_ACCELERATION / (track / 2)
+    return f"""
+<model name="{server.ROBOT}">
+  <pose>0 0 0 0 0 {yaw}</pose>
+  <link name="base_link">
+    <inertial>
+      <pose>{-0.05 * size} 0 0.01 0 0 0</pose>
+      {_inertia(_MASS, _MASS * size**2 / 4)}
+    </inertial>
+    {_sphere("bumper", max(robot.radius, _LEAST_BUMPER), 0, _WHEEL_RADIUS, 0, OBSTACLE_MASK)}
+    {_sphere("rear_caster", _CASTER_RADIUS, *rear, 0, FLOOR_MASK)}
+    {_sphere("front_caster", _CASTER_RADIUS, *front, 0, FLOOR_MASK)}
+    <sensor name="bumper" type="contact">
+      <contact><collision>bumper</collision><topic>{server.CONTACTS}</topic></contact>
+    </sensor>
+    {_laser(robot)}
+  </link>
+  {_wheel("left", track / 2, robot.friction)}
+  {_wheel("right", -track / 2, robot.friction)}
+  <plugin filename="gz-sim-diff-drive-system" name="gz::sim::systems::DiffDrive">
+    <left_joint>left_axle</left_joint>
+    <right_joint>right_axle</right_joint>
+    <wheel_separation>{track}</wheel_separation>
+    <wheel_radius>{_WHEEL_RADIUS}</wheel_radius>
+    {_limits("linear_velocity", robot.max_speed)}
+    {_limits("linear_acceleration", robot.max_acceleration)}
+    {_limits("angular_velocity", robot.max_angular_speed)}
+    {_limits("angular_acceleration", turning)}
+    <topic>{server.COMMAND}</topic>
+    <odom_topic>{server.ODOMETRY}</odom_topic>
+    <odom_publish_frequency>{1 / PERIOD}</odom_publish_frequency>
+  </plugin>
+  <plugin filename="gz-sim-odometry-publisher-system" name="gz::sim::systems::OdometryPublisher">
+    <odom_topic>{server.TRUTH}</odom_topic>
+    <odom_publish_frequency>{1 / PERIOD}</odom_publish_frequency>
+  </plugin>
+</model>"""
+
+
+def surface(friction: float, mask: int) -> str:
+    return f"""<surface>
+      <friction><ode><mu>{friction}</mu><mu2>{friction}</mu2></ode></friction>
+      <contact><collide_bitmask>{mask}</collide_bitmask></contact>
+    </surface>"""
+
+
+def _laser(robot: DifferentialRobot) -> str:
+    laser = robot.laser
+    return f"""<sensor name="laser" type="gpu_lidar">
+      <pose>0 0 {_LASER_HEIGHT} 0 0 0</pose>
+      <topic>{server.SCAN}</topic>
+      <update_rate>{1 / (robot.periods_per_scan * PERIOD)}</update_rate>
+      <lidar>
+        <scan><horizontal>
+          <samples>{laser.scan_beams}</samples>
+          <min_angle>{-laser.half_angle}</min_angle><max_angle>{laser.half_angle}</max_angle>
+        </horizontal></scan>
+        <range>
+          <min>{max(laser.scan_min_range, _LEAST_RANGE)}</min><max>{laser.scan_range}</max>
+        </range>
+      </lidar>
+    </sensor>"""
+
+
+def _wheel(side: str, y: float, friction: float) -> str:
+    return f"""<link name="{side}_wheel">
+    <pose>0 {y} {_WHEEL_RADIUS} 0 0 0</pose>
+    <inertial>{_inertia(_WHEEL_MASS, 0.4 * _WHEEL_MASS * _WHEEL_RADIUS**2)}</inertial>
+    {_sphere("tyre", _WHEEL_RADIUS, 0, 0, friction, FLOOR_MASK)}
+  </link>
+  <joint name="{side}_axle" type="revolute">
+    <parent>base_link</parent><child>{side}_wheel</child><axis><xyz>0 1 0</xyz></axis>
+  </joint>"""
+
+
+def _sphere(name: str, radius: float, x: float, z: float, friction: float, mask: int) -> str:
+    return f"""<collision name="{name}">
+      <pose>{x} 0 {z} 0 0 0</pose>
+      <geometry><sphere><radius>{radius}</radius></sphere></geometry>
+      {surface(friction, mask)}
+    </collision>"""
+
+
+def _inertia(mass: float, moment: float) -> str:
+    moments = "".join(f"<{axis}>{moment}</{axis}>" for axis in ("ixx", "iyy", "izz"))
+    return f"<mass>{mass}</mass><inertia>{moments}</inertia>"
+
+
+def _limits(name: str, limit: float) -> str:
+    if limit == math.inf:
+        return ""
+    return f"<min_{name}>{-limit}</min_{name}><max_{name}>{limit}</max_{name}>"

@@ -1,0 +1,178 @@
+"""Steps Gazebo on request. It runs under Gazebo's own Python, so it imports nothing of ours.
+
+`server.py WORLD.sdf` answers each line of JSON on its input with one on its output. With no
+argument it prints the name of Gazebo's module, or fails if this Python has none.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import importlib
+import importlib.util
+import json
+import math
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+STEP = 0.005  # s, of the physics
+WORLD, ROBOT = "mission", "robot"
+COMMAND, ODOMETRY, TRUTH, SCAN, CONTACTS = "/cmd_vel", "/odom", "/truth", "/scan", "/contacts"
+
+# Before Gazebo 10, the name of each module ends in its own version.
+_RELEASES = (
+    ("gz.sim", "gz.transport", "gz.msgs"),
+    ("gz.sim9", "gz.transport14", "gz.msgs11"),
+    ("gz.sim8", "gz.transport13", "gz.msgs10"),
+)
+_PR_SET_PDEATHSIG = 1
+_SERVICE_TIMEOUT = 20_000  # ms
+_WARM_UP_WAIT = 1.0  # s
+
+
+def installed_modules() -> tuple[str, str, str] | None:
+    if importlib.util.find_spec("gz") is None:
+        return None
+    return next((each for each in _RELEASES if all(map(importlib.util.find_spec, each))), None)
+
+
+class Server:
+    def __init__(self, world_file: str, modules: tuple[str, str, str]) -> None:
+        sim, transport = map(importlib.import_module, modules[:2])
+
+        def message_type(file: str, name: str) -> Any:
+            return getattr(importlib.import_module(f"{modules[2]}.{file}_pb2"), name)
+
+        self._twist = message_type("twist", "Twist")
+        self._poses = message_type("pose_v", "Pose_V")
+        self._boolean = message_type("boolean", "Boolean")
+        self._fixture = sim.TestFixture(world_file)
+        self._fixture.finalize()
+        self._server = self._fixture.server()
+        if not self._server.has_entity(ROBOT, 0):
+            sys.exit("it could not load the world")
+
+        self._steps = 0
+        self._arrival = threading.Condition()
+        self._latest: dict[str, Any] = {}  # by topic
+        self._touched: set[str] = set()
+        self._node = node = transport.Node()
+        self._commands = node.advertise(COMMAND, self._twist)
+        odometry = message_type("odometry", "Odometry")
+        kinds = {COMMAND: self._twist, ODOMETRY: odometry, TRUTH: odometry}
+        for topic, kind in (kinds | {SCAN: message_type("laserscan", "LaserScan")}).items():
+            node.subscribe(kind, topic, self._keeper(topic))
+        node.subscribe(message_type("contacts", "Contacts"), CONTACTS, self._on_contacts)
+
+    def step(
+        self,
+        steps: int,
+        command: tuple[float, float],
+        moves: dict[str, tuple[float, float, float, float]],
+        wants_scan: bool,
+    ) -> dict[str, Any]:
+        """Move models to their x, y, z and yaw, and then drive at a speed and a turn rate.
+
+        The first request must be for a whole number of the laser's periods.
+        """
+        while SCAN not in self._latest:  # the renderer starts in a thread of its own
+            self._run(steps)
+            self._await(SCAN, 0.0, _WARM_UP_WAIT)
+        if moves:
+            self._move(moves)
+        self._send(*command)
+        self._run(steps)
+        for topic in (ODOMETRY, TRUTH, *[SCAN] * wants_scan):
+            self._await(topic, self._steps * STEP)
+        # No message says that there was no contact, but none is delivered after a later command.
+        self._send(*command)
+        touched, self._touched = sorted(self._touched), set()
+        twist = self._latest[ODOMETRY].twist
+        return {
+            "truth": _planar(self._latest[TRUTH].pose),
+            "odometry": _planar(self._latest[ODOMETRY].pose),
+            "twist": [twist.linear.x, twist.angular.z],
+            "ranges": list(self._latest[SCAN].ranges) if wants_scan else None,
+            "touched": touched,
+        }
+
+    def _run(self, steps: int) -> None:
+        self._steps += steps
+        if not self._server.run(True, steps, False):
+            sys.exit("it refused to step")
+
+    def _send(self, speed: float, turn_rate: float) -> None:
+        """Return once the command has been delivered, so that it acts from a known step."""
+        message = self._twist()
+        message.linear.x, message.angular.z = speed, turn_rate
+        self._latest.pop(COMMAND, None)
+        self._commands.publish(message)
+        self._await(COMMAND, 0.0)
+
+    def _move(self, moves: dict[str, tuple[float, float, float, float]]) -> None:
+        request = self._poses()
+        for name, (x, y, z, yaw) in moves.items():
+            pose = request.pose.add(name=name)
+            pose.position.x, pose.position.y, pose.position.z = x, y, z
+            pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+        service = f"/world/{WORLD}/set_pose_vector"
+        is_answered, reply = self._node.request(
+            service, request, self._poses, self._boolean, _SERVICE_TIMEOUT
+        )
+        if not (is_answered and reply.data):
+            sys.exit("it refused to move a model")
+
+    def _await(self, topic: str, time: float, timeout: float | None = None) -> None:
+        """Wait for a message of that time, as Gazebo publishes from other threads."""
+
+        def has_arrived() -> bool:
+            if topic not in self._latest:
+                return False
+            stamp = self._latest[topic].header.stamp
+            return bool(stamp.sec + stamp.nsec * 1e-9 >= time - 1e-6)
+
+        with self._arrival:
+            self._arrival.wait_for(has_arrived, timeout)
+
+    def _keeper(self, topic: str) -> Callable[[Any], None]:
+        def keep(message: Any) -> None:
+            with self._arrival:
+                self._latest[topic] = message
+                self._arrival.notify()
+
+        return keep
+
+    def _on_contacts(self, message: Any) -> None:
+        for contact in message.contact:
+            names = contact.collision1.name, contact.collision2.name
+            self._touched.update(name for name in names if not name.startswith(f"{ROBOT}::"))
+
+
+def _planar(pose: Any) -> tuple[float, float, float]:
+    q = pose.orientation
+    yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y**2 + q.z**2))
+    return pose.position.x, pose.position.y, yaw
+
+
+def serve(world_file: str, modules: tuple[str, str, str]) -> None:
+    # Where there is no prctl, or the parent has ended already, the end of the input ends this.
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # Gazebo prints to the standard output
+    server = Server(world_file, modules)
+    for line in sys.stdin:
+        print(json.dumps(server.step(**json.loads(line))), file=answers, flush=True)
+    os._exit(0)  # nothing needs saving, and Gazebo's threads may block a teardown
+
+
+if __name__ == "__main__":
+    if (found := installed_modules()) is None:
+        sys.exit("this Python lacks Gazebo's sim, transport or msgs module")
+    elif sys.argv[1:]:
+        serve(sys.argv[1], found)
+    else:
+        print(found[0])
