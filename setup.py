@@ -64,6 +64,7 @@ setup(
             f"stl_mpc_node = {NAME}.ros.entry:stl_mpc_node",
             f"sim_robot_node = {NAME}.ros.entry:sim_robot_node",
             f"ir_sim_node = {NAME}.ros.entry:ir_sim_node",
+            f"gazebo_node = {NAME}.ros.entry:gazebo_node",
         ]
     },
 )

@@ -27,6 +27,10 @@ def ir_sim_node() -> int:
     return _run("simulators.ir_sim_node", "IrSimNode")
 
 
+def gazebo_node() -> int:
+    return _run("simulators.gazebo_node", "GazeboNode")
+
+
 def _run(module: str, class_name: str) -> int:
     # rclpy's own handler would end the context before a last zero could be sent.
     signals: list[int] = []
@@ -78,5 +82,5 @@ def _run(module: str, class_name: str) -> int:
 
 
 if __name__ == "__main__":
-    nodes = {each.__name__: each for each in (stl_mpc_node, sim_robot_node, ir_sim_node)}
-    sys.exit(nodes[sys.argv[1]]())
+    nodes = stl_mpc_node, sim_robot_node, ir_sim_node, gazebo_node
+    sys.exit({each.__name__: each for each in nodes}[sys.argv[1]]())

@@ -216,6 +216,13 @@ _SIM_ROBOT = {
 }
 SIMULATOR = _PLANNER_AND_SIM_ROBOT | _SIMULATORS | _SIM_ROBOT
 IR_SIM = _SIMULATORS | {"world": Setting("", "ir-sim's world file; its first robot is driven")}
+GAZEBO = _SIMULATORS | {
+    name: setting
+    for name, setting in _SIM_ROBOT.items()
+    if name in ("world", "start_yaw", "publish_map") or name.startswith(("people", "max_", "scan_"))
+}
+GAZEBO["mission"] = Setting("", "Mission file that gives the obstacles, the robot and its start")
+GAZEBO["clock_speed"] = Setting(0.0, "Multiple of real time; 0: 1, or in lockstep any", (0, 100))
 
 
 def declare(node: Node, settings: Mapping[str, Setting]) -> None:

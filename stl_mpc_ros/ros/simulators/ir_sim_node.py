@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import json
 import math
 from pathlib import Path
 
-from std_msgs.msg import String
-
-from stl_mpc_ros.errors import InputError, plain
+from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.ros import parameters
+from stl_mpc_ros.ros.simulators.contacts import Contacts
 from stl_mpc_ros.ros.simulators.ir_sim_world import IrSimWorld
 from stl_mpc_ros.ros.simulators.simulator_node import SimulatorNode
-from stl_mpc_ros.ros.topics import latched
 
 _MAX_STEPS = 10  # to catch up in one tick; after a longer gap, the world has stood still
 
@@ -29,15 +26,14 @@ class IrSimNode(SimulatorNode):
         self._world = world = IrSimWorld(Path(values["world"]).absolute(), values["seed"])
         self._timeout = values["command_timeout"]
         self._time = -math.inf
-        self._contacts = self.create_publisher(String, "~/contacts", latched())
+        self._contacts = Contacts(self)
         self.reset()
         self.run(values, world.period, world.mount)
 
     def reset(self) -> None:
         self._world.reset()
         self._command, self._commanded_at = Twist(), -math.inf
-        self._touched: list[str] = []
-        self._contacts.publish(String(data="[]"))
+        self._contacts.reset()
 
     def drive(self, twist: Twist) -> None:
         self._command, self._commanded_at = twist, self._time
@@ -52,13 +48,7 @@ class IrSimNode(SimulatorNode):
             if self._commanded_at > -math.inf:
                 world.step(self._command if is_fresh else Twist())
             self._time += world.period
-            self._note_contacts()
+            self._contacts.note(world.touched, self._time)
         odometry = world.odometry(self._time)
         self.topics.publish(odometry, odometry)
         self.topics.publish_scan(self._time, world.scan)
-
-    def _note_contacts(self) -> None:
-        if new := [name for name in self._world.touched if name not in self._touched]:
-            self._touched += new
-            self.get_logger().warning(plain(f"the robot has touched {', '.join(new)}"))
-            self._contacts.publish(String(data=json.dumps(self._touched)))

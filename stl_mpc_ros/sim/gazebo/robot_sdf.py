@@ -35,6 +35,11 @@ class DifferentialRobot:
         return max(round(1 / (self.laser.scan_rate * PERIOD)), 1)
 
     @property
+    def scan_rate(self) -> float:
+        """The nearest to the laser's own at which each scan falls on the end of a period."""
+        return 1 / (self.periods_per_scan * PERIOD)
+
+    @property
     def friction(self) -> float:
         """Of the tyres. It is that of rubber, or what the acceleration needs with a reserve."""
         return max(1.0, 2 * self.max_acceleration / _GRAVITY)
@@ -100,7 +105,7 @@ def _laser(robot: DifferentialRobot) -> str:
     return f"""<sensor name="laser" type="gpu_lidar">
       <pose>0 0 {_LASER_HEIGHT} 0 0 0</pose>
       <topic>{server.SCAN}</topic>
-      <update_rate>{1 / (robot.periods_per_scan * PERIOD)}</update_rate>
+      <update_rate>{robot.scan_rate}</update_rate>
       <lidar>
         <scan><horizontal>
           <samples>{laser.scan_beams}</samples>

@@ -24,7 +24,7 @@ from stl_mpc_ros.sim.scene.people import People
 from stl_mpc_ros.world.occupancy import OccupancyMap
 from stl_mpc_ros.world.shapes import Shape
 
-START_TIMEOUT, STEP_TIMEOUT = 180.0, 20.0  # s of wall time
+START_TIMEOUT, STEP_TIMEOUT = 50.0, 20.0  # s of wall time
 
 _SETTLING = 0.5  # s for the robot to come to rest on its wheels
 
@@ -63,17 +63,15 @@ class Simulation:
                 self.process.close()
                 raise
 
-    def step(self, command: Twist) -> bool:
-        """Drive for one period. Return whether it has brought a new scan."""
+    def step(self, command: Twist) -> None:
+        """Drive for one period. The first brings a new scan, and so does each at its rate."""
         self._people_time += PERIOD
         before = self.truth.pose
-        answer = self._run(1, command, self._people_moves(), STEP_TIMEOUT)
-        self._read(answer)
+        self._read(self._run(1, command, self._people_moves(), STEP_TIMEOUT))
         # Gazebo's own figures for these lag, and go wild where the yaw wraps round.
         after = self.truth.pose
         velocity = (after.position - before.position) / PERIOD
         self.truth = Odometry(0.0, after, velocity, wrapped(after.yaw - before.yaw) / PERIOD)
-        return answer["ranges"] is not None
 
     def reset(self) -> None:
         """Put the robot and the people back. The wheels must stop first, or they would drive on."""
@@ -87,6 +85,8 @@ class Simulation:
         answer = self._run(self._whole_scans(_SETTLING), Twist(), moves, timeout)
         self._odometry_frame = self._start @ _pose(*answer["odometry"]).inverse()
         self._read(answer | {"twist": (0.0, 0.0)})
+        if periods := self._robot.periods_per_scan - 1:
+            self._run(periods, Twist(), {}, STEP_TIMEOUT)
 
     @property
     def _braking_time(self) -> float:
