@@ -83,6 +83,12 @@ def build_parser() -> argparse.ArgumentParser:
         action="store_true",
         help="time waits for the planner, so load does not matter",
     )
+    demo.add_argument(
+        "--simulator",
+        choices=("sim_robot", "gazebo"),
+        default="sim_robot",
+        help="the built-in one (default), or Gazebo, which scripts/gazebo installs",
+    )
     _add_run_options(demo)
     _add_world_options(demo, has_laser_options=False)
 

@@ -20,6 +20,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.mission.activations import Activation, Events, event_steps, first_step_from
+from stl_mpc_ros.mission.assessment import Contact
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.processes import child_environment
 from stl_mpc_ros.ros.demo.signal_sources import own_topic
@@ -39,6 +40,7 @@ class DemoRecording(Recording):
     last_step: int = 0  # after which the tasks were cancelled
     true_yaws: Floats = field(default_factory=lambda: np.zeros(0))
     changes: SignalChanges = ()
+    contacts: tuple[Contact, ...] = ()  # that the simulator has reported
 
     def sampled_readings(self, mission: Mission, count: int) -> Floats:
         readings = np.tile(mission.first_readings(), (count, 1))
@@ -59,6 +61,7 @@ def run_demo(
     progress: Progress,
     signals: SignalChanges = (),
     may_go_on: bool = False,
+    simulator: str = "sim_robot",
 ) -> tuple[DemoRecording, dict[Activation, str]]:
     """Return the recording, and each run of a task with the reason in its result, if any.
 
@@ -73,13 +76,13 @@ def run_demo(
     first_task = _first_task_time(mission, events, signals)
     # People set off with the first command, and their tracks are on the mission's clock.
     robot = {"people_start": first_task, **robot}
-    if any(robot.get(name) for name in ("world", "people", "laser")):
+    if simulator == "gazebo" or any(robot.get(name) for name in ("world", "people", "laser")):
         planner = {"require_scan": planner.get("use_scan", True), **planner}
     with contextlib.ExitStack() as stack:
         log = stack.enter_context(tempfile.TemporaryFile("w+"))
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(rclpy.try_shutdown)
-        watcher = Watcher(mission, namespace, log, bool(robot.get("lockstep")))
+        watcher = Watcher(mission, namespace, log, bool(robot.get("lockstep")), simulator)
         stack.callback(watcher.node.destroy_node)
         is_managed = watcher.offer_signals(signals) or watcher.is_in_lockstep
 
@@ -88,7 +91,7 @@ def run_demo(
             process = _process(name, rules, {**values, "mission": mission.source}, log)
             watcher.processes.append(stack.enter_context(process))
 
-        launch("sim_robot_node", robot, {})
+        launch(f"{simulator}_node", robot, {})
         if not is_managed:  # a task with no event then starts at once, and must be watched
             watcher.until(lambda: watcher.rows)
         rules = {s.topic: own_topic(s) for s in mission.signals if own_topic(s) != s.topic}
@@ -98,6 +101,8 @@ def run_demo(
         if is_managed:
             watcher.activate()
         watcher.carry_out(events, seconds, may_go_on, progress)
+        if simulator == "gazebo":  # silence must not pass for a run with no contact
+            watcher.until(lambda: watcher.contacts is not None)
     start = _start(mission, watcher, first_task)
     runs, busy = _runs(mission, watcher.results, start)
     rows = np.array(watcher.rows)
@@ -111,6 +116,7 @@ def run_demo(
         last_step=int((watcher.ended - start) / mission.dt),
         true_yaws=rows[:, 5],
         changes=[(name, value, time - start) for name, value, time in watcher.changes],
+        contacts=tuple(Contact(name, at - start) for name, at in (watcher.contacts or {}).items()),
     )
     return recording, runs
 

@@ -40,13 +40,14 @@ Progress = Callable[[float, complex], object]  # s into the mission, and the rob
 
 class Watcher:
     def __init__(
-        self, mission: Mission, namespace: str, log: IO[str], is_in_lockstep: bool
+        self, mission: Mission, namespace: str, log: IO[str], is_in_lockstep: bool, simulator: str
     ) -> None:
         self.node = node = rclpy.create_node("watcher", namespace=namespace)
         self.rows: list[list[float]] = []  # time, state and yaw
         self.results: list[dict[str, Any]] = []
         self.changes: list[tuple[str, float, float]] = []  # of signals, as they were published
         self.people_set_off: float | None = None
+        self.contacts: dict[str, float] | None = None  # when each thing was first touched
         self.began = self.ended = self._moved_at = 0.0
         self.processes: list[subprocess.Popen[bytes]] = []
         self._mission, self._log, self._state, self._fired_at = mission, log, "", 0.0
@@ -62,7 +63,8 @@ class Watcher:
         self._cancel = node.create_client(Trigger, "stl_mpc/cancel")
         self._lifecycle = node.create_client(ChangeState, "stl_mpc/change_state")
         node.create_subscription(Odometry, "ground_truth", self._on_truth, 1000)
-        node.create_subscription(Time, "sim_robot/people_set_off", self._on_people, latched())
+        node.create_subscription(Time, f"{simulator}/people_set_off", self._on_people, latched())
+        node.create_subscription(String, f"{simulator}/contact_times", self._on_contacts, latched())
         node.create_subscription(DiagnosticArray, "diagnostics", self._on_diagnostics, QUEUE)
         node.create_subscription(String, "stl_mpc/result", self._on_result, latched(100))
 
@@ -197,6 +199,9 @@ class Watcher:
 
     def _on_people(self, message: Time) -> None:
         self.people_set_off = message.sec + message.nanosec * 1e-9
+
+    def _on_contacts(self, message: String) -> None:
+        self.contacts = json.loads(message.data)
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         values = {each.key: each.value for each in message.status[0].values}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Container, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -15,11 +16,22 @@ from stl_mpc_ros.stl.trace import Trace
 _TOUCHING = -1e-4  # m; the greatest gap that a contact is given
 
 
-def with_contact(assessment: Assessment, contact: Contact, trace: Trace) -> Assessment:
+def with_contacts(
+    assessment: Assessment, contacts: Iterable[Contact], trace: Trace, busy_steps: Container[int]
+) -> Assessment:
+    """People make way for nobody, so they count only at `busy_steps`, when a task is running."""
+    for contact in contacts:
+        step = math.floor(contact.time / trace.dt)
+        if step in busy_steps or not contact.obstacle.startswith("person '"):
+            assessment = _with_contact(assessment, contact, step, len(trace))
+    return assessment
+
+
+def _with_contact(assessment: Assessment, contact: Contact, step: int, steps: int) -> Assessment:
     """The run is then violated, and so is each task that ran at the time."""
-    step = min(max(int(contact.time / trace.dt), 0), len(trace) - 1)
+    step = min(max(step, 0), steps - 1)
     measured = assessment.clearance
-    by_step = np.full(len(trace), math.inf)
+    by_step = np.full(steps, math.inf)
     if measured is not None:
         by_step[: len(measured.by_step)] = measured.by_step
     by_step[step] = min(by_step[step], _TOUCHING)

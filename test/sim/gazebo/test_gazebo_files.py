@@ -15,7 +15,7 @@ from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.sim.closed_loop import simulate
 from stl_mpc_ros.sim.gazebo.bodies import Bodies
 from stl_mpc_ros.sim.gazebo.robot_sdf import DifferentialRobot
-from stl_mpc_ros.sim.gazebo.verdict import with_contact
+from stl_mpc_ros.sim.gazebo.verdict import with_contacts
 from stl_mpc_ros.sim.gazebo.world_sdf import write_world
 from stl_mpc_ros.sim.scene.laser import LaserSettings
 from stl_mpc_ros.world.occupancy import OccupancyMap
@@ -92,8 +92,17 @@ def test_a_contact_violates_the_run_and_the_task_of_that_time(mission, obstacles
     run = simulate(errand, events=[("a", 0), ("b", 10)])
     clear = assess(errand, run.trace, run.activations)
     assert clear.verdict == "satisfied"
-    summary = as_json(with_contact(clear, Contact("a post", 11.2), run.trace))
+    summary = as_json(with_contacts(clear, [Contact("a post", 11.2)], run.trace, ()))
     reason = "the robot touched a post at 11.2 s"
     assert (summary["verdict"], summary["reason"]) == ("violated", reason)
     by_task = [(each["verdict"], each["reason"]) for each in summary["tasks"].values()]
     assert by_task == [("satisfied", None), ("violated", reason)]
+
+
+@pytest.mark.parametrize(("time", "verdict"), [(7.9, "violated"), (8.1, "satisfied")])
+def test_a_person_counts_only_while_a_task_runs(mission, time, verdict):
+    errand = mission("F[0,8] A")
+    run = simulate(errand)
+    clear = assess(errand, run.trace, run.activations)
+    contacts = [Contact("person 'ann'", time)]
+    assert with_contacts(clear, contacts, run.trace, range(16)).verdict == verdict
