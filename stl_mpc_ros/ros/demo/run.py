@@ -107,6 +107,7 @@ def run_demo(
     runs, busy = _runs(mission, watcher.results, start)
     rows = np.array(watcher.rows)
     set_off = start + first_task if watcher.people_set_off is None else watcher.people_set_off
+    touched = watcher.contacts or {}
     recording = DemoRecording(
         rows[:, 0] - start,
         rows[:, 1:5:2],
@@ -116,7 +117,7 @@ def run_demo(
         last_step=int((watcher.ended - start) / mission.dt),
         true_yaws=rows[:, 5],
         changes=[(name, value, time - start) for name, value, time in watcher.changes],
-        contacts=tuple(Contact(name, at - start) for name, at in (watcher.contacts or {}).items()),
+        contacts=tuple(Contact(name, max(time - start, 0.0)) for name, time in touched.items()),
     )
     return recording, runs
 

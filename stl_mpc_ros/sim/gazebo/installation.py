@@ -55,8 +55,9 @@ def find_gazebo() -> Installation:
                 source=PREFIX_VARIABLE,
             )
         return named
-    prefixes = filter(None, (_INSTALLED_BY_SCRIPT, os.environ.get("CONDA_PREFIX")))
-    candidates = [_in_prefix(Path(each)) for each in prefixes]
+    candidates = [_in_prefix(_INSTALLED_BY_SCRIPT)]
+    if active := os.environ.get("CONDA_PREFIX"):
+        candidates.append(_in_prefix(Path(active)))
     candidates += [Installation(each, os.environ) for each in _OTHER_PYTHONS]
     for candidate in candidates:
         if candidate.has_gazebo:

@@ -31,6 +31,18 @@ class DifferentialRobot:
     laser: LaserSettings
 
     @property
+    def chassis_radius(self) -> float:
+        return max(self.radius, _LEAST_CHASSIS)
+
+    @property
+    def wheel_separation(self) -> float:
+        return 1.4 * self.chassis_radius
+
+    @property
+    def max_angular_acceleration(self) -> float:
+        return _TURN_ACCELERATION / (self.wheel_separation / 2)
+
+    @property
     def periods_per_scan(self) -> int:
         return max(round(1 / (self.laser.scan_rate * PERIOD)), 1)
 
@@ -51,10 +63,8 @@ def robot_sdf(robot: DifferentialRobot, yaw: float) -> str:
     Only the bumper meets obstacles, so the chassis may be the wider. It is a sphere, which touches
     an upright wall exactly where a disc would. So are the wheels, as cylinders turn short.
     """
-    size = max(robot.radius, _LEAST_CHASSIS)
-    track, reach = 1.4 * size, 0.8 * size
-    rear, front = (-reach, _CASTER_RADIUS), (reach, _CASTER_RADIUS + _CASTER_LIFT)
-    turning = _TURN_ACCELERATION / (track / 2)
+    size, track = robot.chassis_radius, robot.wheel_separation
+    rear, front = (-0.8 * size, _CASTER_RADIUS), (0.8 * size, _CASTER_RADIUS + _CASTER_LIFT)
     return f"""
 <model name="{server.ROBOT}">
   <pose>0 0 0 0 0 {yaw}</pose>
@@ -81,7 +91,7 @@ def robot_sdf(robot: DifferentialRobot, yaw: float) -> str:
     {_limits("linear_velocity", robot.max_speed)}
     {_limits("linear_acceleration", robot.max_acceleration)}
     {_limits("angular_velocity", robot.max_angular_speed)}
-    {_limits("angular_acceleration", turning)}
+    {_limits("angular_acceleration", robot.max_angular_acceleration)}
     <topic>{server.COMMAND}</topic>
     <odom_topic>{server.ODOMETRY}</odom_topic>
     <odom_publish_frequency>{1 / PERIOD}</odom_publish_frequency>

@@ -32,10 +32,13 @@ Move = tuple[float, float, float, float]  # x, y, z and yaw, in Gazebo's frame
 
 
 class Simulation:
-    """`truth`, `odometry`, `scan` and `touched` are those of the last step. Their times are 0.
+    """Any method may raise GazeboError."""
 
-    Any method may raise GazeboError.
-    """
+    # As of the last step. The caller fills in the times.
+    truth: Odometry
+    odometry: Odometry  # of the wheels
+    scan: Scan
+    touched: list[str]
 
     def __init__(
         self,
@@ -85,12 +88,14 @@ class Simulation:
         answer = self._run(self._whole_scans(_SETTLING), Twist(), moves, timeout)
         self._odometry_frame = self._start @ _pose(*answer["odometry"]).inverse()
         self._read(answer | {"twist": (0.0, 0.0)})
-        if periods := self._robot.periods_per_scan - 1:
+        if periods := self._robot.periods_per_scan - 1:  # so that the next step brings a scan
             self._run(periods, Twist(), {}, STEP_TIMEOUT)
 
     @property
     def _braking_time(self) -> float:
-        return abs(self.odometry.velocity) / self._robot.max_acceleration + _SETTLING
+        wheels, robot = self.odometry, self._robot
+        rolling = abs(wheels.velocity) / robot.max_acceleration
+        return max(rolling, abs(wheels.turn_rate) / robot.max_angular_acceleration) + _SETTLING
 
     def _whole_scans(self, seconds: float) -> int:
         """The periods until the first scan that is at least so far ahead."""
@@ -131,7 +136,7 @@ class Simulation:
         self.touched = [self._names[each.partition("::")[0]] for each in answer["touched"]]
         if answer["ranges"] is not None:
             # Gazebo's own noise takes no seed from Python.
-            self.scan: Scan = self._robot.laser.measured(np.array(answer["ranges"]), self._random)
+            self.scan = self._robot.laser.measured(np.array(answer["ranges"]), self._random)
 
 
 def _pose(x: float, y: float, yaw: float) -> Pose:
