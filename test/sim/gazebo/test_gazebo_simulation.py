@@ -57,8 +57,9 @@ def drive(simulation, twist, seconds):
 
 def test_the_rendered_laser_sees_the_world_and_the_people_as_they_move(simulation):
     exact = Laser(ROBOT.laser, World(OBSTACLES, PEOPLE))
-    drive(simulation, Twist(0j, 1.0), 3.5)
-    errors = np.abs(simulation.scan.ranges - exact.scan(3.5, simulation.truth.pose).ranges)
+    seconds = 3.5 + PERIOD  # the first step brings a scan, and then each tenth of a second does
+    drive(simulation, Twist(0j, 1.0), seconds)
+    errors = np.abs(simulation.scan.ranges - exact.scan(seconds, simulation.truth.pose).ranges)
     assert np.percentile(errors, 90) < 0.01  # the rest graze an edge
 
 
