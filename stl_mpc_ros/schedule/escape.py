@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats, as_columns
+from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.lp.system import DoubleIntegrator
 from stl_mpc_ros.schedule.goals.agenda import Agenda
 from stl_mpc_ros.schedule.goals.constraints import Rule
@@ -16,7 +16,7 @@ from stl_mpc_ros.world.geometry import best_margin
 
 # The straight ways that are tried: finely near the robot, and up to 10 m.
 _DIRECTIONS, _DISTANCES = np.radians(np.arange(0, 360, 5)), 10 * np.linspace(0, 1, 100) ** 2
-_RAYS = as_columns(np.exp(1j * _DIRECTIONS)[:, None] * _DISTANCES)
+_RAYS = np.stack([np.outer(each(_DIRECTIONS), _DISTANCES) for each in (np.cos, np.sin)], axis=-1)
 
 
 def rules_in_force(agenda: Agenda) -> list[Rule]:
