@@ -38,7 +38,7 @@ class Rig:
         self.tamper = lambda odometry: odometry
         self.world = None  # the localiser's frame; None while it is silent
         self.pose_step, self.last_pose = 0.25, None
-        self.results, self.jumps, self.said, self.seen = [], [], set(), []
+        self.results, self.admissions, self.jumps, self.said, self.seen = [], [], [], set(), []
         self.state, self.fault = None, ""
 
     @property
@@ -55,7 +55,8 @@ class Rig:
         return "; ".join(each.text for each in self.stack.diagnostics(self.time, faults))
 
     def on_reply(self, reply, time):
-        assert not reply.error
+        assert reply.lost or not reply.error
+        self.admissions += reply.admissions
         self.results += [result for result, _ in reply.results]
 
     def restart_odometry(self):

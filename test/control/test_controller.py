@@ -232,3 +232,11 @@ def test_one_task_is_cancelled_and_the_other_goes_on(mission, prefer):
     assert controller.cancel("first") == ()
     with pytest.raises(InputError, match="unknown task 'frist'; did you mean 'first'"):
         controller.cancel("frist")
+
+
+@pytest.mark.parametrize("prefer", ["robustness", "time"])
+def test_visits_give_their_windows_in_seconds(mission, prefer):
+    controller = Controller(mission("F[0,20] G[0,10] A", prefer=prefer))
+    controller.trigger("start")
+    controller.step([1, 0, 1, 0])
+    assert [each.goal for each in controller.status().visits] == ["G[0,10] A"]

@@ -6,7 +6,7 @@ So one follower and one safety filter serve both kinds of base.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from stl_mpc_ros.robot.driving.drives import Accel, Twist, box_size, clipped_to_box
 from stl_mpc_ros.robot.driving.pull import PullObserver
@@ -108,10 +108,18 @@ class VelocityLoop:
         if odometry is None:
             self._strayed = self._last = None
         elif self._last is None or odometry.time != self._last.time:
-            observer.correct(odometry, now, seconds)
+            # An encoder's twist reads zero below some speed, while its pose still creeps.
+            velocity = odometry.velocity or self._creep(odometry)
+            observer.correct(replace(odometry, velocity=velocity), now, seconds)
             self._turn_rate = odometry.turn_rate
             self._note_travel(odometry)
         self._steady_pull += (observer.pull - self._steady_pull) * min(seconds / _STEADY, 1.0)
+
+    def _creep(self, odometry: Odometry) -> complex:
+        if (last := self._last) is None:
+            return 0j
+        velocity = (odometry.pose.position - last.pose.position) / (odometry.time - last.time)
+        return velocity if abs(velocity) < MOVING else 0j
 
     def _note_travel(self, odometry: Odometry) -> None:
         last, self._last = self._last, odometry
