@@ -1,5 +1,7 @@
 """Paths, missions and formulas that several test files use."""
 
+import re
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,15 @@ DATA = ROOT / "test" / "data"
 CASE_STUDY = CONFIG / "case_study.yaml"
 
 needs_milp = pytest.mark.skipif(not solves_mixed_integer(), reason="needs highspy or SciPy 1.9")
+
+
+def blocks(text):
+    """Each fenced block's language, its options, and its text. `file=NAME` saves a block,
+    `after=NAME` puts that file's text before it, and `status=N` is the exit status to expect."""
+    for _, language, options, body in re.findall(
+        r"^( *)```(\w+)(.*?)\n(.*?)^\1```", text, re.MULTILINE | re.DOTALL
+    ):
+        yield language, dict(each.split("=") for each in options.split()), textwrap.dedent(body)
 
 
 def box(x, y, half=0.5):

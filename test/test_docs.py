@@ -3,11 +3,10 @@
 import ast
 import re
 import shlex
-import textwrap
 
 import pytest
 import yaml
-from support import CONFIG, ROOT, judged
+from support import CONFIG, ROOT, blocks, judged
 
 from stl_mpc_ros import limits, load_mission
 from stl_mpc_ros.sim.closed_loop import simulate
@@ -18,15 +17,6 @@ RECIPES = (ROOT / "docs" / "recipes.md").read_text()
 FORMULAS = re.findall(r"`(.+)` \|$", RECIPES, re.MULTILINE)
 
 
-def blocks(text):
-    """Each fenced block's language, its options, and its text. `file=NAME` saves a block,
-    `after=NAME` puts that file's text before it, and `status=N` is the exit status to expect."""
-    for _, language, options, body in re.findall(
-        r"^( *)```(\w+)(.*?)\n(.*?)^\1```", text, re.MULTILINE | re.DOTALL
-    ):
-        yield language, dict(each.split("=") for each in options.split()), textwrap.dedent(body)
-
-
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if re.search("```(sh|python)", p.read_text())], ids=lambda p: p.name
 )
@@ -35,7 +25,7 @@ def test_the_examples_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     printed = ""
     for language, options, body in blocks(page.read_text()):
-        if language == "yaml":
+        if "file" in options or language == "yaml":
             head = (tmp_path / options["after"]).read_text() if "after" in options else ""
             (tmp_path / options["file"]).write_text(head + body)
         elif language == "python":

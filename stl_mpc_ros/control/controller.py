@@ -134,7 +134,7 @@ class Controller:
             raise InputError(cause, source=self.mission.source)
         task_manager.cancel(task)
         if not task_manager.runs:
-            self._replanner.forget_plan()
+            self._replanner.start_afresh()
         return task_manager.take_results()
 
     def set_map(self, grid: OccupancyMap | None) -> None:

@@ -65,8 +65,8 @@ class Replanner:
         if is_paused != self.is_paused:
             self.is_paused, self._reason = is_paused, ReplanReason.CHANGE
 
-    def forget_plan(self) -> None:
-        self._plan = None
+    def start_afresh(self) -> None:
+        self._plan, self._squared_disturbance = None, 0.0
 
     def see(self, sighting: Sighting) -> None:
         robot, differential = self.mission.robot, None

@@ -181,6 +181,11 @@ class Pilot:
         self._usable_share, self._has_new_limits = share, True
         self._set_limits()
 
+    def forget_base(self) -> None:
+        """Measure it anew, as after a start."""
+        self.supervisor.forget_response(self.mission)
+        self.set_usable_share(self._usable_share)
+
     def add_sweep(self, sweep: Sweep, correction: Pose) -> None:
         """`correction` is the odom-to-map transform with which the sweep was placed."""
         self.perception.add(sweep, correction, self.supervisor.is_stuck(sweep.time))
@@ -299,8 +304,8 @@ class Pilot:
             return
         self._send_clearance()
         self._solver.send(*self.signals.take_changes())
-        velocity = [commanded.real, commanded.imag]
-        self._solver.send(requests.Observe(state.state, velocity, state.pose.yaw))
+        *seen, vx, vy, yaw = _rounded(*state.state, commanded.real, commanded.imag, state.pose.yaw)
+        self._solver.send(requests.Observe(seen, [vx, vy], yaw))
         is_guess = odometry is None and abs(self._last_known.velocity) > MOVING
         self._solver.sample = Sample(time, odometry is not None, _UNSEEN if is_guess else doubt)
 
@@ -369,3 +374,8 @@ class Pilot:
             return State.BRAKING if self._commander.plan is None else State.RUNNING
         is_ending = self._solver.is_unanswered(requests.CancelTask, requests.CancelAll)
         return State.WAITING if self.has_work or self._signal_fault or is_ending else State.IDLE
+
+
+def _rounded(*values: float) -> list[float]:
+    """The last digits depend on the time of day, and would decide between equally good plans."""
+    return [round(each, 8) for each in values]

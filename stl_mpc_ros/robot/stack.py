@@ -202,9 +202,10 @@ class Stack:
         """`faults` keep the robot from driving, and so are errors while it has work."""
         has_work = self.pilot.has_work or self.goals.is_busy or self.accelerator.is_overpowered
         level = Level.ERROR if self.is_active and has_work else Level.WARN
+        latched = self._fault.diagnostics
         found = [
-            *self._fault.diagnostics,
-            *(Diagnostic(text, level) for text in faults),
+            *latched,
+            *(Diagnostic(t, level) for t in faults if not any(t in e.text for e in latched)),
             Diagnostic(self.maps.warning),
             Diagnostic(self.goals.last_error),
             *self._overruns.diagnostics,
@@ -235,6 +236,7 @@ class Stack:
     def _handle_jump(self) -> None:
         if not (jump := self.source.take_jump()):
             return
+        self.pilot.forget_base()  # it may have been restarted, carried off, or reset in a test
         if self.pilot.is_silent:  # no task has started, so no verdict is affected
             self._fault.set(jump, has_ended_tasks=False)
             self.pilot.perception.forget()

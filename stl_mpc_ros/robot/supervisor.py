@@ -33,7 +33,7 @@ class Supervisor:
         self._latency, self._period = settings.latency, period
         self._timeout = settings.base_timeout
         self._is_holonomic = settings.drive == "holonomic"
-        self.response = ResponseEstimator(mission.robot.max_acceleration)
+        self.forget_response(mission)
         self.reduced_commands = 0
         self._last_command = Twist()
         self._position: complex | None = None
@@ -57,6 +57,9 @@ class Supervisor:
     def is_stuck(self, now: float) -> bool:
         """Whether an obstacle seen by the laser has held the robot in one place for a while."""
         return self._held_by == LASER and now - self._held_since > _STUCK_SECONDS
+
+    def forget_response(self, mission: Mission) -> None:
+        self.response = ResponseEstimator(mission.robot.max_acceleration)
 
     def set_mission(self, mission: Mission) -> None:
         """Keep the robot off this mission's obstacles, in place of the last one's."""

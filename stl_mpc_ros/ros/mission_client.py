@@ -135,8 +135,7 @@ class MissionClient:
         deadline = _deadline(timeout)
         self._wait(lambda: self._link.values, "the planner", deadline)
         self._call([self._cancel], deadline)
-        if self._link.state == "paused":
-            self._call([self._resume], deadline)
+        self._call([self._resume], deadline)
         self._await_reports(deadline)
         # Or its last commands would drive the robot on from its start.
         self._wait(

@@ -63,7 +63,7 @@ class Follower:
         position, velocity, _ = plan.at(odometry.time)
         # Odometry from before the plan began says nothing of how well it is followed.
         position_error = velocity_error = 0j
-        if odometry.time >= plan.start:
+        if odometry.time >= plan.start - 1e-6:
             position_error = position - odometry.pose.position
             velocity_error = velocity - odometry.velocity
         feedback = _POSITION_GAIN * position_error + _VELOCITY_GAIN * velocity_error

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Callable, Mapping
 
 from rclpy.node import Node
@@ -19,7 +21,7 @@ class Partner:
         """`on_step` gets each step once. Call `answer` when its work is done, then or later."""
         self._on_step = on_step
         self.step: Step | None = None  # the latest
-        self.heard = 0  # steps, with their repeats
+        self.heard_at = -math.inf  # the wall time of the last step, or of its repeat
         name = f"{node.get_namespace().rstrip('/')}/{node.get_name()}"
         self._answer = Answer(name, 0.0, is_planner=is_planner)
         self._answers = node.create_publisher(String, protocol.ANSWER_TOPIC, QUEUE)
@@ -40,7 +42,7 @@ class Partner:
     def _on_message(self, message: String) -> None:
         if (step := Step.read(message)) is None:
             return
-        self.heard += 1
+        self.heard_at = time.monotonic()
         if self.step is not None and step.time == self.step.time:
             self._answers.publish(protocol.as_message(self._answer))  # if old, a sign of life
         else:

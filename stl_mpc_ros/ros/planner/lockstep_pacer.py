@@ -5,6 +5,7 @@ command, and answer."""
 from __future__ import annotations
 
 import math
+import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -20,7 +21,7 @@ from stl_mpc_ros.ros.lockstep.protocol import SAME_TIME, Step
 from stl_mpc_ros.ros.planner.pacer import Cycle
 
 _DEPTH = 100  # messages between two steps
-_STALLED_AFTER = 4  # beats
+_STALL = 1.0  # s of wall time without a step
 
 
 class Lockstep:
@@ -66,13 +67,13 @@ class LockstepPacer:
         # The latest on each topic. One that was never heard may not be discovered yet, or be
         # remapped away, so it is not waited for.
         self._stamps: dict[str, float] = {}
-        self._heard = self._silent_beats = self._beats_in_step = 0
+        self._heard_at, self._silent_beats, self._beats_in_step = -math.inf, 0, 0
         self._missing: list[str] = []
         lockstep.pacers.append(self)
 
     @property
     def is_stalled(self) -> bool:
-        return self._silent_beats >= _STALLED_AFTER
+        return time.monotonic() - self._lockstep.partner.heard_at > _STALL
 
     def subscribe(
         self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile
@@ -82,8 +83,9 @@ class LockstepPacer:
         return self._node.create_subscription(kind, topic, partial(self._hold, topic), deep)
 
     def watch(self) -> str:
-        heard, self._heard = self._heard, self._lockstep.partner.heard
-        self._silent_beats = self._silent_beats + 1 if heard == self._heard else 0
+        before, self._heard_at = self._heard_at, self._lockstep.partner.heard_at
+        self._silent_beats = self._silent_beats + 1 if before == self._heard_at else 0
+        heard = self._lockstep.partner.step is not None
         self._beats_in_step += 1
         if self._missing and self._beats_in_step >= protocol.LOST_AFTER:
             self._give_up_on_missing()

@@ -56,8 +56,9 @@ class SimRobotNode(SimulatorNode):
 
     def step(self, now: float) -> None:
         if self._base is None:
-            self._base, self._began = self._make_base(now), now
+            self._begin(now)
         base, laser, crowd = self._base, self._laser, self._crowd
+        assert base is not None
         base.advance_to(now)
         period, length = self._values["dropout_period"], self._values["dropout_length"]
         is_dropout = not self._is_flawless and (now - self._began) % period >= period - length
@@ -80,9 +81,14 @@ class SimRobotNode(SimulatorNode):
         if self._crowd is not None:
             self._crowd.set_off(self.now)
         if self._values["lockstep"]:
-            self._base, self._began = self._make_base(self.now), self.now
-            if self._laser is not None:
-                self._laser = Laser(self._laser.settings, self._laser.world, self._values["seed"])
+            self._begin(self.now)
+
+    def _begin(self, now: float) -> None:
+        self._base, self._began = self._make_base(now), now
+        if (laser := self._laser) is not None:
+            noise = 0.0 if self._is_flawless else self._values["scan_noise"]
+            settings = replace(laser.settings, scan_noise=noise)
+            self._laser = Laser(settings, laser.world, self._values["seed"])
 
     @property
     def _is_flawless(self) -> bool:
