@@ -49,7 +49,7 @@ def _run(module: str, class_name: str) -> int:
     # Each call into ROS releases the GIL, and must soon get it back from a background thread that
     # is reading a mission.
     sys.setswitchinterval(_SWITCH_SECONDS)
-    node = None
+    node = executor = None
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node = getattr(importlib.import_module(f"stl_mpc_ros.ros.{module}"), class_name)()
@@ -74,6 +74,8 @@ def _run(module: str, class_name: str) -> int:
         if node is not None:
             node.finish()
             node.destroy_node()
+        if executor is not None:  # left to the garbage collector, it may print a traceback
+            executor.shutdown()
         rclpy.try_shutdown()
         # Python puts the default handlers back as it exits, and a second signal would then kill.
         for number in (signal.SIGINT, signal.SIGTERM):
