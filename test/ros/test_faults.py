@@ -1,16 +1,13 @@
-"""Faults of messages, clocks and process signals, on real nodes. test/robot has the rest."""
+"""Faults of messages and of the solver, on real nodes. test/robot has the rest."""
 
 import math
-import signal
 from dataclasses import replace
 
 import numpy as np
-import psutil
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Quaternion
-from scenarios import stop_on_a_signal
-from std_srvs.srv import Trigger
+from scenarios import end_while_the_solver_hangs
 from world import SeeingWorld, World
 
 from stl_mpc_ros import load_mission
@@ -26,19 +23,12 @@ def test_a_base_that_expects_the_other_twist_type_is_diagnosed(probes, mission_f
     assert "enable_stamped_cmd_vel" in world.log
 
 
-@pytest.mark.parametrize(("number", "in_a_solve"), [(signal.SIGINT, False), (signal.SIGTERM, True)])
-def test_sigint_or_sigterm_at_speed_stops_the_robot_and_ends_the_solver(
-    probes, mission_file, number, in_a_solve
-):
-    world = probes(World, mission_file(TRIP))
+def test_sigterm_while_lockstep_waits_for_a_hung_solver_gives_a_result(probes, mission_file):
+    world = probes(World, mission_file(TRIP), input="cmd_accel")
     world.set_off()
-    solver = world.solver_process
-    if in_a_solve:
-        solver.suspend()
-        world.run(0.6)
-    stop_on_a_signal(world, lambda: world.planner.send_signal(number))
-    assert world.planner.wait(30) == 0
-    assert not psutil.pid_exists(solver.pid)
+    world.solver_process.suspend()
+    world.until(lambda: world.says("the solver does not answer"))
+    end_while_the_solver_hangs(world)
 
 
 def test_the_goal_is_met_on_a_turning_robot_with_integer_parameters(probes, mission_file):
@@ -100,70 +90,15 @@ def test_stamps_two_minutes_off_are_diagnosed_and_nothing_moves(probes, mission_
     assert world.commands == []
 
 
-def test_deadlines_follow_a_clock_that_starts_late_pauses_races_and_jumps_back(
-    probes, mission_file
-):
-    world = probes(World, mission_file(TRIP))
-    world.clock_runs = False
-    world.until(lambda: world.says("/clock"))
-    world.clock_runs = True
-    world.set_off()
-    world.clock_runs = False
-    world.until(lambda: world.says("stands still"))
-    world.clock_runs, world.step, world.speed = True, 0.001, 1.0
-    world.run(1)
-    world.step, world.speed = 0.025, 5.0
-    result = world.result()
-    assert result["verdict"] == "satisfied"
-    assert world.now - result["start_time"] == pytest.approx(12, abs=1)
-
-    world.base.push(-6 - 6j)
-    world.run(1)
-    world.set_off()
-    world.clock_offset = -500
-    world.run(1)
-    assert (world.velocity, world.commands[-1]) == (0, Twist())
-    world.until(lambda: world.keys["state"] == "idle")
-    count = len(world.commands)
-    world.run(2)
-    assert (len(world.commands), world.results[-1]["verdict"]) == (count, "undecided")
-    assert "the clock jumped by -" in world.results[-1]["reason"]
-
-
-def test_a_solver_that_hangs_holds_up_nothing(probes, mission_file):
-    world = probes(World, mission_file("F[0,30] B & G[0,30] room"))
-    world.set_off()
-    world.solver_process.suspend()
-    count, fast = len(world.commands), world.speed
-    world.speed = 1.0  # or a pause of the machine for 40 ms would cost four commands
-    world.run(1.5)
-    world.speed = fast
-    assert len(world.commands) - count >= 27
-    assert world.velocity > 0.5
-    world.fire("unheard_of")
-    world.until(lambda: "unheard_of" in world.log)
-    assert world.call(Trigger, "cancel").success
-    world.until(lambda: world.velocity == 0)
-    world.solver_process.resume()
-    assert world.result()["verdict"] == "undecided"
-
-
-def test_a_solver_that_dies_or_hangs_for_good_is_an_error_and_is_replaced(probes, mission_file):
-    world = probes(World, mission_file("F[0,20] B"), solver_timeout=6)
+def test_a_solver_that_dies_is_an_error_and_is_replaced(probes, mission_file):
+    world = probes(World, mission_file("F[0,10] B"))
     world.set_off()
     world.solver_process.kill()
-    world.until(lambda: world.velocity == 0 and "process ended" in world.log)
+    world.until(lambda: world.velocity == 0 and world.says("process ended"))
     lost = world.result()
     assert (lost["verdict"], "process ended" in lost["reason"]) == ("undecided", True)
-
-    world.set_off()
-    hung, world.speed = world.solver_process, 1.0
-    hung.suspend()
-    world.until(lambda: world.says("solver hung") and world.keys["state"] == "idle")
-    assert (world.status.level, world.velocity) == (DiagnosticStatus.ERROR, 0)
-    assert ("solver hung" in world.log, hung.is_running()) == (True, False)
+    assert (world.status.level, "process ended" in world.log) == (DiagnosticStatus.ERROR, True)
     world.results.clear()
-    world.speed = 5.0
     world.set_off()
     world.until(lambda: world.status.level == DiagnosticStatus.OK)
     assert world.result()["verdict"] == "satisfied"

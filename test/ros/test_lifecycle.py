@@ -1,14 +1,11 @@
-import json
-import os
 import signal
 
 import pytest
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
-from PIL import Image
-from probe import Probe
-from rcl_interfaces.srv import DescribeParameters, SetParameters
-from rclpy.parameter import Parameter
+from probe import HELD, RACING, Probe
+from rcl_interfaces.srv import DescribeParameters
+from scenarios import on_each_base, strayed_in
 from std_srvs.srv import Trigger
 from support import ROOT, box
 from world import World
@@ -64,11 +61,11 @@ def test_a_managed_node_moves_only_while_it_is_active(probes, mission_file):
 
     # A transition out of turn does not end the node.
     client = world.node.create_client(ChangeState, "stl_mpc/change_state")
-    world.until(client.service_is_ready)
+    world.until(client.service_is_ready, HELD)
     client.call_async(
         ChangeState.Request(transition=Transition(id=Transition.TRANSITION_CONFIGURE))
     )
-    world.until(lambda: len(world.results) == 2)
+    world.until(lambda: len(world.results) == 2, RACING)
     assert world.result()["verdict"] == "satisfied"
 
 
@@ -83,7 +80,7 @@ def test_missions_change_while_it_runs_and_cancel_stops_it(probes, mission_file)
     assert world.set_parameter(
         "mission", str(mission_file(tasks={"north": {"formula": "F[0,30] C"}}))
     ).successful
-    world.until(lambda: len(world.results) == 2)
+    world.until(lambda: len(world.results) == 2, RACING)
     assert [(each["task"], each["verdict"]) for each in world.results] == [
         ("go", "undecided"),
         ("north", "satisfied"),
@@ -105,56 +102,53 @@ def test_the_manual_lists_every_parameter():
     assert [name for name in SIMULATOR if f"`{name}`" not in simulator] == []
 
 
-def test_a_base_that_takes_accelerations_is_braked_to_rest(probes, mission_file):
-    probe = probes(Probe)
-    robot = {"input": "cmd_accel", "command_timeout": 1000}
-    mission = mission_file("F[0,30] far", regions={"far": box(45, 1)})
-    probe.start_both(mission, robot=robot, speed=2.0)
-    planner = probe.processes["stl_mpc_node"]
+@on_each_base
+def test_the_base_is_brought_to_rest_however_its_task_is_interrupted(probes, mission_file, base):
+    mission = mission_file("F[0,60] far", regions={"far": box(95, 1)})
+    world = probes(World, mission, **base)
 
     def change(*transitions):
         for each in transitions:
-            assert probe.change_state(getattr(Transition, f"TRANSITION_{each}"))
+            assert world.change_state(getattr(Transition, f"TRANSITION_{each}"))
 
-    def interrupt():
-        planner.send_signal(signal.SIGINT)
-        probe.until(lambda: planner.poll() is not None)
+    def comes_to_rest(stop):
+        world.until(lambda: world.velocity > 1)
+        stop()
+        world.run(4)
+        assert world.velocity < 0.005
+        assert strayed_in(world, 2) < 0.01
 
     def reason_after(stop):
-        probe.until_ready()
-        probe.results.clear()
-        probe.fire()
-        probe.until(lambda: abs(probe.truth[-1].velocity) > 1)
-        stop()
-        stopped_at = probe.truth[-1].time
-        probe.until(lambda: probe.results and probe.truth[-1].time > stopped_at + 4)
-        assert abs(probe.truth[-1].velocity) < 0.03
-        assert abs(next(e for e in reversed(probe.commands) if e != Twist()).velocity) > 0.5
-        return probe.results[0]["reason"]
+        world.results.clear()
+        world.set_off()
+        comes_to_rest(stop)
+        assert world.result()["verdict"] == "undecided"
+        return world.result()["reason"]
 
-    assert reason_after(lambda: change("DEACTIVATE")) == "the node was deactivated"
+    def halt_by(stop):
+        """The velocity goes to zero at once, with no ramp."""
+        reason = reason_after(stop)
+        assert abs(next(e for e in reversed(world.commands) if e != Twist()).velocity) > 0.5
+        return reason
+
+    def pause_resume_and_cancel():
+        comes_to_rest(lambda: world.call(Trigger, "pause"))
+        world.until(lambda: world.keys["state"] == "paused")
+        assert world.results == []
+        world.call(Trigger, "resume")
+        world.until(lambda: world.velocity > 1)
+        world.call(Trigger, "cancel")
+
+    def interrupt():
+        world.planner.send_signal(signal.SIGINT)
+        world.until(lambda: world.planner.poll() is not None)
+
+    assert reason_after(pause_resume_and_cancel) is None
+    assert "odometry jumped by" in halt_by(lambda: world.base.push(2j))
+    assert halt_by(lambda: change("DEACTIVATE")) == "the node was deactivated"
     change("ACTIVATE")
-    assert reason_after(lambda: change("DEACTIVATE", "CLEANUP")) == "the node was deactivated"
+    assert halt_by(lambda: change("DEACTIVATE", "CLEANUP")) == "the node was deactivated"
     change("CONFIGURE", "ACTIVATE")
-    assert reason_after(interrupt) == "the node was shut down"
-
-
-def test_commands_go_on_while_a_mission_is_read(probes, mission_file, tmp_path):
-    """The map's image is a pipe, so reading it lasts for as long as the test likes."""
-    os.mkfifo(tmp_path / "slow.png")
-    grid = {"image": "slow.png", "resolution": 1, "origin": [0, 0, 0], "free_thresh": 0.1}
-    (tmp_path / "slow.yaml").write_text(json.dumps(grid))
-    path = mission_file(tasks={"next": {"formula": "F[0,30] C"}}, map="slow.yaml", frame="odom")
-    world = probes(World, mission_file("F[0,30] B"))
-    world.set_off()
-    client = world.node.create_client(SetParameters, "stl_mpc/set_parameters")
-    world.until(client.service_is_ready)
-    change = Parameter("mission", value=str(path)).to_parameter_msg()
-    reply = client.call_async(SetParameters.Request(parameters=[change]))
-    with open(tmp_path / "slow.png", "wb") as image:
-        count = len(world.commands)
-        world.until(lambda: len(world.commands) > count + 30)
-        assert (reply.done(), world.velocity > 0.5) == (False, True)
-        Image.new("L", (10, 10), 254).save(image, "PNG")
-    world.until(lambda: reply.done() and "robustness/next" in world.keys)
-    assert reply.result().results[0].successful
+    solver = world.solver_process
+    assert halt_by(interrupt) == "the node was shut down"
+    assert (world.planner.returncode, solver.is_running()) == (0, False)

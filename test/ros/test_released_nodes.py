@@ -163,7 +163,10 @@ def probe(tmp_path_factory):
     robot = mount | {"people": DATA / "released" / "people.csv"}
     probe = Probe()
     try:
-        probe.start_both(mission, mount | {"nav2_interface": True}, robot, speed=2.0)
+        # Not in lockstep, which those releases lack.
+        planner = mount | {"nav2_interface": True, "use_sim_time": True}
+        probe.start("stl_mpc_node", mission=mission, **planner)
+        probe.start("sim_robot_node", mission=mission, clock_speed=2.0, **robot)
         probe.until_ready()
         yield probe
     finally:

@@ -1,9 +1,13 @@
-"""What the safety filter and the checks of the start tell, on the real node."""
+"""The safety filter, the checks of the start and standing rules, on the real node."""
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
+from scenarios import path_of
+from std_srvs.srv import Trigger
+from support import box
 from world import World
 
+from stl_mpc_ros import load_mission
 from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.robot.safety.filter import MIN_GAP
 from stl_mpc_ros.sim.base import Base, BaseSettings
@@ -20,7 +24,6 @@ def test_the_filter_holds_a_base_that_is_thrown_at_a_wall(probes, mission_file):
     assert world.status.level == DiagnosticStatus.WARN
     result, gap = world.result(), min(each.state[2] for each in world.truth) - 0.2
     assert (result["verdict"], result["reason"]) == ("satisfied", None)
-    # On a busy machine the node may skip the odometry of the one nearest moment.
     assert max(gap - 0.005, 0) < result["clearance"] < MIN_GAP
 
 
@@ -41,3 +44,29 @@ def test_a_differential_base_under_the_default_drive_is_named(probes, mission_fi
     assert "'drive' to differential" in world.result()["reason"]
     world.until(lambda: world.velocity == 0 and world.says("'drive' to differential"))
     assert world.status.level == DiagnosticStatus.ERROR
+
+
+def test_a_standing_rule_binds_new_tasks_after_a_cancel_and_a_dead_solver(probes, mission_file):
+    """The stairs lie across the straight way between the start and A."""
+    regions = {"stairs": box(4.5, 1, 1), "home": box(1, 1)}
+    mission = mission_file(tasks={"rules": {"formula": "G !stairs"}}, regions=regions)
+    world, stairs = probes(World, mission), load_mission(mission).regions["stairs"]
+
+    def go_round_to(goal):
+        world.until_ready()
+        count = len(world.commands)
+        world.run(2)
+        assert not any(each.velocity for each in world.commands[count:])
+        assert world.offer(f"tasks: {{to_{goal}: {{formula: F {goal}}}}}")["accepted"]
+        assert world.result_of(f"to_{goal}")["verdict"] == "satisfied"
+        assert load_mission(mission).regions[goal].distance(path_of(world)[-40:]).min() < 0
+        assert stairs.distance(path_of(world)).min() > 0
+
+    world.until_ready("running")
+    assert world.call(Trigger, "cancel").success
+    go_round_to("A")
+    assert world.offer("tasks: {up: {formula: F B}}")["accepted"]
+    world.until(lambda: world.velocity > 0.5)
+    world.solver_process.kill()
+    assert "process ended" in world.result_of("up")["reason"]
+    go_round_to("home")

@@ -15,6 +15,8 @@ from rclpy.parameter import parameter_value_to_python
 from runners import installed, needs_launch
 from support import CONFIG, ROOT
 
+from stl_mpc_ros.testing import MissionClient
+
 pytestmark = needs_launch
 
 NAMESPACE = f"composition_{os.getpid()}"
@@ -247,9 +249,9 @@ def test_the_launch_ends_with_the_planner_unless_told_not_to(launch, shutdown_on
 @pytest.mark.parametrize("base", ["", 'input="cmd_accel", drive="differential"'])
 def test_a_mission_is_met_in_lockstep(launch, mission_file, base):
     running = launch(f'include(SIM, lockstep="true", mission="{mission_file("F A")}", {base})')
-    running.probe.until_ready()
-    running.probe.fire()
-    assert running.probe.result_of("go")["verdict"] == "satisfied"
+    with MissionClient(NAMESPACE) as client:
+        client.trigger("start")
+        assert client.result("go")["verdict"] == "satisfied"
     assert running.parameters("stl_mpc", "lockstep", "accel_frame") == [
         True,
         "body" if base else "mission",

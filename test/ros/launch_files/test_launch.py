@@ -12,7 +12,6 @@ import signal
 import subprocess
 from pathlib import Path
 
-import numpy as np
 import psutil
 import pytest
 import yaml
@@ -21,6 +20,7 @@ from rosgraph_msgs.msg import Clock
 from runners import installed, needs_launch, on_launch_testing, on_subprocesses
 from scenarios import (
     carry_out_the_case_study,
+    path_of,
     ride_out_a_dropout,
     stop_on_a_signal,
     take_a_task_at_run_time,
@@ -29,6 +29,7 @@ from support import CONFIG, ROOT
 from test_docs import blocks
 
 from stl_mpc_ros import load_mission
+from stl_mpc_ros.testing import MissionClient
 
 NAMESPACE = f"/launch_test_{os.getpid()}"
 SIM = "ros2 launch stl_mpc_ros sim.launch.py"
@@ -46,7 +47,9 @@ def run(request):
 
 
 def watching(namespace, **options):
-    return contextlib.closing(Probe(namespace, **options))
+    probe = Probe(namespace, **options)
+    probe.keep_step()
+    return contextlib.closing(probe)
 
 
 def params_file(section, **parameters):
@@ -61,8 +64,10 @@ def rehearsal(title):
     Path("config").symlink_to(CONFIG)
     for language, options, body in blocks(text):
         if language == "yaml":
-            # Faster than in the manual, which leaves the solver less time, not more.
-            Path(options["file"]).write_text(body.replace("clock_speed: 2", "clock_speed: 4"))
+            # In lockstep, which the manual's reader does not need on a quiet machine.
+            body = re.sub(r"clock_speed: \d", "clock_speed: 100", body)
+            shared = "/**:\n  ros__parameters:\n"
+            Path(options["file"]).write_text(body.replace(shared, f"{shared}    lockstep: true\n"))
     base, planner = re.findall(r"^ *(ros2 (?:run|launch) .*)", text, re.MULTILINE)
     # In a namespace, where no real base on this machine can receive the commands.
     return [f"{base} -r __ns:={NAMESPACE}", f"{planner} namespace:={NAMESPACE}"]
@@ -81,10 +86,8 @@ def test_a_walkthrough_of_the_manual(run, title, mission, task, goals):
         with watching(NAMESPACE, stamped=True) as probe:
             probe.until_ready()
             probe.fire()
-            probe.until(lambda: probe.results)
-        assert (probe.results[0]["task"], probe.results[0]["verdict"]) == (task, "satisfied")
-        points = np.array([each.state[::2] for each in probe.truth])
-        regions = load_mission(mission).regions
+            assert probe.result_of(task)["verdict"] == "satisfied"
+        points, regions = path_of(probe), load_mission(mission).regions
         assert all(regions[goal].distance(points).min() < 0 for goal in goals)
         # The preset's limit and drive; the first mission would allow 0.3 m/s.
         assert 0.15 < max(abs(each.velocity) for each in probe.commands) <= 0.22
@@ -98,7 +101,7 @@ def test_a_params_file_beats_the_preset_and_a_task_is_sent_at_run_time(run, miss
     # The opposite of the preset's.
     stamped = os.environ.get("ROS_DISTRO") in ("humble", "iron")
     shared = {"mission": str(mission), "enable_stamped_cmd_vel": stamped, "use_sim_time": True}
-    file = params_file("/**", **shared, clock_speed=4)
+    file = params_file("/**", **shared, lockstep=True)
 
     def scenario(_):
         with watching(NAMESPACE, stamped=stamped) as probe:
@@ -113,16 +116,17 @@ def test_a_params_file_beats_the_preset_and_a_task_is_sent_at_run_time(run, miss
 
 
 def test_two_simulations_with_their_own_clocks_both_finish(run, mission_file):
-    def scenario(_):
-        with watching(f"{NAMESPACE}/a") as first, watching(f"{NAMESPACE}/b") as second:
-            for probe in (first, second):
-                probe.until_ready()
-                probe.fire()
-            for probe in (first, second):
-                probe.until(lambda: probe.results)  # noqa: B023
-                assert probe.results[0]["verdict"] == "satisfied"
+    """Not in lockstep, in which a planner takes its time from the steps and not from a clock."""
 
-    line = f"{SIM} mission:={mission_file('F[0,10] A')} namespace:={NAMESPACE}"
+    def scenario(_):
+        with MissionClient(f"{NAMESPACE}/a") as first, MissionClient(f"{NAMESPACE}/b") as second:
+            for client in (first, second):
+                client.wait_until_ready()
+            for client in (first, second):
+                client.trigger("start")
+            assert [each.result("go")["verdict"] for each in (first, second)] == ["satisfied"] * 2
+
+    line = f"{SIM} mission:={mission_file('F A')} namespace:={NAMESPACE}"
     run([f"{line}/a clock_speed:=2", f"{line}/b clock_speed:=3"], scenario)
 
 
@@ -144,7 +148,7 @@ def test_a_single_simulation_offers_its_time_on_clock(run, namespace):
 
 def simulation(**robot):
     file = params_file("/**/sim_robot", **robot)
-    return [f"{SIM} namespace:={NAMESPACE} clock_speed:=3 {file}"]
+    return [f"{SIM} namespace:={NAMESPACE} lockstep:=true {file}"]
 
 
 # test_missions.py runs the next two scenarios on plain subprocesses.

@@ -8,7 +8,7 @@ import pytest
 from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import PoseStamped
 from lifecycle_msgs.srv import GetState
-from probe import Probe
+from probe import HELD, RACING, Probe
 from rclpy.action import ActionClient
 from support import CONFIG
 
@@ -36,29 +36,29 @@ class Client(Probe):
         self.goal_pose = self.node.create_publisher(PoseStamped, "goal_pose", 10)
         self.clients, self.feedback = {}, []
         base = {"drive": "differential", "max_speed": 0.5}
-        self.start("stl_mpc_node", nav2_interface=True, use_sim_time=True, radius=0.18, **base)
-        mission = CONFIG / "office_day.yaml"
-        self.start("sim_robot_node", mission=mission, clock_speed=4.0, lag=0.2, **base)
+        planner = {"mission": "", "nav2_interface": True, "radius": 0.18}
+        self.start_both(CONFIG / "office_day.yaml", base | planner, base | {"lag": 0.2})
         state = self.node.create_client(GetState, "bt_navigator/get_state")
         self.until(state.service_is_ready)
         self.until(lambda: self.wait(state.call_async(GetState.Request())).current_state.id == 3)
 
     def wait(self, future):
-        self.until(future.done)
+        self.until(future.done, RACING)
         return future.result()
 
     def send(self, name, **fields):
         kind = getattr(importlib.import_module("nav2_msgs.action"), ACTIONS[name])
         if name not in self.clients:
             self.clients[name] = ActionClient(self.node, kind, name)
-        self.until(self.clients[name].server_is_ready)
+        self.until(self.clients[name].server_is_ready, HELD)
         goal = kind.Goal()
         if hasattr(getattr(goal, "poses", None), "goals"):  # from Kilted on
             goal.poses.goals = fields.pop("poses")
         for field, value in fields.items():
             setattr(goal, field, value)
         sent = self.clients[name].send_goal_async(goal, lambda m: self.feedback.append(m.feedback))
-        return self.wait(sent)
+        self.until(sent.done, HELD)
+        return sent.result()
 
     def finish(self, handle):
         return self.wait(handle.get_result_async())
@@ -85,7 +85,7 @@ def test_goal_pose_drives_a_node_with_no_mission_to_that_heading(client):
     client.until(lambda: client.says("the last goal was aborted: the goal at (0.02, 1.00) is in"))
     client.goal_pose.publish(at(2.0, 1.2, math.pi / 2))
     client.until(lambda: "the goal is reached" in client.log)
-    client.drain()
+    client.result()
     assert client.stands_at(2.0, 1.2, math.pi / 2) and client.results[-1]["verdict"] == "satisfied"
 
 

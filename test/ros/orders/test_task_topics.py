@@ -5,13 +5,16 @@ import math
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
+from probe import HELD
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
+from support import box
 from visualization_msgs.msg import MarkerArray
 from world import World
 
 from stl_mpc_ros.robot.frames import yaw_of
 from stl_mpc_ros.robot.inputs.order_ids import order_id
+from stl_mpc_ros.ros.topics import latched
 
 PARK = """
 regions: {bay: {center: [3, 2], heading: 1.5}}
@@ -61,7 +64,7 @@ def refuse_and_cancel_beside_a_running_task(world, cancels):
     assert (refusal["task"], refusal["bad_input"]) == ("a", True)
     assert "unknown key 'map'" in refusal["reason"]
     assert world.offer(order("extra", "F C"))["accepted"]
-    world.until(cancels.get_subscription_count)
+    world.until(cancels.get_subscription_count, HELD)
     for name in ("extar", "extra"):
         cancels.publish(String(data=name))
     assert world.result_of("extra")["verdict"] == "undecided"
@@ -87,3 +90,18 @@ def pause_until_it_is_late(world):
     result = world.result_of("slow")
     assert (result["verdict"], result["late"] > 0) == ("violated", True)
     assert world.base.truth.pose.position.real < 4
+
+
+def test_a_marker_shows_a_stay_in_seconds(probes, mission_file):
+    """Ten seconds are twenty of this mission's steps."""
+    mission = mission_file("F[0,30] G[0,10] bay", regions={"bay": box(5, 1)})
+    world, labels = probes(World, mission), []
+
+    def take(message):
+        labels.extend(each.text for each in message.markers if each.ns == "deadlines")
+
+    world.node.create_subscription(MarkerArray, "markers", take, latched())
+    world.until_ready()
+    world.fire()
+    world.until(lambda: labels)
+    assert labels[0].startswith("G[0,10] bay: ")

@@ -5,7 +5,7 @@ import json
 import os
 
 import pytest
-from probe import Probe
+from probe import RACING, Probe
 from runners import needs_launch, on_launch_testing, on_subprocesses
 from std_msgs.msg import String
 from support import CONFIG
@@ -38,16 +38,17 @@ def contacts_heard_by(probe):
 def test_the_robot_crosses_an_unknown_room_with_no_contact(run, probes, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     probe = probes(Probe, f"/ir_sim_test_{os.getpid()}")
+    probe.keep_step()
 
     def scenario(_):
         contacts = contacts_heard_by(probe)
         probe.until_ready()
         probe.fire()
-        probe.until(lambda: probe.results or contacts[-1])
+        probe.until(lambda: probe.results or contacts[-1], RACING)
         assert (contacts[-1], probe.results[0]["verdict"]) == ([], "satisfied")
         assert probe.truth[-1].pose.position.real > 8.5
 
-    line = "ros2 launch stl_mpc_ros sim.launch.py simulator:=ir_sim clock_speed:=2"
+    line = "ros2 launch stl_mpc_ros sim.launch.py simulator:=ir_sim lockstep:=true"
     run([f"{line} namespace:={probe.namespace}"], scenario)
 
 

@@ -9,6 +9,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from lifecycle_msgs.msg import Transition
 from nav_msgs.msg import OccupancyGrid
 from probe import Probe
+from scenarios import path_of
 from support import CONFIG, box
 from visualization_msgs.msg import MarkerArray
 from world import SeeingWorld
@@ -47,16 +48,15 @@ def test_an_unknown_crate_is_seen_drawn_and_passed(probes, mission_file):
     real, probe = mission_file("F[0,20] A", robot=ROBOT, **CRATE), probes(Probe)
     mount = {"scan_pose": [0, 0, 2], "scan_upside_down": True}
     known = mission_file("F[0,20] A", robot=ROBOT, prefer="time")
-    probe.start("stl_mpc_node", mission=known, use_sim_time=True, require_scan=True, **mount)
-    probe.start("sim_robot_node", mission=real, clock_speed=2, laser=True, **mount)
+    robot = mount | {"mission": real, "laser": True}
+    probe.start_both(known, mount | {"require_scan": True}, robot)
     groups, obstacles = drawn(probe), load_mission(real).obstacles
     probe.until_ready()
     probe.until(lambda: "seen" in groups)
     assert np.abs(obstacles.shapes["crate"].distance(groups["seen"])).max() < 0.15
     probe.fire()
-    probe.until(lambda: probe.results)
-    assert probe.results[0]["verdict"] == "satisfied"
-    assert obstacles.clearance(np.array([each.state[::2] for each in probe.truth])).min() > 0
+    assert probe.result()["verdict"] == "satisfied"
+    assert obstacles.clearance(path_of(probe)).min() > 0
 
 
 def test_the_robot_moves_only_while_it_sees(probes, mission_file):
@@ -76,7 +76,7 @@ def test_the_robot_moves_only_while_it_sees(probes, mission_file):
     world.tamper_scan = lambda scan: scan
     world.until(lambda: world.velocity > 0.3)
 
-    world.clock_offset -= 100
+    world.set_clock_back(100)
     assert "the clock jumped" in world.result()["reason"]
     world.set_off()
     for transition in ("DEACTIVATE", "CLEANUP", "CONFIGURE", "ACTIVATE"):
@@ -108,8 +108,9 @@ def test_people_walk_by_the_missions_clock_and_are_not_touched(mission_file, tmp
     """The robot sets off at 2 s, and on the straight way it would meet them at x = 4."""
     (file := tmp_path / "people.csv").write_text("t,id,x,y\n0,a,4,-2.3\n20,a,4,9.7\n")
     mission = load_mission(mission_file("F[0,20] A", robot=ROBOT, prefer="time"))
-    robot = {"people": file, "world": None, "clock_speed": 2}
-    recording, runs = run_demo(mission, [("start", 2.0)], 14, {}, robot, lambda *_: None)
+    robot = {"people": file, "world": None, "lockstep": True}
+    planner = {"lockstep": True}
+    recording, runs = run_demo(mission, [("start", 2.0)], 14, planner, robot, lambda *_: None)
     assert list(runs.values()) == [""] and abs(recording.people_lead) < mission.dt
     path, times = as_complex(recording.positions), recording.times + recording.people_lead
     assert path.real.max() > 7.5

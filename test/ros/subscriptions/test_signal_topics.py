@@ -36,9 +36,9 @@ class PoweredWorld(World):
             BatteryState, "battery_state", qos_profile_sensor_data
         )
 
-    def turn(self):
-        super().turn()
-        if len(self.truth) % 4 == 0:
+    def sense(self):
+        super().sense()
+        if len(self.truth) % 2 == 0:
             self.battery.publish(BatteryState(percentage=self.charge))
 
 

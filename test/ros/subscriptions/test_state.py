@@ -1,14 +1,14 @@
 """What the node does and says when its state cannot be trusted. test/robot has the many cases."""
 
-import glob
 import json
-import os
-import time
+from dataclasses import replace
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav_msgs.msg import OccupancyGrid
+from nav_msgs.msg import OccupancyGrid, Odometry
+from rclpy.qos import qos_profile_sensor_data
+from scenarios import strayed_in
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from world import World
@@ -17,11 +17,6 @@ from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.ros import conversions
 from stl_mpc_ros.ros.topics import latched
-from stl_mpc_ros.sim.base import Base, BaseSettings
-
-FAKETIME = os.environ.get("LIBFAKETIME") or "".join(
-    glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")[:1]
-)
 
 
 def test_a_restart_ends_the_task_and_the_last_result_is_that_of_the_next(probes, mission_file):
@@ -99,7 +94,7 @@ def test_an_early_pose_outlasts_a_clock_jump_and_places_a_mission_with_no_frame(
     world.localise(Pose(2 + 1j))
     world.until(lambda: world.pose.get_subscription_count() == 2)
     world.until_ready()
-    world.clock_offset = -500
+    world.set_clock_back(500)
     world.until(lambda: world.says("the clock jumped"))
 
     grid = OccupancyGrid(header=conversions.header(0, "map"), data=[0] * 10_000)
@@ -112,37 +107,33 @@ def test_an_early_pose_outlasts_a_clock_jump_and_places_a_mission_with_no_frame(
     assert world.base.truth.pose.position == pytest.approx(7 + 1j, abs=0.1)
 
 
-class RealTimeWorld(World):
-    def __init__(self, mission, **parameters):
-        base = Base(BaseSettings(), Pose(1 + 1j), time.time())
-        super().__init__(mission, base=base, use_sim_time=False, **parameters)
+class TwoOdometries(World):
+    """A second publisher on `odom` drifts sideways by a tenth of the way that the base goes."""
 
-    def turn(self):
-        self.step, self.speed = time.time() - self.time, float("inf")
-        super().turn()
-        self.drain(0.02)
+    def __init__(self, mission):
+        super().__init__(mission)
+        self.start_x = self.position.real
+        self.second = self.node.create_publisher(Odometry, "odom", qos_profile_sensor_data)
 
-    def is_ahead(self):
-        return False
+    @property
+    def apart(self):
+        return (self.position.real - self.start_x) / 10
+
+    def sense(self):
+        drifted = self.base.odometry.seen_from(Pose(self.apart * 1j))
+        message = conversions.odometry_message(replace(drifted, time=self.now - 0.005), "odom")
+        self.second.publish(message)
+        super().sense()
 
 
-@pytest.mark.skipif(not FAKETIME, reason="needs libfaketime, or its path in LIBFAKETIME")
-def test_a_system_clock_that_steps_back_ends_the_task(probes, mission_file, tmp_path):
-    offset = tmp_path / "offset"
-    offset.write_text("+0")
-    environment = {
-        "LD_PRELOAD": FAKETIME,
-        "FAKETIME_TIMESTAMP_FILE": str(offset),
-        "FAKETIME_NO_CACHE": "1",
-        "FAKETIME_DONT_FAKE_MONOTONIC": "1",
-    }
-    world = probes(RealTimeWorld, mission_file("F[0,20] B"), environment=environment)
+def test_two_publishers_of_odometry_that_drift_apart_stop_the_robot(probes, mission_file):
+    world = probes(TwoOdometries, mission_file("F[0,15] A", robot={"max_speed": 0.8}))
+    world.until(world.second.get_subscription_count)
     world.set_off()
-    (tmp_path / "next").write_text("-30")
-    (tmp_path / "next").replace(offset)
-    world.clock_offset, stepped_at = -30, world.time
-    assert "the clock jumped by -30" in world.result()["reason"]
-    world.until(lambda: world.velocity == 0 and world.keys["state"] == "idle")
-    world.until(lambda: world.now > world.stamps[-1] + 0.5)
-    after = [c for c, t in zip(world.commands, world.stamps, strict=True) if t < stepped_at - 25]
-    assert set(after[1:]) == {Twist()}
+    result = world.result()
+    assert result["verdict"] == "undecided"
+    assert "two nodes seem to publish 'odom'" in result["reason"]
+    world.until(lambda: world.velocity == 0 and world.says("two nodes seem to publish 'odom'"))
+    assert (world.status.level, world.apart < 0.15) == (DiagnosticStatus.ERROR, True)
+    world.fire()
+    assert strayed_in(world, 5) == 0

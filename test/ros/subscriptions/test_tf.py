@@ -3,9 +3,9 @@
 import importlib.util
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from probe import Probe
+from scenarios import path_of
 from support import box
 from world import SeeingWorld
 
@@ -31,11 +31,12 @@ class TfWorld(SeeingWorld):
         self.tf = self.node.create_publisher(TFMessage, "tf", 10)
         self.tf_static = self.node.create_publisher(TFMessage, "tf_static", latched())
 
-    def turn(self):
-        super().turn()
-        if len(self.truth) % 4 == 0 and (stamp := self.stamp()) is not None:
+    def sense(self):
+        super().sense()
+        if len(self.truth) % 2 == 0 and (stamp := self.stamp()) is not None:
             link = transform_message(stamp, "map", "odom", Mount(self.correction))
             self.tf.publish(self.tf.msg_type(transforms=[link]))
+            self.sent["tf"] = stamp
 
     def fix(self, *links):
         self.tf_static.publish(self.tf_static.msg_type(transforms=list(links)))
@@ -52,14 +53,12 @@ def test_the_simulated_robots_transforms_place_it_and_its_laser(probes, mission_
     real, probe = mission_file("F[0,20] A", **common, **crate), probes(Probe)
     laser = {"laser": True, "scan_pose": [0.1, 0.05, 2.0], "scan_upside_down": True}
     known = mission_file("F[0,20] A", **common)
-    probe.start("sim_robot_node", mission=real, clock_speed=2, drift=0.08, **laser)
     # The planner gets no poses and no scan_pose, so both must come from tf.
-    probe.start("stl_mpc_node", rules=["pose:=unused"], mission=known, use_sim_time=True)
+    probe.start_both(known, {"rules": ["pose:=unused"]}, {"mission": real, "drift": 0.08} | laser)
     probe.until_ready()
     probe.fire()
-    probe.until(lambda: probe.results)
-    path, mission = np.array([each.state[::2] for each in probe.truth]), load_mission(real)
-    assert probe.results[0]["verdict"] == "satisfied"
+    assert probe.result()["verdict"] == "satisfied"
+    path, mission = path_of(probe), load_mission(real)
     assert mission.regions["A"].distance(path).min() < 0 < mission.obstacles.clearance(path).min()
 
 
@@ -82,7 +81,7 @@ def test_tf_goes_on_after_the_clock_has_gone_back(probes, far):
     world.fix(transform_message(0.0, "base_link", "laser", Mount()))
     world.tamper_scan = lambda scan: replace(scan, frame="laser")
     world.set_off()
-    world.clock_offset -= 5
+    world.set_clock_back(5)
     assert "the clock jumped" in world.result()["reason"]
     world.set_off()
     start = world.base.truth.pose.position
