@@ -182,9 +182,8 @@ def test_a_system_clock_that_steps_back_ends_the_task(probes, far, tmp_path):
     (tmp_path / "next").write_text("-30")
     (tmp_path / "next").replace(offset)
     world.set_clock_back(30)
-    stepped_at = world.time
     assert "the clock jumped by -30" in world.result()["reason"]
     world.until(lambda: world.velocity == 0 and world.keys["state"] == "idle")
     world.until(lambda: world.now > world.stamps[-1] + 0.5)
-    after = [c for c, t in zip(world.commands, world.stamps, strict=True) if t < stepped_at - 25]
-    assert set(after[1:]) == {Twist()}
+    (last_before,) = np.flatnonzero(np.diff(world.stamps) < 0)
+    assert set(world.commands[last_before + 2 :]) == {Twist()}

@@ -123,6 +123,8 @@ def test_follow_waypoints_lists_the_one_that_it_missed(client):
 
 @needs_nav2_msgs
 def test_a_client_gets_its_result_when_the_node_is_shut_down(client):
+    # A first result shows that DDS has connected both ways, which may take longer than the drive.
+    client.finish(client.send("navigate_to_pose", pose=IN_WALL))
     result = client.send("navigate_to_pose", pose=at(10.8, 1.1)).get_result_async()
     client.until(lambda: client.truth and abs(client.truth[-1].velocity) > 0.2)
     client.processes["stl_mpc_node"].send_signal(signal.SIGINT)
