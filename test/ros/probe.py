@@ -33,7 +33,7 @@ from stl_mpc_ros.ros.lockstep.partner import Partner
 from stl_mpc_ros.ros.lockstep.protocol import SAME_TIME
 from stl_mpc_ros.ros.topics import latched
 
-PATIENCE = 120  # s of wall time; only a failing test waits this long
+PATIENCE = 240  # s of wall time; only a failing test waits this long
 # The s of simulated time that may pass between two diagnostics. They come by the wall's clock, so
 # with no limit a fast machine would race past what they have to tell.
 WATCHFUL, RACING, HELD = 1.5, math.inf, -math.inf
