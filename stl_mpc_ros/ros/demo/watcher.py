@@ -31,6 +31,7 @@ from stl_mpc_ros.ros.topics import QUEUE, latched
 from stl_mpc_ros.sim.script import SignalChanges, signal_steps
 
 _TIMEOUT = 60.0  # s of wall time for the nodes to answer
+_ERROR = "error: "  # begins a node's last line, if it ends over bad input
 _CROSSING_SECONDS = 0.3  # after an event, for which reports of the state may predate it
 # The seconds that the demo waits for a task with no deadline, with the robot at rest or moving.
 _MAX_WAIT_AT_REST, _MAX_WAIT_MOVING = 10.0, 600.0
@@ -158,8 +159,11 @@ class Watcher:
 
     def _failure(self) -> InputError:
         self._log.seek(0)
-        last_lines = " | ".join(self._log.read().splitlines()[-4:])
-        return InputError(f"a node of the demo ended, or does not answer: {last_lines}")
+        lines = self._log.read().splitlines()
+        # A node that knows why it ends has said so, and the rest of the log would bury that.
+        if cause := next((each for each in lines if each.startswith(_ERROR)), None):
+            return InputError(cause.removeprefix(_ERROR))
+        return InputError(f"a node of the demo ended, or does not answer: {' | '.join(lines[-4:])}")
 
     def _change_state(self, transition: int) -> None:
         reply = self._lifecycle.call_async(

@@ -19,9 +19,13 @@ from stl_mpc_ros.sim.gazebo.installation import PREFIX_VARIABLE
 PILLAR = {"regions": {"pillar": {"center": [2.3, 1], "radius": 0.2}}, "obstacles": ["pillar"]}
 
 
+def run_demo(*arguments):
+    command = [sys.executable, "-m", "stl_mpc_ros", "demo", "--simulator", "gazebo"]
+    return subprocess.run([*command, *arguments], cwd=ROOT, capture_output=True, text=True)
+
+
 def demo(*arguments):
-    command = [sys.executable, "-m", "stl_mpc_ros", "demo", "--simulator", "gazebo", "--json"]
-    done = subprocess.run([*command, *arguments], cwd=ROOT, capture_output=True, text=True)
+    done = run_demo("--json", *arguments)
     assert done.stdout, done.stderr
     return done.returncode, json.loads(done.stdout)
 
@@ -80,6 +84,18 @@ def test_without_gazebo_the_node_and_the_demo_say_how_to_get_it(probes, cli, tmp
     assert (probe.start("gazebo_node").wait(60), printed.status) == (2, 2)
     assert "run scripts/gazebo" in probe.log
     assert "run scripts/gazebo" in printed.err
+
+
+def test_the_demo_says_only_why_a_gazebo_has_ended(tmp_path, monkeypatch):
+    """This installation is found, but fails once it is given a world."""
+    python = tmp_path / "bin" / "python3"
+    python.parent.mkdir()
+    python.write_text('#!/bin/sh\n[ -z "$2" ] || { echo "no renderer" >&2; exit 1; }\n')
+    python.chmod(0o755)
+    monkeypatch.setenv(PREFIX_VARIABLE, str(tmp_path))
+    done = run_demo("--lockstep")
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[-1] == "error: Gazebo has ended; it last said: no renderer"
 
 
 @pytest.mark.parametrize("option", ["--lag 0", "--drive holonomic", "--input cmd_accel"])
