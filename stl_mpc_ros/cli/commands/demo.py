@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import importlib.util
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
@@ -17,14 +19,20 @@ from stl_mpc_ros.cli.outcome import Outcome, tell
 from stl_mpc_ros.cli.start import check_start
 from stl_mpc_ros.cli.world_options import chosen_world
 from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.mission.activations import Activation
 from stl_mpc_ros.mission.assessment import Contact, assess
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.ros.entry import NO_ROS
 from stl_mpc_ros.sim.gazebo.installation import find_gazebo
 from stl_mpc_ros.sim.gazebo.verdict import with_contacts
 from stl_mpc_ros.sim.scene.contact import assess_in
+from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.sim.script import run_length
 from stl_mpc_ros.traces.recording import default_max_gap
+
+if TYPE_CHECKING:  # they need ROS
+    from stl_mpc_ros.ros.demo.run import DemoRecording
+    from stl_mpc_ros.ros.demo.watcher import Progress
 
 _USUAL_SPEED = 3.0  # times real time
 
@@ -35,7 +43,7 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
     if is_gazebo:
         arguments = for_gazebo(arguments)
         check_start(mission)
-        find_gazebo()
+        find_gazebo()  # without it, fail before any node has started
     steps = run_length(mission, arguments.event, arguments.duration, arguments.signal)
     may_go_on = arguments.duration is None and not mission.is_foreseeable
     world = chosen_world(mission, arguments, steps * mission.dt)
@@ -43,31 +51,13 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
         raise InputError(NO_ROS)
     from stl_mpc_ros.ros.demo.run import run_demo
 
-    robot = plant_values(arguments, arguments.seed)
-    speed = arguments.speed or (0.0 if arguments.lockstep else _USUAL_SPEED)
-    robot |= {"start_yaw": arguments.yaw or 0.0, "clock_speed": speed}
-    robot |= {"lockstep": arguments.lockstep}
-    files = {"world": arguments.world, "people": arguments.people}
-    robot |= {name: str(path.absolute()) for name, path in files.items() if path is not None}
-    manner = "in lockstep" if arguments.lockstep else f"at {speed:g} times real time"
-    simulator = "Gazebo" if is_gazebo else "the simulated robot"
-    tell(f"starting the planner node and {simulator}, {manner}")
-    layout, pace = "{bar:30} {n:.1f} of {total:g} s{postfix}", 0.1 if sys.stderr.isatty() else 2.0
-    with tqdm(
-        total=steps * mission.dt or mission.dt,
-        bar_format=layout,
-        mininterval=pace,
-        delay=0.1,
-        leave=False,
-    ) as bar:
-
-        def progress(seconds: float, position: complex) -> None:
-            bar.set_postfix_str(f"at ({position.real:.1f}, {position.imag:.1f})", refresh=False)
-            if may_go_on:
-                bar.total = max(steps * mission.dt, math.ceil(seconds), mission.dt)
-            bar.update(seconds - bar.n)
-
-        planner = planner_values(arguments) | {"lockstep": arguments.lockstep}
+    planner = planner_values(arguments) | {"lockstep": arguments.lockstep}
+    robot = _robot_values(arguments)
+    # Gazebo may well be slower than it is asked to be.
+    simulator, at = ("Gazebo", "at up to") if is_gazebo else ("the simulated robot", "at")
+    pace = "in lockstep" if arguments.lockstep else f"{at} {robot['clock_speed']:g} times real time"
+    tell(f"starting the planner node and {simulator}, {pace}")
+    with _progress_bar(steps * mission.dt or mission.dt, may_go_on) as progress:
         recording, runs = run_demo(
             mission,
             arguments.event,
@@ -79,19 +69,51 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
             may_go_on,
             arguments.simulator,
         )
-    trace = recording.trace(mission.dt, default_max_gap(mission.dt))
-    # Each task's clock starts when its event arrives, which is a little after it was due.
-    last = max(
-        [
-            steps,
-            *(
-                run.start + run.task.specification.steps
-                for run in runs
-                if arguments.duration is None
-            ),
-        ]
+    if may_go_on:
+        steps = recording.last_step
+    elif arguments.duration is None:
+        # Each task's clock starts when its event arrives, which is a little after it was due.
+        steps = max([steps, *(run.start + run.task.specification.steps for run in runs)])
+    outcome = _judged(mission, world, recording, runs, steps)
+    if is_gazebo:
+        _list_contacts(outcome, recording.contacts)
+    return outcome
+
+
+def _robot_values(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The parameters of the simulator's node."""
+    speed = arguments.speed or (0.0 if arguments.lockstep else _USUAL_SPEED)
+    files = {"world": arguments.world, "people": arguments.people}
+    return (
+        plant_values(arguments, arguments.seed)
+        | {"start_yaw": arguments.yaw or 0.0, "clock_speed": speed, "lockstep": arguments.lockstep}
+        | {name: str(path.absolute()) for name, path in files.items() if path is not None}
     )
-    trace = trace.part(0, (recording.last_step if may_go_on else last) + 1)
+
+
+@contextlib.contextmanager
+def _progress_bar(total: float, may_go_on: bool) -> Iterator[Progress]:
+    layout, pace = "{bar:30} {n:.1f} of {total:g} s{postfix}", 0.1 if sys.stderr.isatty() else 2.0
+    with tqdm(total=total, bar_format=layout, mininterval=pace, delay=0.1, leave=False) as bar:
+
+        def progress(seconds: float, position: complex) -> None:
+            bar.set_postfix_str(f"at ({position.real:.1f}, {position.imag:.1f})", refresh=False)
+            if may_go_on:
+                bar.total = max(total, math.ceil(seconds))
+            bar.update(seconds - bar.n)
+
+        yield progress
+
+
+def _judged(
+    mission: Mission,
+    world: World | None,
+    recording: DemoRecording,
+    runs: Mapping[Activation, str],
+    last_step: int,
+) -> Outcome:
+    """From the simulator's truth. `runs` has the fault, if any, that the planner gave for each."""
+    trace = recording.trace(mission.dt, default_max_gap(mission.dt)).part(0, last_step + 1)
     if mission.signals or not mission.is_foreseeable:
         trace = replace(trace, readings=recording.sampled_readings(mission, len(trace)))
     runs = {run: reason for run, reason in runs.items() if run.start < len(trace)}
@@ -105,8 +127,6 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
     outcome = Outcome(trace, assessment.doubting(runs.get), lines=faults, world=world)
     if faults:  # or else the reason is a contact, if there was one
         outcome.fields["reason"] = "; ".join(faults)
-    if is_gazebo:
-        _list_contacts(outcome, recording.contacts)
     return outcome
 
 
