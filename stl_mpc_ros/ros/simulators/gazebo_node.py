@@ -40,11 +40,11 @@ class GazeboNode(SimulatorNode):
     def start(self) -> None:
         values = parameters.values(self, parameters.GAZEBO)
         mission = load_mission(values["mission"]) if values["mission"] else NO_MISSION
-        files = [Path(values[name]) if values[name] else None for name in ("world", "people")]
-        world = true_world(mission, files[0], files[1], self.get_logger().warning)
+        walls, people = (Path(values[key]) if values[key] else None for key in ("world", "people"))
+        world = true_world(mission, walls, people, self.get_logger().warning)
         start, robot = _start(mission, world, values), _robot(mission, values)
         obstacles = world.obstacles.by_name
-        if values["world"] and world.obstacles.map is not None:
+        if walls and world.obstacles.map is not None:
             obstacles = {**world.obstacles.shapes, TRUE_WALLS: world.obstacles.map}
         self._gazebo = Simulation(
             obstacles, world.people, robot, start, values["people_start"], values["seed"]

@@ -62,8 +62,9 @@ class Server:
         self._node = node = transport.Node()
         self._commands = node.advertise(COMMAND, self._twist)
         odometry = message_type("odometry", "Odometry")
-        kinds = {COMMAND: self._twist, ODOMETRY: odometry, TRUTH: odometry}
-        for topic, kind in (kinds | {SCAN: message_type("laserscan", "LaserScan")}).items():
+        scan = message_type("laserscan", "LaserScan")
+        kinds = {COMMAND: self._twist, ODOMETRY: odometry, TRUTH: odometry, SCAN: scan}
+        for topic, kind in kinds.items():
             node.subscribe(kind, topic, self._keeper(topic))
         node.subscribe(message_type("contacts", "Contacts"), CONTACTS, self._on_contacts)
 
@@ -85,7 +86,7 @@ class Server:
             self._move(moves)
         self._send(*command)
         self._run(steps)
-        for topic in (ODOMETRY, TRUTH, *[SCAN] * wants_scan):
+        for topic in (ODOMETRY, TRUTH, SCAN) if wants_scan else (ODOMETRY, TRUTH):
             self._await(topic, self._steps * STEP)
         # No message says that there was no contact, but none is delivered after a later command.
         self._send(*command)

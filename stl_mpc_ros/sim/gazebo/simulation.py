@@ -127,11 +127,10 @@ class Simulation:
         return moves
 
     def _read(self, answer: Mapping[str, Any]) -> None:
+        """It leaves `truth` at rest, as only a step can tell its velocity."""
         self.truth = Odometry(0.0, Pose(self._start.position) @ _pose(*answer["truth"]), 0j, 0.0)
-        pose, (speed, turn_rate) = (
-            self._odometry_frame @ _pose(*answer["odometry"]),
-            answer["twist"],
-        )
+        pose = self._odometry_frame @ _pose(*answer["odometry"])
+        speed, turn_rate = answer["twist"]
         self.odometry = Odometry(0.0, pose, speed * pose.heading, turn_rate)
         self.touched = [self._names[each.partition("::")[0]] for each in answer["touched"]]
         if answer["ranges"] is not None:
