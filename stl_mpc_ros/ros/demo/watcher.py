@@ -83,6 +83,7 @@ class Watcher:
         """Activate the planner once it receives the signals, as a task may start at once."""
         sources = self._sources
         assert sources is not None
+        self.until(lambda: self.rows)  # there is no time before that
         self._play_signals(0.0)
         self.until(lambda: self._state == "unconfigured" and self._lifecycle.service_is_ready())
         self._change_state(Transition.TRANSITION_CONFIGURE)

@@ -31,9 +31,12 @@ def demo(*arguments):
 
 
 def test_a_mission_round_a_pillar_is_met_with_no_contact(gazebo, mission_file, tmp_path):
-    regions = PILLAR["regions"] | {"goal": box(3.6, 1, 0.4)}
-    mission = mission_file("F[0,7] goal", robot={"radius": 0.2}, **PILLAR | {"regions": regions})
-    status, summary = demo(mission, "--lockstep", "--plot", tmp_path / "run.png")
+    """Its signal is due before the simulator has sent anything."""
+    site = PILLAR | {"regions": PILLAR["regions"] | {"goal": box(3.6, 1, 0.4)}}
+    site["signals"] = {"open": {"initial": False}}
+    mission = mission_file("F[0,7] (goal & open)", robot={"radius": 0.2}, **site)
+    options = "--lockstep", "--signal", "open=true@0", "--plot", tmp_path / "run.png"
+    status, summary = demo(mission, *options)
     assert (status, summary["verdict"], summary["contacts"]) == (0, "satisfied", {})
 
 
