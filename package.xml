@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>stl_mpc_ros</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Carries out timed missions, written in Signal Temporal Logic, on a mobile robot.</description>
   <maintainer email="maintainers@stl-mpc-ros.example">The stl_mpc_ros maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from stl_mpc_ros.stl.syntax.affine import variables as variables
     from stl_mpc_ros.stl.syntax.parser import parse as parse
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Loaded on first use, so that a node can take over its signals before the slow imports.
 _HOMES = {

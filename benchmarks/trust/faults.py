@@ -33,6 +33,11 @@ class Outcome:
     gap: float
     depth: float  # m in the zone beyond what a slip put it there
 
+    @property
+    def last_trip(self):
+        """Those before it were cancelled."""
+        return next((each for each in self.verdicts[::-1] if each[0] == "go"), None)
+
 
 class Faulty(Watched):
     is_frozen = hears = obeys = False
@@ -171,7 +176,7 @@ def report(name, outcomes):
         len(outcomes),
         sum(("go", "satisfied", True) in each.verdicts for each in outcomes),
         sum(verdict == "satisfied" and not is_true for _, verdict, is_true in verdicts),
-        sum(verdict == "undecided" and is_true for _, verdict, is_true in verdicts),
+        sum(each.last_trip == ("go", "undecided", True) for each in outcomes),
         *(f"{sum(e.gap < 0 for e in some)} of {len(some)}" for some in (guarded, others)),
         f"{max((each.depth for each in guarded), default=0) * 100:.0f} cm",
     )

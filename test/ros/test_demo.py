@@ -70,6 +70,14 @@ def test_the_demo_is_not_satisfied_by_a_run_that_a_fault_ended(mission_file, tmp
     assert "task 'go': odometry jumped by" in printed
 
 
+def test_the_demo_ends_with_the_reason_of_a_fault_that_lasts(mission_file, tmp_path):
+    mission = mission_file("F[0,20] A", robot={"start": [5, 5], "max_acceleration": 0.3})
+    options = "--input cmd_accel --bias=-0.35,0 --plot"
+    demo = run_in_lockstep(mission, *options.split(), tmp_path / "a.svg")
+    assert demo.returncode in (1, 3), demo.stderr
+    assert "task 'go': the base cannot hold its place" in demo.stdout
+
+
 def test_the_demo_judges_a_patrol_an_alarm_and_a_task_that_a_signal_starts(mission_file, tmp_path):
     tasks = {
         "patrol": {"formula": "G F[0,20] A"},
@@ -81,7 +89,7 @@ def test_the_demo_judges_a_patrol_an_alarm_and_a_task_that_a_signal_starts(missi
         regions={"dock": {"center": [7, 7], "radius": 0.4, "heading": 2}},
         signals={"battery": {"field": "percentage", "initial": 1, "timeout": 5}},
     )
-    options = "--event fire@8 --signal battery=0.1@16 --duration 30 --json --plot"
-    demo = run_in_lockstep(mission, *options.split(), tmp_path / "a.svg")
+    options = "--event fire@8 --signal battery=0.9@0 --signal battery=0.1@16 --duration 30"
+    demo = run_in_lockstep(mission, *options.split(), "--json", "--plot", tmp_path / "a.svg")
     verdicts = {name: task["verdict"] for name, task in json.loads(demo.stdout)["tasks"].items()}
     assert verdicts == dict.fromkeys(tasks, "satisfied")

@@ -86,7 +86,11 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
         outcome.lines.append(f"this is the run until {(len(result.trace) - 1) * mission.dt:g} s")
     outcome.lines += [f"task '{task}': {reason}" for task, reason in result.faults.items()]
     outcome.lines += signal_hints(mission, outcome)
-    outcome.lines += [f"at {time:g} s {text}" for text, time in result.diagnostics.items()]
+    outcome.lines += [
+        f"at {time:g} s {text}"
+        for text, time in result.diagnostics.items()
+        if not any(text.endswith(reason) for reason in result.faults.values())
+    ]
     if result.reduced_share:
         outcome.lines.append(
             f"the safety filter reduced {result.reduced_share:.1%} of the commands"

@@ -31,6 +31,7 @@ from stl_mpc_ros.robot.solver.requests import (
 from stl_mpc_ros.robot.solver.service import Reply, Service
 
 SOLVER_TIMEOUT = 45.0  # s; a first plan for a large mission can take 30
+SHUT_DOWN = "the node was shut down while its solver did not answer"
 
 _SLOW = 5.0  # s after which a missing reply is reported
 _NEW_PROBLEM = Load, Trigger, Offer, SetMap, SetRobot
@@ -108,7 +109,7 @@ class Worker:
         except (EOFError, OSError):
             error = f"the solver's process ended with {self._process.wait()}"
             if self._is_closed:
-                error = "the node was shut down while its solver did not answer"
+                error = SHUT_DOWN
             elif time.monotonic() - began >= self._timeout:
                 error = f"the solver hung for longer than solver_timeout ({self._timeout:g} s)"
             return Reply(error=error, lost=True)

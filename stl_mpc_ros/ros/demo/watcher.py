@@ -131,7 +131,8 @@ class Watcher:
             self.ended = min(max([self.began + quiet_from, *ends]) + dt, self.now)
         if self._state != "idle":
             self._cancel.call_async(Trigger.Request())
-            self.until(lambda: self._state == "idle")
+            # With a fault that lasts, the planner is never idle.
+            self.until(lambda: self._state in ("idle", "waiting") and not self._running)
         idle_at = self.now
         self.until(lambda: self.now > idle_at + dt)
 

@@ -21,6 +21,7 @@ from stl_mpc_ros.robot.laser.perception import Perception
 from stl_mpc_ros.robot.log_limits import RateLimiter, RepeatFilter
 from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.robot.solver.service import Reply
+from stl_mpc_ros.robot.solver.worker import SHUT_DOWN
 from stl_mpc_ros.ros.conversions import admission_message, header, path_message, result_message
 from stl_mpc_ros.ros.planner.markers import SceneMarkers
 from stl_mpc_ros.ros.topics import QUEUE, latched
@@ -74,6 +75,8 @@ class Reporter:
         for result, age in reply.results:
             goes_on = result.task in clocks and clocks[result.task].start == result.first_step
             self._publish_result(result, sample_time - age, None if goes_on else sample_time)
+        if reply.error == SHUT_DOWN:  # no failure of the solver, and the results have said it
+            return
         if reply.error:
             self._log_new([_failure(reply)])
         if not (reply.command or reply.results or reply.error or self._latest.error):
