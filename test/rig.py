@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.robot.driving.velocity_loop import AccelSettings
-from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.robot.stack import StackSettings
-from stl_mpc_ros.robot.state.source import StateSettings
+from stl_mpc_ros.sensing.state.source import StateSettings
 from stl_mpc_ros.sim.base import BaseSettings, base_for
 from stl_mpc_ros.sim.simulated_robot import SimulatedRobot
+from stl_mpc_ros.world.frames import Pose
 
 STEP = 0.025  # s between two odometry messages; a command goes out with every second one
 

@@ -7,16 +7,16 @@ import numpy as np
 from PIL import Image
 
 from stl_mpc_ros.robot.driving.drives import DriveSettings
-from stl_mpc_ros.robot.frames import Odometry, Pose
-from stl_mpc_ros.robot.laser.perception import Perception
-from stl_mpc_ros.robot.laser.scan import Scan
-from stl_mpc_ros.robot.laser.source import ScanSettings, ScanSource
+from stl_mpc_ros.sensing.laser.perception import Perception
+from stl_mpc_ros.sensing.laser.scan import Scan
+from stl_mpc_ros.sensing.laser.source import ScanSettings, ScanSource
 from stl_mpc_ros.sim.base import BaseSettings, base_for
 from stl_mpc_ros.sim.piloted import simulate_base
 from stl_mpc_ros.sim.scene.contact import assess_in
 from stl_mpc_ros.sim.scene.laser import Laser, LaserSettings
 from stl_mpc_ros.sim.scene.people import People
 from stl_mpc_ros.sim.scene.world import World
+from stl_mpc_ros.world.frames import Odometry, Pose
 from stl_mpc_ros.world.obstacles import Obstacles
 from stl_mpc_ros.world.shapes import Polygon
 

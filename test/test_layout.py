@@ -19,6 +19,7 @@ LAYERS = [
     "schedule",
     "planning",
     "control",
+    "sensing",
     "robot",
     "sim",
     "traces",

@@ -13,9 +13,9 @@ from benchmarks.common import CONFIG, header, loaded, row
 from benchmarks.long.shift import lap, mission_at, spread
 from stl_mpc_ros.mission.parsing.map_file import load_map
 from stl_mpc_ros.robot.driving.drives import DriveSettings
-from stl_mpc_ros.robot.laser.source import ScanSource
 from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.robot.solver.service import Service
+from stl_mpc_ros.sensing.laser.source import ScanSource
 from stl_mpc_ros.sim.base import BaseSettings, base_for
 from stl_mpc_ros.sim.piloted import simulate_base
 from stl_mpc_ros.sim.scene.contact import assess_in

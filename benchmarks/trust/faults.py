@@ -16,7 +16,7 @@ from benchmarks.cases.trips import _box, _shape_distance, trip
 from benchmarks.common import CONFIG, header, loaded, row, scaled
 from benchmarks.contact.sighted import on_all_cores
 from benchmarks.trust.watched import PERIOD, Watched
-from stl_mpc_ros.robot.frames import Pose
+from stl_mpc_ros.world.frames import Pose
 
 RUNS, FIRST_SEED = 200, 300_000  # the code was developed on seeds below 10,000
 FAULTS = ("freeze", "lost link", "second odometry", "cancel", "correction")

@@ -39,7 +39,7 @@ def one_run(namespace):
     from nav_msgs.msg import Odometry
     from rclpy.serialization import deserialize_message
 
-    from stl_mpc_ros.robot.sensor_messages import odometry_from
+    from stl_mpc_ros.sensing.messages import odometry_from
     from stl_mpc_ros.testing import MissionClient
 
     rclpy.init(args=[])

@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from stl_mpc_ros.arrays import Complexes, Floats
+from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.stl.clock import Clock
 from stl_mpc_ros.stl.semantics.monitor import Verdict
-from stl_mpc_ros.world.sensed.movers import Movers
+from stl_mpc_ros.world.movers import Movers
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,13 @@ class Command:
     awaited: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     admissions: tuple[Admission, ...] = ()  # of added tasks that have just fallen due
     clocks: Mapping[str, Clock] = field(default_factory=dict)  # of the running tasks
+
+    @property
+    def signal_waits(self) -> list[str]:
+        return [
+            f"'{label}' waits for the signal {' and '.join(map(quoted, names))} to change"
+            for label, names in self.awaited.items()
+        ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ from stl_mpc_ros.schedule.goals.agenda import Assignment
 from stl_mpc_ros.schedule.routes.work import Work
 from stl_mpc_ros.schedule.schedule import Schedule
 from stl_mpc_ros.stl.readings import yaws_of
-from stl_mpc_ros.world.sensed.cloud import PointCloud
+from stl_mpc_ros.world.cloud import PointCloud
 
 _AT_REST = 0.01  # m/s
 _ROUNDING = 1e-4  # m; a smaller miss of the prediction is no disturbance

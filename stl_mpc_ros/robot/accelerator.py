@@ -5,7 +5,7 @@ from __future__ import annotations
 from stl_mpc_ros.robot.driving.drives import Accel, DriveSettings, Twist
 from stl_mpc_ros.robot.driving.velocity_loop import AccelSettings, VelocityLoop
 from stl_mpc_ros.robot.pilot import Pilot
-from stl_mpc_ros.robot.state.source import StateSource
+from stl_mpc_ros.sensing.state.source import StateSource
 
 NO_SLIDING = (
     "a differential base cannot take cmd_accel in the mission's frame; set accel_frame to body"

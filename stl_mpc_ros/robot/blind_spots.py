@@ -10,10 +10,10 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats, as_complex
 from stl_mpc_ros.control.messages import Uncertainty
 from stl_mpc_ros.mission.model import Robot
-from stl_mpc_ros.robot.frames import Odometry
-from stl_mpc_ros.robot.state.localisation import Shift
-from stl_mpc_ros.robot.state.unseen import reachable_boxes
 from stl_mpc_ros.robot.supervisor import Supervisor
+from stl_mpc_ros.sensing.state.localisation import Shift
+from stl_mpc_ros.sensing.state.unseen import reachable_boxes
+from stl_mpc_ros.world.frames import Odometry
 
 _BRIDGED = 0.3  # s past a period without odometry; in less, a base strays by a centimetre or so
 

@@ -8,8 +8,8 @@ from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
 from stl_mpc_ros.robot.driving.follower import Follower
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
-from stl_mpc_ros.robot.frames import Odometry
 from stl_mpc_ros.robot.supervisor import Supervisor
+from stl_mpc_ros.world.frames import Odometry
 
 _ZERO_SECONDS = 0.5  # for which a stop is repeated, as a base may lose the first zero
 # A plan expires after so many of the controller's steps, but no sooner than so many seconds.

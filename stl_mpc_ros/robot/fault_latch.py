@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 
-from stl_mpc_ros.robot.diagnostics import Diagnostic, Level
+from stl_mpc_ros.diagnostics import Diagnostic, Level
 
 _SHOWN_SECONDS = 5.0  # of wall time, for a fault that ended no task
 

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from stl_mpc_ros.robot.diagnostics import Diagnostic
+from stl_mpc_ros.diagnostics import Diagnostic
 
 _MEMORY = 30.0  # s for which a diagnostic must be absent before it is logged again
 _BURST, _LINES_A_SECOND = 20, 2.0

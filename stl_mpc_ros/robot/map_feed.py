@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stl_mpc_ros.robot.frames import wrapped
 from stl_mpc_ros.robot.pilot import Pilot
-from stl_mpc_ros.robot.state.source import StateSource
+from stl_mpc_ros.sensing.state.source import StateSource
+from stl_mpc_ros.world.frames import wrapped
 from stl_mpc_ros.world.occupancy import OccupancyMap
 
 

@@ -6,7 +6,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from stl_mpc_ros.robot.diagnostics import Diagnostic
+from stl_mpc_ros.diagnostics import Diagnostic
 from stl_mpc_ros.robot.fault_latch import FaultLatch
 from stl_mpc_ros.robot.solver.service import Reply
 from stl_mpc_ros.stl.semantics.monitor import Verdict

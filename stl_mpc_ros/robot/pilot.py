@@ -13,25 +13,25 @@ from dataclasses import replace
 from typing import get_args
 
 from stl_mpc_ros.control.messages import Admission, Command, Sighting, Status, Uncertainty
+from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.robot.blind_spots import BlindSpots
 from stl_mpc_ros.robot.commander import Commander
-from stl_mpc_ros.robot.diagnostics import Diagnostic, Level
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
-from stl_mpc_ros.robot.frames import AT_REST, MOVING, Odometry, Pose
 from stl_mpc_ros.robot.inputs.inbox import Inbox
 from stl_mpc_ros.robot.inputs.order_queue import CANCELLED
 from stl_mpc_ros.robot.inputs.signals import Signals
-from stl_mpc_ros.robot.laser.perception import Perception
 from stl_mpc_ros.robot.solver import requests
 from stl_mpc_ros.robot.solver.client import Job, Sample, SolverClient
 from stl_mpc_ros.robot.solver.service import Reply, Submit
-from stl_mpc_ros.robot.state.localisation import Shift
 from stl_mpc_ros.robot.supervisor import WRONG_DRIVE
 from stl_mpc_ros.robot.task_tracker import TaskTracker
+from stl_mpc_ros.sensing.laser.perception import Perception
+from stl_mpc_ros.sensing.laser.sweep import Sweep
+from stl_mpc_ros.sensing.state.localisation import Shift
+from stl_mpc_ros.world.frames import AT_REST, MOVING, Odometry, Pose
 from stl_mpc_ros.world.occupancy import OccupancyMap
-from stl_mpc_ros.world.sensed.sweep import Sweep
 
 _UNSEEN = "the robot's state was unknown when the task ended"
 _NO_STATE = "the robot's state is unknown; see the node's diagnostics"

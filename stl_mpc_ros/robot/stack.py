@@ -7,17 +7,13 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from stl_mpc_ros.control.messages import Admission
+from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.robot.accelerator import Accelerator
-from stl_mpc_ros.robot.diagnostics import Diagnostic, Level
 from stl_mpc_ros.robot.driving.drives import Accel, DriveSettings, Twist
 from stl_mpc_ros.robot.driving.velocity_loop import AccelSettings
 from stl_mpc_ros.robot.fault_latch import FaultLatch
-from stl_mpc_ros.robot.frames import Odometry
-from stl_mpc_ros.robot.laser.feed import ScanFeed
-from stl_mpc_ros.robot.laser.scan import Mount, Scan
-from stl_mpc_ros.robot.laser.source import ScanSettings
 from stl_mpc_ros.robot.map_feed import MapFeed
 from stl_mpc_ros.robot.nav2.empty_mission import is_empty
 from stl_mpc_ros.robot.nav2.executor import NO_SURROUNDINGS, GoalExecutor
@@ -25,9 +21,13 @@ from stl_mpc_ros.robot.nav2.goal_poses import GoalFrames
 from stl_mpc_ros.robot.nav2.goals import Goal, GoalSettings
 from stl_mpc_ros.robot.overruns import Overruns
 from stl_mpc_ros.robot.pilot import Pilot, State
+from stl_mpc_ros.robot.scan_feed import ScanFeed
 from stl_mpc_ros.robot.solver.service import Reply, Submit
-from stl_mpc_ros.robot.state.source import StateSettings, StateSource
-from stl_mpc_ros.robot.state.transforms import Lookup
+from stl_mpc_ros.sensing.laser.scan import Mount, Scan
+from stl_mpc_ros.sensing.laser.source import ScanSettings
+from stl_mpc_ros.sensing.state.source import StateSettings, StateSource
+from stl_mpc_ros.sensing.state.transforms import Lookup
+from stl_mpc_ros.world.frames import Odometry
 from stl_mpc_ros.world.occupancy import OccupancyMap
 
 _TASK_STATES = (State.RUNNING, State.BRAKING, State.STOPPED)

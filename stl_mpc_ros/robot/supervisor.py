@@ -6,15 +6,15 @@ import math
 
 import numpy as np
 
+from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.robot.diagnostics import Diagnostic, Level
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
 from stl_mpc_ros.robot.driving.response import ResponseEstimator
-from stl_mpc_ros.robot.frames import Odometry
-from stl_mpc_ros.robot.laser.perception import Perception
 from stl_mpc_ros.robot.safety.filter import MIN_GAP, Decision, SafetyFilter
 from stl_mpc_ros.robot.safety.stopping import Braking
 from stl_mpc_ros.robot.safety.surroundings import Surroundings
+from stl_mpc_ros.sensing.laser.perception import Perception
+from stl_mpc_ros.world.frames import Odometry
 
 WRONG_DRIVE = (
     "the base does not move sideways when it is told to; "

@@ -6,12 +6,12 @@ import math
 from collections.abc import Iterable, Sequence
 
 from stl_mpc_ros.control.messages import Command, TaskResult
-from stl_mpc_ros.robot.diagnostics import Diagnostic, describe_signal_waits
+from stl_mpc_ros.diagnostics import Diagnostic
 from stl_mpc_ros.robot.inputs.order_ids import refusals, result_for
 from stl_mpc_ros.robot.inputs.order_queue import OrderQueue
-from stl_mpc_ros.robot.laser.perception import Perception
 from stl_mpc_ros.robot.solver.requests import Offer, Request
 from stl_mpc_ros.robot.solver.service import Reply
+from stl_mpc_ros.sensing.laser.perception import Perception
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
 _BLOCKED_PATIENCE = 20.0  # s of standing blocked, after which marks out of sight are cleared
@@ -39,7 +39,7 @@ class TaskTracker:
 
     def update(self, command: Command, time: float) -> None:
         self.fault, self._blocked = command.fault, command.blocked
-        self._awaited = describe_signal_waits(command)
+        self._awaited = command.signal_waits
         self.started_at = {task: self.started_at.get(task, time) for task in command.active}
 
     def forget_waits(self) -> None:

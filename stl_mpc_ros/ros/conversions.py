@@ -20,10 +20,10 @@ from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_MAP_CELLS
 from stl_mpc_ros.report.summary import finite
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.robot.frames import Odometry, Pose
 from stl_mpc_ros.robot.inputs.order_ids import OrderAdmission, OrderResult
-from stl_mpc_ros.robot.laser.scan import Mount, Scan
-from stl_mpc_ros.robot.sensor_messages import pose_from
+from stl_mpc_ros.sensing.laser.scan import Mount, Scan
+from stl_mpc_ros.sensing.messages import pose_from
+from stl_mpc_ros.world.frames import Odometry, Pose
 from stl_mpc_ros.world.occupancy import OccupancyMap
 
 _FREE_BELOW = 25  # percent; the map saver's default

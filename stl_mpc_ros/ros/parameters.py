@@ -15,15 +15,15 @@ from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.robot.accelerator import NO_SLIDING
 from stl_mpc_ros.robot.driving.drives import DRIVES, DriveSettings
 from stl_mpc_ros.robot.driving.velocity_loop import ACCEL_FRAMES, AccelSettings
-from stl_mpc_ros.robot.frames import Pose
-from stl_mpc_ros.robot.laser.scan import MAX_BEAMS, Mount
-from stl_mpc_ros.robot.laser.source import ScanSettings
 from stl_mpc_ros.robot.nav2.goals import GoalSettings
 from stl_mpc_ros.robot.solver.worker import SOLVER_TIMEOUT
 from stl_mpc_ros.robot.stack import StackSettings
-from stl_mpc_ros.robot.state.source import StateSettings
 from stl_mpc_ros.ros.topics import COMMAND_TOPICS
+from stl_mpc_ros.sensing.laser.scan import MAX_BEAMS, Mount
+from stl_mpc_ros.sensing.laser.source import ScanSettings
+from stl_mpc_ros.sensing.state.source import StateSettings
 from stl_mpc_ros.sim.scene.laser import LaserSettings
+from stl_mpc_ros.world.frames import Pose
 
 Settings = TypeVar("Settings")
 

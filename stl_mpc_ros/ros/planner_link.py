@@ -12,9 +12,9 @@ from rclpy.publisher import Publisher
 from std_msgs.msg import String
 
 from stl_mpc_ros.limits import MAX_ADDED_TASKS
-from stl_mpc_ros.robot.sensor_messages import stamp_of
 from stl_mpc_ros.ros.clock import wall_timer
 from stl_mpc_ros.ros.topics import latched
+from stl_mpc_ros.sensing.messages import stamp_of
 
 PLANNER = "stl_mpc"
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import Accel, Twist, box_size, clipped_to_box
-from stl_mpc_ros.robot.frames import Odometry, Pose, wrapped
+from stl_mpc_ros.world.frames import Odometry, Pose, wrapped
 
 _SUBSTEP = 0.01  # s
 _AT_REST = 1e-12  # m/s and rad/s; with lag, a speed would never quite reach zero

@@ -17,7 +17,6 @@ from stl_mpc_ros.mission.activations import Activation, Events
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.planning.mission_problem import system_of
-from stl_mpc_ros.robot.diagnostics import describe_signal_waits
 from stl_mpc_ros.schedule.waits import turned
 from stl_mpc_ros.sim.scene.seen_log import SeenLog
 from stl_mpc_ros.sim.script import Script, SignalChanges
@@ -112,7 +111,7 @@ def simulate(
             script.note(command, step)
             for label in command.given_up:
                 warnings.setdefault(label, step * mission.dt)
-            for text in filter(None, [command.fault, *describe_signal_waits(command)]):
+            for text in filter(None, [command.fault, *command.signal_waits]):
                 diagnostics.setdefault(text, step * mission.dt)
             if not script.goes_on(step, controller.status):
                 break

@@ -9,7 +9,7 @@ from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.robot.solver.service import Reply, Service, Submit
 from stl_mpc_ros.robot.stack import Output, Stack, StackSettings
-from stl_mpc_ros.robot.state.transforms import Lookup
+from stl_mpc_ros.sensing.state.transforms import Lookup
 from stl_mpc_ros.sim.base import Base
 
 _POSE_PERIOD = 0.5  # s

@@ -12,10 +12,10 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Formula, all_of, any_of
+from stl_mpc_ros.world.cloud import PointCloud
 from stl_mpc_ros.world.geometry import at_rest, resampled
 from stl_mpc_ros.world.obstacles import Obstacles
 from stl_mpc_ros.world.occupancy import OccupancyMap
-from stl_mpc_ros.world.sensed.cloud import PointCloud
 from stl_mpc_ros.world.shapes import half_plane
 
 _REACH = 2.0  # m of free space, at most, on each side of a corridor's spine

@@ -11,8 +11,8 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Formula, all_of
+from stl_mpc_ros.world.cloud import PointCloud
 from stl_mpc_ros.world.occupancy import OccupancyMap
-from stl_mpc_ros.world.sensed.cloud import PointCloud
 from stl_mpc_ros.world.shapes import Shape
 
 

@@ -9,7 +9,7 @@ from stl_mpc_ros import Controller
 from stl_mpc_ros.control.messages import Sighting
 from stl_mpc_ros.sim.rehearsal import USUAL_BASES
 from stl_mpc_ros.sim.scene.contact import assess_in
-from stl_mpc_ros.world.sensed.movers import Movers
+from stl_mpc_ros.world.movers import Movers
 
 ROBOT = {"radius": 0.2, "start": [1, 5], "max_speed": 1.0, "max_acceleration": 1.0}
 HALL = {"x": [0, 10], "y": [0, 10]}

@@ -7,7 +7,7 @@ import pytest
 from rig import Rig
 from support import box
 
-from stl_mpc_ros.robot.diagnostics import Level
+from stl_mpc_ros.diagnostics import Level
 from stl_mpc_ros.robot.driving.drives import Accel, Twist
 from stl_mpc_ros.robot.driving.velocity_loop import AccelSettings
 

@@ -8,8 +8,8 @@ from rig import Rig
 
 from stl_mpc_ros import Controller
 from stl_mpc_ros.mission.parsing.orders import read_order
-from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.robot.solver.service import Reply, Service
+from stl_mpc_ros.world.frames import Pose
 
 STAIRS = {"stairs": {"x": [4, 6], "y": [-0.5, 2.5]}}
 TASKS = {"rule": {"formula": "G !stairs"}, "go": {"event": "start", "formula": "F[0,25] A"}}

@@ -1,4 +1,4 @@
-from stl_mpc_ros.robot.diagnostics import Diagnostic, Level
+from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.robot.log_limits import RepeatFilter
 
 

@@ -9,10 +9,10 @@ from rig import Rig
 from support import box
 
 from benchmarks.contact.safety import blind_controller
-from stl_mpc_ros.robot.diagnostics import Level
+from stl_mpc_ros.diagnostics import Level
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
-from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.robot.solver.service import Service
+from stl_mpc_ros.world.frames import Pose
 
 WALL = {"regions": {"wall": {"x": [5, 5.1], "y": [-30, 30]}}, "obstacles": ["wall"]}
 

@@ -9,9 +9,9 @@ from support import box, judged, margins
 from benchmarks.contact.safety import outcome
 from stl_mpc_ros.mission.model import Robot
 from stl_mpc_ros.robot.driving.drives import DifferentialDrive, DriveSettings, box_size
-from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.sim.base import BaseSettings
 from stl_mpc_ros.sim.rehearsal import Rehearsal
+from stl_mpc_ros.world.frames import Pose
 
 ROBOT = {"start": [0, 0], "max_acceleration": 0.8, "max_speed": 1.5, "radius": 0.3}
 SLOW = "(zone -> abs(vx) <= 0.4 & abs(vy) <= 0.4)"

@@ -12,12 +12,12 @@ from benchmarks.cases.trips import trip
 from benchmarks.contact.safety import driven
 from stl_mpc_ros.mission.assessment import assess
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
-from stl_mpc_ros.robot.frames import Odometry, Pose
 from stl_mpc_ros.robot.safety.filter import MIN_GAP, Decision, SafetyFilter
 from stl_mpc_ros.robot.safety.stopping import Braking, stopping_bounds, stopping_path
 from stl_mpc_ros.robot.safety.surroundings import Surroundings
 from stl_mpc_ros.robot.supervisor import Supervisor
 from stl_mpc_ros.sim.base import Base, BaseSettings
+from stl_mpc_ros.world.frames import Odometry, Pose
 from stl_mpc_ros.world.shapes import Polygon
 
 RADIUS, PERIOD = 0.2, 0.05

@@ -3,7 +3,7 @@ import time
 import psutil
 import pytest
 
-from stl_mpc_ros.robot.diagnostics import Level
+from stl_mpc_ros.diagnostics import Level
 from stl_mpc_ros.robot.solver.requests import Load, Observe, SetMap, Trigger
 from stl_mpc_ros.robot.solver.worker import Worker
 

@@ -27,11 +27,11 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 from support import ROOT
 
-from stl_mpc_ros.robot.sensor_messages import odometry_from, stamp_of
 from stl_mpc_ros.ros.conversions import twist_from
 from stl_mpc_ros.ros.lockstep.partner import Partner
 from stl_mpc_ros.ros.lockstep.protocol import SAME_TIME
 from stl_mpc_ros.ros.topics import latched
+from stl_mpc_ros.sensing.messages import odometry_from, stamp_of
 
 PATIENCE = 240  # s of wall time; only a failing test waits this long
 # The s of simulated time that may pass between two diagnostics. They come by the wall's clock, so

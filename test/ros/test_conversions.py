@@ -8,10 +8,10 @@ from nav_msgs.msg import OccupancyGrid
 from stl_mpc_ros import InputError
 from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.robot.frames import Odometry, Pose
-from stl_mpc_ros.robot.sensor_messages import odometry_from
 from stl_mpc_ros.ros import conversions
+from stl_mpc_ros.sensing.messages import odometry_from
 from stl_mpc_ros.stl.semantics.monitor import Verdict
+from stl_mpc_ros.world.frames import Odometry, Pose
 
 
 def test_odometry_carries_its_twist_in_the_bodys_frame():

@@ -12,7 +12,7 @@ from world import SeeingWorld, World
 
 from stl_mpc_ros import load_mission
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.robot.frames import Pose
+from stl_mpc_ros.world.frames import Pose
 
 TRIP = "F[0,12] B & G[0,12] room"
 

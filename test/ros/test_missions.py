@@ -19,9 +19,9 @@ from support import CASE_STUDY, box
 from visualization_msgs.msg import MarkerArray
 from world import World
 
-from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.ros.conversions import header
 from stl_mpc_ros.ros.topics import latched
+from stl_mpc_ros.world.frames import Pose
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ from support import box
 from world import World
 
 from stl_mpc_ros import load_mission
-from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.robot.safety.filter import MIN_GAP
 from stl_mpc_ros.sim.base import Base, BaseSettings
+from stl_mpc_ros.world.frames import Pose
 
 
 def test_the_filter_holds_a_base_that_is_thrown_at_a_wall(probes, mission_file):

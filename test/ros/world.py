@@ -12,10 +12,10 @@ from sensor_msgs.msg import LaserScan
 
 from stl_mpc_ros import load_mission
 from stl_mpc_ros.robot.driving.drives import Accel
-from stl_mpc_ros.robot.sensor_messages import stamp_of
 from stl_mpc_ros.ros import conversions
 from stl_mpc_ros.ros.lockstep.leader import Leader
 from stl_mpc_ros.ros.lockstep.protocol import Step
+from stl_mpc_ros.sensing.messages import stamp_of
 from stl_mpc_ros.sim.base import BaseSettings, base_for
 from stl_mpc_ros.sim.scene.laser import Laser, LaserSettings
 from stl_mpc_ros.sim.scene.true_world import true_world

@@ -8,9 +8,9 @@ import pytest
 from scenes import driven, wall, world
 from support import box
 
-from stl_mpc_ros.robot.frames import Pose
-from stl_mpc_ros.robot.laser.scan import Mount
+from stl_mpc_ros.sensing.laser.scan import Mount
 from stl_mpc_ros.sim.scene.laser import Laser
+from stl_mpc_ros.world.frames import Pose
 
 DRIVES = ["differential", "holonomic"]
 

@@ -15,8 +15,8 @@ from stl_mpc_ros.schedule.routes.changes import Change
 from stl_mpc_ros.schedule.routes.floor import Room
 from stl_mpc_ros.schedule.schedule import Schedule
 from stl_mpc_ros.schedule.scheduler import Scheduler
-from stl_mpc_ros.world.sensed.cloud import PointCloud
-from stl_mpc_ros.world.sensed.movers import Movers
+from stl_mpc_ros.world.cloud import PointCloud
+from stl_mpc_ros.world.movers import Movers
 
 
 class Avoider:

@@ -29,7 +29,7 @@ from stl_mpc_ros.planning.navigation.stretch import solve_along
 from stl_mpc_ros.planning.settings import EVASION
 from stl_mpc_ros.schedule.routes.floor import Room
 from stl_mpc_ros.schedule.schedule import Commitment
-from stl_mpc_ros.world.sensed.movers import MOVER_RADIUS, Movers
+from stl_mpc_ros.world.movers import MOVER_RADIUS, Movers
 
 _STANDS = 0.1  # m, and m/s, under which the robot counts as standing
 

@@ -16,7 +16,7 @@ from stl_mpc_ros.schedule.routes.changes import Change
 from stl_mpc_ros.schedule.routes.work import Work
 from stl_mpc_ros.schedule.schedule import Schedule
 from stl_mpc_ros.schedule.scheduler import Request, Scheduler
-from stl_mpc_ros.world.sensed.cloud import PointCloud
+from stl_mpc_ros.world.cloud import PointCloud
 
 
 class Rerouting:

@@ -7,8 +7,8 @@ import math
 from dataclasses import dataclass, replace
 
 from stl_mpc_ros.mission.model import Robot
-from stl_mpc_ros.robot.driving.field_of_view import FieldOfView
-from stl_mpc_ros.robot.frames import Pose, wrapped
+from stl_mpc_ros.sensing.laser.field_of_view import FieldOfView
+from stl_mpc_ros.world.frames import Pose, wrapped
 
 DRIVES = ("holonomic", "differential")
 

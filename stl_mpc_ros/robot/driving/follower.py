@@ -7,10 +7,10 @@ from dataclasses import replace
 
 from stl_mpc_ros.mission.model import Robot
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist, drive_for
-from stl_mpc_ros.robot.driving.field_of_view import FieldOfView
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
-from stl_mpc_ros.robot.frames import Odometry, Pose
 from stl_mpc_ros.robot.safety.surroundings import Surroundings
+from stl_mpc_ros.sensing.laser.field_of_view import FieldOfView
+from stl_mpc_ros.world.frames import Odometry, Pose
 
 _POSITION_GAIN = 1.2  # 1/s
 _VELOCITY_GAIN = 0.5

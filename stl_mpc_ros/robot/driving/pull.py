@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from stl_mpc_ros.robot.frames import Odometry
+from stl_mpc_ros.world.frames import Odometry
 
 _INITIAL_LAG, _LAG_SPREAD, _LAG_RANGE = 0.15, 0.15, (0.02, 0.8)  # s
 _LAG_WANDER = 0.005  # s per root second

@@ -7,7 +7,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from stl_mpc_ros.robot.driving.drives import box_size
-from stl_mpc_ros.robot.frames import Odometry
+from stl_mpc_ros.world.frames import Odometry
 
 _WINDOW = 0.5  # s over which changes of velocity are taken, to be well above the noise
 _INITIAL_LAG, _LAG_RANGE = 0.3, (0.02, 1.5)  # s

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from stl_mpc_ros.robot.driving.drives import Accel, Twist, box_size, clipped_to_box
 from stl_mpc_ros.robot.driving.pull import PullObserver
-from stl_mpc_ros.robot.frames import AT_REST, MOVING, Odometry
+from stl_mpc_ros.world.frames import AT_REST, MOVING, Odometry
 
 ACCEL_FRAMES = ("mission", "body")
 

@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass
 
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.robot.frames import Odometry
 from stl_mpc_ros.robot.nav2.goal_poses import GoalFrames, check_free
 from stl_mpc_ros.robot.nav2.goal_task import GoalTask
 from stl_mpc_ros.robot.nav2.goals import Cause, Failure, Feedback, Goal, GoalSettings, Outcome
@@ -14,6 +13,7 @@ from stl_mpc_ros.robot.nav2.navigation import Navigation
 from stl_mpc_ros.robot.nav2.waypoints import Waypoints, check_request
 from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.robot.solver.service import Reply
+from stl_mpc_ros.world.frames import Odometry
 
 NO_SURROUNDINGS = (
     "the robot knows nothing of what is around it, and takes no goal; publish 'map' (transient "

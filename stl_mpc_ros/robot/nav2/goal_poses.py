@@ -11,11 +11,11 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Floats, as_columns
 from stl_mpc_ros.errors import quoted
-from stl_mpc_ros.robot.frames import Odometry, Pose, yaw_of
 from stl_mpc_ros.robot.nav2.goals import Cause, Failure, StampedPose
-from stl_mpc_ros.robot.state.localisation import MEMORY
-from stl_mpc_ros.robot.state.source import StateSource
-from stl_mpc_ros.robot.state.transforms import Lookup
+from stl_mpc_ros.sensing.state.localisation import MEMORY
+from stl_mpc_ros.sensing.state.source import StateSource
+from stl_mpc_ros.sensing.state.transforms import Lookup
+from stl_mpc_ros.world.frames import Odometry, Pose, yaw_of
 from stl_mpc_ros.world.obstacles import Obstacles
 from stl_mpc_ros.world.occupancy import OccupancyMap
 

@@ -6,7 +6,7 @@ import enum
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from stl_mpc_ros.robot.frames import Pose
+from stl_mpc_ros.world.frames import Pose
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ import numpy as np
 
 from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.control.misplacement import misplacement
-from stl_mpc_ros.robot.frames import Odometry, wrapped
 from stl_mpc_ros.robot.nav2.corners import corners
 from stl_mpc_ros.robot.nav2.goal_poses import GoalPose
 from stl_mpc_ros.robot.nav2.goal_task import GoalTask
@@ -19,6 +18,7 @@ from stl_mpc_ros.robot.nav2.goals import Cause, Failure, GoalSettings
 from stl_mpc_ros.robot.nav2.progress_checker import ProgressChecker
 from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.stl.semantics.monitor import Verdict
+from stl_mpc_ros.world.frames import Odometry, wrapped
 
 _WINDOW = 12  # poses in one task, so that a long route is admitted as quickly as a short one
 _STOPPED_SPEED, _STOPPED_TURN_RATE = 0.05, 0.1  # m/s and rad/s

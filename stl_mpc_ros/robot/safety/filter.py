@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.robot.frames import Odometry
 from stl_mpc_ros.robot.safety.stopping import Braking, stopping_bounds, stopping_path, with_swerves
 from stl_mpc_ros.robot.safety.surroundings import Gap, Surroundings
 from stl_mpc_ros.robot.safety.visibility import UNSEEN, View, stops_in_sight
+from stl_mpc_ros.world.frames import Odometry
 
 MIN_GAP = 0.03  # m that a stop must leave between the robot's rim and any obstacle
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Complexes, Floats
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.robot.frames import Odometry
+from stl_mpc_ros.world.frames import Odometry
 
 _SETTLING = 4.0  # lags, after which 2% of a change is still to come
 _MAX_POINTS = 2000

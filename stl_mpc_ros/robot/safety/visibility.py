@@ -8,8 +8,8 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Complexes, Floats
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.robot.frames import Odometry
 from stl_mpc_ros.robot.safety.stopping import Braking, stopping_path
+from stl_mpc_ros.world.frames import Odometry
 
 UNSEEN = "space that the laser has not seen"
 

@@ -16,8 +16,8 @@ from concurrent import futures
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection
 
+from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.processes import child_environment, end_with_parent
-from stl_mpc_ros.robot.diagnostics import Diagnostic, Level
 from stl_mpc_ros.robot.solver.requests import (
     Load,
     Observe,

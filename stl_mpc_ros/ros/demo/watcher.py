@@ -22,13 +22,13 @@ from std_srvs.srv import Trigger
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.activations import Events, event_steps
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.robot.frames import AT_REST
-from stl_mpc_ros.robot.sensor_messages import odometry_from
 from stl_mpc_ros.ros.demo.signal_sources import SignalSources
 from stl_mpc_ros.ros.lockstep.partner import Partner
 from stl_mpc_ros.ros.lockstep.protocol import SAME_TIME
 from stl_mpc_ros.ros.topics import QUEUE, latched
+from stl_mpc_ros.sensing.messages import odometry_from
 from stl_mpc_ros.sim.script import SignalChanges, signal_steps
+from stl_mpc_ros.world.frames import AT_REST
 
 _TIMEOUT = 60.0  # s of wall time for the nodes to answer
 _ERROR = "error: "  # begins a node's last line, if it ends over bad input

@@ -9,8 +9,8 @@ from geometry_msgs.msg import PoseStamped
 
 from stl_mpc_ros.robot.nav2.error_codes import navigation_code, waypoints_code
 from stl_mpc_ros.robot.nav2.goals import Cause, Failure, Feedback, Outcome, StampedPose
-from stl_mpc_ros.robot.sensor_messages import frame_of, stamp_of
 from stl_mpc_ros.ros.conversions import header, pose_message
+from stl_mpc_ros.sensing.messages import frame_of, stamp_of
 
 _INT16, _INT32 = 2**15 - 1, 2**31 - 1
 

@@ -14,11 +14,11 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
-from stl_mpc_ros.robot.sensor_messages import stamp_of
 from stl_mpc_ros.ros.lockstep import protocol
 from stl_mpc_ros.ros.lockstep.partner import Partner
 from stl_mpc_ros.ros.lockstep.protocol import SAME_TIME, Step
 from stl_mpc_ros.ros.planner.pacer import Cycle
+from stl_mpc_ros.sensing.messages import stamp_of
 
 _DEPTH = 100  # messages between two steps
 _STALL = 1.0  # s of wall time without a step

@@ -16,9 +16,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 from stl_mpc_ros.arrays import Complexes, as_columns, as_complex
 from stl_mpc_ros.control.messages import Visit
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.ros.conversions import header, pose_message
-from stl_mpc_ros.world.sensed.movers import MOVER_RADIUS, Movers
+from stl_mpc_ros.world.frames import Pose
+from stl_mpc_ros.world.movers import MOVER_RADIUS, Movers
 
 _REGION = ColorRGBA(r=0.2, g=0.7, b=0.4, a=1.0)
 _OBSTACLE = ColorRGBA(r=0.85, g=0.2, b=0.2, a=1.0)

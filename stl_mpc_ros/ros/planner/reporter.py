@@ -13,11 +13,10 @@ from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from stl_mpc_ros.control.messages import Admission, TaskResult
+from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.errors import plain, quoted
 from stl_mpc_ros.limits import MAX_ADDED_TASKS
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.robot.diagnostics import Diagnostic, Level
-from stl_mpc_ros.robot.laser.perception import Perception
 from stl_mpc_ros.robot.log_limits import RateLimiter, RepeatFilter
 from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.robot.solver.service import Reply
@@ -25,7 +24,8 @@ from stl_mpc_ros.robot.solver.worker import SHUT_DOWN
 from stl_mpc_ros.ros.conversions import admission_message, header, path_message, result_message
 from stl_mpc_ros.ros.planner.markers import SceneMarkers
 from stl_mpc_ros.ros.topics import QUEUE, latched
-from stl_mpc_ros.world.sensed.movers import Movers
+from stl_mpc_ros.sensing.laser.perception import Perception
+from stl_mpc_ros.world.movers import Movers
 
 _PICTURE_PERIOD = 0.2  # s
 _STATUS = {Level.WARN: DiagnosticStatus.WARN, Level.ERROR: DiagnosticStatus.ERROR}

@@ -9,13 +9,12 @@ from typing import Any
 from rclpy.node import Node
 from std_msgs.msg import String
 
+from stl_mpc_ros.diagnostics import Diagnostic
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.robot.diagnostics import Diagnostic
 from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.robot.solver.worker import Worker
 from stl_mpc_ros.robot.stack import Output, Stack
-from stl_mpc_ros.robot.state.clocks import ClockJumpDetector
 from stl_mpc_ros.ros.parameters import stack_settings
 from stl_mpc_ros.ros.planner.background import Background
 from stl_mpc_ros.ros.planner.lockstep_pacer import Lockstep, LockstepPacer
@@ -28,6 +27,7 @@ from stl_mpc_ros.ros.subscriptions.signals import SignalTopics
 from stl_mpc_ros.ros.subscriptions.state import StateTopics
 from stl_mpc_ros.ros.subscriptions.transforms import TransformTopics
 from stl_mpc_ros.ros.topics import QUEUE, CommandTopics
+from stl_mpc_ros.sensing.state.clocks import ClockJumpDetector
 
 # All in s of wall time.
 _DISCOVERY = 3.0  # for topics to be discovered, before their silence is reported

@@ -12,11 +12,11 @@ from nav_msgs import msg as navigation
 from rclpy.node import Node
 from sensor_msgs.msg import LaserScan
 
-from stl_mpc_ros.robot.frames import Odometry, Pose
-from stl_mpc_ros.robot.laser.scan import Mount, Scan
 from stl_mpc_ros.ros import conversions
 from stl_mpc_ros.ros.optional import optional_module
 from stl_mpc_ros.ros.topics import QUEUE, latched
+from stl_mpc_ros.sensing.laser.scan import Mount, Scan
+from stl_mpc_ros.world.frames import Odometry, Pose
 
 BASE_FRAME, ODOMETRY_FRAME, _LASER = "base_link", "odom", "laser"
 

@@ -16,20 +16,20 @@ from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import NO_MISSION, Mission
 from stl_mpc_ros.mission.parsing.loader import load_mission
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.robot.frames import Pose
-from stl_mpc_ros.robot.laser.scan import Mount
 from stl_mpc_ros.ros import parameters
 from stl_mpc_ros.ros.conversions import map_message
 from stl_mpc_ros.ros.simulators.contacts import Contacts
 from stl_mpc_ros.ros.simulators.crowd import Crowd
 from stl_mpc_ros.ros.simulators.simulator_node import SimulatorNode
 from stl_mpc_ros.ros.topics import latched
+from stl_mpc_ros.sensing.laser.scan import Mount
 from stl_mpc_ros.sim.gazebo.robot_sdf import PERIOD, DifferentialRobot
 from stl_mpc_ros.sim.gazebo.simulation import Simulation
 from stl_mpc_ros.sim.scene.contact import TRUE_WALLS
 from stl_mpc_ros.sim.scene.laser import LaserSettings
 from stl_mpc_ros.sim.scene.true_world import true_world
 from stl_mpc_ros.sim.scene.world import World
+from stl_mpc_ros.world.frames import Pose
 
 
 class GazeboNode(SimulatorNode):

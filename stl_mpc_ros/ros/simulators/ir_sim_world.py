@@ -10,9 +10,9 @@ import numpy as np
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.parsing.fields import read_yaml
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.robot.frames import Odometry, Pose
-from stl_mpc_ros.robot.laser.scan import Mount, Scan
 from stl_mpc_ros.ros.optional import optional_module
+from stl_mpc_ros.sensing.laser.scan import Mount, Scan
+from stl_mpc_ros.world.frames import Odometry, Pose
 
 NO_IR_SIM = (
     "ir-sim was not found; install this package with its 'irsim' extra, or pip install ir-sim"

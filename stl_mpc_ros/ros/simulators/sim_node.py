@@ -13,18 +13,18 @@ from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import NO_MISSION
 from stl_mpc_ros.mission.parsing.loader import load_mission
 from stl_mpc_ros.robot.driving.drives import Accel, Twist
-from stl_mpc_ros.robot.frames import Pose
-from stl_mpc_ros.robot.laser.scan import Mount
-from stl_mpc_ros.robot.sensor_messages import frame_of
 from stl_mpc_ros.ros import parameters
 from stl_mpc_ros.ros.conversions import map_message
 from stl_mpc_ros.ros.simulators.base_topics import BASE_FRAME, ODOMETRY_FRAME
 from stl_mpc_ros.ros.simulators.crowd import Crowd
 from stl_mpc_ros.ros.simulators.simulator_node import SimulatorNode
 from stl_mpc_ros.ros.topics import QUEUE, latched
+from stl_mpc_ros.sensing.laser.scan import Mount
+from stl_mpc_ros.sensing.messages import frame_of
 from stl_mpc_ros.sim.base import Base, BaseSettings, base_for
 from stl_mpc_ros.sim.scene.laser import Laser, LaserSettings
 from stl_mpc_ros.sim.scene.true_world import true_world
+from stl_mpc_ros.world.frames import Pose
 
 _NO_SLIDING = (
     f"a differential base takes accelerations only in '{BASE_FRAME}', so it ignores cmd_accel; "

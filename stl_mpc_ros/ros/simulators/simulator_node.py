@@ -10,7 +10,6 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.robot.laser.scan import Mount
 from stl_mpc_ros.ros import parameters
 from stl_mpc_ros.ros.clock import wall_timer
 from stl_mpc_ros.ros.conversions import twist_from
@@ -18,6 +17,7 @@ from stl_mpc_ros.ros.lockstep.leader import Leader
 from stl_mpc_ros.ros.simulators.base_topics import BaseTopics
 from stl_mpc_ros.ros.simulators.ticker import LockstepTicker, OwnClock, follow_node_clock
 from stl_mpc_ros.ros.topics import QUEUE
+from stl_mpc_ros.sensing.laser.scan import Mount
 
 
 class SimulatorNode(Node):

@@ -8,9 +8,9 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import LaserScan
 
-from stl_mpc_ros.robot.sensor_messages import scan_from
 from stl_mpc_ros.robot.stack import Stack
 from stl_mpc_ros.ros.planner.pacer import Pacer
+from stl_mpc_ros.sensing.messages import scan_from
 
 # A scan that has had to queue is worth less than the next one.
 _LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -10,10 +10,10 @@ from rclpy.node import Node
 
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.robot.map_feed import MapFeed
-from stl_mpc_ros.robot.sensor_messages import frame_of
 from stl_mpc_ros.ros.conversions import map_from
 from stl_mpc_ros.ros.planner.background import Background
 from stl_mpc_ros.ros.topics import latched
+from stl_mpc_ros.sensing.messages import frame_of
 from stl_mpc_ros.world.occupancy import OccupancyMap
 
 

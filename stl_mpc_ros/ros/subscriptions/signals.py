@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 
 from rclpy.node import Node
 
+from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.errors import InputError, quoted
 from stl_mpc_ros.limits import MAX_NUMBER
 from stl_mpc_ros.mission.model import Signal
-from stl_mpc_ros.robot.diagnostics import Diagnostic, Level
 from stl_mpc_ros.robot.inputs.signals import Signals
 from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.ros.subscriptions.signal_topic import SignalTopic

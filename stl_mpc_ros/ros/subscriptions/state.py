@@ -9,10 +9,10 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 
-from stl_mpc_ros.robot.sensor_messages import frame_of, odometry_from, pose_from, stamp_of
 from stl_mpc_ros.robot.stack import Stack
 from stl_mpc_ros.ros.planner.pacer import Pacer
 from stl_mpc_ros.ros.topics import is_latched, latched
+from stl_mpc_ros.sensing.messages import frame_of, odometry_from, pose_from, stamp_of
 
 
 class StateTopics:

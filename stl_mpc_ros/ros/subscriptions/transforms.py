@@ -12,12 +12,12 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.time import Time
 
-from stl_mpc_ros.robot.sensor_messages import stamp_of, transform_from
-from stl_mpc_ros.robot.state.localisation import MEMORY
-from stl_mpc_ros.robot.state.transforms import Lookup, Transform
 from stl_mpc_ros.ros.optional import optional_module
 from stl_mpc_ros.ros.planner.pacer import Pacer
 from stl_mpc_ros.ros.topics import latched
+from stl_mpc_ros.sensing.messages import stamp_of, transform_from
+from stl_mpc_ros.sensing.state.localisation import MEMORY
+from stl_mpc_ros.sensing.state.transforms import Lookup, Transform
 
 _DEPTH = 100  # many nodes share each topic
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.schedule.routes.floor import Room
+from stl_mpc_ros.world.cloud import PointCloud
 from stl_mpc_ros.world.geometry import resampled
-from stl_mpc_ros.world.sensed.cloud import PointCloud
 
 _SAME = 0.08  # m, within which two marks are the same
 _SPACING = 0.1  # m between the points of a path that are checked

@@ -13,10 +13,10 @@ from scipy.sparse import csgraph
 
 from stl_mpc_ros.arrays import Bools, Floats, Ints
 from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.world.cloud import PointCloud
 from stl_mpc_ros.world.geometry import at_rest, best_margin
 from stl_mpc_ros.world.lattice import Graph, Lattice, sampled
 from stl_mpc_ros.world.obstacles import Obstacles
-from stl_mpc_ros.world.sensed.cloud import PointCloud
 
 _FEWEST_POINTS, _USUAL_POINTS, _POINTS_FOR_DOORS = 900, 20_000, 60_000
 _MAX_POINTS, _MAX_MAP_POINTS = 150_000, 450_000

@@ -19,9 +19,9 @@ from stl_mpc_ros.schedule.routes.style import Style
 from stl_mpc_ros.schedule.routes.work import Work
 from stl_mpc_ros.schedule.settings import ROUTES
 from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.world.cloud import PointCloud
 from stl_mpc_ros.world.geometry import best_margin, corners
 from stl_mpc_ros.world.lattice import Tree, sampled
-from stl_mpc_ros.world.sensed.cloud import PointCloud
 
 _JUMP = 0.7  # share of an edge that may break a rule which is checked only at the samples
 _MAX_TREE_NODES = 30_000_000  # in all the shortest-path trees that are cached

@@ -12,8 +12,7 @@ import numpy as np
 
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.robot.frames import Odometry, Pose, wrapped
-from stl_mpc_ros.robot.laser.scan import Scan
+from stl_mpc_ros.sensing.laser.scan import Scan
 from stl_mpc_ros.sim.gazebo import server
 from stl_mpc_ros.sim.gazebo.bodies import Bodies
 from stl_mpc_ros.sim.gazebo.installation import find_gazebo
@@ -21,6 +20,7 @@ from stl_mpc_ros.sim.gazebo.process import GazeboProcess
 from stl_mpc_ros.sim.gazebo.robot_sdf import PERIOD, DifferentialRobot
 from stl_mpc_ros.sim.gazebo.world_sdf import HIDDEN, obstacle_model, person_model, write_world
 from stl_mpc_ros.sim.scene.people import People
+from stl_mpc_ros.world.frames import Odometry, Pose, wrapped
 from stl_mpc_ros.world.occupancy import OccupancyMap
 from stl_mpc_ros.world.shapes import Shape
 

@@ -9,7 +9,6 @@ from xml.sax.saxutils import escape
 import numpy as np
 
 from stl_mpc_ros.arrays import Complexes, as_complex
-from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.sim.gazebo import server
 from stl_mpc_ros.sim.gazebo.mesh import walls_stl
 from stl_mpc_ros.sim.gazebo.robot_sdf import (
@@ -21,6 +20,7 @@ from stl_mpc_ros.sim.gazebo.robot_sdf import (
 )
 from stl_mpc_ros.sim.scene.people import PERSON_RADIUS
 from stl_mpc_ros.sim.scene.world import wall_faces
+from stl_mpc_ros.world.frames import Pose
 from stl_mpc_ros.world.occupancy import OccupancyMap
 from stl_mpc_ros.world.shapes import Circle, Polygon, Shape
 

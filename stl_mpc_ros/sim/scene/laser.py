@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.robot.frames import Pose
-from stl_mpc_ros.robot.laser.scan import Mount, Scan
+from stl_mpc_ros.sensing.laser.scan import Mount, Scan
 from stl_mpc_ros.sim.scene.world import World
+from stl_mpc_ros.world.frames import Pose
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from stl_mpc_ros.robot.frames import wrapped
 from stl_mpc_ros.sim.scene.laser import Laser
 from stl_mpc_ros.sim.scene.people import PERSON_RADIUS
 from stl_mpc_ros.sim.scene.seen_log import SeenLog
 from stl_mpc_ros.sim.simulated_robot import SimulatedRobot
+from stl_mpc_ros.world.frames import wrapped
 
 _SETTLING = 5.0  # s of scanning after which marks have their full weight and lifetime
 _IDLE_SCAN_PERIOD = 1.0  # s between scans of a static scene, so that its marks do not expire

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from stl_mpc_ros.arrays import Complexes
-from stl_mpc_ros.robot.laser.perception import Perception
-from stl_mpc_ros.world.sensed.movers import Movers
-from stl_mpc_ros.world.sensed.sweep import Sweep
+from stl_mpc_ros.sensing.laser.perception import Perception
+from stl_mpc_ros.sensing.laser.sweep import Sweep
+from stl_mpc_ros.world.movers import Movers
 
 _MAX_MOMENTS = 400
 

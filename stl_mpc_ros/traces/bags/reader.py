@@ -14,7 +14,7 @@ import numpy as np
 
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import Signal
-from stl_mpc_ros.robot.sensor_messages import frame_of, odometry_from, pose_from, stamp_of
+from stl_mpc_ros.sensing.messages import frame_of, odometry_from, pose_from, stamp_of
 from stl_mpc_ros.traces.bags.decoding import decoded, signal_in
 from stl_mpc_ros.traces.bags.storage import messages_in
 from stl_mpc_ros.traces.log import Log, SignalSamples, Track, stamps_or_arrivals

@@ -15,11 +15,11 @@ from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_TRACE_BYTES
 from stl_mpc_ros.mission.model import NO_MISSION, Mission
 from stl_mpc_ros.mission.parsing.files import read_text
-from stl_mpc_ros.robot.frames import yaw_of
 from stl_mpc_ros.traces.csv.cells import SILENT, SPREADSHEET_ERROR, Row, Table
 from stl_mpc_ros.traces.csv.layout import Column, Layout, layout_of
 from stl_mpc_ros.traces.csv.writer import BASE_HEADER, header_for
 from stl_mpc_ros.traces.log import Log, SignalSamples, Track, stamps_or_arrivals
+from stl_mpc_ros.world.frames import yaw_of
 
 # Stamps since 1970 tell their unit by their size.
 _STAMP_UNITS = ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3))

@@ -6,7 +6,7 @@ import pytest
 from rig import Rig
 
 from stl_mpc_ros import InputError
-from stl_mpc_ros.robot.diagnostics import Level
+from stl_mpc_ros.diagnostics import Level
 from stl_mpc_ros.robot.inputs.signals import Signals
 from stl_mpc_ros.robot.solver.requests import SetSignal
 

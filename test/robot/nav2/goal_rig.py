@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from rig import Rig
 
-from stl_mpc_ros.robot.frames import wrapped
 from stl_mpc_ros.robot.nav2.empty_mission import empty_mission
 from stl_mpc_ros.robot.nav2.goals import Goal, GoalSettings, StampedPose
 from stl_mpc_ros.sim.scene.laser import Laser, LaserSettings
 from stl_mpc_ros.sim.scene.people import People
 from stl_mpc_ros.sim.scene.world import World
+from stl_mpc_ros.world.frames import wrapped
 from stl_mpc_ros.world.occupancy import OccupancyMap
 
 

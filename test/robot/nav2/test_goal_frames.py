@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 from goal_rig import GoalRig, at, on_map
 
-from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.robot.nav2.goals import Cause
-from stl_mpc_ros.robot.state.transforms import Transform
+from stl_mpc_ros.sensing.state.transforms import Transform
+from stl_mpc_ros.world.frames import Pose
 
 
 def tf_with(link):

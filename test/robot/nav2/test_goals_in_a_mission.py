@@ -4,8 +4,8 @@ import pytest
 from goal_rig import GoalRig, at, on_map
 from support import box
 
-from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.robot.nav2.goals import Cause
+from stl_mpc_ros.world.frames import Pose
 
 
 @pytest.fixture

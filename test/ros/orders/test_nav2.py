@@ -12,9 +12,9 @@ from probe import HELD, RACING, Probe
 from rclpy.action import ActionClient
 from support import CONFIG
 
-from stl_mpc_ros.robot.frames import Pose, wrapped
 from stl_mpc_ros.ros.conversions import header, pose_message
 from stl_mpc_ros.ros.nav2.actions import ACTIONS
+from stl_mpc_ros.world.frames import Pose, wrapped
 
 needs_nav2_msgs = pytest.mark.skipif(
     importlib.util.find_spec("nav2_msgs") is None, reason="nav2_msgs is not installed"

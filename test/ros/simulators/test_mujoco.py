@@ -6,7 +6,7 @@ import yaml
 from support import CONFIG, box
 from world import World
 
-from stl_mpc_ros.robot.frames import Odometry, Pose, yaw_of
+from stl_mpc_ros.world.frames import Odometry, Pose, yaw_of
 
 WHEEL_RADIUS, HALF_TRACK = 0.033, 0.08
 OBSTACLES = {

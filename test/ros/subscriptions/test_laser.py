@@ -16,16 +16,16 @@ from world import SeeingWorld
 
 from stl_mpc_ros import load_mission
 from stl_mpc_ros.arrays import as_complex
-from stl_mpc_ros.robot.frames import Pose
-from stl_mpc_ros.robot.laser.scan import Mount
 from stl_mpc_ros.robot.map_feed import is_copy
-from stl_mpc_ros.robot.sensor_messages import transform_from
 from stl_mpc_ros.ros import conversions
 from stl_mpc_ros.ros.demo.run import run_demo
 from stl_mpc_ros.ros.parameters import PLANNER
 from stl_mpc_ros.ros.planner.markers import coarsened
 from stl_mpc_ros.ros.topics import latched
+from stl_mpc_ros.sensing.laser.scan import Mount
+from stl_mpc_ros.sensing.messages import transform_from
 from stl_mpc_ros.sim.scene.people_file import load_people
+from stl_mpc_ros.world.frames import Pose
 
 ROBOT = {"radius": 0.2, "max_speed": 1.0}
 CRATE = {"regions": {"crate": box(4.5, 1.2)}, "obstacles": ["crate"]}

@@ -14,9 +14,9 @@ from std_srvs.srv import Trigger
 from world import World
 
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.ros import conversions
 from stl_mpc_ros.ros.topics import latched
+from stl_mpc_ros.world.frames import Pose
 
 
 def test_a_restart_ends_the_task_and_the_last_result_is_that_of_the_next(probes, mission_file):

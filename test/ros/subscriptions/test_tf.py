@@ -1,4 +1,4 @@
-"""The nodes with the real tf2_ros. test/robot/state/test_transforms.py has the logic without it."""
+"""The nodes with the real tf2_ros. test/sensing/state/ has the logic without it."""
 
 import importlib.util
 from dataclasses import replace
@@ -10,10 +10,10 @@ from support import box
 from world import SeeingWorld
 
 from stl_mpc_ros import load_mission
-from stl_mpc_ros.robot.frames import Pose
-from stl_mpc_ros.robot.laser.scan import Mount
 from stl_mpc_ros.ros.conversions import transform_message
 from stl_mpc_ros.ros.topics import latched
+from stl_mpc_ros.sensing.laser.scan import Mount
+from stl_mpc_ros.world.frames import Pose
 
 pytestmark = pytest.mark.skipif(
     importlib.util.find_spec("tf2_ros") is None, reason="tf2_ros is not installed"

@@ -11,13 +11,13 @@ from support import box
 from stl_mpc_ros.arrays import as_columns
 from stl_mpc_ros.mission.assessment import Contact, assess
 from stl_mpc_ros.report.summary import as_json
-from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.sim.closed_loop import simulate
 from stl_mpc_ros.sim.gazebo.bodies import Bodies
 from stl_mpc_ros.sim.gazebo.robot_sdf import DifferentialRobot
 from stl_mpc_ros.sim.gazebo.verdict import with_contacts
 from stl_mpc_ros.sim.gazebo.world_sdf import write_world
 from stl_mpc_ros.sim.scene.laser import LaserSettings
+from stl_mpc_ros.world.frames import Pose
 from stl_mpc_ros.world.occupancy import OccupancyMap
 from stl_mpc_ros.world.shapes import Circle, Polygon
 

@@ -13,13 +13,13 @@ from scenes import people
 from support import ROOT
 
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.robot.frames import Pose
 from stl_mpc_ros.sim.gazebo.process import GazeboError, GazeboProcess
 from stl_mpc_ros.sim.gazebo.robot_sdf import PERIOD, DifferentialRobot
 from stl_mpc_ros.sim.gazebo.simulation import Simulation
 from stl_mpc_ros.sim.gazebo.world_sdf import write_world
 from stl_mpc_ros.sim.scene.laser import Laser, LaserSettings
 from stl_mpc_ros.sim.scene.world import World
+from stl_mpc_ros.world.frames import Pose
 from stl_mpc_ros.world.obstacles import Obstacles
 from stl_mpc_ros.world.occupancy import OccupancyMap
 from stl_mpc_ros.world.shapes import Circle, Polygon

@@ -1,0 +1,1 @@
+"""Turns scans into obstacles for the safety filter and the planner. Start at perception.py."""

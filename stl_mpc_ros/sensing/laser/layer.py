@@ -1,0 +1,107 @@
+"""The obstacle layer: marks where beams have ended, cleared where later ones pass through."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints
+from stl_mpc_ros.sensing.laser.sweep import Sweep
+
+MAX_MARKS = 20_000  # some hundreds of metres of wall; beyond that the farthest are dropped
+
+_CELL = 0.05  # m; each holds one mark, at the mean of its hits
+# A mark that is out of sight expires sooner the more briefly it was seen: it may have moved on.
+_MIN_LIFE = 2.0  # s
+_LIFE_PER_SECOND_SEEN = 60.0  # s
+_MAX_LIFE = 300.0  # s
+# Each sweep that hits a mark adds 1 to its weight.
+_CONFIRMED = 3  # the weight from which a mark is an obstacle
+_MAX_WEIGHT = 10
+_CLEARING_WEIGHT = 4  # taken off by a beam that passes through; a heavy mark survives a dropout
+_SETTLED = 1.0  # s for which a mark must have been seen to count as static
+_RECENT = 20.0  # s; marks seen since then move with a localiser's correction
+_CLEARING_MARGIN = 0.05  # m
+
+_MARK = np.dtype(
+    [("cell", np.int64), ("point", complex), ("weight", float), ("first", float), ("last", float)]
+)
+
+
+class ObstacleLayer:
+    def __init__(self) -> None:
+        self._marks = np.zeros(0, dtype=_MARK)  # in order of their cells
+
+    def __len__(self) -> int:
+        return len(self._marks)
+
+    @property
+    def points(self) -> Complexes:
+        """The marks that several sweeps have confirmed."""
+        marks = self._marks
+        return np.asarray(marks["point"][marks["weight"] >= _CONFIRMED])
+
+    def is_settled(self, points: Complexes) -> Bools:
+        """Whether something has been standing at each point for a while."""
+        at, is_known = self._find(_cells(points))
+        marks = self._marks[at[is_known]]
+        is_known[is_known.copy()] = marks["last"] - marks["first"] >= _SETTLED
+        return is_known
+
+    def update(self, sweep: Sweep, hits: Complexes, movers: Complexes, radius: float) -> None:
+        """Clear stale marks and fresh ones within `radius` of a mover, then mark the hits."""
+        marks = self._marks
+        seen_for = marks["last"] - marks["first"]
+        life = np.minimum(_MIN_LIFE + _LIFE_PER_SECOND_SEEN * seen_for, _MAX_LIFE)
+        is_gone = sweep.time - marks["last"] > life
+        near = np.flatnonzero(np.abs(marks["point"] - sweep.origin) < sweep.reach)
+        crossed = near[sweep.sees_through(marks["point"][near], _CLEARING_MARGIN)]
+        marks["weight"][crossed] -= _CLEARING_WEIGHT
+        is_gone |= marks["weight"] <= 0
+        fresh = near[seen_for[near] < _SETTLED]
+        is_gone[fresh] |= (np.abs(marks["point"][fresh, None] - movers) < radius).any(axis=1)
+        if is_gone.any():
+            self._marks = marks[~is_gone]
+        self._mark(hits, sweep.time)
+        if len(self._marks) > MAX_MARKS:
+            distances = np.abs(self._marks["point"] - sweep.origin)
+            self._marks = self._marks[distances < np.partition(distances, MAX_MARKS)[MAX_MARKS]]
+
+    def move_frame(self, shift: complex, turn: complex, time: float) -> None:
+        """Apply a localiser's correction to recent marks. Older ones predate the drift it fixes."""
+        marks = self._marks
+        recent = marks["last"] > time - _RECENT
+        marks["point"][recent] = shift + turn * marks["point"][recent]
+        marks["cell"] = _cells(marks["point"])
+        self._marks = marks[np.unique(marks["cell"], return_index=True)[1]]
+
+    def forget_unseen_since(self, time: float) -> None:
+        self._marks = self._marks[self._marks["last"] >= time]
+
+    def _mark(self, hits: Complexes, time: float) -> None:
+        cells, members, counts = np.unique(_cells(hits), return_inverse=True, return_counts=True)
+        means = (np.bincount(members, hits.real) + 1j * np.bincount(members, hits.imag)) / counts
+        at, is_known = self._find(cells)
+        marks = self._marks
+        known = at[is_known]
+        weights = marks["weight"][known] = np.minimum(marks["weight"][known] + 1, _MAX_WEIGHT)
+        marks["point"][known] += (means[is_known] - marks["point"][known]) / weights
+        marks["last"][known] = time
+        if not is_known.all():
+            new = np.zeros(np.count_nonzero(~is_known), dtype=_MARK)
+            new["cell"], new["point"] = cells[~is_known], means[~is_known]
+            new["weight"] = 1
+            new["first"] = new["last"] = time
+            self._marks = np.insert(marks, at[~is_known], new)
+
+    def _find(self, cells: Ints) -> tuple[Ints, Bools]:
+        """Each cell's index, or insertion point, among the marks, and whether it has a mark."""
+        own = np.append(self._marks["cell"], np.iinfo(np.int64).max)
+        at = np.searchsorted(own, cells)
+        return at, own[at] == cells
+
+
+def _cells(points: Complexes) -> Ints:
+    def index(values: Floats) -> Ints:
+        return np.asarray(np.floor(values / _CELL), dtype=np.int64)
+
+    return np.asarray((index(points.real) << 31) + index(points.imag))

@@ -1,0 +1,58 @@
+"""Converts ROS sensor messages, live or from a bag. It reads their fields and imports no ROS."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from stl_mpc_ros.sensing.laser.scan import MAX_BEAMS, Scan
+from stl_mpc_ros.sensing.state.transforms import Transform, tilt_of
+from stl_mpc_ros.world.frames import Odometry, Pose, yaw_of
+
+
+def stamp_of(message: Any, received: float) -> float:
+    """The stamp in seconds, or `received` if the stamp is zero."""
+    stamp = message.header.stamp
+    return float(stamp.sec + stamp.nanosec * 1e-9) or received
+
+
+def frame_of(message: Any) -> str:
+    return str(message.header.frame_id).lstrip("/")
+
+
+def pose_from(pose: Any) -> Pose:
+    turn = pose.orientation
+    return Pose(complex(pose.position.x, pose.position.y), yaw_of(turn.x, turn.y, turn.z, turn.w))
+
+
+def odometry_from(message: Any, received: float) -> Odometry:
+    pose, twist = pose_from(message.pose.pose), message.twist.twist
+    velocity = complex(twist.linear.x, twist.linear.y) * pose.heading
+    return Odometry(stamp_of(message, received), pose, velocity, twist.angular.z)
+
+
+def transform_from(message: Any) -> Transform:
+    """Convert the result of a tf lookup, whose stamp is zero if every link is static."""
+    shift, turn = message.transform.translation, message.transform.rotation
+    quaternion = turn.x, turn.y, turn.z, turn.w
+    pose = Pose(complex(shift.x, shift.y), yaw_of(*quaternion))
+    return Transform(pose, stamp_of(message, 0.0) or None, tilt_of(*quaternion))
+
+
+def scan_from(message: Any, received: float) -> Scan:
+    ranges = np.asarray(message.ranges)  # no copy, so a scan that is too long costs nothing
+    if len(ranges) <= MAX_BEAMS:
+        with np.errstate(invalid="ignore"):  # casting a signalling NaN would warn
+            ranges = ranges.astype(float)
+    return Scan(
+        stamp_of(message, received),
+        frame_of(message),
+        message.angle_min,
+        message.angle_max,
+        message.angle_increment,
+        message.range_min,
+        message.range_max,
+        ranges,
+        message.time_increment,
+    )
