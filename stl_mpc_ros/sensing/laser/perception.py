@@ -31,6 +31,7 @@ class Perception:
         """`known` holds the obstacles of the mission and the map."""
         self.known = known
         self.sweep: Sweep | None = None
+        self.movers_begun = 0
         self._blindness = np.zeros(len(BEARINGS))  # the share of the time, in each direction
         self._correction = self._layer_correction = Pose()
         self.forget()
@@ -66,7 +67,9 @@ class Perception:
         is_beside = np.abs(sweep.hits - sweep.centre) < self.known.radius + _BESIDE
         hits = sweep.hits[~self._is_known(sweep.hits) | (is_beside & is_stuck)]
         is_moving, unsettled = np.zeros(len(hits), dtype=bool), ~self._layer.is_settled(hits)
+        before = len(self._tracker.movers)
         is_moving[unsettled] = self._tracker.update(sweep, hits[unsettled])
+        self.movers_begun += max(len(self._tracker.movers) - before, 0)
         self._tracker.end_hidden(self._is_known)
         movers = self._tracker.movers.positions
         self._layer.update(sweep, hits[~is_moving], movers, MOVER_RADIUS + _TRAIL)
