@@ -4,4 +4,5 @@
     drive: differential
     max_speed: 0.22
     max_angular_speed: 2.84
+    max_angular_acceleration: 3.2
     radius: 0.124

@@ -4,4 +4,5 @@
     drive: differential
     max_speed: 0.26
     max_angular_speed: 1.82
+    max_angular_acceleration: 3.2
     radius: 0.238

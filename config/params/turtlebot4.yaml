@@ -4,6 +4,7 @@
     drive: differential
     max_speed: 0.306
     max_angular_speed: 1.9
+    max_angular_acceleration: 3.2
     radius: 0.175
     max_acceleration: 0.9
     allow_reverse: false  # the base backs up only briefly

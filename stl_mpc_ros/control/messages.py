@@ -62,6 +62,7 @@ class Command:
     awaited: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     admissions: tuple[Admission, ...] = ()  # of added tasks that have just fallen due
     clocks: Mapping[str, Clock] = field(default_factory=dict)  # of the running tasks
+    is_evasion: bool = False  # the plan gets out of a mover's way
 
     @property
     def signal_waits(self) -> list[str]:

@@ -1,5 +1,5 @@
 """Tells the controller where the robot may have been without its samples showing it: while no
-odometry came, or before the localiser corrected its pose."""
+odometry came, before the localiser corrected its pose, or within the localiser's error."""
 
 from __future__ import annotations
 
@@ -15,6 +15,9 @@ from stl_mpc_ros.sensing.state.localisation import Shift
 from stl_mpc_ros.sensing.state.unseen import reachable_boxes
 from stl_mpc_ros.world.frames import Odometry
 
+UNSURE = "the localiser knew the robot's position only to within"
+
+_NEGLIGIBLE = 0.005  # m
 _BRIDGED = 0.3  # s past a period without odometry; in less, a base strays by a centimetre or so
 
 
@@ -46,6 +49,14 @@ class BlindSpots:
         gap = math.inf if has_laser else self._gap(states, spreads)
         cause = f"the localiser corrected the robot's pose by {shift.metres:.2f} m"
         return Uncertainty(times - origin, states, spreads, gap, cause)
+
+    def unsure(self, state: Odometry, leeway: float, has_laser: bool) -> Uncertainty | None:
+        """At the next sample, if the robot may be `leeway` metres off its state."""
+        if leeway < _NEGLIGIBLE:
+            return None
+        states, spreads = np.array([state.state]), np.array([[leeway, 0.0, leeway, 0.0]])
+        gap = math.inf if has_laser else self._gap(states, 0 * spreads)  # it has the margin
+        return Uncertainty(np.zeros(1), states, spreads, gap, f"{UNSURE} {leeway:.2f} m")
 
     def _gap(self, states: Floats, spreads: Floats) -> float:
         path, leeway = as_complex(states[:, ::2]), np.hypot(*spreads[:, ::2].T)

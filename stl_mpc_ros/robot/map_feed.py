@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from stl_mpc_ros.arrays import as_columns
 from stl_mpc_ros.robot.pilot import Pilot
+from stl_mpc_ros.sensing.laser.sweep import Sweep
 from stl_mpc_ros.sensing.state.source import StateSource
 from stl_mpc_ros.world.frames import wrapped
 from stl_mpc_ros.world.occupancy import OccupancyMap
+
+_RIM = 0.02  # m beyond the robot's own
+_CLEARLY_BEYOND = 0.02  # m past a cell's centre
 
 
 def is_copy(grid: OccupancyMap, original: OccupancyMap | None) -> bool:
@@ -26,6 +32,7 @@ class MapFeed:
         self._source, self._pilot = source, pilot
         self._grid: OccupancyMap | None = None
         self._delivered: OccupancyMap | None = None
+        self._sweep: Sweep | None = None  # the last one that was held against the map
         self.is_awaited = False  # the first map has come, and is being read
 
     @property
@@ -45,6 +52,29 @@ class MapFeed:
     def reset(self) -> None:
         """Call it when another mission is loaded, which needs the map again."""
         self._delivered = None
+
+    def clear_under_the_robot(self) -> None:
+        """Free the cells under its rim that the laser shows empty, or it could never set off.
+
+        Only while it stands by itself: its own driving must not dig through a wall of glass.
+        """
+        pilot, grid, sweep = self._pilot, self._pilot.mission.map, self._pilot.perception.sweep
+        if grid is None or sweep is None or sweep is self._sweep or not pilot.is_silent:
+            return
+        self._sweep, radius = sweep, pilot.mission.robot.radius
+        centre = as_columns(np.array(sweep.centre))
+        if (
+            grid.rough_distance(centre) > radius + grid.resolution
+            or grid.distance(centre) >= radius
+        ):
+            return
+        cells, points = grid.walls_within(centre, radius + _RIM + grid.resolution)
+        is_empty = sweep.view_towards(points) > np.abs(points - sweep.origin) + _CLEARLY_BEYOND
+        blocked = grid.blocked.copy()
+        blocked[tuple(cells[is_empty].T)] = False
+        cleared = replace(grid, blocked=blocked)
+        if is_empty.any() and cleared.distance(centre) >= radius:
+            pilot.set_map(cleared)
 
     def update(self, now: float, adopt: Callable[[OccupancyMap, str], None] | None) -> None:
         """`adopt` moves the mission into the map's frame. It is None if a file sets the frame."""

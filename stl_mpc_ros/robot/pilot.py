@@ -28,13 +28,13 @@ from stl_mpc_ros.robot.solver.service import Reply, Submit
 from stl_mpc_ros.robot.supervisor import WRONG_DRIVE
 from stl_mpc_ros.robot.task_tracker import TaskTracker
 from stl_mpc_ros.sensing.laser.perception import Perception
-from stl_mpc_ros.sensing.laser.sweep import Sweep
 from stl_mpc_ros.sensing.state.localisation import Shift
-from stl_mpc_ros.world.frames import AT_REST, MOVING, Odometry, Pose
+from stl_mpc_ros.world.frames import AT_REST, MOVING, Odometry
 from stl_mpc_ros.world.occupancy import OccupancyMap
 
 _UNSEEN = "the robot's state was unknown when the task ended"
 _NO_STATE = "the robot's state is unknown; see the node's diagnostics"
+_SIGMAS = 2.0  # of the localiser's error, that gaps and verdicts allow for
 
 
 class State(str, enum.Enum):
@@ -71,6 +71,7 @@ class Pilot:
         self._now = 0.0  # of the latest call of `sample`
         self._may_drive_from: Odometry | None = None  # its state, unless the robot must stand
         self._usable_share, self._has_new_limits = 1.0, False
+        self._leeway = 0.0  # m by which the robot may be off its state
         self._next_sample: float | None = None  # when it is due; None while sampling is off
         self._running = self.is_paused = False
         self._signal_fault = ""
@@ -186,9 +187,8 @@ class Pilot:
         self.supervisor.forget_response(self.mission)
         self.set_usable_share(self._usable_share)
 
-    def add_sweep(self, sweep: Sweep, correction: Pose) -> None:
-        """`correction` is the odom-to-map transform with which the sweep was placed."""
-        self.perception.add(sweep, correction, self.supervisor.is_stuck(sweep.time))
+    def take_sweep(self) -> None:
+        """Call it when the perception has a new sweep, or has placed the last one anew."""
         self.supervisor.set_perception(self.perception)
         self._follower.set_view(self.perception.field_of_view)
 
@@ -197,6 +197,14 @@ class Pilot:
         if self._running and self._next_sample is not None:
             has_laser = self.perception.sweep is not None
             self._send_uncertainty(self._blind_spots.shifted(shift, self._next_sample, has_laser))
+
+    def set_spread(self, spread: float, is_matched: bool) -> None:
+        """The localiser's standard deviation, in m; and whether the laser has measured the gaps."""
+        self._leeway = _SIGMAS * spread
+        self.supervisor.set_margin(0.0 if is_matched else self._leeway)
+        self._has_new_limits |= self._follower.allow_for(
+            self._leeway, self._leeway if self.perception.sweep is None else 0.0
+        )
 
     def sample(
         self, now: float, odometry: Odometry | None, must_stand: bool = False, doubt: str = ""
@@ -296,6 +304,8 @@ class Pilot:
                 self._solver.send(requests.SetRobot(self._follower.limits))
             if self.perception.sweep is not None:
                 self._send_sighting(state)
+            has_laser = self.perception.sweep is not None
+            self._send_uncertainty(self._blind_spots.unsure(state, self._leeway, has_laser))
         if odometry is not None or self._running:
             self._running |= self._inbox.has_starts
             self._tasks.expect(self._inbox.send_events(), time)
@@ -354,7 +364,7 @@ class Pilot:
         if command.active and not solver.is_unanswered(requests.CancelAll):
             self._running = True
         if sample.is_usable and (self._running or commander.plan is not None):
-            commander.plan = TimedPlan(command, sample.time, self.mission.dt)
+            commander.plan = TimedPlan(command, sample.time, self.mission.dt, status.visits)
         if command.active or status.due or solver.is_unanswered(requests.Trigger, requests.Offer):
             return
         # No task is left. Plans are followed until they have braked the robot to rest.

@@ -91,6 +91,7 @@ class Stack:
 
     def add_scan(self, scan: Scan, now: float) -> None:
         self.scans.add(scan, self.body_frame, now)
+        self.maps.clear_under_the_robot()
 
     def trigger(self, event: str) -> None:
         """Raises InputError if the event cannot be taken."""
@@ -163,14 +164,21 @@ class Stack:
             self._abort(fault)
         if self.goals.is_busy:
             self.goals.tick(now, state, self.why_not_ready(now))
-        must_stand = state is None or bool(fault) or self.scans.is_blind(now)
+        self.scans.follow_correction()
+        localiser = source.localiser
+        pilot.set_spread(*((localiser.spread, localiser.is_matched) if localiser else (0.0, False)))
+        must_stand = (
+            state is None or bool(fault or source.unchecked_jump) or self.scans.is_blind(now)
+        )
         if pilot.is_silent:
             state = None if must_stand else state  # so that an event waits, and no deadline runs
         elif state is None:
             state = source.dead_reckoning(now)
         if (shift := source.take_shift()) is not None:
             pilot.note_shift(shift)
-        pilot.sample(now, state, must_stand, "" if state is None else doubt)
+        pilot.sample(
+            now, state, must_stand, "" if state is None else doubt or source.unchecked_jump
+        )
         self._overruns.note_tick(now, not pilot.is_silent or pilot.has_work)
 
     def command(self, now: float) -> Output:
@@ -216,7 +224,8 @@ class Stack:
         return [each for each in found if each.text]
 
     def _input_fault(self, now: float) -> str:
-        return self.source.state(now)[1] or self.accelerator.fault or self.scans.fault(now)
+        doubt = self.source.state(now)[1] or self.source.unchecked_jump
+        return doubt or self.accelerator.fault or self.scans.fault(now)
 
     @property
     def _has_empty_mission(self) -> bool:

@@ -25,6 +25,7 @@ LASER = "what the laser sees"
 _REPORT_SECONDS = 2.0  # for which the diagnostics show that a command was reduced
 _STUCK_SECONDS, _STUCK_DISTANCE = 3.0, 0.1  # s, m
 _MAX_STRIDE = 1.0  # m between two positions; a longer step is a jump, and is not interpolated
+_MARGIN_STEP = 0.004  # m
 _MAX_PASSED = 64  # points whose gaps are measured in one batch
 
 
@@ -37,7 +38,7 @@ class Supervisor:
         self.reduced_commands = 0
         self._last_command = Twist()
         self._position: complex | None = None
-        self._least_gap = math.inf
+        self._least_gap, self._margin = math.inf, 0.0
         self._passed: list[complex] = []  # points of the path whose gaps are yet to be measured
         self._held_by, self._held_until = "", -math.inf
         self._held_since, self._held_position = 0.0, 0j
@@ -65,8 +66,16 @@ class Supervisor:
         """Keep the robot off this mission's obstacles, in place of the last one's."""
         self._measure_passed()
         self.surroundings = Surroundings(mission.robot.radius)
-        self.surroundings.update(mission.obstacles.by_name)
+        self._known = mission.obstacles.by_name
+        self.surroundings.update(self._known, self._margin)
         self._filter = SafetyFilter(self.surroundings)
+
+    def set_margin(self, metres: float) -> None:
+        """Keep so much farther from the known obstacles, as the robot may be that far off."""
+        if abs(metres - self._margin) > _MARGIN_STEP:
+            self._measure_passed()
+            self._margin = metres
+            self.surroundings.update(self._known, metres)
 
     def set_perception(self, perception: Perception) -> None:
         """Take the laser's latest points. Call it after each sweep."""
@@ -132,4 +141,4 @@ class Supervisor:
             # The laser's points are left out: they may not have been there when the robot passed.
             path = np.array(self._passed[::-1])
             gap = self.surroundings.least_gap(path, self._least_gap, ignored=LASER)
-            self._least_gap, self._passed = min(self._least_gap, gap.metres), []
+            self._least_gap, self._passed = min(self._least_gap, gap.metres + self._margin), []

@@ -19,6 +19,7 @@ from stl_mpc_ros.robot.nav2.goals import GoalSettings
 from stl_mpc_ros.robot.solver.worker import SOLVER_TIMEOUT
 from stl_mpc_ros.robot.stack import StackSettings
 from stl_mpc_ros.ros.topics import COMMAND_TOPICS
+from stl_mpc_ros.sensing.laser.alignment import Timing
 from stl_mpc_ros.sensing.laser.scan import MAX_BEAMS, Mount
 from stl_mpc_ros.sensing.laser.source import ScanSettings
 from stl_mpc_ros.sensing.state.source import StateSettings
@@ -93,6 +94,20 @@ class AccelerationSetting(ListSetting):
         return 0j if value is None else complex(*value)
 
 
+class TimingSetting(ListSetting):
+    form = "[delay, duration] in s"
+
+    def read(self, value: Any) -> Timing | None:
+        return None if value is None else Timing(*map(float, value))
+
+
+class SectorSetting(ListSetting):
+    form = "[from, to] in rad"
+
+    def read(self, value: Any) -> tuple[float, float] | None:
+        return None if value is None else (float(value[0]), float(value[1]))
+
+
 _ALL_NODES = {
     "enable_stamped_cmd_vel": Setting(False, "cmd_vel is TwistStamped instead of Twist"),
     "lockstep": Setting(False, "Simulated time waits for the planner; set it on both nodes"),
@@ -148,6 +163,9 @@ PLANNER = _PLANNER_AND_SIM_ROBOT | {
         SOLVER_TIMEOUT, "Time, in s, after which a silent solver is replaced", (1, 86400)
     ),
     "max_angular_speed": Setting(DriveSettings.max_angular_speed, "Turn rate, rad/s", (0.01, 100)),
+    "max_angular_acceleration": Setting(
+        DriveSettings.max_angular_acceleration, "Of its commands, rad/s^2", (0.1, _INF)
+    ),
     "max_speed": Setting(_INF, "The base's, m/s; it caps the mission's", (1e-3, _INF)),
     "max_acceleration": Setting(_INF, "The base's, m/s^2; it caps the mission's", (1e-3, _INF)),
     "radius": Setting(0.0, "The base's, m; the mission's is raised to it", (0, 100)),
@@ -163,6 +181,8 @@ PLANNER = _PLANNER_AND_SIM_ROBOT | {
     "scan_timeout": Setting(
         ScanSettings.scan_timeout, "Age of a scan, in s, at which the robot is stopped", (0.01, 60)
     ),
+    "scan_timing": TimingSetting(None, "When the laser measures; if unset, that is learnt"),
+    "scan_blind_sector": SectorSetting(None, "A sector of the laser that is not to be used"),
     "use_tf": Setting(True, "Take the correction and the laser's mount from tf, if installed"),
     "autostart": Setting(True, "Configure and activate without a lifecycle manager"),
     "nav2_interface": Setting(False, "Take goals on goal_pose and on Nav2's actions"),

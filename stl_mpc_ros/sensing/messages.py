@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 
 from stl_mpc_ros.sensing.laser.scan import MAX_BEAMS, Scan
 from stl_mpc_ros.sensing.state.transforms import Transform, tilt_of
-from stl_mpc_ros.world.frames import Odometry, Pose, yaw_of
+from stl_mpc_ros.world.frames import Odometry, Pose, Spread, yaw_of
+
+_UNKNOWN = 1e3  # a variance
 
 
 def stamp_of(message: Any, received: float) -> float:
@@ -24,6 +27,13 @@ def frame_of(message: Any) -> str:
 def pose_from(pose: Any) -> Pose:
     turn = pose.orientation
     return Pose(complex(pose.position.x, pose.position.y), yaw_of(turn.x, turn.y, turn.z, turn.w))
+
+
+def spread_from(covariance: Any) -> Spread:
+    """From a pose's 36 values. Drivers write 0, -1 or a huge number for what they do not know."""
+    xx, xy, yy, yaw = (float(covariance[at]) for at in (0, 1, 7, 35))
+    worst = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)
+    return Spread(*(math.sqrt(each) if 0 < each < _UNKNOWN else 0.0 for each in (worst, yaw)))
 
 
 def odometry_from(message: Any, received: float) -> Odometry:

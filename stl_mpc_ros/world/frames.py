@@ -7,6 +7,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from stl_mpc_ros.arrays import Complexes
+
 AT_REST = 0.01  # m/s; a slower robot has stopped
 MOVING = 0.05  # m/s; a faster robot is clearly driving
 
@@ -44,8 +46,16 @@ class Pose:
     def __matmul__(self, other: Pose) -> Pose:
         return Pose(self.position + self.heading * other.position, wrapped(self.yaw + other.yaw))
 
+    def applied_to(self, points: Complexes) -> Complexes:
+        return self.position + self.heading * points
+
     def inverse(self) -> Pose:
         return Pose(-self.position / self.heading, -self.yaw)
+
+
+def pose_difference(one: Pose, other: Pose) -> tuple[float, float]:
+    """The distance in m, and the angle in rad."""
+    return abs(one.position - other.position), abs(wrapped(one.yaw - other.yaw))
 
 
 class Spread(NamedTuple):

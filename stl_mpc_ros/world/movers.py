@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from stl_mpc_ros.arrays import Complexes, Floats
+from stl_mpc_ros.world.frames import Pose
 
 MOVER_RADIUS = 0.25  # m, as for a person; a larger object is covered by several discs
 
@@ -28,6 +29,10 @@ class Movers:
 
     def __len__(self) -> int:
         return len(self.positions)
+
+    def seen_from(self, frame: Pose) -> Movers:
+        positions, velocities = frame.applied_to(self.positions), frame.heading * self.velocities
+        return replace(self, positions=positions, velocities=velocities)
 
     def after(self, seconds: float) -> Movers:
         return replace(self, positions=self.positions + self.velocities * seconds)

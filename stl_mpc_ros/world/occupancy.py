@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from stl_mpc_ros.arrays import Bools, Floats, Ints
+from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints, as_complex
 
 # The nearest square is among the squares with the nearest few centres.
 _NEIGHBOURS = 4
@@ -66,6 +66,23 @@ class OccupancyMap:
         """`distance` by table look-up, accurate to a cell. In a wall it is minus half a cell."""
         distance: Floats = (self._free_distances[self.cells(points)] - 0.5) * self.resolution
         return distance
+
+    def is_wall(self, points: Floats) -> Bools:
+        """Whether each of the (..., 2) points is in a blocked cell. Off the grid, none is."""
+        rows, columns = self.cells(points)
+        height, width = self.blocked.shape
+        is_on_grid = (rows > 0) & (rows <= height) & (columns > 0) & (columns <= width)
+        return np.asarray(self._padded[rows, columns] & is_on_grid)
+
+    def walls_within(self, point: Floats, distance: float) -> tuple[Ints, Complexes]:
+        """The rows and columns of the blocked cells whose centres are that near, and those."""
+        half = math.ceil(distance / self.resolution)
+        middle = np.array(self.cells(point)) - 1
+        low, high = np.maximum(middle - half, 0), middle + half + 1
+        cells = np.argwhere(self.blocked[low[0] : high[0], low[1] : high[1]]) + low
+        centres = as_complex(self.to_world(cells[:, ::-1] + 0.5))
+        is_near = np.abs(centres - complex(*point)) < distance
+        return cells[is_near], centres[is_near]
 
     @property
     def cell_distances(self) -> Floats:

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from PIL import Image
 
-from stl_mpc_ros.arrays import Complexes, as_columns, as_complex
+from stl_mpc_ros.arrays import as_columns, as_complex
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.report.pictures.downsampling import path_knots
 from stl_mpc_ros.report.pictures.floor_plan import STOP_COLOR, draw_background, drawn_path
@@ -35,7 +35,7 @@ from stl_mpc_ros.report.pictures.time_panels import set_time_axis
 from stl_mpc_ros.report.pictures.timeline import COLORS, draw_timeline, timeline_rows
 from stl_mpc_ros.report.waits import gates
 from stl_mpc_ros.sim.scene.people import PERSON_RADIUS, People
-from stl_mpc_ros.sim.scene.seen_log import Moment, SeenLog
+from stl_mpc_ros.sim.scene.seen_log import SeenLog
 from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.stl.trace import Trace
 
@@ -174,7 +174,7 @@ class _MovingParts:
         if moment is not None:
             heading = moment.sweep.heading
             self._marks.set_data(moment.marks.real, moment.marks.imag)
-            self._view.set_xy(as_columns(_view_of(moment)))
+            self._view.set_xy(as_columns(moment.sweep.outline))
             starts, velocities = moment.movers.positions, moment.movers.velocities
             lines = np.c_[starts, starts + _PREDICTED * velocities]
             self._predictions.set_segments(list(as_columns(lines)))
@@ -188,11 +188,3 @@ class _MovingParts:
         if is_fresh:
             yield self._predictions
         yield self._robot.at(position, heading)
-
-
-def _view_of(moment: Moment) -> Complexes:
-    """The outline of the space that the beams crossed."""
-    sweep = moment.sweep
-    ranges = np.minimum(np.where(np.isnan(sweep.ranges), 0.0, sweep.ranges), sweep.reach)
-    angles = sweep.first + sweep.step * np.arange(len(ranges))
-    return np.asarray(sweep.origin + ranges * np.exp(1j * angles))

@@ -30,6 +30,7 @@ class DriveSettings:
     # These limits hold along the base's axes. A mission's hold along the axes of its frame.
     max_speed: float = math.inf  # m/s
     max_acceleration: float = math.inf  # m/s^2
+    max_angular_acceleration: float = 5.0  # rad/s^2
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,9 @@ class HolonomicDrive:
     def __init__(self, robot: Robot, settings: DriveSettings) -> None:
         self.robot, self._settings = robot, settings
         self.velocity = 0j  # the last one commanded, in the mission's frame
+        self.turn_rate = 0.0  # likewise
         self.view = FieldOfView()
+        self.may_reverse = True  # for the way that lies ahead
 
     @property
     def front(self) -> complex | None:
@@ -90,43 +93,54 @@ class HolonomicDrive:
 
     def override(self, twist: Twist, pose: Pose) -> None:
         """Record that this twist replaced the last command, so that the next continues from it."""
-        self.velocity = twist.velocity * pose.heading
+        self.velocity, self.turn_rate = twist.velocity * pose.heading, twist.turn_rate
 
     def command(
         self, wanted: complex, soon: complex, pose: Pose, period: float, lag: float
     ) -> Twist:
         """`soon` is the velocity that will be wanted a moment later."""
+        error = 0.0
+        if self.front is not None and abs(wanted + soon) > 2 * _CREEP:
+            error = cmath.phase((wanted + soon) / pose.heading / self.front)
+            if not self.view.sees(wanted / pose.heading):
+                wanted = 0j  # turn first
+        return self._command(wanted, error, pose, period, lag)
+
+    def face(self, heading: float, wanted: complex, pose: Pose, period: float, lag: float) -> Twist:
+        """Turn to the heading of a goal, and keep following the small `wanted` velocity."""
+        wanted = wanted if self.view.sees(wanted / pose.heading) else 0j
+        return self._command(wanted, wrapped(heading - pose.yaw), pose, period, lag)
+
+    def _command(
+        self, wanted: complex, error: float, pose: Pose, period: float, lag: float
+    ) -> Twist:
         robot, base = self.robot, self._settings
 
         def within(vector: complex, of_mission: float, of_base: float) -> complex:
             in_body = within_box(vector, of_mission) / pose.heading
             return within_box(in_body, of_base) * pose.heading
 
-        turn_rate = 0.0
-        if self.front is not None and abs(wanted + soon) > 2 * _CREEP:
-            error = cmath.phase((wanted + soon) / pose.heading / self.front)
-            turn_rate = self._turn_rate_for(error, period, lag)
-            if not self.view.sees(wanted / pose.heading):
-                wanted = 0j  # turn first
+        self.turn_rate = self._turn_rate_for(error, period, lag)
         change = within(wanted, robot.max_speed or math.inf, base.max_speed) - self.velocity
         self.velocity += within(
             change, robot.max_acceleration * period, base.max_acceleration * period
         )
         if not wanted and abs(self.velocity) < 1e-9:
             self.velocity = 0j
-        return Twist(within_box(self.velocity / pose.heading, base.max_speed), turn_rate)
-
-    def face(self, heading: float, wanted: complex, pose: Pose, period: float, lag: float) -> Twist:
-        """Turn to the heading of a goal, and keep following the small `wanted` velocity."""
-        twist = self.command(wanted, wanted, pose, period, lag)
-        return replace(
-            twist, turn_rate=self._turn_rate_for(wrapped(heading - pose.yaw), period, lag)
-        )
+        return Twist(within_box(self.velocity / pose.heading, base.max_speed), self.turn_rate)
 
     def _turn_rate_for(self, error: float, period: float, lag: float) -> float:
+        """The next one, on the way to no heading error."""
         # With more lag the gain must be lower, or the heading would overshoot.
-        gain, limit = min(_HEADING_GAIN, 0.6 / (lag + period)), self._settings.max_angular_speed
-        return min(max(gain * error, -limit), limit)
+        gain, most = (
+            min(_HEADING_GAIN, 0.6 / (lag + period)),
+            self._settings.max_angular_acceleration,
+        )
+        size = min(
+            gain * abs(error), self._settings.max_angular_speed, math.sqrt(most * abs(error))
+        )
+        change = math.copysign(size, error) - self.turn_rate
+        return self.turn_rate + min(max(change, -most * period), most * period)
 
 
 class DifferentialDrive(HolonomicDrive):
@@ -134,7 +148,7 @@ class DifferentialDrive(HolonomicDrive):
 
     def __init__(self, robot: Robot, settings: DriveSettings) -> None:
         super().__init__(robot, settings)
-        self._speed, self._turn_rate, self._direction = 0.0, 0.0, 1
+        self._speed, self._direction = 0.0, 1
         # The speed and turn rate that a base with first-order lag has by now.
         self._rolling = self._turning = 0.0
 
@@ -165,46 +179,54 @@ class DifferentialDrive(HolonomicDrive):
 
     def override(self, twist: Twist, pose: Pose) -> None:
         super().override(twist, pose)
-        self._speed, self._turn_rate = twist.velocity.real, twist.turn_rate
+        self._speed = twist.velocity.real
 
     def command(
         self, wanted: complex, soon: complex, pose: Pose, period: float, lag: float
     ) -> Twist:
-        response = -math.expm1(-period / lag) if lag else 1.0
-        self._rolling += response * (self._speed - self._rolling)
-        self._turning += response * (self._turn_rate - self._turning)
-        aim, speed, turn_rate = wanted + soon, 0.0, 0.0
+        aim, speed, error = wanted + soon, 0.0, 0.0
+        self._follow_lag(period, lag)
         if abs(aim) > 2 * _CREEP:
             error = self._heading_error(cmath.phase(aim), pose.yaw)
-            turn_rate = self._turn_rate_for(error, period, lag)
             # Steering looks ahead, but the speed is set for the heading at which it takes effect.
             ahead = wanted / cmath.rect(self._direction, pose.yaw + self._turning * lag)
             along = max(0.0, ahead.real)
             cosine = along / abs(wanted) if along else 0.0
             aligned = min(max((cosine - _ALIGNED) / (0.95 - _ALIGNED), 0.0), 1.0)
             speed = self._direction * min(along, self.robot.max_speed or math.inf) * aligned
+        return self._steered(speed, error, pose, period, lag)
+
+    def face(self, heading: float, wanted: complex, pose: Pose, period: float, lag: float) -> Twist:
+        """Stop, and then turn on the spot. Correcting the position would lose the heading."""
+        self._follow_lag(period, lag)
+        stops_now = abs(self._speed) <= self.robot.max_acceleration * period
+        return self._steered(0.0, wrapped(heading - pose.yaw) * stops_now, pose, period, lag)
+
+    def _follow_lag(self, period: float, lag: float) -> None:
+        response = -math.expm1(-period / lag) if lag else 1.0
+        self._rolling += response * (self._speed - self._rolling)
+        self._turning += response * (self.turn_rate - self._turning)
+
+    def _steered(self, speed: float, error: float, pose: Pose, period: float, lag: float) -> Twist:
+        turn_rate = self._turn_rate_for(error, period, lag)
         step = self.robot.max_acceleration * period
         change = min(max(speed - self._speed, -step), step)
         # A turn accelerates the base too, and the mission's limit is on both together.
         sideways = turn_rate * max(self._rolling, self._speed, key=abs) * period
         share = step / max(box_size(complex(change, sideways) * pose.heading), step)
-        self._speed, self._turn_rate = self._speed + share * change, share * turn_rate
+        least = abs(self.turn_rate) - self._settings.max_angular_acceleration * period
+        self.turn_rate = math.copysign(max(share * abs(turn_rate), least), turn_rate)
+        self._speed += share * change
         self.velocity = self._speed * pose.heading
-        return Twist(complex(self._speed), self._turn_rate)
-
-    def face(self, heading: float, wanted: complex, pose: Pose, period: float, lag: float) -> Twist:
-        """Stop, and then turn on the spot. Correcting the position would lose the heading."""
-        twist = self.command(0j, 0j, pose, period, lag)
-        if not twist.velocity:
-            self._turn_rate = self._turn_rate_for(wrapped(heading - pose.yaw), period, lag)
-        return replace(twist, turn_rate=self._turn_rate)
+        return Twist(complex(self._speed), self.turn_rate)
 
     def _heading_error(self, aim: float, yaw: float) -> float:
-        self._direction = int(self.front.real)
+        can_choose = len(self._directions) > 1
+        self._direction = 1 if can_choose and not self.may_reverse else int(self.front.real)
         error = wrapped(aim - yaw - (math.pi if self._direction < 0 else 0.0))
         # Reverse only if that saves most of a half turn, and return to forward more readily.
         hysteresis = _REVERSE_HYSTERESIS * self._direction * (2 if self._direction > 0 else -1)
-        if len(self._directions) > 1 and abs(error) > math.pi / 2 + hysteresis:
+        if can_choose and self.may_reverse and abs(error) > math.pi / 2 + hysteresis:
             self._direction = -self._direction
             return wrapped(error + math.pi)
         return error

@@ -10,7 +10,7 @@ from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist, drive_for
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
 from stl_mpc_ros.robot.safety.surroundings import Surroundings
 from stl_mpc_ros.sensing.laser.field_of_view import FieldOfView
-from stl_mpc_ros.world.frames import Odometry, Pose
+from stl_mpc_ros.world.frames import MOVING, Odometry, Pose
 
 _POSITION_GAIN = 1.2  # 1/s
 _VELOCITY_GAIN = 0.5
@@ -19,6 +19,8 @@ _NORMAL_LAG = 0.35  # s; a base that falls further behind is saturated or held
 _WEAK_RANGE = (0.2, 0.85)  # a base that achieves this share of the planned acceleration is weak
 _WEAK_SHARE = 0.85  # plans use this share of the acceleration that a weak base achieves
 _NEAR, _WANTED_GAP = 0.08, 0.05  # m; within the first gap, the robot is steered towards the second
+_SHORT_WAY = 0.5  # m that a differential base may reverse, unless it has no time to turn
+_ALLOWANCE_STEP = 0.02  # m; each change of the limits costs a new plan
 _DEFLECTION_GAIN = 3.0  # 1/s
 
 
@@ -28,11 +30,14 @@ class Follower:
         self._drive = drive_for(robot, settings)
         self.lag = settings.latency  # s from a command to the motion
         self._last_sample: Odometry | None = None
+        self._judged: TimedPlan | None = None  # the last plan for which the direction was chosen
+        self._reversed = 0.0  # m since it last drove forwards
+        self._margin = self._gap = 0.0  # m that plans keep for the localiser's error
         self.set_robot(robot)
 
     @property
     def is_still(self) -> bool:
-        return not self._drive.velocity
+        return not (self._drive.velocity or self._drive.turn_rate)
 
     @property
     def acceleration(self) -> float:
@@ -50,7 +55,13 @@ class Follower:
 
     def set_robot(self, robot: Robot) -> None:
         self._drive.robot, self._achieved_acceleration = robot, math.inf
-        self.limits = self._drive.planning_limits(0.0)
+        self.limits = self._planning_limits(0.0)
+
+    def allow_for(self, margin: float, gap: float) -> bool:
+        """Plans are to keep so much more, in goals and from obstacles. True if that is news."""
+        before = self._margin, self._gap
+        self._margin, self._gap = _stepped(margin, self._margin), _stepped(gap, self._gap)
+        return before != (self._margin, self._gap)
 
     def follow(
         self,
@@ -74,6 +85,7 @@ class Follower:
         gap, away = surroundings.gap_and_normal(pose.position, _NEAR)
         if away:
             wanted, soon = (_deflected(each, gap, away) for each in (wanted, soon))
+        self._choose_direction(plan, odometry, period)
         if (heading := plan.command.heading) is None:
             return self._drive.command(wanted, soon, pose, period, self.lag)
         return self._drive.face(heading, wanted, pose, period, self.lag)
@@ -106,12 +118,28 @@ class Follower:
     def adapt_limits(self, odometry: Odometry) -> bool:
         """Fit the planning limits to the base, once for each sample. True if they have changed."""
         self._detect_saturation(odometry)
-        before, limits = self.limits, self._drive.planning_limits(odometry.pose.yaw)
+        before, limits = self.limits, self._planning_limits(odometry.pose.yaw)
         # They only ever tighten, so a base that wavers does not change them at every step.
         acceleration = min(_WEAK_SHARE * self._achieved_acceleration, before.max_acceleration)
         limits = limits.within(acceleration, math.inf)
         self.limits = replace(limits, round_speed=limits.round_speed or before.round_speed)
         return self.limits != before
+
+    def _planning_limits(self, yaw: float) -> Robot:
+        limits = self._drive.planning_limits(yaw)
+        error = max(limits.tracking_error, self._margin / 2)
+        return replace(limits, tracking_error=error, padding=limits.padding + self._gap)
+
+    def _choose_direction(self, plan: TimedPlan, odometry: Odometry, period: float) -> None:
+        """Forwards, where people expect a robot to go and where its sensors look."""
+        speed = (odometry.velocity / odometry.pose.heading).real
+        self._reversed = 0.0 if speed > MOVING else self._reversed - min(speed, 0.0) * period
+        if plan is self._judged or self._settings.drive != "differential":
+            return
+        self._judged, limits = plan, self.limits
+        is_short = self._reversed + plan.way_against(odometry.pose.heading) <= _SHORT_WAY
+        turning = 2 * (math.pi / limits.turn_rate + max(-speed, 0.0) / limits.max_acceleration)
+        self._drive.may_reverse = is_short or plan.spare_seconds(limits) < turning
 
     def _detect_saturation(self, odometry: Odometry) -> None:
         """Record the acceleration that the base achieves while it falls behind its commands.
@@ -135,6 +163,13 @@ class Follower:
         # Noisy odometry must not be able to lower the limit again and again.
         if is_weak and achieved > _WEAK_RANGE[0] * self._drive.robot.max_acceleration:
             self._achieved_acceleration = achieved
+
+
+def _stepped(wanted: float, present: float) -> float:
+    """It rises at once, and falls only when it is far too high."""
+    if present - 2 * _ALLOWANCE_STEP < wanted <= present + _ALLOWANCE_STEP / 2:
+        return present
+    return round(wanted / _ALLOWANCE_STEP) * _ALLOWANCE_STEP
 
 
 def _deflected(velocity: complex, gap: float, away: complex) -> complex:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from stl_mpc_ros.control.messages import Command
+from stl_mpc_ros.arrays import as_complex
+from stl_mpc_ros.control.messages import Command, Visit
+from stl_mpc_ros.mission.model import Robot
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,7 @@ class TimedPlan:
     command: Command
     start: float  # the time of the sample that it was planned from
     dt: float
+    visits: tuple[Visit, ...] = ()
 
     @cached_property
     def end(self) -> float:
@@ -29,6 +33,23 @@ class TimedPlan:
         velocity = first_velocity + acceleration * into_step
         position += (first_velocity + velocity) * into_step / 2
         return position, velocity, acceleration if time < self.end else 0j
+
+    def way_against(self, heading: complex) -> float:
+        """The metres that it leads backwards for a robot with that heading."""
+        moves = np.diff(as_complex(self.command.states[:, ::2]))
+        return float(np.abs(moves[(moves / heading).real < 0]).sum())
+
+    def spare_seconds(self, limits: Robot) -> float:
+        """Roughly how late the robot could set off, and still keep its deadlines at its limits."""
+        if self.command.is_evasion or self.command.given_up:
+            return 0.0 if self.command.is_evasion else math.inf
+        first = min((each.planned_in for each in self.visits), default=math.inf)
+        steps = int(min(first / self.dt, len(self.command.inputs)))
+        way = np.abs(np.diff(as_complex(self.command.states[: steps + 1, ::2]))).sum()
+        speed = min(limits.max_speed or math.inf, math.sqrt(way * limits.max_acceleration) + 1e-9)
+        least = way / speed + speed / limits.max_acceleration
+        slack = min((each.due_in - each.planned_in for each in self.visits), default=math.inf)
+        return float(max(steps * self.dt - least, 0.0) + slack)
 
     @cached_property
     def _steps(self) -> list[list[complex]]:

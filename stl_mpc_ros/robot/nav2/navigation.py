@@ -11,6 +11,7 @@ import numpy as np
 
 from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.control.misplacement import misplacement
+from stl_mpc_ros.robot.blind_spots import UNSURE
 from stl_mpc_ros.robot.nav2.corners import corners
 from stl_mpc_ros.robot.nav2.goal_poses import GoalPose
 from stl_mpc_ros.robot.nav2.goal_task import GoalTask
@@ -122,7 +123,9 @@ class Navigation:
 
     def _conclude(self, result: TaskResult, now: float, state: Odometry | None) -> None:
         """Handle the task's result. The pose is checked again, as a lagging base may slide on."""
-        if result.verdict is not Verdict.SATISFIED or result.reason:
+        # Nav2's tolerances are about the localiser's pose, however sure that is.
+        is_met = result.verdict is Verdict.SATISFIED and not result.reason
+        if not (is_met or result.reason.startswith(UNSURE)):
             self.failure = Failure(Cause.FAULT, result.reason or "its task was cancelled")
             return
         self._ended_at = min(self._ended_at, now)

@@ -30,6 +30,7 @@ class Gap:
 @dataclass
 class _Source:
     obstacle: Obstacle
+    margin: float
     # One known distance bounds all others, so what is far away costs nothing.
     measured_at: complex = 0j
     distance: float = -math.inf
@@ -46,9 +47,9 @@ class Surroundings:
     def __bool__(self) -> bool:
         return bool(self._sources)
 
-    def update(self, obstacles: Mapping[str, Obstacle]) -> None:
-        """Add these, each in place of any that has its name."""
-        self._sources |= {name: _Source(each) for name, each in obstacles.items()}
+    def update(self, obstacles: Mapping[str, Obstacle], margin: float = 0.0) -> None:
+        """Add these, each in place of any that has its name, and as if `margin` metres larger."""
+        self._sources |= {name: _Source(each, margin) for name, each in obstacles.items()}
 
     def is_clear(self, position: complex, gap: float) -> bool:
         """Whether the cached distances alone prove at least this gap at the position."""
@@ -77,7 +78,7 @@ class Surroundings:
                 if is_standing and is_cached:
                     distances = np.array([source.distance])
                 else:
-                    distances = source.obstacle.distance(points)
+                    distances = source.obstacle.distance(points) - source.margin
                 source.measured_at, source.distance = start, float(distances[0])
                 gap = float((distances - leeway).min()) - self.radius
                 if gap < below:

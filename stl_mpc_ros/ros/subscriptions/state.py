@@ -12,7 +12,7 @@ from rclpy.qos import qos_profile_sensor_data
 from stl_mpc_ros.robot.stack import Stack
 from stl_mpc_ros.ros.planner.pacer import Pacer
 from stl_mpc_ros.ros.topics import is_latched, latched
-from stl_mpc_ros.sensing.messages import frame_of, odometry_from, pose_from, stamp_of
+from stl_mpc_ros.sensing.messages import frame_of, odometry_from, pose_from, spread_from, stamp_of
 
 
 class StateTopics:
@@ -52,6 +52,5 @@ class StateTopics:
         self._stack.add_odometry(odometry_from(message, now), frame_of(message), body_frame, now)
 
     def _on_pose(self, message: PoseWithCovarianceStamped) -> None:
-        self._source.add_pose(
-            stamp_of(message, self._clock()), pose_from(message.pose.pose), frame_of(message)
-        )
+        stamp, spread = stamp_of(message, self._clock()), spread_from(message.pose.covariance)
+        self._source.add_pose(stamp, pose_from(message.pose.pose), frame_of(message), spread)

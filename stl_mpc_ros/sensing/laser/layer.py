@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints
 from stl_mpc_ros.sensing.laser.sweep import Sweep
@@ -17,13 +18,21 @@ _MAX_LIFE = 300.0  # s
 # Each sweep that hits a mark adds 1 to its weight.
 _CONFIRMED = 3  # the weight from which a mark is an obstacle
 _MAX_WEIGHT = 10
-_CLEARING_WEIGHT = 4  # taken off by a beam that passes through; a heavy mark survives a dropout
+# What a beam that passes through a mark takes off. One that never came back may be a dropout.
+_ECHO_WEIGHT, _SILENT_WEIGHT = 4, 1
+_THINNEST = 0.01  # m; most beams pass such a leg by, and they prove little
 _SETTLED = 1.0  # s for which a mark must have been seen to count as static
-_RECENT = 20.0  # s; marks seen since then move with a localiser's correction
 _CLEARING_MARGIN = 0.05  # m
 
 _MARK = np.dtype(
-    [("cell", np.int64), ("point", complex), ("weight", float), ("first", float), ("last", float)]
+    [
+        ("cell", np.int64),
+        ("point", complex),
+        ("weight", float),
+        ("first", float),
+        ("last", float),
+        ("is_thin", bool),  # one beam alone has hit it
+    ]
 )
 
 
@@ -40,6 +49,10 @@ class ObstacleLayer:
         marks = self._marks
         return np.asarray(marks["point"][marks["weight"] >= _CONFIRMED])
 
+    def has_marks_at(self, points: Complexes) -> Bools:
+        """Whether an earlier sweep has hit each point too."""
+        return self._find(_cells(points))[1]
+
     def is_settled(self, points: Complexes) -> Bools:
         """Whether something has been standing at each point for a while."""
         at, is_known = self._find(_cells(points))
@@ -47,7 +60,9 @@ class ObstacleLayer:
         is_known[is_known.copy()] = marks["last"] - marks["first"] >= _SETTLED
         return is_known
 
-    def update(self, sweep: Sweep, hits: Complexes, movers: Complexes, radius: float) -> None:
+    def update(
+        self, sweep: Sweep, hits: Complexes, spikes: Complexes, movers: Complexes, radius: float
+    ) -> None:
         """Clear stale marks and fresh ones within `radius` of a mover, then mark the hits."""
         marks = self._marks
         seen_for = marks["last"] - marks["first"]
@@ -55,41 +70,35 @@ class ObstacleLayer:
         is_gone = sweep.time - marks["last"] > life
         near = np.flatnonzero(np.abs(marks["point"] - sweep.origin) < sweep.reach)
         crossed = near[sweep.sees_through(marks["point"][near], _CLEARING_MARGIN)]
-        marks["weight"][crossed] -= _CLEARING_WEIGHT
+        marks["weight"][crossed] -= _clearing_weights(sweep, marks[crossed])
         is_gone |= marks["weight"] <= 0
         fresh = near[seen_for[near] < _SETTLED]
         is_gone[fresh] |= (np.abs(marks["point"][fresh, None] - movers) < radius).any(axis=1)
         if is_gone.any():
             self._marks = marks[~is_gone]
-        self._mark(hits, sweep.time)
+        self._mark(np.concatenate([hits, spikes]), len(hits), sweep.time)
         if len(self._marks) > MAX_MARKS:
             distances = np.abs(self._marks["point"] - sweep.origin)
             self._marks = self._marks[distances < np.partition(distances, MAX_MARKS)[MAX_MARKS]]
 
-    def move_frame(self, shift: complex, turn: complex, time: float) -> None:
-        """Apply a localiser's correction to recent marks. Older ones predate the drift it fixes."""
-        marks = self._marks
-        recent = marks["last"] > time - _RECENT
-        marks["point"][recent] = shift + turn * marks["point"][recent]
-        marks["cell"] = _cells(marks["point"])
-        self._marks = marks[np.unique(marks["cell"], return_index=True)[1]]
-
     def forget_unseen_since(self, time: float) -> None:
         self._marks = self._marks[self._marks["last"] >= time]
 
-    def _mark(self, hits: Complexes, time: float) -> None:
+    def _mark(self, hits: Complexes, solid: int, time: float) -> None:
+        """The hits after the first `solid` ones are spikes."""
         cells, members, counts = np.unique(_cells(hits), return_inverse=True, return_counts=True)
         means = (np.bincount(members, hits.real) + 1j * np.bincount(members, hits.imag)) / counts
+        is_thin = np.bincount(members[:solid], minlength=len(cells)) == 0
         at, is_known = self._find(cells)
         marks = self._marks
         known = at[is_known]
         weights = marks["weight"][known] = np.minimum(marks["weight"][known] + 1, _MAX_WEIGHT)
         marks["point"][known] += (means[is_known] - marks["point"][known]) / weights
-        marks["last"][known] = time
+        marks["last"][known], marks["is_thin"][known] = time, is_thin[is_known]
         if not is_known.all():
             new = np.zeros(np.count_nonzero(~is_known), dtype=_MARK)
             new["cell"], new["point"] = cells[~is_known], means[~is_known]
-            new["weight"] = 1
+            new["weight"], new["is_thin"] = 1, is_thin[~is_known]
             new["first"] = new["last"] = time
             self._marks = np.insert(marks, at[~is_known], new)
 
@@ -98,6 +107,14 @@ class ObstacleLayer:
         own = np.append(self._marks["cell"], np.iinfo(np.int64).max)
         at = np.searchsorted(own, cells)
         return at, own[at] == cells
+
+
+def _clearing_weights(sweep: Sweep, marks: NDArray[np.void]) -> Floats:
+    """On a thin leg, the beams that hit must outweigh those that miss."""
+    points = marks["point"]
+    chance = np.minimum(_THINNEST / (sweep.step * np.abs(points - sweep.origin)), 1.0)
+    solid = np.where(sweep.echoes_towards(points), _ECHO_WEIGHT, _SILENT_WEIGHT)
+    return np.asarray(np.where(marks["is_thin"], chance / 2, solid))
 
 
 def _cells(points: Complexes) -> Ints:

@@ -1,4 +1,8 @@
-"""The obstacles that the laser has seen and the map lacks: static marks and tracked movers."""
+"""The obstacles that the laser has seen and the map lacks: static marks and tracked movers.
+
+They are kept in the laser's own frame, where neither the wheels nor the localiser disturb them,
+and given out in the mission's.
+"""
 
 from __future__ import annotations
 
@@ -6,11 +10,14 @@ import math
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Bools, Complexes, as_columns
+from stl_mpc_ros.arrays import Bools, Complexes, Floats, as_columns
 from stl_mpc_ros.sensing.laser.field_of_view import BEARINGS, FieldOfView
 from stl_mpc_ros.sensing.laser.layer import ObstacleLayer
+from stl_mpc_ros.sensing.laser.scan import Mount, Scan
 from stl_mpc_ros.sensing.laser.sweep import Sweep
+from stl_mpc_ros.sensing.laser.sweeper import Sweeper
 from stl_mpc_ros.sensing.laser.tracking import Tracker
+from stl_mpc_ros.sensing.state.trajectory import Trajectory
 from stl_mpc_ros.world.cloud import PointCloud
 from stl_mpc_ros.world.frames import Pose
 from stl_mpc_ros.world.movers import MOVER_RADIUS, Movers
@@ -18,10 +25,9 @@ from stl_mpc_ros.world.obstacles import Obstacles
 
 # A hit so near a known obstacle is that obstacle, seen with the localiser's error.
 _SAME, _SAME_PER_METRE = 0.08, 0.02  # m
+_ON_IT = 0.015  # m; the safety filter has that obstacle already, and without the laser's noise
+_CLOSE = 0.12  # m from the rim, within which that noise would matter
 _BESIDE = 1.0  # m from the rim; the safety filter gets marks this near even when out of sight
-# A localiser's correction above the first size, in m, moves the marks. Above the second, it
-# clears them.
-_NOTICEABLE, _RELOCATED = 0.02, 0.5
 _TRAIL = 0.15  # m around a mover, within which new marks are taken for part of it
 _VIEW_MEMORY = 2.0  # s
 
@@ -29,11 +35,14 @@ _VIEW_MEMORY = 2.0  # s
 class Perception:
     def __init__(self, known: Obstacles) -> None:
         """`known` holds the obstacles of the mission and the map."""
-        self.known = known
-        self.sweep: Sweep | None = None
-        self.movers_begun = 0
+        self.known, self.sweeper = known, Sweeper()
+        self.sweep: Sweep | None = None  # the last one, in the mission's frame
+        self.correction = Pose()  # the odom-to-map transform with which that is placed
+        self._own: Sweep | None = None
+        self._frame = Pose()  # from the laser's own to the mission's
+        self._repeated = np.zeros(0, dtype=complex)  # the spikes that earlier sweeps have had too
         self._blindness = np.zeros(len(BEARINGS))  # the share of the time, in each direction
-        self._correction = self._layer_correction = Pose()
+        self.movers_begun = 0
         self.forget()
 
     @property
@@ -43,83 +52,99 @@ class Perception:
     @property
     def gap(self) -> float:
         """The distance from the robot's rim to the nearest hit of the last sweep."""
-        assert self.sweep is not None
-        nearest = np.abs(self.sweep.hits - self.sweep.centre).min(initial=math.inf)
+        assert self._own is not None
+        nearest = np.abs(self._own.hits - self._own.centre).min(initial=math.inf)
         return float(nearest) - self.known.radius
-
-    def forget(self) -> None:
-        self._layer, self._tracker = ObstacleLayer(), Tracker()
-
-    def forget_unseen_since(self, time: float) -> None:
-        self._layer.forget_unseen_since(time)
-
-    def add(self, sweep: Sweep, correction: Pose, is_stuck: bool = False) -> None:
-        """`correction` is the odom-to-map transform with which the sweep was placed.
-
-        If the robot `is_stuck`, near hits are marked even if they match a known wall. Otherwise
-        its plan would never change.
-        """
-        last = self.sweep
-        self._follow_correction(sweep, correction)
-        self.sweep, self._correction = sweep, correction
-        self._update_blindness(sweep, last)
-
-        is_beside = np.abs(sweep.hits - sweep.centre) < self.known.radius + _BESIDE
-        hits = sweep.hits[~self._is_known(sweep.hits) | (is_beside & is_stuck)]
-        is_moving, unsettled = np.zeros(len(hits), dtype=bool), ~self._layer.is_settled(hits)
-        before = len(self._tracker.movers)
-        is_moving[unsettled] = self._tracker.update(sweep, hits[unsettled])
-        self.movers_begun += max(len(self._tracker.movers) - before, 0)
-        self._tracker.end_hidden(self._is_known)
-        movers = self._tracker.movers.positions
-        self._layer.update(sweep, hits[~is_moving], movers, MOVER_RADIUS + _TRAIL)
-
-    def nearby(self) -> PointCloud:
-        """The safety filter's points: all hits of the last sweep, and the marks near the robot."""
-        assert self.sweep is not None
-        marks, radius = self._layer.points, self.known.radius
-        beside = marks[np.abs(marks - self.sweep.centre) < radius + _BESIDE]
-        return PointCloud.of(np.concatenate([self.sweep.hits, beside]), radius)
 
     @property
     def marks(self) -> Complexes:
         """The points of static obstacles that neither the map nor the mission has."""
-        return self._layer.points
+        return self._frame.applied_to(self._layer.points)
 
     def movers(self, time: float) -> Movers:
-        return self._tracker.movers.after(time - self.sweep.time) if self.sweep else Movers()
+        if self.sweep is None:
+            return Movers()
+        return self._tracker.movers.seen_from(self._frame).after(time - self.sweep.time)
 
-    def _follow_correction(self, sweep: Sweep, correction: Pose) -> None:
-        """Move what was seen along with the localiser's correction, or forget it after a jump."""
-        change = correction @ self._correction.inverse()
-        has_clock_gone_back = self.sweep is not None and sweep.time < self.sweep.time
-        if _shift(change, sweep.centre) > _RELOCATED or has_clock_gone_back:
+    def forget(self) -> None:
+        """Call it when the robot is somewhere else."""
+        self._layer, self._tracker = ObstacleLayer(), Tracker()
+        self.sweeper.forget()
+
+    def forget_unseen_since(self, time: float) -> None:
+        self._layer.forget_unseen_since(time)
+
+    def add(
+        self, scan: Scan, mount: Mount, path: Trajectory, age: float = 0.0, is_stuck: bool = False
+    ) -> None:
+        """`path` is the odometry's, and `age` the scan's. Raises InputError if the laser is blind.
+
+        If the robot `is_stuck`, near hits are marked even if they match a known wall. Otherwise
+        its plan would never change.
+        """
+        last = self._own
+        if last is not None and scan.time < last.time - 1:  # the clock has gone back
             self.forget()
-            self._layer_correction = correction
-        elif correction != self._correction:
-            self._tracker.move_frame(change.position, change.heading)
-            change = correction @ self._layer_correction.inverse()
-            if _shift(change, sweep.centre) > _NOTICEABLE:
-                self._layer.move_frame(change.position, change.heading, sweep.time)
-                self._layer_correction = correction
+        sweep = self._own = self.sweeper.place(scan, mount, path, self.known, self.correction, age)
+        self.set_correction(self.correction)
+        self._update_blindness(sweep, last)
+
+        points = np.concatenate([sweep.hits, sweep.spikes])
+        is_unknown = ~self._is_known(points)
+        if is_stuck:
+            is_unknown |= np.abs(points - sweep.centre) < self.known.radius + _BESIDE
+        is_unknown, spikes = (
+            is_unknown[: len(sweep.hits)],
+            sweep.spikes[is_unknown[len(sweep.hits) :]],
+        )
+        proven = self._tracker.proven
+        is_tracked, is_moving = self._tracker.update(
+            sweep, is_unknown & ~self._layer.is_settled(sweep.hits)
+        )
+        self.movers_begun += self._tracker.proven - proven
+        self._tracker.end_hidden(self._is_known)
+        self.sweeper.remember(sweep, sweep.hits[~is_tracked])
+        self._repeated = spikes[self._layer.has_marks_at(spikes)]
+        movers, standing = self._tracker.movers.positions, sweep.hits[is_unknown & ~is_moving]
+        self._layer.update(sweep, standing, spikes, movers, MOVER_RADIUS + _TRAIL)
+
+    def set_correction(self, correction: Pose) -> None:
+        """All that was seen keeps its place round the robot."""
+        self.correction = correction
+        self._frame = correction @ self.sweeper.aligner.to_odometry
+        self.sweep = self._own and self._own.seen_from(self._frame)
+
+    def nearby(self) -> PointCloud:
+        """The safety filter's points: each hit that is not plainly stray, and the near marks."""
+        assert self._own is not None
+        sweep, marks, radius = self._own, self._layer.points, self.known.radius
+        beside = marks[np.abs(marks - sweep.centre) < radius + _BESIDE]
+        points = np.concatenate([sweep.hits, self._repeated, beside])
+        close = np.flatnonzero(np.abs(points - sweep.centre) < radius + _CLOSE + _BESIDE / 2)
+        if len(close) and self.known:
+            points = np.delete(points, close[self._distances(points[close], True) < _ON_IT])
+        return PointCloud.of(self._frame.applied_to(points), radius)
 
     def _update_blindness(self, sweep: Sweep, last: Sweep | None) -> None:
         is_blind = sweep.view_towards(sweep.origin + sweep.heading * BEARINGS) == 0
         share = 1.0 if last is None else min(abs(sweep.time - last.time) / _VIEW_MEMORY, 1.0)
         self._blindness += share * (is_blind - self._blindness)
 
-    def _is_known(self, hits: Complexes) -> Bools:
-        assert self.sweep is not None
-        sweep, points = self.sweep, as_columns(hits)
-        box = as_columns(sweep.origin + (1 + 1j) * sweep.reach * np.array([-1, 1]))
-        distances = np.full(len(points), math.inf)
-        for shape in self.known.within(box).shapes.values():
-            distances = np.minimum(distances, shape.distance(points))
-        if self.known.map is not None:
-            distances = np.minimum(distances, self.known.map.rough_distance(points))
-        return np.asarray(distances < _SAME + _SAME_PER_METRE * np.abs(hits - sweep.origin))
+    def _is_known(self, points: Complexes) -> Bools:
+        assert self._own is not None
+        tolerance = _SAME + _SAME_PER_METRE * np.abs(points - self._own.origin)
+        return np.asarray(self._distances(points, False) < tolerance)
 
-
-def _shift(change: Pose, position: complex) -> float:
-    """A bound on how far the transform moves any point within a metre of the position."""
-    return abs((change @ Pose(position)).position - position) + abs(change.yaw)
+    def _distances(self, points: Complexes, is_exact: bool) -> Floats:
+        """From points of the laser's own frame to the nearest known obstacle."""
+        distances, known = np.full(len(points), math.inf), self.known
+        if not (known and len(points)):
+            return distances
+        columns = as_columns(self._frame.applied_to(points))
+        box = np.array([columns.min(axis=0) - _SAME, columns.max(axis=0) + _SAME])
+        for shape in known.within(box).shapes.values():
+            distances = np.minimum(distances, shape.distance(columns))
+        if known.map is not None:
+            distance = known.map.distance if is_exact else known.map.rough_distance
+            distances = np.minimum(distances, distance(columns))
+        return distances

@@ -1,7 +1,7 @@
 """Tracks what moves, with a constant-velocity Kalman filter for each disc.
 
-A track begins only on proof of motion: a hit in space that was seen empty, or beside a hit that has
-vanished. Shapes and centroids would not do, since those of clutter shift as the robot passes it.
+A mover needs proof. A track begins on something small that stands free, where space was seen empty
+or beside a hit that has vanished. It counts as a mover once it has travelled steadily for a while.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from itertools import compress
 import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints
+from stl_mpc_ros.sensing.laser.segments import stand_free
 from stl_mpc_ros.sensing.laser.sweep import Sweep
 from stl_mpc_ros.world.movers import MOVER_RADIUS, Movers
 
@@ -25,6 +26,10 @@ _MIN_MOTION = 0.1  # m; less may be noise, or an error in the pose
 _MIN_MOTION_PER_METRE = 0.015  # added to that for each metre of range
 _STRIDE = 0.45  # m from a hit that has vanished to where its object may be now
 _FEWEST_HITS = 2
+_PROOF = 0.4  # m that a track must travel, which is more than an edge slides on what stands
+_STEADINESS = 0.75  # the share of its way that must be progress
+_FEWEST_SIGHTINGS = 3
+_MOST_MOVING = 0.3  # share of the large surfaces; if more of them move, the robot has
 _GATE, _WIDEST_GATE = 0.12, 0.4  # m outside a track's disc within which hits are assigned to it
 _PROCESS_NOISE = 0.35  # m^2/s^3; the spectral density of acceleration
 _FIRST_SPEED_SPREAD = 1.2  # m/s
@@ -43,6 +48,10 @@ class _Track:
     position: complex
     seen_at: float
     moved_at: float
+    start: complex
+    last_fit: complex
+    way: float = 0.0  # m from fit to fit
+    is_proven: bool = False
     velocity: complex = 0j
     # The covariance of position and velocity along any one axis.
     pp: float = _GLIMPSE_SPREAD**2
@@ -65,33 +74,35 @@ class _Track:
         self.velocity /= max(abs(self.velocity) / _TOP_SPEED, 1.0)
         self.vv -= velocity_gain * self.pv
         self.pp, self.pv = self.pp * (1 - position_gain), self.pv * (1 - position_gain)
-        self.seen_at = time
+        self.way += abs(centre - self.last_fit)
+        self.seen_at, self.last_fit = time, centre
         self.sightings += 1
         if abs(self.velocity) > _STANDING:
             self.moved_at = time
+
+    @property
+    def has_travelled(self) -> bool:
+        progress = abs(self.last_fit - self.start)
+        is_steady = progress > _STEADINESS * self.way and self.sightings >= _FEWEST_SIGHTINGS
+        return is_steady and progress > _PROOF
 
 
 class Tracker:
     def __init__(self) -> None:
         self._tracks: list[_Track] = []
         self._past: deque[tuple[Sweep, Complexes]] = deque()  # with the hits that no track claimed
+        self.proven = 0  # the movers that it has had
 
     @property
     def movers(self) -> Movers:
-        """The tracks that were seen more than once, at the time of the last sweep."""
-        tracks = [each for each in self._tracks if each.sightings > 1]
+        """The proven tracks, at the time of the last sweep."""
+        tracks = [each for each in self._tracks if each.is_proven]
         return Movers(
             np.array([each.position for each in tracks], dtype=complex),
             np.array([each.velocity for each in tracks], dtype=complex),
             np.sqrt([each.pp for each in tracks]),
             np.sqrt([each.vv for each in tracks]),
         )
-
-    def move_frame(self, shift: complex, turn: complex) -> None:
-        """Apply a localiser's correction to all that was seen, or it would look like motion."""
-        for track in self._tracks:
-            track.position, track.velocity = shift + turn * track.position, turn * track.velocity
-        self._past = deque((s.moved(shift, turn), shift + turn * hits) for s, hits in self._past)
 
     def end_hidden(self, is_in_a_wall: Callable[[Complexes], Bools]) -> None:
         """Drop the unseen tracks whose predicted position is inside a wall."""
@@ -101,47 +112,64 @@ class Tracker:
             for track in ended:
                 self._tracks.remove(track)
 
-    def update(self, sweep: Sweep, hits: Complexes) -> Bools:
-        """Take the hits that no static obstacle explains, and return which belong to movers."""
+    def update(self, sweep: Sweep, is_new: Bools) -> tuple[Bools, Bools]:
+        """Which hits belong to a track, and which to a mover. Only those that are new can."""
         for track in self._tracks:
             track.predict(sweep.time - self._past[-1][0].time)
-        is_claimed = self._correct_tracks(sweep, hits)
-        unclaimed = np.flatnonzero(~is_claimed)
-        is_claimed[unclaimed] = self._begin_tracks(sweep, hits[unclaimed])
+        owners = np.full(len(sweep.hits), -1)
+        if is_new.any():
+            is_free = stand_free(sweep.hits - sweep.origin, sweep.is_linked, sweep.step)
+            owners[is_new] = self._correct_tracks(sweep, sweep.hits[is_new], is_free[is_new])
+            if (left := is_new & is_free & (owners < 0)).any():
+                owners[left] = self._begin_tracks(sweep, sweep.hits[left], sweep.hits[~is_free])
+        is_moving = np.array([*(each.is_proven for each in self._tracks), False])[owners]
         self._end_tracks(sweep)
-        self._past.append((sweep, hits[~is_claimed]))
+        self._past.append((sweep, sweep.hits[is_new & (owners < 0)]))
         while len(self._past) > 1 and self._past[1][0].time <= sweep.time - _AGES[-1]:
             self._past.popleft()
-        return is_claimed
+        return owners >= 0, is_moving
 
-    def _correct_tracks(self, sweep: Sweep, hits: Complexes) -> Bools:
-        if not self._tracks or not len(hits):
-            return np.zeros(len(hits), dtype=bool)
+    def _correct_tracks(self, sweep: Sweep, hits: Complexes, is_free: Bools) -> Ints:
+        """The index of each hit's track, or -1."""
+        if not self._tracks:
+            return np.full(len(hits), -1)
         centres = np.array([each.position for each in self._tracks])
         gates = np.minimum(_GATE + 2 * np.sqrt([each.pp for each in self._tracks]), _WIDEST_GATE)
         outside = np.abs(hits[:, None] - centres) - MOVER_RADIUS
-        owners = np.where(outside < gates, outside, math.inf).argmin(axis=1)
-        is_claimed = outside[np.arange(len(hits)), owners] < gates[owners]
+        may_own = (outside < gates) & (is_free[:, None] | [each.is_proven for each in self._tracks])
+        is_claimed = may_own.any(axis=1)
+        owners = np.where(is_claimed, np.where(may_own, outside, math.inf).argmin(axis=1), -1)
         seen, members = np.unique(owners[is_claimed], return_inverse=True)
         if len(seen):
             fitted, spreads = _fitted(sweep, hits[is_claimed], members)
             for index, centre, spread in zip(seen, fitted.tolist(), spreads.tolist(), strict=True):
-                self._tracks[index].correct(centre, spread, sweep.time)
-        return np.asarray(is_claimed)
+                track = self._tracks[index]
+                track.correct(centre, spread, sweep.time)
+                if not track.is_proven and track.has_travelled:
+                    track.is_proven, self.proven = True, self.proven + 1
+        return np.asarray(owners)
 
-    def _begin_tracks(self, sweep: Sweep, hits: Complexes) -> Bools:
-        is_claimed = np.zeros(len(hits), dtype=bool)
+    def _begin_tracks(self, sweep: Sweep, hits: Complexes, background: Complexes) -> Ints:
+        owners = np.full(len(hits), -1)
         seeds = np.flatnonzero(self._has_moved(sweep, hits))
+        if not len(seeds) or self._is_all_moving(sweep, background):
+            return owners
         for seed in seeds[np.argsort(np.abs(hits[seeds] - sweep.origin))]:
-            if is_claimed[seed] or len(self._tracks) >= MAX_TRACKS:
+            if owners[seed] >= 0 or len(self._tracks) >= MAX_TRACKS:
                 continue
-            own = ~is_claimed & (np.abs(hits - hits[seed]) < 2 * MOVER_RADIUS)
+            own = (owners < 0) & (np.abs(hits - hits[seed]) < 2 * MOVER_RADIUS)
             if np.count_nonzero(own) >= _FEWEST_HITS:
                 centres, spreads = _fitted(sweep, hits[own], np.zeros(own.sum(), dtype=int))
-                centre, variance = complex(centres[0]), float(spreads[0]) ** 2
-                self._tracks.append(_Track(centre, sweep.time, sweep.time, pp=variance))
-                is_claimed |= own
-        return is_claimed
+                centre, variance, time = complex(centres[0]), float(spreads[0]) ** 2, sweep.time
+                owners[own] = len(self._tracks)
+                self._tracks.append(_Track(centre, time, time, centre, centre, pp=variance))
+        return owners
+
+    def _is_all_moving(self, sweep: Sweep, background: Complexes) -> bool:
+        before = self._past[-1][0]
+        is_new = before.sees_through(background, _min_motion(sweep, background))
+        has_moved = is_new & before.echoes_towards(background)
+        return bool(has_moved.sum() > _MOST_MOVING * len(background))
 
     def _has_moved(self, sweep: Sweep, hits: Complexes) -> Bools:
         has_moved = np.zeros(len(hits), dtype=bool)
@@ -165,8 +193,9 @@ class Tracker:
         centres = np.array([each.position for each in self._tracks], dtype=complex)
         is_missing = sweep.sees_through(centres, MOVER_RADIUS).tolist()
         kept: list[_Track] = []
-        for track, missing in zip(self._tracks, is_missing, strict=True):
-            timeout = _MAX_MISSING if missing or track.sightings < 3 else _MAX_HIDDEN
+        pairs = zip(self._tracks, is_missing, strict=True)
+        for track, missing in sorted(pairs, key=lambda pair: not pair[0].is_proven):
+            timeout = _MAX_MISSING if missing or not track.is_proven else _MAX_HIDDEN
             is_lost = sweep.time - track.seen_at > timeout
             is_duplicate = any(abs(track.position - each.position) < MOVER_RADIUS for each in kept)
             if not (is_lost or is_duplicate or sweep.time - track.moved_at > _MAX_STANDING):
@@ -198,5 +227,5 @@ def _fitted(sweep: Sweep, hits: Complexes, members: Ints) -> tuple[Complexes, Fl
         a, b = 0.5 + _CENTROID_WEIGHT, mean(normals**2) / 2
         step = (a * pull - b * pull.conj()) / (a**2 - np.abs(b) ** 2)
         centres = centres + step / np.maximum(np.abs(step) / (MOVER_RADIUS / 2), 1.0)
-    share = np.minimum(counts * abs(sweep.step) * distances / (2 * MOVER_RADIUS), 1.0)
+    share = np.minimum(counts * sweep.step * distances / (2 * MOVER_RADIUS), 1.0)
     return centres, np.hypot(_FIT_SPREAD, _GLIMPSE_SPREAD * (1 - share) ** 2)

@@ -7,8 +7,10 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+from stl_mpc_ros.sensing.state.correction import CorrectionFilter, Match
+from stl_mpc_ros.sensing.state.trajectory import Trajectory
 from stl_mpc_ros.sensing.state.transforms import Transform
-from stl_mpc_ros.world.frames import Odometry, Pose, wrapped
+from stl_mpc_ros.world.frames import Odometry, Pose, pose_difference
 
 MEMORY = 10.0  # s of odometry kept, for poses that arrive late
 _STILL = 0.05  # m and rad
@@ -19,11 +21,6 @@ _TF_SILENCE = 2.0  # s without a transform, after which the `pose` topic is used
 # Travel is summed in segments of this share of pose_distance. Localisers publish after a
 # displacement, so smaller wiggles must not add up.
 _SEGMENT = 0.6
-
-
-def pose_difference(one: Pose, other: Pose) -> tuple[float, float]:
-    """The distance in m, and the angle in rad."""
-    return abs(one.position - other.position), abs(wrapped(one.yaw - other.yaw))
 
 
 class Shift(NamedTuple):
@@ -39,7 +36,7 @@ class Localisation:
 
     def __init__(self, pose_distance: float = math.inf) -> None:
         """`pose_distance` is how far the robot may go without a new pose."""
-        self.correction: Pose | None = None
+        self.filter = CorrectionFilter()
         self._pose_distance = pose_distance
         self._recent: deque[Odometry] = deque()
         self._waiting: tuple[float, Pose] | None = None
@@ -52,6 +49,10 @@ class Localisation:
         self._transform_stamp = self._transform_at = -math.inf
         self._last_tf: Pose | None = None
         self._outdated: Pose | None = None  # tf's transform when the odometry jumped
+
+    @property
+    def correction(self) -> Pose | None:
+        return self.filter.correction
 
     @property
     def follows_tf(self) -> bool:
@@ -68,11 +69,11 @@ class Localisation:
 
     def take_jump(self, distance: float, angle: float) -> tuple[float, float] | None:
         """The shift and turn that recent corrections have caused, once either is past its limit."""
-        if self.correction is None or not self._recent:
+        if (reported := self.filter.reported) is None or not self._recent:
             return None
         here = self._recent[-1].pose
         for _, old in self._replaced:
-            jump = pose_difference(old @ here, self.correction @ here)
+            jump = pose_difference(old @ here, reported @ here)
             if jump[0] > distance or jump[1] > angle:
                 self._replaced.clear()
                 return jump
@@ -107,6 +108,8 @@ class Localisation:
         segment = abs(odometry.pose.position - self._segment_start)
         if segment > _SEGMENT * self._pose_distance:
             self._segment_start, self._travelled = odometry.pose.position, self._travelled + segment
+        self.filter.move_to(odometry.pose)
+        self._catch_up()
         self._match()
 
     def add_pose(self, time: float, pose: Pose) -> None:
@@ -128,13 +131,25 @@ class Localisation:
         self._transform_at, self._waiting, self._outdated = now, None, None
         self._correct(transform.pose)
 
+    def add_match(self, match: Match | None) -> None:
+        """Take the laser's word on the correction, or its lack of one."""
+        self.filter.match(match)
+        self._catch_up()
+
+    def path_since(self, time: float) -> Trajectory | None:
+        """The odometry from just before that time, or from its first message."""
+        index = bisect.bisect(self._recent, time, key=lambda each: each.time) - 1
+        states = [self._recent[at] for at in range(max(index, 0), len(self._recent))]
+        return Trajectory.through(states) if states else None
+
     def odometry_at(self, time: float) -> Odometry | None:
         """The odometry at that time, or None if that is before all that is kept."""
         index = bisect.bisect(self._recent, time, key=lambda each: each.time) - 1
         return self._recent[index].at(time) if index >= 0 else None
 
     def forget_poses(self) -> None:
-        self.correction, self._waiting, self._matched_stamp = None, None, -math.inf
+        self.filter.forget()
+        self._waiting, self._matched_stamp = None, -math.inf
         self._transform_stamp = self._transform_at = -math.inf
         self._replaced.clear()
 
@@ -174,11 +189,18 @@ class Localisation:
         self._correct(pose @ then.inverse())
 
     def _correct(self, correction: Pose) -> None:
-        last = self._recent[-1]
-        if self.correction is not None and correction != self.correction:
-            self._replaced.append((last.time, self.correction))
-            self._shifted_from = self._shifted_from or (self._changed_at, self.correction)
-        if correction != self.correction or not self.follows_tf:  # tf repeats an old correction
+        last, before = self._recent[-1], self.filter.reported
+        if before is not None and correction != before:
+            self._replaced.append((last.time, before))
+        self.filter.report(correction)
+        self._catch_up()
+        if correction != before or not self.follows_tf:  # tf repeats an old correction
             self._changed_at = last.time
-        self.correction, self._matched_at = correction, last.time
+        self._matched_at = last.time
         self._segment_start, self._travelled = last.pose.position, 0.0
+
+    def _catch_up(self) -> None:
+        before = self.correction
+        self.filter.catch_up()
+        if before is not None and before is not self.correction:
+            self._shifted_from = self._shifted_from or (self._changed_at, before)

@@ -9,14 +9,18 @@ from stl_mpc_ros.diagnostics import Diagnostic
 from stl_mpc_ros.mission.model import Mission, Robot
 from stl_mpc_ros.sensing.state.clocks import ClockSkew
 from stl_mpc_ros.sensing.state.conflict import ConflictCheck
+from stl_mpc_ros.sensing.state.correction import CorrectionFilter, Match
 from stl_mpc_ros.sensing.state.jumps import MAX_TURN, JumpCheck
-from stl_mpc_ros.sensing.state.localisation import Localisation, Shift, pose_difference
+from stl_mpc_ros.sensing.state.localisation import Localisation, Shift
+from stl_mpc_ros.sensing.state.trajectory import Trajectory
 from stl_mpc_ros.sensing.state.transforms import Lookup
 from stl_mpc_ros.sensing.state.twist import TwistCheck
-from stl_mpc_ros.world.frames import EXACT, Odometry, Pose, Spread
+from stl_mpc_ros.world.frames import EXACT, Odometry, Pose, Spread, pose_difference
 
 _USUAL_MAP_FRAME = "map"
 _CORRECTION_FACTOR = 2.0  # a localiser may correct by this multiple of what odometry may jump
+_CHECKING = 6.0  # s for a scan to bear out a jump; SLAM's new map can come 5 s after it
+_BORNE_OUT = 0.5  # the share of that scan's hits that must fit
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class StateSource:
         self._received_at = self._accepted_at = -math.inf
         self._is_invalid = self._is_pose_outdated = self._has_tf = False
         self._jump = ""
+        self._unchecked: tuple[str, float] | None = None  # a localiser's jump, and its time
+        self.can_check_jumps = False  # a laser looks at known obstacles
         # Whether something publishes poses; None while it may yet be discovered.
         self.has_localiser: bool | None = False
         self.map_frame: str | None = None  # of a map that arrived on the topic
@@ -78,6 +84,19 @@ class StateSource:
         """The transform from the odometry's frame to the mission's."""
         is_in_odometry = self.frame == self._odometry_frame
         return Pose() if is_in_odometry else self._localisation.correction or Pose()
+
+    @property
+    def localiser(self) -> CorrectionFilter | None:
+        """None if the mission is in the odometry's frame, or no pose has come."""
+        is_used = self.frame != self._odometry_frame and self._localisation.correction is not None
+        return self._localisation.filter if is_used and self._pose_frame == self.frame else None
+
+    @property
+    def unchecked_jump(self) -> str:
+        """Why the robot must stand although it has a state; empty if it need not."""
+        if self._unchecked is None:
+            return ""
+        return f"{self._unchecked[0]}, so the robot stands until a scan fits the map there"
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
@@ -126,6 +145,8 @@ class StateSource:
     def add_pose(self, time: float, pose: Pose, frame: str, spread: Spread = EXACT) -> None:
         """Keep a localiser's pose. One in another frame is kept too, for a later mission, unless
         poses in this mission's frame arrive."""
+        if frame == self.frame or self._pose_frame is None:
+            self._localisation.filter.stated = spread  # which tf lacks
         if not pose.is_finite or not frame or self._localisation.follows_tf:
             return
         if frame != self._pose_frame:
@@ -135,6 +156,11 @@ class StateSource:
         self._pose_frame, self._is_pose_outdated = frame, False
         self._localisation.add_pose(time, pose)
         self._check_correction()
+
+    def add_match(self, match: Match | None) -> None:
+        self._localisation.add_match(match)
+        if match is not None and match.is_localisers and match.share >= _BORNE_OUT:
+            self._unchecked = None
 
     def read_tf(self, lookup: Lookup) -> None:
         """Take the correction from tf, if it has one. While it does, poses are ignored."""
@@ -211,6 +237,11 @@ class StateSource:
             return None
         return replace(then, time=stamp - self.lead).seen_from(self.correction)
 
+    def path_since(self, stamp: float, now: float) -> Trajectory | None:
+        """In the odometry's frame, from a stamp on the robot's clock. Its times are the node's."""
+        path = None if self.state(now)[0] is None else self._localisation.path_since(stamp)
+        return path and replace(path, times=path.times - self.lead)
+
     def _check_conflict(self, odometry: Odometry, now: float) -> None:
         was_found = self._conflict.fault(now)
         self._conflict.add(odometry, now)
@@ -237,10 +268,15 @@ class StateSource:
             _CORRECTION_FACTOR * self._settings.max_jump, _CORRECTION_FACTOR * MAX_TURN
         )
         if jump is not None and self._pose_frame == self.frame != self._odometry_frame:
-            self._jump = (
-                f"the localiser's pose jumped by {jump[0]:.2f} m and {jump[1]:.2f} rad; "
-                "check that it has found the robot before you start a task again"
-            )
+            text = f"the localiser's pose jumped by {jump[0]:.2f} m and {jump[1]:.2f} rad"
+            self._unchecked = self._unchecked or (text, self._accepted_at)
+        if self._unchecked is None:
+            return
+        text, since = self._unchecked
+        if not (self.can_check_jumps and 0 <= self._accepted_at - since < _CHECKING):
+            text += ", and no scan fits the map there" * self.can_check_jumps
+            self._unchecked = None
+            self._jump = f"{text}; check that it has found the robot before you start a task again"
 
     def _odometry_fault(self, now: float) -> str:
         latest, timeout = self._latest, self._settings.odom_timeout

@@ -1,0 +1,85 @@
+"""Decides whether a silent beam shows free space, or is masked or blinded."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import ndimage
+
+from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints
+from stl_mpc_ros.sensing.laser.beams import Beams
+
+SECTORS = 72
+DIRECTIONS = np.exp(1j * (np.arange(SECTORS) + 0.5) * math.tau / SECTORS)  # in the body's frame
+
+_IS_AHEAD = DIRECTIONS.real > 0.5  # nobody masks the way in which a robot drives
+_COVERED = 12  # sectors; nothing this wide leaves the view between two scans
+_FEW = 0.1  # of the last scan's hits
+_WALLED = 0.25  # of the sectors
+
+Expectation = Callable[[], Bools]  # the sectors that have something in reach
+
+
+def sectors_of(angles: Floats) -> Ints:
+    return np.asarray((angles % math.tau * (SECTORS / math.tau)).astype(int) % SECTORS)
+
+
+class Coverage:
+    """A sector that has echoed works, and its silence is free space. It is blind if it lacks what
+    the last scan had. One that has never echoed is blind, unless it points ahead, or its driver
+    says +inf and nothing is known to be there."""
+
+    def __init__(self, stated: tuple[float, float] | None = None) -> None:
+        """`stated` is a blind sector, anticlockwise from one angle to the other."""
+        self._is_stated = np.zeros(SECTORS, dtype=bool)
+        if stated is not None:
+            first, last = stated
+            self._is_stated = (np.angle(DIRECTIONS) - first) % math.tau < (last - first) % math.tau
+        self._has_echoed, self._is_lost = np.zeros((2, SECTORS), dtype=bool)
+        self._longest_echo = 0.0
+        self.forget()
+
+    def forget(self) -> None:
+        """Call it when the robot is somewhere else."""
+        self._last_echoes, self._sure_hits = np.zeros(SECTORS, dtype=bool), 0
+
+    def sure_range(self, beams: Beams) -> float:
+        """Within this, a wall should echo. Some drivers overstate their range."""
+        return max(0.7 * min(self._longest_echo, beams.reach), 0.4 * beams.reach)
+
+    def expect(self, standing: Complexes, beams: Beams) -> None:
+        """Take the hits that will be there in the next scan too, as offsets from the laser."""
+        sure = standing[np.abs(standing) < self.sure_range(beams)]
+        is_wider_than_a_person = len(sure) > 5 and np.abs(sure - sure[0]).max() > 0.6
+        self._sure_hits = len(sure) if is_wider_than_a_person else 0
+
+    def blinding(self, beams: Beams, is_echo: Bools, mapped: Expectation | None) -> str:
+        """Why the whole scan cannot be believed; empty if it can."""
+        echoes = np.count_nonzero(is_echo)
+        if echoes < _FEW * self._sure_hits:
+            return "the laser has lost all that it saw a moment ago"
+        if echoes:
+            return ""
+        if mapped is not None:
+            return "the laser sees none of the map's walls" if mapped().mean() > _WALLED else ""
+        if not (self._longest_echo or beams.says_far.any()):
+            return "the laser has given no reading yet"
+        return ""
+
+    def blind_beams(self, beams: Beams, is_echo: Bools, turn: float, seen: Expectation) -> Bools:
+        """`turn` is the robot's since the last scan."""
+        sectors = sectors_of(beams.angles)
+        echoes = np.bincount(sectors[is_echo], minlength=SECTORS) > 0
+        self._longest_echo = max(self._longest_echo, beams.ranges[is_echo].max(initial=0.0))
+        vanished, self._last_echoes = self._last_echoes & ~echoes, echoes
+        if np.count_nonzero(vanished) >= _COVERED + abs(turn) / math.tau * SECTORS:
+            self._is_lost |= ndimage.grey_opening(vanished, _COVERED, mode="wrap")
+        self._has_echoed |= echoes
+        is_untried = ~(self._has_echoed | _IS_AHEAD)[sectors]
+        if (is_untried & beams.says_far & ~self._is_lost[sectors]).any():
+            self._is_lost |= ~(self._has_echoed | _IS_AHEAD) & seen()
+        self._is_lost &= ~echoes
+        is_blind = (self._is_lost[sectors] | (is_untried & ~beams.says_far)) & ~is_echo
+        return np.asarray((is_blind & (beams.ranges == math.inf)) | self._is_stated[sectors])
