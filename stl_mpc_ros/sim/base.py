@@ -10,6 +10,7 @@ import numpy as np
 
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import Accel, Twist, box_size, clipped_to_box
+from stl_mpc_ros.sim.flaws.wheels import Wheels, WheelSettings
 from stl_mpc_ros.world.frames import Odometry, Pose, wrapped
 
 _SUBSTEP = 0.01  # s
@@ -32,6 +33,7 @@ class BaseSettings:
     noise_period: float = 0.5  # s
     seed: int = 0
     input: str = "cmd_vel"  # or cmd_accel; which of the two commands it is wired to
+    wheels: WheelSettings | None = None  # None for wheels that never slip
 
 
 class Base:
@@ -46,10 +48,12 @@ class Base:
         self._commanded_at = time
         self._random = np.random.default_rng(settings.seed)
         self._next_noise = time + settings.noise_period
+        self._wheels = settings.wheels and Wheels(settings.wheels, settings.seed)
 
     @property
     def odometry(self) -> Odometry:
-        return self.truth.seen_from(self.odometry_frame)
+        odometry = self.truth.seen_from(self.odometry_frame)
+        return self._wheels.misread(odometry) if self._wheels else odometry
 
     def command(self, command: Twist | Accel | complex) -> None:
         """A velocity or an acceleration in the body's frame, or an acceleration in the world's."""
@@ -82,9 +86,14 @@ class Base:
     @property
     def _stays_put(self) -> bool:
         truth = self.truth
-        is_at_rest = abs(truth.velocity) + abs(truth.turn_rate) < _AT_REST
+        is_at_rest = abs(truth.velocity) + abs(truth.turn_rate) + abs(self._spin) < _AT_REST
         can_hold = box_size(self.settings.bias) <= self.settings.max_acceleration
         return is_at_rest and can_hold and self._present_command == Twist()
+
+    @property
+    def _spin(self) -> float:
+        """The turn rate that the wheels are driven at."""
+        return (self._wheels or self.truth).turn_rate
 
     @property
     def _present_command(self) -> Twist | Accel | complex:
@@ -110,20 +119,25 @@ class Base:
                 0.0,
             )
             turn = _clipped(command.turn_rate, settings.max_angular_speed)
-            turn_rate = truth.turn_rate + response * (turn - truth.turn_rate)
+            turn_rate = self._spin + response * (turn - self._spin)
         else:
             command = command if isinstance(command, Accel) else Accel(command / heading)
             wanted = clipped_to_box(on_axes(command.linear * heading), settings.max_acceleration)
             thrust = self._thrust = self._thrust + response * (wanted - self._thrust)
             self._torque += response * (command.angular - self._torque)
-            turn = truth.turn_rate + self._torque * seconds
+            turn = self._spin + self._torque * seconds
             turn_rate = _clipped(turn, settings.max_angular_speed)
+        if self._wheels:
+            turn_rate = self._wheels.grip(turn_rate, truth.turn_rate, seconds)
         yaw = truth.pose.yaw + turn_rate * seconds
         velocity = clipped_to_box(velocity + (thrust + pull) * seconds, settings.max_speed)
         velocity *= cmath.rect(1, yaw) if is_differential else 1
         travel = (truth.velocity + velocity) / 2 * seconds
         pose = Pose(truth.pose.position + travel, wrapped(yaw))
         self.truth = Odometry(truth.time + seconds, pose, velocity, turn_rate)
+        if self._wheels:
+            counted = truth.pose @ self._wheels.counted(travel / heading, seconds)
+            self.odometry_frame = self.odometry_frame @ counted @ pose.inverse()
         if settings.drift:
             slip = Pose(1j * settings.drift * abs(travel), settings.drift * abs(travel) / 10)
             self.odometry_frame = self.odometry_frame @ pose @ slip @ pose.inverse()

@@ -13,6 +13,7 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.control.active_plan import ENDING_AT_REST, KEEPING_CLEAR
 from stl_mpc_ros.control.controller import Controller
+from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.mission.activations import Activation, Events
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
@@ -47,6 +48,7 @@ class Run:
     blocked: frozenset[str] = frozenset()  # the warnings that began as a blocked route
     is_cut_short: bool = False  # the wall clock's deadline ended it
     faults: Mapping[str, str] = field(default_factory=dict)  # that left a task undecided, by task
+    results: Sequence[tuple[float, TaskResult]] = ()  # the node's own, each with its time
 
     def given_up(self, assessment: Assessment) -> dict[str, float]:
         """The warnings that came true."""

@@ -5,12 +5,13 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.mission.activations import Events
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import DriveSettings
@@ -19,16 +20,22 @@ from stl_mpc_ros.robot.solver.service import Reply, Submit
 from stl_mpc_ros.robot.stack import StackSettings
 from stl_mpc_ros.sim.base import Base
 from stl_mpc_ros.sim.closed_loop import Run
+from stl_mpc_ros.sim.flaws.localiser import MAP_FRAME, Localiser
 from stl_mpc_ros.sim.scene.laser import Laser
 from stl_mpc_ros.sim.scene.scan_forwarder import ScanForwarder
+from stl_mpc_ros.sim.scene.seen_log import SeenLog
 from stl_mpc_ros.sim.script import Script, SignalChanges
 from stl_mpc_ros.sim.simulated_robot import SimulatedRobot
 from stl_mpc_ros.stl.history import History
 from stl_mpc_ros.stl.readings import readings_row
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 from stl_mpc_ros.stl.trace import Trace
+from stl_mpc_ros.world.frames import Odometry
 
 _COMMAND_PERIOD = 0.05  # s, at most
+
+# Whether to end a run early, given the base's true state and the node's results so far.
+IsOver = Callable[[Odometry, Sequence[tuple[float, TaskResult]]], bool]
 
 
 def simulate_base(
@@ -41,13 +48,17 @@ def simulate_base(
     submit: Submit | None = None,
     laser: Laser | None = None,
     signals: SignalChanges = (),
+    localiser: Localiser | None = None,
+    slowdown: float = 0.0,
+    is_over: IsOver = lambda *_: False,
 ) -> Run:
     """The trace is of the base's true centre, probed at every command. `submit` stands in for
     the controller. If it is interrupted, it gives the run so far."""
     script = Script(mission, events, duration, signals)
     # Nothing publishes them here, so none can fall silent.
     patient = tuple(replace(each, timeout=math.inf) for each in mission.signals)
-    mission = replace(mission, signals=patient, frame=mission.frame or "odom")
+    frame = mission.frame or ("odom" if localiser is None else MAP_FRAME)
+    mission = replace(mission, signals=patient, frame=frame)
     ticks = max(2, math.ceil(mission.dt / _COMMAND_PERIOD - 1e-9))
     latest, shift = Reply(), 0
     step_seconds: list[float] = []
@@ -56,6 +67,7 @@ def simulate_base(
     blocked: set[str] = set()
     diagnostics: dict[str, float] = {}
     faults: dict[str, str] = {}
+    results: list[tuple[float, TaskResult]] = []
 
     def on_reply(reply: Reply, time: float) -> None:
         if reply.error:
@@ -68,6 +80,7 @@ def simulate_base(
         elif reply.results:
             latest = reply
             script.note_abort([result for result, _ in reply.results], step, shift)
+        results.extend((time, result) for result, _ in reply.results)
         doubted = (result for result, _ in reply.results if result.verdict is Verdict.UNDECIDED)
         faults.update({each.task: each.reason for each in doubted if each.reason})
         if reply.command is not None and reply.command.active:
@@ -80,18 +93,27 @@ def simulate_base(
     accel = AccelSettings("body" if settings.drive == "differential" else "mission")
     mount = None if laser is None else laser.settings.mount
     stack_settings = StackSettings(mission.dt / ticks, settings, accel, mount=mount)
-    robot = SimulatedRobot(mission, base, stack_settings, on_reply, submit)
+    # Only a laser whose scans take no time can skip those that would show nothing new.
+    sweeping = None if laser is None or laser.settings.is_instant else laser
+    robot = SimulatedRobot(
+        mission, base, stack_settings, on_reply, submit, None, sweeping, localiser, slowdown
+    )
     stack, pilot = robot.stack, robot.stack.pilot
     path, readings = History(mission.dt, False, np.zeros(0)), []
     commands, done, is_interrupted = 0, 0, True
-    scan_forwarder = None if laser is None else ScanForwarder(laser, robot)
+    scan_forwarder = None if laser is None or sweeping else ScanForwarder(laser, robot)
+    seen = SeenLog() if scan_forwarder is None else scan_forwarder.seen
     with contextlib.suppress(KeyboardInterrupt):
+        if sweeping:
+            robot.warm_up()
         for tick in itertools.count():
             now = tick * mission.dt / ticks
             if scan_forwarder is not None:
                 scan_forwarder.advance_to(now, script.next_input * mission.dt)
             base.advance_to(now)
             robot.sense()
+            if sweeping and pilot.perception.sweep is not None:
+                seen.add(now, pilot.perception)
             path.extend(np.array([base.truth.state]))
             if tick % ticks == 0:
                 script.play(tick // ticks, stack.trigger, partial(pilot.signals.set, now=now))
@@ -102,7 +124,10 @@ def simulate_base(
                 diagnostics.setdefault(diagnostic.text, round(now, 2))
             if tick % ticks == ticks - 1:
                 on_step()
-            if tick % ticks == 0 and not script.goes_on(done, lambda: latest.status, shift):
+            if tick % ticks == 0 and (
+                is_over(base.truth, results)
+                or not script.goes_on(done, lambda: latest.status, shift)
+            ):
                 break
         is_interrupted = False
     states = path.since(0) if readings else np.array([base.truth.state])
@@ -120,7 +145,7 @@ def simulate_base(
     run = Run(
         trace, inputs, activations, step_seconds, warnings, diagnostics, reduced, is_interrupted
     )
-    run = replace(run, faults=faults)
-    if scan_forwarder is None:
+    run = replace(run, faults=faults, results=results)
+    if laser is None:
         return run
-    return replace(run, busy_steps=busy_steps, seen=scan_forwarder.seen, blocked=frozenset(blocked))
+    return replace(run, busy_steps=busy_steps, seen=seen, blocked=frozenset(blocked))

@@ -8,9 +8,12 @@ from dataclasses import dataclass, field, replace
 from stl_mpc_ros.mission.activations import Events
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import DriveSettings, drive_for
+from stl_mpc_ros.robot.solver.service import Submit
 from stl_mpc_ros.sim.base import BaseSettings, base_for
 from stl_mpc_ros.sim.closed_loop import Run
-from stl_mpc_ros.sim.piloted import simulate_base
+from stl_mpc_ros.sim.flaws.localiser import Localiser, LocaliserSettings
+from stl_mpc_ros.sim.flaws.sets import Flaws
+from stl_mpc_ros.sim.piloted import IsOver, simulate_base
 from stl_mpc_ros.sim.scene.laser import Laser, LaserSettings
 from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.sim.script import SignalChanges
@@ -23,6 +26,13 @@ class Rehearsal:
     yaw: float = 0.0  # at the start
     world: World | None = None  # the robot has a laser only if this is given
     laser: LaserSettings = field(default_factory=LaserSettings)
+    localiser: LocaliserSettings | None = None  # None for exact poses
+    slowdown: float = 0.0  # of the solver's processor; 0 for a solver that takes no time
+
+    def with_flaws(self, flaws: Flaws) -> Rehearsal:
+        """They are seeded by the base's seed. A base that lags by more keeps its lag."""
+        base = replace(self.base, wheels=flaws.wheels, lag=max(self.base.lag, flaws.lag))
+        return replace(self, base=base, laser=flaws.laser, localiser=flaws.localiser)
 
     def planned_as(self, mission: Mission) -> Mission:
         """The mission with the robot limits that the node would plan with."""
@@ -37,11 +47,24 @@ class Rehearsal:
         duration: float | None = None,
         on_step: Callable[[], object] = lambda: None,
         signals: SignalChanges = (),
+        submit: Submit | None = None,
+        is_over: IsOver = lambda *_: False,
     ) -> Run:
         base = base_for(mission, self.base, self.yaw)
         laser = None if self.world is None else Laser(self.laser, self.world, self.base.seed)
         return simulate_base(
-            mission, base, self.settings, events, duration, on_step, laser=laser, signals=signals
+            mission,
+            base,
+            self.settings,
+            events,
+            duration,
+            on_step,
+            submit,
+            laser,
+            signals,
+            self.localiser and Localiser(self.localiser, self.base.seed),
+            self.slowdown,
+            is_over,
         )
 
 

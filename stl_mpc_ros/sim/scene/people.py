@@ -10,6 +10,8 @@ from stl_mpc_ros.arrays import Complexes, Floats
 
 PERSON_RADIUS = 0.25  # m
 
+_MOMENT = 0.05  # s
+
 
 class People:
     """Each person exists from the first time of their track to the last, and walks in straight
@@ -34,6 +36,13 @@ class People:
     def at(self, time: float) -> Complexes:
         present = self.present(time)
         return np.array([np.interp(time, *self.tracks[name]) for name in present], dtype=complex)
+
+    def motion(self, time: float) -> tuple[Complexes, Complexes]:
+        """The positions and velocities of those who are present."""
+        times = time + np.array([-_MOMENT, 0.0, _MOMENT])
+        paths = [np.interp(times, *self.tracks[name]) for name in self.present(time)]
+        before, now, after = np.array(paths, dtype=complex).reshape(-1, 3).T
+        return now, (after - before) / (2 * _MOMENT)
 
     def between(self, name: str, start: float, end: float) -> Complexes:
         """The polyline that one person walks from `start` to `end`; empty if they are absent."""

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from stl_mpc_ros.arrays import Complexes, Floats, Ints, as_complex
+from stl_mpc_ros.sim.scene.beams import Beams
 from stl_mpc_ros.sim.scene.people import PERSON_RADIUS, People
 from stl_mpc_ros.world.obstacles import Obstacles
 from stl_mpc_ros.world.occupancy import OccupancyMap
@@ -54,6 +55,20 @@ class World:
         a, b = ends[:, segment] / rays[ray]
         across = np.where(a.imag == b.imag, 1.0, a.imag - b.imag)
         np.minimum.at(ranges, ray, np.abs(a.real + (b.real - a.real) * a.imag / across))
+        return np.where(ranges <= reach, ranges, math.inf)
+
+    def cast_beams(self, beams: Beams, reach: float) -> Floats:
+        """Like `cast`, for a laser and people that move during the sweep."""
+        ranges = beams.to_segments(self._segments, reach)
+        centres, radii = self._circles
+        people, velocities = self.people.motion(beams.middle_time)
+        if len(centres) or len(people):
+            to_circles = beams.to_circles(
+                np.concatenate([centres, people]),
+                np.concatenate([radii, np.full(len(people), PERSON_RADIUS)]),
+                np.concatenate([np.zeros_like(centres), velocities]),
+            )
+            ranges = np.minimum(ranges, to_circles)
         return np.where(ranges <= reach, ranges, math.inf)
 
     @cached_property

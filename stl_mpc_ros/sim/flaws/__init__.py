@@ -1,0 +1,1 @@
+"""What real sensors, wheels and processors get wrong. Start at sets.py."""
