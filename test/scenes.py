@@ -8,8 +8,8 @@ from PIL import Image
 
 from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.sensing.laser.perception import Perception
-from stl_mpc_ros.sensing.laser.scan import Scan
-from stl_mpc_ros.sensing.laser.source import ScanSettings, ScanSource
+from stl_mpc_ros.sensing.laser.scan import Mount, Scan
+from stl_mpc_ros.sensing.state.trajectory import Trajectory
 from stl_mpc_ros.sim.base import BaseSettings, base_for
 from stl_mpc_ros.sim.piloted import simulate_base
 from stl_mpc_ros.sim.scene.contact import assess_in
@@ -60,12 +60,19 @@ def scan_of(ranges, time=0.0, **changes):
     return Scan(time, "laser", ranges=np.array(ranges, float), **fields)
 
 
+def seen_by(sight, scan, pose=None, mount=None):
+    """Gives the sweep of a scan from a robot that stands."""
+    path = Trajectory.through([standing(scan.time - 1, pose)])
+    sight.add(scan, mount or Mount(), path)
+    return sight.sweep
+
+
 class Watcher:
     """It scans ten times a second, from wherever it is put."""
 
     def __init__(self, known=NOTHING, **laser):
         self.settings, self.sight = LaserSettings(**laser), Perception(known)
-        self.source, self.scans = ScanSource(ScanSettings()), 0
+        self.scans, self._path = 0, []
 
     @property
     def time(self):
@@ -76,15 +83,16 @@ class Watcher:
     def movers(self):
         return self.sight.movers(self.time)
 
-    def watch(self, scene, seconds, pose=lambda _: Pose(), correction=None):
+    def watch(self, scene, seconds, pose=lambda _: Pose(), correction=None, odometry=None):
         """Gives the most movers that it had at once. It believes itself moved by `correction`."""
-        laser, correction, most = Laser(self.settings, scene, self.scans), correction or Pose(), 0
+        laser, most = Laser(self.settings, scene, self.scans), 0
+        self.sight.set_correction(correction or Pose())
         for _ in range(round(seconds * 10)):
             self.scans += 1
             time = self.time
-            scan, robot = laser.scan(time, pose(time)), standing(time, correction @ pose(time))
-            sweep = self.source.place(scan, self.settings.mount, robot, RADIUS, time)
-            self.sight.add(sweep, correction)
+            self._path = [*self._path[-9:], standing(time, (odometry or pose)(time))]
+            path = Trajectory.through(self._path)
+            self.sight.add(laser.scan(time, pose(time)), self.settings.mount, path)
             most = max(most, len(self.movers))
         return most
 

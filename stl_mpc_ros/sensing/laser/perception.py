@@ -51,10 +51,10 @@ class Perception:
 
     @property
     def gap(self) -> float:
-        """The distance from the robot's rim to the nearest hit of the last sweep."""
+        """From the robot's rim to the last sweep's hits. The very nearest are so by their noise."""
         assert self._own is not None
-        nearest = np.abs(self._own.hits - self._own.centre).min(initial=math.inf)
-        return float(nearest) - self.known.radius
+        distances = np.append(np.abs(self._own.hits - self._own.centre), [math.inf] * 3)
+        return float(np.partition(distances, 2)[2]) - self.known.radius
 
     @property
     def marks(self) -> Complexes:

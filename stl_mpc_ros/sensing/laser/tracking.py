@@ -17,18 +17,17 @@ import numpy as np
 from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints
 from stl_mpc_ros.sensing.laser.segments import stand_free
 from stl_mpc_ros.sensing.laser.sweep import Sweep
+from stl_mpc_ros.sensing.laser.trial import Trial
 from stl_mpc_ros.world.movers import MOVER_RADIUS, Movers
 
 MAX_TRACKS = 60
 
 _AGES = (0.2, 0.5, 1.2)  # s; the ages of the earlier sweeps that a new one is compared with
+_MEMORY = 3.0  # s for which sweeps are kept; a dark wall shows only in some
 _MIN_MOTION = 0.1  # m; less may be noise, or an error in the pose
 _MIN_MOTION_PER_METRE = 0.015  # added to that for each metre of range
 _STRIDE = 0.45  # m from a hit that has vanished to where its object may be now
 _FEWEST_HITS = 2
-_PROOF = 0.4  # m that a track must travel, which is more than an edge slides on what stands
-_STEADINESS = 0.75  # the share of its way that must be progress
-_FEWEST_SIGHTINGS = 3
 _MOST_MOVING = 0.3  # share of the large surfaces; if more of them move, the robot has
 _GATE, _WIDEST_GATE = 0.12, 0.4  # m outside a track's disc within which hits are assigned to it
 _PROCESS_NOISE = 0.35  # m^2/s^3; the spectral density of acceleration
@@ -48,16 +47,16 @@ class _Track:
     position: complex
     seen_at: float
     moved_at: float
-    start: complex
-    last_fit: complex
-    way: float = 0.0  # m from fit to fit
-    is_proven: bool = False
+    trial: Trial | None  # until it is proven
     velocity: complex = 0j
     # The covariance of position and velocity along any one axis.
     pp: float = _GLIMPSE_SPREAD**2
     pv: float = 0.0
     vv: float = _FIRST_SPEED_SPREAD**2
-    sightings: int = 1
+
+    @property
+    def is_proven(self) -> bool:
+        return self.trial is None
 
     def predict(self, seconds: float) -> None:
         self.position += self.velocity * seconds
@@ -74,23 +73,15 @@ class _Track:
         self.velocity /= max(abs(self.velocity) / _TOP_SPEED, 1.0)
         self.vv -= velocity_gain * self.pv
         self.pp, self.pv = self.pp * (1 - position_gain), self.pv * (1 - position_gain)
-        self.way += abs(centre - self.last_fit)
-        self.seen_at, self.last_fit = time, centre
-        self.sightings += 1
+        self.seen_at = time
         if abs(self.velocity) > _STANDING:
             self.moved_at = time
-
-    @property
-    def has_travelled(self) -> bool:
-        progress = abs(self.last_fit - self.start)
-        is_steady = progress > _STEADINESS * self.way and self.sightings >= _FEWEST_SIGHTINGS
-        return is_steady and progress > _PROOF
 
 
 class Tracker:
     def __init__(self) -> None:
         self._tracks: list[_Track] = []
-        self._past: deque[tuple[Sweep, Complexes]] = deque()  # with the hits that no track claimed
+        self._past: deque[tuple[Sweep, Complexes]] = deque()  # with the hits on no mover
         self.proven = 0  # the movers that it has had
 
     @property
@@ -124,8 +115,8 @@ class Tracker:
                 owners[left] = self._begin_tracks(sweep, sweep.hits[left], sweep.hits[~is_free])
         is_moving = np.array([*(each.is_proven for each in self._tracks), False])[owners]
         self._end_tracks(sweep)
-        self._past.append((sweep, sweep.hits[is_new & (owners < 0)]))
-        while len(self._past) > 1 and self._past[1][0].time <= sweep.time - _AGES[-1]:
+        self._past.append((sweep, sweep.hits[~is_moving]))
+        while len(self._past) > 1 and self._past[1][0].time <= sweep.time - _MEMORY:
             self._past.popleft()
         return owners >= 0, is_moving
 
@@ -145,8 +136,8 @@ class Tracker:
             for index, centre, spread in zip(seen, fitted.tolist(), spreads.tolist(), strict=True):
                 track = self._tracks[index]
                 track.correct(centre, spread, sweep.time)
-                if not track.is_proven and track.has_travelled:
-                    track.is_proven, self.proven = True, self.proven + 1
+                if track.trial and track.trial.proves(sweep, hits[owners == index], centre):
+                    track.trial, self.proven = None, self.proven + 1
         return np.asarray(owners)
 
     def _begin_tracks(self, sweep: Sweep, hits: Complexes, background: Complexes) -> Ints:
@@ -154,15 +145,16 @@ class Tracker:
         seeds = np.flatnonzero(self._has_moved(sweep, hits))
         if not len(seeds) or self._is_all_moving(sweep, background):
             return owners
+        earlier = np.concatenate([standing for _, standing in self._past])
         for seed in seeds[np.argsort(np.abs(hits[seeds] - sweep.origin))]:
             if owners[seed] >= 0 or len(self._tracks) >= MAX_TRACKS:
                 continue
             own = (owners < 0) & (np.abs(hits - hits[seed]) < 2 * MOVER_RADIUS)
             if np.count_nonzero(own) >= _FEWEST_HITS:
                 centres, spreads = _fitted(sweep, hits[own], np.zeros(own.sum(), dtype=int))
-                centre, variance, time = complex(centres[0]), float(spreads[0]) ** 2, sweep.time
-                owners[own] = len(self._tracks)
-                self._tracks.append(_Track(centre, time, time, centre, centre, pp=variance))
+                centre, variance = complex(centres[0]), float(spreads[0]) ** 2
+                trial, owners[own] = Trial(centre, hits[own], earlier), len(self._tracks)
+                self._tracks.append(_Track(centre, sweep.time, sweep.time, trial, pp=variance))
         return owners
 
     def _is_all_moving(self, sweep: Sweep, background: Complexes) -> bool:
