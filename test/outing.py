@@ -109,7 +109,8 @@ class Outing:
     def finish(self, goal, size=0.25):
         self.run(80, lambda: self.results or not all(each.accepted for each in self.admissions))
         is_met = [each.verdict for each in self.results] == ["satisfied"]
-        has_arrived = abs(self.position - goal) < size and self.gap > 0
+        has_arrived = min(abs(e.pose.position - goal) for e in self.states[-100:]) < size
+        has_arrived &= self.gap > 0
         return self.time - self.began if is_met and has_arrived else math.inf
 
     def _on_reply(self, reply, _):

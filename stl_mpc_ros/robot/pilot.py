@@ -364,7 +364,7 @@ class Pilot:
         if command.active and not solver.is_unanswered(requests.CancelAll):
             self._running = True
         if sample.is_usable and (self._running or commander.plan is not None):
-            commander.plan = TimedPlan(command, sample.time, self.mission.dt, status.visits)
+            commander.plan = TimedPlan(command, sample.time, self.mission.dt, status)
         if command.active or status.due or solver.is_unanswered(requests.Trigger, requests.Offer):
             return
         # No task is left. Plans are followed until they have braked the robot to rest.

@@ -111,6 +111,10 @@ class HolonomicDrive:
         wanted = wanted if self.view.sees(wanted / pose.heading) else 0j
         return self._command(wanted, wrapped(heading - pose.yaw), pose, period, lag)
 
+    def settle(self, wanted: complex, pose: Pose, period: float, lag: float) -> Twist:
+        """Follow the `wanted` velocity as far as that takes no turn."""
+        return self.face(pose.yaw, wanted, pose, period, lag)
+
     def _command(
         self, wanted: complex, error: float, pose: Pose, period: float, lag: float
     ) -> Twist:
@@ -201,6 +205,13 @@ class DifferentialDrive(HolonomicDrive):
         self._follow_lag(period, lag)
         stops_now = abs(self._speed) <= self.robot.max_acceleration * period
         return self._steered(0.0, wrapped(heading - pose.yaw) * stops_now, pose, period, lag)
+
+    def settle(self, wanted: complex, pose: Pose, period: float, lag: float) -> Twist:
+        self._follow_lag(period, lag)
+        speed = (wanted / pose.heading).real
+        is_allowed = abs(speed) > _CREEP and math.copysign(1, speed) in self._directions
+        top = self.robot.max_speed or math.inf
+        return self._steered(min(max(speed, -top), top) * is_allowed, 0.0, pose, period, lag)
 
     def _follow_lag(self, period: float, lag: float) -> None:
         response = -math.expm1(-period / lag) if lag else 1.0

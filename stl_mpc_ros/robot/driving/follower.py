@@ -19,6 +19,7 @@ _NORMAL_LAG = 0.35  # s; a base that falls further behind is saturated or held
 _WEAK_RANGE = (0.2, 0.85)  # a base that achieves this share of the planned acceleration is weak
 _WEAK_SHARE = 0.85  # plans use this share of the acceleration that a weak base achieves
 _NEAR, _WANTED_GAP = 0.08, 0.05  # m; within the first gap, the robot is steered towards the second
+_LAST_STRETCH, _STAY = 0.15, (2.0, 1.0)  # m from the robot, where the plan is in so many s
 _SHORT_WAY = 0.5  # m that a differential base may reverse, unless it has no time to turn
 _ALLOWANCE_STEP = 0.02  # m; each change of the limits costs a new plan
 _DEFLECTION_GAIN = 3.0  # 1/s
@@ -86,9 +87,11 @@ class Follower:
         if away:
             wanted, soon = (_deflected(each, gap, away) for each in (wanted, soon))
         self._choose_direction(plan, odometry, period)
-        if (heading := plan.command.heading) is None:
-            return self._drive.command(wanted, soon, pose, period, self.lag)
-        return self._drive.face(heading, wanted, pose, period, self.lag)
+        if (heading := plan.command.heading) is not None:
+            return self._drive.face(heading, wanted, pose, period, self.lag)
+        if _has_arrived(plan, pose, now):
+            return self._drive.settle(wanted, pose, period, self.lag)
+        return self._drive.command(wanted, soon, pose, period, self.lag)
 
     def brake(self, odometry: Odometry, now: float, period: float) -> Twist:
         """Slow to rest within the limits."""
@@ -163,6 +166,12 @@ class Follower:
         # Noisy odometry must not be able to lower the limit again and again.
         if is_weak and achieved > _WEAK_RANGE[0] * self._drive.robot.max_acceleration:
             self._achieved_acceleration = achieved
+
+
+def _has_arrived(plan: TimedPlan, pose: Pose, now: float) -> bool:
+    """Whether the plan ends up so near the robot's line that a turn would gain nothing."""
+    offsets = ((plan.at(now + each)[0] - pose.position) / pose.heading for each in _STAY)
+    return all(abs(e.real) < _LAST_STRETCH and abs(e.imag) < plan.tolerance for e in offsets)
 
 
 def _stepped(wanted: float, present: float) -> float:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from stl_mpc_ros.arrays import as_complex
-from stl_mpc_ros.control.messages import Command, Visit
+from stl_mpc_ros.control.messages import Command, Status
 from stl_mpc_ros.mission.model import Robot
+
+_TOLERANCES = 0.01, 0.05  # m
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,7 @@ class TimedPlan:
     command: Command
     start: float  # the time of the sample that it was planned from
     dt: float
-    visits: tuple[Visit, ...] = ()
+    status: Status = field(default_factory=lambda: Status({}, ()))
 
     @cached_property
     def end(self) -> float:
@@ -34,6 +36,12 @@ class TimedPlan:
         position += (first_velocity + velocity) * into_step / 2
         return position, velocity, acceleration if time < self.end else 0j
 
+    @cached_property
+    def tolerance(self) -> float:
+        """The metres by which the robot may stand beside it: a share of its robustness."""
+        margins = [each for each in self.status.robustness.values() if each > 0]
+        return min(max(min(margins, default=math.inf) / 2, _TOLERANCES[0]), _TOLERANCES[1])
+
     def way_against(self, heading: complex) -> float:
         """The metres that it leads backwards for a robot with that heading."""
         moves = np.diff(as_complex(self.command.states[:, ::2]))
@@ -43,12 +51,13 @@ class TimedPlan:
         """Roughly how late the robot could set off, and still keep its deadlines at its limits."""
         if self.command.is_evasion or self.command.given_up:
             return 0.0 if self.command.is_evasion else math.inf
-        first = min((each.planned_in for each in self.visits), default=math.inf)
+        visits = self.status.visits
+        first = min((each.planned_in for each in visits), default=math.inf)
         steps = int(min(first / self.dt, len(self.command.inputs)))
         way = np.abs(np.diff(as_complex(self.command.states[: steps + 1, ::2]))).sum()
         speed = min(limits.max_speed or math.inf, math.sqrt(way * limits.max_acceleration) + 1e-9)
         least = way / speed + speed / limits.max_acceleration
-        slack = min((each.due_in - each.planned_in for each in self.visits), default=math.inf)
+        slack = min((each.due_in - each.planned_in for each in visits), default=math.inf)
         return float(max(steps * self.dt - least, 0.0) + slack)
 
     @cached_property

@@ -13,6 +13,7 @@ from stl_mpc_ros.sensing.laser.beams import Beams
 
 SECTORS = 72
 DIRECTIONS = np.exp(1j * (np.arange(SECTORS) + 0.5) * math.tau / SECTORS)  # in the body's frame
+SURE = 0.7  # of its stated reach, within which a laser should see a wall
 
 _IS_AHEAD = DIRECTIONS.real > 0.5  # nobody masks the way in which a robot drives
 _COVERED = 12  # sectors; nothing this wide leaves the view between two scans
@@ -38,20 +39,15 @@ class Coverage:
             first, last = stated
             self._is_stated = (np.angle(DIRECTIONS) - first) % math.tau < (last - first) % math.tau
         self._has_echoed, self._is_lost = np.zeros((2, SECTORS), dtype=bool)
-        self._longest_echo = 0.0
         self.forget()
 
     def forget(self) -> None:
         """Call it when the robot is somewhere else."""
         self._last_echoes, self._sure_hits = np.zeros(SECTORS, dtype=bool), 0
 
-    def sure_range(self, beams: Beams) -> float:
-        """Within this, a wall should echo. Some drivers overstate their range."""
-        return max(0.7 * min(self._longest_echo, beams.reach), 0.4 * beams.reach)
-
     def expect(self, standing: Complexes, beams: Beams) -> None:
         """Take the hits that will be there in the next scan too, as offsets from the laser."""
-        sure = standing[np.abs(standing) < self.sure_range(beams)]
+        sure = standing[np.abs(standing) < SURE * beams.reach]
         is_wider_than_a_person = len(sure) > 5 and np.abs(sure - sure[0]).max() > 0.6
         self._sure_hits = len(sure) if is_wider_than_a_person else 0
 
@@ -64,7 +60,7 @@ class Coverage:
             return ""
         if mapped is not None:
             return "the laser sees none of the map's walls" if mapped().mean() > _WALLED else ""
-        if not (self._longest_echo or beams.says_far.any()):
+        if not (self._has_echoed.any() or beams.says_far.any()):
             return "the laser has given no reading yet"
         return ""
 
@@ -72,7 +68,6 @@ class Coverage:
         """`turn` is the robot's since the last scan."""
         sectors = sectors_of(beams.angles)
         echoes = np.bincount(sectors[is_echo], minlength=SECTORS) > 0
-        self._longest_echo = max(self._longest_echo, beams.ranges[is_echo].max(initial=0.0))
         vanished, self._last_echoes = self._last_echoes & ~echoes, echoes
         if np.count_nonzero(vanished) >= _COVERED + abs(turn) / math.tau * SECTORS:
             self._is_lost |= ndimage.grey_opening(vanished, _COVERED, mode="wrap")

@@ -38,7 +38,7 @@ class MapMatcher:
     def match(self, sweep: Sweep, known: Obstacles, localiser: CorrectionFilter) -> Match | None:
         """The sweep is in the odometry's frame. None if it does not fit."""
         reported, present, spread = (
-            localiser.reported,
+            localiser.steadied,
             localiser.correction,
             localiser.reported_spread,
         )

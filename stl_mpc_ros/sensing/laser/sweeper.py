@@ -12,7 +12,7 @@ from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.sensing.laser import segments
 from stl_mpc_ros.sensing.laser.alignment import Aligner, Timing
 from stl_mpc_ros.sensing.laser.beams import Beams, read_beams
-from stl_mpc_ros.sensing.laser.coverage import DIRECTIONS, SECTORS, Coverage, sectors_of
+from stl_mpc_ros.sensing.laser.coverage import DIRECTIONS, SECTORS, SURE, Coverage, sectors_of
 from stl_mpc_ros.sensing.laser.scan import Mount, Scan
 from stl_mpc_ros.sensing.laser.self_filter import SelfFilter
 from stl_mpc_ros.sensing.laser.sweep import Sweep
@@ -115,7 +115,7 @@ class Sweeper:
     ) -> Bools:
         """`pose` is the odometry's."""
         coverage, laser = self._coverage, pose @ Pose(beams.origin)
-        reach = coverage.sure_range(beams)
+        reach = SURE * beams.reach
 
         def mapped() -> Bools:
             if grid is None:

@@ -42,8 +42,9 @@ class CorrectionFilter:
 
     def forget(self) -> None:
         """What it has measured of the localiser stays."""
+        self.reported: Pose | None = None  # the localiser's latest
+        self.steadied: Pose | None = None  # that, with its noise averaged
         self.correction: Pose | None = None
-        self.reported: Pose | None = None  # the localiser's own
         self._match: Match | None = None
 
     @property
@@ -58,12 +59,11 @@ class CorrectionFilter:
     @property
     def spread(self) -> float:
         """The standard deviation of the robot's position, in m."""
-        if self.correction is None:
-            return 0.0
         spread = self.reported_spread.position
-        if self._match is not None:
-            spread = min(spread, max(self._match.spread.position, _MATCH_NOISE.position))
-        return math.hypot(spread, self._difference(self.correction, self._target)[0] / 2)
+        if self._match is None or self.correction is None:
+            return spread
+        left = self._difference(self.correction, self._match.correction)[0]
+        return min(spread, max(self._match.spread.position, _MATCH_NOISE.position, left))
 
     def report(self, correction: Pose) -> None:
         if self.reported is not None and correction != self.reported:
@@ -72,9 +72,17 @@ class CorrectionFilter:
                 metres, radians = map(statistics.median, zip(*self._steps, strict=True))
                 self._noise = Spread(metres / _STEP_PER_SPREAD, radians)
         self.reported = correction
+        self._follow(0.0, 0.0)
 
     def match(self, match: Match | None) -> None:
+        if match is not None and self.steadied is not None:
+            # A localiser that is as steady as the match, and agrees with it, may be the better.
+            shift, turn = self._difference(match.correction, self.steadied)
+            is_steady = max(shift, self.reported_spread.position) < _MATCH_NOISE.position
+            if is_steady and turn < _MATCH_NOISE.yaw:
+                match = match._replace(correction=self.steadied)
         self._match, self._since_match = match, 0.0
+        self._follow(0.0, 0.0)
 
     def move_to(self, here: Pose) -> None:
         """`here` is the odometry's pose."""
@@ -82,45 +90,35 @@ class CorrectionFilter:
         self._since_match += travel
         if self._since_match > _MATCH_LIFE:
             self._match = None
-        if self.correction is None or self.correction == (target := self._target) or self._is_far:
+        if travel or turn:
+            self._follow(travel, turn)
+
+    def _follow(self, travel: float, turn: float) -> None:
+        if self.reported is None:
             return
-        length = min(_BLENDING * self._target_noise.position, _LONGEST_BLEND) + 1e-9
-        now, wanted = self.correction @ here, target @ here
-        shift = (wanted.position - now.position) * min(travel / length, 1.0)
-        swing = wrapped(wanted.yaw - now.yaw) * min((travel + turn / 2) / length, 1.0)
-        if shift or swing:
-            self.correction = Pose(now.position + shift, now.yaw + swing) @ here.inverse()
+        noise = self.reported_spread
+        self.steadied = self._blended(self.steadied, self.reported, noise, travel, turn)
+        target = self.reported
+        if self._match is not None:
+            target, noise = self._match.correction, _MATCH_NOISE
+        self.correction = self._blended(self.correction, target, noise, travel, turn)
 
-    def catch_up(self) -> None:
-        """Take a change at once if it is too large to be noise."""
-        if self.reported is not None and self.correction != self._target and self._is_far:
-            self.correction = self._target
-
-    @property
-    def _target(self) -> Pose:
-        assert self.reported is not None
-        if self._match is None:
-            return self.reported
-        # A localiser that is as steady as the match, and agrees with it, may well be the better.
-        metres, radians = self._difference(self._match.correction, self.reported)
-        is_as_good = max(metres, self.reported_spread.position) < _MATCH_NOISE.position
-        is_as_good &= radians < _MATCH_NOISE.yaw
-        return self.reported if is_as_good else self._match.correction
-
-    @property
-    def _target_noise(self) -> Spread:
-        if self._target is not self.reported:
-            return _MATCH_NOISE
-        return self._noise if len(self._steps) >= _FEWEST_STEPS else self.stated
-
-    @property
-    def _is_far(self) -> bool:
-        if self.correction is None:
-            return True
-        pairs = zip(self._target_noise, _LARGEST, strict=True)
-        max_shift, max_turn = (min(_OUTLIER * noise, largest) for noise, largest in pairs)
-        shift, turn = self._difference(self.correction, self._target)
-        return shift > max_shift or turn > max_turn
+    def _blended(
+        self, present: Pose | None, target: Pose, noise: Spread, travel: float, turn: float
+    ) -> Pose:
+        if present is None or present == target:
+            return target
+        now, wanted = present @ self._here, target @ self._here
+        shift, swing = wanted.position - now.position, wrapped(wanted.yaw - now.yaw)
+        length = min(_BLENDING * noise.position, _LONGEST_BLEND)
+        is_noise = abs(shift) < min(_OUTLIER * noise.position, _LARGEST.position)
+        if not (is_noise and abs(swing) <= min(_OUTLIER * noise.yaw, _LARGEST.yaw)):
+            return target
+        if not (travel or turn):
+            return present
+        # A turn on the spot mends only the heading, or the robot would turn after its position.
+        shift, swing = shift * min(travel / length, 1), swing * min((travel + turn / 2) / length, 1)
+        return Pose(now.position + shift, now.yaw + swing) @ self._here.inverse()
 
     def _difference(self, one: Pose, other: Pose) -> tuple[float, float]:
         return pose_difference(one @ self._here, other @ self._here)

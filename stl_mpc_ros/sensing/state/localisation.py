@@ -109,7 +109,6 @@ class Localisation:
         if segment > _SEGMENT * self._pose_distance:
             self._segment_start, self._travelled = odometry.pose.position, self._travelled + segment
         self.filter.move_to(odometry.pose)
-        self._catch_up()
         self._match()
 
     def add_pose(self, time: float, pose: Pose) -> None:
@@ -133,8 +132,9 @@ class Localisation:
 
     def add_match(self, match: Match | None) -> None:
         """Take the laser's word on the correction, or its lack of one."""
+        present = self.correction
         self.filter.match(match)
-        self._catch_up()
+        self._note_shift(present)
 
     def path_since(self, time: float) -> Trajectory | None:
         """The odometry from just before that time, or from its first message."""
@@ -192,15 +192,14 @@ class Localisation:
         last, before = self._recent[-1], self.filter.reported
         if before is not None and correction != before:
             self._replaced.append((last.time, before))
+        present = self.correction
         self.filter.report(correction)
-        self._catch_up()
+        self._note_shift(present)
         if correction != before or not self.follows_tf:  # tf repeats an old correction
             self._changed_at = last.time
         self._matched_at = last.time
         self._segment_start, self._travelled = last.pose.position, 0.0
 
-    def _catch_up(self) -> None:
-        before = self.correction
-        self.filter.catch_up()
-        if before is not None and before is not self.correction:
+    def _note_shift(self, before: Pose | None) -> None:
+        if before is not None and before != self.correction:
             self._shifted_from = self._shifted_from or (self._changed_at, before)
