@@ -10,6 +10,7 @@ from pathlib import Path
 
 from stl_mpc_ros import __version__
 from stl_mpc_ros.cli.examples import find_map, find_people
+from stl_mpc_ros.presets import PRESETS
 
 _PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".gif")
 _EXIT_CODES = "exit status: 0 satisfied, 1 violated or no plan found, 2 bad input, 3 undecided"
@@ -54,6 +55,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     simulate.add_argument(
         "--noise", type=_number(0), metavar="M", help="add position noise of M metres a step"
+    )
+    simulate.add_argument(
+        "--slowdown",
+        type=_number(0.01, 1000),
+        metavar="N",
+        help="the solver takes N times as long as here, on the simulated clock; runs then differ",
     )
     _add_run_options(simulate)
     _add_world_options(simulate, has_laser_options=True)
@@ -140,6 +147,12 @@ def _add_send_options(send: argparse.ArgumentParser) -> None:
 
 
 def _add_run_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--robot",
+        choices=PRESETS,
+        metavar="PRESET",
+        help=f"its limits, laser, wheels and a noisy localiser: {', '.join(PRESETS)}",
+    )
     parser.add_argument(
         "--snr-db", type=_number(0), metavar="X", help="add position noise, as in the paper"
     )

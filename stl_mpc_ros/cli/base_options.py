@@ -3,42 +3,62 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import asdict
+from dataclasses import asdict, fields, replace
 from typing import Any
 
+from stl_mpc_ros.presets import preset_parameters
 from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.sim.base import BaseSettings
+from stl_mpc_ros.sim.flaws.sets import PRESET_FLAWS, Flaws
 from stl_mpc_ros.sim.rehearsal import Rehearsal
 
 _PLANT = ("lag", "dead_band", "input", "bias")
-_OPTIONS = ("drive", "yaw", "max_angular_speed", "forward_only", *_PLANT)
+_OPTIONS = ("robot", "slowdown", "drive", "yaw", "max_angular_speed", "forward_only", *_PLANT)
 
 
 def rehearsal(arguments: argparse.Namespace, seed: int) -> Rehearsal | None:
     """The base that the options ask for, if they do."""
-    if all(getattr(arguments, name) is None for name in _OPTIONS):
+    if all(getattr(arguments, name, None) is None for name in _OPTIONS):
         return None
     return driven_base(arguments, seed)
 
 
 def driven_base(arguments: argparse.Namespace, seed: int) -> Rehearsal:
-    """With the node's defaults for what the options leave open."""
-    base = BaseSettings(**plant_values(arguments, seed))
-    return Rehearsal(base, drive_settings(arguments), arguments.yaw or 0.0)
+    """With the preset's values, or else the node's defaults, for what the options leave open."""
+    flaws = preset_flaws(arguments)
+    return Rehearsal(
+        replace(BaseSettings(lag=flaws.lag, wheels=flaws.wheels), **plant_values(arguments, seed)),
+        drive_settings(arguments),
+        arguments.yaw or 0.0,
+        localiser=flaws.localiser,
+        slowdown=getattr(arguments, "slowdown", None) or 0.0,
+    )
+
+
+def preset_flaws(arguments: argparse.Namespace) -> Flaws:
+    robot = getattr(arguments, "robot", None)
+    return Flaws() if robot is None else PRESET_FLAWS[robot]
 
 
 def drive_settings(arguments: argparse.Namespace) -> DriveSettings:
-    turn_rate = arguments.max_angular_speed or DriveSettings.max_angular_speed
-    return DriveSettings(
-        arguments.drive or DriveSettings.drive, turn_rate, not arguments.forward_only
+    preset, names = _preset(arguments), [each.name for each in fields(DriveSettings)]
+    settings = DriveSettings(**{name: preset[name] for name in names if name in preset})
+    return replace(
+        settings,
+        drive=arguments.drive or settings.drive,
+        max_angular_speed=arguments.max_angular_speed or settings.max_angular_speed,
+        allow_reverse=settings.allow_reverse and not arguments.forward_only,
     )
 
 
 def planner_values(arguments: argparse.Namespace) -> dict[str, Any]:
     """The node's parameters for this base."""
-    frame = "body" if arguments.drive == "differential" else "mission"
-    values = {"input": arguments.input or BaseSettings.input, "accel_frame": frame}
-    return asdict(drive_settings(arguments)) | values
+    drive = drive_settings(arguments)
+    frame = "body" if drive.drive == "differential" else "mission"
+    values: dict[str, Any] = {"input": arguments.input or BaseSettings.input, "accel_frame": frame}
+    if arguments.robot is not None:
+        values["scan_pose"] = preset_flaws(arguments).scan_pose
+    return _preset(arguments) | asdict(drive) | values
 
 
 def plant_values(arguments: argparse.Namespace, seed: int) -> dict[str, Any]:
@@ -51,3 +71,8 @@ def plant_values(arguments: argparse.Namespace, seed: int) -> dict[str, Any]:
         "max_angular_speed": drive.max_angular_speed,
         "seed": seed,
     }
+
+
+def _preset(arguments: argparse.Namespace) -> dict[str, Any]:
+    robot = getattr(arguments, "robot", None)
+    return {} if robot is None else preset_parameters(robot)

@@ -1,9 +1,11 @@
-"""Finds the example missions, maps and people, wherever the package was installed."""
+"""Finds the example missions, maps and people."""
 
 from __future__ import annotations
 
 import os
 from pathlib import Path
+
+from stl_mpc_ros.config_files import config_file
 
 DEFAULT_EXAMPLE = "case_study"
 
@@ -23,9 +25,5 @@ def find_people(name: str) -> Path:
 def _find(name: str, in_config: str) -> Path:
     """The file of that name if there is one, else the example, else the name as given."""
     if not os.path.exists(name) and name.isidentifier():
-        package = Path(__file__).resolve().parents[1]
-        installed = (parent / "share" / "stl_mpc_ros" for parent in package.parents)
-        for root in (package.parent, *installed):
-            if os.path.isfile(example := root / "config" / in_config):
-                return example
+        return config_file(in_config) or Path(name)
     return Path(name)

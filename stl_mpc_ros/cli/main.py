@@ -68,6 +68,10 @@ def _run(arguments: argparse.Namespace) -> int:
         as_json = json.dumps({"explanation": text, "warnings": [*mission.warnings, *lint]})
         print(as_json if arguments.json else "\n".join([text, *(f"warning: {s}" for s in lint)]))
         return 0
+    if arguments.command in ("simulate", "demo"):
+        from stl_mpc_ros.cli.preset_options import limited
+
+        mission = limited(mission, arguments)
     check_outputs(arguments, mission)
     command = importlib.import_module(f"stl_mpc_ros.cli.commands.{arguments.command}")
     with _native_output_to_stderr():

@@ -6,6 +6,7 @@ import argparse
 import math
 from dataclasses import replace
 
+from stl_mpc_ros.cli.base_options import preset_flaws
 from stl_mpc_ros.cli.outcome import tell
 from stl_mpc_ros.cli.start import check_true_start
 from stl_mpc_ros.errors import quoted
@@ -20,7 +21,7 @@ _LASER_OPTIONS = ("scan_angle", "scan_range", "scan_noise")
 
 def chosen_world(mission: Mission, arguments: argparse.Namespace, seconds: float) -> World | None:
     """For a run of so many seconds. None if no option gives the robot a laser."""
-    options = ("world", "people", "laser", *_LASER_OPTIONS)
+    options = ("robot", "world", "people", "laser", *_LASER_OPTIONS)
     if all(getattr(arguments, name, None) is None for name in options):
         return None
     world = true_world(mission, arguments.world, arguments.people, _warn)
@@ -33,7 +34,8 @@ def chosen_world(mission: Mission, arguments: argparse.Namespace, seconds: float
 
 def laser_settings(arguments: argparse.Namespace) -> LaserSettings:
     values = {name: getattr(arguments, name) for name in _LASER_OPTIONS}
-    return replace(LaserSettings(), **{name: v for name, v in values.items() if v is not None})
+    given = {name: value for name, value in values.items() if value is not None}
+    return replace(preset_flaws(arguments).laser, **given)
 
 
 def _warn(text: str) -> None:

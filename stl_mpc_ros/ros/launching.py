@@ -15,12 +15,13 @@ from pathlib import Path
 from typing import Any
 
 from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.presets import PRESETS
 from stl_mpc_ros.ros.launch_scope import Arguments, Scope
 from stl_mpc_ros.ros.parameter_files import Parameters, Stated, read_parameters
+from stl_mpc_ros.sim.flaws.sets import PRESET_FLAWS
 
 Values = dict[str, Any]
 
-PRESETS = ("turtlebot3_burger", "turtlebot3_waffle", "turtlebot4")
 # Each with its example mission, in config/.
 SIMULATORS = {
     "sim_robot": "case_study.yaml",
@@ -49,6 +50,7 @@ ROBOT_ARGUMENTS: Arguments = {
 SIM_ARGUMENTS: Arguments = {
     "mission": ("", "Mission file; by default the simulator's example"),
     "params_file": ("", "Parameters of both nodes; arguments beat them"),
+    "preset": ("", f"A real robot's limits and flaws, for both nodes: {', '.join(PRESETS)}"),
     "drive": ("", "holonomic, sim_robot's default, or differential"),
     "input": ("", "What sim_robot takes: cmd_vel, the default, or cmd_accel"),
     "clock_speed": ("", "Simulated time as a multiple of real time; 0, the default, is wall time"),
@@ -95,8 +97,7 @@ def robot_launch(scope: Scope, config: Path) -> NodeSpec:
     stated = scope.from_parents("stl_mpc") | from_file | arguments
     _check_flags(stated)
     given = _values(stated)
-    file = config / "params" / f"{robot if robot in PRESETS else 'planner'}.yaml"
-    preset = _values(read_parameters(str(file), scope.namespace, "stl_mpc", scope.expand) or {})
+    preset = _from_config(scope, config, robot if robot in PRESETS else "planner")
     if robot in PRESETS:
         # TurtleBots took TwistStamped from Jazzy on.
         preset["enable_stamped_cmd_vel"] = os.environ.get("ROS_DISTRO") not in ("humble", "iron")
@@ -121,8 +122,11 @@ def sim_launch(scope: Scope, config: Path) -> tuple[NodeSpec, NodeSpec]:
     _check_lockstep(stated_planner, stated_robot)
     _check_simulator(scope, name, stated_planner, stated_robot)
 
-    mission = {"mission": str(config / SIMULATORS[name])}
+    preset = _preset(name, stated_robot)
+    mission = {"mission": str(config / ("turtlebot.yaml" if preset else SIMULATORS[name]))}
     planner, robot = (mission | _values(each) for each in (stated_planner, stated_robot))
+    if preset:
+        planner = _from_config(scope, config, preset) | planner
     if name == "ir_sim" and not robot.get("world"):
         robot["world"] = str(config / "ir_sim" / "world.yaml")
     planner = _planner_defaults(name, planner, robot) | planner
@@ -142,11 +146,29 @@ def sim_launch(scope: Scope, config: Path) -> tuple[NodeSpec, NodeSpec]:
     )
 
 
+def _from_config(scope: Scope, config: Path, name: str) -> Values:
+    file = config / "params" / f"{name}.yaml"
+    return _values(read_parameters(str(file), scope.namespace, "stl_mpc", scope.expand) or {})
+
+
+def _preset(simulator: str, robot: Parameters) -> str:
+    """The preset that the simulator is given; empty for none."""
+    if (stated := robot.get("robot")) is None or stated.value == "none":
+        return ""
+    if simulator == "ir_sim":
+        raise stated.error("ir_sim takes its robot from its world file")
+    if stated.value not in PRESETS:
+        raise stated.error(f"must be none or one of {', '.join(PRESETS)}, not {stated.value!r}")
+    return str(stated.value)
+
+
 def _sources(scope: Scope, simulator: str) -> list[tuple[Parameters, Parameters]]:
     """What each source gives the planner and the simulator, from the weakest to the arguments."""
     both = scope.paths("mission") | scope.flags("lockstep", "use_sim_time")
     both |= scope.choice("drive", _DRIVES) | scope.choice("input", _INPUTS)
     robot = scope.paths("world", "people") | scope.flags("laser") | scope.number("clock_speed")
+    if preset := scope.choice("preset", ("none", *PRESETS)):
+        robot["robot"] = preset["preset"]
     planner_file, robot_file = scope.from_params_file("stl_mpc", simulator)
     return [
         _shared(scope.from_parents("stl_mpc"), scope.from_parents(simulator)),
@@ -208,9 +230,13 @@ def _planner_defaults(simulator: str, planner: Values, robot: Values) -> Values:
         defaults["drive"] = "differential"
     if robot.get("input") == "cmd_accel" and planner.get("drive") == "differential":
         defaults["accel_frame"] = "body"
-    if simulator == "gazebo" or any(robot.get(name) for name in ("world", "people", "laser")):
+    flaws = PRESET_FLAWS.get(robot.get("robot", "none"))
+    has_laser = robot.get("laser", flaws is not None) or robot.get("world") or robot.get("people")
+    if simulator == "gazebo" or has_laser:
         # Otherwise a task with no event would set off before the first scan has arrived.
         defaults["require_scan"] = planner.get("use_scan", True)
+        if flaws is not None:
+            defaults["scan_pose"] = flaws.scan_pose
         defaults |= {name: robot[name] for name in _MOUNT if name in robot}
     return defaults
 

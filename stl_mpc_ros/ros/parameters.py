@@ -12,6 +12,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.presets import PRESETS
 from stl_mpc_ros.robot.accelerator import NO_SLIDING
 from stl_mpc_ros.robot.driving.drives import DRIVES, DriveSettings
 from stl_mpc_ros.robot.driving.velocity_loop import ACCEL_FRAMES, AccelSettings
@@ -33,7 +34,7 @@ _LIST_LIMIT = 10  # more is in other units
 
 @dataclass(frozen=True)
 class Setting:
-    default: str | bool | float | None
+    default: str | bool | float | list[float] | None
     description: str
     span: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
@@ -187,6 +188,9 @@ PLANNER = _PLANNER_AND_SIM_ROBOT | {
 }
 
 _SIM_ROBOT = {
+    "robot": Setting(
+        "none", "A preset: its limits, laser, wheels and localiser", choices=("none", *PRESETS)
+    ),
     "mission": Setting("", "Mission file that gives the start, the limits and the noise period"),
     "input": Setting("cmd_vel", "The topic that drives the robot", choices=COMMAND_TOPICS),
     "start_yaw": Setting(0.0, "Heading at the start, rad", (-7, 7)),
@@ -219,7 +223,8 @@ IR_SIM = _SIMULATORS | {"world": Setting("", "ir-sim's world file; its first rob
 GAZEBO = _SIMULATORS | {
     name: setting
     for name, setting in _SIM_ROBOT.items()
-    if name in ("world", "start_yaw", "publish_map") or name.startswith(("people", "max_", "scan_"))
+    if name in ("robot", "world", "start_yaw", "publish_map")
+    or name.startswith(("people", "max_", "scan_"))
 }
 GAZEBO["mission"] = Setting("", "Mission file that gives the obstacles, the robot and its start")
 GAZEBO["clock_speed"] = Setting(0.0, "Multiple of real time; 0: 1, or in lockstep any", (0, 100))

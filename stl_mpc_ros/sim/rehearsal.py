@@ -52,6 +52,7 @@ class Rehearsal:
     ) -> Run:
         base = base_for(mission, self.base, self.yaw)
         laser = None if self.world is None else Laser(self.laser, self.world, self.base.seed)
+        localiser = Localiser(self.localiser, self.base.seed) if self.localiser else None
         return simulate_base(
             mission,
             base,
@@ -62,7 +63,7 @@ class Rehearsal:
             submit,
             laser,
             signals,
-            self.localiser and Localiser(self.localiser, self.base.seed),
+            localiser,
             self.slowdown,
             is_over,
         )

@@ -46,7 +46,8 @@ class SimulatedRobot:
         submit = submit or Service().submit
         self._processor = SlowProcessor(submit, slowdown, base.truth.time) if slowdown else None
         submit = self._processor.submit if self._processor else submit
-        self._scanner, self._localiser = laser and Scanner(laser.settings, laser.swept), localiser
+        self._scanner = None if laser is None else Scanner(laser.settings, laser.swept)
+        self._localiser = localiser
         self.base, self._takes_accelerations = base, base.settings.input == "cmd_accel"
         self.stack = Stack(mission, settings, submit, on_reply, lookup)
         self.stack.is_active = True  # `activate` would load the mission a second time

@@ -16,6 +16,7 @@ from tqdm import tqdm
 from stl_mpc_ros.cli.base_options import planner_values, plant_values
 from stl_mpc_ros.cli.gazebo_options import for_gazebo
 from stl_mpc_ros.cli.outcome import Outcome, tell
+from stl_mpc_ros.cli.preset_options import localised
 from stl_mpc_ros.cli.start import check_start
 from stl_mpc_ros.cli.world_options import chosen_world
 from stl_mpc_ros.errors import InputError
@@ -57,9 +58,12 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
     simulator, at = ("Gazebo", "at up to") if is_gazebo else ("the simulated robot", "at")
     pace = "in lockstep" if arguments.lockstep else f"{at} {robot['clock_speed']:g} times real time"
     tell(f"starting the planner node and {simulator}, {pace}")
-    with _progress_bar(steps * mission.dt or mission.dt, may_go_on) as progress:
+    with (
+        _progress_bar(steps * mission.dt or mission.dt, may_go_on) as progress,
+        localised(mission, arguments) as for_nodes,
+    ):
         recording, runs = run_demo(
-            mission,
+            for_nodes,
             arguments.event,
             steps * mission.dt,
             planner,
@@ -87,6 +91,7 @@ def _robot_values(arguments: argparse.Namespace) -> dict[str, Any]:
     return (
         plant_values(arguments, arguments.seed)
         | {"start_yaw": arguments.yaw or 0.0, "clock_speed": speed, "lockstep": arguments.lockstep}
+        | {"robot": arguments.robot}
         | {name: str(path.absolute()) for name, path in files.items() if path is not None}
     )
 

@@ -76,7 +76,9 @@ def run_demo(
     first_task = _first_task_time(mission, events, signals)
     # People set off with the first command, and their tracks are on the mission's clock.
     robot = {"people_start": first_task, **robot}
-    if simulator == "gazebo" or any(robot.get(name) for name in ("world", "people", "laser")):
+    if simulator == "gazebo" or any(
+        robot.get(name) for name in ("robot", "world", "people", "laser")
+    ):
         planner = {"require_scan": planner.get("use_scan", True), **planner}
     with contextlib.ExitStack() as stack:
         log = stack.enter_context(tempfile.TemporaryFile("w+"))

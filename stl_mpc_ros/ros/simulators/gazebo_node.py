@@ -20,13 +20,14 @@ from stl_mpc_ros.ros import parameters
 from stl_mpc_ros.ros.conversions import map_message
 from stl_mpc_ros.ros.simulators.contacts import Contacts
 from stl_mpc_ros.ros.simulators.crowd import Crowd
+from stl_mpc_ros.ros.simulators.preset import check_laser, flaws_of, radius_of
 from stl_mpc_ros.ros.simulators.simulator_node import SimulatorNode
 from stl_mpc_ros.ros.topics import latched
-from stl_mpc_ros.sensing.laser.scan import Mount
+from stl_mpc_ros.sim.flaws.localiser import Localiser
 from stl_mpc_ros.sim.gazebo.robot_sdf import PERIOD, DifferentialRobot
 from stl_mpc_ros.sim.gazebo.simulation import Simulation
 from stl_mpc_ros.sim.scene.contact import TRUE_WALLS
-from stl_mpc_ros.sim.scene.laser import LaserSettings
+from stl_mpc_ros.sim.scene.scanner import Scanner
 from stl_mpc_ros.sim.scene.true_world import true_world
 from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.world.frames import Pose
@@ -58,7 +59,11 @@ class GazeboNode(SimulatorNode):
             self.create_publisher(OccupancyGrid, "map", latched()).publish(message)
         # Each tick is one period of Gazebo's time, so the clock must be this node's own.
         speed = values["clock_speed"] or (0.0 if values["lockstep"] else 1.0)
-        self.run(values | {"clock_speed": speed, "scan_rate": robot.scan_rate}, PERIOD, Mount())
+        self.run(
+            values | {"clock_speed": speed, "scan_rate": robot.scan_rate}, PERIOD, robot.laser.mount
+        )
+        self._localiser, self._seed = flaws_of(values).localiser, values["seed"]
+        self._restart_sensors()
 
     def step(self, now: float) -> None:
         gazebo = self._gazebo
@@ -69,20 +74,23 @@ class GazeboNode(SimulatorNode):
             is_fresh = now - self._commanded_at <= self._timeout + PERIOD / 2
             gazebo.step(self._command if is_fresh else Twist())
         self._contacts.note(gazebo.touched, now)
-        self.topics.publish(replace(gazebo.truth, time=now), replace(gazebo.odometry, time=now))
-        if self.topics.publish_scan(now, lambda: gazebo.scan) and self._crowd is not None:
+        truth = replace(gazebo.truth, time=now)
+        self.topics.publish(truth, replace(gazebo.odometry, time=now))
+        if self.topics.publish_scan(truth, lambda: gazebo.scan) and self._crowd is not None:
             self._crowd.draw(now)
 
     def drive(self, twist: Twist) -> None:
         self._command, self._commanded_at = twist, self.now
 
     def set_off(self) -> None:
+        self._restart_sensors()
         if self._crowd is not None:
             self._crowd.set_off(self.now)
 
     def reset(self) -> None:
         assert self._gazebo is not None
         self._gazebo.reset()
+        self._restart_sensors()
         self._contacts.reset()
         if self._crowd is not None:
             self._crowd.reset()
@@ -90,6 +98,14 @@ class GazeboNode(SimulatorNode):
     def finish(self) -> None:
         if self._gazebo is not None:
             self._gazebo.process.close()
+
+    def _restart_sensors(self) -> None:
+        gazebo = self._gazebo
+        assert gazebo is not None
+        scanner = None if gazebo.laser.is_instant else Scanner(gazebo.laser, gazebo.swept)
+        self.topics.use(
+            Localiser(self._localiser, self._seed) if self._localiser else None, scanner
+        )
 
 
 def _start(mission: Mission, world: World, values: Mapping[str, Any]) -> Pose:
@@ -102,13 +118,14 @@ def _start(mission: Mission, world: World, values: Mapping[str, Any]) -> Pose:
 
 
 def _robot(mission: Mission, values: Mapping[str, Any]) -> DifferentialRobot:
-    if values["scan_min_range"] >= values["scan_range"]:
-        raise InputError("scan_min_range must be less than scan_range", source="gazebo")
-    limits = mission.robot.within(values["max_acceleration"], values["max_speed"])
+    check_laser(laser := flaws_of(values).laser, "gazebo")
+    limits = mission.robot.within(
+        values["max_acceleration"], values["max_speed"], radius_of(values)
+    )
     return DifferentialRobot(
         limits.radius,
         limits.max_acceleration,
         limits.max_speed or math.inf,
         values["max_angular_speed"],
-        parameters.settings_from(values, LaserSettings),
+        laser,
     )

@@ -51,4 +51,4 @@ class IrSimNode(SimulatorNode):
             self._contacts.note(world.touched, self._time)
         odometry = world.odometry(self._time)
         self.topics.publish(odometry, odometry)
-        self.topics.publish_scan(self._time, world.scan)
+        self.topics.publish_scan(odometry, world.scan)

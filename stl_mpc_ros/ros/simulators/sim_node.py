@@ -6,10 +6,10 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from geometry_msgs.msg import AccelStamped
 from nav_msgs.msg import OccupancyGrid
 
-from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import NO_MISSION
 from stl_mpc_ros.mission.parsing.loader import load_mission
 from stl_mpc_ros.robot.driving.drives import Accel, Twist
@@ -17,12 +17,16 @@ from stl_mpc_ros.ros import parameters
 from stl_mpc_ros.ros.conversions import map_message
 from stl_mpc_ros.ros.simulators.base_topics import BASE_FRAME, ODOMETRY_FRAME
 from stl_mpc_ros.ros.simulators.crowd import Crowd
+from stl_mpc_ros.ros.simulators.preset import check_laser, flaws_of
 from stl_mpc_ros.ros.simulators.simulator_node import SimulatorNode
 from stl_mpc_ros.ros.topics import QUEUE, latched
-from stl_mpc_ros.sensing.laser.scan import Mount
+from stl_mpc_ros.sensing.laser.scan import Mount, Scan
 from stl_mpc_ros.sensing.messages import frame_of
 from stl_mpc_ros.sim.base import Base, BaseSettings, base_for
-from stl_mpc_ros.sim.scene.laser import Laser, LaserSettings
+from stl_mpc_ros.sim.flaws.localiser import Localiser
+from stl_mpc_ros.sim.scene.beams import Beams
+from stl_mpc_ros.sim.scene.laser import Laser
+from stl_mpc_ros.sim.scene.scanner import Scanner
 from stl_mpc_ros.sim.scene.true_world import true_world
 from stl_mpc_ros.world.frames import Pose
 
@@ -42,7 +46,7 @@ class SimRobotNode(SimulatorNode):
         if self._mission is not None:
             self._mission.start_state()
         self._base: Base | None = None
-        self._began = 0.0
+        self._began, self._flaws = 0.0, flaws_of(values)
         self._laser = laser = self._make_laser()
         self._crowd = None
         if laser is not None and laser.world.people:
@@ -65,7 +69,8 @@ class SimRobotNode(SimulatorNode):
         self.topics.publish(base.truth, base.odometry, is_dropout)
         if laser is not None:
             time = crowd.time(now) if crowd else 0.0
-            if self.topics.publish_scan(now, lambda: laser.scan(time, base.truth.pose)) and crowd:
+            truth = replace(base.truth, time=now)
+            if self.topics.publish_scan(truth, lambda: laser.scan(time, truth.pose)) and crowd:
                 crowd.draw(now)
 
     def drive(self, twist: Twist) -> None:
@@ -85,10 +90,22 @@ class SimRobotNode(SimulatorNode):
 
     def _begin(self, now: float) -> None:
         self._base, self._began = self._make_base(now), now
+        flaws, seed, scanner = self._flaws, self._values["seed"], None
         if (laser := self._laser) is not None:
-            noise = 0.0 if self._is_flawless else self._values["scan_noise"]
-            settings = replace(laser.settings, scan_noise=noise)
-            self._laser = Laser(settings, laser.world, self._values["seed"])
+            settings = replace(flaws.laser, mount=laser.settings.mount)
+            settings = settings.without_noise() if self._is_flawless else settings
+            self._laser = Laser(settings, laser.world, seed)
+            scanner = None if settings.is_instant else Scanner(settings, self._swept)
+        self.topics.use(Localiser(flaws.localiser, seed) if flaws.localiser else None, scanner)
+
+    def _swept(self, beams: Beams) -> Scan:
+        assert self._laser is not None
+        if self._crowd is not None:
+            span = [float(beams.times.min()), float(beams.times.max())]
+            beams = replace(
+                beams, times=np.interp(beams.times, span, [*map(self._crowd.time, span)])
+            )
+        return self._laser.swept(beams)
 
     @property
     def _is_flawless(self) -> bool:
@@ -100,18 +117,17 @@ class SimRobotNode(SimulatorNode):
         files = [Path(values[name]) if values[name] else None for name in ("world", "people")]
         if not (values["laser"] or any(files)):
             return None
-        if values["scan_min_range"] >= values["scan_range"]:
-            raise InputError("scan_min_range must be less than scan_range", source=self.get_name())
+        check_laser(self._flaws.laser, self.get_name())
         world = true_world(self._mission or NO_MISSION, files[0], files[1], self._warn)
-        settings = parameters.settings_from(values, LaserSettings)
         mount = parameters.stated_mount(values) or Mount()
-        return Laser(replace(settings, mount=mount), world, values["seed"])
+        return Laser(replace(self._flaws.laser, mount=mount), world, values["seed"])
 
     def _warn(self, text: str) -> None:
         self.get_logger().warning(text)
 
     def _make_base(self, now: float) -> Base:
         settings = parameters.settings_from(self._values, BaseSettings)
+        settings = replace(settings, wheels=self._flaws.wheels)
         if self._is_flawless:
             settings = replace(settings, snr_db=math.inf, bias=0j)
         if self._mission is None:

@@ -15,6 +15,7 @@ from stl_mpc_ros.ros.clock import wall_timer
 from stl_mpc_ros.ros.conversions import twist_from
 from stl_mpc_ros.ros.lockstep.leader import Leader
 from stl_mpc_ros.ros.simulators.base_topics import BaseTopics
+from stl_mpc_ros.ros.simulators.preset import with_preset
 from stl_mpc_ros.ros.simulators.ticker import LockstepTicker, OwnClock, follow_node_clock
 from stl_mpc_ros.ros.topics import QUEUE
 from stl_mpc_ros.sensing.laser.scan import Mount
@@ -25,7 +26,10 @@ class SimulatorNode(Node):
 
     def __init__(self, name: str, settings: Mapping[str, parameters.Setting]) -> None:
         super().__init__(name)
-        parameters.declare(self, settings)
+        if "robot" in settings:  # first, as it gives the others their defaults
+            parameters.declare(self, {"robot": settings["robot"]})
+            settings = with_preset(settings, self.get_parameter("robot").value)
+        parameters.declare(self, {n: each for n, each in settings.items() if n != "robot"})
         self.now = 0.0  # of the last step
         # The time of the first command since the start or a reset. What varies counts from then,
         # so that runs are alike whenever they are started.

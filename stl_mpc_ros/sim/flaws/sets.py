@@ -25,6 +25,12 @@ class Flaws:
     localiser: LocaliserSettings | None = None
     lag: float = 0.0  # s; the time constant with which the base follows its command
 
+    @property
+    def scan_pose(self) -> list[float]:
+        """The laser's mount, as the nodes' parameter of that name has it."""
+        mount = self.laser.mount.pose
+        return [mount.position.real, mount.position.imag, mount.yaw]
+
 
 _WHEELS = WheelSettings(0.01, 0.02, 0.01, distance_noise=0.005, turn_noise=0.005, grip=10.0)
 
@@ -47,7 +53,7 @@ def drawn_flaws(seed: int, drivers: Sequence[str] = tuple(LASERS)) -> Flaws:
     """Every flaw, each of a random size, with one of these drivers."""
     random = np.random.default_rng([seed, 4])
     laser = replace(
-        LASERS[drivers[random.integers(len(drivers))]],
+        LASERS[drivers[int(random.integers(len(drivers)))]],
         dropouts=random.uniform(0.005, 0.05),
         strays=random.uniform(0.0002, 0.003),
         late_stamp=random.uniform(0.005, 0.04),

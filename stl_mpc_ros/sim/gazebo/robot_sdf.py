@@ -1,11 +1,13 @@
-"""A differential robot in SDF: two wheels, two casters, a bumper, and a laser at its centre."""
+"""A differential robot in SDF: two wheels, two casters, a bumper, and a laser."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from stl_mpc_ros.sim.gazebo import server
+from stl_mpc_ros.sim.scene.driver import Driver
 from stl_mpc_ros.sim.scene.laser import LaserSettings
 
 PERIOD = 0.025  # s between commands, and between odometry messages
@@ -14,10 +16,11 @@ FLOOR_MASK, OBSTACLE_MASK = 0b01, 0b10
 
 _LEAST_BUMPER = 0.005  # m; a point cannot collide
 _LEAST_CHASSIS = 0.1  # m; a smaller one would tip over
-_WHEEL_RADIUS, _CASTER_RADIUS, _LASER_HEIGHT = 0.05, 0.02, 0.3  # m
+_CASTER_RADIUS, _LASER_HEIGHT = 0.02, 0.3  # m
 _CASTER_LIFT = 0.0005  # m, of the front one; on four points, the wheels' load would be undefined
 _MASS, _WHEEL_MASS = 10.0, 0.5  # kg
 _LEAST_RANGE = 0.01  # m; the renderer needs a near plane
+_LEAST_RENDERED = 720  # beams in a turn, for a sweep
 _TURN_ACCELERATION = 4.0  # m/s^2 at the wheels' rims, within their grip
 _GRAVITY = 9.8  # m/s^2
 
@@ -29,6 +32,9 @@ class DifferentialRobot:
     max_speed: float  # m/s
     max_angular_speed: float  # rad/s
     laser: LaserSettings
+
+    wheel_radius: ClassVar[float] = 0.05  # m
+    wheels: ClassVar[dict[str, tuple[str, ...]]] = {"left": ("left",), "right": ("right",)}
 
     @property
     def chassis_radius(self) -> float:
@@ -56,38 +62,61 @@ class DifferentialRobot:
         """Of the tyres. It is that of rubber, or what the acceleration needs with a reserve."""
         return max(1.0, 2 * self.max_acceleration / _GRAVITY)
 
+    @property
+    def rendered(self) -> LaserSettings:
+        """What Gazebo renders. A sweep is cast anew on that, so it needs a full and fine turn."""
+        laser = self.laser
+        if not laser.driver.sweeps:
+            return laser
+        beams = max(round(math.tau / laser.angle_increment), _LEAST_RENDERED)
+        return replace(
+            laser,
+            scan_beams=beams,
+            scan_angle=math.tau,
+            scan_min_range=_LEAST_RANGE,
+            driver=Driver(),
+        )
+
+    @property
+    def chassis_sdf(self) -> str:
+        """Only the bumper meets obstacles, so the chassis may be the wider. It is a sphere, which
+        touches an upright wall exactly where a disc would."""
+        size, bumper = self.chassis_radius, max(self.radius, _LEAST_BUMPER)
+        rear, front = (-0.8 * size, _CASTER_RADIUS), (0.8 * size, _CASTER_RADIUS + _CASTER_LIFT)
+        return f"""<inertial>
+      <pose>{-0.05 * size} 0 0.01 0 0 0</pose>
+      {inertia(_MASS, _MASS * size**2 / 4)}
+    </inertial>
+    {_sphere("bumper", bumper, 0, self.wheel_radius, 0, OBSTACLE_MASK)}
+    {_sphere("rear_caster", _CASTER_RADIUS, *rear, 0, FLOOR_MASK)}
+    {_sphere("front_caster", _CASTER_RADIUS, *front, 0, FLOOR_MASK)}"""
+
+    def wheel_sdf(self, name: str) -> str:
+        """A sphere, as cylinders turn short."""
+        y, radius = self.wheel_separation / 2 * (1 if name == "left" else -1), self.wheel_radius
+        return f"""<pose>0 {y} {radius} 0 0 0</pose>
+    <inertial>{inertia(_WHEEL_MASS, 0.4 * _WHEEL_MASS * radius**2)}</inertial>
+    {_sphere("tyre", radius, 0, 0, self.friction, FLOOR_MASK)}"""
+
 
 def robot_sdf(robot: DifferentialRobot, yaw: float) -> str:
-    """The model, at the world's origin.
-
-    Only the bumper meets obstacles, so the chassis may be the wider. It is a sphere, which touches
-    an upright wall exactly where a disc would. So are the wheels, as cylinders turn short.
-    """
-    size, track = robot.chassis_radius, robot.wheel_separation
-    rear, front = (-0.8 * size, _CASTER_RADIUS), (0.8 * size, _CASTER_RADIUS + _CASTER_LIFT)
+    """The model, at the world's origin."""
+    wheels = [(side, name) for side, names in robot.wheels.items() for name in names]
     return f"""
 <model name="{server.ROBOT}">
   <pose>0 0 0 0 0 {yaw}</pose>
   <link name="base_link">
-    <inertial>
-      <pose>{-0.05 * size} 0 0.01 0 0 0</pose>
-      {_inertia(_MASS, _MASS * size**2 / 4)}
-    </inertial>
-    {_sphere("bumper", max(robot.radius, _LEAST_BUMPER), 0, _WHEEL_RADIUS, 0, OBSTACLE_MASK)}
-    {_sphere("rear_caster", _CASTER_RADIUS, *rear, 0, FLOOR_MASK)}
-    {_sphere("front_caster", _CASTER_RADIUS, *front, 0, FLOOR_MASK)}
+    {robot.chassis_sdf}
     <sensor name="bumper" type="contact">
       <contact><collision>bumper</collision><topic>{server.CONTACTS}</topic></contact>
     </sensor>
     {_laser(robot)}
   </link>
-  {_wheel("left", track / 2, robot.friction)}
-  {_wheel("right", -track / 2, robot.friction)}
+  {"".join(_wheel(robot, name) for _, name in wheels)}
   <plugin filename="gz-sim-diff-drive-system" name="gz::sim::systems::DiffDrive">
-    <left_joint>left_axle</left_joint>
-    <right_joint>right_axle</right_joint>
-    <wheel_separation>{track}</wheel_separation>
-    <wheel_radius>{_WHEEL_RADIUS}</wheel_radius>
+    {"".join(f"<{side}_joint>{name}_axle</{side}_joint>" for side, name in wheels)}
+    <wheel_separation>{robot.wheel_separation}</wheel_separation>
+    <wheel_radius>{robot.wheel_radius}</wheel_radius>
     {_limits("linear_velocity", robot.max_speed)}
     {_limits("linear_acceleration", robot.max_acceleration)}
     {_limits("angular_velocity", robot.max_angular_speed)}
@@ -103,17 +132,21 @@ def robot_sdf(robot: DifferentialRobot, yaw: float) -> str:
 </model>"""
 
 
-def surface(friction: float, mask: int) -> str:
+def surface(friction: float, mask: int, slip: str = "") -> str:
     return f"""<surface>
-      <friction><ode><mu>{friction}</mu><mu2>{friction}</mu2></ode></friction>
+      <friction><ode><mu>{friction}</mu><mu2>{friction}</mu2>{slip}</ode></friction>
       <contact><collide_bitmask>{mask}</collide_bitmask></contact>
     </surface>"""
 
 
 def _laser(robot: DifferentialRobot) -> str:
-    laser = robot.laser
+    laser = robot.rendered
+    at, yaw = (
+        laser.mount.pose.position,
+        laser.mount.pose.yaw + (laser.first_bearing + laser.half_angle),
+    )
     return f"""<sensor name="laser" type="gpu_lidar">
-      <pose>0 0 {_LASER_HEIGHT} 0 0 0</pose>
+      <pose>{at.real} {at.imag} {_LASER_HEIGHT} 0 0 {yaw}</pose>
       <topic>{server.SCAN}</topic>
       <update_rate>{robot.scan_rate}</update_rate>
       <lidar>
@@ -128,14 +161,12 @@ def _laser(robot: DifferentialRobot) -> str:
     </sensor>"""
 
 
-def _wheel(side: str, y: float, friction: float) -> str:
-    return f"""<link name="{side}_wheel">
-    <pose>0 {y} {_WHEEL_RADIUS} 0 0 0</pose>
-    <inertial>{_inertia(_WHEEL_MASS, 0.4 * _WHEEL_MASS * _WHEEL_RADIUS**2)}</inertial>
-    {_sphere("tyre", _WHEEL_RADIUS, 0, 0, friction, FLOOR_MASK)}
+def _wheel(robot: DifferentialRobot, name: str) -> str:
+    return f"""<link name="{name}_wheel">
+    {robot.wheel_sdf(name)}
   </link>
-  <joint name="{side}_axle" type="revolute">
-    <parent>base_link</parent><child>{side}_wheel</child><axis><xyz>0 1 0</xyz></axis>
+  <joint name="{name}_axle" type="revolute">
+    <parent>base_link</parent><child>{name}_wheel</child><axis><xyz>0 1 0</xyz></axis>
   </joint>"""
 
 
@@ -147,7 +178,7 @@ def _sphere(name: str, radius: float, x: float, z: float, friction: float, mask:
     </collision>"""
 
 
-def _inertia(mass: float, moment: float) -> str:
+def inertia(mass: float, moment: float) -> str:
     moments = "".join(f"<{axis}>{moment}</{axis}>" for axis in ("ixx", "iyy", "izz"))
     return f"<mass>{mass}</mass><inertia>{moments}</inertia>"
 

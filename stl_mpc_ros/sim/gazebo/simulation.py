@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import tempfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,18 @@ from stl_mpc_ros.sim.gazebo import server
 from stl_mpc_ros.sim.gazebo.bodies import Bodies
 from stl_mpc_ros.sim.gazebo.installation import find_gazebo
 from stl_mpc_ros.sim.gazebo.process import GazeboProcess
+from stl_mpc_ros.sim.gazebo.rendering import recast
 from stl_mpc_ros.sim.gazebo.robot_sdf import PERIOD, DifferentialRobot
-from stl_mpc_ros.sim.gazebo.world_sdf import HIDDEN, obstacle_model, person_model, write_world
+from stl_mpc_ros.sim.gazebo.world_sdf import (
+    HIDDEN,
+    Solid,
+    obstacle_model,
+    person_model,
+    write_world,
+)
+from stl_mpc_ros.sim.scene.beams import Beams
 from stl_mpc_ros.sim.scene.people import People
 from stl_mpc_ros.world.frames import Odometry, Pose, wrapped
-from stl_mpc_ros.world.occupancy import OccupancyMap
-from stl_mpc_ros.world.shapes import Shape
 
 START_TIMEOUT, STEP_TIMEOUT = 50.0, 20.0  # s of wall time
 
@@ -37,12 +44,12 @@ class Simulation:
     # As of the last step. The caller fills in the times.
     truth: Odometry
     odometry: Odometry  # of the wheels
-    scan: Scan
+    scan: Scan  # only of a laser that does not sweep
     touched: list[str]
 
     def __init__(
         self,
-        obstacles: Mapping[str, Shape | OccupancyMap],
+        obstacles: Mapping[str, Solid],
         people: People,
         robot: DifferentialRobot,
         start: Pose,
@@ -50,6 +57,7 @@ class Simulation:
         seed: int = 0,
     ) -> None:
         self._robot, self._start, self._people_start, self._seed = robot, start, people_start, seed
+        self.laser = replace(robot.laser, scan_rate=robot.scan_rate)
         self._bodies = Bodies(people)
         self._names = {obstacle_model(index): name for index, name in enumerate(obstacles)}
         self._placed: dict[str, Move] = {}
@@ -69,12 +77,22 @@ class Simulation:
     def step(self, command: Twist) -> None:
         """Drive for one period. The first brings a new scan, and so does each at its rate."""
         self._people_time += PERIOD
+        self._has_stepped = True
         before = self.truth.pose
         self._read(self._run(1, command, self._people_moves(), STEP_TIMEOUT))
         # Gazebo's own figures for these lag, and go wild where the yaw wraps round.
         after = self.truth.pose
         velocity = (after.position - before.position) / PERIOD
         self.truth = Odometry(0.0, after, velocity, wrapped(after.yaw - before.yaw) / PERIOD)
+
+    def swept(self, beams: Beams) -> Scan:
+        """A scan along these beams, of what Gazebo last rendered. It has no time or frame."""
+        if not self.laser.driver.sweeps:
+            return self.scan
+        ranges = recast(self._ranges, self._robot.rendered, self._rendered_from, beams)
+        # While the world stands, each scan has the same noise, so that all runs start alike.
+        random = self._random if self._has_stepped else np.random.default_rng([self._seed, 5])
+        return self.laser.measured(ranges, random)
 
     def reset(self) -> None:
         """Put the robot and the people back. The wheels must stop first, or they would drive on."""
@@ -83,6 +101,7 @@ class Simulation:
 
     def _place_at_start(self, timeout: float) -> None:
         self._people_time = self._people_start
+        self._has_stepped = False
         self._random = np.random.default_rng([self._seed, 1])
         moves = self._people_moves() | {server.ROBOT: (0.0, 0.0, 0.0, self._start.yaw)}
         answer = self._run(self._whole_scans(_SETTLING), Twist(), moves, timeout)
@@ -134,8 +153,10 @@ class Simulation:
         self.odometry = Odometry(0.0, pose, speed * pose.heading, turn_rate)
         self.touched = [self._names[each.partition("::")[0]] for each in answer["touched"]]
         if answer["ranges"] is not None:
-            # Gazebo's own noise takes no seed from Python.
-            self.scan = self._robot.laser.measured(np.array(answer["ranges"]), self._random)
+            self._ranges, self._rendered_from = np.array(answer["ranges"]), self.truth.pose
+            if not self.laser.driver.sweeps:
+                # Gazebo's own noise takes no seed from Python.
+                self.scan = self.laser.measured(self._ranges, self._random)
 
 
 def _pose(x: float, y: float, yaw: float) -> Pose:

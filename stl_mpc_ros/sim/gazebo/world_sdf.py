@@ -28,6 +28,10 @@ HIDDEN = -1000.0  # m; the height at which a body waits while it stands for nobo
 
 _HEIGHT = 2.0  # m above and below the floor, so that a laser that tilts still hits
 _FLOOR_WIDTH = 20_000  # m
+_POST_SIDES = 16
+
+# Several posts make one mesh, which costs Gazebo far less than a model for each.
+Solid = Shape | OccupancyMap | tuple[Circle, ...]
 
 
 def obstacle_model(index: int) -> str:
@@ -41,7 +45,7 @@ def person_model(index: int) -> str:
 
 def write_world(
     folder: Path,
-    obstacles: Sequence[Shape | OccupancyMap],
+    obstacles: Sequence[Solid],
     people: int,
     robot: DifferentialRobot,
     start: Pose,
@@ -67,11 +71,16 @@ def write_world(
     return path
 
 
-def _edges(obstacle: Polygon | OccupancyMap) -> Complexes:
+def _edges(obstacle: Polygon | OccupancyMap | tuple[Circle, ...]) -> Complexes:
     if isinstance(obstacle, OccupancyMap):
         return wall_faces(obstacle)
-    corners = as_complex(obstacle.outline)
-    return np.array([corners, np.roll(corners, -1)])
+    if isinstance(obstacle, tuple):
+        around = np.exp(2j * np.pi * np.arange(_POST_SIDES) / _POST_SIDES)
+        around /= np.cos(np.pi / _POST_SIDES)  # so that each side touches the circle
+        corners = np.array([complex(*each.center) + each.radius * around for each in obstacle])
+    else:
+        corners = as_complex(obstacle.outline)
+    return np.array([corners, np.roll(corners, -1, axis=-1)]).reshape(2, -1)
 
 
 def _world(models: str, friction: float) -> str:

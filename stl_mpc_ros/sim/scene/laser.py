@@ -64,6 +64,10 @@ class LaserSettings:
         """Whether a scan is taken, stamped and sent in one moment."""
         return not (self.driver.sweeps or self.late_stamp or self.delay)
 
+    def without_noise(self) -> LaserSettings:
+        """With all that is random turned off."""
+        return replace(self, scan_noise=0.0, noise_share=0.0, dropouts=0.0, fading=0.0, strays=0.0)
+
     def beam_times(self, end: float) -> Floats:
         """When each beam, counted anticlockwise, is measured in a sweep that ends at `end`."""
         times = end + self.sweep_time * (np.arange(self.scan_beams) / self.scan_beams - 1)

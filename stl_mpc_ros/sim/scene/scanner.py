@@ -29,7 +29,7 @@ class Scanner:
         """The scans that have arrived since the last call."""
         settings, period = self._settings, 1 / self._settings.scan_rate
         if not self._trail:
-            self._sweep_end = time + settings.sweep_time
+            self._sweep_end = time  # it has stood there until now
         self._note(time, pose)
         # After a long silence only the last sweep is still of use.
         self._sweep_end += period * max((time - self._sweep_end) // period - 1, 0)
