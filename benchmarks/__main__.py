@@ -8,7 +8,7 @@ from pathlib import Path
 GROUPS = {
     "short": ("peers", "nested", "noise", "steps"),
     "long": ("maps", "patrol", "monitor", "drawn", "tours", "everyday", "shift", "orders"),
-    "contact": ("safety", "barn", "crowds", "laser"),
+    "contact": ("safety", "barn", "barn_gazebo", "burger_gazebo", "crowds", "laser"),
     "trust": ("faults", "pull", "lockstep"),
 }
 NAMES = {name: f"benchmarks.{group}.{name}" for group, names in GROUPS.items() for name in names}
@@ -32,6 +32,12 @@ parser.add_argument(
 )
 parser.add_argument(
     "--scale", type=float, default=1.0, help="share of the runs, missions and steps"
+)
+parser.add_argument(
+    "--first-seed",
+    type=int,
+    metavar="N",
+    help="of safety, crowds and burger_gazebo; default: that of the published figures",
 )
 options = parser.parse_args()
 if unknown := set(options.names) - set(NAMES):

@@ -39,3 +39,9 @@ def row(*cells):
 
 def scaled(count, options):
     return max(1, round(count * options.scale))
+
+
+def seeds_from(first, count, options):
+    """`first` is that of the published figures."""
+    first = first if options.first_seed is None else options.first_seed
+    return range(first, first + scaled(count, options))

@@ -19,7 +19,8 @@ from stl_mpc_ros.world.shapes import Circle
 
 RADIUS, SPEED, ACCELERATION, TURN_RATE = 0.267, 2.0, 2.0, 2.0
 LASER = LaserSettings(scan_rate=15, scan_beams=1080, scan_angle=math.radians(270), scan_range=10)
-DEADLINE = 100  # s
+ROBOT = {"max_speed": SPEED, "max_acceleration": ACCELERATION, "radius": RADIUS}
+DEADLINE, WITHIN = 100, 1.0  # s, and m from the goal
 _CELL = 0.15  # m
 
 
@@ -33,9 +34,8 @@ class Result(NamedTuple):
 
 def driven(world):
     shapes = {str(at): Circle(tuple(c), world["radius"]) for at, c in enumerate(world["cylinders"])}
-    robot = {"max_speed": SPEED, "max_acceleration": ACCELERATION, "radius": RADIUS}
     return drive(
-        robot | {"start": world["start"]},
+        ROBOT | {"start": world["start"]},
         world["yaw"],
         TURN_RATE,
         complex(*world["goal"]),
@@ -47,11 +47,15 @@ def driven(world):
 
 
 def judged(world, trip):
-    path, seconds = finely(trip)[1], arrival(trip, complex(*world["goal"]), 1.0)
+    path, seconds = finely(trip)[1], arrival(trip, complex(*world["goal"]), WITHIN)
     distance = cKDTree(world["cylinders"]).query(np.c_[path.real, path.imag])[0].min()
-    gap, optimal = distance - world["radius"] - RADIUS, world["reference_length"] / SPEED
-    score = (gap > 0 and seconds <= DEADLINE) * optimal / np.clip(seconds, 2 * optimal, 8 * optimal)
-    return Result(world["world"], seconds, gap, score, max(trip.run.step_seconds))
+    gap, longest = distance - world["radius"] - RADIUS, max(trip.run.step_seconds)
+    return Result(world["world"], seconds, gap, score(world, seconds, gap > 0), longest)
+
+
+def score(world, seconds, is_clear):
+    optimal = world["reference_length"] / SPEED
+    return (is_clear and seconds <= DEADLINE) * optimal / np.clip(seconds, 2 * optimal, 8 * optimal)
 
 
 def attempt(world):
@@ -75,12 +79,16 @@ def generated(number):
             return ends | {"world": number, "radius": _CELL / 2, "cylinders": cylinders}
 
 
-def main(options):
+def chosen_worlds(options):
     if options.barn:
         worlds = [json.loads(line) for line in options.barn.read_text().splitlines()]
     else:
         worlds = [generated(number) for number in range(50)]
-    results = on_all_cores(attempt, [(each,) for each in worlds[: max(scaled(50, options), 2)]])
+    return worlds[: max(scaled(50, options), 2)]
+
+
+def main(options):
+    results = on_all_cores(attempt, [(each,) for each in chosen_worlds(options)])
     header(
         *("Worlds", "Runs", "Contacts", "Least gap", "Success", "Score"),
         *("Median time", "Longest step", "Failed"),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.common import header, row, scaled
+from benchmarks.common import header, row, seeds_from
 from benchmarks.contact.sighted import GOAL_RADIUS, arrival, drive, finely, on_all_cores
 from stl_mpc_ros.sim.scene.laser import LaserSettings
 from stl_mpc_ros.sim.scene.people import People
@@ -107,8 +107,8 @@ def driven(case, sight, seed):
         TURN_RATE,
         complex(case.goal),
         case.deadline,
-        World(Obstacles({}, None, RADIUS), People(case.tracks)),
-        None if sight == "Blind" else LASER,
+        None if sight == "Blind" else World(Obstacles({}, None, RADIUS), People(case.tracks)),
+        LASER,
         seed,
         is_planner_blind=sight == "The filter alone",
     )
@@ -167,7 +167,7 @@ def summary(name, results):
 
 
 def main(options):
-    seeds = range(FIRST_SEED, FIRST_SEED + scaled(CROSSINGS, options))
+    seeds = seeds_from(FIRST_SEED, CROSSINGS, options)
     crossings = cases(options.crowds, seeds)
     header(
         *("Robot", "Crossings", "On time with no contact", "Late", "Contacts"),

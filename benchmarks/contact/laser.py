@@ -10,18 +10,19 @@ import psutil
 
 from benchmarks.cases.drawn_runs import map_floor
 from benchmarks.common import CONFIG, header, loaded, row
+from benchmarks.contact.sighted import SLOWDOWN, flaws_with, no_pictures
 from benchmarks.long.shift import lap, mission_at, spread
 from stl_mpc_ros.mission.parsing.map_file import load_map
 from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.robot.solver.service import Service
-from stl_mpc_ros.sensing.laser.source import ScanSource
+from stl_mpc_ros.robot.stack import Stack
 from stl_mpc_ros.sim.base import BaseSettings, base_for
+from stl_mpc_ros.sim.flaws.localiser import Localiser
 from stl_mpc_ros.sim.piloted import simulate_base
 from stl_mpc_ros.sim.scene.contact import assess_in
 from stl_mpc_ros.sim.scene.laser import Laser, LaserSettings
 from stl_mpc_ros.sim.scene.people import People
-from stl_mpc_ros.sim.scene.seen_log import SeenLog
 from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.world.obstacles import Obstacles
 
@@ -72,24 +73,27 @@ def main(options):
     contents = mission_at(floor, nodes, {"patrol": {"formula": formula}}) | {"prefer": "time"}
     mission = loaded({key: value for key, value in contents.items() if key != "map"})
     world = World(Obstacles({}, load_map(path)[0], RADIUS), walkers(floor, seconds))
-    base = base_for(mission, BaseSettings("differential", max_angular_speed=1.5, lag=0.1), 0.0)
-    methods = (ScanSource, "place"), (Pilot, "add_sweep"), (Pilot, "command"), (Service, "answer")
+    flaws = flaws_with(LASER, 0)
+    plant = BaseSettings("differential", max_angular_speed=1.5, lag=flaws.lag, wheels=flaws.wheels)
+    base = base_for(mission, plant, 0.0)
+    methods = (Stack, "add_scan"), (Pilot, "command"), (Service, "answer")
     watches = [Stopwatch(*each, lambda: base.truth.time, round(25 * seconds)) for each in methods]
     memory, process = {}, psutil.Process()
 
     def note_memory():
         memory[int(base.truth.time / seconds * PARTS)] = process.memory_info().rss / 2**20
 
-    place, see, command, step = watches
-    no_pictures = mock.patch.object(SeenLog, "add", lambda *_: None)
-    with place.patch, see.patch, command.patch, step.patch, no_pictures:
+    see, command, step = watches
+    with see.patch, command.patch, step.patch, no_pictures():
         run = simulate_base(
             mission,
             base,
             DriveSettings("differential"),
             duration=seconds,
             on_step=note_memory,
-            laser=Laser(LASER, world),
+            laser=Laser(flaws.laser, world),
+            localiser=Localiser(flaws.localiser),
+            slowdown=SLOWDOWN,
         )
     header(
         *("Minutes", "A scan's share of its period: mean", "99th percentile"),
@@ -97,7 +101,7 @@ def main(options):
     )
     for part in range(PARTS):
         span = np.array([part, part + 1]) * seconds / PARTS
-        scans = (place.during(*span) + see.during(*span)) * LASER.scan_rate
+        scans = see.during(*span) * LASER.scan_rate
         shares = (f(each) for each in (scans, command.during(*span) * 20) for f in (np.mean, _p99))
         steps = np.percentile(step.during(*span), [50, 100]) * 1e3
         row(

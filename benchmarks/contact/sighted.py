@@ -1,8 +1,10 @@
-"""One trip to a goal with the node's real-time code, on a lagging differential base."""
+"""One trip to a goal with the node's real-time code, on a differential base with every flaw."""
 
 import math
 import multiprocessing
+from dataclasses import replace
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 
@@ -10,13 +12,15 @@ from benchmarks.common import loaded
 from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.robot.solver.requests import SetSighting
 from stl_mpc_ros.robot.solver.service import Service
-from stl_mpc_ros.sim.base import BaseSettings, base_for
-from stl_mpc_ros.sim.piloted import simulate_base
-from stl_mpc_ros.sim.scene.laser import Laser
+from stl_mpc_ros.sim.base import BaseSettings
+from stl_mpc_ros.sim.flaws.sets import drawn_flaws
+from stl_mpc_ros.sim.rehearsal import Rehearsal
+from stl_mpc_ros.sim.scene.seen_log import SeenLog
 
 LAG = 0.1  # s
 DT = 0.25  # s
 GOAL_RADIUS = 0.4  # m
+SLOWDOWN = 5.0  # of the solver's processor
 
 
 class Trip(NamedTuple):
@@ -25,9 +29,27 @@ class Trip(NamedTuple):
     run: object
 
 
-def drive(robot, yaw, turn_rate, goal, deadline, world, laser, seed, is_planner_blind=False):
-    """The mission has neither a map nor obstacles. With no `laser` settings, the robot is blind."""
-    mission = loaded(
+def flaws_with(laser, seed):
+    """Drawn flaws, on a laser with this one's rate, beams, view and reach."""
+    flaws = drawn_flaws(seed)
+    driver, scale = flaws.laser.driver, laser.scan_range / flaws.laser.scan_range
+    driver = replace(
+        driver,
+        range_max=driver.range_max and driver.range_max * scale,
+        starts_ahead=driver.starts_ahead and laser.scan_angle == math.tau,
+    )
+    kept = ("scan_rate", "scan_beams", "scan_angle", "scan_range")
+    laser = replace(flaws.laser, driver=driver, **{name: getattr(laser, name) for name in kept})
+    return replace(flaws, laser=laser, lag=LAG)
+
+
+def no_pictures():
+    return mock.patch.object(SeenLog, "add", lambda *_: None)
+
+
+def errand(robot, goal, deadline):
+    """A mission with neither a map nor obstacles."""
+    return loaded(
         {
             "version": 1,
             "dt": DT,
@@ -37,33 +59,30 @@ def drive(robot, yaw, turn_rate, goal, deadline, world, laser, seed, is_planner_
             "tasks": {"go": {"formula": f"F[0,{deadline}] goal"}},
         }
     )
-    plant = BaseSettings("differential", max_angular_speed=turn_rate, lag=LAG)
-    base, service = base_for(mission, plant, yaw), Service()
 
-    results = []
 
-    def stop_at_the_result():
-        if results:
-            raise KeyboardInterrupt
+def drive(robot, yaw, turn_rate, goal, deadline, world, laser, seed, is_planner_blind=False):
+    """With no `world`, the robot is blind."""
+    service = Service()
 
     def submit(batch):
-        reply = service.submit(
+        return service.submit(
             [e for e in batch if not (is_planner_blind and isinstance(e, SetSighting))]
         )
-        results.extend(reply.result().results)
-        return reply
 
-    run = simulate_base(
-        mission,
-        base,
-        DriveSettings("differential", turn_rate),
-        on_step=stop_at_the_result,
-        submit=submit,
-        laser=laser and Laser(laser, world, seed),
-    )
-    states = np.concatenate([run.trace.states[:-1, None], run.trace.between], axis=1)
-    path = states[..., 0].ravel() + 1j * states[..., 2].ravel()
-    return Trip(np.arange(len(path)) * DT / states.shape[1], path, run)
+    plant = BaseSettings("differential", max_angular_speed=turn_rate, seed=seed)
+    ideal = Rehearsal(plant, DriveSettings("differential", turn_rate), yaw, world)
+    flawed = replace(ideal.with_flaws(flaws_with(laser, seed)), slowdown=SLOWDOWN)
+    with no_pictures():
+        mission = errand(robot, goal, deadline)
+        return trip_of(flawed.run(mission, submit=submit, is_over=lambda _, results: bool(results)))
+
+
+def trip_of(run):
+    trace = run.trace
+    states = np.concatenate([trace.states[:-1, None], trace.between], axis=1)
+    x, _, y, _ = np.r_[states.reshape(-1, 4), trace.states[-1:]].T
+    return Trip(np.arange(len(x)) * trace.dt / states.shape[1], x + 1j * y, run)
 
 
 def finely(trip):
