@@ -21,7 +21,7 @@ def motion_topic(log: Log, topic: str | None, pose_topic: str | None) -> str:
     if not log.odometry and pose_topic is not None:
         return named(pose_topic, log.poses, "poses")
     options = [name for name in log.odometry if name.endswith("/odom")] or list(log.odometry)
-    options = options or [name for name in log.poses if not _REQUESTS.search(name)]
+    options = options or [name for name in log.poses if not is_request(name)]
     if not options:
         raise InputError(
             "no topic has messages of the type nav_msgs/msg/Odometry, or poses; "
@@ -35,13 +35,12 @@ def motion_topic(log: Log, topic: str | None, pose_topic: str | None) -> str:
 
 def localiser_topic(log: Log, odometry: str, frame: str) -> str | None:
     """The one topic that can be this robot's localiser in that frame."""
-    robots = {_namespace(name) for name in log.odometry}
-    others = tuple(each for each in robots if not odometry.startswith(each))
     options = [
         name
         for name, track in log.poses.items()
         if track.frames[-1] in (frame, "")
-        and not (_REQUESTS.search(name) or name.startswith(others))
+        and is_own(name, odometry, log.odometry)
+        and not is_request(name)
     ]
     usual = [name for name in options if name.endswith(("/pose", "/amcl_pose"))]
     options = nearest(usual, odometry) or options
@@ -56,6 +55,31 @@ def nearest(names: Iterable[str], odometry: str) -> list[str]:
     above = [name for name in names if odometry.startswith(_namespace(name))]
     depth = max((name.count("/") for name in above), default=0)
     return [name for name in above if name.count("/") == depth]
+
+
+def tf_topics(names: Collection[str], odometry: str) -> list[str]:
+    """This robot's tf_static and tf: the nearest of each, or else the only one."""
+    found = []
+    for ending in ("/tf_static", "/tf"):
+        options = [name for name in names if name.endswith(ending)]
+        found += nearest(options, odometry) or (options if len(options) == 1 else [])
+    return found
+
+
+def tf_odometry_name(tf_topic: str, prefix: str) -> str:
+    """The topic that the odometry in tf would have, by its namespace and its frames' prefix."""
+    namespace = _namespace(tf_topic)
+    return f"{namespace.removesuffix(prefix)}{prefix}odom"
+
+
+def is_own(topic: str, odometry: str, all_odometry: Iterable[str]) -> bool:
+    """Whether it is outside the namespaces of the other robots."""
+    robots = map(_namespace, all_odometry)
+    return not topic.startswith(tuple(each for each in robots if not odometry.startswith(each)))
+
+
+def is_request(topic: str) -> bool:
+    return bool(_REQUESTS.search(topic))
 
 
 def named(wanted: str, names: Collection[str], what: str) -> str:

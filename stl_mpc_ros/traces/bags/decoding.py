@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import importlib.metadata
 import io
 import math
 import re
@@ -14,28 +15,43 @@ import numpy as np
 from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.limits import MAX_NUMBER
 from stl_mpc_ros.mission.model import Signal
+from stl_mpc_ros.traces.bags.kinds import OLD_TF, TF
 from stl_mpc_ros.traces.bags.recovery import Message, open_zstd
 from stl_mpc_ros.traces.bags.storage import ZSTD
 
 _IDL_PART = re.compile(r"^=+\nIDL: .*\n", re.M)
+_OLDEST_ROSBAGS = (0, 11)  # older ones cannot read Jazzy's bags
+
+
+def check_rosbags() -> None:
+    try:
+        version = importlib.metadata.version("rosbags")
+    except ImportError:
+        raise InputError("reading a bag needs the 'bags' extra, or pip install rosbags") from None
+    if tuple(map(int, re.findall(r"\d+", version))) < _OLDEST_ROSBAGS:
+        raise InputError(
+            f"reading a bag needs rosbags {'.'.join(map(str, _OLDEST_ROSBAGS))} or later, and "
+            f"{version} is installed; run pip install --upgrade rosbags"
+        )
 
 
 def decoded(message: Message, by_own_definition: bool = False) -> Any:
     """Raises whatever the codec does. Odometry, poses and strings are the same in every release,
     so they need no definition."""
     types, data = _standard_types(message.ros1), message.data
+    kind = TF if message.kind == OLD_TF else message.kind
     if by_own_definition:
         types = _own_types(message.kind, message.definition) or types
-    if message.kind not in types.types:
+    if kind not in types.types:
         raise InputError(
             f"{message.topic} has the type {message.kind}, of which the bag holds no usable "
             "definition; record it as MCAP, or publish the signal as a standard message"
         )
     if message.ros1:
-        return types.deserialize_ros1(data, message.kind)
+        return types.deserialize_ros1(data, kind)
     if data.startswith(ZSTD):
         data = open_zstd(io.BytesIO(data)).read()
-    return types.deserialize_cdr(data, message.kind)
+    return types.deserialize_cdr(data, kind)
 
 
 def signal_in(content: Any, signal: Signal, message: Message) -> float:
@@ -74,9 +90,12 @@ def _fields(value: Any) -> list[str]:
 
 @functools.cache
 def _standard_types(ros1: bool) -> Any:
-    from rosbags.typesys import Stores, get_typestore
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-    return get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
+    types = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
+    if TF not in types.types:
+        types.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TF))
+    return types
 
 
 @functools.lru_cache(maxsize=256)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import importlib.metadata
 import math
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,22 +13,17 @@ import numpy as np
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import Signal
 from stl_mpc_ros.sensing.messages import frame_of, odometry_from, pose_from, stamp_of
-from stl_mpc_ros.traces.bags.decoding import decoded, signal_in
+from stl_mpc_ros.traces.bags.decoding import check_rosbags, decoded, signal_in
+from stl_mpc_ros.traces.bags.kinds import LOCALISED, ODOMETRY, POSE, STRING
 from stl_mpc_ros.traces.bags.storage import messages_in
 from stl_mpc_ros.traces.log import Log, SignalSamples, Track, stamps_or_arrivals
 from stl_mpc_ros.traces.signals import namespace_of
-
-_ODOMETRY = "nav_msgs/msg/Odometry"
-_EVENT = "std_msgs/msg/String"
-_POSE = "geometry_msgs/msg/PoseStamped"
-_LOCALISED = "geometry_msgs/msg/PoseWithCovarianceStamped"
-_OLDEST_ROSBAGS = (0, 11)  # older ones cannot read Jazzy's bags
 
 _Row = tuple[float, float, complex, float, complex, str]  # as in a Track
 
 
 def read_bag(path: Path, signals: Sequence[Signal] = ()) -> Log:
-    _check_rosbags()
+    check_rosbags()
     log = Log(is_bag=True)
 
     def signals_on(topic: str) -> list[Signal]:
@@ -39,10 +32,7 @@ def read_bag(path: Path, signals: Sequence[Signal] = ()) -> Log:
     def is_wanted(topic: str, kind: str) -> bool:
         return _is_motion_or_event(topic, kind) or bool(signals_on(topic))
 
-    try:
-        messages = messages_in(path, is_wanted, log.notes)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror or error}") from None
+    messages = messages_in(path, is_wanted, log.notes)
     rows: dict[tuple[str, str], list[_Row]] = defaultdict(list)
     values: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
     undecodable = 0
@@ -60,7 +50,7 @@ def read_bag(path: Path, signals: Sequence[Signal] = ()) -> Log:
             values[signal.name, topic].append((received, value))
         if content is None or not is_standard:
             continue
-        if message.kind == _EVENT:
+        if message.kind == STRING:
             log.events.setdefault(topic, []).append((content.data.strip(), received))
         else:
             rows[topic, message.kind].append(_row(message.kind, content, received))
@@ -69,31 +59,19 @@ def read_bag(path: Path, signals: Sequence[Signal] = ()) -> Log:
     if undecodable:
         log.notes.append(f"{undecodable} messages cannot be decoded, and are left out")
     for (topic, kind), table in rows.items():
-        tracks = log.odometry if kind == _ODOMETRY else log.poses
+        tracks = log.odometry if kind == ODOMETRY else log.poses
         stamps, arrivals, *rest = map(np.array, zip(*table, strict=True))
         tracks[topic] = Track(stamps_or_arrivals(stamps, arrivals), arrivals, *rest)
     return log
 
 
-def _check_rosbags() -> None:
-    try:
-        version = importlib.metadata.version("rosbags")
-    except ImportError:
-        raise InputError("reading a bag needs the 'bags' extra, or pip install rosbags") from None
-    if tuple(map(int, re.findall(r"\d+", version))) < _OLDEST_ROSBAGS:
-        raise InputError(
-            f"reading a bag needs rosbags {'.'.join(map(str, _OLDEST_ROSBAGS))} or later, and "
-            f"{version} is installed; run pip install --upgrade rosbags"
-        )
-
-
 def _is_motion_or_event(topic: str, kind: str) -> bool:
-    is_event = kind == _EVENT and topic.rpartition("/")[2] == "event"
-    return is_event or kind in (_ODOMETRY, _POSE, _LOCALISED)
+    is_event = kind == STRING and topic.rpartition("/")[2] == "event"
+    return is_event or kind in (ODOMETRY, POSE, LOCALISED)
 
 
 def _row(kind: str, content: Any, received: float) -> _Row:
-    pose = pose_from(content.pose if kind == _POSE else content.pose.pose)
-    velocity = odometry_from(content, received).velocity if kind == _ODOMETRY else complex(math.nan)
+    pose = pose_from(content.pose if kind == POSE else content.pose.pose)
+    velocity = odometry_from(content, received).velocity if kind == ODOMETRY else complex(math.nan)
     stamp = stamp_of(content, 0.0)
     return stamp, received, pose.position, pose.yaw, velocity, frame_of(content)

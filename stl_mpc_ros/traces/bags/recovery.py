@@ -20,6 +20,7 @@ from typing import IO, NamedTuple
 
 _MCAP_FOOTER, _MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK = 2, 3, 4, 5, 6
 _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\2", b"\5", b"\7"
+_ROS1_BAG, _ROS1_CHUNK_INFO = b"\3", b"\6"
 _BLOCK = 1 << 20  # bytes
 
 
@@ -82,6 +83,7 @@ def _mcap_records(file: IO[bytes]) -> Iterator[tuple[int, IO[bytes]]]:
 
 def ros1_messages(path: Path) -> Iterator[Message]:
     connections: dict[bytes, tuple[str, str, str]] = {}
+    unlisted = -1  # chunks that the index at the file's end has yet to list
     with path.open("rb") as file:
         file.readline()
         for header, data in _ros1_records(file):
@@ -96,7 +98,12 @@ def ros1_messages(path: Path) -> Iterator[Message]:
                 seconds, nanoseconds = struct.unpack("<II", header[b"time"])
                 topic, kind, definition = connections[header[b"conn"]]
                 yield Message(topic, kind, seconds * 10**9 + nanoseconds, data, True, definition)
-    raise EOFError  # there is no end mark, but rosbags reads any file that is whole
+            elif header[b"op"] == _ROS1_BAG and any(header[b"index_pos"]):
+                (unlisted,) = struct.unpack("<I", header[b"chunk_count"])
+            elif header[b"op"] == _ROS1_CHUNK_INFO:
+                unlisted -= 1
+    if unlisted:
+        raise EOFError
 
 
 def _ros1_records(file: IO[bytes]) -> Iterator[tuple[dict[bytes, bytes], bytes]]:

@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import tempfile
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -43,24 +44,36 @@ def is_bag(path: Path) -> bool:
 
 def messages_in(path: Path, wanted: Wanted, notes: list[str]) -> list[Message]:
     """In the order of recording."""
+    return sorted(stream(path, wanted, notes, is_frugal=False), key=lambda each: each.nanoseconds)
+
+
+def stream(
+    path: Path, wanted: Wanted, notes: list[str], is_frugal: bool = True
+) -> Iterator[Message]:
+    """File by file. If it `is_frugal`, it does without ROS 1's index, which fills memory."""
+    breaks: list[str] = []
+    is_empty = True
+    try:
+        for file in _files(path, notes):
+            with _unpacked(file) as plain:
+                for message in _read(plain, wanted, is_frugal, file.name, breaks):
+                    is_empty = False
+                    yield message
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}") from None
+    if breaks and is_empty:
+        raise InputError(f"cannot be read as a ROS 2 bag or a ROS 1 bag: {breaks[0]}")
+    notes += [f"{each}; what could be read is judged" for each in breaks]
+
+
+def _files(path: Path, notes: list[str]) -> list[Path]:
     path.stat()
     folder = path.parent if path.name == _METADATA else path
     files = (_listed(folder) or _found(folder)) if folder.is_dir() else [path]
     parts = sorted(map(_part, files))
     if parts != list(range(len(files))) and parts[-1] > 0:
         notes.append("by the numbers in their names, other files belong to this recording")
-    messages: list[Message] = []
-    breaks = []
-    for file in files:
-        with _unpacked(file) as plain:
-            found, damage = _read(plain, wanted)
-        messages += found
-        if damage:
-            breaks.append(f"{file.name} {damage}")
-    if breaks and not messages:
-        raise InputError(f"cannot be read as a ROS 2 bag or a ROS 1 bag: {breaks[0]}")
-    notes += [f"{each}; what could be read is judged" for each in breaks]
-    return sorted(messages, key=lambda each: each.nanoseconds)
+    return files
 
 
 def _listed(folder: Path) -> list[Path]:
@@ -115,26 +128,34 @@ def _unpacked(file: Path) -> Iterator[Path]:
         yield plain
 
 
-def _read(file: Path, wanted: Wanted) -> tuple[list[Message], str]:
-    """The messages, and what is wrong with the file."""
+def _read(
+    file: Path, wanted: Wanted, is_frugal: bool, name: str, breaks: list[str]
+) -> Iterator[Message]:
+    """Adds to `breaks` what is wrong with the file."""
     with file.open("rb"):  # so that a lack of permission is named
         head = first_bytes(file)
     magic = next((each for each in _FORMATS if head.startswith(each)), None)
     if magic is None:
-        return [], f"is {binary_kind(head) or 'of no known format'}" if head else "is empty"
+        kind = (binary_kind(head) or "of no known format") if head else "empty"
+        breaks.append(f"{name} is {kind}")
+        return
     journals = (Path(f"{file}{ending}") for ending in ("-wal", "-journal"))
+    given: Counter[str] = Counter()  # by topic, before the index failed
     # Damage raises whatever the storage or its codec raises.
-    if not any(map(first_bytes, journals)):
+    if not (any(map(first_bytes, journals)) or (is_frugal and magic == _ROS1)):
         with contextlib.suppress(Exception):
-            return list(_indexed(file, magic, wanted)), ""
+            for message in _indexed(file, magic, wanted):
+                given[message.topic] += 1
+                yield message
+            return
     scan, tool = _FORMATS[magic]
-    found, whole = [], False
     with contextlib.suppress(Exception):
         for message in scan(file):
-            if wanted(message.topic, message.kind):
-                found.append(message)
-        whole = True  # so rosbags declined it only for its name or its profile
-    return found, "" if whole else f"was cut short or is damaged ({tool} may save more of it)"
+            given[message.topic] -= 1
+            if given[message.topic] < 0 and wanted(message.topic, message.kind):
+                yield message
+        return  # so rosbags declined it only for its name or its profile
+    breaks.append(f"{name} was cut short or is damaged ({tool} may save more of it)")
 
 
 def _indexed(file: Path, magic: bytes, wanted: Wanted) -> Iterator[Message]:

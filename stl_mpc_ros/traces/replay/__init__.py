@@ -1,0 +1,5 @@
+"""Feeds a bag to the node's own stack, open loop. Start at player.py.
+
+survey.py goes through the bag once for its topics and their timing, and robot.py chooses one
+robot's among them. readings.py decodes the messages, and tallies.py sums up what happens.
+"""

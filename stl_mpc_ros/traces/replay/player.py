@@ -1,0 +1,150 @@
+"""Plays readings to the node's stack, and tallies what it makes of them."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
+from stl_mpc_ros.robot.nav2.empty_mission import empty_mission
+from stl_mpc_ros.robot.solver.service import Service
+from stl_mpc_ros.robot.stack import Stack, StackSettings
+from stl_mpc_ros.sensing.laser.scan import Mount, Scan
+from stl_mpc_ros.sensing.state.source import StateSettings
+from stl_mpc_ros.traces.replay.readings import BaseOdometry, Content, LocalisedPose
+from stl_mpc_ros.traces.replay.tallies import Episodes, MessageLog
+from stl_mpc_ros.traces.transforms import Link, TransformBuffer
+from stl_mpc_ros.world.frames import MOVING, Odometry, Pose
+
+_SETTLING = 1.0  # s after both sensors were first heard, before which a fault is only the start
+_LONGEST_SILENCE = 10.0  # s of a silence that are played; nothing changes after that
+_HELD_BACK = 0.5  # of the recorded speed; the filter often takes a little off
+_KEPT_ODOMETRY = 500  # messages, for poses that come late
+
+
+class Player:
+    """Call `add` with each reading in turn. The stack stays inactive, and so never plans."""
+
+    def __init__(
+        self, parameters: Mapping[str, Any], frame: str, known: TransformBuffer | None = None
+    ) -> None:
+        """`parameters` are the node's, with at least drive, radius, max_speed, max_acceleration and
+        max_angular_speed. Of `known`, the static links are there from the start, as if latched.
+        A laser that tf does not place is at the centre."""
+        limits = (parameters[name] for name in ("max_acceleration", "max_speed", "radius"))
+        mission, turn_rate = empty_mission(*limits), parameters["max_angular_speed"]
+        settings = StackSettings(
+            drive=DriveSettings(parameters["drive"], turn_rate),
+            state=StateSettings(max_angular_speed=turn_rate),
+            mount=Mount(),
+        )
+        links = known.links.values() if known else ()
+        self.transforms = TransformBuffer(link for link in links if link.stamp is None)
+        self.stack = Stack(
+            replace(mission, frame=frame),
+            settings,
+            Service().submit,
+            lambda *_: None,
+            self.transforms.lookup,
+        )
+        self._frame, self._period = frame, settings.period
+        self._deceleration = mission.robot.max_acceleration
+        self._recent: deque[BaseOdometry] = deque(maxlen=_KEPT_ODOMETRY)
+        self._turn = 0.0  # rad from the odometry's frame to the localiser's, by its last pose
+        self._start = self._tick = self._now = math.nan
+        self._settled_at, self._has_scan = math.inf, False
+        self._shown: set[str] = set()
+        self.scans = self.sweeps = 0  # that came, and that the stack could use
+        self.faults, self.warnings, self.jumps = MessageLog(), MessageLog(), MessageLog()
+        self.faulty, self.contacts, self.held_back = Episodes(), Episodes(), Episodes()
+
+    @property
+    def seconds(self) -> float:
+        return self._now - self._start
+
+    @property
+    def movers_per_minute(self) -> float:
+        return 60 * self.stack.pilot.perception.movers_begun / max(self.seconds, self._period)
+
+    def add(self, received: float, content: Content) -> bool:
+        """Returns whether that gave perception a new sweep."""
+        self._advance_to(received)
+        if isinstance(content, Scan):
+            return self._add_scan(content)
+        if isinstance(content, Link):
+            self.transforms.add(content)
+        elif isinstance(content, LocalisedPose):
+            self.stack.source.add_pose(*content)
+            if content.pose.is_finite and (then := self._odometry_at(content.time)):
+                self._turn = content.pose.yaw - then.pose.yaw
+        else:
+            self.stack.add_odometry(*content, self._now)
+            if content.odometry.is_finite:
+                self._recent.append(content)
+        return False
+
+    def allowed(self, wanted: Twist) -> Twist:
+        """What the safety filter would let out now. A fault allows nothing."""
+        if self.stack.fault(self._now) or (state := self._state()) is None:
+            return Twist()
+        supervisor = self.stack.pilot.supervisor
+        return supervisor.limit(wanted, state, self._now, self._deceleration).twist
+
+    def _advance_to(self, time: float) -> None:
+        if math.isnan(self._start):
+            self._start = self._tick = self._now = time
+        self._now, end = max(self._now, self._tick), self._tick + _LONGEST_SILENCE
+        while self._tick + self._period <= time:
+            step = self._period if self._tick < end else time - self._tick
+            self._now = self._tick = self._tick + step
+            self._sample(step)
+        self._now = max(self._now, time)
+
+    def _sample(self, seconds: float) -> None:
+        stack, now, time = self.stack, self._now, self.seconds
+        stack.sample(now)
+        if self._recent and self._has_scan:
+            self._settled_at = min(self._settled_at, now + _SETTLING)
+        if now < self._settled_at:
+            return
+        fault = stack.fault(now)
+        texts = [each.text for each in stack.diagnostics(now, []) if each.text != fault]
+        # A jump is over at once, but stays in the diagnostics for some seconds of wall time.
+        jumps = [each for each in texts if " jump" in each]
+        self.jumps.add(time, [each for each in jumps if each not in self._shown])
+        self._shown = set(jumps)
+        self.warnings.add(time, [each for each in texts if each not in jumps], seconds)
+        self.faults.add(time, [fault], seconds)
+        self.faulty.add(time, bool(fault), seconds)
+        odometry = self._recent[-1].odometry
+        if not fault and self.sweeps and (speed := abs(odometry.velocity)) > MOVING:
+            allowed = self.allowed(
+                Twist(odometry.velocity / odometry.pose.heading, odometry.turn_rate)
+            )
+            self.held_back.add(time, abs(allowed.velocity) < _HELD_BACK * speed, seconds)
+
+    def _add_scan(self, scan: Scan) -> bool:
+        perception = self.stack.pilot.perception
+        before, self._has_scan, self.scans = perception.sweep, True, self.scans + 1
+        self.stack.add_scan(scan, self._now)
+        if perception.sweep is None or perception.sweep is before:
+            return False
+        self.sweeps += 1
+        self.contacts.add(self.seconds, perception.gap < 0)
+        return True
+
+    def _odometry_at(self, stamp: float) -> Odometry | None:
+        earlier = (each.odometry for each in reversed(self._recent) if each.odometry.time <= stamp)
+        return None if (last := next(earlier, None)) is None else last.at(stamp)
+
+    def _state(self) -> Odometry | None:
+        """The latest odometry, in the frame in which the stack has placed its last sweep."""
+        if (sweep := self.stack.pilot.perception.sweep) is None or not self._recent:
+            return None
+        odometry, frame, _ = self._recent[-1]
+        correction = self.transforms.lookup(self._frame, frame)
+        turned = odometry.seen_from(Pose(0j, correction.pose.yaw if correction else self._turn))
+        return turned.seen_from(Pose(sweep.centre - turned.at(sweep.time).pose.position))

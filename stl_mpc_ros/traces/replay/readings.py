@@ -1,0 +1,72 @@
+"""A bag's odometry, scans, poses and transforms, decoded one at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stl_mpc_ros.sensing.laser.scan import Scan
+from stl_mpc_ros.sensing.messages import frame_of, odometry_from, pose_from, scan_from, stamp_of
+from stl_mpc_ros.traces.bags import kinds
+from stl_mpc_ros.traces.bags.decoding import check_rosbags, decoded
+from stl_mpc_ros.traces.bags.storage import stream
+from stl_mpc_ros.traces.transforms import Link, links_from
+from stl_mpc_ros.world.frames import Odometry, Pose
+
+
+class BaseOdometry(NamedTuple):
+    odometry: Odometry
+    frame: str
+    base: str
+
+
+class LocalisedPose(NamedTuple):
+    time: float
+    pose: Pose
+    frame: str
+
+
+Content = BaseOdometry | LocalisedPose | Scan | Link
+
+
+class Reading(NamedTuple):
+    received: float  # s, by the recorder's clock
+    topic: str
+    content: Content
+
+
+def readings_in(
+    path: Path, notes: list[str], topics: Collection[str] | None = None
+) -> Iterator[Reading]:
+    """In the order of recording. `notes` is complete once the last has been taken."""
+    check_rosbags()
+
+    def is_wanted(topic: str, kind: str) -> bool:
+        is_known = kind in (kinds.ODOMETRY, kinds.LOCALISED, kinds.SCAN) or kinds.is_tf(topic, kind)
+        return is_known and (topics is None or "/" + topic.lstrip("/") in topics)
+
+    undecodable = 0
+    for message in stream(path, is_wanted, notes):
+        topic, received = "/" + message.topic.lstrip("/"), message.nanoseconds * 1e-9
+        try:
+            content = decoded(message)
+        except Exception:  # whatever the codec raises
+            undecodable += 1
+            continue
+        for each in _converted(topic, message.kind, content, received):
+            yield Reading(received, topic, each)
+    if undecodable:
+        notes.append(f"{undecodable} messages cannot be decoded, and are left out")
+
+
+def _converted(topic: str, kind: str, message: Any, received: float) -> list[Content]:
+    if kind == kinds.SCAN:
+        return [scan_from(message, received)]
+    if kind == kinds.ODOMETRY:
+        base = message.child_frame_id.lstrip("/") or "base_link"
+        return [BaseOdometry(odometry_from(message, received), frame_of(message), base)]
+    if kind == kinds.LOCALISED:
+        pose = pose_from(message.pose.pose)
+        return [LocalisedPose(stamp_of(message, received), pose, frame_of(message))]
+    return list(links_from(message, kinds.is_static(topic), received))

@@ -1,0 +1,192 @@
+"""Chooses one robot's topics and frames in a bag, and gives its readings."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.sensing.laser.scan import Scan
+from stl_mpc_ros.sensing.state.transforms import Transform
+from stl_mpc_ros.traces import topics
+from stl_mpc_ros.traces.bags import kinds
+from stl_mpc_ros.traces.replay.readings import BaseOdometry, Reading, readings_in
+from stl_mpc_ros.traces.replay.survey import Motion, Survey, Timing, survey_of
+from stl_mpc_ros.traces.transforms import Link, OdometryFrames, TransformBuffer
+from stl_mpc_ros.world.frames import Odometry, wrapped
+
+_SIMULATED = 1e8  # s by which stamps that count from a simulation's start are behind the date
+_BASELINE = 0.08  # s over which a velocity is worked out from tf, at least
+
+
+@dataclass(frozen=True)
+class RecordedRobot:
+    path: Path
+    survey: Survey
+    notes: list[str]  # on the state of the file
+    odometry_topic: str | None  # None if tf stands in for it
+    scan_topic: str
+    pose_topic: str | None
+    tf_topics: list[str]
+    frames: OdometryFrames
+    transforms: TransformBuffer  # as at the bag's end
+    motion: Motion
+
+    @property
+    def scan(self) -> Scan:
+        return self.survey.scans[self.scan_topic]
+
+    @property
+    def mount(self) -> Transform | None:
+        return self.transforms.lookup(self.frames.base, self.scan.frame)
+
+    @property
+    def odometry_timing(self) -> Timing:
+        return self.survey.timing[self.odometry_topic or (self.tf_topics[-1], self.frames.moving)]
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the stamps are on a simulator's clock, and the recorder was not."""
+        return self.odometry_timing.delays.quantile(0.5) > _SIMULATED
+
+    @property
+    def correction(self) -> Link | None:
+        """A localiser's link in tf: the one from `map` above the odometry, or the nearest."""
+        above = self.transforms.above(self.frames.frame)
+        named = [link for link in above if link.parent.rpartition("/")[2] == "map"]
+        return next(iter(named or [link for link in above if link.stamp is not None]), None)
+
+    @property
+    def frame(self) -> str:
+        """The localiser's, or else the odometry's."""
+        if self.correction is not None:
+            return self.correction.parent
+        return self.survey.poses[self.pose_topic].frame if self.pose_topic else self.frames.frame
+
+    def readings(self) -> Iterator[Reading]:
+        """As the node would get them. It has the static transforms from the start."""
+        chosen = {self.odometry_topic, self.scan_topic, self.pose_topic, *self.tf_topics}
+        readings = readings_in(self.path, [], [topic for topic in chosen if topic])
+        if self.odometry_topic is None:
+            readings = _with_tf_odometry(readings, self.frames, self.transforms)
+        return _on_own_clock(readings) if self.is_simulated else readings
+
+
+def recorded_robot(
+    path: Path, topic: str | None = None, scan_topic: str | None = None
+) -> RecordedRobot:
+    """Raises InputError if the bag lacks odometry or scans, or leaves a choice."""
+    notes: list[str] = []
+    survey = survey_of(readings_in(path, notes))
+    in_tf = _odometry_in_tf(survey)
+    lacking = [
+        f"no {what}: no topic has messages of the type {kind}"
+        for what, kind, found in (
+            ("odometry", kinds.ODOMETRY, survey.odometry or in_tf),
+            ("scans", kinds.SCAN, survey.scans),
+        )
+        if not found
+    ]
+    if lacking:
+        advice = "record odom, scan, tf and tf_static"
+        raise InputError("; ".join([f"it holds {', and '.join(lacking)}", advice, *notes]))
+    name = _chosen(topic, survey.odometry or in_tf, "odom", "odometry", "--topic")
+    own = [each for each in survey.scans if topics.is_own(each, name, survey.odometry or in_tf)]
+    scans = survey.scans if scan_topic else own or survey.scans
+    scan_topic = _chosen(scan_topic, scans, "scan", "scans", "--scan-topic")
+    tf_topics = topics.tf_topics(survey.transforms, name)
+    transforms, motion = _merged(survey, tf_topics), survey.motion[name]
+    if last := survey.odometry.get(name):
+        frames = OdometryFrames(last.frame, last.base, last.base)
+    else:
+        frames = in_tf[name]
+        for each in _with_tf_odometry(readings_in(path, [], tf_topics), frames, transforms):
+            if isinstance(each.content, BaseOdometry):
+                motion.add(each.content.odometry)
+    return RecordedRobot(
+        path,
+        survey,
+        notes,
+        name if last else None,
+        scan_topic,
+        _localiser(survey, name, frames.frame),
+        tf_topics,
+        frames,
+        transforms,
+        motion,
+    )
+
+
+def _chosen(wanted: str | None, names: Collection[str], usual: str, what: str, option: str) -> str:
+    if wanted is not None:
+        return topics.named(wanted, names, what)
+    options = [name for name in names if name.endswith(f"/{usual}")] or list(names)
+    if len(options) > 1:
+        raise InputError(f"it has {what} on {', '.join(sorted(options))}; choose with {option}")
+    return options[0]
+
+
+def _localiser(survey: Survey, odometry: str, frame: str) -> str | None:
+    options = [
+        name
+        for name, pose in sorted(survey.poses.items())
+        if pose.frame not in (frame, "")
+        and topics.is_own(name, odometry, survey.odometry)
+        and not topics.is_request(name)
+    ]
+    usual = [name for name in options if name.endswith(("/pose", "/amcl_pose"))]
+    return next(iter(usual or options), None)
+
+
+def _merged(survey: Survey, tf_topics: list[str]) -> TransformBuffer:
+    buffers = (survey.transforms[topic] for topic in tf_topics)
+    return TransformBuffer(link for each in buffers for link in each.links.values())
+
+
+def _odometry_in_tf(survey: Survey) -> dict[str, OdometryFrames]:
+    return {
+        topics.tf_odometry_name(topic, prefix): frames
+        for topic in survey.transforms
+        if not kinds.is_static(topic)
+        for prefix, frames in _merged(survey, topics.tf_topics(survey.transforms, topic))
+        .robots()
+        .items()
+    }
+
+
+def _with_tf_odometry(
+    readings: Iterator[Reading], frames: OdometryFrames, known: TransformBuffer
+) -> Iterator[Reading]:
+    """Adds odometry for each new pose of the base, with the velocity since an earlier one."""
+    buffer, last = TransformBuffer(known.links.values()), None
+    for reading in readings:
+        yield reading
+        if not isinstance(link := reading.content, Link):
+            continue
+        buffer.add(link)
+        if link.child != frames.moving or link.stamp is None:
+            continue
+        if (transform := buffer.lookup(frames.frame, frames.base)) is None:
+            continue
+        pose = transform.pose
+        if last is None:
+            last = Odometry(link.stamp, pose, 0j, 0.0)
+        elif abs(seconds := link.stamp - last.time) >= _BASELINE:
+            moved, turned = pose.position - last.pose.position, wrapped(pose.yaw - last.pose.yaw)
+            last = Odometry(link.stamp, pose, moved / seconds, turned / seconds)
+        odometry = Odometry(link.stamp, pose, last.velocity, last.turn_rate)
+        yield reading._replace(content=BaseOdometry(odometry, frames.frame, frames.base))
+
+
+def _on_own_clock(readings: Iterator[Reading]) -> Iterator[Reading]:
+    """The latest stamp of odometry or of a scan stands in for the simulator's clock."""
+    now = None
+    for reading in readings:
+        content = reading.content
+        if isinstance(content, (BaseOdometry, Scan)):
+            stamp = content.time if isinstance(content, Scan) else content.odometry.time
+            if reading.received - stamp > _SIMULATED:  # a stamp of 0 was replaced by the date
+                now = max(stamp, now or stamp)
+        if now is not None:
+            yield reading._replace(received=now)
