@@ -8,7 +8,7 @@ from pathlib import Path
 GROUPS = {
     "short": ("peers", "nested", "noise", "steps"),
     "long": ("maps", "patrol", "monitor", "drawn", "tours", "everyday", "shift", "orders"),
-    "contact": ("safety", "barn", "crowds", "laser"),
+    "contact": ("safety", "barn", "crowds", "laser", "recordings"),
     "trust": ("faults", "pull", "lockstep"),
 }
 NAMES = {name: f"benchmarks.{group}.{name}" for group, names in GROUPS.items() for name in names}
@@ -29,6 +29,9 @@ parser.add_argument(
 parser.add_argument("--barn", type=Path, help="a file of BARN worlds; default: generated ones")
 parser.add_argument(
     "--crowds", type=Path, help="a folder of recorded pedestrians; default: generated ones"
+)
+parser.add_argument(
+    "--recordings", type=Path, help="a folder of bags with scans; default: generated ones"
 )
 parser.add_argument(
     "--scale", type=float, default=1.0, help="share of the runs, missions and steps"
