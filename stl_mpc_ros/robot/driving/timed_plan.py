@@ -12,7 +12,7 @@ from stl_mpc_ros.arrays import as_complex
 from stl_mpc_ros.control.messages import Command, Status
 from stl_mpc_ros.mission.model import Robot
 
-_TOLERANCES = 0.01, 0.05  # m
+_TOLERANCES = 0.01, 0.08  # m
 
 
 @dataclass(frozen=True)
