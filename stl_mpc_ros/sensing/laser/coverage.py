@@ -18,6 +18,8 @@ SURE = 0.7  # of its stated reach, within which a laser should see a wall
 _IS_AHEAD = DIRECTIONS.real > 0.5  # nobody masks the way in which a robot drives
 _COVERED = 12  # sectors; nothing this wide leaves the view between two scans
 _FEW = 0.1  # of the last scan's hits
+_PERSON = 0.6  # m; something narrower may have walked off
+_EDGE = 3  # sectors by which a late stamp can misplace a hit
 _WALLED = 0.25  # of the sectors
 
 Expectation = Callable[[], Bools]  # the sectors that have something in reach
@@ -43,19 +45,21 @@ class Coverage:
 
     def forget(self) -> None:
         """Call it when the robot is somewhere else."""
-        self._last_echoes, self._sure_hits = np.zeros(SECTORS, dtype=bool), 0
+        self._last_echoes = np.zeros(SECTORS, dtype=bool)
 
-    def expect(self, standing: Complexes, beams: Beams) -> None:
-        """Take the hits that will be there in the next scan too, as offsets from the laser."""
-        sure = standing[np.abs(standing) < SURE * beams.reach]
-        is_wider_than_a_person = len(sure) > 5 and np.abs(sure - sure[0]).max() > 0.6
-        self._sure_hits = len(sure) if is_wider_than_a_person else 0
+    def blinding(
+        self, beams: Beams, is_echo: Bools, last: Complexes, mapped: Expectation | None
+    ) -> str:
+        """Why the whole scan cannot be believed; empty if it can.
 
-    def blinding(self, beams: Beams, is_echo: Bools, mapped: Expectation | None) -> str:
-        """Why the whole scan cannot be believed; empty if it can."""
+        `last` has what stood in the last scan, as offsets from the laser along the body's axes.
+        """
         echoes = np.count_nonzero(is_echo)
-        if echoes < _FEW * self._sure_hits:
-            return "the laser has lost all that it saw a moment ago"
+        if echoes < _FEW * len(last):
+            sure = last[self._is_in_view(beams)[sectors_of(np.angle(last))]]
+            sure = sure[np.abs(sure) < SURE * beams.reach]
+            if echoes < _FEW * len(sure) and np.abs(sure - sure[0]).max() > _PERSON:
+                return "the laser has lost all that it saw a moment ago"
         if echoes:
             return ""
         if mapped is not None:
@@ -78,3 +82,10 @@ class Coverage:
         self._is_lost &= ~echoes
         is_blind = (self._is_lost[sectors] | (is_untried & ~beams.says_far)) & ~is_echo
         return np.asarray((is_blind & (beams.ranges == math.inf)) | self._is_stated[sectors])
+
+    def _is_in_view(self, beams: Beams) -> Bools:
+        """The sectors that work, and are not at the edge of those that do."""
+        works = np.bincount(sectors_of(beams.angles), minlength=SECTORS) > 0
+        works &= self._has_echoed | _IS_AHEAD | beams.says_far.any()
+        works &= ~(self._is_lost | self._is_stated)
+        return np.asarray(ndimage.grey_erosion(works, 2 * _EDGE + 1, mode="wrap"))

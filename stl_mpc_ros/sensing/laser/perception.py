@@ -103,7 +103,7 @@ class Perception:
         )
         self.movers_begun += self._tracker.proven - proven
         self._tracker.end_hidden(self._is_known)
-        self.sweeper.remember(sweep, sweep.hits[~is_tracked])
+        self.sweeper.remember(sweep.hits[~is_tracked])
         self._repeated = spikes[self._layer.has_marks_at(spikes)]
         movers, standing = self._tracker.movers.positions, sweep.hits[is_unknown & ~is_moving]
         self._layer.update(sweep, standing, spikes, movers, MOVER_RADIUS + _TRAIL)

@@ -32,7 +32,7 @@ class Sweeper:
         """The arguments say outright what it would else learn."""
         self.aligner, self._coverage = Aligner(timing), Coverage(blind_sector)
         self._self_filter = SelfFilter()
-        self._beams: Beams | None = None
+        self._standing = np.zeros(0, dtype=complex)
         self._yaw = 0.0
         self.noise = 0.0  # m; the standard deviation of a range
 
@@ -40,6 +40,7 @@ class Sweeper:
         """Call it when the robot is somewhere else. What it has learnt of the laser stays."""
         self.aligner.forget()
         self._coverage.forget()
+        self._standing = self._standing[:0]
 
     def place(
         self,
@@ -79,7 +80,6 @@ class Sweeper:
         lengths = np.fmin(ranges, beams.reach)
         ends = path.placed(beams.origin + lengths * rays, times) - origin
         first, angles, ranges = _as_one_turn(beams, ends, ranges + np.abs(ends) - lengths)
-        self._beams = beams
         return Sweep(
             scan.time - delay,
             pose.position,
@@ -96,11 +96,10 @@ class Sweeper:
             path.placed(beams.origin + spikes, times[spike]),
         )
 
-    def remember(self, sweep: Sweep, standing: Complexes) -> None:
+    def remember(self, standing: Complexes) -> None:
         """Take those hits of the last sweep that are on nothing that moves."""
-        assert self._beams is not None
         self.aligner.remember(standing)
-        self._coverage.expect(standing - sweep.origin, self._beams)
+        self._standing = standing
 
     def _without_the_robot(self, beams: Beams, radius: float, time: float, drives: bool) -> Beams:
         ends = beams.origin + np.fmin(beams.ranges, 1e3) * np.exp(1j * beams.angles)
@@ -115,7 +114,7 @@ class Sweeper:
     ) -> Bools:
         """`pose` is the odometry's."""
         coverage, laser = self._coverage, pose @ Pose(beams.origin)
-        reach = SURE * beams.reach
+        reach, frame = SURE * beams.reach, laser.inverse() @ self.aligner.to_odometry
 
         def mapped() -> Bools:
             if grid is None:
@@ -125,12 +124,12 @@ class Sweeper:
             return np.asarray(is_wall & np.isin(np.arange(SECTORS), sectors_of(beams.angles)))
 
         def seen() -> Bools:
-            frame = laser.inverse() @ self.aligner.to_odometry
             points = frame.applied_to(self.aligner.remembered)
             sectors = sectors_of(np.angle(points[np.abs(points) < reach]))
             return mapped() | (np.bincount(sectors, minlength=SECTORS) > 0)
 
-        if cause := coverage.blinding(beams, is_echo, None if grid is None else mapped):
+        last = frame.applied_to(self._standing)
+        if cause := coverage.blinding(beams, is_echo, last, None if grid is None else mapped):
             raise InputError(f"{cause}, so it must be blinded; uncover it, or check its driver")
         turn, self._yaw = wrapped(pose.yaw - self._yaw), pose.yaw
         return coverage.blind_beams(beams, is_echo, turn, seen)

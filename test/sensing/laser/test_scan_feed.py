@@ -45,7 +45,7 @@ def test_a_late_scan_is_placed_where_the_robot_was(mission, lead, frame):
     drive(source, lead)
     source.add_pose(101 + lead, Pose(5 + 1j, math.pi / 2), "map")
     feed.add(post_ahead(100.72 + lead), "base_link", 101.0)
-    assert pilot.perception.sweep.hits == pytest.approx([2.72 if frame == "odom" else 5 + 2.72j])
+    assert pilot.perception.sweep.spikes == pytest.approx([2.72 if frame == "odom" else 5 + 2.72j])
     assert pilot.perception.sweep.time == pytest.approx(100.72)
 
 

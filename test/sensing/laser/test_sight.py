@@ -4,12 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from scenes import NOTHING, RADIUS, Watcher, room, scan_of, standing, wall, world
+from scenes import NOTHING, RADIUS, Watcher, room, scan_of, seen_by, wall, world
 
 from stl_mpc_ros.arrays import as_columns
 from stl_mpc_ros.sensing.laser import layer, tracking
-from stl_mpc_ros.sensing.laser.scan import Mount
-from stl_mpc_ros.sensing.laser.source import ScanSettings, ScanSource
 from stl_mpc_ros.world.frames import Pose
 from stl_mpc_ros.world.shapes import Circle
 
@@ -17,12 +15,12 @@ CRATE = wall((2, 2.6), (-0.4, 0.4))
 
 
 def test_a_crate_is_marked_and_is_cleared_once_it_has_gone():
-    watcher = Watcher()
-    watcher.watch(world(CRATE), 3)
+    watcher = Watcher(world(*room()).obstacles)
+    watcher.watch(world(*room(), CRATE), 3)
     marks = watcher.sight.marks
     assert np.abs(CRATE.distance(as_columns(marks))).max() < 0.04
     assert np.ptp(marks.imag) > 0.7
-    watcher.watch(world(), 0.5)
+    watcher.watch(world(*room()), 0.5)
     assert not len(watcher.sight.marks)
 
 
@@ -120,6 +118,20 @@ def test_a_correction_leaves_a_track_its_velocity():
     assert watcher.movers.velocities == pytest.approx(np.array([1j]), abs=0.2)
 
 
+@pytest.mark.parametrize(("share", "late"), [(0.9, 0), (1.05, 0), (1, 0.03), (1, 0.1)])
+def test_posts_stand_still_in_a_turn_that_is_misread_or_stamped_late(share, late):
+    def turned(time):
+        return Pose(0j, 1.5 * min(max(time - 1, 0), 3))
+
+    def believed(time):
+        return Pose(0j, share * turned(time + late).yaw)
+
+    posts = (
+        Circle((r * math.cos(at), r * math.sin(at)), 0.075) for at, r in enumerate([1, 2, 3, 4] * 3)
+    )
+    assert Watcher(scan_beams=720).watch(world(*posts), 5, turned, odometry=believed) == 0
+
+
 def test_a_localisers_correction_leaves_no_marks_where_things_seemed_to_be():
     watcher, scene = Watcher(), world(wall((2, 2.05), (-0.4, 0.4)))
     watcher.watch(scene, 2)
@@ -141,16 +153,11 @@ def test_a_correction_does_not_put_the_marks_behind_the_robot_on_top_of_it():
 
 def test_a_firm_mark_outlasts_a_dropout_of_a_driver_that_sends_zero():
     """A TurtleBot3's LDS sends 0 both for too far and for too near, or for a dark surface."""
-    source, watcher = ScanSource(ScanSettings()), Watcher()
+    watcher = Watcher()
     for tick in range(40):
         ranges = np.full(360, 3.0)
         ranges[80:101] = 0.5 if tick != 39 else 0.0  # one dropout
-        watcher.sight.add(
-            source.place(
-                scan_of(ranges, tick / 10), Mount(), standing(tick / 10), RADIUS, tick / 10
-            ),
-            Pose(),
-        )
+        seen_by(watcher.sight, scan_of(ranges, tick / 10))
     assert np.abs(watcher.sight.marks - 0.5j).min() < 0.1
 
 
