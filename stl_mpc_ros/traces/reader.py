@@ -15,11 +15,13 @@ from stl_mpc_ros.stl.sampling import conditions
 from stl_mpc_ros.traces import topics
 from stl_mpc_ros.traces.bags.reader import read_bag
 from stl_mpc_ros.traces.bags.storage import is_bag
+from stl_mpc_ros.traces.bags.tf_log import TfLog
 from stl_mpc_ros.traces.csv.reader import read_csv
-from stl_mpc_ros.traces.localisation import localised
+from stl_mpc_ros.traces.headings import has_false_heading
+from stl_mpc_ros.traces.localisation import localised, poses_from_tf
 from stl_mpc_ros.traces.log import Log, Track, Vectors
 from stl_mpc_ros.traces.plausibility import first_jump, twist_contradiction
-from stl_mpc_ros.traces.recording import Recording
+from stl_mpc_ros.traces.recording import Recording, default_max_gap
 from stl_mpc_ros.traces.signals import recorded_signals
 
 _MAX_DISORDER = 1.0  # s by which a message may be overtaken; more is a clock that was set back
@@ -29,15 +31,20 @@ def read_recording(
     path: Path, mission: Mission, topic: str | None = None, pose_topic: str | None = None
 ) -> Recording:
     """Time counts from the first row of odometry. The rows end where it first jumps."""
-    log = read_bag(path, mission.signals) if is_bag(path) else read_csv(path, mission)
+    log, tf = (
+        read_bag(path, mission.signals) if is_bag(path) else (read_csv(path, mission), TfLog([]))
+    )
     notes = log.notes
+    if _needs_tf_odometry(log, mission, topic, pose_topic) and (in_tf := tf.odometry()):
+        log.odometry = in_tf if _is_tf(topic) else in_tf | log.odometry
+        topic = topic.removesuffix("tf") + "odom" if topic and _is_tf(topic) else topic
     name = topics.motion_topic(log, topic, pose_topic)
     whole = (log.odometry | log.poses)[name]
     start = whole.times[0]
     track, fault = _continuous(_complete(replace(whole, times=whole.times - start), notes))
     events = _events(log, name, track, mission)
     signals = recorded_signals(log, name, track, mission)
-    poses = _localiser(log, name, str(track.frames[0]), mission, pose_topic)
+    poses, is_tf = _localiser(log, tf, name, str(track.frames[0]), mission, pose_topic)
 
     if jump := first_jump(track, mission.robot):
         track, fault = track[: jump.row], f"the odometry {jump.description}"
@@ -50,14 +57,19 @@ def read_recording(
         if not track.has_velocities and len(track) > 1:  # before corrections, which are no motion
             track = replace(track, velocities=np.gradient(track.positions, track.times))
         try:
-            track, relocation = localised(track, replace(poses, times=poses.times - start), notes)
+            poses = replace(poses, times=poses.times - start)
+            poses = poses_from_tf(track, poses) if is_tf else poses
+            track, relocation = localised(track, poses, notes)
         except InputError as error:
             raise InputError("; ".join(filter(None, [fault, error.cause]))) from None
         if relocation:
             track, fault = track[: relocation.row], f"the localiser {relocation.description}"
     velocities = _pairs(track.velocities) if track.has_velocities else None
-    if mission.has_heading and np.isnan(track.yaws).all():
+    if mission.has_heading and poses is None and np.isnan(track.yaws).all():
         notes.append("it has no orientation, so headings are unknown; add a column 'yaw', in rad")
+    elif mission.has_heading and poses is None and name and has_false_heading(track):
+        notes.append(f"{name} gives positions but no heading, as GPS does, so headings are unknown")
+        track = replace(track, yaws=track.yaws * np.nan)
     return Recording(
         track.times,
         _pairs(track.positions),
@@ -69,6 +81,29 @@ def read_recording(
         track.yaws if mission.has_heading else None,
         signals,
     )
+
+
+def _is_tf(topic: str | None) -> bool:
+    return topic is not None and topic.rpartition("/")[2] == "tf"
+
+
+def _needs_tf_odometry(
+    log: Log, mission: Mission, topic: str | None, pose_topic: str | None
+) -> bool:
+    """Topics come first. Poses stand in for odometry if they are in the frame, and leave no gap."""
+    if topic is not None:
+        return "/" + topic.strip("/") not in log.odometry | log.poses
+    if log.odometry or (pose_topic is not None and not _is_tf(pose_topic)):
+        return False
+    stand_ins = [
+        each
+        for name, each in log.poses.items()
+        if not topics.is_request(name)
+        and each.frames[0] == (mission.frame or each.frames[0])
+        and len(each) > 1
+        and np.diff(each.times).max() <= default_max_gap(mission.dt)
+    ]
+    return len(stand_ins) != 1 or pose_topic is not None
 
 
 def _complete(track: Track, notes: list[str]) -> Track:
@@ -128,10 +163,10 @@ def _events(
 
 
 def _localiser(
-    log: Log, odometry: str, own_frame: str, mission: Mission, pose_topic: str | None
-) -> Track | None:
-    """The poses that put the odometry in the mission's frame, if it needs any."""
-    if pose_topic is not None:
+    log: Log, tf: TfLog, odometry: str, own_frame: str, mission: Mission, pose_topic: str | None
+) -> tuple[Track | None, bool]:
+    """What puts the odometry in the mission's frame, if it needs any, and whether that is tf."""
+    if pose_topic is not None and not _is_tf(pose_topic):
         tracks = log.odometry | log.poses
         name = topics.named(pose_topic, tracks.keys() - {""}, "poses")
         frames = tracks[name].frames
@@ -141,25 +176,33 @@ def _localiser(
                 f"the poses on {name} are in frame {quoted(str(frames[0]))}, "
                 f"and the mission in {quoted(mission.frame or '')}"
             )
-        return None if name == odometry else tracks[name][fitting]
-    frame = mission.frame or (own_frame if mission.map is None else "map")
+        return (None if name == odometry else tracks[name][fitting]), False
+    frame = mission.frame or ("map" if pose_topic or mission.map is not None else own_frame)
     if frame == own_frame:
-        return None
-    if found := topics.localiser_topic(log, odometry, frame):
-        poses = log.poses[found]
-        return None if found == odometry else poses[np.isin(poses.frames, (frame, ""))]
+        return None, False
+    found = [] if pose_topic else topics.localiser_topics(log, odometry, frame)
+    if len(found) == 1:
+        poses = log.poses[found[0]]
+        return (None if found == [odometry] else poses[np.isin(poses.frames, (frame, ""))]), False
+    if (corrections := tf.corrections(odometry, frame, own_frame)) is not None:
+        return corrections, True
+    if pose_topic:
+        raise InputError(f"its tf does not link {quoted(frame)} to {quoted(own_frame)}")
+    if found:
+        listed = ", ".join(sorted(found))
+        raise InputError(f"poses in {quoted(frame)} are on {listed}; choose with --pose-topic")
     if own_frame and mission.frame:
         others = [f"; {each} is in {quoted(str(t.frames[0]))}" for each, t in log.poses.items()]
         raise InputError(
             f"the mission is in frame {quoted(frame)} and odometry in {quoted(own_frame)}, so a "
-            "localiser's poses in that frame must be recorded too (see --pose-topic)"
-            + "".join(others)
+            "localiser's poses in that frame must be recorded too, on tf or a topic (see "
+            "--pose-topic)" + "".join(others)
         )
     if own_frame:
         log.notes.append(
             f"it holds no localiser's poses, so the map is laid in {quoted(own_frame)}"
         )
-    return None
+    return None, False
 
 
 def _uses_velocity(mission: Mission) -> bool:

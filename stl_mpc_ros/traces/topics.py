@@ -1,12 +1,13 @@
-"""Chooses the topics that belong to one robot: its odometry, its localiser and its events."""
+"""Chooses the topics that belong to one robot: its odometry, localiser, tf and events."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.traces.log import Log
+from stl_mpc_ros.traces.transforms import OdometryFrames, TransformBuffer
 
 # Poses that say where the robot is asked to be, not where it is.
 _REQUESTS = re.compile("goal|initial|target|setpoint|waypoint|desired|reference|clicked", re.I)
@@ -24,8 +25,8 @@ def motion_topic(log: Log, topic: str | None, pose_topic: str | None) -> str:
     options = options or [name for name in log.poses if not is_request(name)]
     if not options:
         raise InputError(
-            "no topic has messages of the type nav_msgs/msg/Odometry, or poses; "
-            "record odom and event"
+            "no topic has messages of the type nav_msgs/msg/Odometry, or poses, and tf has no "
+            "base_link that moves; record odom and event"
         )
     if len(options) > 1:
         what = "odometry is" if log.odometry else "poses are"
@@ -33,8 +34,8 @@ def motion_topic(log: Log, topic: str | None, pose_topic: str | None) -> str:
     return options[0]
 
 
-def localiser_topic(log: Log, odometry: str, frame: str) -> str | None:
-    """The one topic that can be this robot's localiser in that frame."""
+def localiser_topics(log: Log, odometry: str, frame: str) -> list[str]:
+    """The topics that can be this robot's localiser in that frame."""
     options = [
         name
         for name, track in log.poses.items()
@@ -43,11 +44,7 @@ def localiser_topic(log: Log, odometry: str, frame: str) -> str | None:
         and not is_request(name)
     ]
     usual = [name for name in options if name.endswith(("/pose", "/amcl_pose"))]
-    options = nearest(usual, odometry) or options
-    if len(options) > 1:
-        listed = ", ".join(sorted(options))
-        raise InputError(f"poses in {quoted(frame)} are on {listed}; choose with --pose-topic")
-    return next(iter(options), None)
+    return nearest(usual, odometry) or options
 
 
 def nearest(names: Iterable[str], odometry: str) -> list[str]:
@@ -66,10 +63,20 @@ def tf_topics(names: Collection[str], odometry: str) -> list[str]:
     return found
 
 
-def tf_odometry_name(tf_topic: str, prefix: str) -> str:
-    """The topic that the odometry in tf would have, by its namespace and its frames' prefix."""
-    namespace = _namespace(tf_topic)
-    return f"{namespace.removesuffix(prefix)}{prefix}odom"
+def tf_of(buffers: Mapping[str, TransformBuffer], odometry: str) -> TransformBuffer:
+    """This robot's links, from a buffer for each topic."""
+    own = (buffers[topic] for topic in tf_topics(buffers, odometry))
+    return TransformBuffer(link for each in own for link in each.links.values())
+
+
+def odometry_in_tf(buffers: Mapping[str, TransformBuffer]) -> dict[str, OdometryFrames]:
+    """By the topic that each would have, going by tf's namespace and the frames' prefix."""
+    return {
+        f"{_namespace(topic).removesuffix(prefix)}{prefix}odom": frames
+        for topic in buffers
+        if topic.endswith("/tf")
+        for prefix, frames in tf_of(buffers, topic).robots().items()
+    }
 
 
 def is_own(topic: str, odometry: str, all_odometry: Iterable[str]) -> bool:

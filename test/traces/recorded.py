@@ -9,6 +9,7 @@ import pytest
 EPOCH = 1_750_000_000
 ODOMETRY, STRING = "nav_msgs/msg/Odometry", "std_msgs/msg/String"
 POSE, LOCALISED = "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped"
+TF, SCAN = "tf2_msgs/msg/TFMessage", "sensor_msgs/msg/LaserScan"
 
 
 @dataclass
@@ -19,6 +20,25 @@ class Row:
     twist: complex = 0j  # in the body's frame
     frame: str = "odom"
     stamp: float | None = None  # if it is not t
+
+
+@dataclass
+class Link(Row):
+    """A message of tf: the pose of `child` in `frame`."""
+
+    child: str = "base_link"
+    is_upside_down: bool = False
+
+
+@dataclass
+class Beams(Row):
+    """A scan of a full turn, which starts straight behind."""
+
+    ranges: object = ()
+
+
+def links(rows, frame="odom", child="base_link"):
+    return [Link(each.t, each.position, each.yaw, frame=frame, child=child) for each in rows]
 
 
 def drive(seconds=10, speed=0.5, yaw=0.0, start=0j, rate=10):
@@ -42,6 +62,8 @@ def record(path, topics, storage="MCAP", compression=None, definitions=()):
 
     ros1 = storage == "ROS1"
     store = typesys.get_typestore(typesys.Stores["ROS1_NOETIC" if ros1 else "ROS2_JAZZY"])
+    if TF not in store.types:
+        definitions = {TF: "geometry_msgs/TransformStamped[] transforms", **dict(definitions)}
     for kind, text in dict(definitions).items():
         store.register(typesys.get_types_from_msg(text, kind))
     if ros1:
@@ -78,6 +100,15 @@ def _message(store, kind, row, ros1):
     seconds, rest = divmod(round((row.t if row.stamp is None else row.stamp) * 1e9), 10**9)
     header = make("Header", *[0] * ros1, make("Time", EPOCH + seconds, rest), row.frame)
     half = cmath.rect(1, row.yaw / 2)
+    if kind == SCAN:
+        step, ranges = 2 * np.pi / len(row.ranges), np.array(row.ranges, dtype=np.float32)
+        fan = -np.pi, np.pi - step, step
+        return store.types[kind](header, *fan, 0.0, 0.0, 0.05, 12.0, ranges, ranges[:0])
+    if kind == TF:
+        turn = (half.real, half.imag, 0, 0) if row.is_upside_down else (0, 0, half.imag, half.real)
+        shift = make("Vector3", row.position.real, row.position.imag, 0.0)
+        transform = make("Transform", shift, make("Quaternion", *turn))
+        return store.types[kind]([make("TransformStamped", header, row.child, transform)])
     point = make("Point", row.position.real, row.position.imag, 0.0)
     pose = make("Pose", point, make("Quaternion", 0.0, 0.0, half.imag, half.real))
     if kind == POSE:

@@ -14,15 +14,16 @@ from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import Signal
 from stl_mpc_ros.sensing.messages import frame_of, odometry_from, pose_from, stamp_of
 from stl_mpc_ros.traces.bags.decoding import check_rosbags, decoded, signal_in
-from stl_mpc_ros.traces.bags.kinds import LOCALISED, ODOMETRY, POSE, STRING
+from stl_mpc_ros.traces.bags.kinds import LOCALISED, ODOMETRY, POSE, STRING, is_tf
 from stl_mpc_ros.traces.bags.storage import messages_in
+from stl_mpc_ros.traces.bags.tf_log import TfLog
 from stl_mpc_ros.traces.log import Log, SignalSamples, Track, stamps_or_arrivals
 from stl_mpc_ros.traces.signals import namespace_of
 
 _Row = tuple[float, float, complex, float, complex, str]  # as in a Track
 
 
-def read_bag(path: Path, signals: Sequence[Signal] = ()) -> Log:
+def read_bag(path: Path, signals: Sequence[Signal] = ()) -> tuple[Log, TfLog]:
     check_rosbags()
     log = Log(is_bag=True)
 
@@ -30,7 +31,7 @@ def read_bag(path: Path, signals: Sequence[Signal] = ()) -> Log:
         return [each for each in signals if namespace_of(each, "/" + topic.lstrip("/"))]
 
     def is_wanted(topic: str, kind: str) -> bool:
-        return _is_motion_or_event(topic, kind) or bool(signals_on(topic))
+        return _is_motion_or_event(topic, kind) or is_tf(topic, kind) or bool(signals_on(topic))
 
     messages = messages_in(path, is_wanted, log.notes)
     rows: dict[tuple[str, str], list[_Row]] = defaultdict(list)
@@ -38,6 +39,8 @@ def read_bag(path: Path, signals: Sequence[Signal] = ()) -> Log:
     undecodable = 0
     for message in messages:
         topic, received = "/" + message.topic.lstrip("/"), message.nanoseconds * 1e-9
+        if is_tf(topic, message.kind) and not signals_on(topic):
+            continue
         is_standard = _is_motion_or_event(topic, message.kind)
         try:
             content = decoded(message, by_own_definition=not is_standard)
@@ -62,7 +65,7 @@ def read_bag(path: Path, signals: Sequence[Signal] = ()) -> Log:
         tracks = log.odometry if kind == ODOMETRY else log.poses
         stamps, arrivals, *rest = map(np.array, zip(*table, strict=True))
         tracks[topic] = Track(stamps_or_arrivals(stamps, arrivals), arrivals, *rest)
-    return log
+    return log, TfLog([each for each in messages if is_tf(each.topic, each.kind)])
 
 
 def _is_motion_or_event(topic: str, kind: str) -> bool:

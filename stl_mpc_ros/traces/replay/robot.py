@@ -58,6 +58,13 @@ class RecordedRobot:
         return next(iter(named or [link for link in above if link.stamp is not None]), None)
 
     @property
+    def correction_timing(self) -> Timing | None:
+        """That of the nearest moving link above the odometry."""
+        above = self.transforms.above(self.frames.frame)
+        keys = ((topic, link.child) for link in above for topic in self.tf_topics)
+        return next(filter(None, map(self.survey.timing.get, keys)), None)
+
+    @property
     def frame(self) -> str:
         """The localiser's, or else the odometry's."""
         if self.correction is not None:
@@ -79,7 +86,7 @@ def recorded_robot(
     """Raises InputError if the bag lacks odometry or scans, or leaves a choice."""
     notes: list[str] = []
     survey = survey_of(readings_in(path, notes))
-    in_tf = _odometry_in_tf(survey)
+    in_tf = topics.odometry_in_tf(survey.transforms)
     lacking = [
         f"no {what}: no topic has messages of the type {kind}"
         for what, kind, found in (
@@ -96,7 +103,7 @@ def recorded_robot(
     scans = survey.scans if scan_topic else own or survey.scans
     scan_topic = _chosen(scan_topic, scans, "scan", "scans", "--scan-topic")
     tf_topics = topics.tf_topics(survey.transforms, name)
-    transforms, motion = _merged(survey, tf_topics), survey.motion[name]
+    transforms, motion = topics.tf_of(survey.transforms, name), survey.motion[name]
     if last := survey.odometry.get(name):
         frames = OdometryFrames(last.frame, last.base, last.base)
     else:
@@ -137,22 +144,6 @@ def _localiser(survey: Survey, odometry: str, frame: str) -> str | None:
     ]
     usual = [name for name in options if name.endswith(("/pose", "/amcl_pose"))]
     return next(iter(usual or options), None)
-
-
-def _merged(survey: Survey, tf_topics: list[str]) -> TransformBuffer:
-    buffers = (survey.transforms[topic] for topic in tf_topics)
-    return TransformBuffer(link for each in buffers for link in each.links.values())
-
-
-def _odometry_in_tf(survey: Survey) -> dict[str, OdometryFrames]:
-    return {
-        topics.tf_odometry_name(topic, prefix): frames
-        for topic in survey.transforms
-        if not kinds.is_static(topic)
-        for prefix, frames in _merged(survey, topics.tf_topics(survey.transforms, topic))
-        .robots()
-        .items()
-    }
 
 
 def _with_tf_odometry(
