@@ -62,7 +62,7 @@ def build_parser() -> argparse.ArgumentParser:
     check.add_argument("trace", type=Path, help="a CSV file with t,x,y, an export, or a bag")
     check.add_argument("--topic", help="the odometry topic, if there are several")
     check.add_argument(
-        "--pose-topic", metavar="TOPIC", help="the localiser's topic, if several could be"
+        "--pose-topic", metavar="TOPIC", help="the localiser's topic, if several could be; or tf"
     )
     check.add_argument(
         "--max-gap",
@@ -96,6 +96,8 @@ def build_parser() -> argparse.ArgumentParser:
     purpose = "give a running node a task, and follow it; Ctrl-C cancels that task"
     epilog = "exit status: 0 satisfied, 1 violated or refused, 2 bad input or no node, 3 undecided"
     _add_send_options(commands.add_parser("send", help=purpose, description=purpose, epilog=epilog))
+    purpose = "say what the node would make of a recorded robot, and which parameters to set"
+    _add_inspect_options(commands.add_parser("inspect", help=purpose, description=purpose))
     for sub in (plan, simulate, check, demo):
         sub.add_argument(
             "--event",
@@ -137,6 +139,19 @@ def _add_send_options(send: argparse.ArgumentParser) -> None:
         help="for the node to be found (default 10)",
     )
     send.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+
+
+def _add_inspect_options(inspect: argparse.ArgumentParser) -> None:
+    inspect.add_argument("bag", type=Path, help="with odometry, scans and tf")
+    inspect.add_argument("--robot", metavar="PRESET", help="such as turtlebot3_burger")
+    inspect.add_argument(
+        "--radius", type=_number(1e-3, 100), metavar="M", help="the robot's; it beats the preset's"
+    )
+    inspect.add_argument("--topic", help="the odometry topic, if there are several")
+    inspect.add_argument("--scan-topic", metavar="TOPIC", help="the laser's, if there are several")
+    inspect.add_argument(
+        "--json", action="store_true", help="print one JSON object and nothing else"
+    )
 
 
 def _add_run_options(parser: argparse.ArgumentParser) -> None:

@@ -52,6 +52,10 @@ def _run(arguments: argparse.Namespace) -> int:
         from stl_mpc_ros.cli.commands import send
 
         return send.run(arguments)
+    if arguments.command == "inspect":
+        from stl_mpc_ros.cli.commands import inspect
+
+        return inspect.run(arguments)
     from stl_mpc_ros.mission.parsing.loader import load_mission
 
     path = find_mission(arguments.mission or DEFAULT_EXAMPLE)

@@ -2,4 +2,5 @@
 
 survey.py goes through the bag once for its topics and their timing, and robot.py chooses one
 robot's among them. readings.py decodes the messages, and tallies.py sums up what happens.
+inspection.py puts them together.
 """

@@ -14,6 +14,7 @@ from stl_mpc_ros.robot.solver.service import Service
 from stl_mpc_ros.robot.stack import Stack, StackSettings
 from stl_mpc_ros.sensing.laser.scan import Mount, Scan
 from stl_mpc_ros.sensing.state.source import StateSettings
+from stl_mpc_ros.sensing.state.transforms import Transform
 from stl_mpc_ros.traces.replay.readings import BaseOdometry, Content, LocalisedPose
 from stl_mpc_ros.traces.replay.tallies import Episodes, MessageLog
 from stl_mpc_ros.traces.transforms import Link, TransformBuffer
@@ -41,21 +42,22 @@ class Player:
             state=StateSettings(max_angular_speed=turn_rate),
             mount=Mount(),
         )
-        links = known.links.values() if known else ()
-        self.transforms = TransformBuffer(link for link in links if link.stamp is None)
+        self._known = known or TransformBuffer()
+        links = self._known.links.values()
+        self._transforms = TransformBuffer(link for link in links if link.stamp is None)
         self.stack = Stack(
             replace(mission, frame=frame),
             settings,
             Service().submit,
             lambda *_: None,
-            self.transforms.lookup,
+            self._lookup,
         )
         self._frame, self._period = frame, settings.period
-        self._deceleration = mission.robot.max_acceleration
+        self.radius, self.deceleration = mission.robot.radius, mission.robot.max_acceleration
         self._recent: deque[BaseOdometry] = deque(maxlen=_KEPT_ODOMETRY)
         self._turn = 0.0  # rad from the odometry's frame to the localiser's, by its last pose
         self._start = self._tick = self._now = math.nan
-        self._settled_at, self._has_scan = math.inf, False
+        self._settled_at, self._has_odometry = math.inf, False
         self._shown: set[str] = set()
         self.scans = self.sweeps = 0  # that came, and that the stack could use
         self.faults, self.warnings, self.jumps = MessageLog(), MessageLog(), MessageLog()
@@ -75,13 +77,14 @@ class Player:
         if isinstance(content, Scan):
             return self._add_scan(content)
         if isinstance(content, Link):
-            self.transforms.add(content)
+            self._transforms.add(content)
         elif isinstance(content, LocalisedPose):
             self.stack.source.add_pose(*content)
             if content.pose.is_finite and (then := self._odometry_at(content.time)):
                 self._turn = content.pose.yaw - then.pose.yaw
         else:
             self.stack.add_odometry(*content, self._now)
+            self._has_odometry = True
             if content.odometry.is_finite:
                 self._recent.append(content)
         return False
@@ -91,7 +94,14 @@ class Player:
         if self.stack.fault(self._now) or (state := self._state()) is None:
             return Twist()
         supervisor = self.stack.pilot.supervisor
-        return supervisor.limit(wanted, state, self._now, self._deceleration).twist
+        # The node learns how well the base brakes only from its own commands, and there are none.
+        supervisor.response.acceleration = self.deceleration
+        return supervisor.limit(wanted, state, self._now, self.deceleration).twist
+
+    def _lookup(self, parent: str, child: str) -> Transform | None:
+        """ROS 1 repeats a laser's fixed mount on tf, so the first scans may come before it."""
+        found = self._transforms.lookup(parent, child)
+        return found if found or parent == self._frame else self._known.lookup(parent, child)
 
     def _advance_to(self, time: float) -> None:
         if math.isnan(self._start):
@@ -106,7 +116,7 @@ class Player:
     def _sample(self, seconds: float) -> None:
         stack, now, time = self.stack, self._now, self.seconds
         stack.sample(now)
-        if self._recent and self._has_scan:
+        if self._has_odometry and self.scans:
             self._settled_at = min(self._settled_at, now + _SETTLING)
         if now < self._settled_at:
             return
@@ -119,8 +129,10 @@ class Player:
         self.warnings.add(time, [each for each in texts if each not in jumps], seconds)
         self.faults.add(time, [fault], seconds)
         self.faulty.add(time, bool(fault), seconds)
+        if fault or not self.sweeps:
+            return
         odometry = self._recent[-1].odometry
-        if not fault and self.sweeps and (speed := abs(odometry.velocity)) > MOVING:
+        if (speed := abs(odometry.velocity)) > MOVING:
             allowed = self.allowed(
                 Twist(odometry.velocity / odometry.pose.heading, odometry.turn_rate)
             )
@@ -128,7 +140,7 @@ class Player:
 
     def _add_scan(self, scan: Scan) -> bool:
         perception = self.stack.pilot.perception
-        before, self._has_scan, self.scans = perception.sweep, True, self.scans + 1
+        before, self.scans = perception.sweep, self.scans + 1
         self.stack.add_scan(scan, self._now)
         if perception.sweep is None or perception.sweep is before:
             return False
@@ -145,6 +157,6 @@ class Player:
         if (sweep := self.stack.pilot.perception.sweep) is None or not self._recent:
             return None
         odometry, frame, _ = self._recent[-1]
-        correction = self.transforms.lookup(self._frame, frame)
+        correction = self._transforms.lookup(self._frame, frame)
         turned = odometry.seen_from(Pose(0j, correction.pose.yaw if correction else self._turn))
         return turned.seen_from(Pose(sweep.centre - turned.at(sweep.time).pose.position))

@@ -17,7 +17,7 @@ class Timing:
     """Of one topic, or of one link of tf. All is in seconds."""
 
     def __init__(self) -> None:
-        self.count, self.first, self.last, self.stamp = 0, 0.0, 0.0, 0.0
+        self.count, self._received, self._stamp = 0, 0.0, 0.0
         self.delays = Histogram()  # from each stamp to its arrival
         self.ages = Histogram()  # of each message's stamp, when the next one arrives
         self.gaps = Histogram()  # between two arrivals
@@ -25,13 +25,11 @@ class Timing:
 
     def add(self, received: float, stamp: float) -> None:
         if self.count:
-            self.gaps.add(received - self.last)
-            self.ages.add(received - self.stamp)
-            self.steps.add(stamp - self.stamp)
-        else:
-            self.first = received
+            self.gaps.add(received - self._received)
+            self.ages.add(received - self._stamp)
+            self.steps.add(stamp - self._stamp)
         self.delays.add(received - stamp)
-        self.count, self.last, self.stamp = self.count + 1, received, stamp
+        self.count, self._received, self._stamp = self.count + 1, received, stamp
 
 
 class Motion:

@@ -24,6 +24,10 @@ class Histogram:
         if math.isfinite(value):
             self._counts[float(f"{round(value, 3):.3g}") + 0.0] += 1
 
+    @property
+    def mean(self) -> float:
+        return sum(value * count for value, count in self._counts.items()) / max(len(self), 1)
+
     def quantile(self, share: float) -> float:
         """0 if it is empty."""
         left = share * len(self)

@@ -1,0 +1,82 @@
+"""Findings on how often a recorded robot's messages come, and how late."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from stl_mpc_ros.report.inspection.finding import Finding, counted
+from stl_mpc_ros.sensing.laser.source import ScanSettings
+from stl_mpc_ros.sensing.state.source import StateSettings
+from stl_mpc_ros.traces.replay.inspection import Inspection
+from stl_mpc_ros.traces.replay.survey import Timing
+
+_AHEAD = 0.15  # s by which a stamp may lead its arrival before the clocks are blamed
+_LONGEST_TIMEOUT = 2.0  # s; a robot should not drive blind for longer
+_RESERVE = 1.3  # of the longest wait, for a timeout
+
+
+def sensors(inspection: Inspection) -> Iterator[Finding]:
+    robot = inspection.robot
+    if robot.is_simulated:
+        yield Finding(
+            "stamps count from 0, as a simulator's do, so delays cannot be measured; on a real "
+            "robot, set its clock and leave out use_sim_time",
+            parameters={"use_sim_time": True},
+        )
+    for name, timing, parameter, timeout in (
+        ("odometry", robot.odometry_timing, "odom_timeout", StateSettings.odom_timeout),
+        ("scans", robot.survey.timing[robot.scan_topic], "scan_timeout", ScanSettings.scan_timeout),
+    ):
+        yield Finding(f"{name}: {_described(timing, robot.is_simulated)}")
+        yield from _against_timeout(name, timing, parameter, timeout, robot.is_simulated)
+
+
+def localiser(inspection: Inspection) -> Iterator[Finding]:
+    robot = inspection.robot
+    if robot.pose_topic is not None:
+        timing = robot.survey.timing[robot.pose_topic]
+        yield Finding(f"poses: {_described(timing, robot.is_simulated)}")
+    if transforms := robot.correction_timing:
+        yield Finding(f"the localiser's transforms: {_described(transforms, robot.is_simulated)}")
+
+
+def _described(timing: Timing, is_simulated: bool) -> str:
+    intervals = timing.steps if is_simulated else timing.gaps
+    if not intervals.mean > 0:
+        return f"{counted(timing.count, 'message')}, with no time between"
+    text = f"{1 / intervals.mean:.3g} Hz, with gaps of up to {intervals.quantile(1):.2f} s"
+    if is_simulated:
+        return text
+    delay = timing.delays.quantile(0.5)
+    size = f"{abs(delay) * 1e3:.0f} ms" if abs(delay) < 1 else f"{abs(delay):,.1f} s"
+    return f"{text}, stamped {size} {'before' if delay >= 0 else 'after'} they arrive"
+
+
+def _against_timeout(
+    name: str, timing: Timing, parameter: str, timeout: float, is_simulated: bool
+) -> Iterator[Finding]:
+    delay = 0.0 if is_simulated else timing.delays.quantile(0.5)
+    if not -_AHEAD <= delay <= timeout:
+        yield Finding(
+            f"the stamps of {name} are {abs(delay):,.1f} s {'behind' if delay > 0 else 'ahead of'} "
+            "the recorder's clock; synchronise the machines' clocks, and record again",
+            is_warning=True,
+        )
+        return
+    # Odometry ages from its stamp, and a scan from its arrival.
+    waits = timing.ages if parameter == "odom_timeout" else timing.gaps
+    waits = timing.steps if is_simulated else waits
+    if not (count := waits.count_above(timeout)):
+        return
+    longest = waits.quantile(1)
+    text = (
+        f"the wait for fresh {name} is past {parameter} ({timeout:g} s) {counted(count, 'time')}, "
+        f"and up to {longest:.2f} s; the robot would stop each time"
+    )
+    enough = math.ceil(10 * _RESERVE * longest) / 10
+    if enough > _LONGEST_TIMEOUT:
+        yield Finding(f"{text}; check the driver and the network", is_warning=True)
+    else:
+        text += f"; mend that, or raise {parameter}, which also delays the stop when they fail"
+        yield Finding(text, is_warning=True, parameters={parameter: enough})
