@@ -39,6 +39,7 @@ class ScanFeed:
         self._matcher, self._stillness = MapMatcher(), Stillness()
         pilot.perception.sweeper = Sweeper(settings.scan_timing, settings.scan_blind_sector)
         self.awaits_tf = True  # while a transform may yet be discovered
+        self.may_rest = True  # an idle robot skips the scans that show nothing new
         self.forget_times()
 
     def is_blind(self, now: float) -> bool:
@@ -85,8 +86,8 @@ class ScanFeed:
 
     @property
     def _is_resting(self) -> bool:
-        pilot = self._pilot
-        return pilot.is_silent and not (pilot.has_work or self._states.unchecked_jump)
+        has_work = self._pilot.has_work or self._states.unchecked_jump
+        return self.may_rest and self._pilot.is_silent and not has_work
 
     def _place(self, scan: Scan, base_frame: str, path: Trajectory, now: float) -> None:
         pilot, mount = self._pilot, None

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from stl_mpc_ros.errors import plain
-from stl_mpc_ros.report.inspection import behaviour, timing, wiring
+from stl_mpc_ros.report.inspection import behaviour, habits, timing, wiring
 from stl_mpc_ros.report.inspection.finding import Finding
 from stl_mpc_ros.traces.replay.inspection import Inspection
 from stl_mpc_ros.traces.replay.tallies import MessageLog
@@ -18,6 +18,7 @@ from stl_mpc_ros.traces.replay.tallies import MessageLog
 SECTIONS: dict[str, list[Callable[[Inspection], Iterable[Finding]]]] = {
     "Topics and frames": [wiring.file_state, wiring.odometry, wiring.laser, wiring.localiser],
     "Timing": [timing.sensors, timing.localiser],
+    "The laser": [habits.readings, habits.view, habits.sweep_timing],
     "The robot": [behaviour.base, behaviour.inside_hits],
     "The node": [behaviour.faults, behaviour.sight],
 }

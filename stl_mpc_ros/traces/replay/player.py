@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,15 +14,14 @@ from stl_mpc_ros.robot.stack import Stack, StackSettings
 from stl_mpc_ros.sensing.laser.scan import Mount, Scan
 from stl_mpc_ros.sensing.state.source import StateSettings
 from stl_mpc_ros.sensing.state.transforms import Transform
-from stl_mpc_ros.traces.replay.readings import BaseOdometry, Content, LocalisedPose
+from stl_mpc_ros.traces.replay.readings import Content, LocalisedPose
 from stl_mpc_ros.traces.replay.tallies import Episodes, MessageLog
 from stl_mpc_ros.traces.transforms import Link, TransformBuffer
-from stl_mpc_ros.world.frames import MOVING, Odometry, Pose
+from stl_mpc_ros.world.frames import MOVING
 
 _SETTLING = 1.0  # s after both sensors were first heard, before which a fault is only the start
 _LONGEST_SILENCE = 10.0  # s of a silence that are played; nothing changes after that
 _HELD_BACK = 0.5  # of the recorded speed; the filter often takes a little off
-_KEPT_ODOMETRY = 500  # messages, for poses that come late
 
 
 class Player:
@@ -52,10 +50,9 @@ class Player:
             lambda *_: None,
             self._lookup,
         )
+        self.stack.scans.may_rest = False
         self._frame, self._period = frame, settings.period
         self.radius, self.deceleration = mission.robot.radius, mission.robot.max_acceleration
-        self._recent: deque[BaseOdometry] = deque(maxlen=_KEPT_ODOMETRY)
-        self._turn = 0.0  # rad from the odometry's frame to the localiser's, by its last pose
         self._start = self._tick = self._now = math.nan
         self._settled_at, self._has_odometry = math.inf, False
         self._shown: set[str] = set()
@@ -80,18 +77,14 @@ class Player:
             self._transforms.add(content)
         elif isinstance(content, LocalisedPose):
             self.stack.source.add_pose(*content)
-            if content.pose.is_finite and (then := self._odometry_at(content.time)):
-                self._turn = content.pose.yaw - then.pose.yaw
         else:
             self.stack.add_odometry(*content, self._now)
             self._has_odometry = True
-            if content.odometry.is_finite:
-                self._recent.append(content)
         return False
 
     def allowed(self, wanted: Twist) -> Twist:
         """What the safety filter would let out now. A fault allows nothing."""
-        if self.stack.fault(self._now) or (state := self._state()) is None:
+        if self.stack.fault(self._now) or (state := self.stack.source.state(self._now)[0]) is None:
             return Twist()
         supervisor = self.stack.pilot.supervisor
         # The node learns how well the base brakes only from its own commands, and there are none.
@@ -129,9 +122,8 @@ class Player:
         self.warnings.add(time, [each for each in texts if each not in jumps], seconds)
         self.faults.add(time, [fault], seconds)
         self.faulty.add(time, bool(fault), seconds)
-        if fault or not self.sweeps:
+        if fault or not self.sweeps or (odometry := stack.source.state(now)[0]) is None:
             return
-        odometry = self._recent[-1].odometry
         if (speed := abs(odometry.velocity)) > MOVING:
             allowed = self.allowed(
                 Twist(odometry.velocity / odometry.pose.heading, odometry.turn_rate)
@@ -147,16 +139,3 @@ class Player:
         self.sweeps += 1
         self.contacts.add(self.seconds, perception.gap < 0)
         return True
-
-    def _odometry_at(self, stamp: float) -> Odometry | None:
-        earlier = (each.odometry for each in reversed(self._recent) if each.odometry.time <= stamp)
-        return None if (last := next(earlier, None)) is None else last.at(stamp)
-
-    def _state(self) -> Odometry | None:
-        """The latest odometry, in the frame in which the stack has placed its last sweep."""
-        if (sweep := self.stack.pilot.perception.sweep) is None or not self._recent:
-            return None
-        odometry, frame, _ = self._recent[-1]
-        correction = self._transforms.lookup(self._frame, frame)
-        turned = odometry.seen_from(Pose(0j, correction.pose.yaw if correction else self._turn))
-        return turned.seen_from(Pose(sweep.centre - turned.at(sweep.time).pose.position))
