@@ -7,12 +7,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from stl_mpc_ros.sensing.laser.scan import Scan
-from stl_mpc_ros.sensing.messages import frame_of, odometry_from, pose_from, scan_from, stamp_of
+from stl_mpc_ros.sensing.messages import (
+    frame_of,
+    odometry_from,
+    pose_from,
+    scan_from,
+    spread_from,
+    stamp_of,
+)
 from stl_mpc_ros.traces.bags import kinds
 from stl_mpc_ros.traces.bags.decoding import check_rosbags, decoded
 from stl_mpc_ros.traces.bags.storage import stream
 from stl_mpc_ros.traces.transforms import Link, links_from
-from stl_mpc_ros.world.frames import Odometry, Pose
+from stl_mpc_ros.world.frames import EXACT, Odometry, Pose, Spread
 
 
 class BaseOdometry(NamedTuple):
@@ -25,6 +32,7 @@ class LocalisedPose(NamedTuple):
     time: float
     pose: Pose
     frame: str
+    spread: Spread = EXACT
 
 
 Content = BaseOdometry | LocalisedPose | Scan | Link
@@ -67,6 +75,6 @@ def _converted(topic: str, kind: str, message: Any, received: float) -> list[Con
         base = message.child_frame_id.lstrip("/") or "base_link"
         return [BaseOdometry(odometry_from(message, received), frame_of(message), base)]
     if kind == kinds.LOCALISED:
-        pose = pose_from(message.pose.pose)
-        return [LocalisedPose(stamp_of(message, received), pose, frame_of(message))]
+        pose, spread = pose_from(message.pose.pose), spread_from(message.pose.covariance)
+        return [LocalisedPose(stamp_of(message, received), pose, frame_of(message), spread)]
     return list(links_from(message, kinds.is_static(topic), received))
