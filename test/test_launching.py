@@ -524,3 +524,24 @@ def test_a_differential_base_takes_accelerations_along_its_own_axes(given, frame
     planner, base = sim(**given)
     assert planner.parameters["input"] == base.parameters["input"] == given["input"]
     assert planner.parameters.get("accel_frame") == frame
+
+
+def test_a_simulations_preset_serves_both_nodes_and_is_the_weakest_source(params):
+    file = params({"/**/stl_mpc": {"max_speed": 0.1}})
+    planner, base = (each.parameters for each in sim(preset="turtlebot3_burger", params_file=file))
+    assert (base["robot"], base["mission"]) == ("turtlebot3_burger", BURGER["mission"])
+    assert (planner["drive"], planner["radius"], planner["max_speed"]) == (
+        "differential",
+        0.124,
+        0.1,
+    )
+    assert (planner["require_scan"], planner["scan_pose"]) == (True, [-0.032, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [({"preset": "burger"}, "one of"), ({"preset": "turtlebot4", "simulator": "ir_sim"}, "world")],
+)
+def test_a_preset_that_cannot_be_simulated_is_refused(given, words):
+    with pytest.raises(InputError, match=words):
+        sim(**given)

@@ -9,7 +9,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Floats
 
-_ERROR_CODES = 0.001, 0.02  # m; the span of ranges that a Hokuyo uses as error codes
+_ERROR_CODES = 0.001, 0.019  # m; the span of ranges that a Hokuyo uses as error codes
 
 
 @dataclass(frozen=True)
