@@ -51,4 +51,4 @@ def test_the_demo_drives_a_presets_robot_in_lockstep(simulator, mission_file, tm
     command += ["--plot", tmp_path / "run.svg"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=PATIENCE)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert json.loads(done.stdout)["clearance"]["distance"] == pytest.approx(1 - 0.175, abs=0.15)
+    assert json.loads(done.stdout)["clearance"] == pytest.approx(1 - 0.175, abs=0.15)
