@@ -89,7 +89,7 @@ class Follower:
         self._choose_direction(plan, odometry, period)
         if (heading := plan.command.heading) is not None:
             return self._drive.face(heading, wanted, pose, period, self.lag)
-        if _has_arrived(plan, pose, now):
+        if not plan.command.is_evasion and _has_arrived(plan, pose, now):
             return self._drive.settle(wanted, pose, period, self.lag)
         return self._drive.command(wanted, soon, pose, period, self.lag)
 

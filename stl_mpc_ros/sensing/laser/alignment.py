@@ -28,6 +28,7 @@ _TIMING_WANDER = 0.0005  # s from one scan to the next
 _STILL = 1e-4  # m and rad
 _KEYFRAMES, _KEYFRAME_STEP = 6, 0.3  # m plus rad between two of them
 _MOST_HITS, _FEWEST_HITS = 150, 6
+_TEACHING = 25  # hits that must fit to show the timing; fewer may be someone who shuffles
 _EPSILON = 1e-3  # s, for derivatives
 
 
@@ -45,7 +46,7 @@ class _Placed:
 
 class Aligner:
     def __init__(self, stated: Timing | None = None) -> None:
-        self.timing = stated
+        self.timing, self._is_guess, self._least_age = stated, stated is None, math.inf
         self._covariance: Floats = np.eye(2) * _STATED_SPREAD**2
         self._last: _Placed | None = None
         self.forget()
@@ -70,11 +71,12 @@ class Aligner:
         self._since_keyframe = math.inf
 
     def guess_timing(self, duration: float, age: float) -> Timing:
-        """From the first scan, which cannot have been measured after it arrived."""
-        if self.timing is None:
+        """Until it is learnt: the stamp is the first beam's, unless the scan came too soon."""
+        if self._is_guess or self.timing is None:
             duration = duration if abs(duration) < LONGEST else 0.0
-            is_stamped_last = age < abs(duration) / 2
-            self.timing = Timing((1 if is_stamped_last else -1) * abs(duration) / 2, duration)
+            self._least_age = min(self._least_age, max(age, 0.0))
+            half = abs(duration) / 2
+            self.timing = Timing(max(-half, half - self._least_age), duration)
             self._covariance = np.diag([_DELAY_SPREAD**2, _DURATION_SPREAD**2 + duration**2])
         return self.timing
 
@@ -94,7 +96,8 @@ class Aligner:
 
     def remember(self, standing: Complexes) -> None:
         """Take the aligned hits of the last scan that are on nothing that moves."""
-        if self._since_keyframe > _KEYFRAME_STEP and len(standing):
+        has_grown = len(standing) >= _FEWEST_HITS > len(self._surfaces.points)
+        if has_grown or (self._since_keyframe > _KEYFRAME_STEP and len(standing)):
             self._since_keyframe = 0.0
             self._keyframes.append(Surfaces.through(standing))
             self._surfaces = Surfaces(
@@ -135,10 +138,12 @@ class Aligner:
         travel, turn = abs(step.position), abs(step.yaw)
         shift, yaw = _SLIP * travel + _SKID * turn, _TURN_SLIP * turn + _YAW_PER_METRE * travel
         covariance = np.diag(np.square([shift, shift, yaw, _TIMING_WANDER, _TIMING_WANDER]))
-        covariance[3:, 3:] += self._covariance
+        may_learn = len(self._surfaces.points) >= _TEACHING
+        covariance[3:, 3:] += self._covariance * may_learn
         prior = np.array([0.0, 0.0, 0.0, *self.timing])
         found = fit(self._surfaces, place, np.abs(hits), prior, covariance)
-        if 2 * found.matched > len(hits):  # or else it may have been fitted to what moves
+        if may_learn and found.matched > max(len(hits) / 2, _TEACHING):
+            self._is_guess = False
             self.timing = Timing(*np.clip(found.values[3:], -LONGEST, LONGEST).tolist())
             self._covariance = found.covariance[3:, 3:]
         delay = float(found.values[3])

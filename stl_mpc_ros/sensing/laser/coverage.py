@@ -18,7 +18,7 @@ SURE = 0.7  # of its stated reach, within which a laser should see a wall
 _IS_AHEAD = DIRECTIONS.real > 0.5  # nobody masks the way in which a robot drives
 _COVERED = 12  # sectors; nothing this wide leaves the view between two scans
 _FEW = 0.1  # of the last scan's hits
-_PERSON = 0.6  # m; something narrower may have walked off
+_PERSON, _APART, _MOST_PEOPLE = 0.6, 0.2, 8  # m wide, and m between two hits on different things
 _EDGE = 3  # sectors by which a late stamp can misplace a hit
 _WALLED = 0.25  # of the sectors
 
@@ -58,7 +58,7 @@ class Coverage:
         if echoes < _FEW * len(last):
             sure = last[self._is_in_view(beams)[sectors_of(np.angle(last))]]
             sure = sure[np.abs(sure) < SURE * beams.reach]
-            if echoes < _FEW * len(sure) and np.abs(sure - sure[0]).max() > _PERSON:
+            if echoes < _FEW * len(sure) and not _may_be_people(sure):
                 return "the laser has lost all that it saw a moment ago"
         if echoes:
             return ""
@@ -89,3 +89,9 @@ class Coverage:
         works &= self._has_echoed | _IS_AHEAD | beams.says_far.any()
         works &= ~(self._is_lost | self._is_stated)
         return np.asarray(ndimage.grey_erosion(works, 2 * _EDGE + 1, mode="wrap"))
+
+
+def _may_be_people(hits: Complexes) -> bool:
+    """With nothing else in reach, the loss of a few people proves nothing."""
+    things = np.split(hits, np.flatnonzero(np.abs(np.diff(hits)) > _APART) + 1)
+    return len(things) <= _MOST_PEOPLE and all(abs(e[-1] - e[0]) < _PERSON for e in things)

@@ -97,13 +97,13 @@ class Perception:
             is_unknown[: len(sweep.hits)],
             sweep.spikes[is_unknown[len(sweep.hits) :]],
         )
-        proven = self._tracker.proven
-        is_tracked, is_moving = self._tracker.update(
-            sweep, is_unknown & ~self._layer.is_settled(sweep.hits)
-        )
+        proven, is_new = self._tracker.proven, is_unknown & ~self._layer.is_settled(sweep.hits)
+        is_tracked, is_moving = self._tracker.update(sweep, is_new)
         self.movers_begun += self._tracker.proven - proven
         self._tracker.end_hidden(self._is_known)
-        self.sweeper.remember(sweep.hits[~is_tracked])
+        self.sweeper.remember(
+            sweep.hits[~is_tracked], sweep.hits[~(is_tracked | is_new & sweep.stands_free)]
+        )
         self._repeated = spikes[self._layer.has_marks_at(spikes)]
         movers, standing = self._tracker.movers.positions, sweep.hits[is_unknown & ~is_moving]
         self._layer.update(sweep, standing, spikes, movers, MOVER_RADIUS + _TRAIL)

@@ -58,7 +58,7 @@ def smoothed(hits: Complexes, is_linked: Bools, step: float, noise: float) -> Co
 
 
 def stand_free(hits: Complexes, is_linked: Bools, step: float) -> Bools:
-    """Which hits are on something small with both edges in view: no glimpse of a wall."""
+    """Which hits are on something small with an edge in view: no glimpse through a gap."""
     lasts = np.flatnonzero(~is_linked)
     if not len(lasts):
         ends = np.abs(hits[:, None] - hits[:1]).max(initial=0.0)
@@ -71,5 +71,5 @@ def stand_free(hits: Complexes, is_linked: Bools, step: float) -> Bools:
         return np.asarray(~is_hidden)
 
     is_free = np.abs(hits[lasts] - hits[firsts]) < _WIDEST_MOVER
-    is_free &= shows(firsts, firsts - 1) & shows(lasts, lasts + 1)
+    is_free &= shows(firsts, firsts - 1) | shows(lasts, lasts + 1)
     return np.asarray(is_free[np.searchsorted(lasts, np.arange(len(hits))) % len(lasts)])

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints
+from stl_mpc_ros.sensing.laser.segments import stand_free
 from stl_mpc_ros.world.frames import Pose
 
 # A blind sector up to this wide is taken to be a strut of the robot, or a dropout.
@@ -30,6 +31,11 @@ class Sweep:
     hits: Complexes  # on surfaces, in the order of their beams
     is_linked: Bools  # whether each lies on one surface with the next
     spikes: Complexes  # lone hits, which only later scans can tell from stray light
+
+    @cached_property
+    def stands_free(self) -> Bools:
+        """Which hits are on something of a person's size."""
+        return stand_free(self.hits - self.origin, self.is_linked, self.step)
 
     @property
     def outline(self) -> Complexes:

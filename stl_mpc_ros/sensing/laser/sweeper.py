@@ -96,9 +96,9 @@ class Sweeper:
             path.placed(beams.origin + spikes, times[spike]),
         )
 
-    def remember(self, standing: Complexes) -> None:
-        """Take those hits of the last sweep that are on nothing that moves."""
-        self.aligner.remember(standing)
+    def remember(self, standing: Complexes, background: Complexes) -> None:
+        """Take the last sweep's hits that are on no track, and of those the ones sure to stay."""
+        self.aligner.remember(background)
         self._standing = standing
 
     def _without_the_robot(self, beams: Beams, radius: float, time: float, drives: bool) -> Beams:

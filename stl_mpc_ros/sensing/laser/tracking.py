@@ -15,7 +15,6 @@ from itertools import compress
 import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints
-from stl_mpc_ros.sensing.laser.segments import stand_free
 from stl_mpc_ros.sensing.laser.sweep import Sweep
 from stl_mpc_ros.sensing.laser.trial import Trial
 from stl_mpc_ros.world.movers import MOVER_RADIUS, Movers
@@ -109,7 +108,7 @@ class Tracker:
             track.predict(sweep.time - self._past[-1][0].time)
         owners = np.full(len(sweep.hits), -1)
         if is_new.any():
-            is_free = stand_free(sweep.hits - sweep.origin, sweep.is_linked, sweep.step)
+            is_free = sweep.stands_free
             owners[is_new] = self._correct_tracks(sweep, sweep.hits[is_new], is_free[is_new])
             if (left := is_new & is_free & (owners < 0)).any():
                 owners[left] = self._begin_tracks(sweep, sweep.hits[left], sweep.hits[~is_free])
