@@ -20,6 +20,7 @@ regions:
 signals:
   loaded: {initial: true}
   door_open: {topic: door, initial: true}
+  # A TurtleBot3's percentage runs to 100: there, write initial: 100 and battery < 20.
   battery: {topic: battery_state, field: percentage, initial: 1.0, timeout: 30}
 tasks:
   rules:

@@ -51,7 +51,7 @@ GO = {"formula": "F[0,9] A"}
         (
             {"go": GO | {"when": "s < 20"}},
             {"signals": {"s": {"field": "percentage", "initial": 1}}},
-            "percentage goes from 0 to 1",
+            "starts at 1 but is compared with 20",
         ),
         (
             {"go": {"formula": "G !A"}},

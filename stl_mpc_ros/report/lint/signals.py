@@ -11,10 +11,9 @@ from pathlib import Path
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import Mission, Signal
 from stl_mpc_ros.mission.parsing.fields import read_yaml
+from stl_mpc_ros.report.lint.scales import misfit
 from stl_mpc_ros.report.signals import mission_atoms, threshold_of
 from stl_mpc_ros.stl.readings import Reading
-
-_FRACTIONS = ("percentage",)  # sensor_msgs/BatteryState's goes from 0 to 1
 
 
 def signal_warnings(mission: Mission) -> Iterator[str]:
@@ -52,5 +51,8 @@ def _of_signal(signal: Signal, atoms: list[Reading], is_given: bool) -> Iterator
         yield "is compared with a number but has no 'initial', so it is 0 until its first message"
     if bounds and len(bounds) < len(atoms):
         yield "is compared with a number, and also stands alone, which means 'at least 0.5'"
-    if signal.field in _FRACTIONS and max(bounds, default=0) > 1:
-        yield f"is compared with {max(bounds):g}, but a BatteryState's percentage goes from 0 to 1"
+    if (bound := misfit(signal, bounds, signal.initial)) is not None:
+        yield (
+            f"starts at {signal.initial:g} but is compared with {bound:g}; write both from 0 to 1, "
+            "or both from 0 to 100 if the robot does, as a TurtleBot3's battery does"
+        )

@@ -18,6 +18,7 @@ class Signals:
         self._values: dict[str, list[float]] = {}  # recent values, the current one last
         self._unsent: set[str] = set()
         self._received_at: dict[str, float] = {}
+        self.highest: dict[str, float] = {}  # of each signal's values, which shows its scale
         self._began = math.nan
         self.is_discovering = False  # their topics are being discovered, so values may be late
         if earlier is not None:
@@ -39,6 +40,7 @@ class Signals:
         """Raises InputError for an unknown name or a bad value."""
         number = signal_value(self._mission, name, value)
         self._received_at[name] = now
+        self.highest[name] = max(number, self.highest.get(name, number))
         values = self._values.get(name, [])
         if values[-1:] != [number]:
             earlier = values[1 - _KEPT_VALUES :] if name in self._unsent else []

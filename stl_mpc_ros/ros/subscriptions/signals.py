@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from rclpy.node import Node
 
 from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.errors import InputError, quoted
 from stl_mpc_ros.limits import MAX_NUMBER
-from stl_mpc_ros.mission.model import Signal
+from stl_mpc_ros.mission.model import Signal, Task
+from stl_mpc_ros.report.lint.scales import scale_warning
+from stl_mpc_ros.report.signals import numeric_signals
 from stl_mpc_ros.robot.inputs.signals import Signals
 from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.ros.subscriptions.signal_topic import SignalTopic
@@ -24,6 +27,8 @@ class SignalTopics:
         self._topics: dict[tuple[Signal, ...], SignalTopic] = {}
         self._followed: Signals | None = None
         self._changed_at = 0.0
+        self._tasks: tuple[Task, ...] = ()
+        self._thresholds: dict[str, list[float]] = {}  # in those tasks
         self.watch(False)
 
     def watch(self, is_discovery_over: bool) -> list[Diagnostic]:
@@ -34,6 +39,8 @@ class SignalTopics:
         self._pilot.signals.is_discovering = not is_discovery_over
         for topic in self._topics.values():
             topic.follow()
+        if self._topics:
+            self._follow_tasks()
         return [
             diagnostic
             for topic in self._topics.values()
@@ -58,6 +65,11 @@ class SignalTopics:
                 self._topics[group] = SignalTopic(self._node, group, self._take)
                 self._changed_at = time.monotonic()
 
+    def _follow_tasks(self) -> None:
+        mission = self._pilot.mission
+        if (tasks := (*mission.tasks, *self._pilot.added)) != self._tasks:
+            self._tasks, self._thresholds = tasks, numeric_signals(replace(mission, tasks=tasks))
+
     def _take(self, signal: Signal, value: float) -> None:
         if not abs(value) <= MAX_NUMBER:
             raise InputError(
@@ -77,6 +89,9 @@ class SignalTopics:
                 yield Diagnostic(f"{subject}, as {topic.name}{kind} cannot be read: {cause}", level)
             elif not topic.type and is_discovery_over:
                 yield Diagnostic(f"{subject}, as nothing publishes {topic.name}")
+            highest = self._pilot.signals.highest.get(signal.name, 0.0)
+            if warning := scale_warning(signal, self._thresholds.get(signal.name, []), highest):
+                yield Diagnostic(warning)
             if topic.ignored_types:
                 yield Diagnostic(
                     f"the signal '{signal.name}' hears {topic.name} as {topic.type}, and not its "

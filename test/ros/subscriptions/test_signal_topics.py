@@ -74,3 +74,14 @@ def test_signals_are_found_read_diagnosed_and_timed_out(probes, mission_file):
     assert world.status.level == DiagnosticStatus.ERROR
     world.charge = 0.1
     assert world.result_of("charge")["verdict"] == "satisfied"
+
+
+def test_a_battery_on_another_scale_than_a_tasks_is_reported(probes, mission_file):
+    signals = {"battery": SIGNALS["battery"]}
+    world = probes(PoweredWorld, mission_file(tasks={"charge": TASKS["charge"]}, signals=signals))
+    world.until_ready()
+    assert world.offer("tasks: {wait: {event: e, formula: F battery > 80}}")["accepted"]
+    world.until(lambda: world.says("from 0 to 1, but is compared with 80"))
+    world.charge = 87.0
+    world.until(lambda: world.says("from 0 to 100, but is compared with 0.2; if so, write 20"))
+    assert world.status.level == DiagnosticStatus.WARN
