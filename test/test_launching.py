@@ -524,3 +524,13 @@ def test_a_differential_base_takes_accelerations_along_its_own_axes(given, frame
     planner, base = sim(**given)
     assert planner.parameters["input"] == base.parameters["input"] == given["input"]
     assert planner.parameters.get("accel_frame") == frame
+
+
+def test_one_rviz_file_localises_and_sends_goals_in_any_namespace():
+    view = yaml.safe_load((CONFIG / "stl_mpc.rviz").read_text())["Visualization Manager"]
+    parts = view["Tools"] + view["Displays"]
+    topics = {each["Topic"]["Value"]: each["Class"] for each in parts if "Topic" in each}
+    assert view["Global Options"]["Fixed Frame"] == "map"
+    assert topics["initialpose"] == "rviz_default_plugins/SetInitialPose"
+    assert topics["goal_pose"] == "rviz_default_plugins/SetGoal"
+    assert {"map", "scan"} <= topics.keys() and not any(each[0] == "/" for each in topics)

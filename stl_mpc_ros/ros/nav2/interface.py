@@ -17,6 +17,7 @@ from rclpy.node import Node
 from stl_mpc_ros.errors import plain
 from stl_mpc_ros.robot.nav2.goals import Cause, Failure, Goal, Outcome
 from stl_mpc_ros.ros.nav2.actions import ACTIONS, Actions
+from stl_mpc_ros.ros.nav2.costmaps import serve_clearing
 from stl_mpc_ros.ros.nav2.messages import stamped_pose_from
 from stl_mpc_ros.ros.planner.runtime import Runtime
 from stl_mpc_ros.ros.topics import QUEUE
@@ -31,7 +32,10 @@ class Nav2Interface:
         self._subscription = node.create_subscription(
             PoseStamped, "goal_pose", self._on_goal_pose, QUEUE
         )
-        self._service = node.create_service(GetState, "bt_navigator/get_state", self._on_get_state)
+        self._services = [
+            node.create_service(GetState, "bt_navigator/get_state", self._on_get_state),
+            *serve_clearing(node, self._forget_marks),
+        ]
         self._actions = Actions(node, self._is_active, self._take, self._cancel, self._log_outcome)
         if self._actions.are_served:
             self._log.info(f"goals are taken on goal_pose, {', '.join(ACTIONS)}")
@@ -47,7 +51,13 @@ class Nav2Interface:
     def close(self) -> None:
         self._actions.close()
         self._node.destroy_subscription(self._subscription)
-        self._node.destroy_service(self._service)
+        for service in self._services:
+            self._node.destroy_service(service)
+
+    def _forget_marks(self) -> None:
+        if (runtime := self._runtime()) is not None:
+            runtime.stack.pilot.perception.forget()
+        self._log.info("the marks are cleared")
 
     def _is_active(self) -> bool:
         return (runtime := self._runtime()) is not None and runtime.stack.is_active

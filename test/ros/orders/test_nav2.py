@@ -3,7 +3,9 @@
 import importlib.util
 import math
 import signal
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import PoseStamped
@@ -11,9 +13,13 @@ from lifecycle_msgs.srv import GetState
 from probe import HELD, RACING, Probe
 from rclpy.action import ActionClient
 from support import CONFIG
+from visualization_msgs.msg import MarkerArray
+from world import SeeingWorld
 
 from stl_mpc_ros.ros.conversions import header, pose_message
 from stl_mpc_ros.ros.nav2.actions import ACTIONS
+from stl_mpc_ros.ros.nav2.costmaps import CLEAR_SERVICES
+from stl_mpc_ros.ros.topics import latched
 from stl_mpc_ros.world.frames import Pose, wrapped
 
 needs_nav2_msgs = pytest.mark.skipif(
@@ -130,3 +136,23 @@ def test_a_client_gets_its_result_when_the_node_is_shut_down(client):
     client.processes["stl_mpc_node"].send_signal(signal.SIGINT)
     assert client.wait(result).status == GoalStatus.STATUS_ABORTED
     assert client.processes["stl_mpc_node"].wait(60) == 0
+
+
+@needs_nav2_msgs
+@pytest.mark.parametrize("service", CLEAR_SERVICES)
+def test_clearing_a_costmap_forgets_the_marks(probes, mission_file, service):
+    kind = importlib.import_module("nav2_msgs.srv").ClearEntireCostmap
+    world, drawn = probes(SeeingWorld, mission_file("F A"), nav2_interface=True), {}
+
+    def on_markers(message):
+        drawn.update({each.ns: len(each.points) for each in message.markers})
+
+    world.node.create_subscription(MarkerArray, "markers", on_markers, latched())
+    clear = world.node.create_client(kind, service)
+    world.tamper_scan = lambda scan: replace(scan, ranges=np.full(len(scan.ranges), 3.0))
+    world.run(8)
+    world.tamper_scan = lambda _: None  # so that nothing else clears them, or marks them again
+    world.run(1)
+    world.until(lambda: drawn.get("seen") and clear.service_is_ready())
+    world.until(clear.call_async(kind.Request()).done, HELD)
+    world.until(lambda: not drawn["seen"], HELD)
