@@ -11,6 +11,7 @@ from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.robot.accelerator import Accelerator
+from stl_mpc_ros.robot.bumps import KEEPS_BUMPING, Bumps
 from stl_mpc_ros.robot.driving.drives import Accel, DriveSettings, Twist
 from stl_mpc_ros.robot.driving.velocity_loop import AccelSettings
 from stl_mpc_ros.robot.fault_latch import FaultLatch
@@ -75,6 +76,7 @@ class Stack:
         self._frames = GoalFrames(self.source, lookup)
         self.goals = GoalExecutor(self.pilot, self._frames, settings.goals)
         self._fault, self._overruns = FaultLatch(), Overruns(settings.period)
+        self._bumps = Bumps(settings.drive.latency)
         self.is_active = False
 
     @property
@@ -84,6 +86,10 @@ class Stack:
     @property
     def is_commanding(self) -> bool:
         return not (self.pilot.is_silent and self.accelerator.is_silent)
+
+    @property
+    def is_busy(self) -> bool:
+        return self.is_commanding or self.pilot.has_work or self.goals.is_busy
 
     def add_odometry(self, odometry: Odometry, frame: str, body_frame: str, now: float) -> None:
         self._frames.body = body_frame
@@ -142,7 +148,7 @@ class Stack:
         self.pilot.exchange()
 
     def on_clock_jump(self, seconds: float) -> None:
-        for part in (self.source, self.scans, self._overruns):
+        for part in (self.source, self.scans, self._overruns, self._bumps):
             part.forget_times()
         self._abort(
             f"the clock jumped by {seconds:.1f} s; start the task again once the clock is steady"
@@ -175,6 +181,8 @@ class Stack:
 
     def command(self, now: float) -> Output:
         twist = self.pilot.command()
+        if self._settings.drive.drive == "differential" and not self.accelerator.is_followed:
+            self._mark_bump(now, twist)
         return Output(twist, self.accelerator.command(now, twist, self.is_active))
 
     def why_not_ready(self, now: float) -> str:
@@ -209,6 +217,7 @@ class Stack:
             Diagnostic(self.maps.warning),
             Diagnostic(self.goals.last_error),
             *self._overruns.diagnostics,
+            *self._bumps.diagnostics(now),
             *self.source.diagnostics,
             *self.scans.diagnostics(now),
             *(self.pilot.diagnostics if self.is_active else []),
@@ -243,6 +252,15 @@ class Stack:
             self.goals.abort(jump, keeps_pending=True)
         else:
             self._abort(jump)
+
+    def _mark_bump(self, now: float, twist: Twist | None) -> None:
+        odometry = None if twist is None else self.source.odometry(now)
+        rim = self._bumps.find(now, odometry, twist, self.pilot.mission.robot.radius)
+        if rim is not None:
+            frame = self.source.correction
+            self.pilot.perception.mark(frame.position + frame.heading * rim, now)
+            if self._bumps.keeps_bumping:
+                self._abort(KEEPS_BUMPING)
 
     def _abort(self, reason: str) -> None:
         self._fault.set(reason, self.is_active and self.pilot.state in _TASK_STATES)

@@ -24,6 +24,7 @@ _BESIDE = 1.0  # m from the rim; the safety filter gets marks this near even whe
 _NOTICEABLE, _RELOCATED = 0.02, 0.5
 _TRAIL = 0.15  # m around a mover, within which new marks are taken for part of it
 _VIEW_MEMORY = 2.0  # s
+_FELT_LIFE = 300.0  # s
 
 
 class Perception:
@@ -49,6 +50,11 @@ class Perception:
 
     def forget(self) -> None:
         self._layer, self._tracker = ObstacleLayer(), Tracker()
+        self._felt: list[tuple[float, Complexes]] = []
+
+    def mark(self, points: Complexes, time: float) -> None:
+        """Mark what the base has run into. It is below the laser, so no beam clears it."""
+        self._felt.append((time, points))
 
     def forget_unseen_since(self, time: float) -> None:
         self._layer.forget_unseen_since(time)
@@ -63,6 +69,7 @@ class Perception:
         self._follow_correction(sweep, correction)
         self.sweep, self._correction = sweep, correction
         self._update_blindness(sweep, last)
+        self._felt = [each for each in self._felt if sweep.time - each[0] < _FELT_LIFE]
 
         is_beside = np.abs(sweep.hits - sweep.centre) < self.known.radius + _BESIDE
         hits = sweep.hits[~self._is_known(sweep.hits) | (is_beside & is_stuck)]
@@ -77,14 +84,14 @@ class Perception:
     def nearby(self) -> PointCloud:
         """The safety filter's points: all hits of the last sweep, and the marks near the robot."""
         assert self.sweep is not None
-        marks, radius = self._layer.points, self.known.radius
+        marks, radius = self.marks, self.known.radius
         beside = marks[np.abs(marks - self.sweep.centre) < radius + _BESIDE]
         return PointCloud.of(np.concatenate([self.sweep.hits, beside]), radius)
 
     @property
     def marks(self) -> Complexes:
         """The points of static obstacles that neither the map nor the mission has."""
-        return self._layer.points
+        return np.concatenate([self._layer.points, *(points for _, points in self._felt)])
 
     def movers(self, time: float) -> Movers:
         return self._tracker.movers.after(time - self.sweep.time) if self.sweep else Movers()
