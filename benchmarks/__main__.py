@@ -9,7 +9,7 @@ GROUPS = {
     "short": ("peers", "nested", "noise", "steps"),
     "long": ("maps", "patrol", "monitor", "drawn", "tours", "everyday", "shift", "orders"),
     "contact": ("safety", "barn", "crowds", "laser"),
-    "trust": ("faults", "pull", "lockstep"),
+    "trust": ("faults", "pull", "lockstep", "load"),
 }
 NAMES = {name: f"benchmarks.{group}.{name}" for group, names in GROUPS.items() for name in names}
 
@@ -30,6 +30,7 @@ parser.add_argument("--barn", type=Path, help="a file of BARN worlds; default: g
 parser.add_argument(
     "--crowds", type=Path, help="a folder of recorded pedestrians; default: generated ones"
 )
+parser.add_argument("--release", type=Path, help="a checkout of an earlier release, for load")
 parser.add_argument(
     "--scale", type=float, default=1.0, help="share of the runs, missions and steps"
 )

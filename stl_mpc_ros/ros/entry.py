@@ -56,9 +56,10 @@ def _run(module: str, class_name: str) -> int:
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         node.start()
+        spin_once = getattr(node, "spin_once", executor.spin_once)  # the planner has its own
         while not (signals and node.wind_down()):
             try:
-                executor.spin_once(_POLL_SECONDS)
+                spin_once(_POLL_SECONDS)
             except RCLError as error:
                 # Some releases of rclpy raise when asked for a lifecycle transition out of turn.
                 if "transition" not in str(error).lower():

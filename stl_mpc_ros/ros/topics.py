@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from geometry_msgs import msg as geometry
@@ -16,9 +16,20 @@ from stl_mpc_ros.ros.conversions import header, twist_message, vector_message
 QUEUE = 10
 COMMAND_TOPICS = ("cmd_vel", "cmd_accel")
 
+Callback = Callable[[Any], None]
+Read = Callable[[bytes], Any]
+
 
 def latched(depth: int = 1) -> QoSProfile:
     return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def subscribe(
+    node: Node, kind: Any, topic: str, callback: Callback, qos: QoSProfile, read: Read | None
+) -> Any:
+    if read is None:
+        return node.create_subscription(kind, topic, callback, qos)
+    return node.create_subscription(kind, topic, lambda data: callback(read(data)), qos, raw=True)
 
 
 def is_latched(node: Node, topic: str) -> bool:

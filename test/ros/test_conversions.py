@@ -4,14 +4,28 @@ import math
 import numpy as np
 import pytest
 from nav_msgs.msg import OccupancyGrid
+from rclpy.serialization import serialize_message
 
 from stl_mpc_ros import InputError
 from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.ros import conversions
+from stl_mpc_ros.ros.subscriptions.raw_odometry import read_odometry
 from stl_mpc_ros.sensing.messages import odometry_from
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 from stl_mpc_ros.world.frames import Odometry, Pose
+
+
+@pytest.mark.parametrize("length", range(9))
+def test_raw_odometry_reads_as_rclpy_does_whatever_its_padding(length):
+    odometry = Odometry(1.8e9 + 0.25, Pose(1 - 2j, 0.7), 0.3 + 0.1j, -0.25)
+    message = conversions.odometry_message(odometry, "é" + "o" * length)
+    message.pose.covariance[:] = message.twist.covariance[:] = 9.0
+    for message.child_frame_id in ("", "base", "base_link", "robot1/base_footprint"):
+        read = read_odometry(serialize_message(message))
+        assert odometry_from(read, 0.0) == odometry_from(message, 0.0)
+        assert read.header.frame_id == message.header.frame_id
+        assert read.child_frame_id == message.child_frame_id
 
 
 def test_odometry_carries_its_twist_in_the_bodys_frame():

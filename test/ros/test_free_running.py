@@ -8,17 +8,21 @@ import signal
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
+from lifecycle_msgs.msg import Transition
 from PIL import Image
 from probe import Probe
-from rcl_interfaces.srv import SetParameters
+from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.parameter import Parameter
+from rclpy.qos import qos_profile_sensor_data
 from scenarios import end_while_the_solver_hangs, path_of
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from support import box
 from world import FreeWorld, RealTimeWorld
 
 from stl_mpc_ros import load_mission
 from stl_mpc_ros.robot.driving.drives import Twist
+from stl_mpc_ros.world.frames import Pose
 
 FAKETIME = os.environ.get("LIBFAKETIME") or "".join(
     glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")[:1]
@@ -53,6 +57,32 @@ def test_on_wall_time_a_goal_is_reached_with_commands_at_their_rate(probes, miss
     probe.until(lambda: probe.position.real > 2 and len(probe.stamps) > 40)
     # The median, as a busy machine delays some.
     assert np.median(np.diff(probe.stamps)) == pytest.approx(1 / 25, rel=0.15)
+
+
+def test_on_wall_time_it_answers_and_keeps_watch_both_idle_and_driving(probes, far):
+    world = probes(RealTimeWorld, far)
+
+    def answers_and_warns(topic):
+        assert world.call(GetParameters, "get_parameters", names=["drive"]).values[0].string_value
+        count = world.log.count("incompatible QoS")
+        world.node.create_publisher(String, topic, qos_profile_sensor_data)
+        world.until(lambda: world.log.count("incompatible QoS") > count)
+
+    world.until_ready()
+    answers_and_warns("event")
+    world.base.odometry_frame = Pose(50j)
+    world.until(lambda: world.says("odometry jumped"))
+    world.tamper = lambda _: None
+    world.until(lambda: world.says("older than odom_timeout"))
+    world.tamper = lambda message: message
+    world.until_ready()
+    assert world.offer("tasks: {next: {formula: F x > 90}}")["accepted"]
+    world.until(lambda: world.velocity > 0.5)
+    answers_and_warns("task")
+    assert world.change_state(Transition.TRANSITION_DEACTIVATE)
+    world.until(lambda: world.velocity == 0 and world.keys["commanding"] == "false")
+    assert world.change_state(Transition.TRANSITION_CLEANUP)
+    world.until(lambda: world.keys["state"] == "unconfigured")
 
 
 def test_deadlines_follow_a_clock_that_starts_late_pauses_crawls_and_jumps_back(

@@ -7,7 +7,7 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -18,6 +18,7 @@ from stl_mpc_ros.ros.lockstep import protocol
 from stl_mpc_ros.ros.lockstep.partner import Partner
 from stl_mpc_ros.ros.lockstep.protocol import SAME_TIME, Step
 from stl_mpc_ros.ros.planner.pacer import Cycle
+from stl_mpc_ros.ros.topics import Callback, Read, subscribe
 from stl_mpc_ros.sensing.messages import stamp_of
 
 _DEPTH = 100  # messages between two steps
@@ -62,7 +63,7 @@ class LockstepPacer:
             cycle,
         )
         self.now = self.next_tick = 0.0
-        self._callbacks: dict[str, Callable[[Any], None]] = {}
+        self._callbacks: dict[str, Callback] = {}
         self._inbox: deque[tuple[float, str, Any]] = deque(maxlen=10 * _DEPTH)
         # The latest on each topic. One that was never heard may not be discovered yet, or be
         # remapped away, so it is not waited for.
@@ -76,11 +77,11 @@ class LockstepPacer:
         return time.monotonic() - self._lockstep.partner.heard_at > _STALL
 
     def subscribe(
-        self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile
+        self, kind: Any, topic: str, callback: Callback, qos: QoSProfile, read: Read | None = None
     ) -> Any:
         self._callbacks[topic] = callback
         deep = QoSProfile(depth=_DEPTH, reliability=qos.reliability)
-        return self._node.create_subscription(kind, topic, partial(self._hold, topic), deep)
+        return subscribe(self._node, kind, topic, partial(self._hold, topic), deep, read)
 
     def watch(self) -> str:
         before, self._heard_at = self._heard_at, self._lockstep.partner.heard_at

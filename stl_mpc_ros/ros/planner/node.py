@@ -27,6 +27,7 @@ from stl_mpc_ros.ros.planner.background import Background
 from stl_mpc_ros.ros.planner.lockstep_pacer import Lockstep
 from stl_mpc_ros.ros.planner.reporter import Reporter
 from stl_mpc_ros.ros.planner.runtime import Runtime
+from stl_mpc_ros.ros.planner.spinner import Spinner
 from stl_mpc_ros.ros.subscriptions.maps import prepare
 
 _WATCH_PERIOD = 0.25  # s of wall time
@@ -57,6 +58,7 @@ class PlannerNode(LifecycleNode):
                 group.add_entity(service)
                 service.callback_group = group
                 service.callback = self._reading_ahead(service.callback)
+        self._spinner = Spinner(self, self._background, lambda: self._runtime)
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(Trigger, "~/cancel", self._on_cancel)
         wall_timer(self, _WATCH_PERIOD, self._watch)
@@ -70,6 +72,10 @@ class PlannerNode(LifecycleNode):
             if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
                 raise self._refusal or InputError("the node could not be configured")
             self.trigger_activate()
+
+    def spin_once(self, timeout: float) -> None:
+        assert self.executor is not None
+        self._spinner.spin_once(self.executor, timeout)
 
     def wind_down(self) -> bool:
         """Stop the robot. Call it while the node still spins, until it returns True."""

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from typing import Any, Protocol
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from stl_mpc_ros.ros.clock import node_time, wall_timer
+from stl_mpc_ros.ros.topics import Callback, Read, subscribe
 
 _STALL = 1.0  # s of wall time without a tick, after which simulated time counts as stalled
 
@@ -38,9 +38,9 @@ class Pacer(Protocol):
         """Whether no tick has come for a while."""
 
     def subscribe(
-        self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile
+        self, kind: Any, topic: str, callback: Callback, qos: QoSProfile, read: Read | None = None
     ) -> Any:
-        """To a sensor's topic."""
+        """To a sensor's topic. `read` deserialises its messages in place of rclpy."""
 
     def watch(self) -> str:
         """Call it a few times a second. It says why time stands still, if it does."""
@@ -69,9 +69,9 @@ class TimerPacer:
         return self.is_simulated and time.monotonic() - self._ticked_at > _STALL + self._period
 
     def subscribe(
-        self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile
+        self, kind: Any, topic: str, callback: Callback, qos: QoSProfile, read: Read | None = None
     ) -> Any:
-        return self._node.create_subscription(kind, topic, callback, qos)
+        return subscribe(self._node, kind, topic, callback, qos, read)
 
     def watch(self) -> str:
         if self._was_simulated != self.is_simulated:
@@ -81,17 +81,21 @@ class TimerPacer:
             return ""
         return "the clock stands still; with use_sim_time, something must publish /clock"
 
+    def tick(self) -> None:
+        self._ticked_at = time.monotonic()
+        self._cycle.sample()
+        self._cycle.command()
+
+    def restart_period(self) -> None:
+        """The timer's next tick is then a whole period away."""
+        self._timer.reset()
+
     def close(self) -> None:
         self._node.destroy_timer(self._timer)
 
     def _start(self) -> None:
         self._was_simulated = self.is_simulated
         if self.is_simulated:
-            self._timer = self._node.create_timer(self._period, self._on_timer)
+            self._timer = self._node.create_timer(self._period, self.tick)
         else:
-            self._timer = wall_timer(self._node, self._period, self._on_timer)
-
-    def _on_timer(self) -> None:
-        self._ticked_at = time.monotonic()
-        self._cycle.sample()
-        self._cycle.command()
+            self._timer = wall_timer(self._node, self._period, self.tick)

@@ -35,6 +35,7 @@ _LAST_RESULTS = 2.0  # for the solver to report the tasks that a stop has ended
 _LAST_ZEROS, _ZERO_GAP = 5, 0.04
 _MOMENT = 0.02  # for which lockstep waits at a time
 
+_MOST_DELAY = 0.1  # of a sensor's timeout, for which an idle node may leave a message in its queue
 _ZERO = Output(Twist())
 
 
@@ -74,6 +75,8 @@ class Runtime:
         )
         self._signals = SignalTopics(node, stack.pilot, clock)
         self._now = 0.0  # of the latest sample
+        timeout = min(settings.state.odom_timeout, settings.scan.scan_timeout)
+        self.idle_period = min(settings.period, _MOST_DELAY * timeout)
         self._was_commanding = False  # when it was stopped
         self._began = self._stopped_at = time.monotonic()
         self._look_at_base()
@@ -82,6 +85,11 @@ class Runtime:
     def is_ready_for_goals(self) -> bool:
         stack = self.stack
         return stack.goals.knows_surroundings and not stack.why_not_ready(self._read_clock())
+
+    @property
+    def real_time_pacer(self) -> TimerPacer | None:
+        pacer = self._pacer
+        return pacer if isinstance(pacer, TimerPacer) and not pacer.is_simulated else None
 
     def stop(self, reason: str) -> None:
         """End all tasks. If the robot is under our command, send zero now, and go on braking."""

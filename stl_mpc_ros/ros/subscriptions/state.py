@@ -11,6 +11,7 @@ from rclpy.qos import qos_profile_sensor_data
 
 from stl_mpc_ros.robot.stack import Stack
 from stl_mpc_ros.ros.planner.pacer import Pacer
+from stl_mpc_ros.ros.subscriptions.raw_odometry import read_odometry
 from stl_mpc_ros.ros.topics import is_latched, latched
 from stl_mpc_ros.sensing.messages import frame_of, odometry_from, pose_from, stamp_of
 
@@ -19,7 +20,9 @@ class StateTopics:
     def __init__(self, node: Node, stack: Stack, pacer: Pacer, clock: Callable[[], float]) -> None:
         self._node, self._stack, self._source, self._clock = node, stack, stack.source, clock
         self._subscriptions = [
-            pacer.subscribe(Odometry, "odom", self._on_odometry, qos_profile_sensor_data),
+            pacer.subscribe(
+                Odometry, "odom", self._on_odometry, qos_profile_sensor_data, read_odometry
+            ),
             pacer.subscribe(
                 PoseWithCovarianceStamped, "pose", self._on_pose, qos_profile_sensor_data
             ),
