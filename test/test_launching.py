@@ -545,3 +545,13 @@ def test_a_simulations_preset_serves_both_nodes_and_is_the_weakest_source(params
 def test_a_preset_that_cannot_be_simulated_is_refused(given, words):
     with pytest.raises(InputError, match=words):
         sim(**given)
+
+
+def test_one_rviz_file_localises_and_sends_goals_in_any_namespace():
+    view = yaml.safe_load((CONFIG / "stl_mpc.rviz").read_text())["Visualization Manager"]
+    parts = view["Tools"] + view["Displays"]
+    topics = {each["Topic"]["Value"]: each["Class"] for each in parts if "Topic" in each}
+    assert view["Global Options"]["Fixed Frame"] == "map"
+    assert topics["initialpose"] == "rviz_default_plugins/SetInitialPose"
+    assert topics["goal_pose"] == "rviz_default_plugins/SetGoal"
+    assert {"map", "scan"} <= topics.keys() and not any(each[0] == "/" for each in topics)

@@ -26,10 +26,10 @@ from stl_mpc_ros.world.obstacles import Obstacles
 # A hit so near a known obstacle is that obstacle, seen with the localiser's error.
 _SAME, _SAME_PER_METRE = 0.08, 0.02  # m
 _ON_IT = 0.015  # m; the safety filter has that obstacle already, and without the laser's noise
-_CLOSE = 0.12  # m from the rim, within which that noise would matter
+_CLOSE = 0.6  # m from the rim, within which that noise would matter
 _BESIDE = 1.0  # m from the rim; the safety filter gets marks this near even when out of sight
 _TRAIL = 0.15  # m around a mover, within which new marks are taken for part of it
-_VIEW_MEMORY = 2.0  # s
+_VIEW_MEMORY, _FELT_LIFE = 2.0, 300.0  # s
 
 
 class Perception:
@@ -59,7 +59,7 @@ class Perception:
     @property
     def marks(self) -> Complexes:
         """The points of static obstacles that neither the map nor the mission has."""
-        return self._frame.applied_to(self._layer.points)
+        return self._frame.applied_to(self._marks)
 
     def movers(self, time: float) -> Movers:
         if self.sweep is None:
@@ -68,8 +68,17 @@ class Perception:
 
     def forget(self) -> None:
         """Call it when the robot is somewhere else."""
-        self._layer, self._tracker = ObstacleLayer(), Tracker()
+        self.clear_marks()
+        self._tracker = Tracker()
         self.sweeper.forget()
+
+    def clear_marks(self) -> None:
+        self._layer = ObstacleLayer()
+        self._felt: list[tuple[float, Complexes]] = []
+
+    def mark(self, points: Complexes, time: float) -> None:
+        """Mark what the base has run into. It is below the laser, so no beam clears it."""
+        self._felt.append((time, self._frame.inverse().applied_to(points)))
 
     def forget_unseen_since(self, time: float) -> None:
         self._layer.forget_unseen_since(time)
@@ -88,25 +97,8 @@ class Perception:
         sweep = self._own = self.sweeper.place(scan, mount, path, self.known, self.correction, age)
         self.set_correction(self.correction)
         self._update_blindness(sweep, last)
-
-        points = np.concatenate([sweep.hits, sweep.spikes])
-        is_unknown = ~self._is_known(points)
-        if is_stuck:
-            is_unknown |= np.abs(points - sweep.centre) < self.known.radius + _BESIDE
-        is_unknown, spikes = (
-            is_unknown[: len(sweep.hits)],
-            sweep.spikes[is_unknown[len(sweep.hits) :]],
-        )
-        proven, is_new = self._tracker.proven, is_unknown & ~self._layer.is_settled(sweep.hits)
-        is_tracked, is_moving = self._tracker.update(sweep, is_new)
-        self.movers_begun += self._tracker.proven - proven
-        self._tracker.end_hidden(self._is_known)
-        self.sweeper.remember(
-            sweep.hits[~is_tracked], sweep.hits[~(is_tracked | is_new & sweep.stands_free)]
-        )
-        self._repeated = spikes[self._layer.has_marks_at(spikes)]
-        movers, standing = self._tracker.movers.positions, sweep.hits[is_unknown & ~is_moving]
-        self._layer.update(sweep, standing, spikes, movers, MOVER_RADIUS + _TRAIL)
+        self._felt = [each for each in self._felt if sweep.time - each[0] < _FELT_LIFE]
+        self._sort(sweep, is_stuck)
 
     def set_correction(self, correction: Pose) -> None:
         """All that was seen keeps its place round the robot."""
@@ -117,13 +109,34 @@ class Perception:
     def nearby(self) -> PointCloud:
         """The safety filter's points: each hit that is not plainly stray, and the near marks."""
         assert self._own is not None
-        sweep, marks, radius = self._own, self._layer.points, self.known.radius
+        sweep, marks, radius = self._own, self._marks, self.known.radius
         beside = marks[np.abs(marks - sweep.centre) < radius + _BESIDE]
         points = np.concatenate([sweep.hits, self._repeated, beside])
-        close = np.flatnonzero(np.abs(points - sweep.centre) < radius + _CLOSE + _BESIDE / 2)
+        close = np.flatnonzero(np.abs(points - sweep.centre) < radius + _CLOSE)
         if len(close) and self.known:
             points = np.delete(points, close[self._distances(points[close], True) < _ON_IT])
         return PointCloud.of(self._frame.applied_to(points), radius)
+
+    def _sort(self, sweep: Sweep, is_stuck: bool) -> None:
+        """Gives each hit to a known obstacle, a track or the layer."""
+        points = np.concatenate([sweep.hits, sweep.spikes])
+        is_beside = np.abs(points - sweep.centre) < self.known.radius + _BESIDE
+        is_unknown = ~self._is_known(points) | (is_beside & is_stuck)
+        is_unknown, is_unknown_spike = np.split(is_unknown, [len(sweep.hits)])
+        is_new, proven = is_unknown & ~self._layer.is_settled(sweep.hits), self._tracker.proven
+        is_tracked, is_moving = self._tracker.update(sweep, is_new)
+        self.movers_begun += self._tracker.proven - proven
+        self._tracker.end_hidden(self._is_known)
+        may_move = is_tracked | (is_new & sweep.stands_free)
+        self.sweeper.remember(sweep.hits[~is_tracked], sweep.hits[~may_move])
+        standing, spikes = sweep.hits[is_unknown & ~is_moving], sweep.spikes[is_unknown_spike]
+        self._repeated = spikes[self._layer.has_marks_at(spikes)]
+        movers = self._tracker.movers.positions
+        self._layer.update(sweep, standing, spikes, movers, MOVER_RADIUS + _TRAIL)
+
+    @property
+    def _marks(self) -> Complexes:
+        return np.concatenate([self._layer.points, *(points for _, points in self._felt)])
 
     def _update_blindness(self, sweep: Sweep, last: Sweep | None) -> None:
         is_blind = sweep.view_towards(sweep.origin + sweep.heading * BEARINGS) == 0
