@@ -10,7 +10,7 @@ from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist, drive_for
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
 from stl_mpc_ros.robot.safety.surroundings import Surroundings
 from stl_mpc_ros.sensing.laser.field_of_view import FieldOfView
-from stl_mpc_ros.world.frames import MOVING, Odometry, Pose
+from stl_mpc_ros.world.frames import AT_REST, MOVING, Odometry, Pose
 
 _POSITION_GAIN = 1.2  # 1/s
 _VELOCITY_GAIN = 0.5
@@ -32,6 +32,7 @@ class Follower:
         self.lag = settings.latency  # s from a command to the motion
         self._last_sample: Odometry | None = None
         self._judged: TimedPlan | None = None  # the last plan for which the direction was chosen
+        self._is_hurried = True  # by that plan
         self._reversed = 0.0  # m since it last drove forwards
         self._margin = self._gap = 0.0  # m that plans keep for the localiser's error
         self.set_robot(robot)
@@ -89,7 +90,7 @@ class Follower:
         self._choose_direction(plan, odometry, period)
         if (heading := plan.command.heading) is not None:
             return self._drive.face(heading, wanted, pose, period, self.lag)
-        if not plan.command.is_evasion and _has_arrived(plan, pose, now):
+        if self._may_stay(plan, pose, now):
             return self._drive.settle(wanted, pose, period, self.lag)
         return self._drive.command(wanted, soon, pose, period, self.lag)
 
@@ -142,7 +143,21 @@ class Follower:
         self._judged, limits = plan, self.limits
         is_short = self._reversed + plan.way_against(odometry.pose.heading) <= _SHORT_WAY
         turning = 2 * (math.pi / limits.turn_rate + max(-speed, 0.0) / limits.max_acceleration)
-        self._drive.may_reverse = is_short or plan.spare_seconds(limits) < turning
+        self._is_hurried = plan.spare_seconds(limits) < turning
+        self._drive.may_reverse = is_short or self._is_hurried
+
+    def _may_stay(self, plan: TimedPlan, pose: Pose, now: float) -> bool:
+        """Whether a turn would gain nothing: the plan ends up on the robot's line, or still dwells.
+
+        With no time to spare, the robot turns before the plan sets off.
+        """
+
+        def is_here(ahead: float) -> bool:
+            offset = (plan.at(now + ahead)[0] - pose.position) / pose.heading
+            return abs(offset.real) < _LAST_STRETCH and abs(offset.imag) < plan.tolerance
+
+        dwells = not self._is_hurried and abs(plan.at(now)[1]) < AT_REST and is_here(0.0)
+        return not plan.command.is_evasion and (dwells or all(map(is_here, _STAY)))
 
     def _detect_saturation(self, odometry: Odometry) -> None:
         """Record the acceleration that the base achieves while it falls behind its commands.
@@ -166,12 +181,6 @@ class Follower:
         # Noisy odometry must not be able to lower the limit again and again.
         if is_weak and achieved > _WEAK_RANGE[0] * self._drive.robot.max_acceleration:
             self._achieved_acceleration = achieved
-
-
-def _has_arrived(plan: TimedPlan, pose: Pose, now: float) -> bool:
-    """Whether the plan ends up so near the robot's line that a turn would gain nothing."""
-    offsets = ((plan.at(now + each)[0] - pose.position) / pose.heading for each in _STAY)
-    return all(abs(e.real) < _LAST_STRETCH and abs(e.imag) < plan.tolerance for e in offsets)
 
 
 def _stepped(wanted: float, present: float) -> float:

@@ -76,7 +76,8 @@ class Aligner:
             duration = duration if abs(duration) < LONGEST else 0.0
             self._least_age = min(self._least_age, max(age, 0.0))
             half = abs(duration) / 2
-            self.timing = Timing(max(-half, half - self._least_age), duration)
+            # As many drivers store their beams backwards as forwards.
+            self.timing = Timing(max(-half, half - self._least_age), 0.0)
             self._covariance = np.diag([_DELAY_SPREAD**2, _DURATION_SPREAD**2 + duration**2])
         return self.timing
 
