@@ -91,7 +91,7 @@ def test_the_report_ends_with_a_parameter_file(cli, tmp_path, storage):
     assert (parameters["radius"], parameters["scan_pose"]) == (0.175, [0, 0, 0])
     assert "-r odom:=/r1/odom -r scan:=/r1/scan" in text
     assert "replayed at the centre" in " ".join(text.split())
-    assert "did you mean 'turtlebot4'" in cli("inspect", bag, "--robot", "turtlebot").err
+    assert "choose from turtlebot3_burger" in cli("inspect", bag, "--robot", "turtlebot").err
 
 
 def test_a_gap_is_a_fault_and_gets_a_timeout(inspect):

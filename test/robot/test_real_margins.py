@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import box, judged, margins
 
-from benchmarks.contact.safety import outcome
+from benchmarks.contact.safety import UNSIGHTED, outcome
 from stl_mpc_ros.mission.model import Robot
 from stl_mpc_ros.robot.driving.drives import DifferentialDrive, DriveSettings, box_size
 from stl_mpc_ros.sim.base import BaseSettings
@@ -74,4 +74,4 @@ def test_braking_in_a_bend_stays_within_the_acceleration_limit(yaw):
 
 
 def test_a_robot_that_the_filter_has_stopped_askew_before_a_narrow_door_goes_through():
-    assert outcome(100_742, [], blind=False).satisfied
+    assert outcome(100_742, [], UNSIGHTED).satisfied

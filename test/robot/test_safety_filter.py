@@ -9,7 +9,10 @@ from scipy.spatial import cKDTree
 from support import CONFIG, ROOT
 
 from benchmarks.cases.trips import trip
-from benchmarks.contact.safety import driven
+from benchmarks.common import loaded
+from benchmarks.contact import safety
+from benchmarks.contact.sighted import finely, trip_of
+from stl_mpc_ros.arrays import as_columns
 from stl_mpc_ros.mission.assessment import assess
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
 from stl_mpc_ros.robot.safety.filter import MIN_GAP, Decision, SafetyFilter
@@ -76,7 +79,7 @@ def test_the_filter_imports_nothing_of_the_planner():
     for path in (ROOT / "stl_mpc_ros" / "robot" / "safety").glob("*.py"):
         nodes = ast.walk(ast.parse(path.read_text()))
         ours = {n.module.split(".")[1] for n in nodes if "stl_mpc_ros." in getattr(n, "module", "")}
-        assert ours <= {"arrays", "robot"}
+        assert ours <= {"arrays", "world", "robot"}
 
 
 def test_a_safe_command_passes_unchanged_and_an_unsafe_one_names_the_obstacle():
@@ -142,6 +145,19 @@ def test_what_is_far_away_is_not_asked_again_until_it_could_matter():
         decision = safety.decide(wanted, wanted, at(x, 0.5), Braking(0.1, PERIOD, 0.2, 0.5))
         assert len(calls) == 1 or x > 4.2
     assert decision.obstacle == "wall"
+
+
+def test_a_robot_that_is_too_near_can_leave_at_a_shallow_angle():
+    base = Base(BaseSettings("differential", 0.6, lag=0.1), Pose(5 - RADIUS - 0.025 + 0j, 1.7))
+    states = pressed_on(filter_for(), base, Twist(0.3 + 0j), Braking(0.1, PERIOD, 0.1, 0.6), 4)
+    assert states[-1].pose.position.imag > 0.5
+
+
+def driven(journey, blind=False):
+    """The mission, its run with no laser, and the true path."""
+    mission = loaded(journey.mission)
+    run = safety.driven(journey, mission, 0, safety.BLIND if blind else safety.UNSIGHTED)
+    return mission, run, as_columns(finely(trip_of(run))[1])
 
 
 @pytest.mark.parametrize("seed", range(16))

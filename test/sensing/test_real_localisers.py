@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from outing import IDEAL, PERIOD, Outing, at, floor
 
+from stl_mpc_ros.sim.flaws.lasers import LASERS
 from stl_mpc_ros.sim.flaws.localiser import LocaliserSettings
 from stl_mpc_ros.sim.flaws.sets import PRESET_FLAWS
 from stl_mpc_ros.world.frames import Pose, Spread
@@ -102,7 +103,7 @@ def test_the_laser_carries_the_robot_through_a_localisers_brief_mistake():
 @pytest.mark.parametrize("drive", ["differential", "holonomic"])
 def test_its_turn_rate_changes_gently(drive):
     flaws = PRESET_FLAWS["turtlebot3_burger"]
-    flaws = replace(flaws, laser=replace(flaws.laser, scan_angle=math.pi))
+    flaws = replace(flaws, laser=LASERS["urg_node"])
     outing = Outing(ROOM, at(4, 3), flaws=flaws, drive=drive)
     assert max(outing.go(goal) for goal in (2 + 3j, 4 + 4j)) < math.inf
     rates = np.array([each.turn_rate if each else 0.0 for each in outing.twists])

@@ -7,7 +7,7 @@ from PIL import Image
 from scenes import people, wall, write_map
 from support import CONFIG, box
 
-from stl_mpc_ros import load_mission
+from stl_mpc_ros import config_files, load_mission
 from stl_mpc_ros.arrays import as_columns
 from stl_mpc_ros.cli import examples
 from stl_mpc_ros.mission.activations import activations
@@ -66,7 +66,7 @@ def test_the_examples_people_keep_clear_of_walls_and_of_each_other():
 def test_shipped_files_are_found_by_name_in_an_installation(tmp_path, monkeypatch):
     (shared := tmp_path / "share" / "stl_mpc_ros").mkdir(parents=True)
     (shared / "config").symlink_to(CONFIG)
-    monkeypatch.setattr(examples, "__file__", str(tmp_path / "lib/stl_mpc_ros/cli/examples.py"))
+    monkeypatch.setattr(config_files, "__file__", str(tmp_path / "lib/stl_mpc_ros/config_files.py"))
     assert examples.find_map("blocked_corridor") == shared / "config/maps/blocked_corridor.yaml"
     assert examples.find_people("colleagues") == shared / "config/colleagues.csv"
 

@@ -63,15 +63,23 @@ class SafetyFilter:
         if threat.metres >= MIN_GAP:
             return Decision(wanted)
         safe, required_gap = self._best_stop(wanted, last, odometry, braking)
-        risky = wanted
+        risky, leeway, is_too_near = wanted, _LEEWAY, required_gap < MIN_GAP
+        if is_too_near and abs(odometry.velocity) < _ESCAPE_SPEED:
+            # With the leeway, any start would count as coming nearer, unless straight away from it.
+            required_gap, leeway = (
+                min(self._gap_after(safe, odometry, braking, 0).metres, MIN_GAP),
+                0,
+            )
         slow = max(_ESCAPE_SPEED, abs(safe.velocity))
-        if required_gap < MIN_GAP and abs(wanted.velocity) > slow:
+        if is_too_near and abs(wanted.velocity) > slow:
             risky = Twist(wanted.velocity * slow / abs(wanted.velocity), wanted.turn_rate)
 
         def is_safe(twist: Twist) -> bool:
-            return self._gap_after(twist, odometry, braking).metres >= required_gap - _ROUNDING
+            return (
+                self._gap_after(twist, odometry, braking, leeway).metres >= required_gap - _ROUNDING
+            )
 
-        if required_gap < MIN_GAP and is_safe(risky):
+        if is_too_near and is_safe(risky):
             return Decision(risky, threat.obstacle)
         return Decision(_bisected(safe, risky, is_safe), threat.obstacle)
 
@@ -94,13 +102,15 @@ class SafetyFilter:
         most = max(gaps.values())
         return next(stop for stop in gaps if gaps[stop] >= most - _ROUNDING), most
 
-    def _gap_after(self, command: Twist, odometry: Odometry, braking: Braking) -> Gap:
+    def _gap_after(
+        self, command: Twist, odometry: Odometry, braking: Braking, leeway: float = _LEEWAY
+    ) -> Gap:
         """The least gap on the way to rest: along the arc or straight on, whichever is better."""
         spacing, gaps = self._surroundings.spacing(MIN_GAP), []
         for keeps_turning in (False, True) if command.turn_rate else (False,):
             path, speeds = stopping_path(odometry, command, braking, keeps_turning, spacing)
             paths = with_swerves(path, odometry, command, braking)
-            found = (self._surroundings.least_gap(p, MIN_GAP, _LEEWAY * speeds) for p in paths)
+            found = (self._surroundings.least_gap(p, MIN_GAP, leeway * speeds) for p in paths)
             gaps.append(min(found, key=lambda gap: gap.metres))
             if gaps[-1].metres >= MIN_GAP:
                 break
