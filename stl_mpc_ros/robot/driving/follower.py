@@ -22,6 +22,7 @@ _NEAR, _WANTED_GAP = 0.08, 0.05  # m; within the first gap, the robot is steered
 _LAST_STRETCH, _STAY = 0.15, (2.0, 1.0)  # m from the robot, where the plan is in so many s
 _SHORT_WAY = 0.5  # m that a differential base may reverse, unless it has no time to turn
 _ALLOWANCE_STEP = 0.02  # m; each change of the limits costs a new plan
+_PROBE = 0.01  # m ahead; of two obstacles that are as near, it finds the one in the way
 _DEFLECTION_GAIN = 3.0  # 1/s
 
 
@@ -84,7 +85,8 @@ class Follower:
         wanted = plan.at(acts_at)[1] + feedback
         soon = plan.at(acts_at + _PREVIEW)[1] + feedback
         pose = odometry.at(now + period / 2).pose
-        gap, away = surroundings.gap_and_normal(pose.position, _NEAR)
+        ahead = _PROBE * wanted / max(abs(wanted), MOVING)
+        gap, away = surroundings.gap_and_normal(pose.position + ahead, _NEAR)
         if away:
             wanted, soon = (_deflected(each, gap, away) for each in (wanted, soon))
         self._choose_direction(plan, odometry, period)
