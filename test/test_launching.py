@@ -12,7 +12,7 @@ from stl_mpc_ros.ros import launching
 from stl_mpc_ros.ros.launch_scope import Scope, argument_values
 
 BURGER = {"drive": "differential", "max_speed": 0.22, "max_angular_speed": 2.84, "radius": 0.124}
-BURGER |= {"max_angular_acceleration": 3.2}
+BURGER |= {"max_angular_acceleration": 3.2, "scan_silence_is_far": True}
 BURGER |= {"mission": str(CONFIG / "turtlebot.yaml"), "enable_stamped_cmd_vel": True}
 FOR_THE_PLANNER = [
     ("", "/**"),

@@ -8,6 +8,7 @@ from typing import Any
 
 from stl_mpc_ros.presets import preset_parameters
 from stl_mpc_ros.robot.driving.drives import DriveSettings
+from stl_mpc_ros.sensing.laser.source import ScanSettings
 from stl_mpc_ros.sim.base import BaseSettings
 from stl_mpc_ros.sim.flaws.sets import PRESET_FLAWS, Flaws
 from stl_mpc_ros.sim.rehearsal import Rehearsal
@@ -32,6 +33,7 @@ def driven_base(arguments: argparse.Namespace, seed: int) -> Rehearsal:
         arguments.yaw or 0.0,
         localiser=flaws.localiser,
         slowdown=getattr(arguments, "slowdown", None) or 0.0,
+        scan=ScanSettings(scan_silence_is_far=_preset(arguments).get("scan_silence_is_far", False)),
     )
 
 

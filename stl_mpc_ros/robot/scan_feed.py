@@ -37,7 +37,7 @@ class ScanFeed:
         self._scans, self._timeout = ScanSource(settings), settings.scan_timeout
         self._states, self._pilot, self._lookup, self._stated = states, pilot, lookup, stated
         self._matcher, self._stillness = MapMatcher(), Stillness()
-        pilot.perception.sweeper = Sweeper(settings.scan_timing, settings.scan_blind_sector)
+        pilot.perception.sweeper = Sweeper(settings)
         self.awaits_tf = True  # while a transform may yet be discovered
         self.may_rest = True  # an idle robot skips the scans that show nothing new
         self.forget_times()

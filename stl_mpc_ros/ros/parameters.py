@@ -182,6 +182,9 @@ PLANNER = _PLANNER_AND_SIM_ROBOT | {
     "scan_timeout": Setting(
         ScanSettings.scan_timeout, "Age of a scan, in s, at which the robot is stopped", (0.01, 60)
     ),
+    "scan_silence_is_far": Setting(
+        ScanSettings.scan_silence_is_far, "A range of NaN, 0 or past range_max means what +inf does"
+    ),
     "scan_timing": TimingSetting(None, "When the laser measures; if unset, that is learnt"),
     "scan_blind_sector": SectorSetting(None, "A sector of the laser that is not to be used"),
     "use_tf": Setting(True, "Take the correction and the laser's mount from tf, if installed"),

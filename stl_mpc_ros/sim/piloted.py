@@ -18,6 +18,7 @@ from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.robot.driving.velocity_loop import AccelSettings
 from stl_mpc_ros.robot.solver.service import Reply, Submit
 from stl_mpc_ros.robot.stack import StackSettings
+from stl_mpc_ros.sensing.laser.source import ScanSettings
 from stl_mpc_ros.sim.base import Base
 from stl_mpc_ros.sim.closed_loop import Run
 from stl_mpc_ros.sim.flaws.localiser import MAP_FRAME, Localiser
@@ -51,6 +52,7 @@ def simulate_base(
     localiser: Localiser | None = None,
     slowdown: float = 0.0,
     is_over: IsOver = lambda *_: False,
+    scan: ScanSettings | None = None,
 ) -> Run:
     """The trace is of the base's true centre, probed at every command. `submit` stands in for
     the controller. If it is interrupted, it gives the run so far."""
@@ -92,7 +94,9 @@ def simulate_base(
 
     accel = AccelSettings("body" if settings.drive == "differential" else "mission")
     mount = None if laser is None else laser.settings.mount
-    stack_settings = StackSettings(mission.dt / ticks, settings, accel, mount=mount)
+    stack_settings = StackSettings(
+        mission.dt / ticks, settings, accel, scan=scan or ScanSettings(), mount=mount
+    )
     # Only a laser whose scans take no time can skip those that would show nothing new.
     sweeping = None if laser is None or laser.settings.is_instant else laser
     robot = SimulatedRobot(

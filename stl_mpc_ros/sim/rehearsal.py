@@ -9,6 +9,7 @@ from stl_mpc_ros.mission.activations import Events
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import DriveSettings, drive_for
 from stl_mpc_ros.robot.solver.service import Submit
+from stl_mpc_ros.sensing.laser.source import ScanSettings
 from stl_mpc_ros.sim.base import BaseSettings, base_for
 from stl_mpc_ros.sim.closed_loop import Run
 from stl_mpc_ros.sim.flaws.localiser import Localiser, LocaliserSettings
@@ -28,6 +29,7 @@ class Rehearsal:
     laser: LaserSettings = field(default_factory=LaserSettings)
     localiser: LocaliserSettings | None = None  # None for exact poses
     slowdown: float = 0.0  # of the solver's processor; 0 for a solver that takes no time
+    scan: ScanSettings = field(default_factory=ScanSettings)  # the node's
 
     def with_flaws(self, flaws: Flaws) -> Rehearsal:
         """They are seeded by the base's seed. A base that lags by more keeps its lag."""
@@ -66,6 +68,7 @@ class Rehearsal:
             localiser,
             self.slowdown,
             is_over,
+            self.scan,
         )
 
 

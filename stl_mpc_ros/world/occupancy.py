@@ -74,6 +74,14 @@ class OccupancyMap:
         is_on_grid = (rows > 0) & (rows <= height) & (columns > 0) & (columns <= width)
         return np.asarray(self._padded[rows, columns] & is_on_grid)
 
+    def window(self, low: Ints, size: int) -> Bools:
+        """A square of cells from that row and column on, which may reach off the grid."""
+        rows, columns = (
+            np.clip(np.arange(size) + at + 1, 0, end + 1)
+            for at, end in zip(low, self.blocked.shape, strict=True)
+        )
+        return np.asarray(self._padded[rows][:, columns])
+
     def walls_within(self, point: Floats, distance: float) -> tuple[Ints, Complexes]:
         """The rows and columns of the blocked cells whose centres are that near, and those."""
         half = math.ceil(distance / self.resolution)

@@ -59,6 +59,13 @@ def test_a_laser_that_is_blind_from_the_start_is_found_out_by_the_map():
     assert "none of the map's walls" in outing.messages
 
 
+@pytest.mark.parametrize("is_stated", [False, True])
+def test_silence_from_the_start_is_open_space_only_if_that_is_stated(is_stated):
+    outing = Outing(None, at(1, 2.5), ROOM, scan=ScanSettings(scan_silence_is_far=is_stated))
+    outing.spoil = overwriting(0.0)
+    assert (outing.go(3 + 2.5j) < math.inf) == is_stated != ("no reading yet" in outing.messages)
+
+
 def test_a_laser_that_is_covered_in_front_does_not_drive_into_what_it_saw():
     outing = Outing(ROOM, at(1, 2.5), discs=[BOX]).send(7 + 2.5j).run(1)
     outing.spoil = overwriting(math.inf, lambda angles: abs(angles) < 1)

@@ -36,7 +36,7 @@ class Beams:
         return self.step * (len(self.angles) + 2) > math.tau
 
 
-def read_beams(scan: Scan, mount: Mount) -> Beams:
+def read_beams(scan: Scan, mount: Mount, is_silence_far: bool) -> Beams:
     raw = scan.ranges
     ranges = np.where((raw > 0) & (raw < scan.range_max), raw, math.inf)
     ranges[ranges < scan.range_min] = math.nan  # an error code
@@ -53,7 +53,7 @@ def read_beams(scan: Scan, mount: Mount) -> Beams:
         angles[order],
         abs(scan.angle_increment) * merged,
         ranges[order],
-        (raw[firsts] == math.inf)[order],
+        ((raw[firsts] == math.inf) | is_silence_far)[order],
         ((middles + 0.5) / len(raw) - 0.5)[order],
         min(scan.range_max, _MAX_REACH),
         scan.range_min,

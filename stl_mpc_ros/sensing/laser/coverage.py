@@ -21,6 +21,7 @@ _FEW = 0.1  # of the last scan's hits
 _PERSON, _APART, _MOST_PEOPLE = 0.6, 0.2, 8  # m wide, and m between two hits on different things
 _EDGE = 3  # sectors by which a late stamp can misplace a hit
 _WALLED = 0.25  # of the sectors
+_BLINDED = "so it must be blinded; uncover it, or check its driver"
 
 Expectation = Callable[[], Bools]  # the sectors that have something in reach
 
@@ -59,13 +60,17 @@ class Coverage:
             sure = last[self._is_in_view(beams)[sectors_of(np.angle(last))]]
             sure = sure[np.abs(sure) < SURE * beams.reach]
             if echoes < _FEW * len(sure) and not _may_be_people(sure):
-                return "the laser has lost all that it saw a moment ago"
+                return f"the laser has lost all that it saw a moment ago, {_BLINDED}"
         if echoes:
             return ""
         if mapped is not None:
-            return "the laser sees none of the map's walls" if mapped().mean() > _WALLED else ""
+            is_walled = mapped().mean() > _WALLED
+            return f"the laser sees none of the map's walls, {_BLINDED}" if is_walled else ""
         if not (self._has_echoed.any() or beams.says_far.any()):
-            return "the laser has given no reading yet"
+            return (
+                "the laser has given no reading yet; uncover it, or if nothing is in its reach, "
+                "set scan_silence_is_far"
+            )
         return ""
 
     def blind_beams(self, beams: Beams, is_echo: Bools, turn: float, seen: Expectation) -> Bools:

@@ -120,9 +120,8 @@ def _outline(shape: Shape, centre: complex, reach: float) -> Complexes:
 def _wall_faces(grid: OccupancyMap, centre: complex, reach: float) -> Complexes:
     """Likewise, for the sides between blocked and free cells."""
     half = math.ceil(reach / grid.resolution)
-    middle = np.array(grid.cells(as_columns(np.array(centre)))) - 1
-    low, high = np.maximum(middle - half, 0), middle + half
-    blocked = np.pad(grid.blocked[low[0] : high[0], low[1] : high[1]], 2, mode="edge")
+    low = np.array(grid.cells(as_columns(np.array(centre)))) - 1 - half
+    blocked = grid.window(low - 2, 2 * half + 4)
     inner, faces = blocked[2:-2, 2:-2], []
     for way in (1, -1, 1j, -1j):
         beside = np.roll(blocked, (-int(way.imag), -int(way.real)), axis=(0, 1))[2:-2, 2:-2]

@@ -14,6 +14,7 @@ from stl_mpc_ros.arrays import Bools, Complexes, Floats, as_columns
 from stl_mpc_ros.sensing.laser.field_of_view import BEARINGS, FieldOfView
 from stl_mpc_ros.sensing.laser.layer import ObstacleLayer
 from stl_mpc_ros.sensing.laser.scan import Mount, Scan
+from stl_mpc_ros.sensing.laser.source import ScanSettings
 from stl_mpc_ros.sensing.laser.sweep import Sweep
 from stl_mpc_ros.sensing.laser.sweeper import Sweeper
 from stl_mpc_ros.sensing.laser.tracking import Tracker
@@ -35,7 +36,7 @@ _VIEW_MEMORY, _FELT_LIFE = 2.0, 300.0  # s
 class Perception:
     def __init__(self, known: Obstacles) -> None:
         """`known` holds the obstacles of the mission and the map."""
-        self.known, self.sweeper = known, Sweeper()
+        self.known, self.sweeper = known, Sweeper(ScanSettings())
         self.sweep: Sweep | None = None  # the last one, in the mission's frame
         self.correction = Pose()  # the odom-to-map transform with which that is placed
         self._own: Sweep | None = None

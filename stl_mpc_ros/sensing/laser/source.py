@@ -16,6 +16,7 @@ _REPORT_SECONDS = 5.0  # s for which a scan that was left out is reported
 class ScanSettings:
     require_scan: bool = False
     scan_timeout: float = 0.5  # s
+    scan_silence_is_far: bool = False  # NaN, 0 and ranges past range_max mean what +inf does
     scan_timing: Timing | None = None  # if not, it is learnt
     scan_blind_sector: tuple[float, float] | None = None  # rad in the body's frame, anticlockwise
 

@@ -10,11 +10,12 @@ import numpy as np
 from stl_mpc_ros.arrays import Bools, Complexes, Floats, as_columns
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.sensing.laser import segments
-from stl_mpc_ros.sensing.laser.alignment import Aligner, Timing
+from stl_mpc_ros.sensing.laser.alignment import Aligner
 from stl_mpc_ros.sensing.laser.beams import Beams, read_beams
 from stl_mpc_ros.sensing.laser.coverage import DIRECTIONS, SECTORS, SURE, Coverage, sectors_of
 from stl_mpc_ros.sensing.laser.scan import Mount, Scan
 from stl_mpc_ros.sensing.laser.self_filter import SelfFilter
+from stl_mpc_ros.sensing.laser.source import ScanSettings
 from stl_mpc_ros.sensing.laser.sweep import Sweep
 from stl_mpc_ros.sensing.state.trajectory import Trajectory
 from stl_mpc_ros.world.frames import MOVING, Pose, wrapped
@@ -26,11 +27,10 @@ _RAY_STEP = 0.05  # m
 
 
 class Sweeper:
-    def __init__(
-        self, timing: Timing | None = None, blind_sector: tuple[float, float] | None = None
-    ) -> None:
-        """The arguments say outright what it would else learn."""
-        self.aligner, self._coverage = Aligner(timing), Coverage(blind_sector)
+    def __init__(self, settings: ScanSettings) -> None:
+        self.aligner = Aligner(settings.scan_timing)
+        self._coverage = Coverage(settings.scan_blind_sector)
+        self._is_silence_far = settings.scan_silence_is_far
         self._self_filter = SelfFilter()
         self._standing = np.zeros(0, dtype=complex)
         self._yaw = 0.0
@@ -56,7 +56,8 @@ class Sweeper:
         time = scan.time - timing.delay
         pose, before = path.pose_at(time), path.pose_at(time - _SPEED_WINDOW)
         is_driving = abs(pose.position - before.position) > MOVING * _SPEED_WINDOW
-        beams = self._without_the_robot(read_beams(scan, mount), known.radius, time, is_driving)
+        beams = read_beams(scan, mount, self._is_silence_far)
+        beams = self._without_the_robot(beams, known.radius, time, is_driving)
         rays, ranges = np.exp(1j * beams.angles), beams.ranges.copy()
 
         self.noise = segments.range_noise(ranges)
@@ -130,7 +131,7 @@ class Sweeper:
 
         last = frame.applied_to(self._standing)
         if cause := coverage.blinding(beams, is_echo, last, None if grid is None else mapped):
-            raise InputError(f"{cause}, so it must be blinded; uncover it, or check its driver")
+            raise InputError(cause)
         turn, self._yaw = wrapped(pose.yaw - self._yaw), pose.yaw
         return coverage.blind_beams(beams, is_echo, turn, seen)
 
