@@ -34,6 +34,7 @@ class Follower:
         self._last_sample: Odometry | None = None
         self._judged: TimedPlan | None = None  # the last plan for which the direction was chosen
         self._is_hurried = True  # by that plan
+        self._evaded_at = -math.inf
         self._reversed = 0.0  # m since it last drove forwards
         self._margin = self._gap = 0.0  # m that plans keep for the localiser's error
         self.set_robot(robot)
@@ -145,7 +146,9 @@ class Follower:
         self._judged, limits = plan, self.limits
         is_short = self._reversed + plan.way_against(odometry.pose.heading) <= _SHORT_WAY
         turning = 2 * (math.pi / limits.turn_rate + max(-speed, 0.0) / limits.max_acceleration)
-        self._is_hurried = plan.spare_seconds(limits) < turning
+        self._evaded_at = plan.start if plan.command.is_evasion else self._evaded_at
+        is_among_movers = 0 <= plan.start - self._evaded_at < turning
+        self._is_hurried = is_among_movers or plan.spare_seconds(limits) < turning
         self._drive.may_reverse = is_short or self._is_hurried
 
     def _may_stay(self, plan: TimedPlan, pose: Pose, now: float) -> bool:

@@ -49,9 +49,7 @@ class TimedPlan:
 
     def spare_seconds(self, limits: Robot) -> float:
         """Roughly how late the robot could set off, and still keep its deadlines at its limits."""
-        if self.command.is_evasion or self.command.given_up:
-            return 0.0 if self.command.is_evasion else math.inf
-        visits = self.status.visits
+        visits = [each for each in self.status.visits if each.planned_in <= each.due_in]
         first = min((each.planned_in for each in visits), default=math.inf)
         steps = int(min(first / self.dt, len(self.command.inputs)))
         way = np.abs(np.diff(as_complex(self.command.states[: steps + 1, ::2]))).sum()

@@ -74,13 +74,18 @@ class CorrectionFilter:
         self._follow(0.0, 0.0)
 
     def match(self, match: Match | None) -> None:
-        if match is not None and self.steadied is not None:
+        """None if the scan does not fit, which within a door may only mean that it shows little."""
+        if (latest := match or self._match) is None or self.steadied is None:
+            return
+        shift, turn = self._difference(latest.correction, self.steadied)
+        noise = self.reported_spread.position
+        if match is None:
+            self._match = latest if shift < _OUTLIER * noise else None
+        else:
             # A localiser that is as steady as the match, and agrees with it, may be the better.
-            shift, turn = self._difference(match.correction, self.steadied)
-            is_steady = max(shift, self.reported_spread.position) < _MATCH_NOISE.position
-            if is_steady and turn < _MATCH_NOISE.yaw:
-                match = match._replace(correction=self.steadied)
-        self._match, self._since_match = match, 0.0
+            is_as_good = max(shift, noise) < _MATCH_NOISE.position and turn < _MATCH_NOISE.yaw
+            self._match = match._replace(correction=self.steadied) if is_as_good else match
+            self._since_match = 0.0
         self._follow(0.0, 0.0)
 
     def move_to(self, here: Pose) -> None:
