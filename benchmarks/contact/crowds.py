@@ -15,7 +15,8 @@ from stl_mpc_ros.world.obstacles import Obstacles
 RADIUS, SPEED, ACCELERATION, TURN_RATE = 0.25, 1.0, 1.5, 2.0
 LASER = LaserSettings(scan_rate=15, scan_beams=720)
 FIRST_SEED, CROSSINGS = 10_000, 240  # the planner is developed on lower seeds
-SIGHTS = ("Blind", "The filter alone", "Seeing")
+BASELINES = 60  # of those crossings, for a robot that does not evade
+IDEAL = "Seeing, with ideal sensors"
 _FRAME_RATE = 25
 _DEADLINE = 2.0, 5.0  # times the time at full speed, and so many seconds more
 _HEAD_START, _ELBOW_ROOM = 2.0, 1.0  # s for which nobody comes within so many m of the start
@@ -111,6 +112,7 @@ def driven(case, sight, seed):
         LASER,
         seed,
         is_planner_blind=sight == "The filter alone",
+        is_ideal=sight == IDEAL,
     )
 
 
@@ -174,8 +176,9 @@ def main(options):
         *("While driving at the person", "With one who had just appeared"),
         *("Median time over the straight line's", "Longest step"),
     )
-    for sight in SIGHTS:
+    for sight in ("Blind", "The filter alone", IDEAL, "Seeing"):
         trials = [(case, sight, seed) for case, seed in zip(crossings, seeds, strict=True)]
+        trials = trials if "Seeing" in sight else trials[:BASELINES]
         summary(sight, results := on_all_cores(attempt, trials))
     for scene in dict.fromkeys(each.scene for each in results):
         summary(f"Of those, {scene}", [each for each in results if each.scene == scene])

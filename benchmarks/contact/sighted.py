@@ -13,7 +13,7 @@ from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.robot.solver.requests import SetSighting
 from stl_mpc_ros.robot.solver.service import Service
 from stl_mpc_ros.sim.base import BaseSettings
-from stl_mpc_ros.sim.flaws.sets import drawn_flaws
+from stl_mpc_ros.sim.flaws.sets import Flaws, drawn_flaws
 from stl_mpc_ros.sim.rehearsal import Rehearsal
 from stl_mpc_ros.sim.scene.seen_log import SeenLog
 
@@ -61,7 +61,18 @@ def errand(robot, goal, deadline):
     )
 
 
-def drive(robot, yaw, turn_rate, goal, deadline, world, laser, seed, is_planner_blind=False):
+def drive(
+    robot,
+    yaw,
+    turn_rate,
+    goal,
+    deadline,
+    world,
+    laser,
+    seed,
+    is_planner_blind=False,
+    is_ideal=False,
+):
     """With no `world`, the robot is blind."""
     service = Service()
 
@@ -73,9 +84,10 @@ def drive(robot, yaw, turn_rate, goal, deadline, world, laser, seed, is_planner_
     plant = BaseSettings("differential", max_angular_speed=turn_rate, seed=seed)
     ideal = Rehearsal(plant, DriveSettings("differential", turn_rate), yaw, world)
     flawed = replace(ideal.with_flaws(flaws_with(laser, seed)), slowdown=SLOWDOWN)
+    chosen = ideal.with_flaws(Flaws(laser, lag=LAG)) if is_ideal else flawed
     with no_pictures():
         mission = errand(robot, goal, deadline)
-        return trip_of(flawed.run(mission, submit=submit, is_over=lambda _, results: bool(results)))
+        return trip_of(chosen.run(mission, submit=submit, is_over=lambda _, results: bool(results)))
 
 
 def trip_of(run):
