@@ -113,6 +113,7 @@ class ScanFeed:
         is_due = states.unchecked_jump or abs(now - self._matched_at) >= _MATCH_PERIOD
         if is_due and perception.known and (localiser := states.localiser) is not None:
             assert perception.sweep is not None
-            sweep, self._matched_at = perception.sweep.seen_from(states.correction.inverse()), now
+            sweep = perception.sweep.seen_from(states.correction.inverse())
+            self._matched_at = -math.inf if self._is_resting else now  # work begins with a match
             states.add_match(self._matcher.match(sweep, perception.known, localiser))
             perception.set_correction(states.correction)

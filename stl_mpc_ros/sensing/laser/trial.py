@@ -11,42 +11,40 @@ import numpy as np
 from stl_mpc_ros.arrays import Complexes
 from stl_mpc_ros.sensing.laser.sweep import Sweep
 
-_TRAVEL = 0.4  # m
-_STEADINESS = 0.8  # the share of its way that must be progress
+_TRAVEL, _TRAVEL_PER_METRE = 0.04, 0.01  # m; the farther off, the less sure is its centre
+_AMPLE = 0.4  # m of travel, over which noise cannot make a walk unsteady
+_WAVERING = 0.15  # the share of its progress by which it may stray from a steady pace
 _FEWEST_SIGHTINGS = 3
 _SAME_PLACE = 0.1  # m, besides the spacing of the beams
-_MOST_FAMILIAR = 0.25  # the share of its hits that may lie where earlier ones did
+_MOST_FAMILIAR = 0.5  # the share of its hits that may lie where earlier ones did
 _FLAT, _FLAT_PER_METRE = 0.02, 0.004  # m; the standard deviation of a wall's hits from its line
 _AROUND = 1.5  # m
 
 
 class Trial:
-    def __init__(self, centre: complex, hits: Complexes, earlier: Complexes) -> None:
+    def __init__(self, time: float, hits: Complexes, centre: complex, earlier: Complexes) -> None:
         """`earlier` has the hits of the last seconds' sweeps."""
-        self._centres, self._hits = [centre], [hits]
+        self._sightings = [(time, hits, centre)]
         self._earlier = earlier[np.abs(earlier - centre) < _AROUND]
 
     def proves(self, sweep: Sweep, hits: Complexes, centre: complex) -> bool:
         """Take the next sighting, and say whether it has travelled for sure."""
-        self._centres.append(centre)
-        self._hits.append(hits)
-        progress = abs(centre - self._centres[0])
-        if progress < _TRAVEL or len(self._centres) < _FEWEST_SIGHTINGS:
+        self._sightings.append((sweep.time, hits, centre))
+        times, all_hits, centres = zip(*self._sightings, strict=True)
+        progress, distance = abs(centre - centres[0]), abs(centre - sweep.origin)
+        if progress < _TRAVEL + _TRAVEL_PER_METRE * distance or len(times) < _FEWEST_SIGHTINGS:
             return False
-        distance = abs(centre - sweep.origin)
+        steady = np.interp(times, [times[0], sweep.time], [centres[0], centre])
+        is_familiar = np.abs(hits[:, None] - self._earlier) < _SAME_PLACE + sweep.step * distance
         if (
-            progress > _STEADINESS * np.abs(np.diff(self._centres)).sum()
-            and _thickness(np.concatenate(self._hits)) > _FLAT + _FLAT_PER_METRE * distance
-            and self._familiar(hits, _SAME_PLACE + sweep.step * distance) <= _MOST_FAMILIAR
+            np.abs(steady - centres).max() < _WAVERING * progress
+            and _thickness(np.concatenate(all_hits)) > _FLAT + _FLAT_PER_METRE * distance
+            and is_familiar.any(axis=1).mean() <= _MOST_FAMILIAR
         ):
             return True
-        # Its first sighting may have been of something else.
-        self._earlier = np.concatenate([self._earlier, self._hits.pop(0)])
-        del self._centres[0]
+        if progress > _AMPLE:  # its first sighting may have been of something else
+            self._earlier = np.concatenate([self._earlier, self._sightings.pop(0)[1]])
         return False
-
-    def _familiar(self, hits: Complexes, within: float) -> float:
-        return float((np.abs(hits[:, None] - self._earlier) < within).any(axis=1).mean())
 
 
 def _thickness(points: Complexes) -> float:

@@ -90,7 +90,7 @@ def test_each_bad_scan_is_named_and_stops_the_robot(probes, mission_file):
     world.set_off()
     flaws = {
         "no ranges": lambda scan: replace(scan, ranges=np.zeros(0)),
-        "only NaN": lambda scan: replace(scan, ranges=scan.ranges * math.nan),
+        "no reading yet": lambda scan: replace(scan, ranges=scan.ranges * math.nan),
         "100 ranges, but its angles": lambda scan: replace(scan, ranges=scan.ranges[:100]),
         "frame 'nowhere'": lambda scan: replace(scan, frame="nowhere"),
         "s old": lambda scan: replace(scan, time=scan.time - 30),
