@@ -14,7 +14,7 @@ from stl_mpc_ros.world.obstacles import Obstacles
 
 RADIUS, SPEED, ACCELERATION, TURN_RATE = 0.25, 1.0, 1.5, 2.0
 LASER = LaserSettings(scan_rate=15, scan_beams=720)
-FIRST_SEED, CROSSINGS = 10_000, 240  # the planner is developed on lower seeds
+FIRST_SEED, CROSSINGS = 20_000, 240  # the code was developed on lower seeds
 BASELINES = 60  # of those crossings, for a robot that does not evade
 IDEAL = "Seeing, with ideal sensors"
 _FRAME_RATE = 25
