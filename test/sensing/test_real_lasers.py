@@ -164,3 +164,28 @@ def test_a_wall_of_glass_under_the_rim_is_not_driven_through():
     outing = Outing(floor(8, 5, (2, 2.05, 0, 5)), at(1.86, 2.5), ROOM)
     assert outing.go(4 + 2.5j) == math.inf
     assert outing.position.real < 1.9
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(6))
+def test_no_scan_raises(seed):
+    outing, random = Outing(ROOM, at(1, 2.5)), np.random.default_rng(seed)
+    odd = [0.0, -1.0, math.nan, math.inf, -math.inf, 1e-9, 0.1, 1.0, 1e30]
+
+    def spoil(scan):
+        count = random.choice([1, 2, 5, 40, 360])
+        ranges = np.where(
+            random.random(count) < random.random(), random.choice(odd, count), scan.ranges[:count]
+        )
+        return replace(
+            scan,
+            ranges=ranges,
+            angle_max=scan.angle_min + scan.angle_increment * (count - 1),
+            range_min=random.choice([0.0, 0.1, 20.0]),
+            range_max=random.choice([0.2, 12.0, 1e30, math.inf]),
+            time_increment=random.choice([0.0, -1e-4, 1e-3, 9.0, math.nan]),
+        )
+
+    outing.run(1).spoil = spoil
+    outing.run(3).send(7 + 2.5j).run(6).spoil = lambda scan: scan
+    assert outing.run(1).stack.fault(outing.time) == ""

@@ -66,9 +66,9 @@ def stand_free(hits: Complexes, is_linked: Bools, step: float) -> Bools:
     firsts = (np.roll(lasts, 1) + 1) % len(hits)
 
     def shows(edges: Ints, beside: Ints) -> Bools:
-        ratio = hits[beside % len(hits)] / hits[edges]
-        is_hidden = (np.abs(ratio) < 1) & (np.abs(np.angle(ratio)) < _GRAZING * step)
-        return np.asarray(~is_hidden)
+        edge, other = hits[edges], hits[beside % len(hits)]
+        is_adjacent = np.abs(np.angle(other * edge.conj())) < _GRAZING * step
+        return np.asarray(~(is_adjacent & (np.abs(other) < np.abs(edge))))
 
     is_free = np.abs(hits[lasts] - hits[firsts]) < _WIDEST_MOVER
     is_free &= shows(firsts, firsts - 1) | shows(lasts, lasts + 1)

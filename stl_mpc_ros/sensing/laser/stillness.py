@@ -29,7 +29,7 @@ class Stillness:
             self.forget()
             return False
         is_echo = (scan.ranges > scan.range_min) & (scan.ranges < scan.range_max)
-        ranges = np.where(is_echo, scan.ranges, scan.range_max)
+        ranges = np.where(is_echo, scan.ranges, -1.0)
         has_moved = sum(pose_difference(odometry.pose, self._pose)) > _MOVED
         if has_moved or self._differs(ranges, scan.angle_increment):
             self._pose, self._changed_at = odometry.pose, scan.time
