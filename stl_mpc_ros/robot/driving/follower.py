@@ -20,6 +20,7 @@ _WEAK_RANGE = (0.2, 0.85)  # a base that achieves this share of the planned acce
 _WEAK_SHARE = 0.85  # plans use this share of the acceleration that a weak base achieves
 _NEAR, _WANTED_GAP = 0.08, 0.05  # m; within the first gap, the robot is steered towards the second
 _LAST_STRETCH, _STAY = 0.15, (2.0, 1.0)  # m from the robot, where the plan is in so many s
+_THERE = 0.005  # m
 _SHORT_WAY = 0.5  # m that a differential base may reverse, unless it has no time to turn
 _ALLOWANCE_STEP = 0.02  # m; each change of the limits costs a new plan
 _PROBE = 0.01  # m ahead; of two obstacles that are as near, it finds the one in the way
@@ -94,7 +95,9 @@ class Follower:
         if (heading := plan.command.heading) is not None:
             return self._drive.face(heading, wanted, pose, period, self.lag)
         if self._may_stay(plan, pose, now):
-            return self._drive.settle(wanted, pose, period, self.lag)
+            # A plan that stands can still swing to and fro between its samples.
+            is_there = all(abs(plan.at(now + e)[0] - pose.position) < _THERE for e in (0, *_STAY))
+            return self._drive.settle(0j if is_there else wanted, pose, period, self.lag)
         return self._drive.command(wanted, soon, pose, period, self.lag)
 
     def brake(self, odometry: Odometry, now: float, period: float) -> Twist:
