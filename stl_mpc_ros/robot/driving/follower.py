@@ -95,8 +95,10 @@ class Follower:
         if (heading := plan.command.heading) is not None:
             return self._drive.face(heading, wanted, pose, period, self.lag)
         if self._may_stay(plan, pose, now):
-            # A plan that stands can still swing to and fro between its samples.
-            is_there = all(abs(plan.at(now + e)[0] - pose.position) < _THERE for e in (0, *_STAY))
+            # A plan that stands can still swing between its samples, and drift within its margin.
+            has_stopped = self.is_still and self._settings.drive == "differential"
+            near = plan.tolerance if has_stopped else _THERE
+            is_there = all(abs(plan.at(now + e)[0] - pose.position) < near for e in (0, *_STAY))
             return self._drive.settle(0j if is_there else wanted, pose, period, self.lag)
         return self._drive.command(wanted, soon, pose, period, self.lag)
 
