@@ -14,7 +14,7 @@ from stl_mpc_ros.sensing.laser.sweep import Sweep
 _TRAVEL, _TRAVEL_PER_METRE = 0.04, 0.01  # m; the farther off, the less sure is its centre
 _AMPLE = 0.4  # m of travel, over which noise cannot make a walk unsteady
 _WAVERING = 0.15  # the share of its progress by which it may stray from a steady pace
-_GAIT = 0.2  # m by which it may, over ample travel; legs move by fits and starts
+_GAIT = 0.16  # m by which it may, over ample travel; legs move by fits and starts
 _FEWEST_SIGHTINGS = 3
 _SAME_PLACE = 0.1  # m, besides the spacing of the beams
 _MOST_FAMILIAR = 0.5  # the share of its hits that may lie where earlier ones did
