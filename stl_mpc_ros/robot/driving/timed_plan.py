@@ -39,7 +39,7 @@ class TimedPlan:
     @cached_property
     def tolerance(self) -> float:
         """The metres by which the robot may stand beside it: a share of its robustness."""
-        margins = [each for each in self.status.robustness.values() if each > 0]
+        margins = [each for each in self.status.robustness.values() if not math.isnan(each)]
         return min(max(min(margins, default=math.inf) / 2, _TOLERANCES[0]), _TOLERANCES[1])
 
     def way_against(self, heading: complex) -> float:
