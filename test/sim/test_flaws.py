@@ -175,7 +175,7 @@ def test_a_slow_processor_answers_after_a_multiple_of_its_processor_time(monkeyp
 
 
 def test_a_flawed_run_is_repeated_by_its_seed(mission):
-    errand = mission("F[0,3] A")
+    errand = mission("F[0,3] y > 2")
 
     def path(seed):
         plain = Rehearsal(BaseSettings(seed=seed), DriveSettings(), world=WALL)

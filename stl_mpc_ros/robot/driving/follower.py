@@ -20,6 +20,7 @@ _WEAK_RANGE = (0.2, 0.85)  # a base that achieves this share of the planned acce
 _WEAK_SHARE = 0.85  # plans use this share of the acceleration that a weak base achieves
 _NEAR, _WANTED_GAP = 0.08, 0.05  # m; within the first gap, the robot is steered towards the second
 _LAST_STRETCH, _STAY = 0.15, (2.0, 1.0)  # m from the robot, where the plan is in so many s
+_TURNING = 0.2  # rad/s
 _THERE = 0.005  # m
 _SHORT_WAY = 0.5  # m that a differential base may reverse, unless it has no time to turn
 _ALLOWANCE_STEP = 0.02  # m; each change of the limits costs a new plan
@@ -149,7 +150,10 @@ class Follower:
         if plan is self._judged or self._settings.drive != "differential":
             return
         self._judged, limits = plan, self.limits
-        is_short = self._reversed + plan.way_against(odometry.pose.heading) <= _SHORT_WAY
+        # Out of a forbidden region, it backs first and turns then.
+        ahead = 0.0 if plan.robustness < 0 else plan.way_against(odometry.pose.heading)
+        is_turning_round = not self._drive.may_reverse and abs(self._drive.turn_rate) > _TURNING
+        is_short = self._reversed + ahead <= _SHORT_WAY and not (is_turning_round and ahead)
         turning = 2 * (math.pi / limits.turn_rate + max(-speed, 0.0) / limits.max_acceleration)
         self._evaded_at = plan.start if plan.command.is_evasion else self._evaded_at
         is_among_movers = 0 <= plan.start - self._evaded_at < turning

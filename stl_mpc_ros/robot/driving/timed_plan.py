@@ -37,10 +37,15 @@ class TimedPlan:
         return position, velocity, acceleration if time < self.end else 0j
 
     @cached_property
+    def robustness(self) -> float:
+        """The least of its tasks', with what has happened so far."""
+        margins = self.status.robustness.values()
+        return min((each for each in margins if not math.isnan(each)), default=math.inf)
+
+    @property
     def tolerance(self) -> float:
-        """The metres by which the robot may stand beside it: a share of its robustness."""
-        margins = [each for each in self.status.robustness.values() if not math.isnan(each)]
-        return min(max(min(margins, default=math.inf) / 2, _TOLERANCES[0]), _TOLERANCES[1])
+        """The metres by which the robot may stand beside it."""
+        return min(max(self.robustness / 2, _TOLERANCES[0]), _TOLERANCES[1])
 
     def way_against(self, heading: complex) -> float:
         """The metres that it leads backwards for a robot with that heading."""
