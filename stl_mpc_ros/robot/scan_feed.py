@@ -114,6 +114,8 @@ class ScanFeed:
         if is_due and perception.known and (localiser := states.localiser) is not None:
             assert perception.sweep is not None
             sweep = perception.sweep.seen_from(states.correction.inverse())
-            self._matched_at = -math.inf if self._is_resting else now  # work begins with a match
+            self._matched_at = (
+                -math.inf if self._pilot.is_silent else now
+            )  # work begins with a match
             states.add_match(self._matcher.match(sweep, perception.known, localiser))
             perception.set_correction(states.correction)

@@ -40,7 +40,7 @@ def test_a_run_is_the_same_whenever_it_starts_and_whichever_process_stalls(probe
         probe = probes(Probe)
         watching(probe)
         processes = [
-            planner(probe, errand, drive="differential", require_scan=True),
+            planner(probe, errand, drive="differential", use_scan=False),
             simulator(probe, errand, **FLAWS),
         ]
         probe.until_ready()
