@@ -49,6 +49,8 @@ def one_run(namespace):
     nodes = (node(name, namespace) for name in ("stl_mpc_node", "sim_robot_node"))
     with running(nodes), MissionClient(namespace) as client:
         client.wait_until_ready()
+        while not heard:  # or the run could begin before the recorder is discovered
+            rclpy.spin_once(recorder, timeout_sec=1)
         began = time.perf_counter()
         client.trigger("start")
         result = client.result("tour")
@@ -75,6 +77,7 @@ def main(options):
             count = scaled(RUNS / 2, options)
             runs = [one_run(f"/lockstep_{os.getpid()}_{spinners}_{at}") for at in range(count)]
         paths, speeds = zip(*runs, strict=True)
+        assert len({len(each) for each in paths}) == 1, [len(each) for each in paths]
         first = paths[0] if first is None else first
         farthest = np.abs(np.array(paths) - first).max()
         row(
