@@ -126,8 +126,10 @@ class Probe:
 
     @property
     def solver_process(self):
-        (child,) = psutil.Process(self.processes["stl_mpc_node"].pid).children()
-        return child
+        node = psutil.Process(self.processes["stl_mpc_node"].pid)
+        # After a cleanup, the old solver ends on the wall's clock, which lockstep outruns.
+        self.until(lambda: len(node.children()) == 1)
+        return node.children()[0]
 
     def on_command(self, message):
         stamped = isinstance(message, TwistStamped)
