@@ -1,5 +1,6 @@
 """One trip to a goal with the node's real-time code, on a differential base with every flaw."""
 
+import contextlib
 import math
 import multiprocessing
 from dataclasses import replace
@@ -10,6 +11,7 @@ import numpy as np
 
 from benchmarks.common import loaded
 from stl_mpc_ros.robot.driving.drives import DriveSettings
+from stl_mpc_ros.robot.evasion.evader import Evader
 from stl_mpc_ros.robot.solver.requests import SetSighting
 from stl_mpc_ros.robot.solver.service import Service
 from stl_mpc_ros.sim.base import BaseSettings
@@ -85,7 +87,8 @@ def drive(
     ideal = Rehearsal(plant, DriveSettings("differential", turn_rate), yaw, world)
     flawed = replace(ideal.with_flaws(flaws_with(laser, seed)), slowdown=SLOWDOWN)
     chosen = ideal.with_flaws(Flaws(laser, lag=LAG)) if is_ideal else flawed
-    with no_pictures():
+    no_evasion = mock.patch.object(Evader, "command", lambda *_: None)
+    with no_pictures(), no_evasion if is_planner_blind else contextlib.nullcontext():
         mission = errand(robot, goal, deadline)
         return trip_of(chosen.run(mission, submit=submit, is_over=lambda _, results: bool(results)))
 

@@ -15,6 +15,7 @@ from stl_mpc_ros.control.branch_repair import ReplanReason
 from stl_mpc_ros.control.messages import (
     Admission,
     Command,
+    Constraint,
     Sighting,
     Status,
     TaskResult,
@@ -165,6 +166,9 @@ class Controller:
     def _see(self, sighting: Sighting) -> None:
         """Before each step, and after any change of the map or the robot."""
         self._replanner.see(sighting)
+
+    def _constraints(self) -> tuple[Constraint, ...] | None:
+        return self._replanner.constraints()
 
     def _doubt(self, uncertainty: Uncertainty) -> None:
         self._task_manager.note_uncertainty(uncertainty)

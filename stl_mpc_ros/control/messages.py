@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 from stl_mpc_ros.arrays import Complexes, Floats
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.stl.clock import Clock
+from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.semantics.monitor import Verdict
-from stl_mpc_ros.world.movers import Movers
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Command:
     awaited: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     admissions: tuple[Admission, ...] = ()  # of added tasks that have just fallen due
     clocks: Mapping[str, Clock] = field(default_factory=dict)  # of the running tasks
-    is_evasion: bool = False  # the plan gets out of a mover's way
+    is_evasion: bool = False  # the robot has left the last plan, to get out of a mover's way
 
     @property
     def signal_waits(self) -> list[str]:
@@ -77,8 +77,18 @@ class Sighting:
     """What the laser shows, at the time of a state."""
 
     marks: Complexes  # of what stands still, and is in neither the mission nor the map
-    movers: Movers
-    facing: complex | None  # for a base that must face the way that it drives
+    has_movers: bool = False
+    has_evaded: bool = False  # since the last state, so the robot is off its plan
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """What an evasion is to keep: a rule, or the visit in progress."""
+
+    condition: Condition
+    start: float  # s from the plan's start
+    end: float
+    is_rule: bool
 
 
 @dataclass(frozen=True, eq=False)

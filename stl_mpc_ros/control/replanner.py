@@ -11,15 +11,13 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.control.active_plan import ActivePlan
 from stl_mpc_ros.control.branch_repair import Previous, ReplanReason
-from stl_mpc_ros.control.messages import Command, Sighting, Status, Visit
+from stl_mpc_ros.control.messages import Command, Constraint, Sighting, Status, Visit
 from stl_mpc_ros.control.misplacement import misplacement
 from stl_mpc_ros.control.one_horizon import OneHorizon
 from stl_mpc_ros.control.settings import HEADING_HOLD, REPLANNING
 from stl_mpc_ros.control.task_manager import TaskManager
 from stl_mpc_ros.control.task_run import TaskRun
-from stl_mpc_ros.lp.program import Trajectory
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.planning.avoidance import manoeuvres
 from stl_mpc_ros.planning.mission_problem import system_of
 from stl_mpc_ros.planning.navigation.navigator import Navigator
 from stl_mpc_ros.schedule.goals.agenda import Assignment
@@ -43,7 +41,7 @@ class Replanner:
         self.heading: float | None = None  # that the robot is turning to
         self.is_paused = False
         self._plan: ActivePlan | None = None
-        self._evasion: Trajectory | None = None  # that is followed in place of the active plan
+        self._has_movers = self._has_evaded = False
         self._reason = ReplanReason.NONE
         self._is_scheduled = False  # if not, one LP covers all that is left of the tasks
         self._forecast: dict[str, float] | None = None  # of robustness, along the schedule
@@ -69,21 +67,27 @@ class Replanner:
         self._plan, self._squared_disturbance = None, 0.0
 
     def see(self, sighting: Sighting) -> None:
-        robot, differential = self.mission.robot, None
-        if sighting.facing is not None:
-            may_reverse = robot.longest_turn < math.pi
-            differential = manoeuvres.DifferentialBase(
-                sighting.facing, robot.turn_rate, may_reverse
-            )
-        marks = PointCloud.of(sighting.marks, robot.radius) if len(sighting.marks) else None
-        self.navigator.avoider.see(marks, sighting.movers, differential)
+        self._has_movers, self._has_evaded = sighting.has_movers, sighting.has_evaded
+        radius, marks = self.mission.robot.radius, sighting.marks
+        self.navigator.avoider.see(PointCloud.of(marks, radius) if len(marks) else None)
+
+    def constraints(self) -> tuple[Constraint, ...] | None:
+        """For the robot's evasion. None if there is no mover, or no schedule to tell them."""
+        if not (self._has_movers and self._is_scheduled and self._plan):
+            return None
+        now, dt = self._history.now, self.mission.dt
+        return tuple(
+            Constraint(each.condition, (each.first - now) * dt, (each.last - now) * dt, is_rule)
+            for each in self.navigator.commitments(now + 1, now + len(self._plan.trajectory.states))
+            if (is_rule := each.stop is None) or each.first <= now  # a later visit can be put off
+        )
 
     def advance(self, state: Floats) -> None:
         self.state = state
         if self._plan is None:
             return
         expected = self._plan.expected_state
-        if expected is not None and self._evasion is None:
+        if expected is not None and not self._has_evaded:
             miss = max(abs(state[0] - expected[0]), abs(state[2] - expected[2]))
             change = (miss**2 if miss > _ROUNDING else 0.0) - self._squared_disturbance
             self._squared_disturbance += (1 - REPLANNING.disturbance_memory) * change
@@ -110,7 +114,7 @@ class Replanner:
             return Command(
                 inputs[0], self._system.rollout(state, inputs), inputs, fault=self._fault
             )
-        plan = self._evasion or active.trajectory
+        plan = active.trajectory
         # Copies, since a caller may well add noise to a planned state in place.
         states, inputs = plan.states.copy(), plan.inputs.copy()
         self.heading = self._heading_for(states, last_heading)
@@ -123,7 +127,7 @@ class Replanner:
             slack=max([command.slack, *(each.metres for each in navigator.misses())]),
             given_up=self.given_up(),
             blocked=tuple(navigator.blocked()),
-            is_evasion=self._evasion is not None,
+            is_evasion=self._has_evaded,
             awaited={wait.owner.label: wait.signals for wait in navigator.schedule.waits[::-1]},
         )
 
@@ -145,7 +149,7 @@ class Replanner:
     @property
     def next_state(self) -> Floats:
         """Where the latest command leads."""
-        plan = self._evasion or (self._plan.trajectory if self._plan else None)
+        plan = self._plan.trajectory if self._plan else None
         states = self.braking_states(self.state) if plan is None else plan.states
         return np.asarray(states[1])
 
@@ -182,8 +186,6 @@ class Replanner:
 
     def _heading_for(self, plan: Floats, last: float | None) -> float | None:
         schedule, state, history = self.navigator.schedule, self.state, self._history
-        if self._evasion is not None:
-            return None
         if self._is_scheduled and schedule is not None:
             # Beside a wall, the robot may come to rest less deep in its goal than was scheduled.
             has_stopped = last is not None or bool(np.abs(state[1::2]).max() <= _AT_REST)
@@ -219,6 +221,8 @@ class Replanner:
         # Set first, so that the next step plans afresh if a solve raises.
         reason, runs = max(self._reason, self._tasks.take_reason()), self._runs
         self._reason, self._fault = ReplanReason.CHANGE, ""
+        if self._has_evaded:
+            reason = max(reason, ReplanReason.DRIFT)
         self._one_horizon.note_runs(runs)
         if self.is_paused and self._history.now % REPLANNING.paused_review == 0:
             self._tasks.note_clearance()
@@ -231,20 +235,15 @@ class Replanner:
             reason = self._plan.solve(self._disturbance)
         if reason < ReplanReason.DRIFT and self._plan is not None and self._is_outdated(self._plan):
             reason = ReplanReason.DRIFT
-        self._evasion = None
         if reason is not ReplanReason.NONE:
             self._replan(reason)
-        if self._is_scheduled and self._plan is not None:
-            navigator, plan = self.navigator, self._plan.trajectory.states
-            self._evasion = navigator.avoider.evade(plan, navigator.schedule, self._history.now)
-        # After an evasion, the robot is not where the schedule has it.
-        self._reason = ReplanReason.NONE if self._evasion is None else ReplanReason.DRIFT
+        self._reason = ReplanReason.NONE
 
     def _is_outdated(self, active: ActivePlan) -> bool:
         navigator, plan, runs = self.navigator, active.trajectory.states, self._runs
         if runs and self._is_scheduled:
             return navigator.avoider.is_outdated(plan, navigator.schedule, self._history.now)
-        return bool(runs) and navigator.avoider.is_in_the_way(plan)
+        return bool(runs) and (self._has_evaded or navigator.avoider.is_in_the_way(plan))
 
     def _brakes_clear(self) -> bool:
         state, obstacles = self.state, self.mission.obstacles

@@ -21,7 +21,6 @@ from stl_mpc_ros.lp.motion import Motion
 from stl_mpc_ros.lp.problem import (
     OBSTACLE_RANK,
     REST_RANK,
-    MovingPlanes,
     Problem,
     SpeedGap,
     Waypoints,
@@ -96,8 +95,6 @@ class Encoding:
             self._add_waypoints(problem.waypoints)
         if problem.speed_gap is not None:
             self._add_speed_gap(problem.speed_gap)
-        if problem.moving_planes is not None:
-            self._add_moving_planes(problem.moving_planes)
 
         self.program = builder.finish()
         # The step at which each row has become the past.
@@ -231,14 +228,6 @@ class Encoding:
         weights = np.zeros((len(slots), 4))
         weights[:, 1::2] = -speed_gap.seconds * speed_gap.headings[steps]
         self.motion.add_points(rows, weights, steps, np.zeros(len(slots)))
-
-    def _add_moving_planes(self, planes: MovingPlanes) -> None:
-        count = len(planes.steps)
-        weights = np.zeros((count, 4))
-        weights[:, ::2] = planes.normals
-        rows = self._builder.rows(count, low=planes.bounds - weights @ self.motion.origin)
-        self._builder.add(rows, self._builder.columns(count, cost=planes.price), 1.0)
-        self.motion.add_points(rows, weights, planes.steps, planes.leads)
 
     def _add_waypoints(self, waypoints: Waypoints) -> None:
         count = len(waypoints.steps)

@@ -80,18 +80,6 @@ class SpeedGap:
 
 
 @dataclass(frozen=True, eq=False)
-class MovingPlanes:
-    """Soft constraints `normal . position >= bound`, each at one moment. They come from predictions
-    of movers, so they yield to walls and rules."""
-
-    steps: Ints
-    leads: Floats  # steps further along the tangent
-    normals: Floats
-    bounds: Floats
-    price: float  # per m
-
-
-@dataclass(frozen=True, eq=False)
 class Problem:
     """Times are row numbers of `history`, and continue past its last row, which is now."""
 
@@ -113,7 +101,6 @@ class Problem:
     finest: bool = False  # an input for every step, however long the horizon
     waypoints: Waypoints | None = None  # from the schedule, if this problem is one stretch of it
     speed_gap: SpeedGap | None = None  # for a real base
-    moving_planes: MovingPlanes | None = None
     speed_reserve: float | None = None  # the share of a rule's speed limit that is enough margin
 
     @property

@@ -103,34 +103,8 @@ class StretchSettings:
     kept_share: float = 0.7  # of each stretch in `plan`; its end is short-sighted
 
 
-@dataclass(frozen=True)
-class EvasionSettings:
-    """The choice of a manoeuvre among movers. Costs are in seconds of delay."""
-
-    seconds: float = 4.0  # s that a manoeuvre lasts; predictions say little beyond that
-    braking_times: float = 1.5  # or so many, if that is longer
-    contact_cost: float = 55.0  # for a certain contact with a mover
-    wall_cost: float = 300.0  # for hitting a wall, which is surer than any prediction
-    rule_cost: float = 300.0  # as much, since a rule may stand for a stairwell
-    visit_cost: float = 1.0  # for breaking off a dwell
-    narrow_cost: float = 4.0  # for each second with no room to spare beside a wall
-    change_cost: float = 2.0  # per m from the last manoeuvre, against dithering
-    start_cost: float = 1.0  # for a robot that waits, or it would dodge every passer-by
-    exposure_cost: float = 4.0  # for ending in someone's way
-    negligible_cost: float = 0.15  # a lesser risk is not worth a manoeuvre
-    # s; a contact so much later counts 1/e, as there is time to avoid it
-    discount_seconds: float = 2.0
-    mover_gap: float = 0.1  # m from a mover's rim, within which it counts as touched
-    wall_gap: float = 0.15  # m beyond the least gap, since a real base swerves inexactly
-    rule_margin: float = 0.05  # m, for the same reason
-    plane_seconds: float = 2.0  # s for which the LP keeps behind each mover's half-plane
-    plane_price: float = 100.0  # per m past it; walls and rules still come first
-    guide_price: float = 20.0  # per m off the chosen manoeuvre
-
-
 MARGINS = MarginSettings()
 SEARCH = SearchSettings()
 TIME_SHARES = TimeShares()
 NAVIGATOR = NavigatorSettings()
 STRETCH = StretchSettings()
-EVASION = EvasionSettings()

@@ -8,7 +8,9 @@ from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
 from stl_mpc_ros.robot.driving.follower import Follower
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
+from stl_mpc_ros.robot.evasion.evader import Evader
 from stl_mpc_ros.robot.supervisor import Supervisor
+from stl_mpc_ros.sensing.laser.perception import Perception
 from stl_mpc_ros.world.frames import Odometry
 
 _ZERO_SECONDS = 0.5  # for which a stop is repeated, as a base may lose the first zero
@@ -17,11 +19,15 @@ _PLAN_LIFE_STEPS, _MIN_PLAN_LIFE = 4, 1.5
 
 
 class Commander:
-    def __init__(self, mission: Mission, settings: DriveSettings, period: float) -> None:
+    def __init__(
+        self, mission: Mission, settings: DriveSettings, period: float, perception: Perception
+    ) -> None:
         self._period = period
         self.follower = Follower(mission.robot, settings)
+        self.evader = Evader(perception, period)
         self.supervisor = Supervisor(mission, settings, period)
         self.plan: TimedPlan | None = None
+        self.may_evade = True
         self._zeros_left = 0
 
     @property
@@ -47,14 +53,22 @@ class Commander:
         if odometry is None:
             return self.follower.halt()
         if (plan := self.fresh_plan(now)) is not None:
-            surroundings = self.supervisor.surroundings
-            twist = self.follower.follow(plan, odometry, now, self._period, surroundings)
+            twist = self._along(plan, odometry, now)
         else:
             twist = self.follower.brake(odometry, now, self._period)
             if self.is_silent:
                 return twist  # not filtered, as another node may be driving near a wall
         decision = self.supervisor.limit(twist, odometry, now, self.follower.acceleration)
         return self.follower.override(decision.twist, odometry.pose) if decision.obstacle else twist
+
+    def _along(self, plan: TimedPlan, odometry: Odometry, now: float) -> Twist:
+        follower = self.follower
+        if plan.command.active and self.may_evade:
+            last = follower.last_command(odometry.pose)
+            evasion = self.evader.command(plan, odometry, last, follower.model, now)
+            if evasion is not None:
+                return follower.evade(evasion, odometry, now, self._period)
+        return follower.follow(plan, odometry, now, self._period, self.supervisor.surroundings)
 
     def update_silence(self, has_task: bool) -> None:
         """Fall silent a little after the robot has stopped. Call it once after each command."""

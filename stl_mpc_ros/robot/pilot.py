@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import get_args
 
-from stl_mpc_ros.control.messages import Admission, Command, Sighting, Status, Uncertainty
+from stl_mpc_ros.control.messages import Admission, Command, Sighting, Uncertainty
 from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.robot.blind_spots import BlindSpots
@@ -61,9 +61,9 @@ class Pilot:
         on_reply: Callable[[Reply, float], None],
     ) -> None:
         self._on_reply = on_reply
-        self._commander = Commander(mission, settings, period)
-        self._follower, self.supervisor = self._commander.follower, self._commander.supervisor
         self.perception = Perception(mission.obstacles)
+        self._commander = Commander(mission, settings, period, self.perception)
+        self._follower, self.supervisor = self._commander.follower, self._commander.supervisor
         self._solver, self._tasks = SolverClient(submit, self._on_job_done), TaskTracker()
         self._inbox = Inbox(mission, self._solver, self._refuse)
         self._blind_spots = BlindSpots(self.supervisor, period)
@@ -143,7 +143,7 @@ class Pilot:
     def set_paused(self, is_paused: bool) -> None:
         """On a pause the robot brakes at once. Loading another mission does not end the pause."""
         if is_paused != self.is_paused:
-            self.is_paused = is_paused
+            self.is_paused, self._commander.may_evade = is_paused, not is_paused
             self._solver.send_latest(requests.SetPaused(is_paused))
             self._forget_plans()
 
@@ -320,9 +320,9 @@ class Pilot:
         self._solver.sample = Sample(time, odometry is not None, _UNSEEN if is_guess else doubt)
 
     def _send_sighting(self, state: Odometry) -> None:
-        perception, facing = self.perception, self._follower.facing(state.pose)
+        perception, has_evaded = self.perception, self._commander.evader.take_has_evaded()
         self._tasks.clear_marks_if_blocked(perception, abs(state.velocity) < MOVING, state.time)
-        sighting = Sighting(perception.marks, perception.movers(state.time), facing)
+        sighting = Sighting(perception.marks, bool(perception.movers(state.time)), has_evaded)
         self._solver.send_latest(requests.SetSighting(sighting))
 
     def _send_uncertainty(self, uncertainty: Uncertainty | None) -> None:
@@ -345,7 +345,7 @@ class Pilot:
         if reply.lost:
             self._restart_solver(reply.error)
         if reply.command is not None:
-            self._on_plan(reply.command, reply.status, sample)
+            self._on_plan(reply.command, reply, sample)
 
     def _restart_solver(self, reason: str) -> None:
         self.abort(reason)
@@ -356,15 +356,17 @@ class Pilot:
         for name in lifted:
             self.cancel_task(name)
 
-    def _on_plan(self, command: Command, status: Status, sample: Sample) -> None:
-        solver, commander = self._solver, self._commander
+    def _on_plan(self, command: Command, reply: Reply, sample: Sample) -> None:
+        solver, commander, status = self._solver, self._commander, reply.status
         self._tasks.update(command, sample.time)
         if not solver.is_unanswered(requests.Offer):
             self._inbox.orders.keep_only(status.added)
         if command.active and not solver.is_unanswered(requests.CancelAll):
             self._running = True
         if sample.is_usable and (self._running or commander.plan is not None):
-            commander.plan = TimedPlan(command, sample.time, self.mission.dt, status)
+            commander.plan = TimedPlan(
+                command, sample.time, self.mission.dt, status, reply.constraints
+            )
         if command.active or status.due or solver.is_unanswered(requests.Trigger, requests.Offer):
             return
         # No task is left. Plans are followed until they have braked the robot to rest.

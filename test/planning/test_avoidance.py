@@ -9,7 +9,6 @@ from stl_mpc_ros import Controller
 from stl_mpc_ros.control.messages import Sighting
 from stl_mpc_ros.sim.rehearsal import USUAL_BASES
 from stl_mpc_ros.sim.scene.contact import assess_in
-from stl_mpc_ros.world.movers import Movers
 
 ROBOT = {"radius": 0.2, "start": [1, 5], "max_speed": 1.0, "max_acceleration": 1.0}
 HALL = {"x": [0, 10], "y": [0, 10]}
@@ -81,7 +80,7 @@ def commands_among(mission, seen, steps):
     controller, state = Controller(mission), mission.start_state()
     controller.trigger("start")
     for _ in range(steps):
-        controller._see(Sighting(seen, Movers(), None))
+        controller._see(Sighting(seen))
         command = controller.step(state)
         state = command.states[1]
         yield command

@@ -1,4 +1,1 @@
-"""Plans around what the laser sees: new routes for what stands, and evasion for what moves.
-
-Start at avoider.py.
-"""
+"""Plans around the standing obstacles that the laser sees. Start at avoider.py."""

@@ -1,4 +1,4 @@
-"""Tells when what the laser has seen affects a plan, and evades moving obstacles."""
+"""Tells when what the laser has seen affects a plan."""
 
 from __future__ import annotations
 
@@ -7,16 +7,12 @@ from dataclasses import replace
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.lp.problem import Problem
-from stl_mpc_ros.lp.program import Trajectory
-from stl_mpc_ros.planning.avoidance.evasion import Evasion
-from stl_mpc_ros.planning.avoidance.manoeuvres import DifferentialBase
 from stl_mpc_ros.planning.avoidance.rerouting import Rerouting
 from stl_mpc_ros.schedule.routes.changes import Change
 from stl_mpc_ros.schedule.routes.floor import Room
 from stl_mpc_ros.schedule.schedule import Schedule
 from stl_mpc_ros.schedule.scheduler import Scheduler
 from stl_mpc_ros.world.cloud import PointCloud
-from stl_mpc_ros.world.movers import Movers
 
 
 class Avoider:
@@ -25,15 +21,10 @@ class Avoider:
     def __init__(self, blank: Problem, new_scheduler: Callable[[], Scheduler]) -> None:
         self.blank = blank  # the robot and its world, with all that was seen in it
         self.routes = Rerouting(new_scheduler, blank.system.dt)
-        self._evasion = Evasion()
         self._static_room = self._planned_in = self.routes.scheduler.room
 
-    def see(
-        self, marks: PointCloud | None, movers: Movers, differential: DifferentialBase | None
-    ) -> None:
+    def see(self, marks: PointCloud | None) -> None:
         self.routes.seen = marks
-        self._evasion.movers = movers
-        self._evasion.differential = differential
         self.blank = replace(self.blank, obstacles=self.blank.obstacles.with_seen(marks))
 
     def note_planned(self) -> None:
@@ -41,21 +32,12 @@ class Avoider:
         self._planned_in = Room(self.blank.obstacles, self.blank.least_gap)
 
     def is_in_the_way(self, plan: Floats) -> bool:
-        """Whether a mark or a mover affects a plan that was made without the laser."""
-        return self._is_narrowed(plan, self._static_room) or self._evasion.threatens(
-            self.blank, plan
-        )
+        """Whether a mark affects a plan that was made without the laser."""
+        return self._is_narrowed(plan, self._static_room)
 
     def is_outdated(self, plan: Floats, schedule: Schedule | None, now: int) -> bool:
         """Whether marks that have come or gone call for a new stretch, or a new schedule."""
         return self._is_narrowed(plan, self._planned_in) or self.routes.is_outdated(schedule, now)
-
-    def evade(self, plan: Floats, schedule: Schedule | None, now: int) -> Trajectory | None:
-        """What to do in place of the stretch; None if no mover is in its way."""
-        if schedule is None or not self._evasion.movers:
-            return None
-        due = schedule.commitments_in(now + 1, now + len(plan))
-        return self._evasion.around(replace(self.blank, history=plan[:1], run_step=now), plan, due)
 
     def _is_narrowed(self, plan: Floats, room: Room) -> bool:
         width = self.routes.scheduler.style.width

@@ -128,14 +128,7 @@ def solve_stretch(
 
 def solve_stop(blank: Problem) -> Candidate | None:
     """Come to rest, clear of the obstacles."""
-    return solve_along(replace(blank, end_at_rest=True), (), blank.braking_states)
-
-
-def solve_along(
-    blank: Problem, commitments: Sequence[Commitment], guide: Floats
-) -> Candidate | None:
-    """Near the guide's states, with no reward for any margin."""
-    problem = replace(blank, requirements=_requirements(commitments, blank.run_step, blank.steps))
+    problem, guide = replace(blank, end_at_rest=True, requirements=()), blank.braking_states
     return _solved(problem, Objectives(ceiling=0.0, clearance=0.0), guide, guide[:, ::2])
 
 

@@ -78,6 +78,17 @@ class HolonomicDrive:
         """The direction in the body frame that must lead; None if the base need not turn."""
         return self.view.middle
 
+    @property
+    def can_reverse(self) -> bool:
+        return False
+
+    def last_command(self, pose: Pose) -> Twist:
+        return Twist(self.velocity / pose.heading, self.turn_rate)
+
+    def approach(self, twist: Twist, pose: Pose, period: float, lag: float) -> Twist:
+        """Come as near to the twist as the limits allow."""
+        return self._command(twist.velocity * pose.heading, twist.turn_rate, pose, period)
+
     def planning_limits(self, yaw: float) -> Robot:
         """The robot's limits, less a reserve for feedback."""
         base = self._settings
@@ -104,27 +115,26 @@ class HolonomicDrive:
             error = cmath.phase((wanted + soon) / pose.heading / self.front)
             if not self.view.sees(wanted / pose.heading):
                 wanted = 0j  # turn first
-        return self._command(wanted, error, pose, period, lag)
+        return self._command(wanted, self._turn_rate_for(error, period, lag), pose, period)
 
     def face(self, heading: float, wanted: complex, pose: Pose, period: float, lag: float) -> Twist:
         """Turn to the heading of a goal, and keep following the small `wanted` velocity."""
         wanted = wanted if self.view.sees(wanted / pose.heading) else 0j
-        return self._command(wanted, wrapped(heading - pose.yaw), pose, period, lag)
+        turn_rate = self._turn_rate_for(wrapped(heading - pose.yaw), period, lag)
+        return self._command(wanted, turn_rate, pose, period)
 
     def settle(self, wanted: complex, pose: Pose, period: float, lag: float) -> Twist:
         """Follow the `wanted` velocity as far as that takes no turn."""
         return self.face(pose.yaw, wanted, pose, period, lag)
 
-    def _command(
-        self, wanted: complex, error: float, pose: Pose, period: float, lag: float
-    ) -> Twist:
+    def _command(self, wanted: complex, turn_rate: float, pose: Pose, period: float) -> Twist:
         robot, base = self.robot, self._settings
 
         def within(vector: complex, of_mission: float, of_base: float) -> complex:
             in_body = within_box(vector, of_mission) / pose.heading
             return within_box(in_body, of_base) * pose.heading
 
-        self.turn_rate = self._turn_rate_for(error, period, lag)
+        self.turn_rate = self._next_turn_rate(turn_rate, period)
         change = within(wanted, robot.max_speed or math.inf, base.max_speed) - self.velocity
         self.velocity += within(
             change, robot.max_acceleration * period, base.max_acceleration * period
@@ -134,17 +144,14 @@ class HolonomicDrive:
         return Twist(within_box(self.velocity / pose.heading, base.max_speed), self.turn_rate)
 
     def _turn_rate_for(self, error: float, period: float, lag: float) -> float:
-        """The next one, on the way to no heading error."""
         # With more lag the gain must be lower, or the heading would overshoot.
-        gain, most = (
-            min(_HEADING_GAIN, 0.6 / (lag + period)),
-            self._settings.max_angular_acceleration,
-        )
-        size = min(
-            gain * abs(error), self._settings.max_angular_speed, math.sqrt(most * abs(error))
-        )
-        change = math.copysign(size, error) - self.turn_rate
-        return self.turn_rate + min(max(change, -most * period), most * period)
+        gain, base = min(_HEADING_GAIN, 0.6 / (lag + period)), self._settings
+        can_stop_from = math.sqrt(base.max_angular_acceleration * abs(error))
+        return math.copysign(min(gain * abs(error), base.max_angular_speed, can_stop_from), error)
+
+    def _next_turn_rate(self, wanted: float, period: float) -> float:
+        most = self._settings.max_angular_acceleration * period
+        return self.turn_rate + min(max(wanted - self.turn_rate, -most), most)
 
 
 class DifferentialDrive(HolonomicDrive):
@@ -158,9 +165,19 @@ class DifferentialDrive(HolonomicDrive):
 
     @property
     def front(self) -> complex:
-        return complex(
-            self._direction if self._direction in self._directions else self._directions[0]
-        )
+        return complex(self._directions[0])
+
+    @property
+    def can_reverse(self) -> bool:
+        return len(self._directions) > 1
+
+    def last_command(self, pose: Pose) -> Twist:
+        return Twist(complex(self._speed), self.turn_rate)
+
+    def approach(self, twist: Twist, pose: Pose, period: float, lag: float) -> Twist:
+        self._follow_lag(period, lag)
+        self._direction = -1 if self._speed < 0 else 1
+        return self._limited(twist.velocity.real, twist.turn_rate, pose, period)
 
     @property
     def _directions(self) -> list[int]:
@@ -172,7 +189,7 @@ class DifferentialDrive(HolonomicDrive):
         # A diagonal asks for more along the heading than either axis does.
         robot = _derated(self.robot, acceleration=0.8, speed=0.92, tracking_error=0.012)
         settings = self._settings
-        longest = math.pi / 2 if len(self._directions) > 1 else math.pi
+        longest = math.pi / 2 if self.can_reverse else math.pi
         return replace(
             robot,
             round_speed=True,
@@ -219,7 +236,10 @@ class DifferentialDrive(HolonomicDrive):
         self._turning += response * (self.turn_rate - self._turning)
 
     def _steered(self, speed: float, error: float, pose: Pose, period: float, lag: float) -> Twist:
-        turn_rate = self._turn_rate_for(error, period, lag)
+        return self._limited(speed, self._turn_rate_for(error, period, lag), pose, period)
+
+    def _limited(self, speed: float, turn_rate: float, pose: Pose, period: float) -> Twist:
+        turn_rate = self._next_turn_rate(turn_rate, period)
         step = self.robot.max_acceleration * period
         change = min(max(speed - self._speed, -step), step)
         # A turn accelerates the base too, and the mission's limit is on both together.
@@ -232,12 +252,12 @@ class DifferentialDrive(HolonomicDrive):
         return Twist(complex(self._speed), self.turn_rate)
 
     def _heading_error(self, aim: float, yaw: float) -> float:
-        can_choose = len(self._directions) > 1
-        self._direction = 1 if can_choose and not self.may_reverse else int(self.front.real)
+        can_choose = self.can_reverse and self.may_reverse
+        self._direction = self._direction if can_choose else self._directions[0]
         error = wrapped(aim - yaw - (math.pi if self._direction < 0 else 0.0))
         # Reverse only if that saves most of a half turn, and return to forward more readily.
         hysteresis = _REVERSE_HYSTERESIS * self._direction * (2 if self._direction > 0 else -1)
-        if can_choose and self.may_reverse and abs(error) > math.pi / 2 + hysteresis:
+        if can_choose and abs(error) > math.pi / 2 + hysteresis:
             self._direction = -self._direction
             return wrapped(error + math.pi)
         return error

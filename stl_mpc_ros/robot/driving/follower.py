@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from stl_mpc_ros.lp.system import DoubleIntegrator
 from stl_mpc_ros.mission.model import Robot
+from stl_mpc_ros.robot.driving.base_model import BaseModel
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist, drive_for
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
 from stl_mpc_ros.robot.safety.surroundings import Surroundings
@@ -50,10 +52,22 @@ class Follower:
         """The largest acceleration that the base can be asked for."""
         return min(self._drive.robot.max_acceleration, self._achieved_acceleration)
 
-    def facing(self, pose: Pose) -> complex | None:
-        """The direction in which the base can drive without turning; None if any will do."""
-        front = self._drive.front
-        return None if front is None else front * pose.heading
+    @property
+    def model(self) -> BaseModel:
+        drive, settings = self._drive, self._settings
+        system = DoubleIntegrator(1.0, self.acceleration, drive.robot.max_speed)
+        return BaseModel(
+            min(system.top_speed, settings.max_speed),
+            self.acceleration,
+            settings.max_angular_speed,
+            settings.max_angular_acceleration,
+            self.lag,
+            drive.front,
+            drive.can_reverse,
+        )
+
+    def last_command(self, pose: Pose) -> Twist:
+        return self._drive.last_command(pose)
 
     def set_view(self, view: FieldOfView) -> None:
         if view != self._drive.view:
@@ -103,6 +117,11 @@ class Follower:
             return self._drive.settle(0j if is_there else wanted, pose, period, self.lag)
         return self._drive.command(wanted, soon, pose, period, self.lag)
 
+    def evade(self, twist: Twist, odometry: Odometry, now: float, period: float) -> Twist:
+        """Carry out an evasion's command, within the limits."""
+        self._evaded_at = now
+        return self._drive.approach(twist, odometry.at(now + period / 2).pose, period, self.lag)
+
     def brake(self, odometry: Odometry, now: float, period: float) -> Twist:
         """Slow to rest within the limits."""
         return self._drive.command(0j, 0j, odometry.at(now).pose, period, self.lag)
@@ -123,6 +142,8 @@ class Follower:
         The measured velocity lags, and is zero inside a dead band, so a plan from it would start
         its acceleration over at every step.
         """
+        if plan is not None and plan.start <= self._evaded_at <= time:
+            plan = None
         reference = self._drive.velocity if plan is None else plan.at(odometry.time)[1]
         if abs(reference - odometry.velocity) <= _NORMAL_LAG * self.limits.max_acceleration:
             return reference if plan is None else plan.at(time)[1]
@@ -155,8 +176,7 @@ class Follower:
         is_turning_round = not self._drive.may_reverse and abs(self._drive.turn_rate) > _TURNING
         is_short = self._reversed + ahead <= _SHORT_WAY and not (is_turning_round and ahead)
         turning = 2 * (math.pi / limits.turn_rate + max(-speed, 0.0) / limits.max_acceleration)
-        self._evaded_at = plan.start if plan.command.is_evasion else self._evaded_at
-        is_among_movers = 0 <= plan.start - self._evaded_at < turning
+        is_among_movers = abs(plan.start - self._evaded_at) < turning
         self._is_hurried = is_among_movers or plan.spare_seconds(limits) < turning
         self._drive.may_reverse = is_short or self._is_hurried
 
@@ -171,7 +191,7 @@ class Follower:
             return abs(offset.real) < _LAST_STRETCH and abs(offset.imag) < plan.tolerance
 
         dwells = not self._is_hurried and abs(plan.at(now)[1]) < AT_REST and is_here(0.0)
-        return not plan.command.is_evasion and (dwells or all(map(is_here, _STAY)))
+        return dwells or all(map(is_here, _STAY))
 
     def _detect_saturation(self, odometry: Odometry) -> None:
         """Record the acceleration that the base achieves while it falls behind its commands.

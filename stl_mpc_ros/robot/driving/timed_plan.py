@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from stl_mpc_ros.arrays import as_complex
-from stl_mpc_ros.control.messages import Command, Status
+from stl_mpc_ros.control.messages import Command, Constraint, Status
 from stl_mpc_ros.mission.model import Robot
 
 _TOLERANCES = 0.01, 0.08  # m
@@ -21,6 +21,7 @@ class TimedPlan:
     start: float  # the time of the sample that it was planned from
     dt: float
     status: Status = field(default_factory=lambda: Status({}, ()))
+    constraints: tuple[Constraint, ...] | None = None  # that an evasion is to keep, if known
 
     @cached_property
     def end(self) -> float:

@@ -11,7 +11,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 
 from stl_mpc_ros.control.controller import Controller
-from stl_mpc_ros.control.messages import Admission, Command, Status, TaskResult
+from stl_mpc_ros.control.messages import Admission, Command, Constraint, Status, TaskResult
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import Task
 from stl_mpc_ros.robot.inputs.order_ids import admission_for, refusals, result_for
@@ -25,6 +25,7 @@ from stl_mpc_ros.stl.sampling import conditions
 class Reply:
     command: Command | None = None  # for the last sample among the requests
     status: Status = field(default_factory=lambda: Status({}, ()))
+    constraints: tuple[Constraint, ...] | None = None  # for an evasion
     solve_seconds: float = 0.0
     started: list[tuple[str, tuple[str, ...]]] = field(default_factory=list)  # tasks, by event
     # Each result comes with the seconds since its task began.
@@ -88,7 +89,7 @@ class Service:
         command = self._controller.step(sample.state, sample.commanded, sample.yaw)
         reply.command, reply.solve_seconds = command, time.perf_counter() - began
         reply.admissions += [admission_for(self._task(e.task), e) for e in command.admissions]
-        reply.status = self._controller.status()
+        reply.status, reply.constraints = self._controller.status(), self._controller._constraints()
         self._note_results(command.results, reply)
 
     def _carry_out(self, request: Request, reply: Reply) -> None:

@@ -31,6 +31,7 @@ class Sweep:
     hits: Complexes  # on surfaces, in the order of their beams
     is_linked: Bools  # whether each lies on one surface with the next
     spikes: Complexes  # lone hits, which only later scans can tell from stray light
+    blur: float = 0.0  # rad by which a bearing may be off in a turn, while its time is unsure
 
     @cached_property
     def stands_free(self) -> Bools:

@@ -55,6 +55,7 @@ class Sweeper:
         timing = self.aligner.guess_timing(scan.time_increment * len(scan.ranges), age)
         time = scan.time - timing.delay
         pose, before = path.pose_at(time), path.pose_at(time - _SPEED_WINDOW)
+        turn_rate = abs(wrapped(pose.yaw - before.yaw)) / _SPEED_WINDOW
         is_driving = abs(pose.position - before.position) > MOVING * _SPEED_WINDOW
         beams = read_beams(scan, mount, self._is_silence_far)
         beams = self._without_the_robot(beams, known.radius, time, is_driving)
@@ -95,6 +96,7 @@ class Sweeper:
             path.placed(beams.origin + offsets, times[hit]),
             is_linked,
             path.placed(beams.origin + spikes, times[spike]),
+            turn_rate * self.aligner.timing_spread,
         )
 
     def remember(self, standing: Complexes, background: Complexes) -> None:

@@ -29,7 +29,7 @@ _STRIDE = 0.45  # m from a hit that has vanished to where its object may be now
 _FEWEST_HITS = 2
 _MOST_MOVING = 0.3  # share of the large surfaces; if more of them move, the robot has
 _GATE, _WIDEST_GATE = 0.12, 0.4  # m outside a track's disc within which hits are assigned to it
-_PROCESS_NOISE = 0.35  # m^2/s^3; the spectral density of acceleration
+_PROCESS_NOISE = 0.15  # m^2/s^3; the spectral density of acceleration
 _FIRST_SPEED_SPREAD = 1.2  # m/s
 _TOP_SPEED = 3.5  # m/s
 _FIT_SPREAD = 0.04  # m of error in the centre of a disc that is fully visible
@@ -222,4 +222,5 @@ def _fitted(sweep: Sweep, hits: Complexes, members: Ints) -> tuple[Complexes, Fl
         step = (a * pull - b * pull.conj()) / (a**2 - np.abs(b) ** 2)
         centres = centres + step / np.maximum(np.abs(step) / (MOVER_RADIUS / 2), 1.0)
     share = np.minimum(counts * sweep.step * distances / (2 * MOVER_RADIUS), 1.0)
-    return centres, np.hypot(_FIT_SPREAD, _GLIMPSE_SPREAD * (1 - share) ** 2)
+    spreads = np.hypot(_FIT_SPREAD, _GLIMPSE_SPREAD * (1 - share) ** 2)
+    return centres, np.hypot(spreads, sweep.blur * distances)

@@ -1,0 +1,106 @@
+"""What a manoeuvre costs, in seconds of delay. Paths are indexed by (manoeuvre, step)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Complexes, Floats, as_columns
+from stl_mpc_ros.control.messages import Constraint
+from stl_mpc_ros.robot.evasion.manoeuvres import STEPS
+from stl_mpc_ros.robot.evasion.settings import EVASION
+from stl_mpc_ros.schedule.routes.floor import Room
+from stl_mpc_ros.world.movers import MOVER_RADIUS, Movers
+
+_STANDS = 0.1  # m, and m/s, under which the robot counts as standing
+
+
+def risks(paths: Complexes, times: Floats, movers: Movers, radius: float) -> Floats:
+    """The chance of touching each mover at the worst moment."""
+    centres, spreads = movers.predicted(times)
+    touching = radius + MOVER_RADIUS + EVASION.mover_gap
+    reach = np.abs(paths - paths[0, 0]).max(axis=0)[:, None] + touching + 3 * spreads
+    is_near = (np.abs(centres - paths[0, 0]) < reach).any(axis=0)
+    # Indexed by (step, mover, manoeuvre). Single precision takes half the time.
+    offsets = (paths.T[:, None] - centres[:, is_near, None]).astype(np.complex64)
+    spreads = spreads[1:, is_near, None].astype(np.float32)
+    # The nearest approach within each step; the present is the same for every path.
+    before, moves = offsets[:-1], np.diff(offsets, axis=0)
+    along = -(before * moves.conj()).real / (np.abs(moves) ** 2 + 1e-12)
+    distances = np.abs(before + np.clip(along, 0.5, 1) * moves)
+    chances = _chances(distances, spreads, touching)
+    # A deeper overlap costs more, so that paths still differ where all come too near.
+    chances *= 2 - np.minimum(distances / touching, 1)
+    # To drive into someone is worse than to be walked into.
+    velocities = (np.diff(paths).T[:, None] / times[1]).astype(np.complex64)
+    closing = -(velocities * before.conj()).real / np.maximum(np.abs(before), 1e-3)
+    chances *= 1 + np.maximum(closing, 0) / 2
+    discounts = np.exp(-times[1:, None, None] / EVASION.discount_seconds)
+    chances *= (discounts / (1 + (spreads / touching) ** 2)).astype(np.float32)
+    return np.asarray(EVASION.contact_cost * chances.max(axis=0).sum(axis=0), dtype=float)
+
+
+def exposures(ends: Complexes, times: Floats, movers: Movers, radius: float) -> Floats:
+    """Of standing at each end afterwards. Fleeing along a mover's path only delays the contact."""
+    centres, spreads = movers.predicted(times[-1] + times[: STEPS * 3 // 4 : 2])
+    touching = radius + MOVER_RADIUS + EVASION.mover_gap
+    chances = _chances(np.abs(ends[:, None, None] - centres), spreads, touching)
+    return np.asarray(EVASION.exposure_cost * chances.max(axis=(1, 2)))
+
+
+def delays(paths: Complexes, plan: Complexes, top_speed: float) -> Floats:
+    """By how much each falls behind the plan, at its end and on the way there."""
+    left = np.append(np.abs(np.diff(plan))[::-1].cumsum()[::-1], 0.0)
+    # Distance off the plan costs more than distance along it, or manoeuvres would cut corners.
+    probes = paths[:, STEPS // 4 :: STEPS // 4, None]
+    to_go = (1.2 * np.abs(probes - plan) + left).min(axis=2) / top_speed
+    return np.asarray(to_go[:, -1] + to_go.mean(axis=1) / 2)
+
+
+def start_costs(velocities: Complexes, plan: Complexes) -> Floats:
+    """Of setting off while the plan stands."""
+    is_waiting = abs(plan[STEPS] - plan[0]) < _STANDS
+    return np.asarray(
+        EVASION.start_cost * is_waiting * (np.abs(velocities[:, 1:]).max(axis=1) > _STANDS)
+    )
+
+
+def change_costs(paths: Complexes, before: Complexes) -> Floats:
+    """Of leaving the path that was chosen before."""
+    return np.asarray(EVASION.change_cost * np.abs(paths - before)[:, : STEPS // 2].mean(axis=1))
+
+
+def wall_costs(paths: Complexes, times: Floats, plan: Complexes, room: Room) -> Floats:
+    """Of hitting or passing close to obstacles. A gap like the plan's is no hit."""
+    if not room.obstacles:
+        return np.zeros(len(paths))
+    planned = float(room.margin(as_columns(plan)).min())
+    margins = room.margin(as_columns(paths[:, 1:]))
+    least, ample = min(room.least_gap, planned / 2), room.least_gap + EVASION.wall_gap
+    is_hit = np.maximum.accumulate(margins < least, axis=1)
+    narrowness = np.clip(1 - margins / ample, 0, 2) ** 2
+    hits = (is_hit * np.exp(-times[1:] / EVASION.discount_seconds)).max(axis=1)
+    return np.asarray(
+        EVASION.wall_cost * hits + EVASION.narrow_cost * times[1] * narrowness.sum(axis=1)
+    )
+
+
+def constraint_costs(
+    states: Floats, times: Floats, planned: Floats, constraints: Sequence[Constraint]
+) -> Floats:
+    """Of breaking a rule or the visit in progress. `times` count from the plan's start."""
+    costs = np.zeros(len(states))
+    for each in constraints:
+        during = (times >= each.start) & (times <= each.end) & (times > times[0])
+        if during.any():
+            wanted = min(EVASION.rule_margin, float(each.condition.margin(planned[during]).min()))
+            margins = each.condition.margin(states[:, during].reshape(-1, 4))
+            is_broken = margins.reshape(len(states), -1).min(axis=1) < wanted
+            costs += is_broken * (EVASION.rule_cost if each.is_rule else EVASION.visit_cost)
+    return costs
+
+
+def _chances(distances: Floats, spreads: Floats, touching: float) -> Floats:
+    """The logistic approximation of the normal distribution, which is quicker."""
+    return np.asarray(1 / (1 + np.exp(np.minimum(1.7 * (distances - touching) / spreads, 50))))
