@@ -12,7 +12,7 @@ from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist, drive_for
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
 from stl_mpc_ros.robot.safety.surroundings import Surroundings
 from stl_mpc_ros.sensing.laser.field_of_view import FieldOfView
-from stl_mpc_ros.world.frames import AT_REST, MOVING, Odometry, Pose
+from stl_mpc_ros.world.frames import MOVING, Odometry, Pose
 
 _POSITION_GAIN = 1.2  # 1/s
 _VELOCITY_GAIN = 0.5
@@ -190,7 +190,7 @@ class Follower:
             offset = (plan.at(now + ahead)[0] - pose.position) / pose.heading
             return abs(offset.real) < _LAST_STRETCH and abs(offset.imag) < plan.tolerance
 
-        dwells = not self._is_hurried and abs(plan.at(now)[1]) < AT_REST and is_here(0.0)
+        dwells = not self._is_hurried and abs(plan.at(now)[1]) < MOVING and is_here(0.0)
         return dwells or all(map(is_here, _STAY))
 
     def _detect_saturation(self, odometry: Odometry) -> None:
