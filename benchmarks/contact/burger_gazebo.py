@@ -5,7 +5,7 @@ A region whose name begins with `unknown` is solid in Gazebo, but is no obstacle
 
 import math
 import re
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from benchmarks.contact.in_gazebo import GazeboBase
 from benchmarks.contact.sighted import on_all_cores, trip_of
 from stl_mpc_ros import load_mission
 from stl_mpc_ros.mission.assessment import assess
-from stl_mpc_ros.presets import preset_parameters
+from stl_mpc_ros.presets import preset_parameters, settings_from
 from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.sim.flaws.localiser import Localiser
 from stl_mpc_ros.sim.flaws.sets import PRESET_FLAWS
@@ -59,8 +59,7 @@ def attempt(path, seed):
     preset, flaws, mission = preset_parameters(PRESET), PRESET_FLAWS[PRESET], load_mission(path)
     limits = mission.robot.within(math.inf, preset["max_speed"], preset["radius"])
     mission = replace(mission, robot=limits)
-    named = [each.name for each in fields(DriveSettings) if each.name in preset]
-    settings = DriveSettings(**{name: preset[name] for name in named})
+    settings = settings_from(preset, DriveSettings)
     robot = DifferentialRobot(
         limits.radius,
         limits.max_acceleration,

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from typing import Any
 
-from stl_mpc_ros.presets import preset_parameters
+from stl_mpc_ros.presets import preset_parameters, settings_from
 from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.sensing.laser.source import ScanSettings
 from stl_mpc_ros.sim.base import BaseSettings
@@ -33,7 +33,7 @@ def driven_base(arguments: argparse.Namespace, seed: int) -> Rehearsal:
         arguments.yaw or 0.0,
         localiser=flaws.localiser,
         slowdown=getattr(arguments, "slowdown", None) or 0.0,
-        scan=ScanSettings(scan_silence_is_far=_preset(arguments).get("scan_silence_is_far", False)),
+        scan=settings_from(_preset(arguments), ScanSettings),
     )
 
 
@@ -43,8 +43,7 @@ def preset_flaws(arguments: argparse.Namespace) -> Flaws:
 
 
 def drive_settings(arguments: argparse.Namespace) -> DriveSettings:
-    preset, names = _preset(arguments), [each.name for each in fields(DriveSettings)]
-    settings = DriveSettings(**{name: preset[name] for name in names if name in preset})
+    settings = settings_from(_preset(arguments), DriveSettings)
     return replace(
         settings,
         drive=arguments.drive or settings.drive,

@@ -33,6 +33,8 @@ class MapFeed:
         self._grid: OccupancyMap | None = None
         self._delivered: OccupancyMap | None = None
         self._sweep: Sweep | None = None  # the last one that was held against the map
+        self._whole: OccupancyMap | None = None  # the map before the last clearing,
+        self._cleared: OccupancyMap | None = None  # and after it
         self.is_awaited = False  # the first map has come, and is being read
 
     @property
@@ -68,12 +70,15 @@ class MapFeed:
             or grid.distance(centre) >= radius
         ):
             return
+        if grid is self._cleared and self._whole is not None:
+            grid = self._whole  # or a wandering pose would dig a trench
         cells, points = grid.walls_within(centre, radius + _RIM + grid.resolution)
         is_empty = sweep.view_towards(points) > np.abs(points - sweep.origin) + _CLEARLY_BEYOND
         blocked = grid.blocked.copy()
         blocked[tuple(cells[is_empty].T)] = False
         cleared = replace(grid, blocked=blocked)
         if is_empty.any() and cleared.distance(centre) >= radius:
+            self._whole, self._cleared = grid, cleared
             pilot.set_map(cleared)
 
     def update(self, now: float, adopt: Callable[[OccupancyMap, str], None] | None) -> None:

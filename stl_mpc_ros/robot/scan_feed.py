@@ -114,8 +114,7 @@ class ScanFeed:
         if is_due and perception.known and (localiser := states.localiser) is not None:
             assert perception.sweep is not None
             sweep = perception.sweep.seen_from(states.correction.inverse())
-            self._matched_at = (
-                -math.inf if self._pilot.is_silent else now
-            )  # work begins with a match
+            # Work begins with a match, so one of an idle robot does not count.
+            self._matched_at = -math.inf if self._pilot.is_silent else now
             states.add_match(self._matcher.match(sweep, perception.known, localiser))
             perception.set_correction(states.correction)

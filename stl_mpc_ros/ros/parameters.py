@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from array import array
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any, ClassVar, TypeVar
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from stl_mpc_ros.errors import InputError
-from stl_mpc_ros.presets import PRESETS
+from stl_mpc_ros.presets import PRESETS, settings_from
 from stl_mpc_ros.robot.accelerator import NO_SLIDING
 from stl_mpc_ros.robot.driving.drives import DRIVES, DriveSettings
 from stl_mpc_ros.robot.driving.velocity_loop import ACCEL_FRAMES, AccelSettings
@@ -26,8 +26,6 @@ from stl_mpc_ros.sensing.laser.source import ScanSettings
 from stl_mpc_ros.sensing.state.source import StateSettings
 from stl_mpc_ros.sim.scene.laser import LaserSettings
 from stl_mpc_ros.world.frames import Pose
-
-Settings = TypeVar("Settings")
 
 _INF = float("inf")
 _LIST_LIMIT = 10  # more is in other units
@@ -271,12 +269,6 @@ def values(node: Node, settings: Mapping[str, Setting]) -> dict[str, Any]:
         if refusal := settings[name].refusal(name, value):
             raise InputError(refusal, source=node.get_name())
     return {name: settings[name].read(value) for name, value in found.items()}
-
-
-def settings_from(given: Mapping[str, Any], kind: type[Settings]) -> Settings:
-    """A dataclass of settings, with each field from the parameter of its name, if there is one."""
-    names = [each.name for each in fields(kind)]  # type: ignore[arg-type]
-    return kind(**{name: given[name] for name in names if name in given})
 
 
 def stack_settings(given: Mapping[str, Any]) -> StackSettings:

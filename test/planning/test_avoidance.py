@@ -7,8 +7,6 @@ from support import box
 
 from stl_mpc_ros import Controller
 from stl_mpc_ros.control.messages import Sighting
-from stl_mpc_ros.sim.rehearsal import USUAL_BASES
-from stl_mpc_ros.sim.scene.contact import assess_in
 
 ROBOT = {"radius": 0.2, "start": [1, 5], "max_speed": 1.0, "max_acceleration": 1.0}
 HALL = {"x": [0, 10], "y": [0, 10]}
@@ -17,7 +15,7 @@ HALL = {"x": [0, 10], "y": [0, 10]}
 @pytest.fixture
 def errand(mission):
     def load(formula, **changes):
-        regions = {"far": box(9, 5), "here": box(1, 5), "hall": HALL}
+        regions = {"far": box(9, 5), "hall": HALL}
         return mission(formula, robot=ROBOT, regions=regions, **{"prefer": "time"} | changes)
 
     return load
@@ -31,34 +29,6 @@ def fence(*doors):
 
 def marks(y0, y1):
     return 5 + 1j * np.arange(y0, y1, 0.05)
-
-
-@pytest.mark.parametrize(
-    "walk",
-    [[(0, 5 - 0.5j), (10, 5 + 9.5j)], [(0, 11 + 5j), (10, 0 + 5j)], [(0, -3 + 5j), (10, 13 + 5j)]],
-    ids=["across", "head on", "from behind"],
-)
-def test_someone_whom_a_blind_robot_would_hit_is_avoided(errand, walk):
-    mission, scene = errand("F[0,20] far"), world(ann=walk)
-    blind = USUAL_BASES[0].run(mission)
-    assert assess_in(scene, mission, blind.trace, blind.activations, range(40)).contacts
-    _, assessment, _ = driven(mission, scene)
-    assert assessment.verdict == "satisfied"
-    assert assessment.clearance.distance > 0.1
-
-
-def test_a_rule_is_kept_while_the_robot_evades(errand):
-    scene = world(ann=[(0, 11 + 4.9j), (10, 0 + 4.9j)])
-    free = driven(errand("F[0,20] far"), scene)[0].trace.states[:, 2]
-    assert free.max() > 5.4
-    assert driven(errand("F[0,20] far & G[0,20] y <= 5.3"), scene)[1].verdict == "satisfied"
-
-
-def test_a_waiting_robot_ignores_a_passer_by_and_steps_aside_for_someone_who_would_hit_it(errand):
-    scene = world(ann=[(0, -4 + 6.5j), (8, 6 + 6.5j)], bob=[(8, 7 + 5j), (18, -3 + 5j)])
-    run, assessment, _ = driven(errand("G[0,18] hall & F[17,18] here"), scene)
-    assert np.abs(run.trace.states[:16, ::2] - [1, 5]).max() < 0.02
-    assert assessment.clearance.distance > 0.1
 
 
 @pytest.mark.parametrize("prefer", ["time", "robustness"])

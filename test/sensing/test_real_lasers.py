@@ -160,6 +160,15 @@ def test_stale_cells_under_the_rim_are_left_behind(stale):
     assert outing.go(4 + 2.5j) < math.inf, (outing.results, outing.admissions)
 
 
+def test_clearings_under_the_rim_do_not_add_up():
+    outing = Outing(floor(8, 5, (0, 2, 0, 5)), at(2.12, 1), ROOM)
+    walls, cleared = outing.pilot.mission.map.blocked.sum(), []
+    for _ in range(12):  # it is pushed along the wall
+        cleared.append(walls - outing.run(0.6).pilot.mission.map.blocked.sum())
+        outing.base.push(0.1j)
+    assert 0 < cleared[-1] <= 1.5 * cleared[0]
+
+
 def test_a_wall_of_glass_under_the_rim_is_not_driven_through():
     outing = Outing(floor(8, 5, (2, 2.05, 0, 5)), at(1.86, 2.5), ROOM)
     assert outing.go(4 + 2.5j) == math.inf

@@ -32,6 +32,15 @@ def test_it_stands_still_in_its_goal(flaws, seed):
     assert math.degrees(sum(abs(each.turn_rate) for each in inside) * PERIOD) < 30
 
 
+@pytest.mark.parametrize("wait", [10, 11, 12, 13])
+def test_it_turns_for_the_next_leg_only_once_its_dwell_is_over(wait):
+    outing = Outing(ROOM, at(2, 2), flaws=PRESET_FLAWS["turtlebot3_burger"], seed=wait)
+    outing.send(4 + 2j, f"F[{wait},{wait + 4}] G[0,3] goal & F[{wait + 12},{wait + 20}] y >= 3.5")
+    dwell = outing.run(wait + 3).states[-round(3 / PERIOD) :]
+    assert all(abs(each.pose.position - (4 + 2j)) < 0.25 for each in dwell)
+    assert math.degrees(sum(abs(each.turn_rate) for each in dwell) * PERIOD) < 10
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_it_does_not_stall_in_a_clear_aisle(seed):
     aisle = floor(9, 1.1)

@@ -66,10 +66,8 @@ class SafetyFilter:
         risky, leeway, is_too_near = wanted, _LEEWAY, required_gap < MIN_GAP
         if is_too_near and abs(odometry.velocity) < _ESCAPE_SPEED:
             # With the leeway, any start would count as coming nearer, unless straight away from it.
-            required_gap, leeway = (
-                min(self._gap_after(safe, odometry, braking, 0).metres, MIN_GAP),
-                0,
-            )
+            required_gap = min(self._gap_after(safe, odometry, braking, 0).metres, MIN_GAP)
+            leeway = 0
         slow = max(_ESCAPE_SPEED, abs(safe.velocity))
         if is_too_near and abs(wanted.velocity) > slow:
             risky = Twist(wanted.velocity * slow / abs(wanted.velocity), wanted.turn_rate)

@@ -12,6 +12,7 @@ from nav_msgs.msg import OccupancyGrid
 
 from stl_mpc_ros.mission.model import NO_MISSION
 from stl_mpc_ros.mission.parsing.loader import load_mission
+from stl_mpc_ros.presets import settings_from
 from stl_mpc_ros.robot.driving.drives import Accel, Twist
 from stl_mpc_ros.ros import parameters
 from stl_mpc_ros.ros.conversions import map_message
@@ -126,7 +127,7 @@ class SimRobotNode(SimulatorNode):
         self.get_logger().warning(text)
 
     def _make_base(self, now: float) -> Base:
-        settings = parameters.settings_from(self._values, BaseSettings)
+        settings = settings_from(self._values, BaseSettings)
         settings = replace(settings, wheels=self._flaws.wheels)
         if self._is_flawless:
             settings = replace(settings, snr_db=math.inf, bias=0j)

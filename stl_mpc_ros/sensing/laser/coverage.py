@@ -26,8 +26,8 @@ _BLINDED = "so it must be blinded; uncover it, or check its driver"
 Expectation = Callable[[], Bools]  # the sectors that have something in reach
 
 
-def sectors_of(angles: Floats) -> Ints:
-    return np.asarray((angles % math.tau * (SECTORS / math.tau)).astype(int) % SECTORS)
+def sectors_of(angles: Floats, count: int = SECTORS) -> Ints:
+    return np.asarray((angles % math.tau * (count / math.tau)).astype(int) % count)
 
 
 class Coverage:

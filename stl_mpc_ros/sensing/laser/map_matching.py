@@ -37,17 +37,16 @@ class MapMatcher:
 
     def match(self, sweep: Sweep, known: Obstacles, localiser: CorrectionFilter) -> Match | None:
         """The sweep is in the odometry's frame. None if it does not fit."""
-        reported, present, spread = (
-            localiser.steadied,
-            localiser.correction,
-            localiser.reported_spread,
-        )
+        reported, present = localiser.steadied, localiser.correction
+        spread = localiser.reported_spread
         assert reported is not None and present is not None
         here = Pose(sweep.centre)
         shift, turn = pose_difference(reported @ here, present @ here)
         if shift < 2 * _MOST_SPREAD.position and turn < 2 * _MOST_SPREAD.yaw:
             found = self._fitted(sweep, known, reported, spread, present)
-            return found or self._fitted(sweep, known, reported, spread, reported)
+            if found is None and present != reported:
+                return self._fitted(sweep, known, reported, spread, reported)
+            return found
         # Either the localiser has strayed, or it has found the robot.
         there, own = (
             self._fitted(sweep, known, each, spread, each) for each in (reported, present)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Floats
+from stl_mpc_ros.sensing.laser.coverage import sectors_of
 
 _SECTORS = 360
 _MEMORY = 30.0  # s
@@ -24,7 +23,7 @@ class SelfFilter:
 
     def is_self_hit(self, time: float, angles: Floats, gaps: Floats, is_driving: bool) -> Bools:
         """Which beams to discard. `gaps` are from the robot's rim to the hits."""
-        sectors = (angles % math.tau * (_SECTORS / math.tau)).astype(int) % _SECTORS
+        sectors = sectors_of(angles, _SECTORS)
         is_inside = gaps < 0
         is_hit = np.bincount(sectors[is_inside], minlength=_SECTORS) > 0
         if self._shares is None:

@@ -152,10 +152,8 @@ class Tracker:
             if np.count_nonzero(own) >= _FEWEST_HITS:
                 centres, spreads = _fitted(sweep, hits[own], np.zeros(own.sum(), dtype=int))
                 centre, variance = complex(centres[0]), float(spreads[0]) ** 2
-                trial, owners[own] = (
-                    Trial(sweep.time, hits[own], centre, earlier),
-                    len(self._tracks),
-                )
+                trial = Trial(sweep.time, hits[own], centre, earlier)
+                owners[own] = len(self._tracks)
                 self._tracks.append(_Track(centre, sweep.time, sweep.time, trial, pp=variance))
         return owners
 
