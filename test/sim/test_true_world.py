@@ -97,6 +97,14 @@ def test_each_laser_option_gives_that_laser(cli, errand, monkeypatch, options, e
     assert expected.items() <= vars(lasers[0].settings).items()
 
 
+def test_someone_whose_track_ends_nearby_touches_nothing(errand):
+    mission = load_mission(errand())
+    trace = Trace(mission.dt, np.tile([1.0, 0, 3, 0], (5, 1)), np.tile([1.0, 0, 3, 0], (4, 9, 1)))
+    world = World(mission.obstacles, people(ann=[(0, 1 + 6j), (1.1, 1 + 5j)]))
+    judged = assess_in(world, mission, trace, activations(mission, None), range(4))
+    assert judged.clearance.distance == pytest.approx(2 - PERSON_RADIUS - mission.robot.radius)
+
+
 def test_a_person_who_runs_into_the_robot_makes_it_violated(cli, errand, walker):
     mission, runner = errand("G[0,3] room"), walker((1, 4, 1), (1.6, -2, 1))
     result = cli("simulate", mission, "--people", runner, "--json")

@@ -9,6 +9,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Complexes, Floats
 from stl_mpc_ros.robot.driving.drives import Twist
+from stl_mpc_ros.sensing.laser.field_of_view import FieldOfView
 from stl_mpc_ros.world.frames import MOVING, Odometry
 
 _TURN_TIME = 0.4  # s in which it tries to make up a heading error
@@ -24,6 +25,8 @@ class BaseModel:
     lag: float  # s
     front: complex | None  # the direction in its own frame that must lead; None if any may
     may_reverse: bool
+    slides_within: FieldOfView | None = None  # for a holonomic base that has a front
+    leeway: float = 0.0  # m by which it may be off its state
 
 
 class Rollout:
@@ -77,11 +80,11 @@ class Rollout:
         self, wanted: Complexes, gears: Floats, seconds: float
     ) -> tuple[Complexes, Floats]:
         """The command that would serve best, if it could be reached at once."""
-        base = self._base
+        base, in_body = self._base, wanted / self._headings
         if base.front is None:
-            return wanted / self._headings, np.zeros(len(wanted))
+            return in_body, np.zeros(len(wanted))
         speeds = np.abs(wanted)
-        errors = np.angle(wanted / (self._headings * base.front))
+        errors = np.angle(in_body / base.front)
         is_reversed = np.zeros(len(wanted), dtype=bool)
         if base.may_reverse:
             is_backing = (self._commanded / base.front).real < -MOVING
@@ -92,4 +95,7 @@ class Rollout:
         turn_rate = np.clip(errors / max(_TURN_TIME, 2 * seconds), -base.turn_rate, base.turn_rate)
         is_geared = gears != 0 if base.may_reverse else gears > 0
         along = np.where(is_geared, 1.0, np.maximum(np.cos(errors), 0.0))
-        return np.where(is_reversed, -base.front, base.front) * speeds * along, turn_rate
+        velocity = np.where(is_reversed, -base.front, base.front) * speeds * along
+        if base.slides_within is not None:
+            velocity = np.where(base.slides_within.sees_each(in_body), in_body, velocity)
+        return velocity, turn_rate

@@ -64,6 +64,8 @@ class Follower:
             self.lag,
             drive.front,
             drive.can_reverse,
+            drive.view if settings.drive == "holonomic" else None,
+            self._margin,
         )
 
     def last_command(self, pose: Pose) -> Twist:

@@ -87,14 +87,14 @@ def wall_costs(paths: Complexes, times: Floats, plan: Complexes, room: Room) -> 
 
 
 def constraint_costs(
-    states: Floats, times: Floats, planned: Floats, constraints: Sequence[Constraint]
+    states: Floats, times: Floats, planned: Floats, constraints: Sequence[Constraint], margin: float
 ) -> Floats:
     """Of breaking a rule or the visit in progress. `times` count from the plan's start."""
     costs = np.zeros(len(states))
     for each in constraints:
         during = (times >= each.start) & (times <= each.end) & (times > times[0])
         if during.any():
-            wanted = min(EVASION.rule_margin, float(each.condition.margin(planned[during]).min()))
+            wanted = min(margin, float(each.condition.margin(planned[during]).min()))
             margins = each.condition.margin(states[:, during].reshape(-1, 4))
             is_broken = margins.reshape(len(states), -1).min(axis=1) < wanted
             costs += is_broken * (EVASION.rule_cost if each.is_rule else EVASION.visit_cost)

@@ -95,7 +95,7 @@ class Evader:
             total += costs.change_costs(fan.positions, continued)
         if plan.constraints is None:  # it only slows down, until the solver has named the rules
             total[fan.leaves_plan], self._has_evaded = math.inf, True
-        best = self._cheapest(fan, total, plan, planned, state.time, times)
+        best = self._cheapest(fan, total, plan, planned, state.time + times, base.leeway)
         # The first manoeuvre only follows the plan, so the plan stays unless it is riskier.
         follows = best == 0 and plan_risk < risks[0] + EVASION.negligible_cost
         second = None if follows else fan.first_command(best)
@@ -107,8 +107,8 @@ class Evader:
         total: Floats,
         plan: TimedPlan,
         planned: Complexes,
-        now: float,
         times: Floats,
+        leeway: float,
     ) -> int:
         """Walls and rules are dear to look up, so they are added only while that can matter."""
         known, marks = self._perception.known, self._perception.marks
@@ -122,12 +122,13 @@ class Evader:
             if total[batch[0]] >= least:
                 break
             paths = fan.positions[batch]
-            found = total[batch] + costs.wall_costs(paths, times, planned[0], room)
+            found = total[batch] + costs.wall_costs(paths, times - times[0], planned[0], room)
             found += costs.constraint_costs(
                 _states(paths, fan.velocities[batch]),
-                now - plan.start + times,
+                times - plan.start,
                 planned_states,
                 plan.constraints or (),
+                EVASION.rule_margin + leeway,
             )
             if found.min() < least:
                 best, least = int(batch[found.argmin()]), found.min()

@@ -9,6 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from stl_mpc_ros.arrays import Bools, Complexes
+
 BEARINGS = np.exp(1j * np.arange(36) * math.tau / 36)  # in the body's frame
 
 
@@ -20,6 +22,10 @@ class FieldOfView:
 
     def sees(self, direction: complex) -> bool:
         return self.is_seen[round(cmath.phase(direction) / math.tau * len(BEARINGS))]
+
+    def sees_each(self, directions: Complexes) -> Bools:
+        indices = np.round(np.angle(directions) / math.tau * len(BEARINGS)).astype(int)
+        return np.asarray(np.array(self.is_seen)[indices])
 
     @cached_property
     def middle(self) -> complex | None:

@@ -102,7 +102,8 @@ def _nearest_people(
 def _closest(offsets: Complexes) -> tuple[Floats, Floats]:
     """For each row, taken as a polyline: its least distance from zero, and the fractional index
     there. The probes alone could miss a brief contact."""
-    starts, moves = offsets[:, :-1], np.nan_to_num(np.diff(offsets))
+    starts, moves = offsets[:, :-1], np.diff(offsets)
+    moves[np.isnan(moves)] = 0  # where a track ends; only the real part may be NaN
     shares = np.clip(-(starts * moves.conj()).real / np.maximum(np.abs(moves) ** 2, 1e-18), 0, 1)
     distances = np.nan_to_num(np.abs(starts + shares * moves), nan=math.inf)
     rows = np.arange(len(offsets))
