@@ -51,10 +51,11 @@ def exposures(ends: Complexes, times: Floats, movers: Movers, radius: float) -> 
 
 def delays(paths: Complexes, plan: Complexes, top_speed: float) -> Floats:
     """By how much each falls behind the plan, at its end and on the way there."""
+    speed = max(top_speed, EVASION.least_speed)
     left = np.append(np.abs(np.diff(plan))[::-1].cumsum()[::-1], 0.0)
     # Distance off the plan costs more than distance along it, or manoeuvres would cut corners.
     probes = paths[:, STEPS // 4 :: STEPS // 4, None]
-    to_go = (1.2 * np.abs(probes - plan) + left).min(axis=2) / top_speed
+    to_go = (1.2 * np.abs(probes - plan) + left).min(axis=2) / speed
     return np.asarray(to_go[:, -1] + to_go.mean(axis=1) / 2)
 
 

@@ -12,6 +12,8 @@ class EvasionSettings:
     period: float = 0.1  # s between two choices
     seconds: float = 4.0  # s that a manoeuvre lasts; predictions say little beyond that
     braking_times: float = 1.5  # or so many, if that is longer
+    # m/s at which a detour is costed, or a slow robot would take more risk to save one
+    least_speed: float = 1.0
     contact_cost: float = 55.0  # for a certain contact with a mover
     wall_cost: float = 300.0  # for hitting a wall, which is surer than any prediction
     rule_cost: float = 300.0  # as much, since a rule may stand for a stairwell

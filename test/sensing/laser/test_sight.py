@@ -87,6 +87,13 @@ def test_a_track_has_the_persons_position_and_velocity(velocity, own_velocity):
     assert (np.diff(spreads) > 0).all()
 
 
+def test_someone_who_shuffles_stays_a_mover_and_leaves_no_trail():
+    scene, watcher = world(*room(), ann=[(0, 2 + 0j), (10, 2 + 1.5j)]), Watcher()
+    watcher.watch(scene, 8)
+    assert watcher.movers.velocities == pytest.approx(np.array([0.15j]), abs=0.1)
+    assert (np.abs(watcher.sight.marks - (2 + 0.75j)) > 1.5).all()
+
+
 def test_the_tracks_of_a_crowd_are_bounded(monkeypatch):
     monkeypatch.setattr(tracking, "MAX_TRACKS", 5)
     starts = 4 * np.exp(1j * np.arange(12) * math.tau / 12)
