@@ -77,7 +77,7 @@ class Replanner:
             return None
         now, dt = self._history.now, self.mission.dt
         return tuple(
-            Constraint(each.condition, (each.first - now) * dt, (each.last - now) * dt, is_rule)
+            Constraint(each.condition, (each.first - 1 - now) * dt, (each.last - now) * dt, is_rule)
             for each in self.navigator.commitments(now + 1, now + len(self._plan.trajectory.states))
             if (is_rule := each.stop is None) or each.first <= now  # a later visit can be put off
         )

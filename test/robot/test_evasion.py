@@ -140,3 +140,22 @@ def test_the_model_foresees_where_the_base_goes(drive, seed):
             base.advance_to(base.truth.time + 0.05)
         last = Twist(velocity, turn_rate)
         assert abs(rollout.positions[0] - base.truth.pose.position) < 0.05 * base.truth.time
+
+
+@on_each_drive
+@pytest.mark.parametrize("seed", range(6))
+def test_nobody_drives_it_over_a_thin_line_that_it_must_not_cross(mission, drive, seed):
+    random = np.random.default_rng(seed)
+    regions = REGIONS | {"line": {"x": [-20, 30], "y": [5.2, 5.22]}}
+    robot = ROBOT | {"max_speed": 1.5, "max_acceleration": 2.0}
+    dt = (0.5, 1.0, 2.0)[seed % 3]
+    trip = mission(
+        "F[0,24] far & G[0,24] !line", robot=robot, regions=regions, dt=dt, prefer="time"
+    )
+    walks = {}
+    for name in "abcdef":
+        time, place = random.uniform(2, 8), complex(random.uniform(2, 8), random.uniform(4.2, 5.2))
+        way = 6 * np.exp(1j * random.uniform(1.5, 3.3))
+        walks[name] = [(time - 5, place - way), (time + 5, place + way)]
+    trace = driven(trip, world(**walks), drive)[0].trace
+    assert max(trace.states[:, 2].max(), trace.between[..., 2].max()) < 5.2

@@ -92,13 +92,24 @@ def constraint_costs(
 ) -> Floats:
     """Of breaking a rule or the visit in progress. `times` count from the plan's start."""
     costs = np.zeros(len(states))
+    if not constraints:
+        return costs
+    # So close together that no step can cross a zone, or cut its corner, and keep the margin.
+    longest = np.abs(np.diff(states[..., ::2], axis=1)).max()
+    finer = np.linspace(times[0], times[-1], STEPS * (1 + int(longest / margin)) + 1)
+    shares = np.maximum(1 - np.abs(finer[:, None] - times) / (times[1] - times[0]), 0)
+    states, planned = shares @ states, shares @ planned
     for each in constraints:
-        during = (times >= each.start) & (times <= each.end) & (times > times[0])
+        during = (finer >= each.start) & (finer <= each.end)
         if during.any():
-            wanted = min(margin, float(each.condition.margin(planned[during]).min()))
             margins = each.condition.margin(states[:, during].reshape(-1, 4))
-            is_broken = margins.reshape(len(states), -1).min(axis=1) < wanted
-            costs += is_broken * (EVASION.rule_cost if each.is_rule else EVASION.visit_cost)
+            margins = margins.reshape(len(states), -1)
+            at_once = margins[0, 0] if during[0] else margin  # which no manoeuvre can change
+            wanted = min(margin, at_once, each.condition.margin(planned[during]).min())
+            lacking = np.maximum(wanted - margins.min(axis=1), 0) / margin
+            # If all break a rule, the one that breaks it least is best.
+            cost = EVASION.rule_cost * (1 + lacking) if each.is_rule else EVASION.visit_cost
+            costs += (lacking > 1e-6) * cost
     return costs
 
 
