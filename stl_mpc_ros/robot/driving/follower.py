@@ -111,7 +111,7 @@ class Follower:
         self._choose_direction(plan, odometry, period)
         if (heading := plan.command.heading) is not None:
             return self._drive.face(heading, wanted, pose, period, self.lag)
-        if self._may_stay(plan, pose, now):
+        if self._may_stay(plan, pose, now, acts_at):
             # A plan that stands can still swing between its samples, and drift within its margin.
             has_stopped = self.is_still and self._settings.drive == "differential"
             near = plan.tolerance if has_stopped else _THERE
@@ -182,7 +182,7 @@ class Follower:
         self._is_hurried = is_among_movers or plan.spare_seconds(limits) < turning
         self._drive.may_reverse = is_short or self._is_hurried
 
-    def _may_stay(self, plan: TimedPlan, pose: Pose, now: float) -> bool:
+    def _may_stay(self, plan: TimedPlan, pose: Pose, now: float, acts_at: float) -> bool:
         """Whether a turn would gain nothing: the plan ends up on the robot's line, or still dwells.
 
         With no time to spare, the robot turns before the plan sets off.
@@ -192,7 +192,7 @@ class Follower:
             offset = (plan.at(now + ahead)[0] - pose.position) / pose.heading
             return abs(offset.real) < _LAST_STRETCH and abs(offset.imag) < plan.tolerance
 
-        dwells = not self._is_hurried and abs(plan.at(now)[1]) < MOVING and is_here(0.0)
+        dwells = not self._is_hurried and abs(plan.at(acts_at)[1]) < MOVING and is_here(0.0)
         return dwells or all(map(is_here, _STAY))
 
     def _detect_saturation(self, odometry: Odometry) -> None:
