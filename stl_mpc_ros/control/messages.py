@@ -62,7 +62,6 @@ class Command:
     awaited: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     admissions: tuple[Admission, ...] = ()  # of added tasks that have just fallen due
     clocks: Mapping[str, Clock] = field(default_factory=dict)  # of the running tasks
-    is_evasion: bool = False  # the robot has left the last plan, to get out of a mover's way
 
     @property
     def signal_waits(self) -> list[str]:

@@ -127,7 +127,6 @@ class Replanner:
             slack=max([command.slack, *(each.metres for each in navigator.misses())]),
             given_up=self.given_up(),
             blocked=tuple(navigator.blocked()),
-            is_evasion=self._has_evaded,
             awaited={wait.owner.label: wait.signals for wait in navigator.schedule.waits[::-1]},
         )
 
