@@ -36,6 +36,8 @@ class GazeboProcess:
         environment.pop("DISPLAY", None)  # so the laser is rendered off screen on every machine
         if not os.access(environment.get("HOME", ""), os.W_OK):
             environment["HOME"] = str(world_file.parent)  # Gazebo insists on writing logs
+        # Without it Mesa makes a folder in /tmp, and of two that do so at once, one crashes.
+        environment.setdefault("XDG_RUNTIME_DIR", tempfile.gettempdir())
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         self._child = subprocess.Popen(
             [installation.python, SERVER, world_file],
