@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from stl_mpc_ros.control.controller import Controller as Controller
+    from stl_mpc_ros.control.formula_controller import FormulaController as FormulaController
     from stl_mpc_ros.errors import InputError as InputError
     from stl_mpc_ros.lp.system import LinearSystem as LinearSystem
     from stl_mpc_ros.mission.parsing.loader import load_mission as load_mission
     from stl_mpc_ros.planning.formula_planner import plan_formula as plan_formula
+    from stl_mpc_ros.report.simulation import simulate as simulate
     from stl_mpc_ros.sim.preview import plan as plan
     from stl_mpc_ros.stl.semantics.monitor import evaluate as evaluate
     from stl_mpc_ros.stl.syntax.affine import variables as variables
@@ -21,6 +23,7 @@ __version__ = "0.3.0"
 # Loaded on first use, so that a node can take over its signals before the slow imports.
 _HOMES = {
     "Controller": "control.controller",
+    "FormulaController": "control.formula_controller",
     "InputError": "errors",
     "LinearSystem": "lp.system",
     "evaluate": "stl.semantics.monitor",
@@ -28,6 +31,7 @@ _HOMES = {
     "parse": "stl.syntax.parser",
     "plan": "sim.preview",
     "plan_formula": "planning.formula_planner",
+    "simulate": "report.simulation",
     "variables": "stl.syntax.affine",
 }
 __all__ = list(_HOMES)

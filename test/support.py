@@ -16,6 +16,18 @@ CONFIG = ROOT / "config"
 DATA = ROOT / "test" / "data"
 CASE_STUDY = CONFIG / "case_study.yaml"
 
+_IN_TURN = "G[15,30] C & G[45,60] A"  # so neither side of an or serves throughout
+# The paper's seven classes of formulas, in the room of `mission_contents`.
+PAPER_CLASSES = {
+    "until": "G (room U[0,12] A)",
+    "eventually": "G F[1,12] A",
+    "always": "G G[10,12] A",
+    "conjunction": "G (F[0,25] A & F[0,25] C & G[0,2] room)",
+    "disjunction": f"G (F[0,13] A | F[0,13] C) & {_IN_TURN}",
+    "mixed": f"G ((F[0,13] A | room U[0,13] C) & G[0,2] room) & {_IN_TURN}",
+    "one_time": "F[5,25] A & room U[5,25] C",
+}
+
 needs_milp = pytest.mark.skipif(not solves_mixed_integer(), reason="needs highspy or SciPy 1.9")
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from stl_mpc_ros import __version__
 from stl_mpc_ros.cli.examples import find_map, find_people
 from stl_mpc_ros.presets import PRESETS
+from stl_mpc_ros.traces.output import PICTURE_ENDINGS
 
-_PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".gif")
 _EXIT_CODES = "exit status: 0 satisfied, 1 violated or no plan found, 2 bad input, 3 undecided"
 
 
@@ -118,7 +118,7 @@ def build_parser() -> argparse.ArgumentParser:
             "--plot",
             type=_picture,
             metavar="FILE",
-            help=f"draw the run: {', '.join(_PICTURE_ENDINGS)}",
+            help=f"draw the run: {', '.join(PICTURE_ENDINGS)}",
         )
     for sub in (plan, simulate, demo):
         sub.add_argument(
@@ -296,6 +296,6 @@ def _signal(text: str) -> tuple[str, float, float]:
 
 
 def _picture(text: str) -> Path:
-    if Path(text).suffix.lower() not in _PICTURE_ENDINGS:
-        raise argparse.ArgumentTypeError(f"{text} must end in one of {', '.join(_PICTURE_ENDINGS)}")
+    if Path(text).suffix.lower() not in PICTURE_ENDINGS:
+        raise argparse.ArgumentTypeError(f"{text} must end in one of {', '.join(PICTURE_ENDINGS)}")
     return Path(text)

@@ -16,6 +16,7 @@ from collections.abc import Iterator, Sequence
 
 from stl_mpc_ros.cli.arguments import build_parser
 from stl_mpc_ros.cli.examples import DEFAULT_EXAMPLE, find_mission
+from stl_mpc_ros.cli.printing import show, tell
 from stl_mpc_ros.errors import InputError
 
 _BAD_INPUT = 2
@@ -30,8 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # As an exception, so that child processes are ended and half-written files removed.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        status = _run(arguments)
-        sys.stdout.flush()
+        return _run(arguments)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return _BAD_INPUT
@@ -39,11 +39,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("interrupted", file=sys.stderr)
         return _INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
     finally:
         signal.signal(signal.SIGTERM, previous)
-    return status
 
 
 def _run(arguments: argparse.Namespace) -> int:
@@ -60,7 +58,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
     path = find_mission(arguments.mission or DEFAULT_EXAMPLE)
     mission = load_mission(path)
-    from stl_mpc_ros.cli.outcome import check_outputs, deliver, tell
+    from stl_mpc_ros.cli.outcome import check_outputs, deliver
 
     for warning in mission.warnings:
         tell(f"warning: {warning}")
@@ -70,7 +68,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
         text, lint = describe(mission), all_warnings(mission)
         as_json = json.dumps({"explanation": text, "warnings": [*mission.warnings, *lint]})
-        print(as_json if arguments.json else "\n".join([text, *(f"warning: {s}" for s in lint)]))
+        show(as_json if arguments.json else "\n".join([text, *(f"warning: {s}" for s in lint)]))
         return 0
     if arguments.command in ("simulate", "demo"):
         from stl_mpc_ros.cli.preset_options import limited

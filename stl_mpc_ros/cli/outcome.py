@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import json
 import os
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,6 +15,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.cli.inputs import input_files
+from stl_mpc_ros.cli.printing import show, tell
 from stl_mpc_ros.errors import InputError, plain
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
@@ -57,11 +57,6 @@ class Outcome:
             for each in self.arrivals
         ]
         self.lists_arrivals = True
-
-
-def tell(text: str) -> None:
-    """On standard error, which leaves standard output to the result."""
-    print(plain(text), file=sys.stderr, flush=True)
 
 
 def check_outputs(arguments: argparse.Namespace, mission: Mission) -> None:
@@ -107,17 +102,17 @@ def deliver(outcome: Outcome, mission: Mission, arguments: argparse.Namespace) -
         if mission.signals:
             summary["waits"] = wait_fields(waited)
         add_timing(summary["tasks"], assessment, trace.dt)
-        print(json.dumps(summary | outcome.fields, allow_nan=False))
+        show(json.dumps(summary | outcome.fields, allow_nan=False))
         if assessment.verdict is not Verdict.SATISFIED:
             for line in outcome.lines:
                 tell(line)
     else:
         written = [f"wrote {path}" for path in (arguments.out, arguments.plot) if path]
-        print(as_table(assessment, trace.dt))
+        show(as_table(assessment, trace.dt))
         if outcome.lists_arrivals and outcome.arrivals:
-            print("", *map(plain, arrivals_table(outcome.arrivals)), "", sep="\n")
+            show("", *map(plain, arrivals_table(outcome.arrivals)), "")
         for line in outcome.lines + written:
-            print(plain(line))
+            show(plain(line))
     if outcome.is_interrupted:
         raise KeyboardInterrupt
     return _EXIT_CODES[assessment.verdict]

@@ -7,7 +7,8 @@ import argparse
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.cli.outcome import Outcome, tell
+from stl_mpc_ros.cli.outcome import Outcome
+from stl_mpc_ros.cli.printing import tell
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.report.signals import threshold_of
 from stl_mpc_ros.report.timing import unanswered_waits

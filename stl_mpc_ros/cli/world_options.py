@@ -7,14 +7,14 @@ import math
 from dataclasses import replace
 
 from stl_mpc_ros.cli.base_options import preset_flaws
-from stl_mpc_ros.cli.outcome import tell
-from stl_mpc_ros.cli.start import check_true_start
+from stl_mpc_ros.cli.printing import tell
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.sim.scene.laser import LaserSettings
 from stl_mpc_ros.sim.scene.people import People
 from stl_mpc_ros.sim.scene.true_world import true_world
 from stl_mpc_ros.sim.scene.world import World
+from stl_mpc_ros.sim.start import check_true_start
 
 _LASER_OPTIONS = ("scan_angle", "scan_range", "scan_noise")
 

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.control.branch_repair import Previous, ReplanReason
-from stl_mpc_ros.control.messages import Visit
+from stl_mpc_ros.control.messages import PlannedWitness, Visit
 from stl_mpc_ros.control.settings import REPLANNING
-from stl_mpc_ros.lp.branch import NO_REQUIREMENT
+from stl_mpc_ros.lp.branch import NO_REQUIREMENT, Witness
 from stl_mpc_ros.lp.problem import REST_RANK
 from stl_mpc_ros.planning.branches.analysis import guard_against
 from stl_mpc_ros.planning.branches.candidate import Candidate
@@ -39,6 +41,10 @@ class ActivePlan:
     def expected_state(self) -> Floats | None:
         """The state that the last solve foresaw for the next step."""
         return self.trajectory.states[1] if self._elapsed == self._solved_at else None
+
+    @property
+    def dsasr(self) -> float:
+        return self.trajectory.objective if self._problem.requirements else math.nan
 
     def steps_left(self, task: str) -> int:
         return max(self._last_steps.get(task, 0) - self._elapsed, 0)
@@ -96,14 +102,29 @@ class ActivePlan:
     def visits(self) -> tuple[Visit, ...]:
         """The next visit to each goal."""
         dt, visits = self._problem.system.dt, {}
-        for witness in sorted(self._program.branch.witnesses, key=lambda each: each.step):
-            requirement = self._problem.requirements[witness.requirement]
-            key = requirement.task, str(in_seconds(witness.goal, dt))
+        for witness, key in self._named_witnesses:
             if witness.step > self._elapsed and key not in visits:
                 x, y = self.trajectory.states[witness.step - self._solved_at, ::2].tolist()
                 planned, due = ((step - self._elapsed) * dt for step in (witness.step, witness.due))
                 visits[key] = Visit(*key, (x, y), planned, due)
         return tuple(visits.values())
+
+    def witnesses(self, now: float) -> tuple[PlannedWitness, ...]:
+        dt = self._problem.system.dt
+        return tuple(
+            PlannedWitness(*names, round(now + (witness.step - self._elapsed) * dt, 9))
+            for witness, names in self._named_witnesses
+            if witness.step > self._elapsed
+        )
+
+    @cached_property
+    def _named_witnesses(self) -> list[tuple[Witness, tuple[str, str]]]:
+        """In order, each with its task's name and its goal's text."""
+        requirements, dt = self._problem.requirements, self._problem.system.dt
+        return [
+            (each, (requirements[each.requirement].task, str(in_seconds(each.goal, dt))))
+            for each in sorted(self._program.branch.witnesses, key=lambda each: each.step)
+        ]
 
     def _follow_guard(self, disturbance: float) -> bool:
         """False if a firm guard is now wanted and this program has none."""

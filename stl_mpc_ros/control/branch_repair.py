@@ -37,6 +37,27 @@ class Previous:
     corridors: Condition | None
 
 
+class SearchBackoff:
+    """Searches ever more seldom while they fail, rather than for the impossible at every step."""
+
+    def __init__(self) -> None:
+        self._next_step = self._pause = 0
+
+    def allows(self, step: int) -> bool:
+        return step >= self._next_step
+
+    def allow(self) -> None:
+        """After a change that may have opened a way."""
+        self._next_step = 0
+
+    def note(self, step: int, has_searched: bool, is_content: bool) -> None:
+        if is_content:
+            self._next_step = self._pause = 0
+        elif has_searched:
+            self._pause = min(2 * self._pause + 1, REPLANNING.max_search_pause)
+            self._next_step = step + self._pause
+
+
 def replan(
     problem: Problem, previous: Previous | None, reason: ReplanReason, may_search: bool, seed: int
 ) -> Candidate | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -92,6 +93,7 @@ class Controller:
         The plan then starts from that, and the monitor still judges the state as measured.
         With no `yaw`, the robot is taken to turn as the commands' `heading` says.
         """
+        began = time.perf_counter()
         self.observe(state, commanded, yaw)
         command, task_manager = self._replanner.command(), self._task_manager
         return replace(
@@ -100,6 +102,7 @@ class Controller:
             results=task_manager.take_results(),
             admissions=self._admissions.take_answers(),
             clocks={name: run.clock for name, run in task_manager.runs.items()},
+            solve_time_ms=(time.perf_counter() - began) * 1e3,
         )
 
     def observe(

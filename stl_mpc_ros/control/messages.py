@@ -44,6 +44,15 @@ class Admission:
     delays: tuple[str, ...] = ()  # the added tasks that now finish later than they were said to
 
 
+@dataclass(frozen=True)
+class PlannedWitness:
+    """The time at which the LP meets an F or a U."""
+
+    task: str
+    goal: str
+    time: float  # s since the controller's first step
+
+
 @dataclass(frozen=True, eq=False)
 class Command:
     """One control period's decision, and the plan that it begins."""
@@ -62,6 +71,10 @@ class Command:
     awaited: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     admissions: tuple[Admission, ...] = ()  # of added tasks that have just fallen due
     clocks: Mapping[str, Clock] = field(default_factory=dict)  # of the running tasks
+    time: float = 0.0  # s since the controller's first step
+    dsasr: float = math.nan  # the LP's robustness, of what is not yet settled
+    witnesses: tuple[PlannedWitness, ...] = ()  # those ahead, in order
+    solve_time_ms: float = 0.0
 
     @property
     def signal_waits(self) -> list[str]:

@@ -11,6 +11,7 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.control.active_plan import ActivePlan
 from stl_mpc_ros.control.branch_repair import Previous, ReplanReason
+from stl_mpc_ros.control.disturbance import DisturbanceEstimate
 from stl_mpc_ros.control.messages import Command, Constraint, Sighting, Status, Visit
 from stl_mpc_ros.control.misplacement import misplacement
 from stl_mpc_ros.control.one_horizon import OneHorizon
@@ -27,7 +28,6 @@ from stl_mpc_ros.stl.readings import yaws_of
 from stl_mpc_ros.world.cloud import PointCloud
 
 _AT_REST = 0.01  # m/s
-_ROUNDING = 1e-4  # m; a smaller miss of the prediction is no disturbance
 
 
 class Replanner:
@@ -48,13 +48,13 @@ class Replanner:
         self._fault = ""
         self._map_changed = False
         self._one_horizon = OneHorizon(self._history, seed)
-        self._squared_disturbance = 0.0
+        self._misses = DisturbanceEstimate()
 
     def set_mission(self, mission: Mission, reason: ReplanReason) -> None:
         """After a change of the map or of the robot's limits."""
         if mission.map is not self.mission.map:
             self._map_changed = True
-            self._one_horizon.allow_search()
+            self._one_horizon.backoff.allow()
         self.mission, self._system = mission, system_of(mission)
         self.navigator.set_mission(mission)
         self._reason = max(self._reason, reason)
@@ -64,7 +64,7 @@ class Replanner:
             self.is_paused, self._reason = is_paused, ReplanReason.CHANGE
 
     def start_afresh(self) -> None:
-        self._plan, self._squared_disturbance = None, 0.0
+        self._plan, self._misses = None, DisturbanceEstimate()
 
     def see(self, sighting: Sighting) -> None:
         self._has_movers, self._has_evaded = sighting.has_movers, sighting.has_evaded
@@ -88,9 +88,7 @@ class Replanner:
             return
         expected = self._plan.expected_state
         if expected is not None and not self._has_evaded:
-            miss = max(abs(state[0] - expected[0]), abs(state[2] - expected[2]))
-            change = (miss**2 if miss > _ROUNDING else 0.0) - self._squared_disturbance
-            self._squared_disturbance += (1 - REPLANNING.disturbance_memory) * change
+            self._misses.add(max(abs(state[0] - expected[0]), abs(state[2] - expected[2])))
         self._plan.advance(state)
 
     def is_done_with(self, task: str) -> bool:
@@ -109,17 +107,25 @@ class Replanner:
         self._update_plan()
         active, navigator, state = self._plan, self.navigator, self.state
         last_heading, self.heading = self.heading, None
+        now = round(self._history.now * self.mission.dt, 9)
         if active is None:
             inputs = self._system.braking(state)
-            return Command(
-                inputs[0], self._system.rollout(state, inputs), inputs, fault=self._fault
-            )
+            states = self._system.rollout(state, inputs)
+            return Command(inputs[0], states, inputs, fault=self._fault, time=now)
         plan = active.trajectory
         # Copies, since a caller may well add noise to a planned state in place.
         states, inputs = plan.states.copy(), plan.inputs.copy()
         self.heading = self._heading_for(states, last_heading)
-        slack = active.trajectory.worst_slack
-        command = Command(inputs[0], states, inputs, slack=slack, heading=self.heading)
+        command = Command(
+            inputs[0],
+            states,
+            inputs,
+            slack=plan.worst_slack,
+            heading=self.heading,
+            time=now,
+            dsasr=active.dsasr,
+            witnesses=active.witnesses(now),
+        )
         if not self._is_scheduled or navigator.schedule is None:
             return replace(command, given_up=active.unmet())
         return replace(
@@ -181,7 +187,7 @@ class Replanner:
 
     @property
     def _disturbance(self) -> float:
-        return max(math.sqrt(self._squared_disturbance), self.mission.robot.tracking_error)
+        return max(self._misses.size, self.mission.robot.tracking_error)
 
     def _heading_for(self, plan: Floats, last: float | None) -> float | None:
         schedule, state, history = self.navigator.schedule, self.state, self._history
@@ -239,10 +245,15 @@ class Replanner:
         self._reason = ReplanReason.NONE
 
     def _is_outdated(self, active: ActivePlan) -> bool:
-        navigator, plan, runs = self.navigator, active.trajectory.states, self._runs
-        if runs and self._is_scheduled:
+        navigator, plan = self.navigator, active.trajectory.states
+        if self._runs and self._is_scheduled:
             return navigator.avoider.is_outdated(plan, navigator.schedule, self._history.now)
-        return bool(runs) and (self._has_evaded or navigator.avoider.is_in_the_way(plan))
+        return self._is_upset_by_the_laser(active)
+
+    def _is_upset_by_the_laser(self, searched: ActivePlan) -> bool:
+        """The search knows nothing of what the laser sees."""
+        avoider, plan = self.navigator.avoider, searched.trajectory.states
+        return bool(self._runs) and (self._has_evaded or avoider.is_in_the_way(plan))
 
     def _brakes_clear(self) -> bool:
         state, obstacles = self.state, self.mission.obstacles
@@ -267,18 +278,34 @@ class Replanner:
         if self._fault:
             return
         if reason is ReplanReason.CHANGE or not runs:
-            wants_schedule = self.mission.prefers_time or not tasks.needs_no_schedule
+            has_patrol = any(each.endless and not each.is_rule for each in tasks.obligations)
+            wants_schedule = self.mission.prefers_time or has_patrol or not tasks.needs_no_schedule
             self._is_scheduled = bool(runs) and wants_schedule
-        if not self._is_scheduled:
-            self._plan = self._one_horizon.plan(
-                self.mission, self.state, self._disturbance, previous, reason
-            )
-            # The search knows nothing of what the laser sees.
-            is_useless = self._plan is None or self._is_outdated(self._plan)
-            self._is_scheduled = is_useless and bool(runs)
+        has_searched = not self._is_scheduled
+        if has_searched:
+            self._plan = self._searched(previous, reason)
+            self._is_scheduled = self._plan is None and bool(runs)
         if self._is_scheduled:
             self._plan = self._scheduled(previous, must_review)
             self._let_finish_late(previous)
+            if not has_searched and self._may_beat_the_schedule():
+                plan = self._searched(previous, reason)
+                if plan is not None and not plan.unmet():
+                    self._plan, self._is_scheduled = plan, False
+
+    def _searched(self, previous: Previous | None, reason: ReplanReason) -> ActivePlan | None:
+        plan = self._one_horizon.plan(self.mission, self.state, self._disturbance, previous, reason)
+        return None if plan is None or self._is_upset_by_the_laser(plan) else plan
+
+    def _may_beat_the_schedule(self) -> bool:
+        """A schedule takes the same side of an or at every step, and one horizon need not."""
+        tasks = self._tasks
+        return (
+            any(each.has_repeated_choice for each in tasks.obligations)
+            and tasks.needs_no_schedule
+            and bool(self.navigator.misses())
+            and self._one_horizon.backoff.allows(self._history.now)
+        )
 
     def _let_finish_late(self, previous: Previous | None) -> None:
         """Plan again without the deadlines that are missed, where a task may finish late."""

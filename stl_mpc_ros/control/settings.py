@@ -16,6 +16,7 @@ class ReplanningSettings:
     quick_search: SearchLimits = SearchLimits(0, 4)  # enough to tell whether a goal is in doubt
     first_search: SearchLimits = SearchLimits(40, 80, 150)  # for new tasks, before the robot moves
     later_search: SearchLimits = SearchLimits(4, 30, 40)  # under way, where a step must be short
+    least_horizon: int = 20  # steps of a receding horizon, where its formula needs fewer
     max_search_pause: int = 16  # steps between searches for what cannot be met
     disturbance_memory: float = 0.85  # share kept each step, which smooths it over about six
     paused_review: int = 10  # steps between verdicts on all-time tasks during a pause

@@ -20,7 +20,7 @@ from stl_mpc_ros.schedule.goals.agenda import Assignment
 from stl_mpc_ros.schedule.goals.constraints import Owner
 from stl_mpc_ros.schedule.goals.expectation import Truths, truths_of
 from stl_mpc_ros.schedule.goals.past import Past
-from stl_mpc_ros.stl.sampling import Specification
+from stl_mpc_ros.stl.sampling import Obligation, Specification
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 from stl_mpc_ros.stl.trace import Trace
 from stl_mpc_ros.world.obstacles import Obstacles
@@ -54,6 +54,10 @@ class TaskManager:
         return not any(
             r.task.name in self.added or r.task.finish_late or r.clock.stops for r in runs
         )
+
+    @property
+    def obligations(self) -> list[Obligation]:
+        return [each for run in self.runs.values() for each in run.task.specification.obligations]
 
     def assignments(self, first: int = 0) -> list[Assignment]:
         """A suspended task gets the top priority, so that its rules never give way."""

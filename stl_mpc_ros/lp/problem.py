@@ -96,6 +96,7 @@ class Problem:
     least_gap: float = 0.0  # m beyond that radius, kept wherever a passage allows
     clearance: float | None = None  # m; asked for by the user, and kept at the cost of goal margin
     disturbance: float = 0.0  # measured m per step; sets the clearance if the user gave none
+    assumed_depth: float = 0.0  # of a general system's goals; it sizes the floor and the guard
     ceiling: float = math.inf  # more robustness than this is of no use
     run_step: int = 0  # now, in steps since the run began; keeps coarse blocks in place
     finest: bool = False  # an input for every step, however long the horizon

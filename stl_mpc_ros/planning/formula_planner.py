@@ -7,6 +7,7 @@ import time
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_HORIZON_STEPS
 from stl_mpc_ros.lp.problem import Problem
@@ -14,15 +15,13 @@ from stl_mpc_ros.lp.system import LinearSystem
 from stl_mpc_ros.mission.activations import Activation
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Task
-from stl_mpc_ros.planning.mission_problem import (
-    check_horizon,
-)
+from stl_mpc_ros.planning.mission_problem import check_horizon
 from stl_mpc_ros.planning.requirements import open_requirements
 from stl_mpc_ros.planning.result import Plan, finished_plan
 from stl_mpc_ros.planning.search.solver import DEFAULT_TIME_LIMIT, solve
 from stl_mpc_ros.schedule.goals.agenda import Assignment
 from stl_mpc_ros.stl.formula import Formula, has_sequence
-from stl_mpc_ros.stl.sampling import check_order, sample
+from stl_mpc_ros.stl.sampling import Specification, check_order, sample
 from stl_mpc_ros.stl.semantics.monitor import judge
 from stl_mpc_ros.stl.trace import Trace
 
@@ -40,17 +39,12 @@ def plan_formula(
 ) -> Plan:
     """Plan one formula, judged at the samples. An all-time formula needs `horizon`, in seconds."""
     began = time.perf_counter()
-    specification, state = sample(formula, system.dt), np.asarray(start, dtype=float)
-    if state.shape != (system.order,) or not np.isfinite(state).all():
-        raise InputError(f"the start must be {system.order} finite numbers, not {start!r}")
-    if has_sequence(formula):
-        raise InputError("a sequence is planned only in a mission; write it as F (a & F b) here")
+    state, specification = checked_state(system, start, "the start"), sampled_for(system, formula)
     if specification.endless and horizon is None:
         raise InputError("a G with no end needs a horizon")
     steps = max(specification.steps, round((horizon or 0) / system.dt))
     check_horizon(steps, MAX_HORIZON_STEPS)
     now = Trace(system.dt, state[None])
-    check_order(specification, system.order)
     planned = max(1, steps + specification.overhang)
     history, requirements = open_requirements([Assignment("", specification)], now, planned)
     problem = Problem(system, history, planned, requirements, worst_case)
@@ -61,3 +55,23 @@ def plan_formula(
         for trace in (Trace(system.dt, solved.states[: steps + 1]), now)
     )
     return finished_plan(solved, steps, whole, at_start, began)
+
+
+def sampled_for(system: LinearSystem, formula: Formula) -> Specification:
+    if isinstance(formula, str):
+        raise InputError("give a formula, not its text: build it from variables(), or parse() it")
+    if has_sequence(formula):
+        raise InputError("a sequence is planned only in a mission; write it as F (a & F b) here")
+    specification = sample(formula, system.dt)
+    check_order(specification, system.order)
+    return specification
+
+
+def checked_state(system: LinearSystem, state: ArrayLike, name: str) -> Floats:
+    try:
+        values = np.array(state, dtype=float)
+    except (TypeError, ValueError):
+        values = np.zeros(0)
+    if values.shape != (system.order,) or not np.isfinite(values).all():
+        raise InputError(f"{name} must be {system.order} finite numbers, not {state!r}")
+    return values

@@ -15,7 +15,7 @@ from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header, String
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.control.messages import Admission, TaskResult
+from stl_mpc_ros.control.messages import Admission, Command, TaskResult
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_MAP_CELLS
 from stl_mpc_ros.report.summary import finite
@@ -144,6 +144,22 @@ def result_message(result: TaskResult, start_time: float, end_time: float | None
         "reason": result.reason or None,
         "late": finite(result.late),
         "order": result.order if isinstance(result, OrderResult) else None,
+    }
+    return String(data=json.dumps(fields))
+
+
+def step_message(command: Command, sample_time: float) -> String:
+    """With its times on the node's clock."""
+    offset = sample_time - command.time
+    fields: dict[str, Any] = {
+        "time": sample_time,
+        "dsasr": finite(command.dsasr),
+        "slack": finite(command.slack),
+        "witnesses": [
+            {"task": each.task, "goal": each.goal, "time": round(each.time + offset, 6)}
+            for each in command.witnesses
+        ],
+        "solve_time_ms": round(command.solve_time_ms, 3),
     }
     return String(data=json.dumps(fields))
 

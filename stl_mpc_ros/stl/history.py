@@ -10,12 +10,14 @@ from stl_mpc_ros.stl.trace import Trace, curved_trace
 
 
 class History:
-    def __init__(self, dt: float, between_samples: bool, readings: Floats | None = None) -> None:
+    def __init__(
+        self, dt: float, between_samples: bool, readings: Floats | None = None, order: int = 4
+    ) -> None:
         self.dt = dt
         self.between_samples = between_samples
         # The current readings, which are stored with each state that is added.
         self.readings = readings_row(0.0) if readings is None else readings
-        self._states: Floats = np.zeros((64, 4))
+        self._states: Floats = np.zeros((64, order))
         self._readings: Floats = np.zeros((64, len(self.readings)))
         self.first = 0  # the step of the oldest state
         self.now = -1  # the step of the newest state

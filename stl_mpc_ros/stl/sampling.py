@@ -76,6 +76,11 @@ class Obligation:
             and isinstance(formula.body, Condition)
         )
 
+    @cached_property
+    def has_repeated_choice(self) -> bool:
+        """Whether an or of temporal parts stands under a G, to be decided anew at each step."""
+        return _has_repeated_choice(self.formula, is_repeated=False)
+
     @property
     def steps(self) -> int:
         """The steps needed to judge it: its first instance if it is endless, and the earliest
@@ -140,6 +145,14 @@ def needs_deadline(operator: str) -> InputError:
         f"{operator} needs a deadline here: write {operator}[0,30] for 30 s. "
         "Only at the top of a task does it go without"
     )
+
+
+def _has_repeated_choice(formula: Formula, is_repeated: bool) -> bool:
+    temporal = [each for each in formula.operands if each.length]
+    if is_repeated and isinstance(formula, Or) and len(temporal) > 1:
+        return True
+    is_repeated |= isinstance(formula, Always)
+    return any(_has_repeated_choice(each, is_repeated) for each in temporal)
 
 
 def _least_length(formula: Formula) -> int:

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from stl_mpc_ros.errors import InputError
 
+PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".gif")
+
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:

@@ -1,7 +1,10 @@
 """Common first mistakes get a message that names their real cause."""
 
+import subprocess
+import sys
+
 import pytest
-from support import CONFIG
+from support import CASE_STUDY, CONFIG, ROOT
 
 ON_THE_MAP = {"map": str(CONFIG / "maps" / "office.yaml"), "frame": "map"}
 
@@ -35,3 +38,12 @@ def test_a_goal_off_the_map_with_no_deadline_is_warned_of(cli, mission_file, com
     result = cli(command, mission_file("F far", regions={"far": {"center": [2, -5]}}, **ON_THE_MAP))
     assert "warning: goal 'far' lies off the map" in result.out + result.err
     assert "no proof" not in result.out
+
+
+@pytest.mark.parametrize("command", [["explain"], ["plan"], ["plan", "--json"]])
+def test_a_full_disk_under_standard_output_gets_one_line(command):
+    with open("/dev/full", "w") as full:
+        line = [sys.executable, "-m", "stl_mpc_ros", *command, CASE_STUDY]
+        done = subprocess.run(line, stdout=full, stderr=subprocess.PIPE, text=True, cwd=ROOT)
+    assert done.returncode == 2
+    assert done.stderr == "error: standard output: cannot be written: No space left on device\n"

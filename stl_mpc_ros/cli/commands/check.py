@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.cli.outcome import Outcome, tell
+from stl_mpc_ros.cli.outcome import Outcome
+from stl_mpc_ros.cli.printing import tell
 from stl_mpc_ros.errors import InputError, quoted
 from stl_mpc_ros.mission.activations import Activation, Events, event_steps
 from stl_mpc_ros.mission.model import Mission

@@ -15,9 +15,9 @@ from tqdm import tqdm
 
 from stl_mpc_ros.cli.base_options import planner_values, plant_values
 from stl_mpc_ros.cli.gazebo_options import for_gazebo
-from stl_mpc_ros.cli.outcome import Outcome, tell
+from stl_mpc_ros.cli.outcome import Outcome
 from stl_mpc_ros.cli.preset_options import localised
-from stl_mpc_ros.cli.start import check_start
+from stl_mpc_ros.cli.printing import tell
 from stl_mpc_ros.cli.world_options import chosen_world
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.activations import Activation
@@ -29,6 +29,7 @@ from stl_mpc_ros.sim.gazebo.verdict import with_contacts
 from stl_mpc_ros.sim.scene.contact import assess_in
 from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.sim.script import run_length
+from stl_mpc_ros.sim.start import check_start
 from stl_mpc_ros.traces.recording import default_max_gap
 
 if TYPE_CHECKING:  # they need ROS

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 
-from stl_mpc_ros.cli.outcome import tell
+from stl_mpc_ros.cli.printing import show, tell
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.presets import preset_parameters
 from stl_mpc_ros.report.inspection.summary import summary_of
@@ -24,5 +24,5 @@ def run(arguments: argparse.Namespace) -> int:
         summary = summary_of(inspected(robot, given))
     except InputError as error:
         raise InputError(error.cause, source=str(arguments.bag), place=error.place) from None
-    print(json.dumps(summary.as_json()) if arguments.json else summary.text())
+    show(json.dumps(summary.as_json()) if arguments.json else summary.text())
     return 0

@@ -8,9 +8,9 @@ import time
 from collections.abc import Iterator
 
 from stl_mpc_ros.cli.base_options import rehearsal
-from stl_mpc_ros.cli.outcome import Outcome, tell
+from stl_mpc_ros.cli.outcome import Outcome
+from stl_mpc_ros.cli.printing import tell
 from stl_mpc_ros.cli.signal_options import check_signals, scripted_readings, signal_hints
-from stl_mpc_ros.cli.start import check_start
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.planning.mission_planner import is_long
 from stl_mpc_ros.planning.proofs.obstruction import IN_CONTACT
@@ -21,6 +21,7 @@ from stl_mpc_ros.report.advice.relaxations import TaskObligation
 from stl_mpc_ros.report.lint.checks import warnings_before_a_run
 from stl_mpc_ros.report.lint.regions import misplaced_goals
 from stl_mpc_ros.sim.preview import plan
+from stl_mpc_ros.sim.start import check_start
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 from stl_mpc_ros.stl.trace import curved_trace
 

@@ -15,6 +15,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
+from stl_mpc_ros.cli.printing import show
 from stl_mpc_ros.errors import InputError, plain
 from stl_mpc_ros.robot.inputs.order_ids import order_text, unused_name
 from stl_mpc_ros.ros.entry import NO_ROS
@@ -159,9 +160,9 @@ class _Delivery:
 
     def _finish(self, fields: dict[str, Any], lines: list[str]) -> None:
         if self._as_json:
-            print(json.dumps({"task": self._name, **fields, "admission": self._node.admission}))
+            show(json.dumps({"task": self._name, **fields, "admission": self._node.admission}))
         else:
-            print(*map(plain, lines), sep="\n")
+            show(*map(plain, lines))
 
     def _say(self, line: str) -> None:
         with contextlib.suppress(OSError):  # the task must not be left because a pipe has closed

@@ -12,9 +12,9 @@ import numpy as np
 from tqdm import tqdm
 
 from stl_mpc_ros.cli.base_options import driven_base, rehearsal
-from stl_mpc_ros.cli.outcome import Outcome, tell
+from stl_mpc_ros.cli.outcome import Outcome
+from stl_mpc_ros.cli.printing import tell
 from stl_mpc_ros.cli.signal_options import check_signals, signal_hints
-from stl_mpc_ros.cli.start import check_start
 from stl_mpc_ros.cli.world_options import chosen_world, laser_settings
 from stl_mpc_ros.mission.assessment import Assessment, assess
 from stl_mpc_ros.mission.model import Mission
@@ -25,6 +25,7 @@ from stl_mpc_ros.sim.closed_loop import Run, position_noise, simulate
 from stl_mpc_ros.sim.scene.contact import assess_in
 from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.sim.script import run_length
+from stl_mpc_ros.sim.start import check_start
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
 

@@ -19,9 +19,9 @@ from stl_mpc_ros.limits import MAX_NUMBER, MAX_YAML_ALIASES, MAX_YAML_BYTES, MAX
 from stl_mpc_ros.mission.parsing.files import read_text
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_TAG = "tag:yaml.org,2002:"
+YAML_TAG = "tag:yaml.org,2002:"
 # Scripts write these, and they change nothing in how a value is read.
-_PLAIN_TAGS = [_TAG + name for name in ("float", "int", "str", "seq", "map", "python/tuple")]
+_PLAIN_TAGS = [YAML_TAG + name for name in ("float", "int", "str", "seq", "map", "python/tuple")]
 _TAG_HINT = "YAML reads an unquoted value that starts with '!' as a tag; put the formula in quotes"
 _TOO_DEEP = f"nesting is past the limit of {MAX_YAML_DEPTH} levels"
 _FLAGS = {"true": True, "yes": True, "on": True, "1": True}
@@ -33,10 +33,12 @@ class Field:
     node: yaml.Node
     source: str
     path: str
-    line: int
+    line: int  # 0 for a value that is from no file
 
     @property
     def place(self) -> str:
+        if not self.line:
+            return self.path
         return f"line {self.line}" + (f" ({self.path})" if self.path else "")
 
     def error(self, cause: str) -> InputError:
@@ -44,14 +46,14 @@ class Field:
 
     def entries(self) -> dict[str, Field]:
         """A mapping with names of the user's choosing."""
-        if self.node.tag == f"{_TAG}null":
+        if self.node.tag == f"{YAML_TAG}null":
             return {}
         if not isinstance(self.node, yaml.MappingNode):
             raise self.error("expected 'key: value' entries, with a space after each colon")
         entries: dict[str, Field] = {}
         merged: dict[str, Field] = {}
         for key, value in self.node.value:
-            line = key.start_mark.line + 1
+            line = _line_of(key)
             name = Field(key, self.source, self.path, line).text()
             entry = Field(value, self.source, f"{self.path}.{name}".lstrip("."), line)
             if name != plain(name):
@@ -60,7 +62,7 @@ class Field:
                 raise entry.error(
                     f"duplicate key {quoted(name)}, first at line {entries[name].line}"
                 )
-            if key.tag == f"{_TAG}merge":
+            if key.tag == f"{YAML_TAG}merge":
                 merged = entry._merged()
             else:
                 entries[name] = entry
@@ -76,7 +78,9 @@ class Field:
         for name in required:
             if name not in entries:
                 raise self.error(f"the key '{name}' is missing")
-        return {n: e for n, e in entries.items() if n in required or e.node.tag != f"{_TAG}null"}
+        return {
+            n: e for n, e in entries.items() if n in required or e.node.tag != f"{YAML_TAG}null"
+        }
 
     def items(self, count: int | None = None) -> list[Field]:
         if not isinstance(self.node, yaml.SequenceNode):
@@ -84,7 +88,7 @@ class Field:
         if count is not None and len(self.node.value) != count:
             found = len(self.node.value)
             raise self.error(f"expected {count} values, found {found} (decimals take a point)")
-        return [Field(n, self.source, self.path, n.start_mark.line + 1) for n in self.node.value]
+        return [Field(n, self.source, self.path, _line_of(n)) for n in self.node.value]
 
     def one_or_more(self) -> list[Field]:
         """A list, whose brackets may be left out around one value."""
@@ -100,7 +104,7 @@ class Field:
     def name(self) -> str:
         """Text that other tools will read too, so it must not look like true or false."""
         text = self.text()
-        if self.node.tag == f"{_TAG}bool":
+        if self.node.tag == f"{YAML_TAG}bool":
             raise self.error(f"YAML reads a bare {text} as true or false; write '{text}' in quotes")
         if text != plain(text):
             raise self.error("a name cannot hold control characters")
@@ -152,7 +156,7 @@ class Field:
         entries: dict[str, Field] = {}
         for part in self.items() if isinstance(self.node, yaml.SequenceNode) else [self]:
             if isinstance(part.node, yaml.MappingNode) and any(
-                key.tag == f"{_TAG}merge" for key, _ in part.node.value
+                key.tag == f"{YAML_TAG}merge" for key, _ in part.node.value
             ):
                 raise self.error("'<<' is past the limit of one level of merging")
             entries = part.entries() | entries
@@ -177,7 +181,11 @@ def parse_yaml(text: str, source: str, if_empty: str) -> Field:
         raise InputError(f"not YAML: {str(error).splitlines()[0]}", source=source) from None
     if node is None:
         raise InputError(if_empty, source=source)
-    return Field(node, source, "", node.start_mark.line + 1)
+    return Field(node, source, "", _line_of(node))
+
+
+def _line_of(node: yaml.Node) -> int:
+    return node.start_mark.line + 1 if node.start_mark else 0
 
 
 def _screen(text: str, source: str) -> None:

@@ -11,6 +11,7 @@ from stl_mpc_ros.errors import quoted, suggestion
 from stl_mpc_ros.mission.model import Mission, Robot
 from stl_mpc_ros.mission.parsing.fields import Field, read_yaml
 from stl_mpc_ros.mission.parsing.map_file import load_map
+from stl_mpc_ros.mission.parsing.python_values import field_of
 from stl_mpc_ros.mission.parsing.regions import read_regions
 from stl_mpc_ros.mission.parsing.signals import read_signals
 from stl_mpc_ros.mission.parsing.tasks import read_tasks
@@ -26,34 +27,39 @@ _OPTIONAL = (
 )
 
 
-def load_mission(path: str | os.PathLike[str]) -> Mission:
-    """Read a mission file. Any mistake raises InputError with the file, place and cause."""
-    path = Path(os.path.expanduser(path))
-    root = read_yaml(path)
+def load_mission(path: str | os.PathLike[str] | Mapping[str, object]) -> Mission:
+    """Read a mission file, or a mapping with a file's keys. Any mistake raises InputError with
+    the file, place and cause."""
+    if isinstance(path, Mapping):
+        return _mission(field_of(path, "the mission"), Path())
+    file = Path(os.path.expanduser(path))
+    return _mission(read_yaml(file), file.parent)
+
+
+def _mission(root: Field, folder: Path) -> Mission:
     _check_version(root)
     fields = root.record(_REQUIRED, _OPTIONAL)
     dt = fields["dt"].number(at_least=1e-3)
     shapes, headings = read_regions(fields.get("regions"))
     signals = read_signals(fields.get("signals"), shapes)
-    mission = Mission(
-        str(path), dt, _robot(fields["robot"]), (), shapes, headings=headings, signals=signals
-    )
+    source, robot = root.source, _robot(fields["robot"])
+    mission = Mission(source, dt, robot, (), shapes, headings=headings, signals=signals)
     task_fields = fields["tasks"].entries()
     if not task_fields:
         raise fields["tasks"].error("a mission needs a task, such as 'go: {formula: ...}'")
     tasks = read_tasks(task_fields, mission)
     warnings = [
-        f"{path}: {task_fields[task.name].place}: {warning}"
+        f"{source}: {task_fields[task.name].place}: {warning}"
         for task in tasks
         for warning in task.specification.warnings
     ]
     grid = None
     if "map" in fields:
-        grid, notes = load_map(_map_path(fields["map"], path.parent))
+        grid, notes = load_map(_map_path(fields["map"], folder))
         warnings += notes
         if "frame" not in fields:
             warnings.append(
-                f"{path}: {fields['map'].place}: the mission has a map but no frame, so a robot "
+                f"{source}: {fields['map'].place}: the mission has a map but no frame, so a robot "
                 "with no localiser lays the walls from where its odometry began; add 'frame: map'"
             )
     measure = fields.get("robustness")

@@ -69,7 +69,8 @@ def objectives_for(
     if not firm and (problem.obstacles or problem.between_samples or not problem.worst_case):
         guard = MARGINS.mild_guard_share * clearance
     floor = 0.0
-    if isinstance(problem.system, DoubleIntegrator) and not (firm or problem.worst_case):
+    knows_depth = problem.assumed_depth or isinstance(problem.system, DoubleIntegrator)
+    if knows_depth and not (firm or problem.worst_case):
         floor = floor_for(least)
     return Objectives(
         ceiling, goal_margin, max(clearance - guard, 0), guard, firm, goal_guard, floor
@@ -136,7 +137,7 @@ class Analysis:
         # With no end to a task, or no bound on a margin, "as far as possible" would never stop.
         endless = any(each.obligation.endless for each in self.problem.requirements)
         ceiling = min(self.problem.ceiling, ample if endless else math.inf)
-        least = min(depths, default=0.0)
+        least = min(depths, default=self.problem.assumed_depth)
         return objectives_for(
             self.problem, least, min(ample, 2 * max(MARGINS.ample, least)), ceiling
         )

@@ -1,4 +1,4 @@
-"""Publishes the planner's plan, markers, admissions, results and diagnostics, and logs them."""
+"""Publishes and logs the planner's plan, steps, markers, admissions, results and diagnostics."""
 
 from __future__ import annotations
 
@@ -21,7 +21,13 @@ from stl_mpc_ros.robot.log_limits import RateLimiter, RepeatFilter
 from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.robot.solver.service import Reply
 from stl_mpc_ros.robot.solver.worker import SHUT_DOWN
-from stl_mpc_ros.ros.conversions import admission_message, header, path_message, result_message
+from stl_mpc_ros.ros.conversions import (
+    admission_message,
+    header,
+    path_message,
+    result_message,
+    step_message,
+)
 from stl_mpc_ros.ros.planner.markers import SceneMarkers
 from stl_mpc_ros.ros.topics import QUEUE, latched
 from stl_mpc_ros.sensing.laser.perception import Perception
@@ -39,6 +45,7 @@ class Reporter:
         self._result = node.create_publisher(String, "~/result", latched(QUEUE))
         self._admission = node.create_publisher(String, "~/admission", latched(MAX_ADDED_TASKS))
         self._last_result = node.create_publisher(String, "~/last_result", latched())
+        self._step = node.create_publisher(String, "~/step", QUEUE)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", QUEUE)
         self._latest = Reply()
         self._scene: SceneMarkers | None = None
@@ -84,6 +91,8 @@ class Reporter:
         self._latest, command = reply, reply.command
         if command is None:
             return
+        if self._step.get_subscription_count():
+            self._step.publish(step_message(command, sample_time))
         for label in command.given_up:
             if label not in self._given_up:
                 self._log.warning(f"the plan cannot meet '{label}'")
