@@ -1,7 +1,12 @@
 """Signals, headings and tasks that work together, through plan, simulate and check."""
 
+import csv
+
 import numpy as np
 import pytest
+
+from stl_mpc_ros import load_mission
+from stl_mpc_ros.traces.csv.reader import read_csv
 
 REGIONS = {
     "a": {"center": [3, 1], "radius": 0.4},
@@ -147,3 +152,17 @@ def test_a_bad_signal_option_is_exit_2_with_a_message(cli, day, command, option,
     result = cli(command, day(go="F[0,9] a"), "--signal", option)
     assert (result.status, result.out) == (2, "")
     assert words in result.err
+
+
+@pytest.mark.parametrize("name", ["=1+1", "@SUM", "-x", "+a,b"])
+def test_a_signals_name_stays_text_in_a_spreadsheet(cli, mission_file, tmp_path, name):
+    signals, out = {name: {"topic": "s", "initial": 7}}, tmp_path / "run.csv"
+    path = mission_file("F[0,9] A", signals=signals)
+    assert cli("simulate", path, "--out", out).status == 0
+    written = out.read_text()
+    assert next(csv.reader(written.splitlines()))[-1] == f"'{name}"
+    for text in (written, written.replace("'", "")):  # the second is as 0.2.0 wrote it
+        out.write_text(text)
+        log = read_csv(out, load_mission(path))
+        assert log.simulated
+        assert set(log.signals[name][""].values) == {7}

@@ -31,7 +31,8 @@ _FASTEST_TURN = 10.0  # rad/s
 def read_csv(path: Path, mission: Mission = NO_MISSION) -> Log:
     """The mission says whether a yaw is needed, and which signals there are."""
     text = read_text(path, MAX_TRACE_BYTES, "the run as a CSV file or a bag")
-    log = Log(simulated=next(_lines(text)) in (BASE_HEADER, header_for(mission)))
+    own_headers = BASE_HEADER, header_for(mission), header_for(mission, is_escaped=False)
+    log = Log(simulated=next(_lines(text)) in own_headers)
     try:
         layout = layout_of(_lines(text), mission.has_heading, mission.signals)
         tables, signals = _tables(_rows(text, layout, log.notes), layout)

@@ -18,15 +18,21 @@ def normalised(name: str) -> str:
     return re.sub(r"[_\s]", "", unicodedata.normalize("NFKC", name).lower())
 
 
+def as_text(name: str) -> str:
+    """With an apostrophe before what a spreadsheet would run as a formula."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
+
+
 def signal_columns(
     names: Sequence[str], signals: Sequence[Signal], taken: Sequence[int], place: str
 ) -> SignalColumns:
     """A column is named after its signal, or after its topic and field as PlotJuggler does."""
     free = {at: name for at, name in enumerate(names) if at not in taken}
-    exact = {each.name for each in signals}
+    exact = {name for each in signals for name in (each.name, as_text(each.name))}
     columns: SignalColumns = {}
     for signal in signals:
-        found = [at for at, name in free.items() if name == signal.name] or [
+        found = [at for at, name in free.items() if name in (signal.name, as_text(signal.name))]
+        found = found or [
             at
             for at, name in free.items()
             if name not in exact and normalised(name.replace("-", "")) == normalised(signal.name)

@@ -12,6 +12,7 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.mission.model import NO_MISSION, Mission
 from stl_mpc_ros.stl.readings import SIGNALS, yaws_of
 from stl_mpc_ros.stl.trace import Trace
+from stl_mpc_ros.traces.csv.signal_columns import as_text
 from stl_mpc_ros.traces.output import replacing
 
 BASE_HEADER = "t,x,y,vx,vy,ax,ay"
@@ -29,7 +30,9 @@ def write_csv(path: Path, trace: Trace, inputs: Floats, mission: Mission = NO_MI
         np.savetxt(file, table, "%.15g", ",", header=header, comments="")
 
 
-def header_for(mission: Mission) -> str:
+def header_for(mission: Mission, is_escaped: bool = True) -> str:
+    """Earlier releases did not escape a signal's name."""
+    signals = map(as_text, mission.signal_names) if is_escaped else mission.signal_names
     names, line = [*BASE_HEADER.split(","), *["yaw"] * mission.has_heading], io.StringIO()
-    csv.writer(line, lineterminator="").writerow([*names, *mission.signal_names])
+    csv.writer(line, lineterminator="").writerow([*names, *signals])
     return line.getvalue()
