@@ -40,7 +40,11 @@ def test_the_examples_run(page, cli, tmp_path, monkeypatch):
                 )
                 printed = result.out
         elif language == "text":
-            assert set(body.splitlines()) <= set(printed.splitlines())
+            assert f"\n{body}" in f"\n{printed}"
+
+
+def test_the_manual_shows_printed_output():
+    assert "text" in {language for language, _, _ in blocks(RECIPES)}
 
 
 @pytest.mark.parametrize("formula", FORMULAS)
