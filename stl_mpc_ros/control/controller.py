@@ -30,6 +30,7 @@ from stl_mpc_ros.mission.activations import check_event
 from stl_mpc_ros.mission.model import Mission, Robot, Task
 from stl_mpc_ros.mission.parsing.signals import signal_value
 from stl_mpc_ros.mission.parsing.tasks import task_of
+from stl_mpc_ros.mission.sampled_signals import SampledSignals
 from stl_mpc_ros.planning.navigation.navigator import Navigator
 from stl_mpc_ros.schedule.waits import turned
 from stl_mpc_ros.stl.history import History
@@ -43,7 +44,7 @@ class Controller:
     def __init__(self, mission: Mission, seed: int = 0) -> None:
         self.mission = mission
         self._history = History(mission.dt, mission.between_samples, mission.first_readings())
-        self._yaw, self._signals = 0.0, {each.name: each.initial for each in mission.signals}
+        self._yaw, self._signals = 0.0, SampledSignals(mission.signals)
         navigator = Navigator(mission, self._history, seed)
         navigator.prepare()
         self._task_manager = TaskManager(mission.tasks, mission.obstacles, navigator.past)
@@ -73,9 +74,10 @@ class Controller:
 
     def set_signal(self, name: str, value: bool | float) -> None:
         """It holds from the next state on. An unknown name or a bad value raises InputError."""
-        self._signals[name] = signal_value(self.mission, name, value)
-        self._history.readings = readings_row(self._yaw, self._signals.values())
-        self._task_manager.look()  # or a pulse between two states would start nothing
+        number = signal_value(self.mission, name, value)
+        self._signals.set(name, number, is_running=bool(self._task_manager.runs))
+        self._history.readings = self._latest_readings
+        self._task_manager.look(self._latest_readings)  # or a short pulse would start nothing
 
     def pause(self) -> None:
         """Brake, and stand until `resume`. Deadlines run on, and tasks still start and end."""
@@ -116,15 +118,16 @@ class Controller:
             )
         elif not math.isfinite(yaw):
             raise InputError(f"a yaw is a finite number of radians, not {yaw!r}")
-        if yaw != self._yaw:
-            self._yaw, self._history.readings = yaw, readings_row(yaw, self._signals.values())
+        self._yaw, self._history.readings = yaw, readings_row(yaw, self._signals.take_sample())
         self._history.extend(state[None])
         # A base that turns on the spot is not catching up with the plan's velocity.
         if commanded is not None and self._replanner.heading is None:
             state = state.copy()
             state[1::2] = commanded
         replanner.advance(state)
-        self._task_manager.advance(replanner.is_done_with, self._admissions.admits)
+        self._task_manager.advance(
+            self._latest_readings, replanner.is_done_with, self._admissions.admits
+        )
 
     def cancel(self, task: str | None = None) -> tuple[TaskResult, ...]:
         """End that task, or else all, and give the results as they stand. With no task left, the
@@ -152,6 +155,10 @@ class Controller:
     def status(self) -> Status:
         added, due = sorted(self._task_manager.added), self._task_manager.dispatcher.due
         return replace(self._replanner.status(), added=tuple(added), due=tuple(t.name for t in due))
+
+    @property
+    def _latest_readings(self) -> Floats:
+        return readings_row(self._yaw, self._signals.latest.values())
 
     def _set_mission(self, mission: Mission, reason: ReplanReason) -> None:
         self.mission = mission

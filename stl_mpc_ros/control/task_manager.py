@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.control.branch_repair import ReplanReason
 from stl_mpc_ros.control.messages import TaskResult, Uncertainty
 from stl_mpc_ros.control.task_run import TaskRun
@@ -106,12 +107,12 @@ class TaskManager:
                 _log.warning("event '%s' ignored: task '%s' is running", event, task.name)
         return tuple(heard)
 
-    def look(self) -> None:
-        """Check each task's `when` against the latest state and signals."""
+    def look(self, readings: Floats) -> None:
+        """Check each task's `when` against the latest state and these readings."""
         history = self._history
         if history.now >= 0 and any(t.when is not None for t in self.dispatcher.tasks.values()):
             self.dispatcher.check_conditions(
-                np.r_[history.since(history.now)[0], history.readings], self.runs
+                np.r_[history.since(history.now)[0], readings], self.runs
             )
 
     def add(self, task: Task) -> None:
@@ -122,13 +123,15 @@ class TaskManager:
         self.added.remove(name)
         self.dispatcher.forget(name)
 
-    def advance(self, is_done_with: Callable[[str], bool], admits: Callable[[Task], bool]) -> None:
+    def advance(
+        self, readings: Floats, is_done_with: Callable[[str], bool], admits: Callable[[Task], bool]
+    ) -> None:
         """After each state. `is_done_with` tells whether the robot has made a task's visits, and
         `admits` whether an added task that falls due may start."""
         for run in list(self.runs.values()):
             if self._is_over(run, is_done_with):
                 self._end(run)
-        self.look()
+        self.look(readings)
         for task in self.dispatcher.take(self.runs):
             if task.name not in self.added or task.name in self._promises or admits(task):
                 for each in (*self._dormant_rules, task):

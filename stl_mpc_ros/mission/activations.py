@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.mission.dispatch import Dispatcher, suspended_by
 from stl_mpc_ros.mission.lateness import without_deadline
@@ -82,20 +83,27 @@ def goals_left(task: Task) -> Specification:
 
 
 def activations(
-    mission: Mission, events: Events | None, trace: Trace | None = None
+    mission: Mission,
+    events: Events | None,
+    trace: Trace | None = None,
+    latest: Floats | None = None,
 ) -> list[Activation]:
     """The runs of the tasks. An event is ignored while its task runs: until its length has
-    passed, or until the trace, if there is one, has satisfied it."""
+    passed, or until the trace, if there is one, has satisfied it.
+
+    `latest` has the widened states that a `when` sees, if the trace's signals hold short presses.
+    """
     if trace is not None and not mission.is_foreseeable:
         judged = trace if mission.between_samples else replace(trace, between=None)
-        return _Replay(mission, judged).runs(event_steps(mission, events))
+        states = trace.widened.states if latest is None else latest
+        return _Replay(mission, judged).runs(event_steps(mission, events), states)
     runs = [Activation(task, 0) for task in mission.tasks if task.starts_at_once]
-    latest: dict[str, Activation] = {}
+    last_runs: dict[str, Activation] = {}
     for step, name in event_steps(mission, events):
         for task in mission.tasks:
-            if task.event == name and not _is_running(latest.get(task.name), step, trace):
-                latest[task.name] = Activation(task, step)
-                runs.append(latest[task.name])
+            if task.event == name and not _is_running(last_runs.get(task.name), step, trace):
+                last_runs[task.name] = Activation(task, step)
+                runs.append(last_runs[task.name])
     return runs
 
 
@@ -120,9 +128,8 @@ class _Replay:
         self._running: dict[str, Activation] = {}
         self._ended: list[Activation] = []
 
-    def runs(self, events: list[tuple[int, str]]) -> list[Activation]:
+    def runs(self, events: list[tuple[int, str]], states: Floats) -> list[Activation]:
         dispatcher, running = self._dispatcher, self._running
-        states = self._trace.widened.states
         steps = {0, *(step for step, _ in events)}
         for task in dispatcher.tasks.values():
             if task.when is not None:

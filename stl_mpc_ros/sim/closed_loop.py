@@ -101,8 +101,8 @@ def simulate(
     is_interrupted = True  # until the loop ends by itself
     with contextlib.suppress(KeyboardInterrupt):
         while time.monotonic() < deadline:
-            script.play(step, controller.trigger, controller.set_signal)
-            history.readings = readings_row(yaw, script.signals.values())
+            values = script.play(step, controller.trigger, controller.set_signal)
+            history.readings = readings_row(yaw, values)
             history.extend(state[None])
             if step == script.steps and not script.may_go_on:
                 break

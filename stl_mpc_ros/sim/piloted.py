@@ -120,8 +120,9 @@ def simulate_base(
                 seen.add(now, pilot.perception)
             path.extend(np.array([base.truth.state]))
             if tick % ticks == 0:
-                script.play(tick // ticks, stack.trigger, partial(pilot.signals.set, now=now))
-                readings.append(readings_row(base.truth.pose.yaw, script.signals.values()))
+                set_signal = partial(pilot.signals.set, now=now)
+                values = script.play(tick // ticks, stack.trigger, set_signal)
+                readings.append(readings_row(base.truth.pose.yaw, values))
                 done = tick // ticks
             commands += robot.tick(now).twist is not None
             for diagnostic in stack.diagnostics(now, [stack.fault(now)]):

@@ -14,6 +14,7 @@ from stl_mpc_ros.limits import MAX_RUN_STEPS
 from stl_mpc_ros.mission.activations import Activation, Events, event_steps, first_step_from
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.parsing.signals import signal_value
+from stl_mpc_ros.mission.sampled_signals import SampledSignals
 
 SignalChanges = Sequence[tuple[str, float, float]]  # each one's name, its value, and the time in s
 
@@ -63,7 +64,7 @@ class Script:
         self.may_go_on = duration is None and not mission.is_foreseeable
         self._events = event_steps(mission, events)[::-1]
         self._changes = signal_steps(mission, signals)[::-1]
-        self.signals = {each.name: each.initial for each in mission.signals}
+        self._signals = SampledSignals(mission.signals)
         self._runs: dict[tuple[str, int], Activation] = {}
         self._command: Command | None = None
         self._moved_at = 0
@@ -77,13 +78,16 @@ class Script:
 
     def play(
         self, step: int, trigger: Callable[[str], object], set_signal: Callable[[str, float], None]
-    ) -> None:
+    ) -> list[float]:
+        """Gives the signals' values at this step."""
+        is_running = bool(self._command and self._command.active)
         while self._changes and self._changes[-1][0] <= step:
             _, name, value = self._changes.pop()
-            self.signals[name] = value
+            self._signals.set(name, value, is_running)
             set_signal(name, value)
         while self._events and self._events[-1][0] <= step:
             trigger(self._events.pop()[1])
+        return self._signals.take_sample()
 
     def note(self, command: Command, step: int, shift: int = 0) -> None:
         """Record the tasks in a command. The controller's steps lag the run's by `shift`."""

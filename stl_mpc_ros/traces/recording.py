@@ -12,6 +12,7 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats, Ints
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_RUN_STEPS
+from stl_mpc_ros.stl.readings import ORDER, SIGNALS
 from stl_mpc_ros.stl.trace import PIECE, PROBES, Probes, Trace
 from stl_mpc_ros.traces.signals import StepSignal
 
@@ -99,9 +100,13 @@ class Recording:
         states = np.empty((len(samples), at(samples[:1]).shape[1]))
         for first in range(0, len(samples), PIECE):
             states[first : first + PIECE] = at(samples[first : first + PIECE])
-        has_readings = not is_wide and (self.yaws is not None or self.signals)
         probes = Probes(inside, range(len(samples) - 1), len(offsets))
-        return Trace(dt, states, probes, self.readings_at(samples) if has_readings else None)
+        if self.yaws is None and not self.signals:
+            return Trace(dt, states, probes)
+        readings = states[:, ORDER:] if is_wide else self.readings_at(samples)
+        for column, signal in enumerate(self.signals, SIGNALS.start):
+            readings[:, column] = signal.at_samples(samples + SAME_TIME)
+        return Trace(dt, states, probes, None if is_wide else readings)
 
     def readings_at(self, times: Floats) -> Floats:
         """Rows of cos yaw, sin yaw and each signal. A value holds until the next one comes."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Bools
+from stl_mpc_ros.arrays import Bools, Floats
 from stl_mpc_ros.mission.activations import Activation, Events, activations, first_step_from
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.stl.condition import Condition
@@ -76,21 +76,22 @@ def _replayed(mission: Mission, recording: Recording, events: Events) -> list[Ac
     """The runs that the node would have made. Missing values are filled with the last known."""
     filled = recording.with_gaps_filled([each.initial for each in mission.signals])
     trace = filled.trace(mission.dt, math.inf)
+    latest = np.c_[trace.states, filled.readings_at(np.arange(len(trace)) * trace.dt)]
     calls = [(t.name, at) for name, at in events for t in mission.tasks if t.event == name]
     for task in mission.tasks:
         if task.when is not None and signals_in_when(task):
-            calls += [(task.name, at) for at in _pulses(task.when, filled, trace)]
+            calls += [(task.name, at) for at in _pulses(task.when, filled, trace, latest)]
     # Each task gets an event of its own name, so that a pulse can start it like an event.
     with_events = tuple(t if t.starts_at_once else replace(t, event=t.name) for t in mission.tasks)
     tasks = {task.name: task for task in mission.tasks}
     runs = [
         replace(run, task=tasks[run.task.name])
-        for run in activations(replace(mission, tasks=with_events), calls, trace)
+        for run in activations(replace(mission, tasks=with_events), calls, trace, latest)
     ]
     return runs + list(_pending_starts(mission, runs, calls, len(trace) - 1))
 
 
-def _pulses(when: Condition, recording: Recording, trace: Trace) -> list[float]:
+def _pulses(when: Condition, recording: Recording, trace: Trace, latest: Floats) -> list[float]:
     """The node looks at each message too, so a `when` that comes and goes between two samples
     starts its task. Gives the time of the next sample for each."""
     samples = np.arange(len(trace)) * trace.dt
@@ -99,7 +100,7 @@ def _pulses(when: Condition, recording: Recording, trace: Trace) -> list[float]:
     steps = np.searchsorted(samples, changes - SAME_TIME)
     is_between = samples[steps] - changes > SAME_TIME
     changes, steps = changes[is_between], steps[is_between]
-    at_samples = when.truth(trace.widened.states) >= 0
+    at_samples = when.truth(latest) >= 0
     at_changes = when.truth(np.c_[trace.states[steps - 1], recording.readings_at(changes)]) >= 0
     holds = np.insert(at_samples, steps, at_changes)
     next_samples = np.insert(np.arange(len(trace)), steps, steps)

@@ -28,6 +28,14 @@ class StepSignal:
     def at(self, times: Floats) -> Floats:
         return self.values[np.searchsorted(self.times, times, "right") - 1]
 
+    def at_samples(self, times: Floats) -> Floats:
+        """As the node samples it: a press between two of these times holds at the second."""
+        rises = self.times[1:][(self.values[:-1] == 0) & (self.values[1:] == 1)]
+        is_pressed = np.diff(np.searchsorted(rises, times, "right")) > 0
+        values = self.at(times)
+        values[1:][is_pressed & (values[1:] == 0)] = 1
+        return values
+
     def with_gaps_filled(self, initial: float) -> StepSignal:
         """Unknown stretches keep the last known value, as they do in the node."""
         is_known = np.isfinite(self.values)

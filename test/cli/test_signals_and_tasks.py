@@ -166,3 +166,12 @@ def test_a_signals_name_stays_text_in_a_spreadsheet(cli, mission_file, tmp_path,
         log = read_csv(out, load_mission(path))
         assert log.simulated
         assert set(log.signals[name][""].values) == {7}
+
+
+@pytest.mark.parametrize("base", [[], ["--drive", "differential", "--lag", 0.2]])
+def test_a_short_press_is_simulated_written_and_checked(cli, mission_file, tmp_path, base):
+    path = mission_file("sequence[0,40](a & ready, b)", regions=REGIONS, signals={"ready": {}})
+    press, out = ["--signal", "ready=true@15.1", "--signal", "ready=false@15.2"], tmp_path / "r.csv"
+    result = cli("simulate", path, *base, *press, "--out", out, "--json").json
+    assert (result["verdict"], result["visits"][0]["time"]) == ("satisfied", 15.5)
+    assert cli("check", path, out).status == 0

@@ -145,6 +145,27 @@ def power_bag(tmp_path):
     return record(tmp_path / "bag", topics, definitions=DEFINITIONS)
 
 
+@pytest.fixture
+def press_bag(tmp_path):
+    """The door's signal is true for 0.1 s, between two samples, with the robot in the doorway."""
+    door = [(0.1, False), (4.2, True), (4.3, False)]
+    return record(tmp_path / "bag", {"/odom": (ODOMETRY, drive()), "/door": (BOOL, door)})
+
+
+@pytest.mark.parametrize(("place", "status"), [("doorway", 0), ("!doorway", 1)])
+def test_a_short_press_counts_where_the_robot_was(cli, errand, press_bag, place, status):
+    assert cli("check", errand(f"F[0,8] ({place} & door_open)"), press_bag).status == status
+
+
+@pytest.mark.parametrize(("when", "starts"), [("door_open", [4.5]), ("!door_open", [0, 4.5])])
+def test_a_short_press_starts_a_queued_task_once(cli, errand, press_bag, when, starts):
+    tasks = {"go": {"when": when, "queue": True, "formula": "G[0,1] x < 99"}}
+    assert (
+        cli("check", errand(tasks=tasks), press_bag, "--json").json["tasks"]["go"]["starts"]
+        == starts
+    )
+
+
 def test_a_pulse_between_two_samples_starts_its_task(cli, errand, power_bag):
     tasks = {"go": {"when": "battery < 0.2", "formula": "F[0,3] doorway"}}
     task = cli("check", errand(tasks=tasks), power_bag, "--json").json["tasks"]["go"]

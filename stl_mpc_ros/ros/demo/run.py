@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import os
 import random
 import signal
@@ -19,7 +20,7 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.mission.activations import Activation, Events, event_steps, first_step_from
+from stl_mpc_ros.mission.activations import Activation, Events, event_steps
 from stl_mpc_ros.mission.assessment import Contact
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.processes import child_environment
@@ -28,7 +29,8 @@ from stl_mpc_ros.ros.demo.watcher import Progress, Watcher
 from stl_mpc_ros.sim.script import SignalChanges
 from stl_mpc_ros.stl.clock import Clock
 from stl_mpc_ros.stl.readings import SIGNALS
-from stl_mpc_ros.traces.recording import Recording
+from stl_mpc_ros.traces.recording import SAME_TIME, Recording
+from stl_mpc_ros.traces.signals import StepSignal
 
 _EXIT_SECONDS = 5.0
 
@@ -46,9 +48,10 @@ class DemoRecording(Recording):
         readings = np.tile(mission.first_readings(), (count, 1))
         yaws = np.interp(np.arange(count) * mission.dt, self.times, np.unwrap(self.true_yaws))
         readings[:, : SIGNALS.start] = np.c_[np.cos(yaws), np.sin(yaws)]
-        for name, value, time in self.changes:
-            first = max(first_step_from(time, mission.dt), 0)
-            readings[first:, SIGNALS.start + mission.signal_names.index(name)] = value
+        for column, each in enumerate(mission.signals, SIGNALS.start):
+            own = [(time, value) for name, value, time in self.changes if name == each.name]
+            held = StepSignal(*np.array([(-math.inf, each.initial), *own], dtype=float).T)
+            readings[:, column] = held.at_samples(np.arange(count) * mission.dt + SAME_TIME)
         return readings
 
 

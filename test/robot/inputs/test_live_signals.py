@@ -39,6 +39,28 @@ def test_a_pulse_between_two_samples_starts_a_task(mission):
     assert rig.run(2).speed > 0.5
 
 
+def press(rig):
+    for value in (True, False):
+        rig.pilot.signals.set("loaded", value, rig.time)
+        rig.run(0.1)
+
+
+@pytest.mark.parametrize("phase", [0.0, 0.1, 0.2, 0.3, 0.4])
+def test_a_short_press_releases_the_robot_once(mission, phase):
+    formula = "sequence[0,60](A & loaded, B & loaded)"
+    rig = Rig(mission(formula, signals={"loaded": {}})).start(10 + phase)
+    press(rig)
+    assert (rig.run(15).results, abs(rig.position - (8 + 8j)) < 0.5) == ([], True)
+    press(rig)
+    assert [each.verdict for each in rig.run(3).results] == ["satisfied"]
+
+
+def test_a_press_from_before_the_task_releases_nothing(mission):
+    rig = Rig(mission("F[0,5] (room & loaded)", signals={"loaded": {}})).run(1)
+    press(rig)
+    assert [each.verdict for each in rig.run(9).start(7).results] == ["violated"]
+
+
 def test_a_silent_signal_stops_the_robot_until_it_is_back(mission):
     rig = Rig(mission("F[0,30] A", signals=BATTERY)).start()
     beat(rig, 2)
