@@ -15,6 +15,7 @@ from stl_mpc_ros.mission.dispatch import Dispatcher, suspended_by
 from stl_mpc_ros.mission.lateness import without_deadline
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.stl.clock import Clock
+from stl_mpc_ros.stl.readings import ORDER, SIGNALS
 from stl_mpc_ros.stl.sampling import Specification
 from stl_mpc_ros.stl.semantics.monitor import Judgement, Verdict, judge
 from stl_mpc_ros.stl.trace import Trace
@@ -140,16 +141,27 @@ class _Replay:
             for event in (name for step, name in events if max(step, 0) == now):
                 for task in (each for each in dispatcher.tasks.values() if each.event == event):
                     dispatcher.request(task, _may_go_on(running.get(task.name), now))
+            called_early = self._called_before_the_state(states, now)
             for name, run in list(running.items()):
                 if run.end is not None and run.end <= now:
                     self._end(running.pop(name))
-            dispatcher.check_conditions(states[now], running)
+            dispatcher.check_conditions(states[now], running.keys() | called_early)
             for task in dispatcher.take(running):
                 running[task.name] = Activation(task, now)
             self._set_clocks(now)
             ends = (max(run.end, now + 1) for run in running.values() if run.end is not None)
             now = int(min(len(states), *ends, *(step for step in steps if step > now), math.inf))
         return sorted([*self._ended, *running.values()], key=lambda each: each.start)
+
+    def _called_before_the_state(self, states: Floats, now: int) -> set[str]:
+        """The running tasks whose `when` the signals alone make true. The controller gets those
+        before the state, and so before a run ends on that state."""
+        first_signal = ORDER + SIGNALS.start
+        early = np.r_[states[max(now - 1, 0), :first_signal], states[now, first_signal:]]
+        tasks = (run.task for run in self._running.values())
+        return {
+            task.name for task in tasks if task.when is not None and task.when.truth(early) >= 0
+        }
 
     def _set_clocks(self, now: int) -> None:
         suspended = suspended_by(run.task for run in self._running.values())
@@ -179,11 +191,12 @@ class _Replay:
         if specification.endless:
             return math.inf
         end = run.start + specification.span
-        if (settled := _settling_step(specification, trace, run.start)) < end:
+        settled, left = _settling_step(specification, trace, run.start), goals_left(run.task)
+        if specification.is_open:  # once its deadlines have passed, only its open goals count
+            last_deadline = run.start + specification.steps
+            return min(settled, max(_settling_step(left, trace, run.start), last_deadline))
+        if settled < end:
             return settled
-        left = goals_left(run.task)
-        if specification.is_open:  # it never settled as a whole, so it ends with its open goals
-            return max(_settling_step(left, trace, run.start), run.start + specification.steps)
         is_late = _judge_through(left, trace, run.start, int(end)).verdict is Verdict.UNDECIDED
         return _settling_step(left, trace, run.start) if is_late else end
 
