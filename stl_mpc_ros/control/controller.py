@@ -76,7 +76,7 @@ class Controller:
         """It holds from the next state on. An unknown name or a bad value raises InputError."""
         number = signal_value(self.mission, name, value)
         self._signals.set(name, number, is_running=bool(self._task_manager.runs))
-        self._history.readings = self._latest_readings
+        self._history.readings = readings_row(self._yaw, self._signals.next_sample)
         self._task_manager.look(self._latest_readings)  # or a short pulse would start nothing
 
     def pause(self) -> None:

@@ -40,7 +40,8 @@ class TaskRun:
         self.clearance = math.inf  # m; the least gap to an obstacle so far
         self.fault = ""  # that kept the robot from carrying it out
         self.doubts = Doubts(task.specification)
-        self._doubt = ""  # why it is not known to be satisfied, even if it seems so
+        # Why each obligation is not known to be satisfied, even if it seems so.
+        self._doubted: dict[Obligation, str] = {}
         self.is_placed = False  # the robot has been where the task can hold
 
     @property
@@ -77,7 +78,8 @@ class TaskRun:
     def last_result(self, trace: Trace, first: int) -> TaskResult:
         """The result with which it ends."""
         result = self.with_contact(self.result(trace, first))
-        if result.verdict is Verdict.SATISFIED and (doubt := self._doubt or self.doubts.contact):
+        doubt = next(filter(None, self._doubted.values()), self.doubts.contact)
+        if result.verdict is Verdict.SATISFIED and doubt:
             return result.after_fault(doubt)
         if not (self.task.finish_late and result.verdict is Verdict.VIOLATED):
             return result
@@ -92,7 +94,9 @@ class TaskRun:
         past, now = past.by(self.clock), past.history.now
         for obligation, since in self._live.items():
             since += now - self.clock.own(now)
-            self._doubt = self._doubt or self.doubts.about(obligation, past, since)
+            # An all-time obligation's past is let go. Any other is judged anew, and whole.
+            known = self._doubted.get(obligation) if obligation.endless else None
+            self._doubted[obligation] = known or self.doubts.about(obligation, past, since)
 
     def is_settled(self, specification: Specification, trace: Trace, first: int) -> bool:
         own, begins = self.clock.view(trace, first)

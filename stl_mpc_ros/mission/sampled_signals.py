@@ -20,6 +20,10 @@ class SampledSignals:
             self._pressed.add(name)
         self.latest[name] = value
 
+    @property
+    def next_sample(self) -> list[float]:
+        return [value or float(name in self._pressed) for name, value in self.latest.items()]
+
     def take_sample(self) -> list[float]:
-        pressed, self._pressed = self._pressed, set()
-        return [value or float(name in pressed) for name, value in self.latest.items()]
+        values, self._pressed = self.next_sample, set()
+        return values

@@ -304,8 +304,6 @@ class Pilot:
                 self._solver.send(requests.SetRobot(self._follower.limits))
             if self.perception.sweep is not None:
                 self._send_sighting(state)
-            has_laser = self.perception.sweep is not None
-            self._send_uncertainty(self._blind_spots.unsure(state, self._leeway, has_laser))
         if odometry is not None or self._running:
             self._running |= self._inbox.has_starts
             self._tasks.expect(self._inbox.send_events(), time)
@@ -314,6 +312,9 @@ class Pilot:
             return
         self._send_clearance()
         self._solver.send(*self.signals.take_changes())
+        if odometry is not None:  # after the signals, with which its doubt is judged
+            has_laser = self.perception.sweep is not None
+            self._send_uncertainty(self._blind_spots.unsure(state, self._leeway, has_laser))
         *seen, vx, vy, yaw = _rounded(*state.state, commanded.real, commanded.imag, state.pose.yaw)
         self._solver.send(requests.Observe(seen, [vx, vy], yaw))
         is_guess = odometry is None and abs(self._last_known.velocity) > MOVING

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from outing import IDEAL, PERIOD, Outing, at, floor
+from rig import Rig
+from support import box
 
 from stl_mpc_ros.sim.flaws.lasers import LASERS
 from stl_mpc_ros.sim.flaws.localiser import LocaliserSettings
@@ -74,6 +76,29 @@ def test_a_verdict_within_the_localisers_error_is_undecided():
     (result,) = outing.results
     assert result.verdict == "undecided"
     assert "only to within 0.20 m" in result.reason
+
+
+def unsure(rig):
+    """With a localiser that states a spread of 3 cm."""
+    add_pose = rig.stack.source.add_pose
+    rig.stack.source.add_pose = lambda *pose: add_pose(*pose[:3], Spread(0.03, 0.01))
+    rig.world = Pose()
+    return rig
+
+
+@pytest.mark.parametrize(("half", "verdict"), [(0.5, "satisfied"), (0.05, "undecided")])
+def test_a_dwell_beside_a_patrol_is_doubted_only_for_its_own_span(mission, half, verdict):
+    formula, regions = "G F[0,20] goal & G[20,60] goal", {"goal": box(2.2, 1, half)}
+    rig = unsure(Rig(mission(formula, regions=regions, frame="map", robot={"max_speed": 0.1})))
+    rig.start(65).stack.cancel()
+    assert [each.verdict for each in rig.run(1).results] == [verdict]
+
+
+def test_a_short_press_deep_in_a_goal_is_not_doubted(mission):
+    rig = unsure(Rig(mission("F[0,30] (A & ok)", signals={"ok": {}}, frame="map"))).start(12.1)
+    for value in (True, False):
+        rig.pilot.signals.set("ok", value, rig.time)
+    assert [each.verdict for each in rig.run(3).results] == ["satisfied"]
 
 
 def test_noise_is_measured_where_none_is_stated():
