@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import time
 from collections.abc import Sequence
@@ -147,6 +148,8 @@ class Controller:
     def set_map(self, grid: OccupancyMap | None) -> None:
         """Use this map from the next step on, which checks the plan against it and repairs it."""
         self._set_mission(replace(self.mission, map=grid), ReplanReason.DRIFT)
+        # Old routes hold their maps in cycles. Python counts objects, not bytes, so it waits long.
+        gc.collect()
 
     def set_max_acceleration(self, limit: float) -> None:
         """For a base that turns out weaker than its mission says."""
