@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 
 import numpy as np
@@ -60,7 +61,7 @@ class Supervisor:
         return self._held_by == LASER and now - self._held_since > _STUCK_SECONDS
 
     def forget_response(self, mission: Mission) -> None:
-        self.response = ResponseEstimator(mission.robot.max_acceleration)
+        self.response = ResponseEstimator(mission.robot.max_acceleration, self._is_holonomic)
 
     def set_mission(self, mission: Mission) -> None:
         """Keep the robot off this mission's obstacles, in place of the last one's."""
@@ -111,7 +112,11 @@ class Supervisor:
             self._is_holonomic,
             self._timeout,
         )
-        decision = self._filter.decide(wanted, self._last_command, odometry, braking)
+        last = self._last_command
+        if self._is_holonomic:  # its brakes must act along its way, however it has turned since
+            swing = cmath.rect(1, -odometry.turn_rate * self._period)
+            last = Twist(last.velocity * swing, last.turn_rate)
+        decision = self._filter.decide(wanted, last, odometry, braking)
         self._last_command = decision.twist
         if decision.twist != wanted:
             self.reduced_commands += 1

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy.spatial import cKDTree
-from support import CONFIG, ROOT
+from support import CONFIG, ROOT, box
 
 from benchmarks.cases.trips import trip
 from benchmarks.common import loaded
@@ -213,3 +213,24 @@ def test_a_robot_that_stands_asks_nothing_more_of_its_obstacles(mission):
         assert supervisor.limit(Twist(), odometry, odometry.time, 1.0).twist == Twist()
         assert supervisor.take_clearance() == 2
     assert len(asked) == 1
+
+
+@pytest.mark.parametrize("turn_rate", [-1.5, 0.7, 1.5])
+@pytest.mark.parametrize("stated", [0.9, 1.5])
+def test_a_holonomic_base_that_spins_as_it_drives_stops_short_of_a_wall(mission, turn_rate, stated):
+    """Its velocity turns in its own frame, which is neither an acceleration nor a way out."""
+    robot = {"radius": RADIUS, "max_acceleration": stated}
+    walled = mission("F A", robot=robot, regions={"wall": box(7, 0, 2)}, obstacles=["wall"])
+    supervisor = Supervisor(walled, DriveSettings(), PERIOD)
+    base, gaps = Base(BaseSettings(max_acceleration=0.9, lag=0.3), Pose()), []
+    for now in np.arange(300) * PERIOD:
+        base.advance_to(now)
+        state = base.truth
+        supervisor.measure(now, state)
+        velocity = min(stated * now, 1.0) * cmath.exp(-1j * state.pose.position.imag)
+        wanted = Twist(velocity / state.pose.heading, turn_rate * (now > 1.5))
+        base.command(supervisor.limit(wanted, state, now, stated).twist)
+        gaps.append(walled.obstacles.clearance(np.array(state.state[::2])))
+    assert 0.02 < min(gaps) < 0.3
+    assert supervisor.response.acceleration <= 0.9 + 1e-9
+    assert supervisor.response.lag > 0.25

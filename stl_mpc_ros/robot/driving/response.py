@@ -15,6 +15,7 @@ _LAG_MEMORY = 60  # the estimate averages over so many windows of full accelerat
 _INITIAL_SHARE = 0.1  # of the stated acceleration; assumed until more is measured
 _STILL = 0.005  # m/s
 _TURNING = 0.2  # rad/s
+_MOST_SWUNG = 0.1  # of a change of velocity, for it still to show how the base responds
 _TEST_DISTANCE = 0.15  # m of commanded sideways travel, after which the base is judged
 
 
@@ -27,16 +28,18 @@ class _Sample:
     velocity: complex
     commanded_travel: complex
     travel: complex
+    swung: float = 0.0  # m/s by which turning alone may have changed the velocity in this frame
 
 
 class ResponseEstimator:
     """It starts from a long lag and a low acceleration, which is the safe side for braking."""
 
-    def __init__(self, max_acceleration: float) -> None:
+    def __init__(self, max_acceleration: float, is_holonomic: bool = False) -> None:
         self.lag = _INITIAL_LAG  # s from a command to the motion, all delays included
         self.acceleration = _INITIAL_SHARE * max_acceleration  # the largest that was measured
         self.ignores_sideways = False  # it did not move sideways when it was told to
         self.is_differential = False  # it ignored sideways commands, but obeyed forward ones
+        self._is_holonomic = is_holonomic
         self._full_change = max_acceleration * _WINDOW
         self._total_weight = 0.5 * self._full_change**2
         self._samples: deque[_Sample] = deque()
@@ -58,7 +61,9 @@ class ResponseEstimator:
             return
         commanded_travel = last.commanded_travel + command * seconds
         travel = last.travel + (last.velocity + velocity) / 2 * seconds
-        samples.append(_Sample(odometry.time, command, velocity, commanded_travel, travel))
+        # A holonomic base can turn under its own momentum, which takes no acceleration at all.
+        swung = last.swung + self._is_holonomic * abs(velocity * odometry.turn_rate) * seconds
+        samples.append(_Sample(odometry.time, command, velocity, commanded_travel, travel, swung))
         while samples[1].time <= odometry.time - _WINDOW + 1e-6:
             samples.popleft()
         self._learn(samples[0], samples[-1], odometry.pose.heading)
@@ -70,6 +75,8 @@ class ResponseEstimator:
     def _learn(self, first: _Sample, last: _Sample, heading: complex) -> None:
         asked, change = last.command - first.command, last.velocity - first.velocity
         if not asked or max(abs(first.velocity), abs(last.velocity)) < _STILL:
+            return
+        if last.swung - first.swung > _MOST_SWUNG * abs(change):
             return
         # Only the part that was asked for counts: noise and pushes prove nothing.
         done = asked * min(max((change / asked).real, 0.0), 1.0)

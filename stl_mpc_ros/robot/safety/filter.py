@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from operator import attrgetter
 
 from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.robot.safety.stopping import Braking, stopping_bounds, stopping_path, with_swerves
@@ -17,6 +18,7 @@ _LEEWAY = 0.025  # m of extra gap for each m/s, since a fast base strays further
 _ESCAPE_SPEED = 0.2  # m/s allowed to a robot that is already nearer than MIN_GAP
 _BISECTIONS = 3
 _ROUNDING = 1e-9  # m
+_METRES = attrgetter("metres")
 
 
 @dataclass(frozen=True)
@@ -103,16 +105,26 @@ class SafetyFilter:
     def _gap_after(
         self, command: Twist, odometry: Odometry, braking: Braking, leeway: float = _LEEWAY
     ) -> Gap:
-        """The least gap on the way to rest: along the arc or straight on, whichever is better."""
-        spacing, gaps = self._surroundings.spacing(MIN_GAP), []
-        for keeps_turning in (False, True) if command.turn_rate else (False,):
+        """The least gap on the way to rest.
+
+        A differential base can stop along its arc or straight on, whichever is better. A holonomic
+        one does not steer by turning: its velocity may swing with the body, or may not at all.
+        """
+        spacing = self._surroundings.spacing(MIN_GAP)
+
+        def along(odometry: Odometry, command: Twist, keeps_turning: bool = False) -> Gap:
             path, speeds = stopping_path(odometry, command, braking, keeps_turning, spacing)
             paths = with_swerves(path, odometry, command, braking)
             found = (self._surroundings.least_gap(p, MIN_GAP, leeway * speeds) for p in paths)
-            gaps.append(min(found, key=lambda gap: gap.metres))
-            if gaps[-1].metres >= MIN_GAP:
-                break
-        return max(gaps, key=lambda gap: gap.metres)
+            return min(found, key=_METRES)
+
+        gap = along(odometry, command)
+        if braking.is_holonomic and (command.turn_rate or odometry.turn_rate):
+            unswung = along(replace(odometry, turn_rate=0.0), Twist(command.velocity))
+            return min(gap, unswung, key=_METRES)
+        if command.turn_rate and gap.metres < MIN_GAP:
+            return max(gap, along(odometry, command, keeps_turning=True), key=_METRES)
+        return gap
 
 
 def _braked_share(last: Twist, braking: Braking) -> float:
