@@ -9,6 +9,8 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from support import PAPER_CLASSES
 
+from stl_mpc_ros.ros.lockstep.protocol import SAME_TIME
+
 
 @on_each_base
 def test_an_all_time_disjunction_is_met_and_each_step_is_told(probes, mission_file, base):
@@ -19,7 +21,7 @@ def test_an_all_time_disjunction_is_met_and_each_step_is_told(probes, mission_fi
     start_on(probe, base, mission_file(PAPER_CLASSES["disjunction"]))
     probe.until_ready()
     probe.until(lambda: probe.node.count_publishers(topic.topic_name))
-    probe.fire()
+    probe.set_off()  # the event may be long on its way, and the task's clock starts with it
     probe.run(63)
     probe.call(Trigger, "cancel")
     result = probe.result_of("go")
@@ -29,7 +31,7 @@ def test_an_all_time_disjunction_is_met_and_each_step_is_told(probes, mission_fi
     times = [each["time"] for each in running]
     assert len(times) > 100
     assert times == pytest.approx([times[0] + 0.5 * k for k in range(len(times))])
-    assert result["start_time"] <= times[0] < result["start_time"] + 10
+    assert -SAME_TIME < times[0] - result["start_time"] < 10
     for step in running:
         assert step.keys() == {"time", "dsasr", "slack", "witnesses", "solve_time_ms"}
         assert all(
