@@ -19,7 +19,6 @@ def test_an_all_time_disjunction_is_met_and_each_step_is_told(probes, mission_fi
         String, "stl_mpc/step", lambda message: steps.append(json.loads(message.data)), 1000
     )
     start_on(probe, base, mission_file(PAPER_CLASSES["disjunction"]))
-    probe.until_ready()
     probe.until(lambda: probe.node.count_publishers(topic.topic_name))
     probe.set_off()  # the event may be long on its way, and the task's clock starts with it
     probe.run(63)
