@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from stl_mpc_ros.control.controller import Controller as Controller
     from stl_mpc_ros.control.formula_controller import FormulaController as FormulaController
     from stl_mpc_ros.errors import InputError as InputError
-    from stl_mpc_ros.lp.system import LinearSystem as LinearSystem
     from stl_mpc_ros.mission.parsing.loader import load_mission as load_mission
+    from stl_mpc_ros.model.system import LinearSystem as LinearSystem
     from stl_mpc_ros.planning.formula_planner import plan_formula as plan_formula
     from stl_mpc_ros.report.simulation import simulate as simulate
     from stl_mpc_ros.sim.preview import plan as plan
@@ -25,7 +25,7 @@ _HOMES = {
     "Controller": "control.controller",
     "FormulaController": "control.formula_controller",
     "InputError": "errors",
-    "LinearSystem": "lp.system",
+    "LinearSystem": "model.system",
     "evaluate": "stl.semantics.monitor",
     "load_mission": "mission.parsing.loader",
     "parse": "stl.syntax.parser",

@@ -1,4 +1,4 @@
-"""Names for the array types, and the two ways to hold points of the plane."""
+"""Names for the array types, the layout of a state, and two ways to hold points of the plane."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     Bools = NDArray[np.bool_]
 else:  # NumPy 1.21 cannot subscript its scalar types at run time
     Floats = Complexes = Ints = Bools = np.ndarray
+
+# A robot's state is (x, vx, y, vy). These select along an array's last axis.
+POSITION, VELOCITY = slice(0, 4, 2), slice(1, 4, 2)
 
 
 def as_columns(points: Complexes) -> Floats:

@@ -8,7 +8,7 @@ from support import mission_contents
 
 from stl_mpc_ros import InputError, load_mission
 from stl_mpc_ros.cli.main import main
-from stl_mpc_ros.lp import solvers
+from stl_mpc_ros.mpc.lp import solvers
 from stl_mpc_ros.sim.gazebo.installation import find_gazebo
 
 # Before any test starts ROS: nothing may leave this machine, or meet another test run.

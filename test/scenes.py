@@ -9,7 +9,7 @@ from PIL import Image
 from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.sensing.laser.perception import Perception
 from stl_mpc_ros.sensing.laser.scan import Mount, Scan
-from stl_mpc_ros.sensing.state.trajectory import Trajectory
+from stl_mpc_ros.sensing.state.trajectory import PoseHistory
 from stl_mpc_ros.sim.base import BaseSettings, base_for
 from stl_mpc_ros.sim.piloted import simulate_base
 from stl_mpc_ros.sim.scene.contact import assess_in
@@ -62,7 +62,7 @@ def scan_of(ranges, time=0.0, **changes):
 
 def seen_by(sight, scan, pose=None, mount=None):
     """Gives the sweep of a scan from a robot that stands."""
-    path = Trajectory.through([standing(scan.time - 1, pose)])
+    path = PoseHistory.through([standing(scan.time - 1, pose)])
     sight.add(scan, mount or Mount(), path)
     return sight.sweep
 
@@ -91,7 +91,7 @@ class Watcher:
             self.scans += 1
             time = self.time
             self._path = [*self._path[-9:], standing(time, (odometry or pose)(time))]
-            path = Trajectory.through(self._path)
+            path = PoseHistory.through(self._path)
             self.sight.add(laser.scan(time, pose(time)), self.settings.mount, path)
             most = max(most, len(self.movers))
         return most

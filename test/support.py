@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from stl_mpc_ros.lp.solvers import solves_mixed_integer
 from stl_mpc_ros.mission.assessment import assess
+from stl_mpc_ros.mpc.lp.solvers import solves_mixed_integer
 from stl_mpc_ros.stl.formula import Predicate
 
 ROOT = Path(__file__).resolve().parents[1]

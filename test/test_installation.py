@@ -10,7 +10,7 @@ from support import CASE_STUDY, ROOT
 
 PLAN = f"""
 from stl_mpc_ros import load_mission, plan
-from stl_mpc_ros.lp.solvers import solver_name
+from stl_mpc_ros.mpc.lp.solvers import solver_name
 print(solver_name(), plan(load_mission({str(CASE_STUDY)!r})).verdict.value)
 """
 

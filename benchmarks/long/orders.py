@@ -13,14 +13,13 @@ from benchmarks.cases.drawn_runs import DT, map_floor
 from benchmarks.common import CONFIG, header, loaded, row, scaled
 from benchmarks.long.shift import ROBOT, SHIFT, spread
 from stl_mpc_ros import plan
+from stl_mpc_ros.control.navigation.braking import braking_path
 from stl_mpc_ros.mission.parsing.orders import read_order
-from stl_mpc_ros.planning.navigation.braking import braking_path
 from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.robot.solver.service import Service
 from stl_mpc_ros.robot.stack import StackSettings
-from stl_mpc_ros.schedule.goals.agenda import Assignment
-from stl_mpc_ros.schedule.routes.work import Work
-from stl_mpc_ros.schedule.scheduler import Request
+from stl_mpc_ros.scheduling.goals.agenda import Assignment
+from stl_mpc_ros.scheduling.scheduler import Request
 from stl_mpc_ros.sim.base import BaseSettings, base_for
 from stl_mpc_ros.sim.simulated_robot import SimulatedRobot
 
@@ -85,18 +84,16 @@ def random_orders(floor, count, seconds, seed):
 
 
 def long_search(service, task, seconds, found):
-    """In a copy of the process: order searches from nothing, at any pace that a plan may use."""
+    """In a copy of the process: order searches from nothing, with no slack in hand."""
     controller, deadline = service._controller, time.monotonic() + seconds
     replanner, running = controller._replanner, controller._task_manager.assignments()
-    navigator, now = replanner.navigator, controller._history.now
-    state, scheduler = replanner.state, navigator._routes.scheduler
+    navigation, now = replanner.navigation, controller._history.now
+    state, scheduler = replanner.state, navigation._scheduler
 
     def missed(assignments, seed):
-        agenda = navigator._agenda_builder.agenda(assignments, grazes=True)
-        request = Request(
-            agenda, state, braking_path(navigator._blank, state, None), perturbations=100
-        )
-        schedule = scheduler.schedule(request, Work(4e5, deadline), np.random.default_rng(seed))
+        agenda = navigation._agenda_builder.agenda(assignments, grazes=True)
+        request = Request(agenda, state, braking_path(navigation._base, state, None), 4e5, deadline)
+        schedule = scheduler.schedule(request, np.random.default_rng(seed))
         return {m.owner.label for m in schedule.misses if m.owner.priority >= task.priority}
 
     new = Assignment(task.name, task.specification, now + 1, task.priority)

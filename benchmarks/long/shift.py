@@ -14,8 +14,8 @@ from benchmarks.cases.trips import _box
 from benchmarks.common import CONFIG, header, loaded, row, scaled
 from benchmarks.long.maps import planned
 from stl_mpc_ros import Controller
-from stl_mpc_ros.lp.solvers import SOLVER_VARIABLE
 from stl_mpc_ros.mission.assessment import assess
+from stl_mpc_ros.mpc.lp.solvers import SOLVER_VARIABLE
 from stl_mpc_ros.sim.closed_loop import simulate
 
 ROBOT = {"max_speed": 1.2, "max_acceleration": 0.5}

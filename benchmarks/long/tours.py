@@ -11,10 +11,11 @@ import yaml
 
 from benchmarks.common import example, header, loaded, row, scaled
 from stl_mpc_ros import plan
+from stl_mpc_ros.control.navigation.itinerary_controller import ItineraryController
+from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.mission.assessment import assess
-from stl_mpc_ros.planning.mission_problem import assignments_from_start
-from stl_mpc_ros.planning.navigation.navigator import Navigator
-from stl_mpc_ros.schedule.scheduler import Scheduler
+from stl_mpc_ros.mpc.mission_problem import assignments_from_start
+from stl_mpc_ros.scheduling.scheduler import Scheduler
 from stl_mpc_ros.sim.closed_loop import simulate
 from stl_mpc_ros.stl.history import History
 
@@ -99,7 +100,7 @@ def our_order(mission):
     """The names of the goals in the order of the schedule, and the time of its search alone."""
     history = History(mission.dt, mission.between_samples)
     history.extend(mission.start_state()[None])
-    navigator, spent = Navigator(mission, history, 0, math.inf), []
+    controller, spent = ItineraryController(mission, history, 0, Settings(), math.inf), []
     search = Scheduler.schedule
 
     def clocked(*arguments):
@@ -109,9 +110,8 @@ def our_order(mission):
 
     with mock.patch.object(Scheduler, "schedule", clocked):
         assignments = assignments_from_start(mission, None)[0]
-        navigator.next_stretch(assignments, mission.start_state(), None, must_review=True)
-    visits = navigator.schedule.tour.visits
-    return [each.stop.goal.text.split()[-1] for each in visits if each.is_made], sum(spent)
+        controller.next_stretch(assignments, mission.start_state(), None, must_review=True)
+    return [each.goal.split()[-1] for each in controller.schedule.itinerary.stopovers], sum(spent)
 
 
 def timed(function, *arguments, **keywords):

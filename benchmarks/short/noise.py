@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.common import example, header, loaded, row
-from stl_mpc_ros.lp.encoding import Objectives
-from stl_mpc_ros.lp.program import Program
 from stl_mpc_ros.mission.activations import activations
 from stl_mpc_ros.mission.assessment import assess
-from stl_mpc_ros.planning.branches.analysis import Analysis
-from stl_mpc_ros.planning.mission_problem import problem_from_start
-from stl_mpc_ros.planning.search.branch_search import Search, SearchLimits
+from stl_mpc_ros.mpc.branches.analysis import Analysis
+from stl_mpc_ros.mpc.lp.encoding import Objectives
+from stl_mpc_ros.mpc.lp.program import Program
+from stl_mpc_ros.mpc.mission_problem import problem_from_start
+from stl_mpc_ros.mpc.search.branch_search import Search, SearchLimits
 from stl_mpc_ros.report.statistics import success_interval
 from stl_mpc_ros.sim.closed_loop import position_noise, simulate
 from stl_mpc_ros.stl.trace import curved_trace

@@ -7,11 +7,11 @@ import time
 
 import numpy as np
 
-from stl_mpc_ros.lp.matrix import LinearProgram
-from stl_mpc_ros.lp.solvers import MIP_GAP, solver_for
-from stl_mpc_ros.planning.branches.analysis import Analysis
-from stl_mpc_ros.planning.mission_problem import problem_from_start
-from stl_mpc_ros.planning.search.exact import MixedIntegerModel
+from stl_mpc_ros.mpc.branches.analysis import Analysis
+from stl_mpc_ros.mpc.lp.matrix import LinearProgram
+from stl_mpc_ros.mpc.lp.solvers import MIP_GAP, solver_for
+from stl_mpc_ros.mpc.mission_problem import problem_from_start
+from stl_mpc_ros.mpc.search.exact import MixedIntegerModel
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Always, And, Eventually, Or, Predicate, Region, Until
 from stl_mpc_ros.stl.semantics.robustness import Semantics

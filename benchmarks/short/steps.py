@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 
 from benchmarks.common import example, header, loaded, row
 from stl_mpc_ros import Controller
-from stl_mpc_ros.lp.solvers import SOLVER_VARIABLE, linprog_arguments
 from stl_mpc_ros.mission.assessment import assess
+from stl_mpc_ros.mpc.lp.solvers import SOLVER_VARIABLE, linprog_arguments
 from stl_mpc_ros.sim.closed_loop import position_noise, simulate
 
 SNR_DB = 37

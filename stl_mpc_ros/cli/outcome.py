@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.arrays import VELOCITY, Floats
 from stl_mpc_ros.cli.inputs import input_files
 from stl_mpc_ros.cli.printing import show, tell
 from stl_mpc_ros.errors import InputError, plain
@@ -79,7 +79,7 @@ def deliver(outcome: Outcome, mission: Mission, arguments: argparse.Namespace) -
     """Write the files, print the result, and give the exit status."""
     trace, assessment, inputs = outcome.trace, outcome.assessment, outcome.inputs
     if inputs is None:
-        inputs = np.diff(trace.states[:, 1::2], axis=0) / trace.dt
+        inputs = np.diff(trace.states[:, VELOCITY], axis=0) / trace.dt
     waited = waits(mission, assessment, trace)
     if arguments.out:
         write_csv(arguments.out, trace, inputs, mission)

@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.arrays import POSITION, Floats
 from stl_mpc_ros.control.branch_repair import Previous, ReplanReason
-from stl_mpc_ros.control.messages import PlannedWitness, Visit
-from stl_mpc_ros.control.settings import REPLANNING
-from stl_mpc_ros.lp.branch import NO_REQUIREMENT, Witness
-from stl_mpc_ros.lp.problem import REST_RANK
-from stl_mpc_ros.planning.branches.analysis import guard_against
-from stl_mpc_ros.planning.branches.candidate import Candidate
+from stl_mpc_ros.control.messages import PlannedVisit, PlannedWitness
+from stl_mpc_ros.control.settings import Settings
+from stl_mpc_ros.mpc.branches.analysis import guard_against
+from stl_mpc_ros.mpc.branches.candidate import Candidate
+from stl_mpc_ros.mpc.lp.branch import NO_REQUIREMENT, Witness
+from stl_mpc_ros.mpc.problem import REST_RANK
 from stl_mpc_ros.stl.sampling import in_seconds
 
 KEEPING_CLEAR, ENDING_AT_REST = "keeping clear of obstacles", "ending at rest"
@@ -24,11 +24,12 @@ _NOTICEABLE = 1e-4  # m
 
 
 class ActivePlan:
-    def __init__(self, candidate: Candidate, renew_after: float) -> None:
+    def __init__(self, candidate: Candidate, renew_after: float, settings: Settings) -> None:
         """After `renew_after` steps the look-ahead has grown too short."""
         self._program, self._corridors = candidate.program, candidate.guide.corridors
         self._problem, self._renew_after = candidate.program.problem, renew_after
         self.trajectory = self._first = candidate.ranked
+        self._settings = settings
         self._elapsed = self._solved_at = 0
         self._most_guard = self._program.objectives.guard + self._program.objectives.clearance
         self._last_steps: dict[str, int] = {}
@@ -75,8 +76,10 @@ class ActivePlan:
         if trajectory is None:
             return ReplanReason.DRIFT
         self.trajectory, self._solved_at, first = trajectory, self._elapsed, self._first
-        loosened = trajectory.worst_slack > REPLANNING.slack_growth * first.worst_slack + 1e-6
-        degraded = first.objective > max(trajectory.objective / REPLANNING.degraded_share, 0.0)
+        loosened = trajectory.worst_slack > self._settings.slack_growth * first.worst_slack + 1e-6
+        degraded = (1 - self._settings.keep_tolerance) * first.objective > max(
+            trajectory.objective, 0.0
+        )
         is_worse = trajectory.missed or loosened or degraded
         return ReplanReason.DRIFT if is_worse else ReplanReason.NONE
 
@@ -99,14 +102,14 @@ class ActivePlan:
                 labels.append(KEEPING_CLEAR)
         return tuple(dict.fromkeys(labels))
 
-    def visits(self) -> tuple[Visit, ...]:
+    def visits(self) -> tuple[PlannedVisit, ...]:
         """The next visit to each goal."""
         dt, visits = self._problem.system.dt, {}
         for witness, key in self._named_witnesses:
             if witness.step > self._elapsed and key not in visits:
-                x, y = self.trajectory.states[witness.step - self._solved_at, ::2].tolist()
+                x, y = self.trajectory.states[witness.step - self._solved_at, POSITION].tolist()
                 planned, due = ((step - self._elapsed) * dt for step in (witness.step, witness.due))
-                visits[key] = Visit(*key, (x, y), planned, due)
+                visits[key] = PlannedVisit(*key, (x, y), planned, due)
         return tuple(visits.values())
 
     def witnesses(self, now: float) -> tuple[PlannedWitness, ...]:
@@ -129,7 +132,7 @@ class ActivePlan:
     def _follow_guard(self, disturbance: float) -> bool:
         """False if a firm guard is now wanted and this program has none."""
         objectives = self._program.objectives
-        guard = guard_against(disturbance, self._most_guard)
+        guard = guard_against(self._problem.settings, disturbance, self._most_guard)
         if not guard or not objectives.firm_guard:
             return not guard
         if guard != objectives.guard:

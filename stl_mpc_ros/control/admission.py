@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stl_mpc_ros.control.messages import Admission
 from stl_mpc_ros.control.replanner import Replanner
-from stl_mpc_ros.control.settings import ADMISSION
+from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.task_manager import TaskManager
 from stl_mpc_ros.limits import MAX_ADDED_TASKS
 from stl_mpc_ros.mission.lateness import without_deadline
 from stl_mpc_ros.mission.model import Task
-from stl_mpc_ros.schedule.goals.agenda import Assignment
-from stl_mpc_ros.schedule.routes.work import Work
-from stl_mpc_ros.schedule.schedule import Schedule
+from stl_mpc_ros.scheduling.goals.agenda import Assignment
+from stl_mpc_ros.scheduling.goals.constraints import Owner
+from stl_mpc_ros.scheduling.schedule import Schedule
 from stl_mpc_ros.stl.sampling import Specification
 from stl_mpc_ros.stl.semantics.monitor import Verdict, judge
 from stl_mpc_ros.stl.trace import Trace, curved_trace
@@ -28,9 +28,9 @@ _PAUSED = "the robot is paused, and finishes later by the rest of the pause"
 
 
 class Admissions:
-    def __init__(self, task_manager: TaskManager, replanner: Replanner) -> None:
-        self._task_manager, self._replanner = task_manager, replanner
-        self._history = replanner.navigator.past.history
+    def __init__(self, task_manager: TaskManager, replanner: Replanner, settings: Settings) -> None:
+        self._task_manager, self._replanner, self._settings = task_manager, replanner, settings
+        self._history = replanner.navigation.past.history
         self._answers: list[Admission] = []
 
     def offer(self, tasks: Sequence[Task], has_fresh_state: bool) -> list[Admission]:
@@ -86,25 +86,17 @@ class Admissions:
     def _decide(self, task: Task, start: int) -> Admission:
         task_manager, replanner, history = self._task_manager, self._replanner, self._history
         running = [*task_manager.assignments(), *task_manager.upcoming(start)]
-
-        @functools.cache
-        def lost() -> set[str]:
-            if replanner.is_searched:
-                return set(replanner.given_up())
-            trial = replanner.try_out(running, Work(ADMISSION.work, is_resumable=True))
-            return {each.owner.label for each in trial.misses}
-
         state = replanner.state if history.now >= 0 else replanner.mission.start_state()
         states = replanner.braking_states(state)
         if start > history.now >= 0:  # the command that is out is carried through first
             states = np.r_[[state], replanner.braking_states(replanner.next_state)]
         braking = curved_trace(history.dt, states, np.tile(history.readings, (len(states), 1)))
         try:
-            answer, trial = _Check(running, replanner.try_out, lost, braking).decide(task, start)
+            answer, trial = _Check(running, replanner, braking, self._settings).decide(task, start)
         except Exception as error:  # nothing that a sender writes may cost the running tasks a step
             return _refusal(task, f"it could not be checked ({type(error).__name__}: {error})")
         if trial is not None:
-            replanner.navigator.adopt(trial)
+            replanner.navigation.adopt(trial)
             task_manager.promise(
                 task.name, history.now + (answer.finish_in or math.inf) / history.dt
             )
@@ -120,9 +112,9 @@ class _Check:
     """`running` includes the tasks that are due to start."""
 
     running: Sequence[Assignment]
-    try_out: Callable[[Sequence[Assignment], Work], Schedule]
-    lost: Callable[[], set[str]]  # the labels of what the plan in use does not meet
+    replanner: Replanner
     braking: Trace  # from the latest state to a stop
+    settings: Settings
 
     def decide(self, task: Task, start: int) -> tuple[Admission, Schedule | None]:
         """The answer for a start at that step, and if it is accepted, a schedule with it."""
@@ -137,37 +129,47 @@ class _Check:
         new = Assignment(task.name, task.specification, start, task.priority)
         others = [_beside(each, task, start) for each in self.running]
         trial = self._tried([*others, new])
-        broken = self._broken(trial, task)
-        if not broken and not trial.tour.is_paused:
-            return self._acceptance(trial, new), trial
+        broken = self._worse(trial, task, is_lesser=False)
         if not broken:
-            reason = "it has too many goals to be checked in time; send fewer, or when nothing runs"
-            return _refusal(task, reason), None
+            return self._acceptance(trial, task, new), trial
         return self._reasoned_refusal(task, new, others, broken), None
 
+    @functools.cached_property
+    def _anyway(self) -> dict[str, float]:
+        """What `_shortfalls` has without the new task."""
+        if self.replanner.is_searched:
+            return dict.fromkeys(self.replanner.given_up(), math.inf)
+        return {
+            owner.label: steps for owner, steps in _shortfalls(self._tried(self.running)).items()
+        }
+
     def _tried(self, assignments: Sequence[Assignment]) -> Schedule:
-        work = (
-            Work(ADMISSION.work, is_resumable=True) if self.running else Work(ADMISSION.idle_work)
+        """Running tasks wait for their next step meanwhile, so the search is then short."""
+        return self.replanner.try_out(
+            assignments, self.settings.step_effort * (1 if self.running else 10)
         )
-        return self.try_out(assignments, work)
 
-    def _broken(self, trial: Schedule, task: Task) -> list[str]:
-        """The labels of what it misses of its own, or newly of the same or a higher priority."""
-        missed = dict.fromkeys(m.owner for m in trial.misses if m.owner.priority >= task.priority)
-        anyway = self.lost() if any(owner.task != task.name for owner in missed) else set()
-        return [each.label for each in missed if each.task == task.name or each.label not in anyway]
+    def _worse(self, trial: Schedule, task: Task, is_lesser: bool) -> list[str]:
+        """The labels of what falls short with the task, and would not without it."""
+        return [
+            owner.label
+            for owner, steps in _shortfalls(trial).items()
+            if (owner.priority < task.priority) == is_lesser
+            and (steps == math.inf or not is_lesser)
+            and (owner.task == task.name or steps > self._anyway.get(owner.label, -1) + 1)
+        ]
 
-    def _acceptance(self, trial: Schedule, new: Assignment) -> Admission:
+    def _acceptance(self, trial: Schedule, task: Task, new: Assignment) -> Admission:
         notes = []
-        if signals := [name for w in trial.waits if w.owner.task == new.task for name in w.signals]:
+        waits = (each for each in trial.itinerary.waits if each.label.startswith(f"{task.name}: "))
+        if signals := [name for each in waits for name in each.signals]:
             notes.append(f"it will wait for {_listed(signals)}, and finishes later by that wait")
-        lesser = [each.owner.label for each in trial.misses if each.owner.priority < new.priority]
-        if displaced := [label for label in lesser if label not in self.lost()]:
+        if displaced := self._worse(trial, task, is_lesser=True):
             notes.append(f"it displaces {_listed(displaced)}")
-        late = ((e.task, (trial.end_of(e) - e.promise) * trial.dt) for e in self.running)
-        if delays := tuple(task for task, seconds in late if seconds > ADMISSION.spare_seconds):
+        late = ((e.task, (trial.end_of(e) - e.promise) * trial.itinerary.dt) for e in self.running)
+        if delays := tuple(task for task, seconds in late if seconds > self.settings.spare_seconds):
             notes.append(f"it delays {_listed(delays)}")
-        seconds = (trial.end_of(new) - trial.now) * trial.dt
+        seconds = (trial.end_of(new) - trial.now) * trial.itinerary.dt
         finish_in = seconds if seconds < math.inf else None
         return Admission(new.task, True, finish_in, "; ".join(notes), delays=delays)
 
@@ -186,19 +188,24 @@ class _Check:
         patient = replace(new, specification=Specification(tuple(map(without_deadline, own))))
         # It would be admitted even where it makes others finish later than they were said to.
         trial = self._tried([*(replace(each, promise=math.inf) for each in others), patient])
-        if any(owner.task == task.name for owner in trial.cut_off) and not trial.tour.is_paused:
+        if any(owner.task == task.name for owner in trial.cut_off):
             return _refusal(
                 task, f"{reason}: there is no way to its goal, so no deadline would work"
             )
-        if trial.tour.is_paused or self._broken(trial, task):
+        if self._worse(trial, task, is_lesser=False):
             return _refusal(task, f"{reason}, and no deadline was found that would work")
-        goals = (v for v in trial.tour.visits if v.stop.goal.owner.obligation in deadlines)
-        last = max((visit.time for visit in goals), default=None)
+        goals = (c for c in trial.commitments if c.owner.obligation in deadlines)
+        last = max((c.first - c.stop.option.lead for c in goals if c.stop), default=None)
         if last is None:
             return _refusal(task, reason)
-        deadline = math.ceil((last - new.start) * trial.dt + ADMISSION.spare_seconds)
+        deadline = math.ceil((last - new.start) * trial.itinerary.dt + self.settings.spare_seconds)
         reason = f"{reason}; the earliest deadline that would work is {deadline} s"
         return Admission(task.name, False, None, reason, float(deadline))
+
+
+def _shortfalls(trial: Schedule) -> dict[Owner, float]:
+    """The steps of slack that each obligation lacks; infinite if it is missed."""
+    return {**trial.lacking, **{each.owner: math.inf for each in trial.misses}}
 
 
 def _refusal(task: Task, reason: str) -> Admission:

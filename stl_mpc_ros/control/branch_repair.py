@@ -7,15 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.control.settings import REPLANNING
-from stl_mpc_ros.lp.problem import Problem
-from stl_mpc_ros.planning.branches.analysis import Analysis
-from stl_mpc_ros.planning.branches.candidate import Candidate
-from stl_mpc_ros.planning.branches.guide import Guide
-from stl_mpc_ros.planning.proofs.obstruction import obstruction
-from stl_mpc_ros.planning.search.branch_search import Search
-from stl_mpc_ros.planning.settings import MARGINS
+from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats
+from stl_mpc_ros.control.settings import Settings
+from stl_mpc_ros.mpc.branches.analysis import Analysis
+from stl_mpc_ros.mpc.branches.candidate import Candidate
+from stl_mpc_ros.mpc.branches.guide import Guide
+from stl_mpc_ros.mpc.problem import Problem
+from stl_mpc_ros.mpc.proofs.obstruction import obstruction
+from stl_mpc_ros.mpc.search.branch_search import Search, SearchLimits
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.world.geometry import bounding_box
 
@@ -40,7 +39,8 @@ class Previous:
 class SearchBackoff:
     """Searches ever more seldom while they fail, rather than for the impossible at every step."""
 
-    def __init__(self) -> None:
+    def __init__(self, max_pause: int) -> None:
+        self._max_pause = max_pause
         self._next_step = self._pause = 0
 
     def allows(self, step: int) -> bool:
@@ -54,27 +54,32 @@ class SearchBackoff:
         if is_content:
             self._next_step = self._pause = 0
         elif has_searched:
-            self._pause = min(2 * self._pause + 1, REPLANNING.max_search_pause)
+            self._pause = min(2 * self._pause + 1, self._max_pause)
             self._next_step = step + self._pause
 
 
 def replan(
-    problem: Problem, previous: Previous | None, reason: ReplanReason, may_search: bool, seed: int
+    problem: Problem,
+    previous: Previous | None,
+    reason: ReplanReason,
+    may_search: bool,
+    seed: int,
+    settings: Settings,
 ) -> Candidate | None:
     """None if a goal must be given up, which is for a schedule to decide."""
     analysis = Analysis(problem)
     has_goals = any(
         each.witnessed or bounding_box(each.condition) is not None for each in analysis.goals
     )
-    if not has_goals and problem.ceiling > MARGINS.ample:
+    if not has_goals and problem.ceiling > problem.settings.ample:
         # The margin of rules alone is unbounded, and the robot would drive off to raise it.
-        problem = replace(problem, ceiling=MARGINS.ample)
+        problem = replace(problem, ceiling=problem.settings.ample)
         analysis = Analysis(problem)
     if previous is not None and problem.requirements and reason < ReplanReason.CHANGE:
-        search = Search(analysis, seed, tolerance=REPLANNING.keep_tolerance)
+        search = Search(analysis, seed, tolerance=settings.keep_tolerance)
         search.consider(_guide(search, previous))
         if reason is ReplanReason.DRIFT and may_search and not _is_unavoidable(search):
-            search.repair(REPLANNING.repair_tries)
+            search.repair(2 * problem.settings.tries)
         if search.best is not None and (
             search.best.meets_all or not may_search or _is_unavoidable(search)
         ):
@@ -85,14 +90,16 @@ def replan(
     if previous is not None and problem.requirements and len(previous.states) > problem.steps:
         search.consider(_guide(search, previous))
     if not search.at_bound:
-        search.run(REPLANNING.quick_search)
+        search.run(
+            SearchLimits(0, problem.settings.tries + 1)
+        )  # enough to tell if a goal is in doubt
     if missed := _missed_goals(search):
         found = obstruction(analysis)
         if not missed.isdisjoint(found.cut_off | found.too_far):
             return None
     if not search.at_bound:
         search.run(
-            REPLANNING.first_search if reason is ReplanReason.CHANGE else REPLANNING.later_search
+            settings.first_search if reason is ReplanReason.CHANGE else settings.later_search
         )
     if not _is_unavoidable(search):
         search.refine()
@@ -129,7 +136,7 @@ def _missed_goals(search: Search) -> set[int]:
 def _guide(search: Search, previous: Previous) -> Guide:
     size = search.problem.steps + 1
     states = previous.states[np.minimum(np.arange(size), len(previous.states) - 1)]
-    states[len(previous.states) :, 1::2] = 0.0
+    states[len(previous.states) :, VELOCITY] = 0.0
     corridors = previous.corridors
     if corridors is not None and (corridors.margin(states) >= -1e-6).all():
         return Guide(states, corridors)
@@ -145,9 +152,9 @@ def _is_unavoidable(search: Search) -> bool:
     terms = program.branch.terms
     if not len(failing) or failing.max() >= len(terms.slot) or terms.is_goal[failing].any():
         return False
-    moving = np.count_nonzero(np.abs(problem.braking_states[:, 1::2]).max(axis=1) > 1e-9)
+    moving = np.count_nonzero(np.abs(problem.braking_states[:, VELOCITY]).max(axis=1) > 1e-9)
     stop = problem.braking_states[: moving + 2]
     held = [each.condition for each in search.analysis.held if each.certain and each.earliest <= 1]
-    gaps = problem.obstacles.clearance(stop[:, ::2]) - problem.least_gap
+    gaps = problem.obstacles.clearance(stop[:, POSITION]) - problem.least_gap
     margins = [gaps, *(each.margin(stop) for each in held)]
     return bool(terms.last[failing].max() <= 2 * moving + 3 and np.min(margins) < 0)

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.arrays import VELOCITY, Floats
 from stl_mpc_ros.control.admission import Admissions
 from stl_mpc_ros.control.branch_repair import ReplanReason
 from stl_mpc_ros.control.messages import (
@@ -23,17 +23,18 @@ from stl_mpc_ros.control.messages import (
     TaskResult,
     Uncertainty,
 )
+from stl_mpc_ros.control.navigation.itinerary_controller import ItineraryController
 from stl_mpc_ros.control.replanner import Replanner
+from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.task_manager import TaskManager
 from stl_mpc_ros.errors import InputError, plain, quoted, suggestion
 from stl_mpc_ros.limits import MAX_NUMBER
 from stl_mpc_ros.mission.activations import check_event
-from stl_mpc_ros.mission.model import Mission, Robot, Task
+from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.mission.parsing.signals import signal_value
 from stl_mpc_ros.mission.parsing.tasks import task_of
 from stl_mpc_ros.mission.sampled_signals import SampledSignals
-from stl_mpc_ros.planning.navigation.navigator import Navigator
-from stl_mpc_ros.schedule.waits import turned
+from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.stl.history import History
 from stl_mpc_ros.stl.readings import readings_row
 from stl_mpc_ros.world.occupancy import OccupancyMap
@@ -42,15 +43,15 @@ from stl_mpc_ros.world.occupancy import OccupancyMap
 class Controller:
     """Carries out a mission. Call `step` once every `mission.dt` seconds."""
 
-    def __init__(self, mission: Mission, seed: int = 0) -> None:
-        self.mission = mission
+    def __init__(self, mission: Mission, seed: int = 0, settings: Settings | None = None) -> None:
+        self.mission, settings = mission, settings or Settings()
         self._history = History(mission.dt, mission.between_samples, mission.first_readings())
         self._yaw, self._signals = 0.0, SampledSignals(mission.signals)
-        navigator = Navigator(mission, self._history, seed)
-        navigator.prepare()
-        self._task_manager = TaskManager(mission.tasks, mission.obstacles, navigator.past)
-        self._replanner = Replanner(mission, self._task_manager, navigator, seed)
-        self._admissions = Admissions(self._task_manager, self._replanner)
+        navigation = ItineraryController(mission, self._history, seed, settings)
+        navigation.prepare()
+        self._task_manager = TaskManager(mission.tasks, mission.obstacles, navigation.past)
+        self._replanner = Replanner(mission, self._task_manager, navigation, seed, settings)
+        self._admissions = Admissions(self._task_manager, self._replanner, settings)
 
     def trigger(self, event: str) -> tuple[str, ...]:
         """Start the event's tasks with the next state, and name them. A task that is running
@@ -114,9 +115,7 @@ class Controller:
         """Let a period pass without solving: for a caller that has fallen behind its clock."""
         state, replanner = _checked(state), self._replanner
         if yaw is None:
-            yaw = turned(
-                self._yaw, replanner.heading, self.mission.robot.spin_rate * self.mission.dt
-            )
+            yaw = self.mission.robot.turned(self._yaw, replanner.heading, self.mission.dt)
         elif not math.isfinite(yaw):
             raise InputError(f"a yaw is a finite number of radians, not {yaw!r}")
         self._yaw, self._history.readings = yaw, readings_row(yaw, self._signals.take_sample())
@@ -124,7 +123,7 @@ class Controller:
         # A base that turns on the spot is not catching up with the plan's velocity.
         if commanded is not None and self._replanner.heading is None:
             state = state.copy()
-            state[1::2] = commanded
+            state[VELOCITY] = commanded
         replanner.advance(state)
         self._task_manager.advance(
             self._latest_readings, replanner.is_done_with, self._admissions.admits
@@ -173,7 +172,7 @@ class Controller:
     def _offer(self, tasks: Sequence[Task], has_fresh_state: bool) -> list[Admission]:
         return self._admissions.offer(tasks, has_fresh_state)
 
-    def _set_robot(self, robot: Robot) -> None:
+    def _set_robot(self, robot: RobotModel) -> None:
         self._set_mission(replace(self.mission, robot=robot), ReplanReason.CHANGE)
 
     def _see(self, sighting: Sighting) -> None:

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import math
 
-from stl_mpc_ros.control.settings import REPLANNING
-
 _ROUNDING = 1e-4  # a smaller miss is no disturbance
 
 
 class DisturbanceEstimate:
     """A running root mean square."""
 
-    def __init__(self) -> None:
-        self._square = 0.0
+    def __init__(self, memory: float) -> None:
+        self._memory, self._square = memory, 0.0
 
     @property
     def size(self) -> float:
@@ -21,4 +19,4 @@ class DisturbanceEstimate:
 
     def add(self, miss: float) -> None:
         change = (miss**2 if miss > _ROUNDING else 0.0) - self._square
-        self._square += (1 - REPLANNING.disturbance_memory) * change
+        self._square += (1 - self._memory) * change

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from stl_mpc_ros.control.messages import Uncertainty
-from stl_mpc_ros.schedule.goals.past import Past
+from stl_mpc_ros.scheduling.goals.past import Past
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Always
 from stl_mpc_ros.stl.history import History

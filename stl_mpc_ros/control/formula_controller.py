@@ -15,21 +15,20 @@ from stl_mpc_ros.control.active_plan import ActivePlan
 from stl_mpc_ros.control.branch_repair import SearchBackoff
 from stl_mpc_ros.control.disturbance import DisturbanceEstimate
 from stl_mpc_ros.control.messages import PlannedWitness
-from stl_mpc_ros.control.settings import REPLANNING
+from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.task_run import TaskRun
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_HORIZON_STEPS
-from stl_mpc_ros.lp.problem import Problem
-from stl_mpc_ros.lp.system import LinearSystem
-from stl_mpc_ros.mission.model import Task
-from stl_mpc_ros.planning.branches.analysis import Analysis
-from stl_mpc_ros.planning.branches.candidate import Candidate
-from stl_mpc_ros.planning.branches.guide import Guide
-from stl_mpc_ros.planning.formula_planner import checked_state, sampled_for
-from stl_mpc_ros.planning.mission_problem import check_horizon
-from stl_mpc_ros.planning.requirements import open_requirements
-from stl_mpc_ros.planning.search.branch_search import Search, SearchLimits
-from stl_mpc_ros.planning.settings import MARGINS
+from stl_mpc_ros.mission.model import MIN_HORIZON_STEPS, Task
+from stl_mpc_ros.model.system import LinearSystem
+from stl_mpc_ros.mpc.branches.analysis import Analysis
+from stl_mpc_ros.mpc.branches.candidate import Candidate
+from stl_mpc_ros.mpc.branches.guide import Guide
+from stl_mpc_ros.mpc.formula_problem import checked_state, sampled_for
+from stl_mpc_ros.mpc.mission_problem import check_horizon
+from stl_mpc_ros.mpc.problem import Problem
+from stl_mpc_ros.mpc.requirements import open_requirements
+from stl_mpc_ros.mpc.search.branch_search import Search, SearchLimits
 from stl_mpc_ros.stl.formula import Formula
 from stl_mpc_ros.stl.history import History
 from stl_mpc_ros.stl.semantics.monitor import Verdict
@@ -64,11 +63,13 @@ class FormulaController:
         seed: int = 0,
         *,
         horizon: float | None = None,
+        settings: Settings | None = None,
     ) -> None:
+        self._settings = settings = settings or Settings()
         self._specification = specification = sampled_for(system, formula)
         if horizon is not None and not 0 < horizon < math.inf:
             raise InputError(f"a horizon is a positive number of seconds, not {horizon!r}")
-        steps = REPLANNING.least_horizon if horizon is None else math.ceil(horizon / system.dt)
+        steps = MIN_HORIZON_STEPS if horizon is None else math.ceil(horizon / system.dt)
         self._least_steps = max(steps, 2 * specification.overhang)
         check_horizon(self._steps_ahead(0), MAX_HORIZON_STEPS)
         self._system, self._worst_case, self._seed = system, worst_case, seed
@@ -76,8 +77,8 @@ class FormulaController:
         self._run = TaskRun(Task("", formula, specification), 0)
         self._verdict = Verdict.UNDECIDED
         self._previous: Candidate | None = None
-        self._ceiling, self._backoff = math.inf, SearchBackoff()
-        self._disturbance = DisturbanceEstimate()
+        self._ceiling, self._backoff = math.inf, SearchBackoff(settings.max_search_pause)
+        self._disturbance = DisturbanceEstimate(settings.disturbance_memory)
 
     def step(self, state: ArrayLike) -> FormulaStep:
         """Take the measured state, and decide the input for the next period."""
@@ -88,7 +89,7 @@ class FormulaController:
         history.extend(state[None])
         self._monitor()
         self._previous = self._best_branch(self._problem())
-        plan = ActivePlan(self._previous, math.inf)
+        plan = ActivePlan(self._previous, math.inf, self._settings)
         if history.now == 0 and not self._specification.endless:
             self._ceiling = plan.hold_ceiling()
         trajectory, now = plan.trajectory, history.now * history.dt
@@ -132,7 +133,8 @@ class FormulaController:
             requirements,
             self._worst_case,
             disturbance=self._disturbance.size,
-            assumed_depth=MARGINS.ample,
+            assumed_depth=self._settings.mpc.ample,
+            settings=self._settings.mpc,
             ceiling=self._ceiling,
         )
 
@@ -142,14 +144,14 @@ class FormulaController:
         if previous is None:
             best = Search(analysis, self._seed).run(SearchLimits())
         else:
-            search = Search(analysis, self._seed + now, tolerance=REPLANNING.keep_tolerance)
+            search = Search(analysis, self._seed + now, tolerance=self._settings.keep_tolerance)
             for ahead in self._continuations(previous, problem.steps):
                 search.consider(Guide(np.r_[[problem.start], ahead]))
             if search.best is None or (previous.meets_all and not search.best.meets_all):
                 self._backoff.allow()
             may_search = self._backoff.allows(now)
             if may_search and not search.at_bound:
-                search.run(REPLANNING.later_search)
+                search.run(self._settings.later_search)
             self._backoff.note(now, may_search, search.at_bound)
             best = search.best
         if best is None:

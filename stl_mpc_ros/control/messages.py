@@ -116,7 +116,7 @@ class Uncertainty:
 
 
 @dataclass(frozen=True)
-class Visit:
+class PlannedVisit:
     """A planned witness that lies ahead."""
 
     task: str
@@ -131,7 +131,7 @@ class Status:
     """Where the running tasks stand."""
 
     robustness: Mapping[str, float]  # by task: of the run so far, followed by the plan
-    visits: tuple[Visit, ...]
+    visits: tuple[PlannedVisit, ...]
     finish_in: Mapping[str, float] = field(
         default_factory=dict
     )  # s, for those whose end is planned

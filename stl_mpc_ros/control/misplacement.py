@@ -8,21 +8,22 @@ from collections.abc import Iterable
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.control.settings import PLACEMENT
 from stl_mpc_ros.mission.model import Task
-from stl_mpc_ros.schedule.goals.expectation import best_case
+from stl_mpc_ros.scheduling.goals.expectation import best_case
 from stl_mpc_ros.stl.formula import Always
 from stl_mpc_ros.stl.sampling import continuous_part
 from stl_mpc_ros.world.geometry import distance_outside
 from stl_mpc_ros.world.obstacles import Obstacles
 
+_MAX_DEPTH = 0.021  # m of its centre in an obstacle; from deeper it does not back out
+_MAX_STRAY = 1.0  # m outside what a task holds from its start; more is no mere drift
 _REMEDY = "check the localiser or the odometry's origin, and the mission's frame"
 
 
 def inside_what(position: Floats, obstacles: Obstacles) -> str:
     """The obstacle that holds the robot's centre, as a phrase; empty if none does."""
     for name, obstacle in obstacles.by_name.items():
-        if obstacle.distance(position) < -PLACEMENT.max_depth:
+        if obstacle.distance(position) < -_MAX_DEPTH:
             is_shape = name in obstacles.shapes
             return f"inside {name}" if is_shape else "in a wall of the map, or off the map"
     return ""
@@ -37,7 +38,7 @@ def misplacement(position: Floats, obstacles: Obstacles, tasks: Iterable[Task]) 
             continue
         held = continuous_part(formula.body)
         held = held if held is None else best_case(held)
-        if held is not None and (stray := distance_outside(held, position)) > PLACEMENT.max_stray:
+        if held is not None and (stray := distance_outside(held, position)) > _MAX_STRAY:
             causes.append(f"{stray:.0f} m from where '{obligation.text}' can hold")
     if not causes:
         return ""

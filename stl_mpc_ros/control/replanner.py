@@ -8,35 +8,40 @@ from dataclasses import replace
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats
 from stl_mpc_ros.control.active_plan import ActivePlan
 from stl_mpc_ros.control.branch_repair import Previous, ReplanReason
 from stl_mpc_ros.control.disturbance import DisturbanceEstimate
-from stl_mpc_ros.control.messages import Command, Constraint, Sighting, Status, Visit
+from stl_mpc_ros.control.horizon_controller import HorizonController
+from stl_mpc_ros.control.messages import Command, Constraint, Sighting, Status
 from stl_mpc_ros.control.misplacement import misplacement
-from stl_mpc_ros.control.one_horizon import OneHorizon
-from stl_mpc_ros.control.settings import HEADING_HOLD, REPLANNING
+from stl_mpc_ros.control.navigation.heading import goal_heading, keeps_heading
+from stl_mpc_ros.control.navigation.itinerary_controller import ItineraryController
+from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.task_manager import TaskManager
 from stl_mpc_ros.control.task_run import TaskRun
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.planning.mission_problem import system_of
-from stl_mpc_ros.planning.navigation.navigator import Navigator
-from stl_mpc_ros.schedule.goals.agenda import Assignment
-from stl_mpc_ros.schedule.routes.work import Work
-from stl_mpc_ros.schedule.schedule import Schedule
+from stl_mpc_ros.scheduling.goals.agenda import Assignment
+from stl_mpc_ros.scheduling.schedule import Schedule
 from stl_mpc_ros.stl.readings import yaws_of
 from stl_mpc_ros.world.cloud import PointCloud
 
 _AT_REST = 0.01  # m/s
+_PAUSED_REVIEW = 10  # steps between verdicts on all-time tasks during a pause
 
 
 class Replanner:
     def __init__(
-        self, mission: Mission, tasks: TaskManager, navigator: Navigator, seed: int
+        self,
+        mission: Mission,
+        tasks: TaskManager,
+        navigation: ItineraryController,
+        seed: int,
+        settings: Settings,
     ) -> None:
-        self.mission, self._system = mission, system_of(mission)
-        self._tasks, self.navigator = tasks, navigator
-        self._history = navigator.past.history
+        self.mission, self._settings = mission, settings
+        self._tasks, self.navigation = tasks, navigation
+        self._history = navigation.past.history
         self.state: Floats = np.zeros(4)  # that plans start from
         self.heading: float | None = None  # that the robot is turning to
         self.is_paused = False
@@ -44,19 +49,18 @@ class Replanner:
         self._has_movers = self._has_evaded = False
         self._reason = ReplanReason.NONE
         self._is_scheduled = False  # if not, one LP covers all that is left of the tasks
-        self._forecast: dict[str, float] | None = None  # of robustness, along the schedule
         self._fault = ""
         self._map_changed = False
-        self._one_horizon = OneHorizon(self._history, seed)
-        self._misses = DisturbanceEstimate()
+        self._horizon = HorizonController(self._history, seed, settings)
+        self._misses = DisturbanceEstimate(settings.disturbance_memory)
 
     def set_mission(self, mission: Mission, reason: ReplanReason) -> None:
         """After a change of the map or of the robot's limits."""
         if mission.map is not self.mission.map:
             self._map_changed = True
-            self._one_horizon.backoff.allow()
-        self.mission, self._system = mission, system_of(mission)
-        self.navigator.set_mission(mission)
+            self._horizon.backoff.allow()
+        self.mission = mission
+        self.navigation.set_mission(mission)
         self._reason = max(self._reason, reason)
 
     def set_paused(self, is_paused: bool) -> None:
@@ -64,23 +68,18 @@ class Replanner:
             self.is_paused, self._reason = is_paused, ReplanReason.CHANGE
 
     def start_afresh(self) -> None:
-        self._plan, self._misses = None, DisturbanceEstimate()
+        self._plan, self._misses = None, DisturbanceEstimate(self._settings.disturbance_memory)
 
     def see(self, sighting: Sighting) -> None:
         self._has_movers, self._has_evaded = sighting.has_movers, sighting.has_evaded
         radius, marks = self.mission.robot.radius, sighting.marks
-        self.navigator.avoider.see(PointCloud.of(marks, radius) if len(marks) else None)
+        self.navigation.see(PointCloud.of(marks, radius) if len(marks) else None)
 
     def constraints(self) -> tuple[Constraint, ...] | None:
         """For the robot's evasion. None if there is no mover, or no schedule to tell them."""
         if not (self._has_movers and self._is_scheduled and self._plan):
             return None
-        now, dt = self._history.now, self.mission.dt
-        return tuple(
-            Constraint(each.condition, (each.first - 1 - now) * dt, (each.last - now) * dt, is_rule)
-            for each in self.navigator.commitments(now + 1, now + len(self._plan.trajectory.states))
-            if (is_rule := each.stop is None) or each.first <= now  # a later visit can be put off
-        )
+        return self.navigation.constraints(len(self._plan.trajectory.states))
 
     def advance(self, state: Floats) -> None:
         self.state = state
@@ -94,23 +93,23 @@ class Replanner:
     def is_done_with(self, task: str) -> bool:
         """Whether its planned visits are made, and the robot stands if it must."""
         must_rest = self.mission.end_at_rest and len(self._tasks.runs) == 1
-        if must_rest and np.abs(self.state[1::2]).max() > _AT_REST:
+        if must_rest and np.abs(self.state[VELOCITY]).max() > _AT_REST:
             return False
         if self._plan is None or self.is_paused:
             return self.is_paused
         if self._is_scheduled:
-            return self.navigator.is_done_with(task)
+            return self.navigation.is_done_with(task)
         return not self._plan.steps_left(task)
 
     def command(self) -> Command:
         """This period's command, without what the task manager adds."""
         self._update_plan()
-        active, navigator, state = self._plan, self.navigator, self.state
+        active, navigation, state = self._plan, self.navigation, self.state
         last_heading, self.heading = self.heading, None
         now = round(self._history.now * self.mission.dt, 9)
         if active is None:
-            inputs = self._system.braking(state)
-            states = self._system.rollout(state, inputs)
+            inputs = self.mission.system.braking(state)
+            states = self.mission.system.rollout(state, inputs)
             return Command(inputs[0], states, inputs, fault=self._fault, time=now)
         plan = active.trajectory
         # Copies, since a caller may well add noise to a planned state in place.
@@ -126,30 +125,32 @@ class Replanner:
             dsasr=active.dsasr,
             witnesses=active.witnesses(now),
         )
-        if not self._is_scheduled or navigator.schedule is None:
+        if not self._is_scheduled or navigation.schedule is None:
             return replace(command, given_up=active.unmet())
         return replace(
             command,
-            slack=max([command.slack, *(each.metres for each in navigator.misses())]),
+            slack=max([command.slack, *(each.metres for each in navigation.misses())]),
             given_up=self.given_up(),
-            blocked=tuple(navigator.blocked()),
-            awaited={wait.owner.label: wait.signals for wait in navigator.schedule.waits[::-1]},
+            blocked=tuple(navigation.blocked()),
+            awaited={
+                wait.label: wait.signals for wait in navigation.schedule.itinerary.waits[::-1]
+            },
         )
 
     def given_up(self) -> tuple[str, ...]:
         if self._plan is None:
             return ()
-        missed = [each.owner.label for each in self.navigator.misses() if self._is_scheduled]
+        missed = [each.owner.label for each in self.navigation.misses() if self._is_scheduled]
         late = (f"{run.task.name}: {each.text}" for run in self._runs for each in run.put_off)
         return tuple(dict.fromkeys([*missed, *sorted(late), *self._plan.unmet()]))
 
-    def try_out(self, assignments: Sequence[Assignment], work: Work) -> Schedule:
+    def try_out(self, assignments: Sequence[Assignment], effort: float) -> Schedule:
         state = self.state if self._history.now >= 0 else self.mission.start_state()
         ahead = self._plan.remainder(state, True).states if self._plan else None
-        return self.navigator.try_out(assignments, state, ahead, work)
+        return self.navigation.try_out(assignments, state, ahead, effort)
 
     def braking_states(self, state: Floats) -> Floats:
-        return self._system.rollout(state, self._system.braking(state))
+        return self.mission.system.rollout(state, self.mission.system.braking(state))
 
     @property
     def next_state(self) -> Floats:
@@ -168,7 +169,7 @@ class Replanner:
         if active is None or not runs:
             return Status({}, ())
         if self._is_scheduled:
-            return self._scheduled_status(active)
+            return self.navigation.status(self._tasks.assignments(), active.trajectory.states)
         trace = history.trace(active.trajectory.states[1:])
         return Status(
             {run.task.name: run.result(trace, history.first).robustness for run in runs},
@@ -190,37 +191,15 @@ class Replanner:
         return max(self._misses.size, self.mission.robot.tracking_error)
 
     def _heading_for(self, plan: Floats, last: float | None) -> float | None:
-        schedule, state, history = self.navigator.schedule, self.state, self._history
+        schedule, state, history = self.navigation.schedule, self.state, self._history
         if self._is_scheduled and schedule is not None:
-            # Beside a wall, the robot may come to rest less deep in its goal than was scheduled.
-            has_stopped = last is not None or bool(np.abs(state[1::2]).max() <= _AT_REST)
-            if (heading := schedule.heading_at(history.now, state[::2], has_stopped)) is not None:
+            has_stopped = last is not None or bool(np.abs(state[VELOCITY]).max() <= _AT_REST)
+            if (
+                heading := goal_heading(schedule, history.now, state[POSITION], has_stopped)
+            ) is not None:
                 return heading
-        if last is None:
-            return None
-        # Held until it drives on, or a differential base would turn for each flicker of position.
-        soon = plan[: 1 + math.ceil(HEADING_HOLD.seconds / history.dt), ::2]
-        is_standing = np.ptp(soon, axis=0).max() < HEADING_HOLD.drift
-        error = math.remainder(last - float(yaws_of(history.readings)), math.tau)
-        return last if is_standing and abs(error) < HEADING_HOLD.max_error else None
-
-    def _scheduled_status(self, active: ActivePlan) -> Status:
-        navigator, now, dt = self.navigator, self._history.now, self.mission.dt
-        assignments, plan = self._tasks.assignments(), active.trajectory.states
-        if self._forecast is None:
-            self._forecast = {each.task: navigator.forecast(each, plan) for each in assignments}
-        visits: dict[tuple[str, str], Visit] = {}  # the next to each goal
-        for owner, _, first, _, stop, due in navigator.commitments(now):
-            if stop is None or first <= now or (key := (owner.task, stop.goal.text)) in visits:
-                continue
-            due_in = math.inf if stop.goal.is_open else (due - now) * dt
-            visits[key] = Visit(*key, navigator.position_at(first), (first - now) * dt, due_in)
-        ends = {each.task: navigator.end_of(each) for each in assignments}
-        finish_in = {task: max(end - now, 0) * dt for task, end in ends.items() if end < math.inf}
-        schedule, added = navigator.schedule, self._tasks.added.intersection(finish_in)
-        paths = {task: schedule.path(now, max(ends[task], now)) for task in added if schedule}
-        metres = {task: float(np.hypot(*np.diff(p, axis=0).T).sum()) for task, p in paths.items()}
-        return Status(self._forecast, tuple(visits.values()), finish_in, metres_left=metres)
+        yaw = float(yaws_of(history.readings))
+        return last if last is not None and keeps_heading(last, yaw, plan, history.dt) else None
 
     def _update_plan(self) -> None:
         # Set first, so that the next step plans afresh if a solve raises.
@@ -228,8 +207,8 @@ class Replanner:
         self._reason, self._fault = ReplanReason.CHANGE, ""
         if self._has_evaded:
             reason = max(reason, ReplanReason.DRIFT)
-        self._one_horizon.note_runs(runs)
-        if self.is_paused and self._history.now % REPLANNING.paused_review == 0:
+        self._horizon.note_runs(runs)
+        if self.is_paused and self._history.now % _PAUSED_REVIEW == 0:
             self._tasks.note_clearance()
             self._tasks.fold_history()
         if not runs and self._brakes_clear():
@@ -245,22 +224,21 @@ class Replanner:
         self._reason = ReplanReason.NONE
 
     def _is_outdated(self, active: ActivePlan) -> bool:
-        navigator, plan = self.navigator, active.trajectory.states
         if self._runs and self._is_scheduled:
-            return navigator.avoider.is_outdated(plan, navigator.schedule, self._history.now)
+            return self.navigation.is_outdated(active.trajectory.states)
         return self._is_upset_by_the_laser(active)
 
     def _is_upset_by_the_laser(self, searched: ActivePlan) -> bool:
         """The search knows nothing of what the laser sees."""
-        avoider, plan = self.navigator.avoider, searched.trajectory.states
-        return bool(self._runs) and (self._has_evaded or avoider.is_in_the_way(plan))
+        rerouting, states = self.navigation.rerouting, searched.trajectory.states
+        return bool(self._runs) and (self._has_evaded or rerouting.blocks(states))
 
     def _brakes_clear(self) -> bool:
         state, obstacles = self.state, self.mission.obstacles
-        if not obstacles or np.abs(state[1::2]).max() <= _AT_REST:
+        if not obstacles or np.abs(state[VELOCITY]).max() <= _AT_REST:
             return True
         stop = self.braking_states(state)[-1]
-        gaps = obstacles.clearance(np.linspace(state[::2], stop[::2], 50))
+        gaps = obstacles.clearance(np.linspace(state[POSITION], stop[POSITION], 50))
         return bool(gaps.min() >= min(gaps[0], 0.0))
 
     def _replan(self, reason: ReplanReason) -> None:
@@ -268,13 +246,13 @@ class Replanner:
         tasks.note_clearance()
         tasks.take_reason()  # a contact that this has just found
         self._check_placement()
-        is_due = self.navigator.is_due_for_review(tasks.assignments())
+        is_due = self.navigation.is_due_for_review(tasks.assignments())
         must_review = is_due or reason > ReplanReason.HORIZON or not self._is_scheduled
         if must_review:
             tasks.put_off()
             tasks.fold_history()
         previous = self._plan.remainder(self.state, self._map_changed) if self._plan else None
-        self._map_changed, self._plan, self._forecast = False, None, None
+        self._map_changed, self._plan = False, None
         if self._fault:
             return
         if reason is ReplanReason.CHANGE or not runs:
@@ -294,7 +272,7 @@ class Replanner:
                     self._plan, self._is_scheduled = plan, False
 
     def _searched(self, previous: Previous | None, reason: ReplanReason) -> ActivePlan | None:
-        plan = self._one_horizon.plan(self.mission, self.state, self._disturbance, previous, reason)
+        plan = self._horizon.plan(self.mission, self.state, self._disturbance, previous, reason)
         return None if plan is None or self._is_upset_by_the_laser(plan) else plan
 
     def _may_beat_the_schedule(self) -> bool:
@@ -303,22 +281,22 @@ class Replanner:
         return (
             any(each.has_repeated_choice for each in tasks.obligations)
             and tasks.needs_no_schedule
-            and bool(self.navigator.misses())
-            and self._one_horizon.backoff.allows(self._history.now)
+            and bool(self.navigation.misses())
+            and self._horizon.backoff.allows(self._history.now)
         )
 
     def _let_finish_late(self, previous: Previous | None) -> None:
         """Plan again without the deadlines that are missed, where a task may finish late."""
         tasks = self._tasks
-        if tasks.put_off(miss.owner for miss in self.navigator.misses()):
+        if tasks.put_off(miss.owner for miss in self.navigation.misses()):
             self._plan = self._scheduled(previous, must_review=True)
-        for owner in (miss.owner for miss in self.navigator.misses()):
+        for owner in (miss.owner for miss in self.navigation.misses()):
             if owner.obligation.is_open and tasks.runs[owner.task].task.finish_late:
                 tasks.give_up(owner.task)
 
     def _scheduled(self, previous: Previous | None, must_review: bool) -> ActivePlan | None:
-        navigator = self.navigator
-        plan = navigator.next_stretch(
+        navigation = self.navigation
+        plan = navigation.next_stretch(
             self._tasks.assignments(),
             self.state,
             previous.states if previous else None,
@@ -329,12 +307,12 @@ class Replanner:
         if plan is None:
             return None
         half = math.ceil(plan.program.problem.steps / 2)
-        return ActivePlan(plan, min(half, navigator.review_at - self._history.now))
+        return ActivePlan(plan, min(half, navigation.review_at - self._history.now), self._settings)
 
     def _check_placement(self) -> None:
         runs = self._runs
         unplaced = [run.task for run in runs if not run.is_placed]
-        self._fault = misplacement(self.state[::2], self.mission.obstacles, unplaced)
+        self._fault = misplacement(self.state[POSITION], self.mission.obstacles, unplaced)
         for run in runs:
             run.is_placed |= not self._fault
             run.fault = run.fault or self._fault

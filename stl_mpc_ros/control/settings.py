@@ -1,54 +1,39 @@
-"""What can be tuned in the controller. Tolerances for rounding stay beside their code."""
+"""What can be tuned in a controller, and in all that it uses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from stl_mpc_ros.planning.search.branch_search import SearchLimits
+from stl_mpc_ros.mpc.search.branch_search import SearchLimits
+from stl_mpc_ros.mpc.settings import MpcSettings
+from stl_mpc_ros.routing.settings import SOONEST, RouteSettings
 
 
 @dataclass(frozen=True)
-class ReplanningSettings:
-    """When the branch in use is replaced."""
+class Settings:
+    mpc: MpcSettings = field(default_factory=MpcSettings)
+    robust_routes: RouteSettings = field(default_factory=RouteSettings)  # for `prefer: robustness`
+    soonest_routes: RouteSettings = SOONEST  # for `prefer: time`
 
-    degraded_share: float = 0.7  # of its first robustness, below which another may be better
+    # When the branch in use is replaced.
+    keep_tolerance: float = 0.3  # share of its robustness that it may lose, against dithering
     slack_growth: float = 1.2  # times its first slack, beyond which another may be better
-    keep_tolerance: float = 0.3  # share below the bound down to which it is kept, against dithering
-    repair_tries: int = 6  # mutations of it, which are cheaper than a new search
-    quick_search: SearchLimits = SearchLimits(0, 4)  # enough to tell whether a goal is in doubt
     first_search: SearchLimits = SearchLimits(40, 80, 150)  # for new tasks, before the robot moves
     later_search: SearchLimits = SearchLimits(4, 30, 40)  # under way, where a step must be short
-    least_horizon: int = 20  # steps of a receding horizon, where its formula needs fewer
     max_search_pause: int = 16  # steps between searches for what cannot be met
     disturbance_memory: float = 0.85  # share kept each step, which smooths it over about six
-    paused_review: int = 10  # steps between verdicts on all-time tasks during a pause
 
-
-@dataclass(frozen=True)
-class AdmissionSettings:
-    """The check of a task that is offered."""
-
-    work: int = 6000  # for each trial schedule, while running tasks wait for their next step
-    idle_work: int = 60_000  # where none does
+    # The budgets of a schedule.
+    step_effort: int = 6000  # in one control step; a longer search goes on in the next
+    plan_effort: int = 1_000_000  # where the robot's clock does not run
+    draft_goals: int = 20  # an order of so many is drafted before the run
+    draft_seconds: float = 20.0  # s in all, or the node would take a slow solver for hung
     spare_seconds: float = 2.0  # s by which a promise may slip, or a sender may take to ask again
+    reroute_period: float = 4.0  # s between looks for a better route, which are costly
 
-
-@dataclass(frozen=True)
-class PlacementSettings:
-    """When the robot cannot be where it seems to be."""
-
-    max_depth: float = 0.021  # m of its centre in an obstacle; from deeper it does not back out
-    max_stray: float = 1.0  # m outside what a task holds from its start; more is no mere drift
-
-
-@dataclass(frozen=True)
-class HeadingHoldSettings:
-    """When the robot keeps the heading of a goal that it has met."""
-
-    seconds: float = 1.5  # s of the plan in which it must stand
-    drift: float = 0.03  # m that still count as standing
-    max_error: float = 0.3  # rad; a turn that has further to go was cancelled
-
-
-HEADING_HOLD = HeadingHoldSettings()
-REPLANNING = ReplanningSettings()
-ADMISSION = AdmissionSettings()
-PLACEMENT = PlacementSettings()
+    # The LP along an itinerary.
+    horizon: float = 20.0  # s; enough to see a visit coming
+    horizon_steps: tuple[int, int] = (24, 100)  # bounds its size at any dt
+    max_lag: float = 0.25  # m behind the itinerary, beyond which its times no longer hold
+    standing_price: float = 2.0  # per m off the place where the robot should stand
+    end_price: float = 10.0  # per m off the itinerary at the end, which keeps the rest feasible
+    corridor_price: float = 5000.0  # per m outside the corridor, which is more than any margin's
+    settled_share: float = 0.8  # of a stop's margin; a real base would shuffle about for the rest

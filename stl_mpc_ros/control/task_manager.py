@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats
 from stl_mpc_ros.control.branch_repair import ReplanReason
 from stl_mpc_ros.control.messages import TaskResult, Uncertainty
 from stl_mpc_ros.control.task_run import TaskRun
@@ -17,10 +17,10 @@ from stl_mpc_ros.mission.assessment import clearance
 from stl_mpc_ros.mission.dispatch import Dispatcher, suspended_by
 from stl_mpc_ros.mission.lateness import without_deadline
 from stl_mpc_ros.mission.model import Task
-from stl_mpc_ros.schedule.goals.agenda import Assignment
-from stl_mpc_ros.schedule.goals.constraints import Owner
-from stl_mpc_ros.schedule.goals.expectation import Truths, truths_of
-from stl_mpc_ros.schedule.goals.past import Past
+from stl_mpc_ros.scheduling.goals.agenda import Assignment
+from stl_mpc_ros.scheduling.goals.constraints import Owner
+from stl_mpc_ros.scheduling.goals.expectation import Truths, truths_of
+from stl_mpc_ros.scheduling.goals.past import Past
 from stl_mpc_ros.stl.sampling import Obligation, Specification
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 from stl_mpc_ros.stl.trace import Trace
@@ -258,7 +258,7 @@ class TaskManager:
         """Once the dormant rules are all that runs and the robot stands, end them again."""
         if not self.runs or self.runs.keys() - self._dormant:
             return
-        if np.abs(self._history.since(self._history.now)[0, 1::2]).max() > _AT_REST:
+        if np.abs(self._history.since(self._history.now)[0, VELOCITY]).max() > _AT_REST:
             return
         self.note_clearance()
         results = (self._last_result(self.runs.pop(name)) for name in list(self.runs))
@@ -273,7 +273,7 @@ class TaskManager:
         history = self._history
         self.note_clearance()
         run = TaskRun(task, history.now, self._promises.pop(task.name, math.inf))
-        run.clearance = float(self._obstacles.clearance(history.since(history.now)[0, ::2]))
+        run.clearance = float(self._obstacles.clearance(history.since(history.now)[0, POSITION]))
         self.runs[task.name], self._reason = run, ReplanReason.CHANGE
         if run.end == run.start and not task.specification.is_open:
             self._end(run)

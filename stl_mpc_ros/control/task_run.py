@@ -12,9 +12,9 @@ from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.mission.activations import goals_left, is_settled
 from stl_mpc_ros.mission.lateness import lateness, without_deadline, without_end
 from stl_mpc_ros.mission.model import Task
-from stl_mpc_ros.schedule.goals.agenda import Assignment
-from stl_mpc_ros.schedule.goals.expectation import signal_atoms
-from stl_mpc_ros.schedule.goals.past import Past
+from stl_mpc_ros.scheduling.goals.agenda import Assignment
+from stl_mpc_ros.scheduling.goals.expectation import signal_atoms
+from stl_mpc_ros.scheduling.goals.past import Past
 from stl_mpc_ros.stl.clock import Clock
 from stl_mpc_ros.stl.condition import TOLERANCE
 from stl_mpc_ros.stl.sampling import Obligation, Specification

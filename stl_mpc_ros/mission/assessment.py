@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats, Ints
+from stl_mpc_ros.arrays import POSITION, Floats, Ints
 from stl_mpc_ros.mission.activations import Activation
 from stl_mpc_ros.mission.close_steps import close_steps
 from stl_mpc_ros.mission.lateness import lateness
@@ -181,7 +181,7 @@ def _pieces(trace: Trace, steps: Ints) -> Iterator[PathPiece]:
         path, per_step = trace.path(some)
         numbers = (some[:, None] * per_step + np.arange(per_step)).ravel()[: len(path)]
         starts = np.arange(0, len(path), per_step)
-        yield PathPiece(numbers * trace.dt / per_step, path[:, ::2], starts, some)
+        yield PathPiece(numbers * trace.dt / per_step, path[:, POSITION], starts, some)
 
 
 def _gaps_along(

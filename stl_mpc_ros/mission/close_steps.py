@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats, Ints
+from stl_mpc_ros.arrays import POSITION, Floats, Ints
 from stl_mpc_ros.stl.condition import TOLERANCE
 from stl_mpc_ros.stl.trace import PIECE, Trace
 from stl_mpc_ros.world.obstacles import Obstacles
@@ -26,8 +26,8 @@ def close_steps(obstacles: Obstacles, trace: Trace, spans: Iterable[slice]) -> I
         return np.arange(count)
     ends = [end for span in spans for end in span.indices(count)[:2]]
     cuts = np.unique([0, count, *ends])
-    points = trace.states[:, ::2]
-    reach = np.hypot(*trace.excursions[:, ::2].T)
+    points = trace.states[:, POSITION]
+    reach = np.hypot(*trace.excursions[:, POSITION].T)
     # While the robot stands, or creeps by rounding error, one step stands for all.
     shifts = np.diff(np.round(points / TOLERANCE), axis=0).any(axis=1)
     steps = np.flatnonzero(shifts | ~(reach <= TOLERANCE))

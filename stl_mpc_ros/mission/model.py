@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_RUN_STEPS
+from stl_mpc_ros.model.robot import RobotModel
+from stl_mpc_ros.model.system import DoubleIntegrator
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Formula
 from stl_mpc_ros.stl.readings import HeadedRegion, readings_row
@@ -22,30 +24,6 @@ from stl_mpc_ros.world.occupancy import OccupancyMap
 from stl_mpc_ros.world.shapes import Shape
 
 MIN_HORIZON_STEPS = 20
-
-
-@dataclass(frozen=True)
-class Robot:
-    max_acceleration: float  # per axis, m/s^2
-    max_speed: float | None = None  # per axis, m/s
-    radius: float = 0.0  # m
-    start: tuple[float, float] | None = None  # m
-    round_speed: bool = False  # max_speed bounds the magnitude, as on a differential drive
-    tracking_error: float = 0.0  # m by which the base is expected to miss each step
-    padding: float = 0.001  # m added to the radius; a passage that leaves less counts as closed
-    turn_rate: float = math.inf  # rad/s, for a base that drives along its heading
-    longest_turn: float = 0.0  # rad that it may have to turn on the spot before it sets off
-    spin_rate: float = 1.5  # rad/s at which it turns to a goal's heading
-
-    def within(self, max_acceleration: float, max_speed: float, radius: float = 0.0) -> Robot:
-        """A copy with the stricter of each limit."""
-        speed = min(max_speed, self.max_speed or math.inf)
-        return replace(
-            self,
-            max_acceleration=min(max_acceleration, self.max_acceleration),
-            max_speed=speed if speed < math.inf else None,
-            radius=max(radius, self.radius),
-        )
 
 
 class Heading(NamedTuple):
@@ -110,7 +88,7 @@ class Task:
 class Mission:
     source: str  # the file, for messages
     dt: float
-    robot: Robot
+    robot: RobotModel
     tasks: tuple[Task, ...]
     regions: Mapping[str, Shape] = field(default_factory=dict)
     obstacle_names: tuple[str, ...] = ()
@@ -125,6 +103,10 @@ class Mission:
     prefers_time: bool = False  # among branches with enough margin, choose the fastest
     headings: Mapping[str, Heading] = field(default_factory=dict)  # by region
     signals: tuple[Signal, ...] = ()
+
+    @cached_property
+    def system(self) -> DoubleIntegrator:
+        return self.robot.sampled(self.dt)
 
     @cached_property
     def places(self) -> dict[str, Formula]:
@@ -173,4 +155,4 @@ class Mission:
         return max(own, math.ceil(self.horizon / self.dt - 1e-9))
 
 
-NO_MISSION = Mission("no mission", dt=0.5, robot=Robot(max_acceleration=1.0), tasks=())
+NO_MISSION = Mission("no mission", dt=0.5, robot=RobotModel(max_acceleration=1.0), tasks=())

@@ -4,24 +4,22 @@ from __future__ import annotations
 
 import time
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_HORIZON_STEPS
-from stl_mpc_ros.lp.problem import Problem
-from stl_mpc_ros.lp.system import LinearSystem
 from stl_mpc_ros.mission.activations import Activation
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Task
-from stl_mpc_ros.planning.mission_problem import check_horizon
-from stl_mpc_ros.planning.requirements import open_requirements
+from stl_mpc_ros.model.system import LinearSystem
+from stl_mpc_ros.mpc.formula_problem import checked_state, sampled_for
+from stl_mpc_ros.mpc.mission_problem import check_horizon
+from stl_mpc_ros.mpc.problem import Problem
+from stl_mpc_ros.mpc.requirements import open_requirements
+from stl_mpc_ros.mpc.search.solver import DEFAULT_TIME_LIMIT, solve
 from stl_mpc_ros.planning.result import Plan, finished_plan
-from stl_mpc_ros.planning.search.solver import DEFAULT_TIME_LIMIT, solve
-from stl_mpc_ros.schedule.goals.agenda import Assignment
-from stl_mpc_ros.stl.formula import Formula, has_sequence
-from stl_mpc_ros.stl.sampling import Specification, check_order, sample
+from stl_mpc_ros.scheduling.goals.agenda import Assignment
+from stl_mpc_ros.stl.formula import Formula
 from stl_mpc_ros.stl.semantics.monitor import judge
 from stl_mpc_ros.stl.trace import Trace
 
@@ -55,23 +53,3 @@ def plan_formula(
         for trace in (Trace(system.dt, solved.states[: steps + 1]), now)
     )
     return finished_plan(solved, steps, whole, at_start, began)
-
-
-def sampled_for(system: LinearSystem, formula: Formula) -> Specification:
-    if isinstance(formula, str):
-        raise InputError("give a formula, not its text: build it from variables(), or parse() it")
-    if has_sequence(formula):
-        raise InputError("a sequence is planned only in a mission; write it as F (a & F b) here")
-    specification = sample(formula, system.dt)
-    check_order(specification, system.order)
-    return specification
-
-
-def checked_state(system: LinearSystem, state: ArrayLike, name: str) -> Floats:
-    try:
-        values = np.array(state, dtype=float)
-    except (TypeError, ValueError):
-        values = np.zeros(0)
-    if values.shape != (system.order,) or not np.isfinite(values).all():
-        raise InputError(f"{name} must be {system.order} finite numbers, not {state!r}")
-    return values

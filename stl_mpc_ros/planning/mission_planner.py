@@ -10,26 +10,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_mpc_ros.lp.problem import MAX_FINE_STEPS, Problem
+from stl_mpc_ros.arrays import VELOCITY
+from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.mission.activations import Events, activations
 from stl_mpc_ros.mission.assessment import Assessment, assess
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.planning.mission_problem import (
+from stl_mpc_ros.mpc.mission_problem import (
     assignments_from_start,
     fits_one_horizon,
     is_searchable,
     whole_problem,
 )
-from stl_mpc_ros.planning.navigation.rollout import along_schedule
-from stl_mpc_ros.planning.proofs.causes import Cause, find_cause, find_patrol_clash
+from stl_mpc_ros.mpc.problem import MAX_FINE_STEPS, Problem
+from stl_mpc_ros.mpc.proofs.causes import Cause, find_cause, find_patrol_clash
+from stl_mpc_ros.mpc.search.solver import Solved, proof_against, solve
+from stl_mpc_ros.mpc.settings import MpcSettings
 from stl_mpc_ros.planning.result import Plan, finished_plan
-from stl_mpc_ros.planning.search.solver import Solved, proof_against, solve
-from stl_mpc_ros.planning.settings import TIME_SHARES
-from stl_mpc_ros.schedule.goals.agenda import Assignment
+from stl_mpc_ros.planning.rollout import along_schedule
+from stl_mpc_ros.scheduling.goals.agenda import Assignment
 from stl_mpc_ros.stl.formula import has_sequence
 from stl_mpc_ros.stl.sampling import Obligation, Specification
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 from stl_mpc_ros.stl.trace import Trace, curved_trace
+
+_IMPOSSIBLE_SHARE = 0.15  # of the time, for the least violating plan once there is a proof
 
 
 def plan_ahead(
@@ -69,6 +73,7 @@ class _MissionPlanner:
     ) -> None:
         self._began, self._deadline = time.perf_counter(), time.monotonic() + time_limit
         self._mission, self._exact, self._seed, self._enough = mission, exact, seed, enough
+        self._settings = Settings()
         self._runs = activations(mission, events)
         self._assignments, self._steps = assignments_from_start(mission, events)
         self._reach = _reach(self._assignments, self._steps)
@@ -97,7 +102,7 @@ class _MissionPlanner:
         if not (searched.is_violated and _has_only_yielded(searched.assessment)):
             return searched
         # One LP spends the higher priority's margin on getting near a goal that is lost anyway.
-        scheduled = self._scheduled(TIME_SHARES.fallback)
+        scheduled = self._scheduled(1 / 2)
         if _losses(scheduled.assessment) > _losses(searched.assessment):
             return searched
         solved = replace(
@@ -110,7 +115,7 @@ class _MissionPlanner:
         # For a patrol that cannot be kept, the search for an order would take all its time.
         halfway = self._deadline - self._seconds_left / 2
         if clash := find_patrol_clash(mission, assignments, self._steps, halfway):
-            return self._scheduled(TIME_SHARES.impossible).explained(clash.text, clash)
+            return self._scheduled(_IMPOSSIBLE_SHARE).explained(clash.text, clash)
         scheduled = self._scheduled(1.0)
         if not scheduled.is_violated or scheduled.is_cut_short:
             return scheduled
@@ -124,7 +129,7 @@ class _MissionPlanner:
         may_search = is_searchable(assignments, self._reach) and self._reach <= MAX_FINE_STEPS
         if not (may_search and self._seconds_left) or _has_only_yielded(scheduled.assessment):
             return scheduled
-        seconds = TIME_SHARES.fallback * self._seconds_left
+        seconds = self._seconds_left / 2
         searched = self._judged(solve(self._problem(), self._exact, seconds, self._seed))
         if searched.assessment.verdict is Verdict.SATISFIED:
             return searched
@@ -133,9 +138,9 @@ class _MissionPlanner:
     def _scheduled(self, time_share: float) -> _Attempt:
         mission, seconds = self._mission, time_share * self._seconds_left
         states, is_whole = along_schedule(
-            mission, self._assignments, self._steps, self._seed, seconds
+            mission, self._assignments, self._steps, self._seed, seconds, self._settings
         )
-        attempt = self._judged(Solved(states, np.diff(states[:, 1::2], axis=0) / mission.dt))
+        attempt = self._judged(Solved(states, np.diff(states[:, VELOCITY], axis=0) / mission.dt))
         return attempt._replace(is_cut_short=attempt.is_violated and not is_whole)
 
     def _judged(self, solved: Solved) -> _Attempt:
@@ -143,11 +148,11 @@ class _MissionPlanner:
         return _Attempt(solved, assess(self._mission, trace, self._runs))
 
     def _problem(self) -> Problem:
-        problem = whole_problem(self._mission, self._assignments, self._steps)
+        problem = whole_problem(self._mission, self._assignments, self._steps, self._settings.mpc)
         return replace(problem, ceiling=self._enough)
 
     def _cause(self, missed: set[Obligation]) -> Cause | None:
-        until = time.monotonic() + TIME_SHARES.cause * self._seconds_left
+        until = time.monotonic() + self._seconds_left / 2
         return find_cause(self._mission, self._assignments, self._steps, until, missed)
 
 
@@ -197,6 +202,8 @@ def _proof(
             ):
                 alone = replace(task, specification=Specification((finding.obligation,)))
                 steps = task.start + finding.obligation.steps
-                if proof := proof_against(whole_problem(mission, [alone, *rules], steps)):
+                if proof := proof_against(
+                    whole_problem(mission, [alone, *rules], steps, MpcSettings())
+                ):
                     return proof
     return None

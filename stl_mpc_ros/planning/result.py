@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.mission.assessment import Assessment
-from stl_mpc_ros.planning.proofs.causes import Cause
-from stl_mpc_ros.planning.proofs.obstruction import IN_CONTACT
-from stl_mpc_ros.planning.search.solver import Solved
+from stl_mpc_ros.mpc.proofs.causes import Cause
+from stl_mpc_ros.mpc.proofs.obstruction import IN_CONTACT
+from stl_mpc_ros.mpc.search.solver import Solved
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.schedule.goals.expectation import signal_atoms
+from stl_mpc_ros.scheduling.goals.expectation import signal_atoms
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.readings import Reading
 

@@ -10,7 +10,7 @@ from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.mission.activations import Activation
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.report.waits import Wait
+from stl_mpc_ros.report.waits import ObservedWait
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
 _MAX_LISTED = 4  # of one kind, for one task
@@ -39,7 +39,7 @@ def add_timing(tasks: dict[str, dict[str, Any]], assessment: Assessment, dt: flo
             fields["reason"] = f"it {lateness_words(max(late))}"
 
 
-def wait_fields(waits: Sequence[Wait]) -> list[dict[str, Any]]:
+def wait_fields(waits: Sequence[ObservedWait]) -> list[dict[str, Any]]:
     return [
         {
             "tasks": list(each.tasks),
@@ -52,11 +52,13 @@ def wait_fields(waits: Sequence[Wait]) -> list[dict[str, Any]]:
     ]
 
 
-def unanswered_waits(waits: Sequence[Wait], assessment: Assessment, dt: float) -> list[Wait]:
+def unanswered_waits(
+    waits: Sequence[ObservedWait], assessment: Assessment, dt: float
+) -> list[ObservedWait]:
     """The last wait for each signal that did not come, if a task that waited was not met."""
     unmet = [run for run, judgement in assessment.runs if judgement.verdict != Verdict.SATISFIED]
 
-    def is_unanswered(wait: Wait) -> bool:
+    def is_unanswered(wait: ObservedWait) -> bool:
         spans = (run.span for run in unmet if run.task.name in wait.tasks)
         return not wait.came and any(
             each.start * dt <= wait.end and wait.begin <= (each.stop or math.inf) * dt
@@ -67,7 +69,7 @@ def unanswered_waits(waits: Sequence[Wait], assessment: Assessment, dt: float) -
 
 
 def timing_lines(
-    mission: Mission, assessment: Assessment, waits: Sequence[Wait], end: float
+    mission: Mission, assessment: Assessment, waits: Sequence[ObservedWait], end: float
 ) -> Iterator[str]:
     dt = mission.dt
     for task in mission.tasks:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Bools, Floats, Ints
+from stl_mpc_ros.arrays import POSITION, Bools, Floats, Ints
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.lateness import without_deadline
 from stl_mpc_ros.stl.condition import Condition
@@ -85,7 +85,9 @@ class _Reader:
             return self._within(clipped(formula, samples), np.zeros(1, dtype=int), is_goal=False)
         # A place to be at a set time is a goal; what is held from the start is a rule.
         body = formula.body
-        is_place = isinstance(body, Condition) and body.is_convex and body.weights[:, ::2].any()
+        is_place = (
+            isinstance(body, Condition) and body.is_convex and body.weights[:, POSITION].any()
+        )
         is_goal = bool(formula.start > 0 and is_place)
         if isinstance(body, Condition) and not is_goal:
             return iter(())

@@ -12,7 +12,7 @@ from stl_mpc_ros.mission.activations import Activation
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.report.roles import Role, deepest_point, goals_of, roles
-from stl_mpc_ros.schedule.goals.expectation import best_case, signal_atoms
+from stl_mpc_ros.scheduling.goals.expectation import best_case, signal_atoms
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Always
 from stl_mpc_ros.stl.readings import Reading
@@ -25,7 +25,7 @@ _AT_THE_GATE = 1.0  # m from the robot's rim
 
 
 @dataclass(frozen=True)
-class Wait:
+class ObservedWait:
     tasks: tuple[str, ...]  # that were running meanwhile, and had goals
     awaited: Reading
     begin: float  # s
@@ -34,7 +34,7 @@ class Wait:
 
 
 @dataclass(frozen=True, eq=False)
-class Gate:
+class SignalGate:
     region: str
     is_shut: Bools  # at each sample
     atoms: tuple[Reading, ...]
@@ -46,7 +46,7 @@ def spans_of(mask: Bools) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def gates(mission: Mission, assessment: Assessment, trace: Trace) -> list[Gate]:
+def gates(mission: Mission, assessment: Assessment, trace: Trace) -> list[SignalGate]:
     """The regions that a rule bars for as long as a signal has some value."""
     if trace.readings is None:
         return []
@@ -65,15 +65,15 @@ def gates(mission: Mission, assessment: Assessment, trace: Trace) -> list[Gate]:
                 atoms += signal_atoms([rule]) if bars.any() else []
                 is_shut |= bars
         if atoms:
-            found.append(Gate(name, is_shut, tuple(dict.fromkeys(atoms))))
+            found.append(SignalGate(name, is_shut, tuple(dict.fromkeys(atoms))))
     return found
 
 
-def waits(mission: Mission, assessment: Assessment, trace: Trace) -> list[Wait]:
+def waits(mission: Mission, assessment: Assessment, trace: Trace) -> list[ObservedWait]:
     """The robot waits where it stands at a goal that lacks only a signal, or before a shut gate."""
     if trace.readings is None or not mission.signals:
         return []
-    states, found = trace.widened.states, list[Wait]()
+    states, found = trace.widened.states, list[ObservedWait]()
     stands = np.hypot(states[:, 1], states[:, 3]) < _STANDING
     busy: dict[str, Bools] = {}
     at_a_goal = np.zeros(len(trace), dtype=bool)
@@ -101,7 +101,9 @@ def waits(mission: Mission, assessment: Assessment, trace: Trace) -> list[Wait]:
     return sorted(found, key=lambda each: each.begin)
 
 
-def _waits_for(atom: Reading, mask: Bools, busy: dict[str, Bools], trace: Trace) -> Iterator[Wait]:
+def _waits_for(
+    atom: Reading, mask: Bools, busy: dict[str, Bools], trace: Trace
+) -> Iterator[ObservedWait]:
     truths = Condition(atom).truth(trace.widened.states)
     is_busy = np.logical_or.reduce([np.zeros_like(mask), *busy.values()])
     for first, after in spans_of(mask & is_busy & (truths < 0)):
@@ -109,7 +111,7 @@ def _waits_for(atom: Reading, mask: Bools, busy: dict[str, Bools], trace: Trace)
         if (last - first) * trace.dt >= _LEAST_WAIT:
             tasks = tuple(name for name, active in busy.items() if active[first:after].any())
             begin, end = (round(step * trace.dt, 9) for step in (first, last))
-            yield Wait(tasks, atom, begin, end, bool(truths[last] >= 0))
+            yield ObservedWait(tasks, atom, begin, end, bool(truths[last] >= 0))
 
 
 def _holds_at_best(condition: Condition, states: Floats) -> Bools:

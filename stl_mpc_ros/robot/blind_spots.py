@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats, as_complex
+from stl_mpc_ros.arrays import POSITION, Floats, as_complex
 from stl_mpc_ros.control.messages import Uncertainty
-from stl_mpc_ros.mission.model import Robot
+from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.robot.supervisor import Supervisor
 from stl_mpc_ros.sensing.state.localisation import Shift
 from stl_mpc_ros.sensing.state.unseen import reachable_boxes
@@ -28,7 +28,7 @@ class BlindSpots:
         self._supervisor, self._bridged = supervisor, period + _BRIDGED
 
     def unseen(
-        self, last: Odometry, seen: Odometry | None, now: float, origin: float, robot: Robot
+        self, last: Odometry, seen: Odometry | None, now: float, origin: float, robot: RobotModel
     ) -> Uncertainty | None:
         """From the `last` state to the one `seen` now, or else to the sample that is due."""
         is_over = seen is not None and seen.time > last.time
@@ -59,5 +59,5 @@ class BlindSpots:
         return Uncertainty(np.zeros(1), states, spreads, gap, f"{UNSURE} {leeway:.2f} m")
 
     def _gap(self, states: Floats, spreads: Floats) -> float:
-        path, leeway = as_complex(states[:, ::2]), np.hypot(*spreads[:, ::2].T)
+        path, leeway = as_complex(states[:, POSITION]), np.hypot(*spreads[:, POSITION].T)
         return self._supervisor.surroundings.least_gap(path, leeway=leeway).metres

@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import get_args
 
+from stl_mpc_ros.arrays import VELOCITY
 from stl_mpc_ros.control.messages import Admission, Command, Sighting, Uncertainty
 from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.mission.model import Mission, Task
@@ -372,7 +373,7 @@ class Pilot:
             return
         # No task is left. Plans are followed until they have braked the robot to rest.
         self._running = False
-        velocity = command.states[0, 1::2]
+        velocity = command.states[0, VELOCITY]
         if abs(velocity).max() <= AT_REST:
             commander.plan = None
         if commander.plan is None and not self._inbox.has_conditional_tasks:

@@ -15,7 +15,7 @@ from stl_mpc_ros.sensing.laser.source import ScanSettings, ScanSource
 from stl_mpc_ros.sensing.laser.stillness import Stillness
 from stl_mpc_ros.sensing.laser.sweeper import Sweeper
 from stl_mpc_ros.sensing.state.source import StateSource
-from stl_mpc_ros.sensing.state.trajectory import Trajectory
+from stl_mpc_ros.sensing.state.trajectory import PoseHistory
 from stl_mpc_ros.sensing.state.transforms import Lookup
 from stl_mpc_ros.world.frames import Pose, pose_difference
 
@@ -89,7 +89,7 @@ class ScanFeed:
         has_work = self._pilot.has_work or self._states.unchecked_jump
         return self.may_rest and self._pilot.is_silent and not has_work
 
-    def _place(self, scan: Scan, base_frame: str, path: Trajectory, now: float) -> None:
+    def _place(self, scan: Scan, base_frame: str, path: PoseHistory, now: float) -> None:
         pilot, mount = self._pilot, None
         try:
             mount = mount_of(scan.frame, base_frame, self._lookup, self._stated)

@@ -19,7 +19,7 @@ from stl_mpc_ros.robot.map_feed import MapFeed
 from stl_mpc_ros.robot.nav2.empty_mission import is_empty
 from stl_mpc_ros.robot.nav2.executor import NO_SURROUNDINGS, GoalExecutor
 from stl_mpc_ros.robot.nav2.goal_poses import GoalFrames
-from stl_mpc_ros.robot.nav2.goals import Goal, GoalSettings
+from stl_mpc_ros.robot.nav2.goals import GoalSettings, NavGoal
 from stl_mpc_ros.robot.overruns import Overruns
 from stl_mpc_ros.robot.pilot import Pilot, State
 from stl_mpc_ros.robot.scan_feed import ScanFeed
@@ -120,7 +120,7 @@ class Stack:
         """Report on orders that never reach the controller."""
         self._on_reply(Reply(admissions=admissions), now)
 
-    def take_goal(self, goal: Goal) -> None:
+    def take_goal(self, goal: NavGoal) -> None:
         self._handle_jump()
         self.goals.take(goal)
         self._fault.clear()

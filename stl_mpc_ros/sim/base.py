@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stl_mpc_ros.arrays import POSITION
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import Accel, Twist, box_size, clipped_to_box
 from stl_mpc_ros.sim.flaws.wheels import Wheels, WheelSettings
@@ -152,7 +153,7 @@ def base_for(mission: Mission, settings: BaseSettings, yaw: float, time: float =
         max_acceleration=robot.max_acceleration,
         max_speed=robot.max_speed or math.inf,
     )
-    return Base(settings, Pose(complex(*mission.start_state()[::2]), yaw), time)
+    return Base(settings, Pose(complex(*mission.start_state()[POSITION]), yaw), time)
 
 
 def _clipped(value: float, limit: float) -> float:

@@ -10,15 +10,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats
 from stl_mpc_ros.control.active_plan import ENDING_AT_REST, KEEPING_CLEAR
 from stl_mpc_ros.control.controller import Controller
 from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.mission.activations import Activation, Events
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.planning.mission_problem import system_of
-from stl_mpc_ros.schedule.waits import turned
 from stl_mpc_ros.sim.scene.seen_log import SeenLog
 from stl_mpc_ros.sim.script import Script, SignalChanges
 from stl_mpc_ros.stl.history import History
@@ -60,7 +58,7 @@ class Run:
         }
         if assessment.clearance is not None and assessment.clearance.verdict is Verdict.VIOLATED:
             unmet.add(KEEPING_CLEAR)
-        if np.abs(self.trace.states[-1, 1::2]).max() > _MOVING:
+        if np.abs(self.trace.states[-1, VELOCITY]).max() > _MOVING:
             unmet.add(ENDING_AT_REST)
         return {label: time for label, time in self.warnings.items() if label in unmet}
 
@@ -89,7 +87,7 @@ def simulate(
     robot's `yaw` changes only to turn to a goal's heading.
     """
     script = Script(mission, events, duration, signals)
-    system = system_of(mission)
+    system = mission.system
     controller = Controller(mission, seed)
     state = mission.start_state()
     history = History(mission.dt, True, mission.first_readings())
@@ -119,9 +117,9 @@ def simulate(
                 break
             inputs.append(command.acceleration)
             state = system.a @ state + system.b @ command.acceleration
-            yaw = turned(yaw, command.heading, mission.robot.spin_rate * mission.dt)
+            yaw = mission.robot.turned(yaw, command.heading, mission.dt)
             if disturbance is not None:
-                state[::2] += disturbance(step, state[::2])
+                state[POSITION] += disturbance(step, state[POSITION])
             step += 1
             on_step()
         is_interrupted = False

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from stl_mpc_ros.arrays import VELOCITY
 from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.mission.activations import Events
 from stl_mpc_ros.mission.model import Mission
@@ -145,7 +146,7 @@ def simulate_base(
         np.array(readings[: done + 1]) if has_readings else None,
     )
     activations = script.activations(latest.status.due, done)
-    inputs = np.diff(trace.states[:, 1::2], axis=0) / mission.dt
+    inputs = np.diff(trace.states[:, VELOCITY], axis=0) / mission.dt
     reduced = pilot.supervisor.reduced_commands / max(commands, 1)
     run = Run(
         trace, inputs, activations, step_seconds, warnings, diagnostics, reduced, is_interrupted

@@ -11,12 +11,12 @@ from stl_mpc_ros.mission.activations import Activation, Events
 from stl_mpc_ros.mission.assessment import Assessment, assess
 from stl_mpc_ros.mission.dispatch import suspended_by
 from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mpc.proofs.causes import Cause, find_cause
+from stl_mpc_ros.mpc.search.solver import DEFAULT_TIME_LIMIT
 from stl_mpc_ros.planning.mission_planner import plan_ahead
-from stl_mpc_ros.planning.proofs.causes import Cause, find_cause
 from stl_mpc_ros.planning.result import Plan
-from stl_mpc_ros.planning.search.solver import DEFAULT_TIME_LIMIT
-from stl_mpc_ros.schedule.goals.agenda import Assignment
-from stl_mpc_ros.schedule.goals.expectation import best_case_obligation
+from stl_mpc_ros.scheduling.goals.agenda import Assignment
+from stl_mpc_ros.scheduling.goals.expectation import best_case_obligation
 from stl_mpc_ros.sim.closed_loop import simulate
 from stl_mpc_ros.sim.script import SignalChanges, signal_steps
 from stl_mpc_ros.stl.sampling import Obligation, Specification

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stl_mpc_ros.arrays import VELOCITY
 from stl_mpc_ros.control.messages import Command, Status, TaskResult
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_RUN_STEPS
@@ -92,7 +93,7 @@ class Script:
     def note(self, command: Command, step: int, shift: int = 0) -> None:
         """Record the tasks in a command. The controller's steps lag the run's by `shift`."""
         self._command = command
-        if np.abs(command.states[0, 1::2]).max() > _MOVING:
+        if np.abs(command.states[0, VELOCITY]).max() > _MOVING:
             self._moved_at = step
         self._note_results(command.results, step, shift)
         for name, own in command.clocks.items():

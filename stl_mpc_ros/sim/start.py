@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from stl_mpc_ros.arrays import POSITION
 from stl_mpc_ros.control.misplacement import inside_what
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import Mission
@@ -10,7 +11,7 @@ from stl_mpc_ros.world.obstacles import Obstacles
 
 def check_start(mission: Mission) -> None:
     """A start that is missing, or inside an obstacle, is bad input."""
-    position = mission.start_state()[::2]
+    position = mission.start_state()[POSITION]
     if cause := inside_what(position, mission.obstacles):
         x, y = position
         raise InputError(f"[{x:g}, {y:g}] is {cause}", source=mission.source, place="robot.start")
@@ -18,7 +19,7 @@ def check_start(mission: Mission) -> None:
 
 def check_true_start(mission: Mission, obstacles: Obstacles, source: str) -> None:
     """Likewise in the true world, which `source` is the map of."""
-    position = mission.start_state()[::2]
+    position = mission.start_state()[POSITION]
     if cause := inside_what(position, obstacles):
         x, y = position
         raise InputError(

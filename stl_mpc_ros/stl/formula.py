@@ -258,7 +258,9 @@ def dwell_of(formula: Formula) -> float:
     """For how long a formula keeps the robot in place, from the time at which it is evaluated."""
     if isinstance(formula, Always):
         return formula.end + dwell_of(formula.body)
-    return max(map(dwell_of, formula.parts), default=0) if isinstance(formula, (And, Or)) else 0
+    if isinstance(formula, Or):  # such as a signal or a time-out
+        return min(map(dwell_of, formula.parts), default=0)
+    return max(map(dwell_of, formula.parts), default=0) if isinstance(formula, And) else 0
 
 
 def has_sequence(formula: Formula) -> bool:

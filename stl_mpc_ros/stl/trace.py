@@ -8,7 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats, Ints
+from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats, Ints
 
 # Where in each step the path is probed between its two samples.
 PROBES = np.arange(1, 16) / 16
@@ -152,5 +152,5 @@ def _parabolas(dt: float, states: Floats, steps: Ints) -> Floats:
     share, before = PROBES[:, None], states[steps, None]
     change = states[steps + 1, None] - before
     between: Floats = before + share * change
-    between[..., ::2] -= share * (1 - share) * change[..., 1::2] * dt / 2
+    between[..., POSITION] -= share * (1 - share) * change[..., VELOCITY] * dt / 2
     return between

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 
 from stl_mpc_ros.arrays import Floats, Ints
-from stl_mpc_ros.mission.model import Robot
+from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.traces.log import Track, Vectors
 
 _BLOCK = 0.25  # s; rows are taken together, so that the rate of a recording makes no difference
@@ -42,7 +42,7 @@ class Jump:
     description: str
 
 
-def first_jump(track: Track, robot: Robot) -> Jump | None:
+def first_jump(track: Track, robot: RobotModel) -> Jump | None:
     """A step that neither the twist nor the steps on either side of it account for."""
     if len(track) < 3:
         return None

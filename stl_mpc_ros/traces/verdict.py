@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stl_mpc_ros.arrays import POSITION
 from stl_mpc_ros.mission.activations import Activation, first_step_from
 from stl_mpc_ros.mission.assessment import Assessment, PathPiece, assess, clearance_along
 from stl_mpc_ros.mission.model import Mission, Task
@@ -100,7 +101,7 @@ def _pieces(recording: Recording, dt: float, max_gap: float) -> Iterator[PathPie
     for first, last in itertools.pairwise([*cuts, len(edges)]):
         probes = np.arange(first * per_step, min(last * per_step, probe_count)) * spacing
         times = np.union1d(probes, rows[first_rows[first] : first_rows[last]])
-        points = recording.at(times, max_gap)[:, ::2]
+        points = recording.at(times, max_gap)[:, POSITION]
         yield PathPiece(
             times, points, np.searchsorted(times, edges[first:last]), np.arange(first, last)
         )

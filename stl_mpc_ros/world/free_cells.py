@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
-from stl_mpc_ros.arrays import Bools, Floats, Ints
+from stl_mpc_ros.arrays import POSITION, Bools, Floats, Ints
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.world.geometry import best_margin
 from stl_mpc_ros.world.lattice import sampled
@@ -51,7 +51,7 @@ class FreeCells:
         found = among.copy()
         if boxes:
             found &= np.any([self._around(box) for box in boxes], axis=0)
-        slope = np.linalg.norm(condition.weights[:, ::2], axis=1).max()
+        slope = np.linalg.norm(condition.weights[:, POSITION], axis=1).max()
         margins = sampled(lambda points: best_margin(condition, points), self._centers(found))
         found[found.copy()] = margins >= -slope * self._half_diagonal
         return found

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Bools, Floats, Ints
+from stl_mpc_ros.arrays import POSITION, VELOCITY, Bools, Floats, Ints
 from stl_mpc_ros.stl.condition import Condition, Gate
 
 _FAR = 1e6  # m from the cell; a box this large makes every maximum finite
@@ -28,26 +28,26 @@ class Depth:
 
 def at_rest(points: Floats) -> Floats:
     states = np.zeros((*points.shape[:-1], 4))
-    states[..., ::2] = points
+    states[..., POSITION] = points
     return states
 
 
 def is_positional(condition: Condition) -> Bools:
     """Which half-planes depend on position alone."""
     weights = condition.weights
-    return np.asarray(~weights[:, 1::2].any(axis=1) & weights.any(axis=1))
+    return np.asarray(~weights[:, VELOCITY].any(axis=1) & weights.any(axis=1))
 
 
 def best_margin(condition: Condition, points: Floats) -> Floats:
     """The margin at each point, assuming that every comparison of velocity is met."""
     planes = condition.planes(at_rest(points))
-    planes[condition.weights[:, 1::2].any(axis=1)] = _FAR
+    planes[condition.weights[:, VELOCITY].any(axis=1)] = _FAR
     return condition.gate.combine(planes)
 
 
 def distance_outside(condition: Condition, point: Floats) -> float:
     """A lower bound on the distance in metres from the point to where the condition can hold."""
-    slope = float(np.linalg.norm(condition.weights[:, ::2], axis=1).max())
+    slope = float(np.linalg.norm(condition.weights[:, POSITION], axis=1).max())
     return -float(best_margin(condition, point[None])[0]) / slope if slope else 0.0
 
 
@@ -146,7 +146,7 @@ def _end(gate: Gate) -> int:
 
 
 def _planes(condition: Condition) -> Floats:
-    return np.column_stack([condition.weights[:, ::2], condition.offsets])
+    return np.column_stack([condition.weights[:, POSITION], condition.offsets])
 
 
 def _least(planes: Floats, points: Floats) -> Floats:

@@ -152,15 +152,14 @@ class Tree:
         # The root, and each node that cannot reach it, leads to itself.
         self._onward = np.where(onward < 0, np.arange(len(onward)), onward).astype(np.int32)
 
-    def paths_from(self, nodes: Ints) -> Ints:
-        """The nodes of each path, as (step, path). A path that has ended repeats its last node,
-        which is the root unless that is unreachable."""
-        steps = [nodes]
-        while True:
-            for _ in range(16):
-                steps.append(self._onward.take(steps[-1]))
-            if (steps[-1] == steps[-2]).all():
-                return np.array(steps)
+    def totals(self, graph: Graph, values: Floats) -> Floats:
+        """The sum of the edges' values along each node's path; infinite where there is none."""
+        onward, nodes = self._onward, np.arange(len(self._onward))
+        totals, moves = np.zeros(len(nodes), dtype=np.float32), onward != nodes
+        totals[moves] = values[graph.numbers(nodes[moves], onward[moves])]
+        while ((further := onward.take(onward)) != onward).any():  # pointer jumping
+            totals, onward = totals + totals.take(onward), further
+        return np.where(onward == self.root, totals, np.inf)
 
     def path_from(self, node: int) -> Ints:
         path, onward = [node], self._onward.item

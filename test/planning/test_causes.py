@@ -14,11 +14,10 @@ from support import CONFIG, DATA, box, needs_milp
 from benchmarks.cases.drawn_missions import drawn_mission
 from benchmarks.common import loaded
 from stl_mpc_ros import load_mission, plan
-from stl_mpc_ros.planning import mission_planner
-from stl_mpc_ros.planning.mission_problem import assignments_from_start
-from stl_mpc_ros.planning.navigation import rollout
-from stl_mpc_ros.planning.proofs import causes
-from stl_mpc_ros.planning.proofs.necessary_conditions import NecessaryCondition
+from stl_mpc_ros.mpc.mission_problem import assignments_from_start
+from stl_mpc_ros.mpc.proofs import causes
+from stl_mpc_ros.mpc.proofs.necessary_conditions import NecessaryCondition
+from stl_mpc_ros.planning import mission_planner, rollout
 from stl_mpc_ros.report.advice.adviser import Adviser
 from stl_mpc_ros.report.advice.child_process import CrashError, last_result_by
 

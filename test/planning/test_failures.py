@@ -15,9 +15,9 @@ from benchmarks.common import loaded
 from stl_mpc_ros import parse, plan
 from stl_mpc_ros.mission.activations import activations
 from stl_mpc_ros.mission.assessment import assess
-from stl_mpc_ros.planning.branches.analysis import Analysis
-from stl_mpc_ros.planning.mission_problem import problem_from_start
-from stl_mpc_ros.planning.proofs.obstruction import Obstruction, obstruction
+from stl_mpc_ros.mpc.branches.analysis import Analysis
+from stl_mpc_ros.mpc.mission_problem import problem_from_start
+from stl_mpc_ros.mpc.proofs.obstruction import Obstruction, obstruction
 from stl_mpc_ros.report.advice.adviser import Adviser
 from stl_mpc_ros.report.advice.child_process import last_result_by
 from stl_mpc_ros.stl.condition import Condition

@@ -8,10 +8,10 @@ from benchmarks.cases.random_missions import random_mission
 from benchmarks.common import best_robustness, loaded
 from benchmarks.short.steps import field
 from stl_mpc_ros import load_mission, plan
-from stl_mpc_ros.lp.solvers import solves_mixed_integer
-from stl_mpc_ros.planning.branches.analysis import Analysis
-from stl_mpc_ros.planning.mission_problem import problem_from_start
-from stl_mpc_ros.planning.search.branch_search import Search, SearchLimits
+from stl_mpc_ros.mpc.branches.analysis import Analysis
+from stl_mpc_ros.mpc.lp.solvers import solves_mixed_integer
+from stl_mpc_ros.mpc.mission_problem import problem_from_start
+from stl_mpc_ros.mpc.search.branch_search import Search, SearchLimits
 from stl_mpc_ros.sim.closed_loop import simulate
 
 WALL = {"wall": {"x": [4, 4.1], "y": [-3, 6]}}

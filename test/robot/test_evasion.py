@@ -8,8 +8,8 @@ from scenes import driven, wall, world
 from support import box
 
 from stl_mpc_ros.control.messages import Sighting
-from stl_mpc_ros.mission.model import Robot
-from stl_mpc_ros.robot.driving.base_model import BaseModel, Rollout
+from stl_mpc_ros.model.robot import RobotModel
+from stl_mpc_ros.robot.driving.base_model import Rollout, Steering
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist, drive_for
 from stl_mpc_ros.robot.solver import requests
 from stl_mpc_ros.robot.solver.service import Service
@@ -124,9 +124,9 @@ def test_the_rules_come_with_a_plan_only_among_movers_and_can_cross_processes(er
 def test_the_model_foresees_where_the_base_goes(drive, seed):
     random = np.random.default_rng(seed)
     settings = DriveSettings(drive, 2.0)
-    driver = drive_for(Robot(1.0, 1.0), settings)
+    driver = drive_for(RobotModel(1.0, 1.0), settings)
     base = Base(BaseSettings(drive, max_angular_speed=2.0, lag=0.2), Pose(0j, seed), 0.0)
-    model = BaseModel(1.0, 1.0, 2.0, 5.0, 0.2, driver.front, driver.can_reverse)
+    model = Steering(1.0, 1.0, 2.0, 5.0, 0.2, driver.front, driver.can_reverse)
     rollout, last = Rollout(model, base.truth, Twist(), 1), Twist()
     for wanted in np.repeat(0.9 * np.exp(1j * random.uniform(-3, 3, 2)), 8):
         rollout.advance(np.array([wanted]), np.ones(1), 0.2)

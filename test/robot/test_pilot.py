@@ -121,7 +121,7 @@ def test_a_solve_that_raises_brakes_and_then_recovers(mission, monkeypatch):
     bench = Bench(mission("F[0,30] B"))
     bench.run(3)
     with monkeypatch.context() as broken:
-        broken.setattr("stl_mpc_ros.lp.program.Program.solve", lambda *_, **__: 1 / 0)
+        broken.setattr("stl_mpc_ros.mpc.lp.program.Program.solve", lambda *_, **__: 1 / 0)
         assert bench.run(5) == 0
     assert "ZeroDivisionError" in bench.errors[0]
     bench.run(20)
@@ -177,7 +177,7 @@ def test_a_forward_only_base_never_reverses(mission):
 
 
 def test_a_differential_plan_keeps_its_forward_speed_within_the_limit(mission):
-    diagonal = mission("F[0,13] B", robot={"max_speed": 1.0})
+    diagonal = mission("F[0,12] B", robot={"max_speed": 1.0})
     controller = Controller(replace(diagonal, robot=replace(diagonal.robot, round_speed=True)))
     controller.trigger("start")
     speeds = np.hypot(*controller.step([1, 0, 1, 0]).states[:, 1::2].T)

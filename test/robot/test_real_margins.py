@@ -7,7 +7,7 @@ import pytest
 from support import box, judged, margins
 
 from benchmarks.contact.safety import UNSIGHTED, outcome
-from stl_mpc_ros.mission.model import Robot
+from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.robot.driving.drives import DifferentialDrive, DriveSettings, box_size
 from stl_mpc_ros.sim.base import BaseSettings
 from stl_mpc_ros.sim.rehearsal import Rehearsal
@@ -63,7 +63,11 @@ def test_the_robot_waits_in_a_one_way_aisle_without_creeping(mission):
 
 @pytest.mark.parametrize("yaw", [0.0, 0.7, 2.0])
 def test_braking_in_a_bend_stays_within_the_acceleration_limit(yaw):
-    drive, pose, period = DifferentialDrive(Robot(0.8, 1.5), DriveSettings()), Pose(0j, yaw), 0.05
+    drive, pose, period = (
+        DifferentialDrive(RobotModel(0.8, 1.5), DriveSettings()),
+        Pose(0j, yaw),
+        0.05,
+    )
     for _ in range(100):
         before = drive.command(1.4 * pose.heading, 1.4 * pose.heading, pose, period, 0.3)
     wanted = cmath.rect(0.5, yaw + 1)

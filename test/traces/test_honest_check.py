@@ -5,11 +5,11 @@ import pytest
 from recorded import margins_of, write_table
 from support import CASE_STUDY
 
-from stl_mpc_ros.mission.model import Robot
+from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.traces.log import Track
 from stl_mpc_ros.traces.plausibility import first_jump, twist_contradiction
 
-ROBOT = Robot(max_acceleration=1.0, max_speed=1.0)
+ROBOT = RobotModel(max_acceleration=1.0, max_speed=1.0)
 RATES = [2, 10, 100]
 
 

@@ -12,10 +12,10 @@ from stl_mpc_ros.cli.outcome import Outcome
 from stl_mpc_ros.cli.printing import tell
 from stl_mpc_ros.cli.signal_options import check_signals, scripted_readings, signal_hints
 from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mpc.proofs.obstruction import IN_CONTACT
+from stl_mpc_ros.mpc.search.solver import DEFAULT_TIME_LIMIT
 from stl_mpc_ros.planning.mission_planner import is_long
-from stl_mpc_ros.planning.proofs.obstruction import IN_CONTACT
 from stl_mpc_ros.planning.result import Plan
-from stl_mpc_ros.planning.search.solver import DEFAULT_TIME_LIMIT
 from stl_mpc_ros.report.advice.adviser import Advice, Adviser
 from stl_mpc_ros.report.advice.relaxations import TaskObligation
 from stl_mpc_ros.report.lint.checks import warnings_before_a_run

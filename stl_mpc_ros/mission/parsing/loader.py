@@ -8,13 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from stl_mpc_ros.errors import quoted, suggestion
-from stl_mpc_ros.mission.model import Mission, Robot
+from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.parsing.fields import Field, read_yaml
 from stl_mpc_ros.mission.parsing.map_file import load_map
 from stl_mpc_ros.mission.parsing.python_values import field_of
 from stl_mpc_ros.mission.parsing.regions import read_regions
 from stl_mpc_ros.mission.parsing.signals import read_signals
 from stl_mpc_ros.mission.parsing.tasks import read_tasks
+from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.world.shapes import Shape
 
 FORMAT_VERSION = 1
@@ -105,9 +106,9 @@ def _optional_number(fields: Mapping[str, Field], key: str, at_least: float) -> 
     return fields[key].number(at_least) if key in fields else None
 
 
-def _robot(field: Field) -> Robot:
+def _robot(field: Field) -> RobotModel:
     fields = field.record(("max_acceleration",), ("start", "max_speed", "radius"))
-    return Robot(
+    return RobotModel(
         max_acceleration=fields["max_acceleration"].number(at_least=1e-3),
         max_speed=_optional_number(fields, "max_speed", 1e-3),
         radius=_optional_number(fields, "radius", 0.0) or 0.0,

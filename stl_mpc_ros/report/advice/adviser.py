@@ -12,8 +12,8 @@ from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.activations import Events
 from stl_mpc_ros.mission.assessment import assess
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.planning.mission_problem import assignments_from_start
-from stl_mpc_ros.planning.proofs.causes import find_cause
+from stl_mpc_ros.mpc.mission_problem import assignments_from_start
+from stl_mpc_ros.mpc.proofs.causes import find_cause
 from stl_mpc_ros.planning.result import Plan
 from stl_mpc_ros.report.advice.child_process import CrashError, last_result_by
 from stl_mpc_ros.report.advice.relaxations import Change, TaskObligation, changes, with_only

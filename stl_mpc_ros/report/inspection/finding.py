@@ -8,7 +8,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Finding:
+class Remark:
     text: str
     is_warning: bool = False  # the user should act on it
     parameters: Mapping[str, Any] = field(default_factory=dict)  # of the node, to be set

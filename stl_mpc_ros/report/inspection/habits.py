@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stl_mpc_ros.report.inspection.finding import Finding, percent
+from stl_mpc_ros.report.inspection.finding import Remark, percent
 from stl_mpc_ros.sensing.laser.field_of_view import BEARINGS
 from stl_mpc_ros.traces.replay.inspection import Inspection
 
 _LEARNT = 0.02  # s; the standard deviation of a timing that is worth stating
 
 
-def readings(inspection: Inspection) -> Iterator[Finding]:
+def readings(inspection: Inspection) -> Iterator[Remark]:
     scan, player = inspection.robot.scan, inspection.player
     raw = scan.ranges
     codes = {
@@ -25,35 +25,35 @@ def readings(inspection: Inspection) -> Iterator[Finding]:
         "an error code under range_min": (raw > 0) & (raw < scan.range_min),
     }
     if found := [f"{percent(each.mean())} {code}" for code, each in codes.items() if each.any()]:
-        yield Finding(f"the first scan has {', '.join(found)}; none of those is a hit")
+        yield Remark(f"the first scan has {', '.join(found)}; none of those is a hit")
     if player.sweeps:
         noise = player.stack.pilot.perception.sweeper.noise
-        yield Finding(f"ranges within 3 m have about {noise * 1e3:.0f} mm of noise")
+        yield Remark(f"ranges within 3 m have about {noise * 1e3:.0f} mm of noise")
 
 
-def view(inspection: Inspection) -> Iterator[Finding]:
+def view(inspection: Inspection) -> Iterator[Remark]:
     if not inspection.player.sweeps:
         return
     field = inspection.player.stack.pilot.perception.field_of_view
     if not (blind := field.is_seen.count(False) * 360 // len(BEARINGS)):
-        yield Finding("it sees all round")
+        yield Remark("it sees all round")
     elif not field.sees(1):
-        yield Finding("it is blind ahead, so it cannot drive forwards; check its mount", True)
+        yield Remark("it is blind ahead, so it cannot drive forwards; check its mount", True)
     else:
         rear = "" if field.sees(-1) else ", and will not reverse"
-        yield Finding(f"it is blind over about {blind} degrees{rear}")
+        yield Remark(f"it is blind over about {blind} degrees{rear}")
 
 
-def sweep_timing(inspection: Inspection) -> Iterator[Finding]:
+def sweep_timing(inspection: Inspection) -> Iterator[Remark]:
     aligner = inspection.player.stack.pilot.perception.sweeper.aligner
     if aligner.timing is None:
         return
     if aligner.timing_spread > _LEARNT:
-        yield Finding("the robot turns too little to show when each beam is measured")
+        yield Remark("the robot turns too little to show when each beam is measured")
         return
     delay, duration = (round(each, 3) + 0.0 for each in aligner.timing)
     order = ", and is stored backwards" if duration < -_LEARNT else ""
-    yield Finding(
+    yield Remark(
         f"a sweep takes {abs(duration) * 1e3:.0f} ms{order}; its stamp is {abs(delay) * 1e3:.0f} "
         f"ms {'after' if delay >= 0 else 'before'} its middle. The node learns that in its first "
         "turns, or from scan_timing",

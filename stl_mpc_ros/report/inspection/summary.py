@@ -11,11 +11,11 @@ import yaml
 
 from stl_mpc_ros.errors import plain
 from stl_mpc_ros.report.inspection import behaviour, habits, timing, wiring
-from stl_mpc_ros.report.inspection.finding import Finding
+from stl_mpc_ros.report.inspection.finding import Remark
 from stl_mpc_ros.traces.replay.inspection import Inspection
 from stl_mpc_ros.traces.replay.tallies import MessageLog
 
-SECTIONS: dict[str, list[Callable[[Inspection], Iterable[Finding]]]] = {
+SECTIONS: dict[str, list[Callable[[Inspection], Iterable[Remark]]]] = {
     "Topics and frames": [wiring.file_state, wiring.odometry, wiring.laser, wiring.localiser],
     "Timing": [timing.sensors, timing.localiser],
     "The laser": [habits.readings, habits.view, habits.sweep_timing],
@@ -27,10 +27,10 @@ SECTIONS: dict[str, list[Callable[[Inspection], Iterable[Finding]]]] = {
 @dataclass(frozen=True)
 class Summary:
     inspection: Inspection
-    sections: dict[str, list[Finding]]
+    sections: dict[str, list[Remark]]
 
     @property
-    def findings(self) -> list[Finding]:
+    def findings(self) -> list[Remark]:
         return [finding for section in self.sections.values() for finding in section]
 
     @property
@@ -84,7 +84,7 @@ def summary_of(inspection: Inspection) -> Summary:
     return Summary(inspection, sections)
 
 
-def _line(finding: Finding) -> str:
+def _line(finding: Remark) -> str:
     return textwrap.fill(
         plain(finding.text),
         100,

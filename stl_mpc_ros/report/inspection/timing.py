@@ -5,21 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from stl_mpc_ros.report.inspection.finding import Finding, counted
+from stl_mpc_ros.report.inspection.finding import Remark, counted
 from stl_mpc_ros.sensing.laser.source import ScanSettings
 from stl_mpc_ros.sensing.state.source import StateSettings
 from stl_mpc_ros.traces.replay.inspection import Inspection
-from stl_mpc_ros.traces.replay.survey import Timing
+from stl_mpc_ros.traces.replay.survey import TopicTiming
 
 _AHEAD = 0.15  # s by which a stamp may lead its arrival before the clocks are blamed
 _LONGEST_TIMEOUT = 2.0  # s; a robot should not drive blind for longer
 _RESERVE = 1.3  # of the longest wait, for a timeout
 
 
-def sensors(inspection: Inspection) -> Iterator[Finding]:
+def sensors(inspection: Inspection) -> Iterator[Remark]:
     robot = inspection.robot
     if robot.is_simulated:
-        yield Finding(
+        yield Remark(
             "stamps count from 0, as a simulator's do, so delays cannot be measured; on a real "
             "robot, set its clock and leave out use_sim_time",
             parameters={"use_sim_time": True},
@@ -28,20 +28,20 @@ def sensors(inspection: Inspection) -> Iterator[Finding]:
         ("odometry", robot.odometry_timing, "odom_timeout", StateSettings.odom_timeout),
         ("scans", robot.survey.timing[robot.scan_topic], "scan_timeout", ScanSettings.scan_timeout),
     ):
-        yield Finding(f"{name}: {_described(timing, robot.is_simulated)}")
+        yield Remark(f"{name}: {_described(timing, robot.is_simulated)}")
         yield from _against_timeout(name, timing, parameter, timeout, robot.is_simulated)
 
 
-def localiser(inspection: Inspection) -> Iterator[Finding]:
+def localiser(inspection: Inspection) -> Iterator[Remark]:
     robot = inspection.robot
     if robot.pose_topic is not None:
         timing = robot.survey.timing[robot.pose_topic]
-        yield Finding(f"poses: {_described(timing, robot.is_simulated)}")
+        yield Remark(f"poses: {_described(timing, robot.is_simulated)}")
     if transforms := robot.correction_timing:
-        yield Finding(f"the localiser's transforms: {_described(transforms, robot.is_simulated)}")
+        yield Remark(f"the localiser's transforms: {_described(transforms, robot.is_simulated)}")
 
 
-def _described(timing: Timing, is_simulated: bool) -> str:
+def _described(timing: TopicTiming, is_simulated: bool) -> str:
     intervals = timing.steps if is_simulated else timing.gaps
     if not intervals.mean > 0:
         return f"{counted(timing.count, 'message')}, with no time between"
@@ -54,11 +54,11 @@ def _described(timing: Timing, is_simulated: bool) -> str:
 
 
 def _against_timeout(
-    name: str, timing: Timing, parameter: str, timeout: float, is_simulated: bool
-) -> Iterator[Finding]:
+    name: str, timing: TopicTiming, parameter: str, timeout: float, is_simulated: bool
+) -> Iterator[Remark]:
     delay = 0.0 if is_simulated else timing.delays.quantile(0.5)
     if not -_AHEAD <= delay <= timeout:
-        yield Finding(
+        yield Remark(
             f"the stamps of {name} are {abs(delay):,.1f} s {'behind' if delay > 0 else 'ahead of'} "
             "the recorder's clock; synchronise the machines' clocks, and record again",
             is_warning=True,
@@ -76,7 +76,7 @@ def _against_timeout(
     )
     enough = math.ceil(10 * _RESERVE * longest) / 10
     if enough > _LONGEST_TIMEOUT:
-        yield Finding(f"{text}; check the driver and the network", is_warning=True)
+        yield Remark(f"{text}; check the driver and the network", is_warning=True)
     else:
         text += f"; mend that, or raise {parameter}, which also delays the stop when they fail"
-        yield Finding(text, is_warning=True, parameters={parameter: enough})
+        yield Remark(text, is_warning=True, parameters={parameter: enough})

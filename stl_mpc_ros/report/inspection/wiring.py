@@ -6,42 +6,42 @@ import math
 from collections.abc import Iterator
 
 from stl_mpc_ros.errors import quoted
-from stl_mpc_ros.report.inspection.finding import Finding
+from stl_mpc_ros.report.inspection.finding import Remark
 from stl_mpc_ros.traces.replay.inspection import Inspection
 
 
-def file_state(inspection: Inspection) -> Iterator[Finding]:
+def file_state(inspection: Inspection) -> Iterator[Remark]:
     for note in inspection.robot.notes:
-        yield Finding(note, is_warning=True)
+        yield Remark(note, is_warning=True)
 
 
-def odometry(inspection: Inspection) -> Iterator[Finding]:
+def odometry(inspection: Inspection) -> Iterator[Remark]:
     robot = inspection.robot
     frames = f"{quoted(robot.frames.base)} in {quoted(robot.frames.frame)}"
     if topic := robot.odometry_topic:
-        yield Finding(f"odometry is on {topic}: {frames}", remappings=_remapped("odom", topic))
+        yield Remark(f"odometry is on {topic}: {frames}", remappings=_remapped("odom", topic))
     else:
-        yield Finding(
+        yield Remark(
             f"it holds no odometry topic, so tf's {frames} stands in; the node itself needs "
             "nav_msgs/msg/Odometry on 'odom'",
             is_warning=True,
         )
 
 
-def laser(inspection: Inspection) -> Iterator[Finding]:
+def laser(inspection: Inspection) -> Iterator[Remark]:
     robot = inspection.robot
     scan, base = robot.scan, quoted(robot.frames.base)
     view = math.degrees(abs(scan.angle_increment) * len(scan.ranges))
-    yield Finding(
+    yield Remark(
         f"scans are on {robot.scan_topic}, in {quoted(scan.frame)}: {len(scan.ranges)} beams over "
         f"{min(view, 360):.0f} degrees, from {scan.range_min:.3g} to {scan.range_max:.3g} m",
         parameters={"require_scan": True},
         remappings=_remapped("scan", robot.scan_topic),
     )
     if scan.frame == robot.frames.base:
-        yield Finding("scans are in the base's own frame, so the laser needs no mount")
+        yield Remark("scans are in the base's own frame, so the laser needs no mount")
     elif (mount := robot.mount) is None:
-        yield Finding(
+        yield Remark(
             f"tf does not link {quoted(scan.frame)} to {base}, so the laser is replayed at the "
             "centre, facing forwards; record tf_static, or put its true x, y and yaw in scan_pose",
             is_warning=True,
@@ -52,23 +52,23 @@ def laser(inspection: Inspection) -> Iterator[Finding]:
         x, y, yaw = (
             round(each, 3) + 0.0 for each in (position.real, position.imag, mount.pose.yaw)
         )
-        yield Finding(
+        yield Remark(
             f"tf puts the laser at x {x:g} m, y {y:g} m and yaw {yaw:g} rad in {base}"
             + (", upside down" if mount.tilt > math.pi / 2 else "")
         )
 
 
-def localiser(inspection: Inspection) -> Iterator[Finding]:
+def localiser(inspection: Inspection) -> Iterator[Remark]:
     robot = inspection.robot
     remappings: dict[str, str] = {}
     for topic in robot.tf_topics:
         remappings |= _remapped(topic.rpartition("/")[2], topic)
     if robot.tf_topics:
-        yield Finding(f"tf is on {' and '.join(robot.tf_topics)}", remappings=remappings)
+        yield Remark(f"tf is on {' and '.join(robot.tf_topics)}", remappings=remappings)
     if robot.correction is None and robot.pose_topic is None:
-        yield Finding(f"there is no localiser, so missions are in {quoted(robot.frame)}")
+        yield Remark(f"there is no localiser, so missions are in {quoted(robot.frame)}")
         return
-    yield Finding(
+    yield Remark(
         f"a localiser places the robot in {quoted(robot.frame)}, on "
         f"{'tf' if robot.correction else robot.pose_topic}; put 'frame: {robot.frame}' in missions",
         remappings=_remapped("pose", robot.pose_topic) if robot.pose_topic else {},

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.schedule.goals.expectation import best_case
+from stl_mpc_ros.scheduling.goals.expectation import best_case
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import (
     Always,

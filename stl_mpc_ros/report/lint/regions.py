@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.planning.proofs.causes import off_the_map
+from stl_mpc_ros.mpc.proofs.causes import off_the_map
 from stl_mpc_ros.report.lint.formulas import subformulas
 from stl_mpc_ros.report.roles import Role, roles
 from stl_mpc_ros.stl.formula import (

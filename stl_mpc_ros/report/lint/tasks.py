@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from stl_mpc_ros.mission.lateness import without_deadline
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.report.roles import is_about_signals_only
-from stl_mpc_ros.schedule.goals.expectation import signal_atoms, truths_of
+from stl_mpc_ros.scheduling.goals.expectation import signal_atoms, truths_of
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import (
     Always,

@@ -11,13 +11,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Colormap
 from matplotlib.transforms import Affine2D
 
-from stl_mpc_ros.arrays import Bools, Floats
+from stl_mpc_ros.arrays import POSITION, Bools, Floats
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.report.pictures.downsampling import path_knots
 from stl_mpc_ros.report.pictures.labels import Labels, literal, text_size
 from stl_mpc_ros.report.pictures.regions import MANY, draw_regions
 from stl_mpc_ros.report.visits import Arrival, clock
-from stl_mpc_ros.report.waits import Wait
+from stl_mpc_ros.report.waits import ObservedWait
 from stl_mpc_ros.stl.trace import Trace
 from stl_mpc_ros.world.occupancy import OccupancyMap
 
@@ -32,12 +32,12 @@ def drawn_path(trace: Trace) -> tuple[Floats, Floats]:
     """The times and the positions to draw the path through."""
     is_short = len(trace) * trace.per_step <= _MAX_PROBED_POINTS
     path, per_step = trace.path() if is_short else (trace.states, 1)
-    return np.arange(len(path)) * trace.dt / per_step, path[:, ::2]
+    return np.arange(len(path)) * trace.dt / per_step, path[:, POSITION]
 
 
 def floor_limits(mission: Mission, trace: Trace, true_map: OccupancyMap | None) -> Floats:
     """The lower left and the upper right corner of all that is drawn."""
-    points = trace.states[:, ::2]
+    points = trace.states[:, POSITION]
     extent = [points[np.isfinite(points).all(axis=1)]]
     floors = [grid.free_outline for grid in (mission.map, true_map) if grid is not None]
     extent += floors
@@ -70,7 +70,7 @@ def draw_floor(
     trace: Trace,
     arrivals: Sequence[Arrival],
     true_map: OccupancyMap | None = None,
-    waits: Sequence[Wait] = (),
+    waits: Sequence[ObservedWait] = (),
 ) -> None:
     """`true_map` is given room, but is not drawn."""
     times, points = drawn_path(trace)
@@ -87,7 +87,7 @@ def draw_floor(
     segments.set_array(times[knots[:-1]])
     segments.set_clim(0, 1.15 * max(times[-1], trace.dt))
     axes.add_collection(segments, autolim=False)
-    labels, start = Labels(axes, points, mission.map), trace.states[0, ::2]
+    labels, start = Labels(axes, points, mission.map), trace.states[0, POSITION]
     axes.plot(*start, "s", color="black", markersize=6, zorder=4)
     stops = _mark_stops(axes, labels, trace, arrivals)
     pauses = _mark_waits(axes, labels, trace, waits)
@@ -130,13 +130,13 @@ def _draw_map(axes: Axes, mission: Mission, limits: Floats, border: float) -> No
 
 
 def _mark_waits(
-    axes: Axes, labels: Labels, trace: Trace, waits: Sequence[Wait]
+    axes: Axes, labels: Labels, trace: Trace, waits: Sequence[ObservedWait]
 ) -> list[tuple[Floats, str]]:
     """A ring at the longest wait for each signal. Gives each place and caption."""
     longest = {each.awaited.signal: each for each in sorted(waits, key=lambda w: w.end - w.begin)}
     captions = []
     for signal, wait in longest.items():
-        at = trace.states[round(wait.begin / trace.dt), ::2]
+        at = trace.states[round(wait.begin / trace.dt), POSITION]
         axes.plot(*at, "o", color=WAIT_COLOR, markersize=15, fillstyle="none", mew=2, zorder=4)
         labels.reserve(at, np.full(2, 16.0))
         captions.append((at, f"waits {clock(wait.end - wait.begin)} for {literal(signal, 16)}"))
@@ -155,7 +155,7 @@ def _mark_stops(
     badge = {"boxstyle": "round,pad=0.2,rounding_size=0.6", "color": STOP_COLOR}
     for goal, visits in list(by_goal.items())[:_MAX_STOPS]:
         number, time = visits[0]
-        at = trace.states[min(round(time / trace.dt), len(trace) - 1), ::2]
+        at = trace.states[min(round(time / trace.dt), len(trace) - 1), POSITION]
         if labels.claim(at, text_size(str(number), font) + 2):
             axes.text(at[0], at[1], str(number), style, bbox=badge)
         else:
@@ -171,14 +171,15 @@ def _mark_stops(
 def _mark_times(axes: Axes, labels: Labels, trace: Trace) -> None:
     """About a dozen dots along the path, at round times."""
     moving = np.flatnonzero(
-        np.nan_to_num(np.abs(np.diff(trace.states[:, ::2], axis=0))).max(axis=1, initial=0) > 1e-3
+        np.nan_to_num(np.abs(np.diff(trace.states[:, POSITION], axis=0))).max(axis=1, initial=0)
+        > 1e-3
     )
     rough = max(int(moving.max(initial=0)) * trace.dt / 12, trace.dt)
     decade = 10 ** math.floor(math.log10(rough))
     every = round(next(n * decade for n in (1, 2, 5, 10) if n * decade >= rough) / trace.dt)
     marked: list[Floats] = []
     for step in range(0, min(len(trace), int(moving.max(initial=0)) + 2), max(1, every)):
-        at = trace.states[step, ::2]
+        at = trace.states[step, POSITION]
         is_apart = all(np.abs(at - each).max() * labels.points_per_metre > 20 for each in marked)
         if np.isfinite(at).all() and is_apart and labels.claim(at, np.full(2, 4.0)):
             marked.append(at)

@@ -12,7 +12,7 @@ from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.report.pictures.labels import literal
 from stl_mpc_ros.report.visits import Arrival, clock
-from stl_mpc_ros.report.waits import Wait
+from stl_mpc_ros.report.waits import ObservedWait
 from stl_mpc_ros.sim.scene.seen_log import SeenLog
 from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.stl.semantics.monitor import Verdict
@@ -27,7 +27,7 @@ class PlottedRun:
     inputs: Floats
     assessment: Assessment
     arrivals: Sequence[Arrival]
-    waits: Sequence[Wait] = ()
+    waits: Sequence[ObservedWait] = ()
     world: World | None = None  # what was really there, for a robot with a laser
     seen: SeenLog | None = None  # and what it saw
 

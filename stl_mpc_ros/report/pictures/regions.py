@@ -16,7 +16,7 @@ from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.report.pictures.labels import BACKDROP, Labels, literal, text_size
 from stl_mpc_ros.report.pictures.legend import Legend
 from stl_mpc_ros.report.roles import Role, deepest_point, roles
-from stl_mpc_ros.report.waits import Gate
+from stl_mpc_ros.report.waits import SignalGate
 from stl_mpc_ros.world.shapes import Shape
 
 MANY = 16  # stops or regions; more get smaller type, and labels only where there is room
@@ -25,7 +25,7 @@ _ARROW = 24.0  # points
 _BADGE = 8.0  # points from the centre of a small region that its stop's number may cover
 
 
-class Style(NamedTuple):
+class RegionStyle(NamedTuple):
     label: str
     edge: str
     face: str
@@ -38,14 +38,14 @@ class Style(NamedTuple):
 
 
 STYLES = {
-    Role.GOAL: Style("goal", "#2b6cb0", "#2b6cb030"),
-    Role.FORBIDDEN: Style("forbidden", "#b71c1c", "#b71c1c18", "xxx"),
-    Role.GATE: Style("forbidden until opened", "#b26a00", "#b26a0018", "////"),
-    Role.CLOSURE: Style("forbidden for a time", "#b71c1c", "#b71c1c10", "..", "dashed"),
-    Role.ZONE: Style("zone with a rule", "#5f7a1c", "#9bbb3c22", line="dashed"),
-    Role.BOUNDS: Style("stay inside", "#555555", "none"),
-    Role.OBSTACLE: Style("obstacle", "#444444", "#bbbbbb"),
-    Role.UNUSED: Style("unused", "#888888", "none", line="dotted"),
+    Role.GOAL: RegionStyle("goal", "#2b6cb0", "#2b6cb030"),
+    Role.FORBIDDEN: RegionStyle("forbidden", "#b71c1c", "#b71c1c18", "xxx"),
+    Role.GATE: RegionStyle("forbidden until opened", "#b26a00", "#b26a0018", "////"),
+    Role.CLOSURE: RegionStyle("forbidden for a time", "#b71c1c", "#b71c1c10", "..", "dashed"),
+    Role.ZONE: RegionStyle("zone with a rule", "#5f7a1c", "#9bbb3c22", line="dashed"),
+    Role.BOUNDS: RegionStyle("stay inside", "#555555", "none"),
+    Role.OBSTACLE: RegionStyle("obstacle", "#444444", "#bbbbbb"),
+    Role.UNUSED: RegionStyle("unused", "#888888", "none", line="dotted"),
 }
 
 
@@ -71,7 +71,7 @@ def draw_regions(axes: Axes, labels: Labels, mission: Mission) -> None:
 class ShutGates:
     """For an animation: fills each gate while a signal keeps it shut."""
 
-    def __init__(self, axes: Axes, mission: Mission, gates: Sequence[Gate]) -> None:
+    def __init__(self, axes: Axes, mission: Mission, gates: Sequence[SignalGate]) -> None:
         self._dt, self._gates = mission.dt, gates
         self._patches = [
             axes.add_patch(Polygon(mission.regions[each.region].outline, color="#b71c1cb0"))

@@ -15,7 +15,7 @@ from stl_mpc_ros.report.pictures.downsampling import graph_knots
 from stl_mpc_ros.report.pictures.floor_plan import STOP_COLOR, WAIT_COLOR
 from stl_mpc_ros.report.pictures.labels import literal
 from stl_mpc_ros.report.signals import mission_atoms, numeric_signals
-from stl_mpc_ros.report.waits import Wait
+from stl_mpc_ros.report.waits import ObservedWait
 from stl_mpc_ros.stl.readings import SIGNALS, yaws_of
 from stl_mpc_ros.stl.trace import Trace
 
@@ -59,7 +59,7 @@ def signal_strips(mission: Mission, trace: Trace) -> list[Strip]:
     return strips
 
 
-def strips_title(strips: Sequence[Strip], waits: Sequence[Wait]) -> str:
+def strips_title(strips: Sequence[Strip], waits: Sequence[ObservedWait]) -> str:
     keys = {
         "filled: true": any(each.is_flag for each in strips),
         "dashed: the mission's value": any(each.thresholds for each in strips),
@@ -68,7 +68,9 @@ def strips_title(strips: Sequence[Strip], waits: Sequence[Wait]) -> str:
     return "; ".join(words for words, applies in keys.items() if applies)
 
 
-def draw_strips(axes: Axes, strips: Sequence[Strip], waits: Sequence[Wait], dt: float) -> None:
+def draw_strips(
+    axes: Axes, strips: Sequence[Strip], waits: Sequence[ObservedWait], dt: float
+) -> None:
     for row, strip in enumerate(strips):
         knots, base = graph_knots(strip.values), row + _HALF_HEIGHT
         scale = 2 * _HALF_HEIGHT / (strip.high - strip.low or 1.0)

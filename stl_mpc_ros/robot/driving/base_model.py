@@ -17,7 +17,7 @@ _REVERSED = math.pi / 2 + 0.6  # rad of heading error, beyond which it reverses
 
 
 @dataclass(frozen=True)
-class BaseModel:
+class Steering:
     top_speed: float  # m/s
     acceleration: float  # m/s^2
     turn_rate: float  # rad/s
@@ -32,7 +32,7 @@ class BaseModel:
 class Rollout:
     """Commands change within the limits, and the motion follows them with a first-order lag."""
 
-    def __init__(self, base: BaseModel, state: Odometry, last: Twist, count: int) -> None:
+    def __init__(self, base: Steering, state: Odometry, last: Twist, count: int) -> None:
         self._base = base
         self.positions = np.full(count, state.pose.position)
         self._headings = np.full(count, state.pose.heading)

@@ -6,7 +6,7 @@ import cmath
 import math
 from dataclasses import dataclass, replace
 
-from stl_mpc_ros.mission.model import Robot
+from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.sensing.laser.field_of_view import FieldOfView
 from stl_mpc_ros.world.frames import Pose, wrapped
 
@@ -66,7 +66,7 @@ def clipped_to_box(vector: complex, limit: float) -> complex:
 
 
 class HolonomicDrive:
-    def __init__(self, robot: Robot, settings: DriveSettings) -> None:
+    def __init__(self, robot: RobotModel, settings: DriveSettings) -> None:
         self.robot, self._settings = robot, settings
         self.velocity = 0j  # the last one commanded, in the mission's frame
         self.turn_rate = 0.0  # likewise
@@ -89,7 +89,7 @@ class HolonomicDrive:
         """Come as near to the twist as the limits allow."""
         return self._command(twist.velocity * pose.heading, twist.turn_rate, pose, period)
 
-    def planning_limits(self, yaw: float) -> Robot:
+    def planning_limits(self, yaw: float) -> RobotModel:
         """The robot's limits, less a reserve for feedback."""
         base = self._settings
         robot = replace(self.robot, spin_rate=base.max_angular_speed)
@@ -157,7 +157,7 @@ class HolonomicDrive:
 class DifferentialDrive(HolonomicDrive):
     """Points the base along the wanted velocity, and drives only once it is nearly aligned."""
 
-    def __init__(self, robot: Robot, settings: DriveSettings) -> None:
+    def __init__(self, robot: RobotModel, settings: DriveSettings) -> None:
         super().__init__(robot, settings)
         self._speed, self._direction = 0.0, 1
         # The speed and turn rate that a base with first-order lag has by now.
@@ -185,7 +185,7 @@ class DifferentialDrive(HolonomicDrive):
         allowed = (1, -1) if self._settings.allow_reverse else (1,)
         return [each for each in allowed if self.view.sees(each)] or [1]
 
-    def planning_limits(self, yaw: float) -> Robot:
+    def planning_limits(self, yaw: float) -> RobotModel:
         # A diagonal asks for more along the heading than either axis does.
         robot = _derated(self.robot, acceleration=0.8, speed=0.92, tracking_error=0.012)
         settings = self._settings
@@ -263,7 +263,9 @@ class DifferentialDrive(HolonomicDrive):
         return error
 
 
-def _derated(robot: Robot, acceleration: float, speed: float, tracking_error: float) -> Robot:
+def _derated(
+    robot: RobotModel, acceleration: float, speed: float, tracking_error: float
+) -> RobotModel:
     return replace(
         robot,
         max_acceleration=robot.max_acceleration * acceleration,
@@ -273,6 +275,6 @@ def _derated(robot: Robot, acceleration: float, speed: float, tracking_error: fl
     )
 
 
-def drive_for(robot: Robot, settings: DriveSettings) -> HolonomicDrive:
+def drive_for(robot: RobotModel, settings: DriveSettings) -> HolonomicDrive:
     kind = DifferentialDrive if settings.drive == "differential" else HolonomicDrive
     return kind(robot, settings)

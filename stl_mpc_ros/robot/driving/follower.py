@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from stl_mpc_ros.lp.system import DoubleIntegrator
-from stl_mpc_ros.mission.model import Robot
-from stl_mpc_ros.robot.driving.base_model import BaseModel
+from stl_mpc_ros.model.robot import RobotModel
+from stl_mpc_ros.robot.driving.base_model import Steering
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist, drive_for
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
 from stl_mpc_ros.robot.safety.surroundings import Surroundings
@@ -31,7 +30,7 @@ _DEFLECTION_GAIN = 3.0  # 1/s
 
 
 class Follower:
-    def __init__(self, robot: Robot, settings: DriveSettings) -> None:
+    def __init__(self, robot: RobotModel, settings: DriveSettings) -> None:
         self._settings = settings
         self._drive = drive_for(robot, settings)
         self.lag = settings.latency  # s from a command to the motion
@@ -53,10 +52,10 @@ class Follower:
         return min(self._drive.robot.max_acceleration, self._achieved_acceleration)
 
     @property
-    def model(self) -> BaseModel:
+    def model(self) -> Steering:
         drive, settings = self._drive, self._settings
-        system = DoubleIntegrator(1.0, self.acceleration, drive.robot.max_speed)
-        return BaseModel(
+        system = drive.robot.within(self.acceleration, math.inf).sampled(1.0)
+        return Steering(
             min(system.top_speed, settings.max_speed),
             self.acceleration,
             settings.max_angular_speed,
@@ -75,7 +74,7 @@ class Follower:
         if view != self._drive.view:
             self._drive.view = view
 
-    def set_robot(self, robot: Robot) -> None:
+    def set_robot(self, robot: RobotModel) -> None:
         self._drive.robot, self._achieved_acceleration = robot, math.inf
         self.limits = self._planning_limits(0.0)
 
@@ -161,7 +160,7 @@ class Follower:
         self.limits = replace(limits, round_speed=limits.round_speed or before.round_speed)
         return self.limits != before
 
-    def _planning_limits(self, yaw: float) -> Robot:
+    def _planning_limits(self, yaw: float) -> RobotModel:
         limits = self._drive.planning_limits(yaw)
         error = max(limits.tracking_error, self._margin / 2)
         return replace(limits, tracking_error=error, padding=limits.padding + self._gap)

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from stl_mpc_ros.arrays import as_complex
+from stl_mpc_ros.arrays import POSITION, as_complex
 from stl_mpc_ros.control.messages import Command, Constraint, Status
-from stl_mpc_ros.mission.model import Robot
+from stl_mpc_ros.model.robot import RobotModel
 
 _TOLERANCES = 0.01, 0.08  # m
 
@@ -50,17 +50,16 @@ class TimedPlan:
 
     def way_against(self, heading: complex) -> float:
         """The metres that it leads backwards for a robot with that heading."""
-        moves = np.diff(as_complex(self.command.states[:, ::2]))
+        moves = np.diff(as_complex(self.command.states[:, POSITION]))
         return float(np.abs(moves[(moves / heading).real < 0]).sum())
 
-    def spare_seconds(self, limits: Robot) -> float:
+    def spare_seconds(self, limits: RobotModel) -> float:
         """Roughly how late the robot could set off, and still keep its deadlines at its limits."""
         visits = [each for each in self.status.visits if each.planned_in <= each.due_in]
         first = min((each.planned_in for each in visits), default=math.inf)
         steps = int(min(first / self.dt, len(self.command.inputs)))
-        way = np.abs(np.diff(as_complex(self.command.states[: steps + 1, ::2]))).sum()
-        speed = min(limits.max_speed or math.inf, math.sqrt(way * limits.max_acceleration) + 1e-9)
-        least = way / speed + speed / limits.max_acceleration
+        way = np.abs(np.diff(as_complex(self.command.states[: steps + 1, POSITION]))).sum()
+        least = float(limits.travel_seconds(way))
         slack = min((each.due_in - each.planned_in for each in visits), default=math.inf)
         return float(max(steps * self.dt - least, 0.0) + slack)
 

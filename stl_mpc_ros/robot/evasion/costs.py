@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Complexes, Floats, as_columns
+from stl_mpc_ros.arrays import POSITION, Complexes, Floats, as_columns
 from stl_mpc_ros.control.messages import Constraint
 from stl_mpc_ros.robot.evasion.manoeuvres import STEPS
 from stl_mpc_ros.robot.evasion.settings import EVASION
-from stl_mpc_ros.schedule.routes.floor import Room
+from stl_mpc_ros.routing.clearance import ClearanceField
 from stl_mpc_ros.world.movers import MOVER_RADIUS, Movers
 
 _STANDS = 0.1  # m, and m/s, under which the robot counts as standing
@@ -72,13 +72,13 @@ def change_costs(paths: Complexes, before: Complexes) -> Floats:
     return np.asarray(EVASION.change_cost * np.abs(paths - before)[:, : STEPS // 2].mean(axis=1))
 
 
-def wall_costs(paths: Complexes, times: Floats, plan: Complexes, room: Room) -> Floats:
+def wall_costs(paths: Complexes, times: Floats, plan: Complexes, field: ClearanceField) -> Floats:
     """Of hitting or passing close to obstacles. A gap like the plan's is no hit."""
-    if not room.obstacles:
+    if not field.obstacles:
         return np.zeros(len(paths))
-    planned = float(room.margin(as_columns(plan)).min())
-    margins = room.margin(as_columns(paths[:, 1:]))
-    least, ample = min(room.least_gap, planned / 2), room.least_gap + EVASION.wall_gap
+    planned = float(field.margin(as_columns(plan)).min())
+    margins = field.margin(as_columns(paths[:, 1:]))
+    least, ample = min(field.least_gap, planned / 2), field.least_gap + EVASION.wall_gap
     is_hit = np.maximum.accumulate(margins < least, axis=1)
     narrowness = np.clip(1 - margins / ample, 0, 2) ** 2
     hits = (is_hit * np.exp(-times[1:] / EVASION.discount_seconds)).max(axis=1)
@@ -95,7 +95,7 @@ def constraint_costs(
     if not constraints:
         return costs
     # So close together that no step can cross a zone, or cut its corner, and keep the margin.
-    longest = np.abs(np.diff(states[..., ::2], axis=1)).max()
+    longest = np.abs(np.diff(states[..., POSITION], axis=1)).max()
     finer = np.linspace(times[0], times[-1], STEPS * (1 + int(longest / margin)) + 1)
     shares = np.maximum(1 - np.abs(finer[:, None] - times) / (times[1] - times[0]), 0)
     states, planned = shares @ states, shares @ planned

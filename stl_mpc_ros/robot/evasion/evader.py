@@ -10,15 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Complexes, Floats, as_columns
-from stl_mpc_ros.robot.driving.base_model import BaseModel
+from stl_mpc_ros.arrays import POSITION, VELOCITY, Complexes, Floats, as_columns
+from stl_mpc_ros.robot.driving.base_model import Steering
 from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
 from stl_mpc_ros.robot.evasion import costs
 from stl_mpc_ros.robot.evasion.manoeuvres import STEPS, Fan, Manoeuvre, manoeuvres_from, rolled_out
 from stl_mpc_ros.robot.evasion.settings import EVASION
 from stl_mpc_ros.robot.safety.filter import MIN_GAP
-from stl_mpc_ros.schedule.routes.floor import Room
+from stl_mpc_ros.routing.clearance import ClearanceField
 from stl_mpc_ros.sensing.laser.perception import Perception
 from stl_mpc_ros.world.cloud import PointCloud
 from stl_mpc_ros.world.frames import Odometry
@@ -57,7 +57,7 @@ class Evader:
         return has_evaded
 
     def command(
-        self, plan: TimedPlan, state: Odometry, last: Twist, base: BaseModel, now: float
+        self, plan: TimedPlan, state: Odometry, last: Twist, base: Steering, now: float
     ) -> Twist | None:
         """What to do in place of the plan; None if that is good enough."""
         if not 0 <= now - self._chosen_at < EVASION.period - 1e-6:
@@ -67,7 +67,7 @@ class Evader:
         return twist
 
     def _chosen(
-        self, plan: TimedPlan, state: Odometry, last: Twist, base: BaseModel
+        self, plan: TimedPlan, state: Odometry, last: Twist, base: Steering
     ) -> _Choice | None:
         movers, radius = self._perception.movers(state.time), self._perception.known.radius
         if not movers:
@@ -115,14 +115,14 @@ class Evader:
         reach = np.abs(fan.positions - fan.positions[0, 0]).max() + known.radius + 1
         marks = marks[np.abs(marks - fan.positions[0, 0]) < reach]
         seen = PointCloud.of(marks, known.radius) if len(marks) else None
-        room, order = Room(known.with_seen(seen), MIN_GAP), total.argsort(kind="stable")
+        field, order = ClearanceField(known.with_seen(seen), MIN_GAP), total.argsort(kind="stable")
         planned_states = _states(*planned[:, : STEPS + 1])
         best, least = 0, math.inf
         for batch in np.split(order, [_BATCH, 4 * _BATCH]):
             if total[batch[0]] >= least:
                 break
             paths = fan.positions[batch]
-            found = total[batch] + costs.wall_costs(paths, times - times[0], planned[0], room)
+            found = total[batch] + costs.wall_costs(paths, times - times[0], planned[0], field)
             found += costs.constraint_costs(
                 _states(paths, fan.velocities[batch]),
                 times - plan.start,
@@ -137,5 +137,5 @@ class Evader:
 
 def _states(positions: Complexes, velocities: Complexes) -> Floats:
     states = np.empty((*positions.shape, 4))
-    states[..., ::2], states[..., 1::2] = as_columns(positions), as_columns(velocities)
+    states[..., POSITION], states[..., VELOCITY] = as_columns(positions), as_columns(velocities)
     return states

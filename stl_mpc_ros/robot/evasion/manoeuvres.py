@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Complexes, Floats
-from stl_mpc_ros.robot.driving.base_model import BaseModel, Rollout
+from stl_mpc_ros.robot.driving.base_model import Rollout, Steering
 from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.world.frames import Odometry
 
@@ -71,7 +71,7 @@ class Fan:
         return Twist(complex(velocities[index]), float(turn_rates[index]))
 
 
-def manoeuvres_from(plan: Complexes, base: BaseModel, heading: complex) -> list[Manoeuvre]:
+def manoeuvres_from(plan: Complexes, base: Steering, heading: complex) -> list[Manoeuvre]:
     """The first only follows the plan."""
     ahead = complex(plan[2 * _LOOKAHEAD] - plan[0])
     front = cmath.rect(1, cmath.phase(ahead)) if base.front is None else base.front * heading
@@ -89,7 +89,7 @@ def rolled_out(
     manoeuvres: list[Manoeuvre],
     plan: Complexes,
     step: float,
-    base: BaseModel,
+    base: Steering,
     state: Odometry,
     last: Twist,
 ) -> Fan:

@@ -6,7 +6,8 @@ import math
 from dataclasses import replace
 
 from stl_mpc_ros.errors import InputError
-from stl_mpc_ros.mission.model import NO_MISSION, Mission, Robot
+from stl_mpc_ros.mission.model import NO_MISSION, Mission
+from stl_mpc_ros.model.robot import RobotModel
 
 _GENTLE = 0.3  # m/s^2, for a base whose maker states no limit
 
@@ -20,7 +21,9 @@ def empty_mission(max_acceleration: float, max_speed: float, radius: float) -> M
             f"with nav2_interface and no mission, the node needs the base's {' and '.join(lacking)}"
             "; set that, launch with a preset such as robot:=turtlebot4, or give a mission"
         )
-    robot = Robot(_GENTLE if max_acceleration == math.inf else max_acceleration, max_speed, radius)
+    robot = RobotModel(
+        _GENTLE if max_acceleration == math.inf else max_acceleration, max_speed, radius
+    )
     return replace(NO_MISSION, robot=robot, prefers_time=True)
 
 

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from stl_mpc_ros.robot.nav2.goals import Cause, Failure
+from stl_mpc_ros.robot.nav2.goals import AbortCause, Failure
 
 # Nav2 passes on the codes of its controller and its planners, each of which has its own hundred.
 _NO_PROGRESS = 105
 _TO_POSE, _THROUGH_POSES = 200, 300
 _OF_PLANNERS = {
-    Cause.NO_TRANSFORM: 2,
-    Cause.OFF_MAP: 4,
-    Cause.START_OCCUPIED: 5,
-    Cause.OCCUPIED: 6,
-    Cause.NO_PATH: 8,
-    Cause.NO_POSES: 9,
+    AbortCause.NO_TRANSFORM: 2,
+    AbortCause.OFF_MAP: 4,
+    AbortCause.START_OCCUPIED: 5,
+    AbortCause.OCCUPIED: 6,
+    AbortCause.NO_PATH: 8,
+    AbortCause.NO_POSES: 9,
 }
-_NO_ERROR = (Cause.PREEMPTED, Cause.CANCELLED)
+_NO_ERROR = (AbortCause.PREEMPTED, AbortCause.CANCELLED)
 
 
 def navigation_code(failure: Failure | None, result_type: object, is_through: bool) -> int:
@@ -23,20 +23,20 @@ def navigation_code(failure: Failure | None, result_type: object, is_through: bo
     if failure is None or failure.cause in _NO_ERROR:
         return 0
     cause, hundred = failure.cause, _THROUGH_POSES if is_through else _TO_POSE
-    if cause is Cause.NO_PROGRESS:
+    if cause is AbortCause.NO_PROGRESS:
         return _NO_PROGRESS
     if cause not in _OF_PLANNERS:
         return int(getattr(result_type, "UNKNOWN", hundred))
     code = hundred + _OF_PLANNERS[cause]
-    return int(getattr(result_type, "TF_ERROR", code)) if cause is Cause.NO_TRANSFORM else code
+    return int(getattr(result_type, "TF_ERROR", code)) if cause is AbortCause.NO_TRANSFORM else code
 
 
 def waypoints_code(failure: Failure | None, result_type: object) -> int:
     if failure is None or failure.cause in _NO_ERROR:
         return 0
     name = {
-        Cause.NO_POSES: "NO_VALID_WAYPOINTS",
-        Cause.ALL_MISSED: "NO_VALID_WAYPOINTS",
-        Cause.WAYPOINT_MISSED: "STOP_ON_MISSED_WAYPOINT",
+        AbortCause.NO_POSES: "NO_VALID_WAYPOINTS",
+        AbortCause.ALL_MISSED: "NO_VALID_WAYPOINTS",
+        AbortCause.WAYPOINT_MISSED: "STOP_ON_MISSED_WAYPOINT",
     }.get(failure.cause, "UNKNOWN")
     return int(getattr(result_type, name, getattr(result_type, "UNKNOWN", 0)))

@@ -8,9 +8,16 @@ from dataclasses import dataclass
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.nav2.goal_poses import GoalFrames, check_free
 from stl_mpc_ros.robot.nav2.goal_task import GoalTask
-from stl_mpc_ros.robot.nav2.goals import Cause, Failure, Feedback, Goal, GoalSettings, Outcome
+from stl_mpc_ros.robot.nav2.goals import (
+    AbortCause,
+    Failure,
+    Feedback,
+    GoalOutcome,
+    GoalSettings,
+    NavGoal,
+)
 from stl_mpc_ros.robot.nav2.navigation import Navigation
-from stl_mpc_ros.robot.nav2.waypoints import Waypoints, check_request
+from stl_mpc_ros.robot.nav2.waypoints import WaypointFollower, check_request
 from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.robot.solver.service import Reply
 from stl_mpc_ros.world.frames import Odometry
@@ -26,10 +33,10 @@ _FEEDBACK_PERIOD = 0.1  # s
 
 @dataclass
 class _ActiveGoal:
-    goal: Goal
+    goal: NavGoal
     began: float | None = None
     feedback_at: float = -math.inf
-    waypoints: Waypoints | None = None  # once its poses are placed
+    waypoints: WaypointFollower | None = None  # once its poses are placed
     navigation: Navigation | None = None
 
 
@@ -54,24 +61,24 @@ class GoalExecutor:
         has_laser = pilot.perception.sweep is not None
         return has_laser or bool(pilot.mission.obstacles) or self._settings.allow_blind_goals
 
-    def take(self, goal: Goal) -> None:
+    def take(self, goal: NavGoal) -> None:
         last, self._active = self._active, _ActiveGoal(goal)
         self.last_error = ""
         if last is not None:
-            preempted = Failure(Cause.PREEMPTED, "a newer goal took its place")
+            preempted = Failure(AbortCause.PREEMPTED, "a newer goal took its place")
             last.goal.on_end(_interrupted(last, preempted))
         if failure := check_request(goal):
-            self._end(Outcome(failure))
+            self._end(GoalOutcome(failure))
 
-    def cancel(self, goal: Goal) -> None:
+    def cancel(self, goal: NavGoal) -> None:
         if self._active is not None and self._active.goal is goal:
-            self._end(_interrupted(self._active, Failure(Cause.CANCELLED, "it was cancelled")))
+            self._end(_interrupted(self._active, Failure(AbortCause.CANCELLED, "it was cancelled")))
 
     def abort(self, reason: str, keeps_pending: bool = False) -> None:
         """With `keeps_pending`, spare a goal whose poses are not yet transformed: a jump of the
         robot's pose cannot have affected it."""
         if self._active is not None and not (keeps_pending and self._active.waypoints is None):
-            self._end(_interrupted(self._active, Failure(Cause.FAULT, reason)))
+            self._end(_interrupted(self._active, Failure(AbortCause.FAULT, reason)))
 
     def on_mission_start(self) -> None:
         self._has_mission_ended = False
@@ -102,21 +109,21 @@ class GoalExecutor:
         """Transform the goal's poses once the robot is ready, or end it if that takes too long."""
         assert active.began is not None
         if self._has_mission_ended and (failure := _lost_rules(self._pilot.mission)):
-            self._end(Outcome(failure))
+            self._end(GoalOutcome(failure))
             return
         fault = fault or ("" if self.knows_surroundings else NO_SURROUNDINGS)
         if state is None or fault:
             self._task.withdraw()
             if now - active.began > _START_WAIT:
-                self._end(Outcome(Failure(Cause.NOT_READY, fault)))
+                self._end(GoalOutcome(Failure(AbortCause.NOT_READY, fault)))
             return
         places = self._frames.place(active.goal.poses, state, now)
-        active.waypoints = Waypoints(active.goal, places, self._settings.stop_on_failure)
+        active.waypoints = WaypointFollower(active.goal, places, self._settings.stop_on_failure)
 
     def _navigate(
         self,
         active: _ActiveGoal,
-        waypoints: Waypoints,
+        waypoints: WaypointFollower,
         now: float,
         state: Odometry | None,
         fault: str,
@@ -134,7 +141,7 @@ class GoalExecutor:
                 self._end(outcome)
 
     def _begin_navigation(
-        self, active: _ActiveGoal, waypoints: Waypoints, now: float
+        self, active: _ActiveGoal, waypoints: WaypointFollower, now: float
     ) -> Failure | None:
         poses, settings = waypoints.next_poses, self._settings
         if isinstance(poses, Failure):
@@ -159,10 +166,10 @@ class GoalExecutor:
             Feedback(state.pose, frame, elapsed, seconds, metres, navigation.recoveries, index)
         )
 
-    def _end(self, outcome: Outcome) -> None:
+    def _end(self, outcome: GoalOutcome) -> None:
         active, self._active = self._active, None
         self._task.withdraw()
-        if outcome.failure is not None and outcome.failure.cause is not Cause.CANCELLED:
+        if outcome.failure is not None and outcome.failure.cause is not AbortCause.CANCELLED:
             self.last_error = f"the last goal was aborted: {outcome.failure.text}"
         if active is not None:
             active.goal.on_end(outcome)
@@ -173,13 +180,13 @@ def _lost_rules(mission: Mission) -> Failure | None:
     for task in (t for t in mission.tasks if t.starts_at_once and not t.is_standing_rule):
         if any(each.is_rule and each.endless for each in task.specification.obligations):
             return Failure(
-                Cause.NOT_READY,
+                AbortCause.NOT_READY,
                 f"the rules of task '{task.name}' ended with all other tasks; "
                 "set the parameter 'mission' again to start them",
             )
     return None
 
 
-def _interrupted(active: _ActiveGoal, failure: Failure) -> Outcome:
+def _interrupted(active: _ActiveGoal, failure: Failure) -> GoalOutcome:
     missed = active.waypoints.missed if active.waypoints else {}
-    return Outcome(failure, active.navigation.passed if active.navigation else 0, missed)
+    return GoalOutcome(failure, active.navigation.passed if active.navigation else 0, missed)

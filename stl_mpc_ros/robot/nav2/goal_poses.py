@@ -11,7 +11,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Floats, as_columns
 from stl_mpc_ros.errors import quoted
-from stl_mpc_ros.robot.nav2.goals import Cause, Failure, StampedPose
+from stl_mpc_ros.robot.nav2.goals import AbortCause, Failure, StampedPose
 from stl_mpc_ros.sensing.state.localisation import MEMORY
 from stl_mpc_ros.sensing.state.source import StateSource
 from stl_mpc_ros.sensing.state.transforms import Lookup
@@ -77,20 +77,20 @@ class GoalFrames:
             else:
                 return known[name] @ link.pose
         text = f"the goal is in frame {quoted(frame)}, and {problem}"
-        return Failure(Cause.NO_TRANSFORM, f"{text}; send it in {quoted(self.mission)}")
+        return Failure(AbortCause.NO_TRANSFORM, f"{text}; send it in {quoted(self.mission)}")
 
 
 def _placed(sent: StampedPose, origin: Pose | Failure, robot: Pose) -> GoalPose | Failure:
     size = math.hypot(*sent.quaternion)
     if not (Pose(sent.position).is_finite and math.isfinite(size)):
-        return Failure(Cause.INVALID, "the goal holds NaN, or a number that is too large")
+        return Failure(AbortCause.INVALID, "the goal holds NaN, or a number that is too large")
     if isinstance(origin, Failure):
         return origin
     yaw = yaw_of(*(each / size for each in sent.quaternion)) if size else 0.0
     pose = origin @ Pose(sent.position, yaw)
     goal = GoalPose(pose.position, pose.yaw if size else None)
     if abs(goal.position - robot.position) > _MAX_DISTANCE:
-        return Failure(Cause.OFF_MAP, f"the goal at {goal} is over {_MAX_DISTANCE:g} m away")
+        return Failure(AbortCause.OFF_MAP, f"the goal at {goal} is over {_MAX_DISTANCE:g} m away")
     return goal
 
 
@@ -102,12 +102,12 @@ def check_free(poses: Sequence[GoalPose], obstacles: Obstacles, tolerance: float
     for index in np.flatnonzero(gaps <= least).tolist():
         goal, point, grid = poses[index], points[index], obstacles.map
         if grid is not None and not _is_on_map(point, grid):
-            return Failure(Cause.OFF_MAP, f"the goal at {goal} is off the map")
+            return Failure(AbortCause.OFF_MAP, f"the goal at {goal} is off the map")
         gap_to = obstacles.gaps(point)
         name = min(gap_to, key=lambda name: float(gap_to[name]))
         what = name if name in obstacles.shapes else "a wall or an unknown part of the map"
         where = "in" if gaps[index] <= -obstacles.radius else "too near, for this robot, to"
-        return Failure(Cause.OCCUPIED, f"the goal at {goal} is {where} {what}")
+        return Failure(AbortCause.OCCUPIED, f"the goal at {goal} is {where} {what}")
     return None
 
 

@@ -29,7 +29,7 @@ class StampedPose:
     stamp: float = 0.0  # zero for the present
 
 
-class Cause(enum.Enum):
+class AbortCause(enum.Enum):
     INVALID = enum.auto()
     NO_POSES = enum.auto()
     NO_TRANSFORM = enum.auto()
@@ -48,12 +48,12 @@ class Cause(enum.Enum):
 
 @dataclass(frozen=True)
 class Failure:
-    cause: Cause
+    cause: AbortCause
     text: str
 
 
 @dataclass(frozen=True)
-class Outcome:
+class GoalOutcome:
     failure: Failure | None = None
     passed: int = 0  # how many of the poses the robot has passed
     missed: Mapping[int, Failure] = field(default_factory=dict)  # by the waypoint's index
@@ -71,11 +71,11 @@ class Feedback:
 
 
 @dataclass(frozen=True, eq=False)
-class Goal:
+class NavGoal:
     """The robot goes through the poses and stops at the last, or at each if they are waypoints."""
 
     poses: Sequence[StampedPose]
-    on_end: Callable[[Outcome], None]  # called once
+    on_end: Callable[[GoalOutcome], None]  # called once
     on_feedback: Callable[[Feedback], None] = lambda _: None
     has_waypoints: bool = False
     first: int = 0  # the waypoint at which the first round starts

@@ -9,13 +9,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from stl_mpc_ros.arrays import POSITION
 from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.control.misplacement import misplacement
 from stl_mpc_ros.robot.blind_spots import UNSURE
 from stl_mpc_ros.robot.nav2.corners import corners
 from stl_mpc_ros.robot.nav2.goal_poses import GoalPose
 from stl_mpc_ros.robot.nav2.goal_task import GoalTask
-from stl_mpc_ros.robot.nav2.goals import Cause, Failure, GoalSettings
+from stl_mpc_ros.robot.nav2.goals import AbortCause, Failure, GoalSettings
 from stl_mpc_ros.robot.nav2.progress_checker import ProgressChecker
 from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.stl.semantics.monitor import Verdict
@@ -126,7 +127,7 @@ class Navigation:
         # Nav2's tolerances are about the localiser's pose, however sure that is.
         is_met = result.verdict is Verdict.SATISFIED and not result.reason
         if not (is_met or result.reason.startswith(UNSURE)):
-            self.failure = Failure(Cause.FAULT, result.reason or "its task was cancelled")
+            self.failure = Failure(AbortCause.FAULT, result.reason or "its task was cancelled")
             return
         self._ended_at = min(self._ended_at, now)
         if self._offered.stop < len(self._poses):
@@ -142,7 +143,7 @@ class Navigation:
             self._offered = range(0)
             if self._overshoots > _MAX_OVERSHOOTS:
                 text = "the robot reaches the goal, but does not come to rest within its tolerances"
-                self.failure = Failure(Cause.NO_PROGRESS, text)
+                self.failure = Failure(AbortCause.NO_PROGRESS, text)
 
     def _take_refusal(self, reason: str, now: float, state: Odometry | None) -> None:
         perception = self._pilot.perception
@@ -151,10 +152,12 @@ class Navigation:
             return
         is_first = not self._refusal
         self._refusal = f"no path to the goal was found: {reason}"
-        if place := misplacement(np.array(state.state[::2]), self._pilot.mission.obstacles, []):
-            self.failure = Failure(Cause.START_OCCUPIED, place)
+        if place := misplacement(
+            np.array(state.state[POSITION]), self._pilot.mission.obstacles, []
+        ):
+            self.failure = Failure(AbortCause.START_OCCUPIED, place)
         elif not len(perception.marks):
-            self.failure = Failure(Cause.NO_PATH, self._refusal)
+            self.failure = Failure(AbortCause.NO_PATH, self._refusal)
         elif is_first:
             # Recover by clearing the marks that are out of sight: they may have moved away.
             perception.forget_unseen_since(now - _RETRY)
@@ -164,20 +167,22 @@ class Navigation:
         task, allowance = self._task, self._settings.movement_time_allowance
         command = task.command if self._offered else None
         if command is not None and command.fault and task.name in command.active:
-            return Failure(Cause.START_OCCUPIED, command.fault)
+            return Failure(AbortCause.START_OCCUPIED, command.fault)
         if self._offered and self._progress.seconds_given_up(now) > min(_NO_WAY, allowance):
-            return Failure(Cause.NO_PATH, "no way to the goal is left, within the mission's rules")
+            return Failure(
+                AbortCause.NO_PATH, "no way to the goal is left, within the mission's rules"
+            )
         if self._progress.seconds_stalled(now) <= allowance:
             return None
         wait = f"for {allowance:g} s (movement_time_allowance)"
         if fault:
-            return Failure(Cause.FAULT, f"the robot could not move {wait}: {fault}")
+            return Failure(AbortCause.FAULT, f"the robot could not move {wait}: {fault}")
         if task.is_blocked:
-            return Failure(Cause.NO_PATH, f"the way was blocked {wait}")
+            return Failure(AbortCause.NO_PATH, f"the way was blocked {wait}")
         if self._refusal and not (task.admission and task.admission.accepted):
-            return Failure(Cause.NO_PATH, f"{self._refusal}; it was tried {wait}")
+            return Failure(AbortCause.NO_PATH, f"{self._refusal}; it was tried {wait}")
         causes = "".join(f"; {each.text}" for each in self._pilot.diagnostics)
-        return Failure(Cause.NO_PROGRESS, f"the robot made no progress {wait}{causes}")
+        return Failure(AbortCause.NO_PROGRESS, f"the robot made no progress {wait}{causes}")
 
 
 def _is_stopped(state: Odometry) -> bool:

@@ -5,28 +5,30 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from stl_mpc_ros.robot.nav2.goal_poses import GoalPose
-from stl_mpc_ros.robot.nav2.goals import Cause, Failure, Goal, Outcome
+from stl_mpc_ros.robot.nav2.goals import AbortCause, Failure, GoalOutcome, NavGoal
 
 MAX_POSES = 2000
 
 # These causes end the whole goal, since the next waypoint would fail in the same way.
-_FATAL = (Cause.FAULT, Cause.START_OCCUPIED)
+_FATAL = (AbortCause.FAULT, AbortCause.START_OCCUPIED)
 
 
-def check_request(goal: Goal) -> Failure | None:
+def check_request(goal: NavGoal) -> Failure | None:
     count = len(goal.poses)
     if not count:
-        return Failure(Cause.NO_POSES, "the goal has no poses")
+        return Failure(AbortCause.NO_POSES, "the goal has no poses")
     if count > MAX_POSES:
-        return Failure(Cause.INVALID, f"the goal is past the limit of {MAX_POSES} poses")
+        return Failure(AbortCause.INVALID, f"the goal is past the limit of {MAX_POSES} poses")
     if goal.first >= count:
-        return Failure(Cause.INVALID, f"goal_index is {goal.first}, and the last is {count - 1}")
+        return Failure(
+            AbortCause.INVALID, f"goal_index is {goal.first}, and the last is {count - 1}"
+        )
     return None
 
 
-class Waypoints:
+class WaypointFollower:
     def __init__(
-        self, goal: Goal, places: Sequence[GoalPose | Failure], stops_on_miss: bool
+        self, goal: NavGoal, places: Sequence[GoalPose | Failure], stops_on_miss: bool
     ) -> None:
         self._goal, self._places, self._stops_on_miss = goal, places, stops_on_miss
         self.index, self._loops = goal.first, goal.loops
@@ -41,26 +43,26 @@ class Waypoints:
         failures = (each for each in places if isinstance(each, Failure))
         return next(failures, None) or [each for each in places if isinstance(each, GoalPose)]
 
-    def advance(self, failure: Failure | None, passed: int) -> Outcome | None:
+    def advance(self, failure: Failure | None, passed: int) -> GoalOutcome | None:
         """Record how a navigation ended. Return the goal's outcome if it was the last one."""
         count = len(self._places)
         if not self._goal.has_waypoints:
-            return Outcome(failure, passed if failure else count)
+            return GoalOutcome(failure, passed if failure else count)
         self._has_reached_any |= failure is None
         self._misses_in_a_row = 0 if failure is None else self._misses_in_a_row + 1
         if failure is not None:
             self.missed[self.index] = failure
             if failure.cause in _FATAL:
-                return Outcome(failure, missed=self.missed)
+                return GoalOutcome(failure, missed=self.missed)
             if self._stops_on_miss:
                 text = f"waypoint {self.index} was missed: {failure.text}"
-                return Outcome(Failure(Cause.WAYPOINT_MISSED, text), missed=self.missed)
+                return GoalOutcome(Failure(AbortCause.WAYPOINT_MISSED, text), missed=self.missed)
         is_over = self.index == count - 1 and not self._loops
         if failure and (self._misses_in_a_row == count or (is_over and not self._has_reached_any)):
             text = f"every waypoint was missed, the last since {failure.text}"
-            return Outcome(Failure(Cause.ALL_MISSED, text), missed=self.missed)
+            return GoalOutcome(Failure(AbortCause.ALL_MISSED, text), missed=self.missed)
         if is_over:
-            return Outcome(missed=self.missed)
+            return GoalOutcome(missed=self.missed)
         if self.index == count - 1:
             self._loops -= 1
         self.index = (self.index + 1) % count

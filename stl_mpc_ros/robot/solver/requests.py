@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stl_mpc_ros.control.messages import Sighting, Uncertainty
-from stl_mpc_ros.mission.model import Mission, Robot, Task
+from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.world.occupancy import OccupancyMap
 
 
@@ -24,7 +25,7 @@ class SetMap:
 
 @dataclass(frozen=True)
 class SetRobot:
-    robot: Robot
+    robot: RobotModel
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.node import Node
 from rclpy.task import Future
 
-from stl_mpc_ros.robot.nav2.goals import Feedback, Goal, Outcome
+from stl_mpc_ros.robot.nav2.goals import Feedback, GoalOutcome, NavGoal
 from stl_mpc_ros.ros.clock import node_time
 from stl_mpc_ros.ros.nav2.messages import ActionMessages
 from stl_mpc_ros.ros.optional import optional_module
@@ -28,13 +28,13 @@ class Actions:
         self,
         node: Node,
         is_open: Callable[[], bool],
-        take: Callable[[Goal], None],
-        cancel: Callable[[Goal], None],
-        on_end: Callable[[Outcome], None],
+        take: Callable[[NavGoal], None],
+        cancel: Callable[[NavGoal], None],
+        on_end: Callable[[GoalOutcome], None],
     ) -> None:
         self._on_end = on_end
         self._node, self._is_open, self._take, self._cancel = node, is_open, take, cancel
-        self._goals: dict[bytes, Goal] = {}  # by id, until their results are sent
+        self._goals: dict[bytes, NavGoal] = {}  # by id, until their results are sent
         kinds, self._messages = map(optional_module, ("nav2_msgs.action", "nav2_msgs.msg"))
         self.are_served = kinds is not None
         self._servers = [
@@ -79,7 +79,7 @@ class Actions:
             handle.publish_feedback(messages.feedback(progress, now))
 
         ended = Future(executor=self._node.executor)
-        goal = self._goals[key] = Goal(
+        goal = self._goals[key] = NavGoal(
             messages.poses,
             ended.set_result,
             send_feedback,
@@ -90,7 +90,7 @@ class Actions:
         self._take(goal)
         if handle.is_cancel_requested:
             self._cancel(goal)
-        outcome: Outcome = await ended
+        outcome: GoalOutcome = await ended
         del self._goals[key]
         self._on_end(outcome)
         if messages.is_success(outcome):

@@ -15,7 +15,7 @@ from lifecycle_msgs.srv import GetState
 from rclpy.node import Node
 
 from stl_mpc_ros.errors import plain
-from stl_mpc_ros.robot.nav2.goals import Cause, Failure, Goal, Outcome
+from stl_mpc_ros.robot.nav2.goals import AbortCause, Failure, GoalOutcome, NavGoal
 from stl_mpc_ros.ros.nav2.actions import ACTIONS, Actions
 from stl_mpc_ros.ros.nav2.costmaps import serve_clearing
 from stl_mpc_ros.ros.nav2.messages import stamped_pose_from
@@ -63,27 +63,29 @@ class Nav2Interface:
         return (runtime := self._runtime()) is not None and runtime.stack.is_active
 
     def _on_goal_pose(self, message: PoseStamped) -> None:
-        self._take(Goal([stamped_pose_from(message)], self._log_outcome))
+        self._take(NavGoal([stamped_pose_from(message)], self._log_outcome))
 
-    def _take(self, goal: Goal) -> None:
+    def _take(self, goal: NavGoal) -> None:
         if (runtime := self._runtime()) is not None and runtime.stack.is_active:
             runtime.stack.take_goal(goal)
         else:
-            goal.on_end(Outcome(Failure(Cause.NOT_READY, "the node is not active")))
+            goal.on_end(GoalOutcome(Failure(AbortCause.NOT_READY, "the node is not active")))
 
-    def _cancel(self, goal: Goal) -> None:
+    def _cancel(self, goal: NavGoal) -> None:
         if (runtime := self._runtime()) is not None:
             runtime.stack.goals.cancel(goal)
 
-    def _log_outcome(self, outcome: Outcome) -> None:
+    def _log_outcome(self, outcome: GoalOutcome) -> None:
         self._ended_at, failure = time.monotonic(), outcome.failure
         for index, miss in outcome.missed.items():
             self._log.warning(plain(f"waypoint {index} was missed: {miss.text}"))
         if failure is None:
             self._log.info("the goal is reached")
-        elif failure.cause is Cause.CANCELLED:
+        elif failure.cause is AbortCause.CANCELLED:
             self._log.info("the goal is cancelled")
-        elif failure.cause is not Cause.PREEMPTED:  # a moving goal is preempted many times a second
+        elif (
+            failure.cause is not AbortCause.PREEMPTED
+        ):  # a moving goal is preempted many times a second
             self._log.warning(plain(f"the goal is aborted: {failure.text}"))
 
     def _on_get_state(

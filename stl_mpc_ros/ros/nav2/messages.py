@@ -8,7 +8,7 @@ from builtin_interfaces.msg import Duration
 from geometry_msgs.msg import PoseStamped
 
 from stl_mpc_ros.robot.nav2.error_codes import navigation_code, waypoints_code
-from stl_mpc_ros.robot.nav2.goals import Cause, Failure, Feedback, Outcome, StampedPose
+from stl_mpc_ros.robot.nav2.goals import AbortCause, Failure, Feedback, GoalOutcome, StampedPose
 from stl_mpc_ros.ros.conversions import header, pose_message
 from stl_mpc_ros.sensing.messages import frame_of, stamp_of
 
@@ -41,10 +41,12 @@ class ActionMessages:
         self.loops = int(getattr(request, "number_of_loops", 0))
         self._statuses: list[Any] = []
 
-    def is_success(self, outcome: Outcome) -> bool:
+    def is_success(self, outcome: GoalOutcome) -> bool:
         # Humble's follower, whose results have no code, takes an empty list as done.
         is_lenient = self.has_waypoints and not hasattr(self._action.Result(), "error_code")
-        return outcome.failure is None or (is_lenient and outcome.failure.cause is Cause.NO_POSES)
+        return outcome.failure is None or (
+            is_lenient and outcome.failure.cause is AbortCause.NO_POSES
+        )
 
     def feedback(self, progress: Feedback, now: float) -> Any:
         if self.has_waypoints:
@@ -64,7 +66,7 @@ class ActionMessages:
             message.waypoint_statuses = self._statuses_after(progress.index)
         return message
 
-    def result(self, outcome: Outcome) -> Any:
+    def result(self, outcome: GoalOutcome) -> Any:
         kind, failure = self._action.Result, outcome.failure
         message = kind()
         if hasattr(message, "error_msg"):

@@ -14,7 +14,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from stl_mpc_ros.arrays import Complexes, as_columns, as_complex
-from stl_mpc_ros.control.messages import Visit
+from stl_mpc_ros.control.messages import PlannedVisit
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.ros.conversions import header, pose_message
 from stl_mpc_ros.world.frames import Pose
@@ -104,7 +104,7 @@ class SceneMarkers:
     def markers(
         self,
         robot: complex | None,
-        visits: Iterable[Visit],
+        visits: Iterable[PlannedVisit],
         headings: Mapping[str, Mapping[str, float]] | None = None,
     ) -> MarkerArray:
         """`headings` are those of each added task's regions."""

@@ -16,9 +16,9 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from stl_mpc_ros.errors import InputError
-from stl_mpc_ros.lp.solvers import solver_name
 from stl_mpc_ros.mission.model import NO_MISSION, Mission
 from stl_mpc_ros.mission.parsing.loader import load_mission
+from stl_mpc_ros.mpc.lp.solvers import solver_name
 from stl_mpc_ros.robot.nav2.empty_mission import empty_mission
 from stl_mpc_ros.ros import parameters
 from stl_mpc_ros.ros.clock import node_time, wall_timer

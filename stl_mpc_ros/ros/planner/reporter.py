@@ -12,6 +12,7 @@ from rclpy.node import Node
 from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
+from stl_mpc_ros.arrays import POSITION
 from stl_mpc_ros.control.messages import Admission, TaskResult
 from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.errors import plain, quoted
@@ -103,7 +104,7 @@ class Reporter:
             self._plan.publish(
                 path_message(command.states, sample_time, scene.mission.dt, scene.frame)
             )
-            robot = complex(*command.states[0, ::2])
+            robot = complex(*command.states[0, POSITION])
             self._markers.publish(scene.markers(robot, reply.status.visits, reply.headings))
 
     def diagnose(

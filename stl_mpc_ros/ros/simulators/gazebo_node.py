@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from nav_msgs.msg import OccupancyGrid
 
+from stl_mpc_ros.arrays import POSITION
 from stl_mpc_ros.control.misplacement import inside_what
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import NO_MISSION, Mission
@@ -109,7 +110,7 @@ class GazeboNode(SimulatorNode):
 
 
 def _start(mission: Mission, world: World, values: Mapping[str, Any]) -> Pose:
-    x, y = position = np.zeros(2) if mission is NO_MISSION else mission.start_state()[::2]
+    x, y = position = np.zeros(2) if mission is NO_MISSION else mission.start_state()[POSITION]
     # Obstacles are hollow in Gazebo, which would report no contact there.
     if cause := inside_what(position, world.obstacles):
         source = values["world"] or mission.source

@@ -25,7 +25,7 @@ from stl_mpc_ros.sensing.laser.scan import Mount, Scan
 from stl_mpc_ros.sensing.messages import frame_of
 from stl_mpc_ros.sim.base import Base, BaseSettings, base_for
 from stl_mpc_ros.sim.flaws.localiser import Localiser
-from stl_mpc_ros.sim.scene.beams import Beams
+from stl_mpc_ros.sim.scene.beams import BeamPattern
 from stl_mpc_ros.sim.scene.laser import Laser
 from stl_mpc_ros.sim.scene.scanner import Scanner
 from stl_mpc_ros.sim.scene.true_world import true_world
@@ -99,7 +99,7 @@ class SimRobotNode(SimulatorNode):
             scanner = None if settings.is_instant else Scanner(settings, self._swept)
         self.topics.use(Localiser(flaws.localiser, seed) if flaws.localiser else None, scanner)
 
-    def _swept(self, beams: Beams) -> Scan:
+    def _swept(self, beams: BeamPattern) -> Scan:
         assert self._laser is not None
         if self._crowd is not None:
             span = [float(beams.times.min()), float(beams.times.max())]

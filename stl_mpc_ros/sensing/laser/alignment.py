@@ -16,7 +16,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Complexes, Floats
 from stl_mpc_ros.sensing.laser.registration import Surfaces, fit, spaced_out
-from stl_mpc_ros.sensing.state.trajectory import Trajectory
+from stl_mpc_ros.sensing.state.trajectory import PoseHistory
 from stl_mpc_ros.world.frames import Pose
 
 LONGEST = 0.4  # s of a sweep, and of a stamp's delay
@@ -81,7 +81,9 @@ class Aligner:
             self._covariance = np.diag([_DELAY_SPREAD**2, _DURATION_SPREAD**2 + duration**2])
         return self.timing
 
-    def align(self, stamp: float, hits: Complexes, shares: Floats, path: Trajectory) -> Trajectory:
+    def align(
+        self, stamp: float, hits: Complexes, shares: Floats, path: PoseHistory
+    ) -> PoseHistory:
         """The robot's path in the laser's own frame. `hits` are in the body's frame."""
         assert self.timing is not None
         here = path.pose_at(stamp - self.timing.delay)
@@ -113,7 +115,7 @@ class Aligner:
         stamp: float,
         hits: Complexes,
         shares: Floats,
-        path: Trajectory,
+        path: PoseHistory,
     ) -> Pose:
         """The unknowns are the wheels' error since the last scan (x, y, yaw), and the timing."""
         assert self.timing is not None
@@ -151,6 +153,6 @@ class Aligner:
         return frame(found.values, delay) @ path.pose_at(stamp - delay)
 
     @staticmethod
-    def _odometry_before(last: _Placed, path: Trajectory, delay: float) -> Pose:
+    def _odometry_before(last: _Placed, path: PoseHistory, delay: float) -> Pose:
         time = last.stamp - delay
         return path.pose_at(time) if path.times[0] <= time <= path.times[-1] else last.odometry

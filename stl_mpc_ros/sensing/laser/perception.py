@@ -18,7 +18,7 @@ from stl_mpc_ros.sensing.laser.source import ScanSettings
 from stl_mpc_ros.sensing.laser.sweep import Sweep
 from stl_mpc_ros.sensing.laser.sweeper import Sweeper
 from stl_mpc_ros.sensing.laser.tracking import Tracker
-from stl_mpc_ros.sensing.state.trajectory import Trajectory
+from stl_mpc_ros.sensing.state.trajectory import PoseHistory
 from stl_mpc_ros.world.cloud import PointCloud
 from stl_mpc_ros.world.frames import Pose
 from stl_mpc_ros.world.movers import MOVER_RADIUS, Movers
@@ -85,7 +85,7 @@ class Perception:
         self._layer.forget_unseen_since(time)
 
     def add(
-        self, scan: Scan, mount: Mount, path: Trajectory, age: float = 0.0, is_stuck: bool = False
+        self, scan: Scan, mount: Mount, path: PoseHistory, age: float = 0.0, is_stuck: bool = False
     ) -> None:
         """`path` is the odometry's, and `age` the scan's. Raises InputError if the laser is blind.
 

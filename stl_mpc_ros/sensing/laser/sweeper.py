@@ -17,7 +17,7 @@ from stl_mpc_ros.sensing.laser.scan import Mount, Scan
 from stl_mpc_ros.sensing.laser.self_filter import SelfFilter
 from stl_mpc_ros.sensing.laser.source import ScanSettings
 from stl_mpc_ros.sensing.laser.sweep import Sweep
-from stl_mpc_ros.sensing.state.trajectory import Trajectory
+from stl_mpc_ros.sensing.state.trajectory import PoseHistory
 from stl_mpc_ros.world.frames import MOVING, Pose, wrapped
 from stl_mpc_ros.world.obstacles import Obstacles
 from stl_mpc_ros.world.occupancy import OccupancyMap
@@ -46,7 +46,7 @@ class Sweeper:
         self,
         scan: Scan,
         mount: Mount,
-        path: Trajectory,
+        path: PoseHistory,
         known: Obstacles,
         correction: Pose,
         age: float,

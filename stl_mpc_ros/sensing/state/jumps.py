@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 
-from stl_mpc_ros.mission.model import Robot
+from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.world.frames import Odometry, wrapped
 
 MAX_TURN = 0.3  # rad of unexplained turn that is tolerated
@@ -50,7 +50,7 @@ class JumpCheck:
         self._max_jump, self._timeout, self._max_turn_rate = max_jump, timeout, max_turn_rate
         self._shifts, self._turns = _Noise(), _Noise()
 
-    def find(self, before: Odometry, after: Odometry, seconds: float, robot: Robot) -> str:
+    def find(self, before: Odometry, after: Odometry, seconds: float, robot: RobotModel) -> str:
         """Describe the jump between two messages; empty if motion explains the step."""
         # In a dropout the robot is driven until the timeout, and then it brakes.
         is_dropout, driven = seconds > self._timeout, min(seconds, self._timeout)

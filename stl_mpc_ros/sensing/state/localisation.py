@@ -8,7 +8,7 @@ from collections import deque
 from typing import NamedTuple
 
 from stl_mpc_ros.sensing.state.correction import CorrectionFilter, Match
-from stl_mpc_ros.sensing.state.trajectory import Trajectory
+from stl_mpc_ros.sensing.state.trajectory import PoseHistory
 from stl_mpc_ros.sensing.state.transforms import Transform
 from stl_mpc_ros.world.frames import Odometry, Pose, pose_difference
 
@@ -136,11 +136,11 @@ class Localisation:
         self.filter.match(match)
         self._note_shift(present)
 
-    def path_since(self, time: float) -> Trajectory | None:
+    def path_since(self, time: float) -> PoseHistory | None:
         """The odometry from just before that time, or from its first message."""
         index = bisect.bisect(self._recent, time, key=lambda each: each.time) - 1
         states = [self._recent[at] for at in range(max(index, 0), len(self._recent))]
-        return Trajectory.through(states) if states else None
+        return PoseHistory.through(states) if states else None
 
     def odometry_at(self, time: float) -> Odometry | None:
         """The odometry at that time, or None if that is before all that is kept."""

@@ -6,13 +6,14 @@ import math
 from dataclasses import dataclass, replace
 
 from stl_mpc_ros.diagnostics import Diagnostic
-from stl_mpc_ros.mission.model import Mission, Robot
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.sensing.state.clocks import ClockSkew
 from stl_mpc_ros.sensing.state.conflict import ConflictCheck
 from stl_mpc_ros.sensing.state.correction import CorrectionFilter, Match
 from stl_mpc_ros.sensing.state.jumps import MAX_TURN, JumpCheck
 from stl_mpc_ros.sensing.state.localisation import Localisation, Shift
-from stl_mpc_ros.sensing.state.trajectory import Trajectory
+from stl_mpc_ros.sensing.state.trajectory import PoseHistory
 from stl_mpc_ros.sensing.state.transforms import Lookup
 from stl_mpc_ros.sensing.state.twist import TwistCheck
 from stl_mpc_ros.world.frames import EXACT, Odometry, Pose, Spread, pose_difference
@@ -28,7 +29,7 @@ class StateSettings:
     odom_timeout: float = 0.5  # s
     max_jump: float = 0.5  # m
     pose_distance: float = 1.0  # m
-    max_angular_speed: float = Robot.spin_rate  # rad/s
+    max_angular_speed: float = RobotModel.spin_rate  # rad/s
 
 
 class StateSource:
@@ -237,7 +238,7 @@ class StateSource:
             return None
         return replace(then, time=stamp - self.lead).seen_from(self.correction)
 
-    def path_since(self, stamp: float, now: float) -> Trajectory | None:
+    def path_since(self, stamp: float, now: float) -> PoseHistory | None:
         """In the odometry's frame, from a stamp on the robot's clock. Its times are the node's."""
         path = None if self.state(now)[0] is None else self._localisation.path_since(stamp)
         return path and replace(path, times=path.times - self.lead)

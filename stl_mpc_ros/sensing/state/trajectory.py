@@ -14,13 +14,13 @@ _AHEAD = 1.0  # s for which it goes on at its last velocity
 
 
 @dataclass(frozen=True, eq=False)
-class Trajectory:
+class PoseHistory:
     times: Floats
     positions: Complexes
     yaws: Floats  # unwrapped
 
     @classmethod
-    def through(cls, states: Sequence[Odometry]) -> Trajectory:
+    def through(cls, states: Sequence[Odometry]) -> PoseHistory:
         last = states[-1]
         poses = [each.pose for each in states]
         yaws = np.array([each.yaw for each in poses])
@@ -42,5 +42,5 @@ class Trajectory:
         headings = np.exp(1j * np.interp(times, self.times, self.yaws))
         return np.asarray(np.interp(times, self.times, self.positions) + headings * points)
 
-    def seen_from(self, frame: Pose) -> Trajectory:
-        return Trajectory(self.times, frame.applied_to(self.positions), self.yaws + frame.yaw)
+    def seen_from(self, frame: Pose) -> PoseHistory:
+        return PoseHistory(self.times, frame.applied_to(self.positions), self.yaws + frame.yaw)

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.mission.model import Robot
+from stl_mpc_ros.arrays import POSITION, Floats
+from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.world.frames import Odometry
 
 _TIME_STEP, _MAX_TIMES = 0.02, 200  # s between two boxes, and their number
@@ -15,7 +15,7 @@ _PARTS = 4  # to each side of a box; a whole one would reach round corners
 
 
 def reachable_boxes(
-    before: Odometry, after: Odometry | None, until: float, robot: Robot
+    before: Odometry, after: Odometry | None, until: float, robot: RobotModel
 ) -> tuple[Floats, Floats, Floats]:
     """Boxes that cover every state from `before` on: their times, centres and half widths.
 
@@ -32,12 +32,12 @@ def reachable_boxes(
     shares = (2 * np.arange(_PARTS) + 1) / _PARTS - 1
     offsets = np.array([[x, 0, y, 0] for x in shares for y in shares])
     parts = (centres[:, None] + halves[:, None] * offsets).reshape(-1, 4)
-    halves[:, ::2] /= _PARTS
+    halves[:, POSITION] /= _PARTS
     return before.time + times.repeat(len(offsets)), parts, halves.repeat(len(offsets), axis=0)
 
 
 def _most(
-    sign: int, axis: int, start: Floats, end: Floats | None, times: Floats, robot: Robot
+    sign: int, axis: int, start: Floats, end: Floats | None, times: Floats, robot: RobotModel
 ) -> Floats:
     """The greatest position and the greatest velocity at each time, along `sign` times one axis."""
     x0, v0 = sign * start[axis : axis + 2]

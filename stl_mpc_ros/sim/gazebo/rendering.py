@@ -7,14 +7,14 @@ import math
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.sim.scene.beams import Beams
+from stl_mpc_ros.sim.scene.beams import BeamPattern
 from stl_mpc_ros.sim.scene.laser import LaserSettings
 from stl_mpc_ros.world.frames import Pose
 
 _WIDEST_GAP = 8  # beam widths; neighbouring hits that are nearer lie on one surface
 
 
-def recast(ranges: Floats, rendered: LaserSettings, base: Pose, beams: Beams) -> Floats:
+def recast(ranges: Floats, rendered: LaserSettings, base: Pose, beams: BeamPattern) -> Floats:
     """The lengths of `beams`, among the surfaces that a full turn of `ranges` shows from `base`.
     What was hidden from there gives no echo."""
     laser, step = base @ rendered.mount.pose, rendered.angle_increment

@@ -27,7 +27,7 @@ from stl_mpc_ros.sim.gazebo.world_sdf import (
     person_model,
     write_world,
 )
-from stl_mpc_ros.sim.scene.beams import Beams
+from stl_mpc_ros.sim.scene.beams import BeamPattern
 from stl_mpc_ros.sim.scene.people import People
 from stl_mpc_ros.world.frames import Odometry, Pose, wrapped
 
@@ -85,7 +85,7 @@ class Simulation:
         velocity = (after.position - before.position) / PERIOD
         self.truth = Odometry(0.0, after, velocity, wrapped(after.yaw - before.yaw) / PERIOD)
 
-    def swept(self, beams: Beams) -> Scan:
+    def swept(self, beams: BeamPattern) -> Scan:
         """A scan along these beams, of what Gazebo last rendered. It has no time or frame."""
         if not self.laser.driver.sweeps:
             return self.scan

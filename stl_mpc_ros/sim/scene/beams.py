@@ -12,7 +12,7 @@ from stl_mpc_ros.arrays import Complexes, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Beams:
+class BeamPattern:
     """Each beam has its own time and origin. They are in anticlockwise order."""
 
     times: Floats

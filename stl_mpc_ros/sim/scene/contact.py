@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Complexes, Floats, as_complex
+from stl_mpc_ros.arrays import POSITION, Complexes, Floats, as_complex
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.mission.activations import Activation
 from stl_mpc_ros.mission.assessment import Assessment, Clearance, Contact, assess
@@ -87,7 +87,9 @@ def _nearest_people(
         first, end = np.searchsorted(starts, [own_times[0] - trace.dt, own_times[-1]], "right")
         for steps in trace.batches(busy[first:end]) if first < end else ():
             path, per_step = trace.path(steps)
-            robot = np.c_[path[:, ::2].reshape(len(steps), -1), trace.states[steps + 1, ::2]]
+            robot = np.c_[
+                path[:, POSITION].reshape(len(steps), -1), trace.states[steps + 1, POSITION]
+            ]
             times = (steps[:, None] + np.arange(per_step + 1) / per_step) * trace.dt
             person = np.interp(times, own_times, positions, math.nan, math.nan)
             distances, probes = _closest(as_complex(robot.reshape(len(steps), -1, 2)) - person)

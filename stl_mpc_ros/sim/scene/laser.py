@@ -9,7 +9,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Complexes, Floats
 from stl_mpc_ros.sensing.laser.scan import Mount, Scan
-from stl_mpc_ros.sim.scene.beams import Beams
+from stl_mpc_ros.sim.scene.beams import BeamPattern
 from stl_mpc_ros.sim.scene.driver import Driver
 from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.world.frames import Pose
@@ -73,12 +73,12 @@ class LaserSettings:
         times = end + self.sweep_time * (np.arange(self.scan_beams) / self.scan_beams - 1)
         return times[:: -1 if self.driver.is_reversed != self.mount.is_upside_down else 1]
 
-    def beams(self, times: Floats, positions: Complexes, yaws: Floats) -> Beams:
+    def beams(self, times: Floats, positions: Complexes, yaws: Floats) -> BeamPattern:
         """From the base's pose at the time of each beam."""
         mount = self.mount.pose
         origins = positions + mount.position * np.exp(1j * yaws)
         # A base that spins faster than its laser would make the angles fall.
-        return Beams(times, origins, np.maximum.accumulate(yaws + mount.yaw + self.bearings))
+        return BeamPattern(times, origins, np.maximum.accumulate(yaws + mount.yaw + self.bearings))
 
     def measured(self, ranges: Floats, random: np.random.Generator) -> Scan:
         """What this laser reports of true ranges, given anticlockwise. It has no time or frame."""
@@ -133,7 +133,7 @@ class Laser:
         ranges = self.world.cast(time, pose.position, *fan, settings.scan_range)
         return replace(settings.measured(ranges, self._random), time=time, frame=frame)
 
-    def swept(self, beams: Beams) -> Scan:
+    def swept(self, beams: BeamPattern) -> Scan:
         """A scan along these beams. It has no time or frame."""
         ranges = self.world.cast_beams(beams, self.settings.scan_range)
         return self.settings.measured(ranges, self._random)

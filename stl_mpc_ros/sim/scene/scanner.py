@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from stl_mpc_ros.sensing.laser.scan import Scan
-from stl_mpc_ros.sim.scene.beams import Beams
+from stl_mpc_ros.sim.scene.beams import BeamPattern
 from stl_mpc_ros.sim.scene.laser import LaserSettings
 from stl_mpc_ros.world.frames import Pose, wrapped
 
@@ -19,7 +19,7 @@ LASER_FRAME = "laser"
 class Scanner:
     """Tell it the base's true pose at least every 50 ms. It interpolates between those poses."""
 
-    def __init__(self, settings: LaserSettings, measure: Callable[[Beams], Scan]) -> None:
+    def __init__(self, settings: LaserSettings, measure: Callable[[BeamPattern], Scan]) -> None:
         self._settings, self._measure = settings, measure
         self._trail: deque[tuple[float, float, float, float]] = deque()  # time, x, y, yaw
         self._sweep_end = 0.0

@@ -12,7 +12,7 @@ from stl_mpc_ros.world.movers import Movers
 _MAX_MOMENTS = 400
 
 
-class Moment(NamedTuple):
+class Snapshot(NamedTuple):
     time: float
     sweep: Sweep
     marks: Complexes
@@ -23,14 +23,14 @@ class SeenLog:
     """Evenly spaced moments of a run, thinned out as it grows so that their number is bounded."""
 
     def __init__(self) -> None:
-        self.moments: list[Moment] = []
+        self.moments: list[Snapshot] = []
         self.period = 0.2  # s
 
     def add(self, time: float, sight: Perception) -> None:
         if self.moments and time < self.moments[-1].time + self.period - 1e-6:
             return
         assert sight.sweep is not None
-        self.moments.append(Moment(time, sight.sweep, sight.marks, sight.movers(time)))
+        self.moments.append(Snapshot(time, sight.sweep, sight.marks, sight.movers(time)))
         if len(self.moments) > _MAX_MOMENTS:
             self.moments = self.moments[::2]
             self.period *= 2

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from stl_mpc_ros.arrays import Complexes, Floats, Ints, as_complex
-from stl_mpc_ros.sim.scene.beams import Beams
+from stl_mpc_ros.sim.scene.beams import BeamPattern
 from stl_mpc_ros.sim.scene.people import PERSON_RADIUS, People
 from stl_mpc_ros.world.obstacles import Obstacles
 from stl_mpc_ros.world.occupancy import OccupancyMap
@@ -57,7 +57,7 @@ class World:
         np.minimum.at(ranges, ray, np.abs(a.real + (b.real - a.real) * a.imag / across))
         return np.where(ranges <= reach, ranges, math.inf)
 
-    def cast_beams(self, beams: Beams, reach: float) -> Floats:
+    def cast_beams(self, beams: BeamPattern, reach: float) -> Floats:
         """Like `cast`, for a laser and people that move during the sweep."""
         ranges = beams.to_segments(self._segments, reach)
         centres, radii = self._circles

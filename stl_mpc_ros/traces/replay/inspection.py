@@ -13,7 +13,7 @@ from stl_mpc_ros.sensing.laser.scan import MAX_BEAMS, Scan
 from stl_mpc_ros.sensing.state.transforms import Transform
 from stl_mpc_ros.traces.replay.player import Player
 from stl_mpc_ros.traces.replay.robot import RecordedRobot
-from stl_mpc_ros.traces.replay.survey import Motion
+from stl_mpc_ros.traces.replay.survey import MotionSurvey
 from stl_mpc_ros.world.frames import Pose
 
 SMALL_RADIUS = 0.1  # m, where none is given; a larger guess would make up contacts
@@ -69,7 +69,7 @@ def inspected(robot: RecordedRobot, given: Mapping[str, Any]) -> Inspection:
     return Inspection(robot, given, player, inside)
 
 
-def drive_of(motion: Motion) -> str | None:
+def drive_of(motion: MotionSurvey) -> str | None:
     """None if the robot never drove."""
     if not motion.speeds:
         return None

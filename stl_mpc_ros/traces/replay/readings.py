@@ -38,7 +38,7 @@ class LocalisedPose(NamedTuple):
 Content = BaseOdometry | LocalisedPose | Scan | Link
 
 
-class Reading(NamedTuple):
+class RecordedMessage(NamedTuple):
     received: float  # s, by the recorder's clock
     topic: str
     content: Content
@@ -46,7 +46,7 @@ class Reading(NamedTuple):
 
 def readings_in(
     path: Path, notes: list[str], topics: Collection[str] | None = None
-) -> Iterator[Reading]:
+) -> Iterator[RecordedMessage]:
     """In the order of recording. `notes` is complete once the last has been taken."""
     check_rosbags()
 
@@ -63,7 +63,7 @@ def readings_in(
             undecodable += 1
             continue
         for each in _converted(topic, message.kind, content, received):
-            yield Reading(received, topic, each)
+            yield RecordedMessage(received, topic, each)
     if undecodable:
         notes.append(f"{undecodable} messages cannot be decoded, and are left out")
 

@@ -11,8 +11,8 @@ from stl_mpc_ros.sensing.laser.scan import Scan
 from stl_mpc_ros.sensing.state.transforms import Transform
 from stl_mpc_ros.traces import topics
 from stl_mpc_ros.traces.bags import kinds
-from stl_mpc_ros.traces.replay.readings import BaseOdometry, Reading, readings_in
-from stl_mpc_ros.traces.replay.survey import Motion, Survey, Timing, survey_of
+from stl_mpc_ros.traces.replay.readings import BaseOdometry, RecordedMessage, readings_in
+from stl_mpc_ros.traces.replay.survey import MotionSurvey, Survey, TopicTiming, survey_of
 from stl_mpc_ros.traces.transforms import Link, OdometryFrames, TransformBuffer
 from stl_mpc_ros.world.frames import Odometry, wrapped
 
@@ -31,7 +31,7 @@ class RecordedRobot:
     tf_topics: list[str]
     frames: OdometryFrames
     transforms: TransformBuffer  # as at the bag's end
-    motion: Motion
+    motion: MotionSurvey
 
     @property
     def scan(self) -> Scan:
@@ -42,7 +42,7 @@ class RecordedRobot:
         return self.transforms.lookup(self.frames.base, self.scan.frame)
 
     @property
-    def odometry_timing(self) -> Timing:
+    def odometry_timing(self) -> TopicTiming:
         return self.survey.timing[self.odometry_topic or (self.tf_topics[-1], self.frames.moving)]
 
     @property
@@ -58,7 +58,7 @@ class RecordedRobot:
         return next(iter(named or [link for link in above if link.stamp is not None]), None)
 
     @property
-    def correction_timing(self) -> Timing | None:
+    def correction_timing(self) -> TopicTiming | None:
         """That of the nearest moving link above the odometry."""
         above = self.transforms.above(self.frames.frame)
         keys = ((topic, link.child) for link in above for topic in self.tf_topics)
@@ -71,7 +71,7 @@ class RecordedRobot:
             return self.correction.parent
         return self.survey.poses[self.pose_topic].frame if self.pose_topic else self.frames.frame
 
-    def readings(self) -> Iterator[Reading]:
+    def readings(self) -> Iterator[RecordedMessage]:
         """As the node would get them. It has the static transforms from the start."""
         chosen = {self.odometry_topic, self.scan_topic, self.pose_topic, *self.tf_topics}
         readings = readings_in(self.path, [], [topic for topic in chosen if topic])
@@ -147,8 +147,8 @@ def _localiser(survey: Survey, odometry: str, frame: str) -> str | None:
 
 
 def _with_tf_odometry(
-    readings: Iterator[Reading], frames: OdometryFrames, known: TransformBuffer
-) -> Iterator[Reading]:
+    readings: Iterator[RecordedMessage], frames: OdometryFrames, known: TransformBuffer
+) -> Iterator[RecordedMessage]:
     """Adds odometry for each new pose of the base, with the velocity since an earlier one."""
     buffer, last = TransformBuffer(known.links.values()), None
     for reading in readings:
@@ -170,7 +170,7 @@ def _with_tf_odometry(
         yield reading._replace(content=BaseOdometry(odometry, frames.frame, frames.base))
 
 
-def _on_own_clock(readings: Iterator[Reading]) -> Iterator[Reading]:
+def _on_own_clock(readings: Iterator[RecordedMessage]) -> Iterator[RecordedMessage]:
     """The latest stamp of odometry or of a scan stands in for the simulator's clock."""
     now = None
     for reading in readings:

@@ -7,13 +7,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from stl_mpc_ros.sensing.laser.scan import Scan
-from stl_mpc_ros.traces.replay.readings import BaseOdometry, LocalisedPose, Reading
+from stl_mpc_ros.traces.replay.readings import BaseOdometry, LocalisedPose, RecordedMessage
 from stl_mpc_ros.traces.replay.tallies import Histogram
 from stl_mpc_ros.traces.transforms import Link, TransformBuffer
 from stl_mpc_ros.world.frames import MOVING, Odometry
 
 
-class Timing:
+class TopicTiming:
     """Of one topic, or of one link of tf. All is in seconds."""
 
     def __init__(self) -> None:
@@ -32,7 +32,7 @@ class Timing:
         self.count, self._received, self._stamp = self.count + 1, received, stamp
 
 
-class Motion:
+class MotionSurvey:
     """The speeds that an odometry reports while the robot moves, in m/s and rad/s."""
 
     def __init__(self) -> None:
@@ -54,12 +54,14 @@ class Survey:
     scans: dict[str, Scan] = field(default_factory=dict)
     poses: dict[str, LocalisedPose] = field(default_factory=dict)
     transforms: dict[str, TransformBuffer] = field(default_factory=dict)
-    motion: dict[str, Motion] = field(default_factory=lambda: defaultdict(Motion))
+    motion: dict[str, MotionSurvey] = field(default_factory=lambda: defaultdict(MotionSurvey))
     # By topic, or for tf by topic and child frame.
-    timing: dict[str | tuple[str, str], Timing] = field(default_factory=lambda: defaultdict(Timing))
+    timing: dict[str | tuple[str, str], TopicTiming] = field(
+        default_factory=lambda: defaultdict(TopicTiming)
+    )
 
 
-def survey_of(readings: Iterable[Reading]) -> Survey:
+def survey_of(readings: Iterable[RecordedMessage]) -> Survey:
     survey = Survey()
     for received, topic, content in readings:
         if isinstance(content, Link):

@@ -7,7 +7,7 @@ import numpy as np
 from rig import Rig
 
 from stl_mpc_ros.robot.nav2.empty_mission import empty_mission
-from stl_mpc_ros.robot.nav2.goals import Goal, GoalSettings, StampedPose
+from stl_mpc_ros.robot.nav2.goals import GoalSettings, NavGoal, StampedPose
 from stl_mpc_ros.sim.scene.laser import Laser, LaserSettings
 from stl_mpc_ros.sim.scene.people import People
 from stl_mpc_ros.sim.scene.world import World
@@ -40,7 +40,7 @@ class Sent:
 
     def __init__(self, poses, **options):
         self.outcomes, self.feedback = [], []
-        self.goal = Goal(poses, self.outcomes.append, self.feedback.append, **options)
+        self.goal = NavGoal(poses, self.outcomes.append, self.feedback.append, **options)
 
     @property
     def outcome(self):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from goal_rig import GoalRig, at, on_map
 
-from stl_mpc_ros.robot.nav2.goals import Cause
+from stl_mpc_ros.robot.nav2.goals import AbortCause
 from stl_mpc_ros.sensing.state.transforms import Transform
 from stl_mpc_ros.world.frames import Pose
 
@@ -39,4 +39,4 @@ def test_a_goal_in_any_other_frame_goes_through_tf():
 )
 def test_a_transform_that_is_stale_or_tilted_aborts_the_goal(link, words):
     failure = GoalRig(lookup=tf_with(link)).go(at(0, 0, frame="dock")).outcome.failure
-    assert failure.cause is Cause.NO_TRANSFORM and words in failure.text
+    assert failure.cause is AbortCause.NO_TRANSFORM and words in failure.text

@@ -4,7 +4,7 @@ import pytest
 from goal_rig import GoalRig, at, on_map
 from support import box
 
-from stl_mpc_ros.robot.nav2.goals import Cause
+from stl_mpc_ros.robot.nav2.goals import AbortCause
 from stl_mpc_ros.world.frames import Pose
 
 
@@ -44,15 +44,15 @@ def test_a_goal_that_is_cancelled_as_the_robot_turns_ends_the_turn(rig_with):
 
 def test_a_goal_in_a_forbidden_region_is_aborted(rig_with):
     rig = rig_with("G !wet")
-    assert rig.go(at(2.2, 1)).cause is Cause.NO_PATH and rig.stands_at(1, 1)
+    assert rig.go(at(2.2, 1)).cause is AbortCause.NO_PATH and rig.stands_at(1, 1)
 
 
 def test_a_standing_rule_binds_the_goals_that_follow_a_fault(rig_with):
     rig = rig_with("G !wet")
     sent = rig.send(at(1, 3))
     rig.run(1).origin = Pose(1j)
-    assert rig.finish(sent).cause is Cause.FAULT
-    assert rig.run(1).go(at(2.2, 1)).cause is Cause.NO_PATH
+    assert rig.finish(sent).cause is AbortCause.FAULT
+    assert rig.run(1).go(at(2.2, 1)).cause is AbortCause.NO_PATH
     assert rig.go(at(1, 3)).cause is None
 
 
@@ -60,7 +60,7 @@ def test_once_a_fault_has_ended_other_rules_goals_are_aborted_until_they_run_aga
     rig = rig_with("G !wet & G[0,900] !far")
     sent = rig.send(at(1, 3))
     rig.run(1).origin = Pose(1j)
-    assert rig.finish(sent).cause is Cause.FAULT
+    assert rig.finish(sent).cause is AbortCause.FAULT
     assert "rules of task 'own'" in rig.run(1).go(at(2.2, 2)).outcome.failure.text
     rig.pilot.load(rig.pilot.mission)
     rig.goals.on_mission_start()
@@ -82,7 +82,7 @@ def test_a_goal_fits_between_the_visits_of_a_patrol(rig_with):
 
 def test_a_goal_that_would_break_a_patrol_is_aborted(rig_with):
     rig = rig_with("G F[0,8] post")
-    assert rig.go(at(5, 2)).cause is Cause.NO_PATH and not rig.results
+    assert rig.go(at(5, 2)).cause is AbortCause.NO_PATH and not rig.results
 
 
 def test_a_goal_waits_for_a_door_for_longer_than_the_allowance(rig_with):

@@ -8,7 +8,7 @@ from goal_rig import GoalRig, at
 
 from stl_mpc_ros.robot.nav2.corners import corners
 from stl_mpc_ros.robot.nav2.error_codes import navigation_code, waypoints_code
-from stl_mpc_ros.robot.nav2.goals import Cause, Failure
+from stl_mpc_ros.robot.nav2.goals import AbortCause, Failure
 from stl_mpc_ros.robot.nav2.waypoints import MAX_POSES
 
 IN_WALL, WALLED_IN = at(4.1, 1), at(5.4, 0.5)
@@ -55,7 +55,7 @@ def test_only_dense_poses_on_a_straight_line_are_thinned_out(positions, kept):
 
 def test_one_bad_pose_aborts_the_route():
     rig = GoalRig()
-    assert rig.go(at(2, 1), IN_WALL, at(3, 3)).cause is Cause.OCCUPIED and rig.stands_at(1, 1)
+    assert rig.go(at(2, 1), IN_WALL, at(3, 3)).cause is AbortCause.OCCUPIED and rig.stands_at(1, 1)
 
 
 def test_waypoints_are_looped_from_the_index_given_with_a_pause_at_each():
@@ -74,23 +74,23 @@ def test_missed_waypoints_are_skipped_and_listed():
     rig = GoalRig()
     sent = rig.go(IN_WALL, WALLED_IN, at(2, 1), has_waypoints=True)
     missed = {index: each.cause for index, each in sent.outcome.missed.items()}
-    assert sent.cause is None and missed == {0: Cause.OCCUPIED, 1: Cause.NO_PATH}
+    assert sent.cause is None and missed == {0: AbortCause.OCCUPIED, 1: AbortCause.NO_PATH}
     assert rig.stands_at(2, 1)
 
 
 def test_stop_on_failure_ends_at_the_first_missed_waypoint():
     rig = GoalRig(stop_on_failure=True)
-    assert rig.go(IN_WALL, at(2, 1), has_waypoints=True).cause is Cause.WAYPOINT_MISSED
+    assert rig.go(IN_WALL, at(2, 1), has_waypoints=True).cause is AbortCause.WAYPOINT_MISSED
     assert rig.run(1).stands_at(1, 1)
 
 
 @pytest.mark.parametrize(
     ("poses", "options", "cause"),
     [
-        ([], {}, Cause.NO_POSES),
-        ([at(2, 1)] * (MAX_POSES + 1), {}, Cause.INVALID),
-        ([at(2, 1)], {"first": 1}, Cause.INVALID),
-        ([IN_WALL] * 2, {"loops": 2**32 - 1}, Cause.ALL_MISSED),
+        ([], {}, AbortCause.NO_POSES),
+        ([at(2, 1)] * (MAX_POSES + 1), {}, AbortCause.INVALID),
+        ([at(2, 1)], {"first": 1}, AbortCause.INVALID),
+        ([IN_WALL] * 2, {"loops": 2**32 - 1}, AbortCause.ALL_MISSED),
     ],
 )
 def test_a_list_with_nowhere_to_go_is_aborted(poses, options, cause):
@@ -101,15 +101,21 @@ def test_error_codes_are_those_of_nav2s_planners_and_controller():
     def code(cause, is_through=False):
         return navigation_code(Failure(cause, ""), None, is_through)
 
-    causes = [Cause.OFF_MAP, Cause.OCCUPIED, Cause.NO_PATH, Cause.NO_PROGRESS, Cause.PREEMPTED]
+    causes = [
+        AbortCause.OFF_MAP,
+        AbortCause.OCCUPIED,
+        AbortCause.NO_PATH,
+        AbortCause.NO_PROGRESS,
+        AbortCause.PREEMPTED,
+    ]
     assert [code(each) for each in causes] == [204, 206, 208, 105, 0]
-    assert code(Cause.OCCUPIED, is_through=True) == 306
+    assert code(AbortCause.OCCUPIED, is_through=True) == 306
 
 
 def test_a_release_that_has_a_code_of_its_own_gets_it():
     class Result:
         UNKNOWN, TF_ERROR, STOP_ON_MISSED_WAYPOINT = 1, 2, 3
 
-    assert navigation_code(Failure(Cause.NO_TRANSFORM, ""), Result, False) == 2
-    assert waypoints_code(Failure(Cause.WAYPOINT_MISSED, ""), Result) == 3
-    assert waypoints_code(Failure(Cause.ALL_MISSED, ""), Result) == 1
+    assert navigation_code(Failure(AbortCause.NO_TRANSFORM, ""), Result, False) == 2
+    assert waypoints_code(Failure(AbortCause.WAYPOINT_MISSED, ""), Result) == 3
+    assert waypoints_code(Failure(AbortCause.ALL_MISSED, ""), Result) == 1

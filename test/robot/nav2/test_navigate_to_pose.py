@@ -8,7 +8,7 @@ from goal_rig import GoalRig, at, on_map, rooms
 
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.robot.nav2.empty_mission import empty_mission
-from stl_mpc_ros.robot.nav2.goals import Cause, StampedPose
+from stl_mpc_ros.robot.nav2.goals import AbortCause, StampedPose
 
 
 def test_the_robot_goes_round_a_wall_and_stays_at_the_goals_heading():
@@ -51,7 +51,7 @@ def test_a_cancelled_goal_stops_the_robot_and_the_next_one_is_reached():
     sent = rig.send(at(3.5, 1))
     rig.until(lambda: rig.speed > 0.35)
     rig.goals.cancel(sent.goal)
-    assert sent.cause is Cause.CANCELLED and not rig.goals.last_error
+    assert sent.cause is AbortCause.CANCELLED and not rig.goals.last_error
     assert rig.run(2.5).speed < 0.01 and rig.position.real < 2.5
     assert rig.go(at(3, 1)).cause is None
 
@@ -62,7 +62,7 @@ def test_a_new_goal_preempts_the_last_and_the_robot_does_not_stop():
     rig.until(lambda: rig.speed > 0.35)
     second = rig.send(at(3.4, 1.1))
     rig.goals.cancel(first.goal)  # too late to matter
-    assert first.cause is Cause.PREEMPTED
+    assert first.cause is AbortCause.PREEMPTED
     assert min(rig.run(0.05).speed for _ in range(25)) > 0.3
     assert rig.finish(second).cause is None and rig.stands_at(3.4, 1.1, 0)
 
@@ -79,14 +79,14 @@ def test_a_goal_that_is_sent_again_and_again_is_reached():
 @pytest.mark.parametrize(
     ("pose", "cause", "words"),
     [
-        (at(4.1, 1), Cause.OCCUPIED, "(4.10, 1.00) is in a wall"),
-        (at(20, 1), Cause.OFF_MAP, "off the map"),
-        (at(1e6, 1), Cause.OFF_MAP, "away"),
-        (at(5.4, 0.5), Cause.NO_PATH, "no path"),
-        (at(2, 0.13), Cause.OCCUPIED, "too near"),
-        (at(math.nan, 1), Cause.INVALID, "NaN"),
-        (at(2, 1, yaw=math.nan), Cause.INVALID, "NaN"),
-        (at(2, 1, frame="moon"), Cause.NO_TRANSFORM, "'moon'"),
+        (at(4.1, 1), AbortCause.OCCUPIED, "(4.10, 1.00) is in a wall"),
+        (at(20, 1), AbortCause.OFF_MAP, "off the map"),
+        (at(1e6, 1), AbortCause.OFF_MAP, "away"),
+        (at(5.4, 0.5), AbortCause.NO_PATH, "no path"),
+        (at(2, 0.13), AbortCause.OCCUPIED, "too near"),
+        (at(math.nan, 1), AbortCause.INVALID, "NaN"),
+        (at(2, 1, yaw=math.nan), AbortCause.INVALID, "NaN"),
+        (at(2, 1, frame="moon"), AbortCause.NO_TRANSFORM, "'moon'"),
     ],
 )
 def test_a_goal_that_cannot_be_reached_is_aborted_before_the_robot_moves(pose, cause, words):
@@ -97,21 +97,21 @@ def test_a_goal_that_cannot_be_reached_is_aborted_before_the_robot_moves(pose, c
 
 
 def test_a_robot_that_is_off_the_map_is_told_from_a_goal_with_no_path():
-    assert GoalRig(on_map(start=(-2, 1))).go(at(2, 1)).cause is Cause.START_OCCUPIED
+    assert GoalRig(on_map(start=(-2, 1))).go(at(2, 1)).cause is AbortCause.START_OCCUPIED
 
 
 def test_a_bad_goal_that_preempts_a_good_one_stops_the_robot():
     rig = GoalRig()
     rig.send(at(3.5, 1))
     rig.until(lambda: rig.speed > 0.35)
-    assert rig.go(at(4.1, 1)).cause is Cause.OCCUPIED
+    assert rig.go(at(4.1, 1)).cause is AbortCause.OCCUPIED
     assert rig.run(2.5).speed < 0.01 and rig.position.real < 2.5
 
 
 def test_a_door_that_the_laser_finds_shut_aborts_the_goal():
     rig = GoalRig(on_map(start=(2.5, 3.2)), movement_time_allowance=5)
     rig.show(rooms(is_shut=True))
-    assert rig.run(0.5).go(at(5, 3.2)).cause is Cause.NO_PATH
+    assert rig.run(0.5).go(at(5, 3.2)).cause is AbortCause.NO_PATH
     assert rig.path.real.max() < 3.85
 
 
@@ -127,20 +127,20 @@ def test_a_new_map_that_shuts_the_way_aborts_the_goal():
     rig = GoalRig()
     sent = rig.send(at(5, 3))
     rig.run(1.5).pilot.set_map(rooms(is_shut=True))
-    assert rig.finish(sent).cause is Cause.NO_PATH and rig.run(2).speed < 0.01
+    assert rig.finish(sent).cause is AbortCause.NO_PATH and rig.run(2).speed < 0.01
 
 
 def test_a_base_that_does_not_move_aborts_the_goal():
     rig = GoalRig(movement_time_allowance=5)
     rig.base.command = lambda twist: None
-    assert rig.go(at(3, 1)).cause is Cause.NO_PROGRESS
+    assert rig.go(at(3, 1)).cause is AbortCause.NO_PROGRESS
 
 
 def test_lost_odometry_aborts_the_goal_and_says_so():
     rig = GoalRig(movement_time_allowance=5)
     sent = rig.send(at(3.5, 1))
     rig.run(1.5).tamper = lambda odometry: None
-    assert rig.finish(sent).cause is Cause.FAULT and "odometry" in sent.outcome.failure.text
+    assert rig.finish(sent).cause is AbortCause.FAULT and "odometry" in sent.outcome.failure.text
 
 
 def test_a_pause_does_not_count_against_the_allowance():
@@ -151,7 +151,7 @@ def test_a_pause_does_not_count_against_the_allowance():
     assert not sent.outcomes and rig.finish(sent).cause is None
 
 
-@pytest.mark.parametrize(("is_allowed", "cause"), [(False, Cause.NOT_READY), (True, None)])
+@pytest.mark.parametrize(("is_allowed", "cause"), [(False, AbortCause.NOT_READY), (True, None)])
 def test_with_no_map_and_no_laser_a_goal_needs_permission(is_allowed, cause):
     rig = GoalRig(on_map(grid=None), allow_blind_goals=is_allowed)
     assert rig.go(at(2, 1)).cause is cause and rig.stands_at(2 if is_allowed else 1, 1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from rig import Rig
 
-from stl_mpc_ros.mission.model import Robot
+from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.sensing.state.unseen import reachable_boxes
 from stl_mpc_ros.world.frames import Odometry, Pose
 
@@ -33,7 +33,7 @@ def least_gap(rig):
 @pytest.mark.parametrize("is_seen_again", [True, False])
 def test_the_boxes_cover_every_motion_within_the_limits(seed, is_seen_again):
     random, step = np.random.default_rng(seed), 0.001
-    robot = Robot(max_acceleration=random.uniform(0.2, 2), max_speed=[None, 0.6][seed % 2])
+    robot = RobotModel(max_acceleration=random.uniform(0.2, 2), max_speed=[None, 0.6][seed % 2])
     top, count = robot.max_speed or np.inf, 100 * int(random.integers(4, 30))
     states = [np.array([[1.0, 2.0], random.uniform(-0.6, 0.6, 2)])]
     for at in range(count):

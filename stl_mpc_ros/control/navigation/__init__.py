@@ -1,0 +1,1 @@
+"""Follows an itinerary with one LP after another. Start at itinerary_controller.py."""

@@ -1,0 +1,332 @@
+"""Keeps a schedule for the running tasks, and plans along its itinerary with the LP."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.control.messages import Constraint, PlannedVisit, Status
+from stl_mpc_ros.control.navigation.braking import braking_path
+from stl_mpc_ros.control.navigation.preparation import Drafts, prepare_routes
+from stl_mpc_ros.control.navigation.progress import Progress
+from stl_mpc_ros.control.navigation.rerouting import Rerouting
+from stl_mpc_ros.control.navigation.stretch import (
+    Stretch,
+    horizon_steps,
+    solve_stop,
+    solve_stretch,
+)
+from stl_mpc_ros.control.settings import Settings
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mpc.branches.candidate import Candidate
+from stl_mpc_ros.mpc.mission_problem import base_problem
+from stl_mpc_ros.mpc.problem import Problem
+from stl_mpc_ros.routing.clearance import ClearanceField
+from stl_mpc_ros.routing.roadmap import Roadmap
+from stl_mpc_ros.scheduling.goals.agenda import AgendaBuilder, Assignment
+from stl_mpc_ros.scheduling.goals.constraints import Owner
+from stl_mpc_ros.scheduling.goals.past import Past
+from stl_mpc_ros.scheduling.schedule import Miss, Schedule
+from stl_mpc_ros.scheduling.scheduler import Request, Scheduler
+from stl_mpc_ros.scheduling.tours.stops import Stop
+from stl_mpc_ros.stl.history import History
+from stl_mpc_ros.stl.readings import yaws_of
+from stl_mpc_ros.stl.semantics.intervals import FOREVER
+from stl_mpc_ros.world.cloud import PointCloud
+
+_IDLE_REVIEW = 600  # steps between reviews with no goals, which bounds the history
+
+
+class ItineraryController:
+    """The caller adds each state to `history`."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        history: History,
+        seed: int,
+        settings: Settings,
+        deadline: float | None = None,
+    ) -> None:
+        """With a `deadline`, by the wall clock, it plans ahead of time and searches at length."""
+        self._history, self._settings, self._deadline = history, settings, deadline
+        self._random = np.random.default_rng(seed)
+        self.past = Past(history)
+        self._agenda_builder = AgendaBuilder(self.past)
+        self._progress = Progress(self.past)
+        self._resumptions, self._is_searching = 0, False
+        self._assignments: Sequence[Assignment] = ()
+        self._forecast: dict[str, float] | None = None  # of robustness, along the schedule
+        self.review_at: float = 0
+        self.set_mission(mission)
+
+    def set_mission(self, mission: Mission) -> None:
+        """After a change of the map or of the robot's limits."""
+        settings = self._settings
+        routes = settings.soonest_routes if mission.prefers_time else settings.robust_routes
+        self._routes = replace(routes, clearance=max(routes.clearance, mission.clearance or 0))
+        self._mission, self._base = mission, base_problem(mission, settings.mpc)
+        self._field = ClearanceField(self._base.obstacles, self._base.least_gap)
+        self._horizon = horizon_steps(mission.system, settings)
+        self._scheduler, self._blind_scheduler = self._new_scheduler(), self._new_scheduler()
+        period = settings.reroute_period / mission.dt
+        self.rerouting = Rerouting(self._field, self._routes.clearance, period)
+        self.schedule: Schedule | None = None
+        self._adopted: list[Stop] | None = None  # the order with which a task was admitted
+        self._blocked: set[Owner] = set()
+        self._drafts: Drafts = {}
+
+    def prepare(self) -> None:
+        """Do the slow work beforehand, so that no control step has to."""
+        self._drafts = prepare_routes(
+            self._mission, self._scheduler, self._agenda_builder, self._settings
+        )
+
+    def see(self, points: PointCloud | None) -> None:
+        self.rerouting.seen = points
+        self._base = replace(self._base, obstacles=self._base.obstacles.with_seen(points))
+
+    def is_outdated(self, states: Floats) -> bool:
+        """Whether what the laser sees calls for a new plan, or a new schedule."""
+        rerouting, now = self.rerouting, self._history.now
+        return rerouting.outdates_plan(states) or rerouting.outdates_routes(self.schedule, now)
+
+    def is_due_for_review(self, assignments: Sequence[Assignment]) -> bool:
+        """Takes note of the steps since the last call, too."""
+        was_kept, now = self._progress.check(self.schedule, self._assignments), self._history.now
+        is_changed = _keys(assignments) != _keys(self._assignments)
+        return self.schedule is None or is_changed or not was_kept or now >= self.review_at
+
+    def next_stretch(
+        self,
+        assignments: Sequence[Assignment],
+        state: Floats,
+        ahead: Floats | None,
+        must_review: bool,
+        disturbance: float = 0.0,
+        rest_by: float = math.inf,
+    ) -> Candidate | None:
+        """`ahead` is what is left of the last plan. The robot is to stand at the step `rest_by`."""
+        now, self._forecast = self._history.now, None
+        steps = max(int(min(self._horizon, rest_by - now)), 1)
+        base = replace(
+            self._base,
+            history=state[None],
+            steps=steps,
+            run_step=now,
+            disturbance=disturbance,
+            end_at_rest=now + steps >= rest_by,
+        )
+        self.rerouting.note_plan()
+        if not must_review and (stretch := self._stretch(base, ahead)) is not None:
+            is_on_schedule = stretch.lag <= self._settings.max_lag or base.end_at_rest
+            if stretch.plan.meets_all and is_on_schedule:
+                return stretch.plan
+        self._set_assignments(assignments)
+        braking = braking_path(self._base, state, ahead)
+        for is_first in (True, False):  # a new route may pass points that the old one did not
+            if is_outdated := self.rerouting.outdates_routes(self.schedule, now):
+                self._scheduler.apply(self.rerouting.take_change(now))
+            if is_first or is_outdated:
+                self._reschedule(state, braking)
+        stretch = self._stretch(base, None)
+        if stretch is not None and not stretch.is_unsafe:
+            return stretch.plan
+        # A robot that stands askew before a narrow door would else never set off.
+        if stretch is not None and len(braking) == 1 and stretch.keeps_the_robots_margin:
+            return stretch.plan
+        stop = solve_stop(base)
+        self.review_at = now + 1 + len(braking)
+        if stretch is None:
+            return stop
+        is_safer = stop is not None and Stretch(stop, 0.0).obstacle_miss < stretch.obstacle_miss
+        return stop if is_safer else stretch.plan
+
+    def try_out(
+        self, assignments: Sequence[Assignment], state: Floats, ahead: Floats | None, effort: float
+    ) -> Schedule:
+        """A trial schedule, which keeps enough slack in hand to be promised."""
+        now, braking = self._history.now, braking_path(self._base, state, ahead)
+        if len(braking) == 1 and any(each.start > now for each in assignments):
+            braking = np.r_[braking, braking]  # it sets off with the next step
+        if self.rerouting.has_change:
+            self._scheduler.apply(self.rerouting.take_change(now))
+        agenda = self._agenda_builder.agenda(assignments, grazes=False)
+        request = Request(
+            agenda, state, braking, effort, earlier=self._earlier(), is_promise=True, yaw=self._yaw
+        )
+        return self._scheduler.schedule(request, np.random.default_rng(now + 1))
+
+    def adopt(self, trial: Schedule) -> None:
+        """The next schedule starts from its order."""
+        self._adopted = trial.stops_after(self._history.now)
+
+    def to_rest(self, state: Floats) -> Floats:
+        """The states of a stop that keeps clear of the obstacles."""
+        base = replace(self._base, history=state[None], steps=self._horizon)
+        stop = solve_stop(base)
+        return base.braking_states if stop is None else stop.ranked.states
+
+    def misses(self) -> list[Miss]:
+        """While the search for an order goes on, only those within the next stretch."""
+        now, misses = self._history.now, self.schedule.misses if self.schedule else []
+        soon = now + self._horizon if self._is_searching else math.inf
+        due = (each for each in misses if each.until > now and each.due <= soon)
+        return [each for each in due if each.owner not in self._blocked]
+
+    def blocked(self) -> list[str]:
+        """The obligations that wait for something that was seen to get out of the way."""
+        return sorted(each.label for each in self._blocked)
+
+    def is_done_with(self, task: str) -> bool:
+        """Whether its visits are made."""
+        schedule = self.schedule
+        return schedule is not None and schedule.last_steps.get(task, 0) <= self._history.now
+
+    def constraints(self, steps: int) -> tuple[Constraint, ...]:
+        """What an evasion is to keep over the next steps."""
+        now, dt = self._history.now, self._mission.dt
+        return tuple(
+            Constraint(each.condition, (each.first - 1 - now) * dt, (each.last - now) * dt, is_rule)
+            for each in (
+                self.schedule.commitments_in(now + 1, now + steps) if self.schedule else ()
+            )
+            if (is_rule := each.stop is None) or each.first <= now  # a later visit can be put off
+        )
+
+    def status(self, assignments: Sequence[Assignment], plan: Floats) -> Status:
+        """`plan` has the states from now."""
+        schedule, now, dt = self.schedule, self._history.now, self._mission.dt
+        assert schedule is not None
+        itinerary, missed = schedule.itinerary, {each.owner.task for each in schedule.misses}
+        if self._forecast is None:
+            self._forecast = {
+                e.task: self._progress.forecast(e, schedule, plan) for e in assignments
+            }
+            for owner, metres, _, _ in self.misses():
+                self._forecast[owner.task] = min(self._forecast.get(owner.task, 0.0), -metres)
+        visits: dict[tuple[str, str], PlannedVisit] = {}  # the next to each goal
+        ahead = [each for each in itinerary.stopovers if each.step > now]
+        places = itinerary.positions(np.array([each.step for each in ahead])).tolist()
+        for (task, goal, step, due), (x, y) in zip(ahead, places, strict=True):
+            visit = PlannedVisit(task, goal, (x, y), (step - now) * dt, (due - now) * dt)
+            visits.setdefault((task, goal), visit)
+        ends = {each.task: schedule.end_of(each) for each in assignments if each.task not in missed}
+        ends = {task: max(end, now) for task, end in ends.items() if end < math.inf}
+        return Status(
+            self._forecast,
+            tuple(visits.values()),
+            {task: (end - now) * dt for task, end in ends.items()},
+            metres_left={task: itinerary.metres(now, end) for task, end in ends.items()},
+        )
+
+    @property
+    def _yaw(self) -> float:
+        return float(yaws_of(self._history.readings))
+
+    def _new_scheduler(self) -> Scheduler:
+        mission = self._mission
+        # A plan knows its events beforehand, and need keep no time for others.
+        events = [t for t in mission.tasks if not t.starts_at_once and self._deadline is None]
+        lengths = [
+            t.specification.steps for t in events if not t.specification.endless and not t.suspends
+        ]
+        roadmap = Roadmap(mission.robot, mission.dt, self._field, mission.between_samples)
+        return Scheduler(roadmap, self._routes, self._settings.mpc.schedule, lengths)
+
+    def _earlier(self) -> list[Stop]:
+        if self._adopted is not None:
+            return self._adopted
+        return self.schedule.stops_after(self._history.now) if self.schedule else []
+
+    def _stretch(self, base: Problem, ahead: Floats | None) -> Stretch | None:
+        assert self.schedule is not None
+        robot = self._mission.robot
+        return solve_stretch(base, self.schedule, ahead, robot, self._routes, self._settings)
+
+    def _set_assignments(self, assignments: Sequence[Assignment]) -> None:
+        if _keys(assignments) != _keys(self._assignments):
+            self._resumptions = 0
+            self._agenda_builder.keep_only(assignments)
+            self._progress.keep_only(assignments)
+        self._assignments = assignments
+
+    def _reschedule(self, state: Floats, braking: Floats) -> None:
+        agenda, settings = (
+            self._agenda_builder.agenda(self._assignments, grazes=False),
+            self._settings,
+        )
+        is_live = self._deadline is None
+        request = Request(
+            agenda,
+            state,
+            braking,
+            settings.step_effort if is_live else settings.plan_effort,
+            self._deadline or math.inf,
+            earlier=self._earlier() or self._draft(),
+            unfinished=self.schedule.unfinished if self.schedule and not self._adopted else None,
+            may_pause=is_live,
+            may_resume=is_live and self._resumptions < len(agenda.goals),
+            yaw=self._yaw,
+        )
+        self._adopted, self._blocked = None, set()
+        schedule = self.schedule = self._scheduler.schedule(request, self._random)
+        is_cut_short = request.may_resume and schedule.unfinished is not None
+        self._is_searching = is_cut_short or schedule.is_paused
+        self._resumptions += self._is_searching
+        if not schedule.is_paused:
+            if self.rerouting.seen is not None and schedule.cut_off:
+                self._blocked = schedule.cut_off - self._lost_without_the_laser(request)
+            if any(each.owner not in agenda.lost for each in self.misses()):
+                self.schedule = self._counting_grazes(schedule, request)
+        now, wait = agenda.now, math.inf
+        if not agenda.constraints.pending_goals:
+            wait = _IDLE_REVIEW
+        if self._blocked:
+            wait = settings.reroute_period / 2 / self._mission.dt
+        self.review_at = math.ceil(
+            min(self.schedule.review_at, now + (1 if self._is_searching else wait))
+        )
+
+    def _lost_without_the_laser(self, request: Request) -> set[Owner]:
+        """The obligations that would be missed even if all that was seen went now."""
+        request = replace(request, earlier=(), unfinished=None)
+        blind = self._blind_scheduler.schedule(request, np.random.default_rng(0))
+        return set() if blind.is_paused else {each.owner for each in blind.misses}
+
+    def _draft(self) -> list[Stop]:
+        """The prepared order for the running tasks, if the last of them starts now."""
+        start = max((each.start for each in self._assignments), default=-1)
+        if start != self._history.now:
+            return []
+        draft = self._drafts.get(frozenset(each.task for each in self._assignments), [])
+        return [
+            stop._replace(not_before=stop.not_before and stop.not_before + start) for stop in draft
+        ]
+
+    def _counting_grazes(self, schedule: Schedule, request: Request) -> Schedule:
+        """A goal that the robot has only brushed is met, and a better visit is not worth missing
+        another goal for, unless that has a lower priority."""
+        if not self.past.has_grazes():
+            return schedule
+
+        def loss(schedule: Schedule) -> tuple[int, int]:
+            """The highest priority of the obligations that it newly loses, and their number."""
+            owners = {each.owner for each in schedule.misses} - request.agenda.lost
+            return max((each.priority for each in owners), default=-FOREVER), len(owners)
+
+        agenda = self._agenda_builder.agenda(
+            self._assignments, grazes=True, up_to=loss(schedule)[0]
+        )
+        if agenda.asks_the_same_as(request.agenda):
+            return schedule
+        lenient = self._scheduler.schedule(replace(request, agenda=agenda), self._random)
+        return min(schedule, lenient, key=loss)
+
+
+def _keys(assignments: Sequence[Assignment]) -> list[tuple[str, int]]:
+    return [(each.task, each.start) for each in assignments]

@@ -1,0 +1,70 @@
+"""The robot's shape, drive and limits, and the times that follow from them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.model.system import DoubleIntegrator, cruise_speed
+
+_SETTLING = 1.5  # s that a turn to a heading takes beyond its time at the full rate
+
+
+@dataclass(frozen=True)
+class RobotModel:
+    """The defaults describe an ideal double integrator. A drive sets the rest."""
+
+    max_acceleration: float  # per axis, m/s^2
+    max_speed: float | None = None  # per axis, m/s
+    radius: float = 0.0  # m
+    start: tuple[float, float] | None = None  # m
+    round_speed: bool = False  # max_speed bounds the magnitude, as on a differential drive
+    tracking_error: float = 0.0  # m by which the base is expected to miss each step
+    padding: float = 0.001  # m added to the radius; a passage that leaves less counts as closed
+    turn_rate: float = math.inf  # rad/s, for a base that drives along its heading
+    longest_turn: float = 0.0  # rad that it may have to turn on the spot before it sets off
+    spin_rate: float = 1.5  # rad/s at which it turns to a goal's heading
+
+    def within(self, max_acceleration: float, max_speed: float, radius: float = 0.0) -> RobotModel:
+        """A copy with the stricter of each limit."""
+        speed = min(max_speed, self.max_speed or math.inf)
+        return replace(
+            self,
+            max_acceleration=min(max_acceleration, self.max_acceleration),
+            max_speed=speed if speed < math.inf else None,
+            radius=max(radius, self.radius),
+        )
+
+    def sampled(self, dt: float) -> DoubleIntegrator:
+        """The dynamics that the LP plans with."""
+        return DoubleIntegrator(dt, self.max_acceleration, self.max_speed, self.round_speed)
+
+    def peak_speed(self, metres: Floats | float) -> Floats:
+        """The highest speed of a straight drive from rest to rest."""
+        reached = np.sqrt(self.max_acceleration * np.asarray(metres))
+        return np.asarray(
+            np.minimum(reached, cruise_speed(self.max_speed, self.round_speed)) + 1e-9
+        )
+
+    def travel_seconds(self, metres: Floats | float) -> Floats:
+        """The time of that drive."""
+        peak = self.peak_speed(metres)
+        return np.asarray(metres / peak + peak / self.max_acceleration)
+
+    @property
+    def setting_off_seconds(self) -> float:
+        """The longest that it turns on the spot before a drive."""
+        return self.longest_turn / self.turn_rate
+
+    def facing_seconds(self, angle: float) -> float:
+        """The time to turn by an angle to a goal's heading, and to settle there."""
+        return angle / self.spin_rate + _SETTLING * min(angle, 1.0)
+
+    def turned(self, yaw: float, heading: float | None, seconds: float) -> float:
+        """The yaw after turning towards a heading for so long."""
+        most = self.spin_rate * seconds
+        error = 0.0 if heading is None else math.remainder(heading - yaw, math.tau)
+        return math.remainder(yaw + min(max(error, -most), most), math.tau)

@@ -1,0 +1,1 @@
+"""A branch (branch.py) as a linear program (encoding.py), kept in its solver (program.py)."""

@@ -1,1 +1,0 @@
-"""Plans around the standing obstacles that the laser sees. Start at avoider.py."""

@@ -1,0 +1,5 @@
+"""Finds where to stop for a goal, the route there, and how long it takes.
+
+Start at travel.py, which joins a route (roadmap.py) and its speed profile into a leg.
+safe_intervals.py times legs among closures, and itinerary.py has the result.
+"""

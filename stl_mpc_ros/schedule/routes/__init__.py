@@ -1,4 +1,0 @@
-"""Finds where to stop for a goal, the route there, and how long it takes.
-
-Start at travel.py, which joins a route (roadmap.py) and its speed profile into a leg.
-"""

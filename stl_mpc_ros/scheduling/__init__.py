@@ -1,0 +1,5 @@
+"""Decides which goal to visit when, over a whole mission.
+
+Start at scheduler.py. It takes an agenda (goals/), orders its stops (tours/) and returns a schedule
+(schedule.py).
+"""

@@ -1,0 +1,136 @@
+"""The stops that could serve each goal."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.routing.changes import ObstacleChange
+from stl_mpc_ros.routing.places import Place, PlaceFinder
+from stl_mpc_ros.routing.roadmap import is_tabu
+from stl_mpc_ros.routing.travel import STOPPED, UNDER_WAY, Travel
+from stl_mpc_ros.scheduling.goals.constraints import Goal, Option, Owner, Rule
+from stl_mpc_ros.scheduling.goals.expectation import Expected
+from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.stl.semantics.intervals import FOREVER
+from stl_mpc_ros.world.geometry import at_rest, best_margin, bounding_box, pieces
+
+NOWHERE = Place(-math.inf, 0)  # the place of a stop that the robot does not drive to
+
+_DEEP_ENOUGH = 0.9  # of a goal's best margin; a robot that has so much need not move
+
+
+class Stop(NamedTuple):
+    """A place that serves a goal, by one of the goal's options."""
+
+    goal: Goal
+    option: Option
+    place: Place = NOWHERE
+    margin: float = math.inf  # m
+    not_before: float = 0.0  # the earliest step for the visit
+    ease: float = 0.0  # the share of the slack that it wants which it gets
+    is_approach: bool = False  # the robot sets off for it although it will be late
+    heading: float | None = None  # rad, to turn to first
+
+    @property
+    def is_elsewhere(self) -> bool:
+        """Whether it has a place, and not just where the robot stands."""
+        return self.place is not NOWHERE and self.place is not STOPPED
+
+
+class StopFinder:
+    def __init__(self, travel: Travel) -> None:
+        self.travel = travel
+        self._places: WeakKeyDictionary[Condition, list[Place]] = WeakKeyDictionary()
+        self._stops: dict[tuple[Goal, Place], list[Stop]] = {}
+        self._recoveries: dict[tuple[Condition, Owner], Goal] = {}
+
+    def start_from(self, state: Floats, stop: Floats) -> None:
+        self.travel.start_from(state, stop)
+        self._stops, self._recoveries = {}, {}
+
+    def apply(self, change: ObstacleChange) -> None:
+        self.travel.apply(change)
+        for condition, places in list(self._places.items()):
+            points = [self.travel.point(each)[None] for each in places]
+            if not places or any(change.narrows(p) or change.may_improve(p) for p in points):
+                del self._places[condition]
+
+    def still_clear(self, stops: Sequence[Stop]) -> list[Stop]:
+        """Drops the stops that are now too close to something that the laser has seen."""
+        travel = self.travel
+        obstacles = travel.roadmap.field.obstacles
+        seen, least = obstacles.seen, obstacles.radius + travel.settings.clearance / 2
+        return [
+            stop
+            for stop in stops
+            if seen is None
+            or not stop.is_elsewhere
+            or any(each.place == stop.place for each in self.stops(stop.goal))
+            or seen.distance(travel.point(stop.place)[None])[0] >= least
+        ]
+
+    def stops(self, goal: Goal, coming_from: Place = STOPPED) -> list[Stop]:
+        if (goal, coming_from) not in self._stops:
+            found = [
+                s for option in goal.options for s in self._stops_for(goal, option, coming_from)
+            ]
+            if self.travel.settings.tabu_points:
+                points = np.array([self.travel.point(stop.place) for stop in found]).reshape(-1, 2)
+                tabu = is_tabu(points, self.travel.settings)
+                found = [s for s, out in zip(found, tabu, strict=True) if not out] or found
+            self._stops[goal, coming_from] = found
+        return self._stops[goal, coming_from]
+
+    def recovery(self, rule: Rule) -> Goal:
+        recovery = Goal(rule.owner, 0, FOREVER, (Option(rule.condition),))
+        return self._recoveries.setdefault((rule.condition, rule.owner), recovery)
+
+    def at_edge(self, stop: Stop, coming_from: Floats) -> Stop:
+        """Moves the stop towards `coming_from`, until it is only just inside its goal."""
+        assert stop.option.condition is not None
+        travel, middle = self.travel, self.travel.point(stop.place)
+        away = coming_from - middle
+        away *= min(1.0, 3 * stop.margin / max(float(np.hypot(*away)), 1e-9))
+        points = middle + np.linspace(0, 1, 40)[:, None] * away
+        margins = travel.roadmap.field.margin(
+            points, [stop.option.condition, *travel.standing.kept]
+        )
+        is_inside = margins >= min(travel.settings.edge_margin, stop.margin / 2)
+        last = max(int(np.cumprod(is_inside).sum()) - 1, 0)
+        return stop._replace(place=Place.at(points[last]), margin=float(margins[last]))
+
+    def _stops_for(self, goal: Goal, option: Option, coming_from: Place) -> list[Stop]:
+        condition, travel = option.condition, self.travel
+        if condition is None or not pieces(condition):
+            return [Stop(goal, option)]
+        is_bounded = bounding_box(condition) is not None
+        places = self._places.get(condition) if is_bounded else None
+        if places is None:
+            near = travel.point(coming_from)
+            finder = PlaceFinder(
+                travel.roadmap.field, travel.standing.kept, travel.watched, travel.settings
+            )
+            places = finder.places(condition, near)
+            if not places:
+                # A rule of lower priority may yet give way.
+                places = replace(finder, rules=()).places(condition, near)
+            self._places[condition] = places
+        stops = [Stop(goal, option, each, each.depth) for each in places]
+        here = float(
+            best_margin(condition, np.array([*map(travel.point, (UNDER_WAY, STOPPED))])).min()
+        )
+        if here >= 0 and condition.margin(at_rest(travel.point(UNDER_WAY))) >= 0:
+            # The robot is in the goal already. If it is nearly as deep as can be, it need not move.
+            best = max((each.depth for each in places), default=0.0)
+            is_deep_enough = here >= _DEEP_ENOUGH * best
+            stops.append(Stop(goal, option, STOPPED, max(here, best) if is_deep_enough else here))
+        if isinstance(condition, Expected) and condition.headed:
+            return [s._replace(heading=condition.heading_at(travel.point(s.place))) for s in stops]
+        return stops

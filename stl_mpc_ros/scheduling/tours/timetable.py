@@ -1,0 +1,431 @@
+"""Times a tour stop by stop, and works out what it misses and what that costs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from stl_mpc_ros.routing.safe_intervals import Drive, Trip
+from stl_mpc_ros.routing.travel import STOPPED
+from stl_mpc_ros.scheduling.goals.constraints import NOTHING, Constraints, Goal, Option, Owner, Rule
+from stl_mpc_ros.scheduling.goals.expectation import is_awaited, is_gate
+from stl_mpc_ros.scheduling.settings import ScheduleSettings
+from stl_mpc_ros.scheduling.tours.departures import Departures
+from stl_mpc_ros.scheduling.tours.state import Breach, PendingGoals, TourState, VehicleState, Visit
+from stl_mpc_ros.scheduling.tours.stops import NOWHERE, Stop
+from stl_mpc_ros.stl.semantics.intervals import FOREVER
+
+
+@dataclass(eq=False)
+class Timetable:
+    """It has two modes. By default a late stop counts as on time and costs its lateness (a time
+    warp), which leads a search towards a feasible order. With `gives_up`, each miss costs about the
+    same, and a goal that would be late is left out."""
+
+    departures: Departures
+    settings: ScheduleSettings
+    constraints: Constraints
+    weights: Mapping[int, float]  # by priority
+    horizon: float  # the step through which recurring goals are served
+    wanted_margin: float
+    yaw: float = 0.0  # rad, now
+    reserve: float = 0.0  # steps by which to be early for a deadline, where the window allows
+    slack: float = 0.0  # the share of the slack that it wants, without which a goal counts as late
+    minds_slack: bool = True  # whether a shortfall counts at all
+    gives_up: bool = False
+    lost: frozenset[Owner] = frozenset()  # obligations that are violated already
+    abandoned: frozenset[Goal] = frozenset()  # recurring goals that get no visits
+    event_slack: Mapping[Goal, float] = field(default_factory=dict)  # steps to come back early
+    promises: Mapping[str, float] = field(default_factory=dict)  # the step at which each task ends
+
+    def __post_init__(self) -> None:
+        self.now, self.dt = self.departures.now, self.departures.travel.roadmap.system.dt
+        self.miss = 10 * (self.horizon - self.now) + 1000  # a cost above that of any lateness
+        # A wait for a signal is renewed halfway, so it takes a few steps at any dt.
+        self.signal_wait = max(math.ceil(self.settings.signal_wait / self.dt), 4)
+        self._has_gates = any(is_gate(rule.condition) for rule in self.constraints.rules)
+        goals = [each.goal for each in self.constraints.pending_goals]
+        self._lowest = min((goal.owner.priority for goal in goals), default=0)
+
+    def weight(self, owner: Owner) -> float:
+        return self.weights[owner.priority]
+
+    def dwell(self, option: Option) -> int:
+        return option.dwell + self.signal_wait * is_awaited(option.condition)
+
+    def start(self) -> TourState:
+        vehicle = VehicleState(STOPPED, self.now, self.departures.stopped_at)
+        return TourState(vehicle, {}, (), (), lost=self.lost).with_constraints(self.constraints)
+
+    def after(self, state: TourState, stop: Stop) -> TourState | None:
+        """The state after one more stop; None if that serves no pending goal."""
+        goal, option, before = stop.goal, stop.option, state.vehicle
+        if state.staying:
+            if any(each.goal is goal for each in state.staying):
+                return None
+            state = self._after_stay(state, before.free)
+        span = state.pending_goals.get(goal, (0.0, 0.0) if goal.is_recovery else None)
+        if span is None or goal in self.abandoned or goal.after in state.pending_goals:
+            return None
+        if stop.place is NOWHERE:
+            return self._after_choice(state, stop, *span)
+        opens = max(span[0] + goal.start, stop.not_before, self.now + 1 - option.lead)
+        opens = max(opens, before.free) if goal.after else opens
+        due = span[0] + goal.end
+
+        there, trip, ignored = state, Trip(), tuple[Rule, ...]()
+        if stop.place != before.place:
+            trip, ignored = self._trip(state, stop, opens, due)
+            if not trip:
+                return self._given_up(state, stop, Visit(stop, opens, due, 0, math.inf))
+            there = self._after_trip(state, trip, ignored, stop.ease)
+            if not goal.is_recovery:
+                # The wait before the trip, or a trigger on it, may have changed the goal's window.
+                if (span := there.pending_goals.get(goal)) is None:
+                    return None
+                due = span[0] + goal.end
+
+        arrive = trip[-1].arrive if trip else before.arrived
+        time, behind = self._witness(state, stop, trip, opens)
+        late, lacking = time - due, self._lacking(stop, time, behind, opens, due)
+        if lacking > 1e-9 and not self.gives_up:
+            there = self._penalised(there, goal.owner, lacking)
+        elif lacking > 1e-9:
+            # A goal that is in doubt is still tried.
+            tolerance = self.settings.tolerance * sum(drive.leg.steps for drive in trip)
+            if late <= tolerance + 1e-9:
+                doubt = self.settings.minor_miss * lacking / (lacking - late + tolerance + 1e-9)
+                cost = there.cost + doubt * self.weight(goal.owner) * self.miss
+                there, late = there._replace(cost=cost), 0.0
+            elif goal.recurs(*span) or stop.is_approach:
+                there = self._penalised(there, goal.owner, late)
+            else:
+                return self._given_up(state, stop, Visit(stop, opens, due, time, late))
+        if late <= 1e-9 or not self.gives_up:
+            time = min(time, due)  # the time warp
+            arrive = min(arrive, time + option.lead)
+
+        shortfall = min(max(time + behind - due, 0.0), behind) if self.minds_slack else 0.0
+        free = time + option.lead + self.dwell(option)
+        vehicle = VehicleState(
+            stop.place, arrive, free if trip else max(free, before.free), behind - shortfall
+        )
+        pending_goals, rules, recurs = self._served(there, goal, time)
+        late, staying = late if late > 1e-9 else 0.0, () if trip else there.staying
+        visit = Visit(stop, opens, due, time, late, recurs, trip, ignored, max(lacking, 0.0))
+        state = TourState(
+            vehicle,
+            pending_goals,
+            rules,
+            there.responses,
+            (*staying, stop) if recurs and option.then is NOTHING else staying,
+            there.breaches,
+            there.triggers,
+            there.cost,
+            there.shortfall + shortfall,
+            there.soft_cost + self._soft_cost(visit, vehicle, shortfall, pending_goals),
+            there.finish if goal.recurs(*span) else max(there.finish, vehicle.free),
+            visit,
+            there.lost,
+        )
+        if option.then is NOTHING or stop.is_approach:
+            return state
+        return state.with_constraints(option.then.at(round(time), round(time)))
+
+    def end(self, state: TourState) -> TourState:
+        """The state once the robot stays at its last stop for good. Goals left open are missed."""
+        state = self._after_stay(self._with_triggers(state, None, 0.0), FOREVER)
+        state = self._with_breaches(state, None, (), 0.0)
+        pending_goals = {}
+        for goal, (first, last) in state.pending_goals.items():
+            if first + (goal.end if last > first else goal.start) <= self.horizon:
+                pending_goals[goal] = first, last
+                if goal in self.abandoned:  # this is worse than a late visit, lost or not
+                    state = self._penalised(state, goal.owner, math.inf)
+                    state = state._replace(
+                        cost=state.cost + self.weight(goal.owner) * self.miss / 2
+                    )
+                elif not goal.recurs(first, last):
+                    state = self._penalised(state, goal.owner, math.inf, goal.size * 1.01)
+        return state._replace(pending_goals=pending_goals, visit=None)
+
+    def _witness(
+        self, state: TourState, stop: Stop, trip: Trip, opens: float
+    ) -> tuple[float, float]:
+        """The step at which a stop's goal is met, and by how much it would be later at leisure."""
+        before, lead = state.vehicle, stop.option.lead
+        ready = at_leisure = before.arrived
+        if trip:
+            ready, at_leisure = trip[-1].arrive, min(before.free, trip[0].depart)
+            for drive in trip:
+                at_leisure += drive.leg.duration(1.0)
+        if stop.heading is not None:
+            # The yaw at the end of a drive is not planned, so a half turn is assumed there.
+            is_from_here = state.visit is None and not trip
+            angle = (
+                abs(math.remainder(stop.heading - self.yaw, math.tau)) if is_from_here else math.pi
+            )
+            turn = self.departures.travel.roadmap.robot.facing_seconds(angle) / self.dt
+            ready, at_leisure = (ready if trip else before.free) + turn, at_leisure + turn
+        time = max(ready - lead, opens)
+        if stop.ease == 1:  # in a hurry, rounding each leg to a sample would add up
+            time = math.ceil(time - 0.25)
+        return time, max(at_leisure + before.behind - lead - time, 0.0)
+
+    def _lacking(self, stop: Stop, time: float, behind: float, opens: float, due: float) -> float:
+        """The steps by which a visit is later than its deadline, less the slack that it must have.
+        Slack goes to the legs first, and then also to a reserve before the deadline."""
+        share = self.slack
+        if stop.goal.owner.priority > self._lowest:
+            share = max(share, self.settings.priority_slack)
+        if not (share or stop.ease):
+            return time - due
+        reserve = min(self.reserve, max(due - opens, 0) / 4)
+        return time - due + max(share * (behind + reserve), (2 * stop.ease - 1) * reserve)
+
+    def _soft_cost(
+        self, visit: Visit, vehicle: VehicleState, shortfall: float, pending_goals: PendingGoals
+    ) -> float:
+        stop, settings, owner = visit.stop, self.settings, visit.stop.goal.owner
+        cost = settings.shallow_cost * max(self.wanted_margin - stop.margin, 0.0)
+        cost = (cost + settings.lateness_cost * shortfall) * self.weight(owner)
+        cost += settings.minor_miss * min(visit.late, self.miss)  # the nearer miss wins
+        for drive in visit.trip:
+            cost += drive.arrive - drive.depart
+        if visit.ignored and visit.gates:
+            # This makes the robot serve the goals on its side of a gate before it waits.
+            held_up = sum(not goal.recurs(*span) for goal, span in pending_goals.items())
+            cost += settings.signal_cost * (1 + held_up)
+        if is_awaited(stop.option.condition):
+            cost += self._wait_cost(owner, vehicle.free, pending_goals)
+        if stop.goal.is_open:
+            cost += settings.open_goal_cost * (visit.time + vehicle.behind - self.now)
+        if self.promises:
+            overrun = vehicle.free + vehicle.behind - self.promises.get(owner.task, math.inf)
+            cost += settings.lateness_cost * max(overrun, 0.0)
+        return cost
+
+    def _wait_cost(self, owner: Owner, until: float, pending_goals: PendingGoals) -> float:
+        """A wait may have no end, so each goal of a higher priority that is open by then is to
+        come before it."""
+        held_up = sum(
+            goal.owner.priority > owner.priority and first + goal.start <= until
+            for goal, (first, last) in pending_goals.items()
+            if not goal.recurs(first, last)
+        )
+        return self.settings.signal_cost * (1 + held_up)
+
+    def _penalised(
+        self, state: TourState, owner: Owner, late: float, times: float = 1.0
+    ) -> TourState:
+        cost = self.weight(owner) * times
+        if not self.gives_up:
+            return state._replace(cost=state.cost + cost * min(late + 1, self.miss))
+        cost *= self.miss * (self.settings.minor_miss if owner in state.lost else 1.0)
+        return state._replace(cost=state.cost + cost, lost=state.lost | {owner})
+
+    def _given_up(self, state: TourState, stop: Stop, visit: Visit) -> TourState:
+        pending_goals = {
+            goal: span for goal, span in state.pending_goals.items() if goal is not stop.goal
+        }
+        state = self._penalised(state, stop.goal.owner, visit.late, stop.goal.size)
+        return state._replace(pending_goals=pending_goals, visit=visit._replace(is_made=False))
+
+    def _served(
+        self, state: TourState, goal: Goal, time: float
+    ) -> tuple[PendingGoals, tuple[Rule, ...], bool]:
+        """The pending goals and the rules after a visit, and whether the goal recurs."""
+        pending_goals, rules = dict(state.pending_goals), state.rules
+        _, last = pending_goals.pop(goal, (0.0, -math.inf))
+        uncovered = math.floor(time + 1e-9) - goal.start + 1  # the first window that opens later
+        if uncovered <= last:
+            pending_goals[goal] = uncovered - self.event_slack.get(goal, 0.0), last
+            return pending_goals, rules, True
+        if goal.is_key:
+            lifted = math.ceil(time)
+            rules = tuple(
+                r._replace(last=min(r.last, lifted), lifted_by=None) if r.lifted_by is goal else r
+                for r in rules
+            )
+        return pending_goals, rules, False
+
+    def _after_stay(self, state: TourState, until: float) -> TourState:
+        """A recurring goal stays served for as long as the robot stands in it."""
+        for stop in state.staying:
+            goal, option = stop.goal, stop.option
+            time = until - option.lead - option.dwell
+            if goal in state.pending_goals and time >= state.pending_goals[goal][0] + goal.start:
+                pending_goals, rules, _ = self._served(state, goal, time)
+                state = state._replace(pending_goals=pending_goals, rules=rules)
+        return state
+
+    def _after_choice(self, state: TourState, stop: Stop, first: float, last: float) -> TourState:
+        """For a stop with no place, which only chooses an option and takes on its constraints."""
+        goal, then, vehicle = stop.goal, stop.option.then, state.vehicle
+        opens, due = max(first + goal.start, stop.not_before), first + goal.end
+        if goal.end == 0 and stop.option.condition is None:
+            time, then = last, then.at(first, last)
+        elif is_awaited(stop.option.condition):
+            return self._after_signal_wait(state, stop, opens, due)
+        else:
+            soonest = vehicle.arrived + 1
+            if stop.option.condition is not None:
+                soonest = vehicle.free + self.departures.run_up
+            time = due if last > first else min(math.ceil(max(opens, soonest)), due)
+            then = then.at(time, time)
+        # The stops before it were timed without its rules.
+        firsts = [each.first for each in then.rules] + [each.first for each in then.responses]
+        late = max(vehicle.arrived - max(min(firsts, default=math.inf), self.now), 0.0)
+        pending_goals, rules, recurs = self._served(state, goal, time)
+        state = self._penalised(state, goal.owner, late) if late else state
+        visit = Visit(stop, opens, due, time, late, recurs)
+        state = state._replace(pending_goals=pending_goals, rules=rules, visit=visit)
+        return state.with_constraints(then)
+
+    def _after_signal_wait(
+        self, state: TourState, stop: Stop, opens: float, due: float
+    ) -> TourState:
+        """For a goal that asks only for a signal. The robot waits for it only in a sequence, or
+        where it must stay in a place until then."""
+        goal, option, vehicle = stop.goal, stop.option, state.vehicle
+        begins = math.ceil(max(opens, vehicle.free if goal.after else self.now + 1))
+        if (late := max(begins - due, 0.0)) and self.gives_up:
+            return self._given_up(state, stop, Visit(stop, opens, due, begins, late))
+        state = self._penalised(state, goal.owner, late) if late else state
+        expected_at, cost = begins + self.signal_wait, self.settings.signal_cost
+        pending_goals, rules, recurs = self._served(state, goal, expected_at)
+        if goal.is_in_sequence:
+            free = max(vehicle.free, begins + option.lead + self.dwell(option))
+            vehicle, cost = (
+                vehicle._replace(free=free),
+                self._wait_cost(goal.owner, free, pending_goals),
+            )
+        state = state._replace(
+            vehicle=vehicle,
+            pending_goals=pending_goals,
+            rules=rules,
+            soft_cost=state.soft_cost + cost,
+            visit=Visit(stop, opens, due, begins, late, recurs),
+        )
+        return state.with_constraints(option.then.at(expected_at, expected_at))
+
+    def _trip(
+        self, state: TourState, stop: Stop, opens: float, due: float
+    ) -> tuple[Trip, tuple[Rule, ...]]:
+        """The trip to a stop, and the rules that it ignores. If it is late, it tries counting on
+        gates to open, and then also breaking rules of a lower priority."""
+        departures, lead = self.departures, stop.option.lead
+        trip = departures.trip(state, stop, opens + lead, ())
+        is_in_time = trip and trip[-1].arrive - lead <= due
+        if is_in_time or (len(self.weights) == 1 and not self._has_gates):
+            return trip, ()
+
+        def on_time_without(ignored: list[Rule]) -> Trip:
+            shortcut = departures.trip(state, stop, opens + lead, ignored) if ignored else ()
+            return shortcut if shortcut and shortcut[-1].arrive - lead <= due else ()
+
+        ignored = [rule for rule in state.rules if is_gate(rule.condition)]
+        if not (shortcut := on_time_without(ignored)):
+            rules, priority = (*state.rules, *departures.standing), stop.goal.owner.priority
+            lesser = [r for r in rules if r.owner.priority < priority and r not in ignored]
+            if not lesser or not (shortcut := on_time_without(ignored := lesser + ignored)):
+                return trip, ()
+        # Put back each rule that the trip can keep and still be on time.
+        for rule in ignored.copy():
+            is_crossed = any(rule.condition in drive.leg.crossings for drive in shortcut)
+            if is_crossed and departures.travel.holds(rule.condition, stop.place):
+                fewer = [each for each in ignored if each is not rule]
+                if lawful := on_time_without(fewer):
+                    shortcut, ignored = lawful, fewer
+        return shortcut, tuple(ignored)
+
+    def _after_trip(
+        self, state: TourState, trip: Trip, ignored: tuple[Rule, ...], ease: float
+    ) -> TourState:
+        if state.staying:
+            # With more slack the robot would leave sooner, so the stay counts only until then.
+            extra = trip[0].leg.duration(1.0) - trip[0].leg.duration(ease)
+            state = self._after_stay(state, max(trip[0].depart - 2 * extra, state.vehicle.free))
+        for index, drive in enumerate(trip):
+            if index:
+                arrived = trip[index - 1].arrive
+                state = state._replace(vehicle=VehicleState(drive.leg.start, arrived, arrived))
+            if crossings := drive.leg.crossings:
+                state = self._with_triggers(state, drive, ease)
+                state = self._with_exit(self._with_breaches(state, drive, ignored, ease), drive)
+                if opened := [
+                    r for r in ignored if is_gate(r.condition) and r.condition in crossings
+                ]:
+                    state = state._replace(rules=tuple(r for r in state.rules if r not in opened))
+        return state
+
+    def _with_exit(self, state: TourState, drive: Drive) -> TourState:
+        """Adds the shortfall of a drive that leaves a zone just before it closes."""
+        vehicle, short = state.vehicle, 0.0
+        for rule in state.rules if self.minds_slack else ():
+            if rule.first > drive.depart and (crossing := drive.leg.crossings.get(rule.condition)):
+                leaves = vehicle.free + vehicle.behind + crossing[1] * drive.leg.duration(1.0)
+                if leaves > rule.first and not self.departures.travel.holds(
+                    rule.condition, vehicle.place
+                ):
+                    short = max(short, leaves - rule.first)
+        if not short:
+            return state
+        soft_cost = state.soft_cost + self.settings.lateness_cost * short
+        return state._replace(shortfall=state.shortfall + short, soft_cost=soft_cost)
+
+    def _with_triggers(self, state: TourState, drive: Drive | None, ease: float) -> TourState:
+        for response in state.responses:
+            if drive is not None and response.untriggered not in drive.leg.crossings:
+                continue
+            span = self.departures.failing(response.untriggered, state.vehicle, drive, ease)
+            if span is None:
+                continue
+            first = max(math.floor(span[0]), response.first)
+            last = min(math.ceil(span[1]), response.last)
+            if first <= last:
+                triggers = (*state.triggers, response._replace(first=first, last=last))
+                reaction = response.reaction.at(first, last)
+                state = state._replace(triggers=triggers).with_constraints(reaction)
+        return state
+
+    def _with_breaches(
+        self, state: TourState, drive: Drive | None, ignored: tuple[Rule, ...], ease: float
+    ) -> TourState:
+        departures, vehicle = self.departures, state.vehicle
+        breaches = []
+        for rule in state.rules:
+            if drive is not None and rule.condition not in drive.leg.crossings:
+                continue
+            is_broken_here = not departures.travel.holds(rule.condition, vehicle.place)
+            if is_broken_here and rule.last >= vehicle.arrived:
+                span = departures.failing(rule.condition, vehicle, drive, ease)
+                if span is not None and rule.first <= min(span[1], self.horizon):
+                    first, last = max(span[0], rule.first), min(span[1], rule.last)
+                    breaches.append(Breach(rule, first, last, vehicle.place))
+        for rule in (each for each in ignored if not is_gate(each.condition)):
+            span = departures.failing(rule.condition, vehicle, drive, ease)
+            if span is not None and rule.first <= span[1] and rule.last >= span[0]:
+                # A dwell that is broken off is not worth coming back to.
+                first, last = (drive.depart, rule.last) if drive and rule.is_stay else span
+                breaches.append(Breach(rule, first, last, NOWHERE))
+                if rule.is_stay:
+                    state = state._replace(rules=tuple(r for r in state.rules if r is not rule))
+        return self._with_cost_of(breaches, state, drive is not None) if breaches else state
+
+    def _with_cost_of(self, breaches: list[Breach], state: TourState, leaves: bool) -> TourState:
+        for each in breaches:
+            # A rule that is broken already costs only the time that it takes to restore it, unless
+            # it came with an option that need not have been taken.
+            is_broken = each.place is STOPPED and each.first <= self.now + 1
+            if is_broken and leaves and each.rule in self.constraints.rules:
+                state = state._replace(
+                    soft_cost=state.soft_cost + self.settings.rule_weight * (each.last - each.first)
+                )
+            else:
+                # A rule counts in full each time, since it may be there for safety.
+                weight = 1.0 if each.rule.is_stay else self.settings.rule_weight
+                state = state._replace(lost=state.lost - {each.rule.owner})
+                state = self._penalised(state, each.rule.owner, each.last - each.first, weight)
+        return state._replace(breaches=(*state.breaches, *breaches))

@@ -1,0 +1,48 @@
+"""An order of stops, with the times and the costs that a timetable gives it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from stl_mpc_ros.routing.travel import Leg
+from stl_mpc_ros.scheduling.tours.state import TourState, Visit
+from stl_mpc_ros.scheduling.tours.stops import Stop
+from stl_mpc_ros.scheduling.tours.timetable import Timetable
+
+
+@dataclass(frozen=True, eq=False)
+class Tour:
+    stops: list[Stop]
+    states: list[TourState]  # before each stop, and after the last
+    timetable: Timetable
+    is_paused: bool = False  # the work ran out before every goal was inserted
+
+    @cached_property
+    def end(self) -> TourState:
+        return self.timetable.end(self.states[-1])
+
+    @property
+    def cost(self) -> float:
+        return self.end.cost
+
+    @cached_property
+    def visits(self) -> list[Visit]:
+        return [each.visit for each in self.states[1:] if each.visit is not None]
+
+    @property
+    def estimated_legs(self) -> list[Leg]:
+        return [d.leg for visit in self.visits for d in visit.trip if not d.leg.is_exact]
+
+    @property
+    def tightness(self) -> float:
+        return self.end.tightness
+
+    def merit(self) -> tuple[float, float]:
+        """Lower is better."""
+        return round(self.cost, 6), self.end.soft_cost + self.end.finish
+
+    def beats(self, other: Tour | None) -> bool:
+        if other is None or abs(self.cost - other.cost) > 1e-6:
+            return other is None or self.cost < other.cost
+        return self.end.soft_cost + self.end.finish < other.end.soft_cost + other.end.finish - 1e-3
