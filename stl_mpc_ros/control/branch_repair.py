@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import enum
+import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +38,12 @@ class Previous:
     corridors: Condition | None
 
 
+class Effort(NamedTuple):
+    limits: SearchLimits
+    seconds: float = math.inf
+    may_search: bool = True  # if not, the last plan's branch is kept wherever it can be solved
+
+
 class SearchBackoff:
     """Searches ever more seldom while they fail, rather than for the impossible at every step."""
 
@@ -62,12 +70,12 @@ def replan(
     problem: Problem,
     previous: Previous | None,
     reason: ReplanReason,
-    may_search: bool,
+    effort: Effort,
     seed: int,
     settings: Settings,
 ) -> Candidate | None:
     """None if a goal must be given up, which is for a schedule to decide."""
-    analysis = Analysis(problem)
+    analysis, may_search = Analysis(problem), effort.may_search
     has_goals = any(
         each.witnessed or bounding_box(each.condition) is not None for each in analysis.goals
     )
@@ -86,7 +94,7 @@ def replan(
             return search.best
     if _has_a_rule_to_break(analysis):
         return None
-    search = Search(analysis, seed)
+    search = Search(analysis, seed, effort.seconds)
     if previous is not None and problem.requirements and len(previous.states) > problem.steps:
         search.consider(_guide(search, previous))
     if not search.at_bound:
@@ -98,9 +106,7 @@ def replan(
         if not missed.isdisjoint(found.cut_off | found.too_far):
             return None
     if not search.at_bound:
-        search.run(
-            settings.first_search if reason is ReplanReason.CHANGE else settings.later_search
-        )
+        search.run(effort.limits)
     if not _is_unavoidable(search):
         search.refine()
     return None if _missed_goals(search) else search.best

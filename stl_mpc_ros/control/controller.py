@@ -48,9 +48,9 @@ class Controller:
         self._history = History(mission.dt, mission.between_samples, mission.first_readings())
         self._yaw, self._signals = 0.0, SampledSignals(mission.signals)
         navigation = ItineraryController(mission, self._history, seed, settings)
-        navigation.prepare()
         self._task_manager = TaskManager(mission.tasks, mission.obstacles, navigation.past)
         self._replanner = Replanner(mission, self._task_manager, navigation, seed, settings)
+        self._replanner.prepare()
         self._admissions = Admissions(self._task_manager, self._replanner, settings)
 
     def trigger(self, event: str) -> tuple[str, ...]:

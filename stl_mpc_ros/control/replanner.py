@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats
 from stl_mpc_ros.control.active_plan import ActivePlan
 from stl_mpc_ros.control.branch_repair import Previous, ReplanReason
 from stl_mpc_ros.control.disturbance import DisturbanceEstimate
+from stl_mpc_ros.control.drafts import likely_starts
 from stl_mpc_ros.control.horizon_controller import HorizonController
 from stl_mpc_ros.control.messages import Command, Constraint, Sighting, Status
 from stl_mpc_ros.control.misplacement import misplacement
@@ -21,6 +23,7 @@ from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.task_manager import TaskManager
 from stl_mpc_ros.control.task_run import TaskRun
 from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mpc.mission_problem import fits_one_horizon, has_sequence
 from stl_mpc_ros.scheduling.goals.agenda import Assignment
 from stl_mpc_ros.scheduling.schedule import Schedule
 from stl_mpc_ros.stl.readings import yaws_of
@@ -53,6 +56,16 @@ class Replanner:
         self._map_changed = False
         self._horizon = HorizonController(self._history, seed, settings)
         self._misses = DisturbanceEstimate(settings.disturbance_memory)
+
+    def prepare(self) -> None:
+        mission, deadline = self.mission, time.monotonic() + self._settings.draft_seconds
+        self.navigation.prepare_map()
+        for assignments in likely_starts(mission):
+            steps = max(each.specification.steps for each in assignments)
+            is_short = fits_one_horizon(assignments, steps, mission)
+            is_searched = is_short and not self._wants_schedule(assignments)
+            if is_searched or self.navigation.prepare(assignments, deadline).is_in_doubt:
+                self._horizon.prepare(mission, assignments, deadline)
 
     def set_mission(self, mission: Mission, reason: ReplanReason) -> None:
         """After a change of the map or of the robot's limits."""
@@ -256,8 +269,9 @@ class Replanner:
         if self._fault:
             return
         if reason is ReplanReason.CHANGE or not runs:
-            has_patrol = any(each.endless and not each.is_rule for each in tasks.obligations)
-            wants_schedule = self.mission.prefers_time or has_patrol or not tasks.needs_no_schedule
+            wants_schedule = (
+                self._wants_schedule(tasks.assignments()) or not tasks.needs_no_schedule
+            )
             self._is_scheduled = bool(runs) and wants_schedule
         has_searched = not self._is_scheduled
         if has_searched:
@@ -266,7 +280,7 @@ class Replanner:
         if self._is_scheduled:
             self._plan = self._scheduled(previous, must_review)
             self._let_finish_late(previous)
-            if not has_searched and self._may_beat_the_schedule():
+            if not has_searched and self._may_beat_the_schedule(reason):
                 plan = self._searched(previous, reason)
                 if plan is not None and not plan.unmet():
                     self._plan, self._is_scheduled = plan, False
@@ -275,14 +289,20 @@ class Replanner:
         plan = self._horizon.plan(self.mission, self.state, self._disturbance, previous, reason)
         return None if plan is None or self._is_upset_by_the_laser(plan) else plan
 
-    def _may_beat_the_schedule(self) -> bool:
-        """A schedule takes the same side of an or at every step, and one horizon need not."""
-        tasks = self._tasks
-        return (
-            any(each.has_repeated_choice for each in tasks.obligations)
-            and tasks.needs_no_schedule
-            and bool(self.navigation.misses())
-            and self._horizon.backoff.allows(self._history.now)
+    def _wants_schedule(self, assignments: Sequence[Assignment]) -> bool:
+        obligations = (each for task in assignments for each in task.specification.obligations)
+        has_patrol = any(each.endless and not each.is_rule for each in obligations)
+        return self.mission.prefers_time or has_patrol or has_sequence(assignments)
+
+    def _may_beat_the_schedule(self, reason: ReplanReason) -> bool:
+        """A schedule rests on estimates, and takes the same side of an or at every step."""
+        tasks, schedule, now = self._tasks, self.navigation.schedule, self._history.now
+        if schedule is None or not (tasks.needs_no_schedule and self._horizon.backoff.allows(now)):
+            return False
+        if reason is ReplanReason.CHANGE:
+            return schedule.is_in_doubt
+        return bool(self.navigation.misses()) and any(
+            e.has_repeated_choice for e in tasks.obligations
         )
 
     def _let_finish_late(self, previous: Previous | None) -> None:

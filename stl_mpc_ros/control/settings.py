@@ -16,8 +16,9 @@ class Settings:
     # When the branch in use is replaced.
     keep_tolerance: float = 0.3  # share of its robustness that it may lose, against dithering
     slack_growth: float = 1.2  # times its first slack, beyond which another may be better
-    first_search: SearchLimits = SearchLimits(40, 80, 150)  # for new tasks, before the robot moves
+    first_search: SearchLimits = SearchLimits(40, 200, 300)  # for new tasks
     later_search: SearchLimits = SearchLimits(4, 30, 40)  # under way, where a step must be short
+    tries_per_second: float = 60.0  # of the control period, which keeps a search within it
     max_search_pause: int = 16  # steps between searches for what cannot be met
     disturbance_memory: float = 0.85  # share kept each step, which smooths it over about six
 

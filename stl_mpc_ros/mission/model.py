@@ -16,9 +16,10 @@ from stl_mpc_ros.limits import MAX_RUN_STEPS
 from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.model.system import DoubleIntegrator
 from stl_mpc_ros.stl.condition import Condition
-from stl_mpc_ros.stl.formula import Formula
-from stl_mpc_ros.stl.readings import HeadedRegion, readings_row
+from stl_mpc_ros.stl.formula import Constant, Formula
+from stl_mpc_ros.stl.readings import HeadedRegion, given, readings_row
 from stl_mpc_ros.stl.sampling import Specification, conditions
+from stl_mpc_ros.world.geometry import pieces
 from stl_mpc_ros.world.obstacles import Obstacles
 from stl_mpc_ros.world.occupancy import OccupancyMap
 from stl_mpc_ros.world.shapes import Shape
@@ -77,6 +78,14 @@ class Task:
             or any(each.has_readings for each in specification.obligations)
         )
 
+    @cached_property
+    def goal_points(self) -> list[Floats]:
+        """The middle of each place that it names, other than in a rule."""
+        goals = (each.formula for each in self.specification.obligations if not each.is_rule)
+        bodies = (given(leaf.body, lambda _: True) for each in goals for leaf in conditions(each))
+        places = (Condition(each) for each in bodies if not isinstance(each, Constant))
+        return [d.point for each in places for _, d in pieces(each) if d.box is not None]
+
     @property
     def has_heading(self) -> bool:
         leaves = [c for each in self.specification.obligations for c in conditions(each.formula)]
@@ -134,7 +143,7 @@ class Mission:
     def events(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(task.event for task in self.tasks if task.event is not None))
 
-    @property
+    @cached_property
     def obstacles(self) -> Obstacles:
         shapes = {name: self.regions[name] for name in self.obstacle_names}
         return Obstacles(shapes, self.map, self.robot.radius)

@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.model.system import LinearSystem
-from stl_mpc_ros.stl.formula import Formula, has_sequence
+from stl_mpc_ros.stl.formula import Formula, sequences
 from stl_mpc_ros.stl.sampling import Specification, check_order, sample
 
 
 def sampled_for(system: LinearSystem, formula: Formula) -> Specification:
     if isinstance(formula, str):
         raise InputError("give a formula, not its text: build it from variables(), or parse() it")
-    if has_sequence(formula):
+    if sequences(formula):
         raise InputError("a sequence is planned only in a mission; write it as F (a & F b) here")
     specification = sample(formula, system.dt)
     check_order(specification, system.order)

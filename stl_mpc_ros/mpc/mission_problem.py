@@ -14,6 +14,7 @@ from stl_mpc_ros.limits import (
     MAX_RUN_STEPS,
     MAX_UNROLLED_SIZE,
     SEARCHED_STEPS,
+    SHORT_OBSTACLES,
     SHORT_SECONDS,
     SHORT_STEPS,
 )
@@ -23,7 +24,7 @@ from stl_mpc_ros.mpc.problem import Problem
 from stl_mpc_ros.mpc.requirements import open_requirements
 from stl_mpc_ros.mpc.settings import MpcSettings
 from stl_mpc_ros.scheduling.goals.agenda import Assignment
-from stl_mpc_ros.stl.formula import Always, has_sequence
+from stl_mpc_ros.stl.formula import Always, sequences
 from stl_mpc_ros.stl.sampling import unrolled_size
 from stl_mpc_ros.stl.trace import Trace
 
@@ -56,16 +57,22 @@ def check_horizon(steps: int, limit: int) -> None:
         raise InputError(f"a plan of {steps:,} steps is past the limit of {limit:,}")
 
 
-def fits_one_horizon(assignments: Sequence[Assignment], steps: int, dt: float) -> bool:
+def fits_one_horizon(assignments: Sequence[Assignment], steps: int, mission: Mission) -> bool:
     """Whether one LP can cover all these steps, so that its branches can be searched."""
-    is_short = steps <= SHORT_STEPS or steps * dt <= SHORT_SECONDS
+    is_short = steps <= SHORT_STEPS or steps * mission.dt <= SHORT_SECONDS
+    is_short &= len(mission.obstacle_names) <= SHORT_OBSTACLES
     return is_short and is_searchable(assignments, steps)
+
+
+def has_sequence(assignments: Sequence[Assignment]) -> bool:
+    """Its order is given, so a schedule comes first. The exact mode cannot take one."""
+    return any(sequences(e.formula) for task in assignments for e in task.specification.obligations)
 
 
 def is_searchable(assignments: Sequence[Assignment], steps: int) -> bool:
     obligations = [each for task in assignments for each in task.specification.obligations]
-    if any(has_sequence(each.formula) for each in obligations):
-        return False  # its order is given, so there is little to search for
+    if any(part.is_negated for each in obligations for part in sequences(each.formula)):
+        return False
     if any(each.has_readings or each.is_open for each in obligations):
         return False
     formulas = (

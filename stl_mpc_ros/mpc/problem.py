@@ -12,7 +12,7 @@ from stl_mpc_ros.arrays import Floats, Ints
 from stl_mpc_ros.model.system import DoubleIntegrator, LinearSystem
 from stl_mpc_ros.mpc.settings import MpcSettings
 from stl_mpc_ros.stl.formula import Formula
-from stl_mpc_ros.stl.sampling import Obligation
+from stl_mpc_ros.stl.sampling import Obligation, conditions
 from stl_mpc_ros.stl.semantics.robustness import Evaluator, Memo, Semantics
 from stl_mpc_ros.world.obstacles import Obstacles
 
@@ -123,6 +123,12 @@ class Problem:
         """Each condition's margin through now: at least zero exactly where it held."""
         history = self.history
         return Memo(lambda condition: condition.truth(history))
+
+    @cached_property
+    def cramped_goals(self) -> list[tuple[Floats, float]]:
+        """For each goal that leaves less than the least gap: its roomiest point, and the gap."""
+        leaves = {c for each in self.requirements if self.obstacles for c in conditions(each.body)}
+        return list(filter(None, (self.obstacles.roomiest(c, self.least_gap) for c in leaves)))
 
     @cached_property
     def stride(self) -> int:

@@ -18,6 +18,7 @@ from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mpc.mission_problem import (
     assignments_from_start,
     fits_one_horizon,
+    has_sequence,
     is_searchable,
     whole_problem,
 )
@@ -28,7 +29,7 @@ from stl_mpc_ros.mpc.settings import MpcSettings
 from stl_mpc_ros.planning.result import Plan, finished_plan
 from stl_mpc_ros.planning.rollout import along_schedule
 from stl_mpc_ros.scheduling.goals.agenda import Assignment
-from stl_mpc_ros.stl.formula import has_sequence
+from stl_mpc_ros.stl.formula import sequences
 from stl_mpc_ros.stl.sampling import Obligation, Specification
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 from stl_mpc_ros.stl.trace import Trace, curved_trace
@@ -80,9 +81,9 @@ class _MissionPlanner:
 
     def plan(self) -> Plan:
         mission, assignments = self._mission, self._assignments
-        is_short = fits_one_horizon(assignments, self._reach, mission.dt)
+        is_short = fits_one_horizon(assignments, self._reach, mission)
         is_exact = self._exact and is_searchable(assignments, self._reach)
-        if is_exact or (is_short and not mission.prefers_time):
+        if (is_exact or (is_short and not mission.prefers_time)) and not has_sequence(assignments):
             best = self._search_first()
         else:
             best = self._schedule_first()
@@ -161,7 +162,8 @@ def is_long(mission: Mission, events: Events | None = None) -> bool:
     if not mission.is_foreseeable:
         return True
     assignments, steps = assignments_from_start(mission, events)
-    return not fits_one_horizon(assignments, _reach(assignments, steps), mission.dt)
+    is_short = fits_one_horizon(assignments, _reach(assignments, steps), mission)
+    return has_sequence(assignments) or not is_short
 
 
 def _reach(assignments: Sequence[Assignment], steps: int) -> int:
@@ -197,7 +199,7 @@ def _proof(
             is_missed = finding.verdict is Verdict.VIOLATED
             if (
                 is_missed
-                and not has_sequence(finding.obligation.formula)
+                and not sequences(finding.obligation.formula)
                 and time.monotonic() < deadline
             ):
                 alone = replace(task, specification=Specification((finding.obligation,)))

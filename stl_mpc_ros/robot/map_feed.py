@@ -1,18 +1,20 @@
-"""Hands the pilot the map from the topic, once it is known to be in the mission's frame."""
+"""Hands the pilot the map from the topic, once it is known to be in the mission's frame, and frees
+the cells that it must."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from stl_mpc_ros.arrays import as_columns
+from stl_mpc_ros.arrays import Floats, as_columns
 from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.sensing.laser.sweep import Sweep
 from stl_mpc_ros.sensing.state.source import StateSource
 from stl_mpc_ros.world.frames import wrapped
 from stl_mpc_ros.world.occupancy import OccupancyMap
+from stl_mpc_ros.world.unknown import with_way_to
 
 _RIM = 0.02  # m beyond the robot's own
 _CLEARLY_BEYOND = 0.02  # m past a cell's centre
@@ -28,8 +30,9 @@ def is_copy(grid: OccupancyMap, original: OccupancyMap | None) -> bool:
 
 
 class MapFeed:
-    def __init__(self, source: StateSource, pilot: Pilot) -> None:
-        self._source, self._pilot = source, pilot
+    def __init__(self, source: StateSource, pilot: Pilot, allow_unknown: bool) -> None:
+        self._source, self._pilot, self._allow_unknown = source, pilot, allow_unknown
+        self._may_explore = False  # it has a laser, and is allowed to
         self._grid: OccupancyMap | None = None
         self._delivered: OccupancyMap | None = None
         self._sweep: Sweep | None = None  # the last one that was held against the map
@@ -53,7 +56,13 @@ class MapFeed:
 
     def reset(self) -> None:
         """Call it when another mission is loaded, which needs the map again."""
-        self._delivered = None
+        self._delivered, self._may_explore = None, False
+
+    def open_way_to(self, goals: Sequence[Floats], now: float) -> None:
+        """Free unknown cells, if that is the only way to these goals or to those of a task."""
+        grid = self._pilot.mission.map
+        if grid is not None and (opened := self._with_way(grid, goals, now)) is not grid:
+            self._pilot.set_map(opened)
 
     def clear_under_the_robot(self) -> None:
         """Free the cells under its rim that the laser shows empty, or it could never set off.
@@ -83,6 +92,9 @@ class MapFeed:
 
     def update(self, now: float, adopt: Callable[[OccupancyMap, str], None] | None) -> None:
         """`adopt` moves the mission into the map's frame. It is None if a file sets the frame."""
+        if self._allow_unknown and not self._may_explore and self._pilot.perception.sweep:
+            self._may_explore = True
+            self.open_way_to([], now)
         if (grid := self._grid) is None:
             return
         frame = self._source.map_frame or "map"
@@ -94,5 +106,14 @@ class MapFeed:
         # Until there is a state, the mission's frame is only a guess.
         if not self.warning and self._source.state(now)[0] is not None:
             self._delivered = grid
-            if not is_copy(grid, self._pilot.mission.map):
+            if not is_copy(grid := self._with_way(grid, [], now), self._pilot.mission.map):
                 self._pilot.set_map(grid)
+
+    def _with_way(self, grid: OccupancyMap, goals: Sequence[Floats], now: float) -> OccupancyMap:
+        pilot, (state, _) = self._pilot, self._source.state(now)
+        if not self._may_explore or state is None:
+            return grid
+        tasks = (*pilot.mission.tasks, *pilot.added)
+        points = np.array([*goals, *(point for task in tasks for point in task.goal_points)])
+        start, radius = as_columns(np.array(state.pose.position)), pilot.mission.robot.radius
+        return with_way_to(points, grid, start, radius)

@@ -68,13 +68,13 @@ class Stack:
         self._settings, self._report, self._lookup = settings, on_reply, lookup
         self.source = StateSource(mission, settings.state)
         self.pilot = Pilot(mission, settings.drive, settings.period, submit, self._on_reply)
-        self.maps = MapFeed(self.source, self.pilot)
+        self.maps = MapFeed(self.source, self.pilot, settings.scan.allow_unknown)
         self.scans = ScanFeed(settings.scan, self.source, self.pilot, lookup, settings.mount)
         self.accelerator = Accelerator(
             settings.accel, settings.drive, settings.period, self.source, self.pilot
         )
         self._frames = GoalFrames(self.source, lookup)
-        self.goals = GoalExecutor(self.pilot, self._frames, settings.goals)
+        self.goals = GoalExecutor(self.pilot, self.maps, self._frames, settings.goals)
         self._fault, self._overruns = FaultLatch(), Overruns(settings.period)
         self._bumps = Bumps(settings.drive.latency)
         self.is_active = False
@@ -110,6 +110,7 @@ class Stack:
     def offer(self, tasks: Sequence[Task], now: float) -> None:
         self._handle_jump()
         if self.is_active and not self._lacks_surroundings:
+            self.maps.open_way_to([point for task in tasks for point in task.goal_points], now)
             self.pilot.offer(tasks, now)
             self._fault.clear()
         else:

@@ -98,7 +98,10 @@ def map_message(grid: OccupancyMap, frame: str) -> navigation.OccupancyGrid:
     info = navigation.MapMetaData(
         resolution=float(grid.resolution), width=width, height=height, origin=origin
     )
-    cells = array("b", (grid.blocked * np.int8(100)).tobytes())
+    values = grid.blocked * np.int8(100)
+    if grid.unknown is not None:
+        values[grid.unknown & grid.blocked] = -1
+    cells = array("b", values.tobytes())
     return navigation.OccupancyGrid(header=header(0.0, frame), info=info, data=cells)
 
 
@@ -116,7 +119,9 @@ def map_from(message: navigation.OccupancyGrid) -> OccupancyMap:
     # The message's definition has 1 for occupied; nearly all publishers use percent.
     free_below = _FREE_BELOW if cells.max() > 1 else 1
     corner = origin.position.real, origin.position.imag, origin.yaw
-    return OccupancyMap((cells < 0) | (cells >= free_below), float(info.resolution), corner)
+    unknown = cells < 0
+    blocked = unknown | (cells >= free_below)
+    return OccupancyMap(blocked, float(info.resolution), corner, unknown if unknown.any() else None)
 
 
 def path_message(

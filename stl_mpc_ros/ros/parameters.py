@@ -177,6 +177,10 @@ PLANNER = _PLANNER_AND_SIM_ROBOT | {
     ),
     "use_scan": Setting(True, "Keep clear of what the laser sees"),
     "require_scan": Setting(ScanSettings.require_scan, "Do not move before a scan has arrived"),
+    "allow_unknown": Setting(
+        ScanSettings.allow_unknown,
+        "With a laser, plan through unknown cells where no known way leads",
+    ),
     "scan_timeout": Setting(
         ScanSettings.scan_timeout, "Age of a scan, in s, at which the robot is stopped", (0.01, 60)
     ),

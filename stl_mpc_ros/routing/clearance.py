@@ -12,7 +12,7 @@ from scipy import ndimage
 from stl_mpc_ros.arrays import Bools, Floats, Ints
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.world.cloud import PointCloud
-from stl_mpc_ros.world.geometry import at_rest, best_margin
+from stl_mpc_ros.world.geometry import best_margin
 from stl_mpc_ros.world.obstacles import Obstacles
 
 PASSAGE_SHARE = 0.8  # of the gap in a narrow passage that a plan keeps; the rest is room to steer
@@ -43,8 +43,8 @@ class ClearanceField:
     ) -> Floats:
         """The least of the gap and the rules' margins. If `rough`, it may be a map cell off."""
         obstacles, margin = self.obstacles, self.rule_margin(points, rules)
-        if obstacles.keep_out is not None:
-            margin = np.minimum(margin, obstacles.keep_out.margin(at_rest(points)))
+        if obstacles.shapes:
+            margin = np.minimum(margin, obstacles.shape_margin(points))
         if (grid := obstacles.map) is not None:
             walls = grid.rough_distance(points) if rough else grid.distance(points)
             margin = np.minimum(margin, walls - obstacles.radius)

@@ -121,6 +121,11 @@ class Schedule:
             unfinished,
         )
 
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether it misses something, or has next to no slack somewhere."""
+        return bool(self.misses or self.lacking) or self.itinerary.least_ease(0, math.inf) <= 0
+
     def end_of(self, assignment: Assignment) -> float:
         """The step at which a task ends; infinite if it never does, or is suspended."""
         task, specification, clock = assignment.task, assignment.specification, assignment.clock

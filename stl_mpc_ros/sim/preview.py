@@ -42,10 +42,34 @@ def plan(
     the plan is the controller's run on an ideal robot, which learns of each event as it comes.
     """
     signal_steps(mission, signals)  # raises on a bad name or value
-    if mission.is_foreseeable:
-        return plan_ahead(mission, events, exact, time_limit, seed, enough)
     began = time.monotonic()
-    deadline = began + max(time_limit, _LEAST_SECONDS)
+    if not mission.is_foreseeable:
+        return _simulated(
+            mission, events, signals, yaw, seed, began + max(time_limit, _LEAST_SECONDS)
+        )
+    ahead = plan_ahead(mission, events, exact, time_limit, seed, enough)
+    is_explained = ahead.impossible or ahead.cause or ahead.is_cut_short
+    if (
+        ahead.verdict is not Verdict.VIOLATED
+        or is_explained
+        or time.monotonic() > began + time_limit
+    ):
+        return ahead
+    # The controller decides anew at each step, and so may find what one plan did not.
+    run = _simulated(mission, events, signals, yaw, seed, began + time_limit)
+    is_met = run.verdict is Verdict.SATISFIED and not run.is_cut_short
+    return replace(run if is_met else ahead, seconds=time.monotonic() - began)
+
+
+def _simulated(
+    mission: Mission,
+    events: Events | None,
+    signals: SignalChanges,
+    yaw: float,
+    seed: int,
+    deadline: float,
+) -> Plan:
+    began = time.monotonic()
     run = simulate(mission, events, signals=signals, yaw=yaw, deadline=deadline, seed=seed)
     assessment = assess(mission, run.trace, run.activations)
     cause = None

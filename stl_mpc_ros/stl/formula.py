@@ -263,8 +263,9 @@ def dwell_of(formula: Formula) -> float:
     return max(map(dwell_of, formula.parts), default=0) if isinstance(formula, And) else 0
 
 
-def has_sequence(formula: Formula) -> bool:
-    return isinstance(formula, InOrder) or any(map(has_sequence, formula.operands))
+def sequences(formula: Formula) -> list[InOrder]:
+    own = [formula] if isinstance(formula, InOrder) else []
+    return own + [each for operand in formula.operands for each in sequences(operand)]
 
 
 def all_of(formulas: Iterable[Formula]) -> Formula:

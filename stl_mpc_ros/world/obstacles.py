@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Formula, all_of
 from stl_mpc_ros.world.cloud import PointCloud
+from stl_mpc_ros.world.geometry import at_rest, best_margin, bounding_box
 from stl_mpc_ros.world.occupancy import OccupancyMap
 from stl_mpc_ros.world.shapes import Shape
+
+_FEW_SHAPES, _FEW_POINTS = 16, 16  # so few are not worth sorting by their distance
+_GOAL_PROBES = 40  # along each side
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +39,7 @@ class Obstacles:
 
     def with_seen(self, seen: PointCloud | None) -> Obstacles:
         other = replace(self, seen=seen)
-        for name in ("keep_out", "_keep_outs", "_extents"):
+        for name in ("keep_out", "_keep_outs", "_conditions", "_boxes"):
             other.__dict__[name] = getattr(self, name)
         return other
 
@@ -47,13 +53,40 @@ class Obstacles:
         """The condition that the robot is clear of every shape. Walls use corridors instead."""
         return Condition(all_of(self._keep_outs.values())) if self.shapes else None
 
+    def shape_margin(self, points: Floats) -> Floats:
+        """The margin of `keep_out` at (..., 2) points, but for shapes that are far from them."""
+        if self.keep_out is not None and len(self.shapes) <= _FEW_SHAPES:
+            return self.keep_out.margin(at_rest(points))
+        return self._least(lambda name, some: self._conditions[name].margin(at_rest(some)), points)
+
+    def _least(self, measure: Callable[[str, Floats], Floats], points: Floats) -> Floats:
+        """The least of a distance over all shapes. The points are split into ever smaller tiles,
+        and each leaves out the shapes that cannot be the nearest."""
+        names, flat = list(self.shapes), points.reshape(-1, 2)
+        least = np.full(len(flat), np.inf)
+        tiles = [(np.arange(len(flat)), np.arange(len(names)))] * (len(flat) > 0)
+        while tiles:
+            rows, shapes = tiles.pop()
+            some = flat[rows]
+            if len(shapes) > _FEW_SHAPES:
+                low, high, boxes = some.min(axis=0), some.max(axis=0), self._boxes[shapes]
+                nearest = np.hypot(
+                    *np.maximum(np.maximum(boxes[:, 0] - high, low - boxes[:, 1]), 0).T
+                )
+                farthest = np.hypot(*np.maximum(boxes[:, 1] - low, high - boxes[:, 0]).T)
+                shapes, axis = shapes[~(nearest > farthest.min())], (high - low).argmax()
+                is_low = some[:, axis] < (low[axis] + high[axis]) / 2
+                if len(shapes) > _FEW_SHAPES and len(rows) > _FEW_POINTS and is_low.any():
+                    tiles += [(rows[is_low], shapes), (rows[~is_low], shapes)]
+                    continue
+            for index in shapes:
+                least[rows] = np.minimum(least[rows], measure(names[index], some))
+        return least.reshape(points.shape[:-1])
+
     def within(self, box: Floats) -> Obstacles:
         """A copy without the shapes that lie outside the box, given by its low and high corner."""
-        names = tuple(
-            name
-            for name, (low, high) in self._extents.items()
-            if (low <= box[1]).all() and (high >= box[0]).all()
-        )
+        is_near = ((self._boxes[:, 0] <= box[1]) & (self._boxes[:, 1] >= box[0])).all(axis=1)
+        names = list(itertools.compress(self.shapes, is_near))
         if len(names) == len(self.shapes):
             return self
         part = replace(self, shapes={name: self.shapes[name] for name in names})
@@ -65,12 +98,14 @@ class Obstacles:
         return {name: shape.keep_out(self.radius) for name, shape in self.shapes.items()}
 
     @cached_property
-    def _extents(self) -> dict[str, tuple[Floats, Floats]]:
-        outlines = {name: shape.outline for name, shape in self.shapes.items()}
-        return {
-            name: (outline.min(axis=0) - self.radius, outline.max(axis=0) + self.radius)
-            for name, outline in outlines.items()
-        }
+    def _conditions(self) -> dict[str, Condition]:
+        return {name: Condition(each) for name, each in self._keep_outs.items()}
+
+    @cached_property
+    def _boxes(self) -> Floats:
+        """Around each shape and the robot's radius, as (shape, low or high, axis)."""
+        corners = [[s.outline.min(axis=0), s.outline.max(axis=0)] for s in self.shapes.values()]
+        return np.asarray(np.reshape(corners, (-1, 2, 2)) + np.array([[-1], [1]]) * self.radius)
 
     def gaps(self, points: Floats) -> dict[str, Floats]:
         """The gap in metres from the robot's rim at (..., 2) points to each obstacle, by name."""
@@ -78,14 +113,38 @@ class Obstacles:
 
     def clearance(self, points: Floats) -> Floats:
         """The gap to the nearest obstacle: negative on contact, infinite with none."""
-        gaps = [np.full(points.shape[:-1], np.inf), *self.gaps(points).values()]
+        gaps = [
+            self._least(lambda name, some: self.shapes[name].distance(some), points) - self.radius
+        ]
+        if self.map is not None:
+            gaps.append(self.map.distance(points) - self.radius)
         if self.seen is not None:
             gaps.append(self.seen.distance(points) - self.radius)
         return np.asarray(np.min(gaps, axis=0))
+
+    def roomiest(self, goal: Condition, enough: float) -> tuple[Floats, float] | None:
+        """The point of a goal with the largest gap to the shapes and the map, and that gap. None if
+        the gap is `enough` somewhere, or if the robot fits nowhere in it."""
+        if not self.by_name or (box := bounding_box(goal)) is None:
+            return None
+        known = replace(self, seen=None) if self.seen is not None else self
+        for count in (1, _GOAL_PROBES):
+            shares = (np.indices((count, count)).reshape(2, -1).T + 0.5) / count
+            points = box[0] + shares * (box[1] - box[0])
+            gaps = np.where(best_margin(goal, points) > 0, known.clearance(points), -np.inf)
+            if gaps.max() >= enough:
+                return None
+        return (points[gaps.argmax()], float(gaps.max())) if gaps.max() > 0 else None
 
     def has_passage_under(self, spare: float) -> bool:
         """Whether the robot fits between some two shapes with less than `spare` metres to spare."""
         outlines = [shape.outline for shape in self.shapes.values()]
         corners = np.concatenate([np.zeros((0, 2)), *outlines])
-        corner_gaps = (shape.distance(corners) - 2 * self.radius for shape in self.shapes.values())
-        return any(((gap > 0) & (gap < spare)).any() for gap in corner_gaps)
+        tree = cKDTree(corners)
+        for shape, (low, high) in zip(self.shapes.values(), self._boxes, strict=True):
+            reach = (high - low).max() / 2 + self.radius + spare
+            near = corners[tree.query_ball_point((low + high) / 2, reach, p=np.inf)]
+            gaps = shape.distance(near) - 2 * self.radius
+            if ((gaps > 0) & (gaps < spare)).any():
+                return True
+        return False

@@ -23,6 +23,7 @@ class OccupancyMap:
     blocked: Bools
     resolution: float  # m per cell
     origin: tuple[float, float, float]  # x, y and yaw of the lower-left corner
+    unknown: Bools | None = None  # the blocked cells that nobody has seen
 
     @property
     def axes(self) -> Floats:
@@ -103,6 +104,7 @@ class OccupancyMap:
             other is not None
             and (self.resolution, self.origin) == (other.resolution, other.origin)
             and np.array_equal(self.blocked, other.blocked)
+            and np.array_equal(np.asarray(self.unknown), np.asarray(other.unknown))
         )
 
     @cached_property

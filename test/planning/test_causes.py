@@ -4,7 +4,6 @@ import functools
 import itertools
 import os
 import time
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -113,13 +112,21 @@ def test_a_passage_that_is_too_tight_for_a_base_is_named(cli, mission_file):
     assert cause_of(load_mission(path)) is None
 
 
-def test_a_goal_within_the_least_gap_is_told_what_clearance_allows_it(mission):
+def test_a_goal_within_the_least_gap_is_met_unless_the_safety_filter_rules_it_out(
+    cli, mission_file
+):
     dock = {"regions": {"wall": box(9, 1, 1), "dock": {"x": [7.77, 8], "y": [0.5, 1.5]}}}
-    tight = mission("F[0,20] dock", robot={"radius": 0.2}, obstacles=["wall"], **dock)
-    result = plan(tight)
-    assert result.impossible is None
-    allowed = float(result.cause.text.split("clearance: ")[1].split("'")[0])
-    assert plan(replace(tight, clearance=allowed)).verdict == "satisfied"
+    for prefer in ("time", "robustness"):
+        path = mission_file(
+            "F[0,20] dock", robot={"radius": 0.2}, obstacles=["wall"], prefer=prefer, **dock
+        )
+        for command in ("plan", "simulate"):
+            printed = cli(command, path, "--json").json
+            assert printed["verdict"] == "satisfied"
+            assert printed["clearance"] >= 0.01
+    printed = cli("plan", path, "--drive", "differential", "--json").json
+    assert printed["verdict"] == "violated"
+    assert "the safety filter needs 3.5 cm" in printed["too_tight"]
 
 
 def test_a_long_plan_that_runs_out_of_time_says_only_that(cli, mission_file, monkeypatch):

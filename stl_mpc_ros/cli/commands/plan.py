@@ -6,7 +6,11 @@ import argparse
 import sys
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
+import numpy as np
+
+from stl_mpc_ros.arrays import POSITION
 from stl_mpc_ros.cli.base_options import rehearsal
 from stl_mpc_ros.cli.outcome import Outcome
 from stl_mpc_ros.cli.printing import tell
@@ -24,6 +28,7 @@ from stl_mpc_ros.sim.preview import plan
 from stl_mpc_ros.sim.start import check_start
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 from stl_mpc_ros.stl.trace import curved_trace
+from stl_mpc_ros.world.unknown import with_way_to
 
 # Shares of the time limit.
 _PLANNING_SHARE = 0.6  # the rest is for files, and for advice after a failure
@@ -48,6 +53,8 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
     for warning in warnings_before_a_run(mission):
         tell(f"warning: {warning}")
     on_base = rehearsal(arguments, arguments.seed)
+    if on_base is not None:
+        mission = _through_the_unknown(mission)
     left = max(arguments.began + arguments.time_limit - time.monotonic(), 0.0)
     is_large = arguments.exact or is_long(mission, arguments.event)
     result = plan(
@@ -76,6 +83,20 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
         adviser = Adviser(mission, arguments.event, on_base, result, per_plan, arguments.signal)
         outcome.finish = lambda: _add_advice(outcome, adviser, result, mission, arguments)
     return outcome
+
+
+def _through_the_unknown(mission: Mission) -> Mission:
+    """As the node would have it, if it has a laser."""
+    if mission.map is None:
+        return mission
+    goals = np.array([point for task in mission.tasks for point in task.goal_points])
+    start = mission.start_state()[POSITION]
+    if (grid := with_way_to(goals, mission.map, start, mission.robot.radius)) is not mission.map:
+        tell(
+            "warning: only unknown cells of the map lead to a goal, so they are taken as free; "
+            "the robot drives through them only if it has a laser"
+        )
+    return replace(mission, map=grid)
 
 
 def _outcome_of(result: Plan, mission: Mission, arguments: argparse.Namespace) -> Outcome:

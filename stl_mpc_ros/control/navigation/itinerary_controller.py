@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.arrays import POSITION, Floats
+from stl_mpc_ros.control.drafts import draft_key
 from stl_mpc_ros.control.messages import Constraint, PlannedVisit, Status
 from stl_mpc_ros.control.navigation.braking import braking_path
-from stl_mpc_ros.control.navigation.preparation import Drafts, prepare_routes
 from stl_mpc_ros.control.navigation.progress import Progress
 from stl_mpc_ros.control.navigation.rerouting import Rerouting
 from stl_mpc_ros.control.navigation.stretch import (
@@ -78,13 +78,25 @@ class ItineraryController:
         self.schedule: Schedule | None = None
         self._adopted: list[Stop] | None = None  # the order with which a task was admitted
         self._blocked: set[Owner] = set()
-        self._drafts: Drafts = {}
+        self._drafts: dict[frozenset[str] | None, list[Stop]] = {}
 
-    def prepare(self) -> None:
-        """Do the slow work beforehand, so that no control step has to."""
-        self._drafts = prepare_routes(
-            self._mission, self._scheduler, self._agenda_builder, self._settings
-        )
+    def prepare(self, assignments: Sequence[Assignment], deadline: float) -> Schedule:
+        """Finds the routes for tasks that are yet to start, and drafts their order."""
+        mission, settings, state = self._mission, self._settings, self._mission.start_state()
+        history = History(mission.dt, False, mission.first_readings())
+        history.extend(state[None])
+        agenda = self._agenda_builder.draft(assignments, Past(history))
+        is_long = len(agenda.goals) >= settings.draft_goals
+        effort = settings.plan_effort if is_long else settings.step_effort
+        request = Request(agenda, state, state[None, POSITION], effort, deadline)
+        self._scheduler.prepare(request)
+        draft = self._scheduler.schedule(request, np.random.default_rng(0))
+        self._drafts[draft_key(assignments, 0)] = draft.stops_after(0) if is_long else []
+        return draft
+
+    def prepare_map(self) -> None:
+        if self._mission.map is not None:
+            _ = self._mission.map.walls, self._scheduler.roadmap.graph
 
     def see(self, points: PointCloud | None) -> None:
         self.rerouting.seen = points
@@ -300,12 +312,10 @@ class ItineraryController:
 
     def _draft(self) -> list[Stop]:
         """The prepared order for the running tasks, if the last of them starts now."""
-        start = max((each.start for each in self._assignments), default=-1)
-        if start != self._history.now:
-            return []
-        draft = self._drafts.get(frozenset(each.task for each in self._assignments), [])
+        now = self._history.now
+        draft = self._drafts.get(draft_key(self._assignments, now), [])
         return [
-            stop._replace(not_before=stop.not_before and stop.not_before + start) for stop in draft
+            stop._replace(not_before=stop.not_before and stop.not_before + now) for stop in draft
         ]
 
     def _counting_grazes(self, schedule: Schedule, request: Request) -> Schedule:

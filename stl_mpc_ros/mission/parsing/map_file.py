@@ -47,7 +47,9 @@ def load_map(path: Path) -> tuple[OccupancyMap, list[str]]:
             f"{path}: {misread:,} cells have grey {_UNKNOWN_GREY}, which means unknown, yet count "
             f"as free at free_thresh {free_below:g}; set it to 0.196 to keep out of them"
         )
-    return OccupancyMap(~free[::-1], resolution, origin), notes
+    is_unknown = np.round(grey) > 100 if mode == "raw" else grey == _UNKNOWN_GREY
+    unknown = (is_unknown & opaque & ~free)[::-1]
+    return OccupancyMap(~free[::-1], resolution, origin, unknown if unknown.any() else None), notes
 
 
 def _origin(field: Field, notes: list[str]) -> tuple[float, float, float]:

@@ -16,7 +16,7 @@ from stl_mpc_ros.mpc.lp.encoding import Objectives
 from stl_mpc_ros.mpc.problem import Problem
 from stl_mpc_ros.mpc.settings import MpcSettings
 from stl_mpc_ros.stl.condition import Condition
-from stl_mpc_ros.stl.formula import Always, And, Eventually, Formula, Or, Until
+from stl_mpc_ros.stl.formula import Always, And, Eventually, Formula, InOrder, Or, Until
 from stl_mpc_ros.stl.sampling import window
 from stl_mpc_ros.stl.semantics.robustness import Evaluator, Semantics
 from stl_mpc_ros.world.geometry import MAX_CELLS, Depth, deepest
@@ -198,6 +198,10 @@ def _leaves(formula: Formula, context: Occurrence) -> Iterator[Occurrence]:
             start, end = window(formula)
             inner = replace(_later(context, start, end), dwell=context.dwell + end - start)
             yield from _leaves(body, inner)
+        case InOrder(parts):
+            later = _later(context, *window(formula))
+            for part in parts:
+                yield from _leaves(part, replace(later, dwell=0, witnessed=True, certain=False))
         case Eventually() | Until():
             start, end = window(formula, pinned=True)
             inner = replace(_later(context, start, end), dwell=0, witnessed=True, certain=False)

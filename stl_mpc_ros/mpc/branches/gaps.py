@@ -27,10 +27,13 @@ class Gaps:
 
 
 def required_gaps(problem: Problem, free: Sequence[Condition], guide: Floats) -> Gaps:
-    """The least gap, but less at a narrow passage along the guide's states, and while the robot
-    leaves a start that is nearer. `free` holds where there is no obstacle."""
+    """The least gap, but less at a narrow passage along the guide's states, at a goal that has no
+    such room, and while the robot leaves a start that is nearer. `free` holds clear of
+    the obstacles."""
     path, allowed = guide[:, POSITION], np.full(problem.steps, np.inf)
     points, widths = _narrow_passages(problem.least_gap / PASSAGE_SHARE, free, path)
+    for point, gap in problem.cramped_goals:  # the goal's margin needs the other half
+        points, widths = np.r_[points, [point]], np.append(widths, gap / 2 / PASSAGE_SHARE)
     if len(points):
         middles, lengths = (path[1:] + path[:-1]) / 2, np.linalg.norm(np.diff(path, axis=0), axis=1)
         near = cKDTree(points).query_ball_point(

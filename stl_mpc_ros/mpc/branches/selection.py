@@ -25,8 +25,9 @@ from stl_mpc_ros.mpc.lp.branch import (
 from stl_mpc_ros.mpc.problem import OBSTACLE_RANK, Problem, Requirement
 from stl_mpc_ros.routing.rules import limits_speed
 from stl_mpc_ros.stl.condition import Condition
-from stl_mpc_ros.stl.formula import Always, And, Eventually, Formula, Or, Until
+from stl_mpc_ros.stl.formula import Always, And, Eventually, Formula, InOrder, Or, Until
 from stl_mpc_ros.stl.sampling import continuous_part, window
+from stl_mpc_ros.stl.semantics.sequences import best_stops
 from stl_mpc_ros.world.geometry import is_positional
 
 # The solver is exact only to about 1e-7, and a strict comparison must not rest on that.
@@ -141,26 +142,43 @@ class _Selector:
                 return self._select_held(body, times + start, times + end, context)
             case Eventually() | Until():
                 return self._select_witness(formula, times, context)
+            case InOrder():
+                return self._select_stops(formula, times, context)
         raise TypeError(f"{formula} is not a sampled formula")
 
     def _select_witness(self, formula: Eventually | Until, times: Ints, context: _Context) -> Ints:
         first, count = int(times[0]), int(times[-1] - times[0]) + 1
         values = self.preferences.of_witnesses(formula, first, count)[times - first]
         witnesses = times + window(formula, pinned=True)[0] + values.argmax(axis=1)
-        distinct, earliest_user, shared = witnesses, np.zeros(1, dtype=int), np.zeros(1, dtype=int)
-        if len(times) > 1:
-            distinct, earliest_user, shared = np.unique(witnesses, True, True)
-        goal, now = formula.operands[-1], self.problem.now
-        self.witnesses += [
-            Witness(context.requirement, goal, int(step - now), int(user + formula.end - now))
-            for step, user in zip(distinct, times[earliest_user], strict=True)
-            if step > now
-        ]
-        inner = replace(context, is_goal=True, witness_count=len(distinct))
-        reached = self._select(goal, distinct, inner)[shared]
+        reached = self._select_goal(formula.operands[-1], witnesses, times + formula.end, context)
         if isinstance(formula, Eventually):
             return reached
         return self._select_held(formula.left, times, witnesses, context, reached)
+
+    def _select_stops(self, formula: InOrder, times: Ints, context: _Context) -> Ints:
+        start, end = window(formula)
+        first, count = int(times[0]) + start, int(times[-1] - times[0]) + end - start + 1
+        signals = [self.preferences.of(part, first, count) for part in formula.parts]
+        tables = ([each[at : at + end - start + 1] for each in signals] for at in times - times[0])
+        stops = times[:, None] + start + np.array([best_stops(t, formula.dwells) for t in tables])
+        parts = zip(formula.parts, stops.T, strict=True)
+        return self._least([self._select_goal(p, at, times + end, context) for p, at in parts])
+
+    def _select_goal(
+        self, goal: Formula, steps: Ints, dues: Floats | Ints, context: _Context
+    ) -> Ints:
+        """Each instance has its witness at one of the `steps`, and neighbours may share one."""
+        distinct, earliest_user, shared = steps, np.zeros(1, dtype=int), np.zeros(1, dtype=int)
+        if len(steps) > 1:
+            distinct, earliest_user, shared = np.unique(steps, True, True)
+        now = self.problem.now
+        self.witnesses += [
+            Witness(context.requirement, goal, int(step - now), int(due - now))
+            for step, due in zip(distinct, dues[earliest_user], strict=True)
+            if step > now
+        ]
+        inner = replace(context, is_goal=True, witness_count=len(distinct))
+        return self._select(goal, distinct, inner)[shared]
 
     def _select_held(
         self, body: Formula, firsts: Ints, lasts: Ints, context: _Context, then: Ints | None = None
@@ -250,20 +268,21 @@ class _Selector:
         needed = np.zeros(planes.shape[1], dtype=bool)
         needed[steps] = True
         chosen = np.zeros((len(planes), self.problem.steps + 1), dtype=bool)
-        may_lag = self.problem.speed_reserve is not None or self.problem.disturbance
-        if (
-            may_lag
-            and isinstance(self.problem.system, DoubleIntegrator)
-            and limits_speed(condition)
-        ):
+        if self.problem.speed_reserve is not None or self.problem.disturbance:
             # The robot may run a little behind its guide, so a zone's limit is kept until the
-            # guide is well clear of the zone. At first there is no time to slow down for that.
-            system = self.problem.system
-            braked = system.input_high.min() * system.dt * np.arange(len(needed))
-            clear = np.minimum(braked, 2 * self.problem.settings.floor)
-            planes = planes - np.outer(is_positional(condition), clear)
+            # guide is well clear of the zone.
+            planes = planes - 2 * self._lag_allowance(condition, np.arange(len(needed)))
         condition.gate.choose(planes, needed, chosen[:, : len(needed)])
         return chosen
+
+    def _lag_allowance(self, condition: Condition, steps: Ints) -> Floats:
+        """As (half-plane, step), the metres by which the zone of a speed limit grows. At first
+        there is no time to slow down for that."""
+        system = self.problem.system
+        if not (isinstance(system, DoubleIntegrator) and limits_speed(condition)):
+            return np.zeros((len(condition.offsets), len(steps)))
+        braked = system.max_acceleration * system.dt * steps / 2
+        return np.minimum(braked, self.problem.settings.floor) * is_positional(condition)[:, None]
 
     def _runs(self, steps: Ints, chosen: Bools) -> tuple[Ints, Ints, Ints]:
         """Merge neighbours that make the same choice within one block: firsts, lasts, run."""
@@ -304,6 +323,8 @@ class _Selector:
         offsets = (condition.offsets - STRICT_MARGIN * condition.strict)[plane]
         if gaps is not None:
             offsets -= gaps[term]
+        elif self.problem.disturbance:
+            offsets -= self._lag_allowance(condition, at)[plane, term]
         leads, weights = 0.0 if lead is None else lead[term], condition.weights[plane]
         if (reserve := self.problem.speed_reserve) is not None:
             # Scale the rows on speed, or a margin meant for metres would leave only a crawl.

@@ -18,7 +18,7 @@ from stl_mpc_ros.mpc.proofs.necessary_conditions import (
     necessary_conditions,
 )
 from stl_mpc_ros.mpc.proofs.reachability import Reachability, Rules
-from stl_mpc_ros.mpc.proofs.tight_spots import tight_spot
+from stl_mpc_ros.mpc.proofs.tight_spots import narrowest_passage, tight_spot
 from stl_mpc_ros.scheduling.goals.agenda import Assignment
 from stl_mpc_ros.scheduling.goals.expectation import best_case
 from stl_mpc_ros.stl.sampling import Obligation
@@ -54,6 +54,7 @@ def find_cause(
     cause = cause or _clash(reachability, goals, suspects, deadline, by_path=False)
     if cause is None and not set(keys).isdisjoint(suspects):
         cause = _locked(reachability, keys, deadline)
+    cause = cause or _too_narrow(reachability, suspects, deadline)
     cause = cause or _too_far(reachability, suspects, deadline)
     cause = cause or _clash(reachability, goals, suspects, deadline, by_path=True)
     if cause or missed is None or time.monotonic() > deadline:
@@ -112,6 +113,25 @@ def _off_map(mission: Mission, goals: Sequence[NecessaryCondition]) -> Cause | N
             words := off_the_map(np.array(list(itertools.product(*box.T))), mission.map)
         ):
             return replace(_proof([goal], (), f"{goal.condition} {words}"), is_off_map=True)
+    return None
+
+
+def _too_narrow(
+    reachability: Reachability, goals: Sequence[NecessaryCondition], deadline: float
+) -> Cause | None:
+    robot = reachability.mission.robot
+    for goal in goals if robot.radius and reachability.mission.obstacles else ():
+        rules = reachability.rules_until(goal.closes)
+        passable = reachability.passable([each.condition for each in rules])
+        if time.monotonic() > deadline or reachability.may_reach([goal.condition], passable)[0]:
+            continue
+        if (passage := narrowest_passage(reachability, goal)) is not None:
+            why = (
+                f"no free path leads to {goal.condition}; the passage{passage.place} is "
+                f"{passage.width:.2f} m wide, too narrow for a robot of radius {robot.radius:g} m, "
+                f"which needs {2 * (robot.radius + robot.padding):.2f} m"
+            )
+            return _proof([goal], rules, why)
     return None
 
 

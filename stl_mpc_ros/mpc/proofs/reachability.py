@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from stl_mpc_ros.arrays import POSITION, Bools, Floats, Ints
 from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.mpc.proofs.necessary_conditions import NecessaryCondition
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.world.free_cells import FreeCells, PathLengths
@@ -45,6 +47,9 @@ class Reachability:
         boxes = [box for each in conditions if (box := bounding_box(each)) is not None]
         landmarks = np.concatenate([[self.start], *boxes, *map(corners, conditions)])
         return FreeCells(self.mission.obstacles, self.start, landmarks)
+
+    def with_robot(self, robot: RobotModel) -> Reachability:
+        return Reachability(replace(self.mission, robot=robot), self._necessary)
 
     def rules_until(self, step: int) -> Rules:
         return tuple(each for each in self._rules if each.last >= step)

@@ -1,86 +1,65 @@
-"""Goals that the robot could reach only with less gap than plans keep. These are estimates from
-probes of the floor, and prove nothing."""
+"""Passages and goals that are too narrow for the robot. The figures come from probes of the floor,
+and prove nothing."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from stl_mpc_ros.arrays import Bools, Floats
-from stl_mpc_ros.mpc.mission_problem import base_problem
+from stl_mpc_ros.arrays import Bools
 from stl_mpc_ros.mpc.proofs.necessary_conditions import NecessaryCondition
 from stl_mpc_ros.mpc.proofs.reachability import Reachability
-from stl_mpc_ros.mpc.settings import MpcSettings
-from stl_mpc_ros.stl.condition import Condition
-from stl_mpc_ros.world.geometry import best_margin, bounding_box
-from stl_mpc_ros.world.lattice import sampled
 
-_GOAL_PROBES = 9  # along each side of a cell
-_BISECTIONS = 7
-_LEAST_REPORTED = 0.002  # m; less is within the error of the probes
+_BISECTIONS = 12
+
+
+class Passage(NamedTuple):
+    width: float  # m
+    place: str  # such as " near [1.0, 2.0]"; empty if it is not known
 
 
 def tight_spot(reachability: Reachability, goals: Sequence[NecessaryCondition]) -> str | None:
-    """Says what is in the way of the first such goal, and what would allow it."""
-    if not reachability.mission.obstacles or not goals:
-        return None
-    reachable, is_enclosed = reachability.cells.reachable(reachability.cells.free)
-    if reachable is None:
-        return None
-    filter_gap = reachability.mission.robot.padding
-    least = filter_gap + base_problem(reachability.mission, MpcSettings()).least_gap
-    gaps = reachability.cells.widest_gaps(reachable, least)
-    conditions = list({each.condition.body: each.condition for each in goals}.values())
-    passable = (gaps >= filter_gap) | ~reachable & reachability.cells.free
-    are_reached = reachability.may_reach(conditions, passable)
-    for goal, is_reached in zip(conditions, are_reached, strict=True):
-        cells = reachability.where(goal, reachable)
-        if not cells.any():
-            continue
-        is_all_seen = is_enclosed or bounding_box(goal) is not None
-        widest, error = _widest_gap_in(reachability, goal, cells, gaps, least)
-        if (
-            not is_reached
-            and widest >= filter_gap
-            and (words := _passage(reachability, goal, cells, gaps))
-        ):
-            return words
-        if is_all_seen and _LEAST_REPORTED <= widest < least - error:
-            remedy = f"set 'clearance: {math.floor(widest * 500) / 1000:g}' to allow it"
-            if widest / 2 < filter_gap:
-                remedy = f"move it, as 'clearance' can lower that only to {_cm(filter_gap)}"
+    """Says what keeps the robot from the first goal that it fits into only without the gap that
+    the safety filter needs, and what would allow it."""
+    obstacles, robot = reachability.mission.obstacles, reachability.mission.robot
+    for goal in {each.condition.body: each for each in goals}.values() if obstacles else ():
+        if cramped := obstacles.roomiest(goal.condition, robot.padding):
             return (
-                f"{goal} leaves the robot about {_cm(widest)} from an obstacle, "
-                f"and plans keep {_cm(least)}; {remedy}"
+                f"{goal.condition} leaves the robot about {_cm(cramped[1])} from an obstacle, and "
+                f"the safety filter needs {_cm(robot.padding)}, whatever 'clearance' is; move it"
+            )
+        passage = narrowest_passage(reachability, goal)
+        if passage is not None and (spare := passage.width / 2 - robot.radius) > 0:
+            return (
+                f"the way to {goal.condition} has a passage{passage.place} that leaves the robot "
+                f"about {_cm(spare)} on each side, and the safety filter needs "
+                f"{_cm(robot.padding)}, whatever 'clearance' is; widen it, or use a robot of "
+                f"radius {passage.width / 2 - robot.padding - 0.01:.2f} m or less"
             )
     return None
 
 
-def _widest_gap_in(
-    reachability: Reachability, goal: Condition, cells: Bools, gaps: Floats, least: float
-) -> tuple[float, float]:
-    """The largest gap within a goal, if that is under `least`, and by how much it may be more."""
-    if (cells & (gaps == math.inf)).any():
-        return math.inf, 0.0
-    points = reachability.cells.probes(cells, _GOAL_PROBES).reshape(-1, 2)
-    error = float(np.linalg.norm(points[_GOAL_PROBES + 1] - points[0]))
-    points = points[sampled(lambda each: best_margin(goal, each), points) >= 0]
-    widest = sampled(reachability.mission.obstacles.clearance, points).max(initial=-least)
-    return float(widest), error
-
-
-def _passage(reachability: Reachability, goal: Condition, cells: Bools, gaps: Floats) -> str | None:
-    robot = reachability.mission.robot
+def narrowest_passage(reachability: Reachability, goal: NecessaryCondition) -> Passage | None:
+    """Of the widest way to a goal that keeps the rules. None if the robot fits through with its
+    padding, or if even a point would not."""
+    robot, rules = reachability.mission.robot, reachability.rules_until(goal.closes)
+    point = reachability.with_robot(replace(robot, radius=0.0))
+    passable = point.passable([each.condition for each in rules])
+    low, high = robot.radius / 10, robot.radius + robot.padding
+    gaps = point.cells.widest_gaps(passable, high)
 
     def reached(gap: float) -> Bools:
-        found = reachability.cells.reachable(gaps >= gap)[0]
-        return np.zeros_like(cells) if found is None else found
+        found = point.cells.reachable(gaps >= gap)[0]
+        return np.zeros_like(passable) if found is None else found
 
-    low, high = _LEAST_REPORTED, robot.padding
-    if low >= high or not (reached(low) & cells).any():
+    cells = point.where(goal.condition, gaps >= high)
+    if not cells.any() or point.may_reach([goal.condition], gaps >= high)[0]:
+        return None
+    if not (reached(low) & cells).any():
         return None
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
@@ -90,16 +69,11 @@ def _passage(reachability: Reachability, goal: Condition, cells: Bools, gaps: Fl
     labels, _ = ndimage.label(gaps >= high)
     far = np.isin(labels, labels[cells & reached(low) & (labels > 0)])
     between = reached(low) & ~near & ~far
-    place = ""
-    if near.any() and far.any() and between.any():
-        spans = sum(ndimage.distance_transform_cdt(~side)[between] for side in (near, far))
-        x, y = reachability.cells.probes(between, 3)[np.argmin(spans), 4]  # the middle of 3 x 3
-        place = f" near [{x:.1f}, {y:.1f}]"
-    return (
-        f"the way to {goal} has a passage{place} that leaves the robot about {_cm(low)} on each "
-        f"side, and the safety filter needs {_cm(robot.padding)}, whatever 'clearance' is; widen "
-        f"it, or use a robot of radius {robot.radius + low - robot.padding - 0.01:.2f} m or less"
-    )
+    if not (near.any() and far.any() and between.any()):
+        return Passage(2 * low, "")
+    spans = sum(ndimage.distance_transform_cdt(~side)[between] for side in (near, far))
+    x, y = point.cells.probes(between, 3)[np.argmin(spans), 4]  # the middle of 3 x 3
+    return Passage(2 * low, f" near [{x:.1f}, {y:.1f}]")
 
 
 def _cm(metres: float) -> str:

@@ -27,7 +27,7 @@ from stl_mpc_ros.mpc.proofs.obstruction import (
 from stl_mpc_ros.mpc.search.branch_search import Search, SearchLimits
 from stl_mpc_ros.mpc.search.exact import solve_exactly
 from stl_mpc_ros.stl.condition import Condition
-from stl_mpc_ros.stl.formula import all_of
+from stl_mpc_ros.stl.formula import all_of, sequences
 from stl_mpc_ros.stl.sampling import Obligation, unrolled_size
 from stl_mpc_ros.world.obstacles import Obstacles
 
@@ -139,7 +139,8 @@ def _exactly(
     search = Search(analysis)
     size = sum(unrolled_size(each.body, len(each.times)) for each in problem.requirements)
     optimum, proof = None, None
-    if size <= EXACT_SIZE and problem.steps <= MAX_FINE_STEPS:
+    has_sequence = any(sequences(each.body) for each in problem.requirements)
+    if size <= EXACT_SIZE and problem.steps <= MAX_FINE_STEPS and not has_sequence:
         # A map is no union of a few half-planes: the exact mode stays in the search's corridors.
         corridors = None if best is None else best.guide.corridors
         limits = [each for each in (problem.obstacles.keep_out, corridors) if each is not None]

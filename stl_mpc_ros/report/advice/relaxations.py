@@ -88,9 +88,26 @@ def _later(
     def apply(steps: int) -> tuple[Mission, str]:
         later = _with_deadline(item.obligation.written, steps * mission.dt)
         words = f"{missed}; {steps * mission.dt:g} s is enough: {later}"
-        return with_only(mission, items, {item: later}), words
+        return with_only(mission, items, _with_rules(items, item, later)), words
 
     return Change(apply, math.floor(timed.end / mission.dt + 1e-9))
+
+
+def _with_rules(
+    items: Sequence[TaskObligation], item: TaskObligation, later: Formula
+) -> dict[TaskObligation, Formula]:
+    """The rules that lasted until the old deadline last until the new one. It is no remedy to wait
+    for a rule such as "stay in the room" to end."""
+    rewritten, old = {item: later}, item.obligation.written.length
+    for other in (each for each in items if each.task is item.task and each.obligation.is_rule):
+        rule = other.obligation.written
+        if (
+            isinstance(rule, Always)
+            and not rule.start
+            and old <= rule.end < later.length < math.inf
+        ):
+            rewritten[other] = replace(rule, end=later.length)
+    return rewritten
 
 
 def _is_timed_stay(formula: Always) -> bool:

@@ -5,7 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from stl_mpc_ros.arrays import as_columns
 from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.robot.map_feed import MapFeed
 from stl_mpc_ros.robot.nav2.goal_poses import GoalFrames, check_free
 from stl_mpc_ros.robot.nav2.goal_task import GoalTask
 from stl_mpc_ros.robot.nav2.goals import (
@@ -43,7 +47,10 @@ class _ActiveGoal:
 class GoalExecutor:
     """Call `tick` just before the pilot's, and `on_reply` with each of the pilot's replies."""
 
-    def __init__(self, pilot: Pilot, frames: GoalFrames, settings: GoalSettings) -> None:
+    def __init__(
+        self, pilot: Pilot, maps: MapFeed, frames: GoalFrames, settings: GoalSettings
+    ) -> None:
+        self._maps = maps
         self._pilot, self._frames, self._settings = pilot, frames, settings
         self._task = GoalTask(pilot, settings)
         self._active: _ActiveGoal | None = None
@@ -146,6 +153,7 @@ class GoalExecutor:
         poses, settings = waypoints.next_poses, self._settings
         if isinstance(poses, Failure):
             return poses
+        self._maps.open_way_to([as_columns(np.array(each.position)) for each in poses], now)
         if failure := check_free(poses, self._pilot.mission.obstacles, settings.xy_goal_tolerance):
             return failure
         dwell = settings.waypoint_pause_duration / 1000 if active.goal.has_waypoints else 0.0

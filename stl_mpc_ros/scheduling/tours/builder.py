@@ -274,7 +274,7 @@ class TourBuilder:
                     continue
                 if found.tightness <= tour.tightness + 1e-9:
                     return found
-                best = found if found.beats(best) else best
+                best = found if not not_before and found.beats(best) else best
         return best
 
     def _is_useful_repeat(self, tour: Tour, longer: Tour, at: int, goal: Goal) -> bool:

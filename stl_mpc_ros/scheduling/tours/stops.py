@@ -12,6 +12,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.routing.changes import ObstacleChange
+from stl_mpc_ros.routing.clearance import ClearanceField
 from stl_mpc_ros.routing.places import Place, PlaceFinder
 from stl_mpc_ros.routing.roadmap import is_tabu
 from stl_mpc_ros.routing.travel import STOPPED, UNDER_WAY, Travel
@@ -118,6 +119,11 @@ class StopFinder:
                 travel.roadmap.field, travel.standing.kept, travel.watched, travel.settings
             )
             places = finder.places(condition, near)
+            field = travel.roadmap.field
+            if not places and field.obstacles.roomiest(condition, field.least_gap):
+                places = replace(finder, field=ClearanceField(field.obstacles, 0.0)).places(
+                    condition, near
+                )
             if not places:
                 # A rule of lower priority may yet give way.
                 places = replace(finder, rules=()).places(condition, near)

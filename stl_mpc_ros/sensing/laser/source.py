@@ -15,6 +15,7 @@ _REPORT_SECONDS = 5.0  # s for which a scan that was left out is reported
 @dataclass(frozen=True)
 class ScanSettings:
     require_scan: bool = False
+    allow_unknown: bool = True  # routes may lead through the unknown, if no known one will do
     scan_timeout: float = 0.5  # s
     scan_silence_is_far: bool = False  # NaN, 0 and ranges past range_max mean what +inf does
     scan_timing: Timing | None = None  # if not, it is learnt

@@ -27,6 +27,22 @@ def best_in_order(tables: Sequence[Floats], dwells: Sequence[float]) -> Floats:
     return np.asarray(best[..., -1])
 
 
+def best_stops(signals: Sequence[Floats], dwells: Sequence[float]) -> list[int]:
+    """The ordered times that `best_in_order` stands for. Each is the best that leaves room for the
+    later ones."""
+    steps = [int(each) for each in dwells]
+    onward = [signals[-1]]  # for each operand and time: the best that it and the later ones give
+    for signal, dwell in zip(signals[-2::-1], steps[-2::-1], strict=True):
+        later = np.fmax.accumulate(onward[0][::-1])[::-1][dwell:]
+        onward.insert(0, np.fmin(signal[: len(later)], later))
+    stops, first = [], 0
+    for signal, values, dwell in zip(signals, onward, steps, strict=True):
+        ties = first + np.flatnonzero(values[first:] >= values[first:].max())
+        stops.append(int(ties[signal[ties].argmax()]))
+        first = stops[-1] + dwell
+    return stops
+
+
 def earliest_stops(runs: Sequence[Runs], dwells: Sequence[float], first: int) -> list[int]:
     """Each operand's earliest stop within its `runs`, from step `first` on. The list ends at the
     first operand that has none."""
