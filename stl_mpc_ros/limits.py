@@ -23,3 +23,4 @@ SHORT_OBSTACLES = 100  # among more, a mission always follows a schedule
 # A mission is short, and is searched in one horizon, up to so many steps or so many seconds.
 SHORT_STEPS, SHORT_SECONDS, SEARCHED_STEPS = 150, 120.0, 3000
 EXACT_SIZE = 300_000  # half-planes and choices, beyond which HiGHS would not even start
+REMEMBERED_ENDS = 1000  # of tasks, for an `after` that comes later

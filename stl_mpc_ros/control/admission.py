@@ -15,6 +15,7 @@ from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.task_manager import TaskManager
 from stl_mpc_ros.limits import MAX_ADDED_TASKS
 from stl_mpc_ros.mission.lateness import without_deadline
+from stl_mpc_ros.mission.ledger import Kind
 from stl_mpc_ros.mission.model import Task
 from stl_mpc_ros.scheduling.goals.agenda import Assignment
 from stl_mpc_ros.scheduling.goals.constraints import Owner
@@ -23,7 +24,6 @@ from stl_mpc_ros.stl.sampling import Specification
 from stl_mpc_ros.stl.semantics.monitor import Verdict, judge
 from stl_mpc_ros.stl.trace import Trace, curved_trace
 
-_UNCHECKED = "it waits for its start, and is checked then"
 _PAUSED = "the robot is paused, and finishes later by the rest of the pause"
 
 
@@ -35,28 +35,32 @@ class Admissions:
 
     def offer(self, tasks: Sequence[Task], has_fresh_state: bool) -> list[Admission]:
         """Without a fresh state, a task that is due is answered with the next one."""
-        task_manager, answers = self._task_manager, dict[str, Admission]()
+        dispatcher, ledger = self._task_manager.dispatcher, self._task_manager.ledger
+        answers: dict[str, Admission] = {}
         for task in tasks:
             if objection := self._objection(task, tasks):
                 answers[task.name] = _refusal(task, objection)
             else:
-                task_manager.add(task)
+                dispatcher.add(task)
+        for task in (each for each in tasks if each.name not in answers):
+            if ledger.has_just_been_met(task.after):
+                dispatcher.request(task, is_running=False)
+        due = [each for each in tasks if each.name not in answers and ledger.pending[each.name]]
         has_state = self._history.now >= 0 or self._replanner.mission.robot.start is not None
-        for task in (each for each in tasks if each.starts_at_once and each.name not in answers):
-            if has_fresh_state and has_state:
-                answers[task.name] = self._decide(task, self._history.now + 1)
-            elif has_fresh_state:
-                answers[task.name] = Admission(task.name, True, reason=_UNCHECKED)
+        for task in due if has_fresh_state else ():
+            answers[task.name] = (
+                self._decide(task, self._history.now + 1) if has_state else _unchecked(task)
+            )
         refused = [name for name, each in answers.items() if not each.accepted]
         for name in refused:  # their followers are appended as it goes
             for task in (t for t in tasks if t.after == name and t.name not in answers):
                 answers[task.name] = _refusal(task, f"it follows '{name}', which is refused")
                 refused.append(task.name)
         for task in tasks:
-            if task.name in refused and task_manager.dispatcher.tasks.get(task.name) is task:
-                task_manager.forget(task.name)
-            elif not task.starts_at_once:
-                answers.setdefault(task.name, Admission(task.name, True, reason=_UNCHECKED))
+            if task.name in refused and ledger.tasks.get(task.name) is task:
+                dispatcher.record(Kind.FORGOTTEN, task.name)
+            elif task not in due:
+                answers.setdefault(task.name, _unchecked(task))
         return [answers[task.name] for task in tasks if task.name in answers]
 
     def admits(self, task: Task) -> bool:
@@ -70,14 +74,15 @@ class Admissions:
 
     def _objection(self, task: Task, beside: Sequence[Task]) -> str:
         """A reason to refuse it that needs no schedule; empty if there is none."""
-        task_manager = self._task_manager
-        if task.name in task_manager.dispatcher.tasks:
+        ledger = self._task_manager.ledger
+        if task.name in ledger.tasks:
             return "a task of that name runs or waits already; cancel it, or choose another name"
-        if len(task_manager.added) >= MAX_ADDED_TASKS:
+        if len(ledger.added) >= MAX_ADDED_TASKS:
             return f"{MAX_ADDED_TASKS} added tasks run or wait already, which is the limit"
-        known = {each.name: each for each in beside} | task_manager.dispatcher.tasks
-        if task.after is not None and task.after not in known:
-            return f"it follows '{task.after}', which has ended"
+        known = {each.name: each for each in beside} | ledger.tasks
+        is_coming = any(each.name == task.after for each in beside) or ledger.may_run(task.after)
+        if task.after is not None and not (is_coming or ledger.has_just_been_met(task.after)):
+            return f"it follows '{task.after}', which has ended, and not as satisfied"
         for name in (name for name in task.suspends if name in known):
             if known[name].priority >= task.priority:
                 return f"it may suspend '{name}' only with a priority above {known[name].priority}"
@@ -171,7 +176,9 @@ class _Check:
             notes.append(f"it delays {_listed(delays)}")
         seconds = (trial.end_of(new) - trial.now) * trial.itinerary.dt
         finish_in = seconds if seconds < math.inf else None
-        return Admission(new.task, True, finish_in, "; ".join(notes), delays=delays)
+        return Admission(
+            new.task, True, finish_in, "; ".join(notes), delays=delays, order=task.order
+        )
 
     def _reasoned_refusal(
         self, task: Task, new: Assignment, others: Sequence[Assignment], broken: list[str]
@@ -200,7 +207,7 @@ class _Check:
             return _refusal(task, reason)
         deadline = math.ceil((last - new.start) * trial.itinerary.dt + self.settings.spare_seconds)
         reason = f"{reason}; the earliest deadline that would work is {deadline} s"
-        return Admission(task.name, False, None, reason, float(deadline))
+        return Admission(task.name, False, None, reason, float(deadline), order=task.order)
 
 
 def _shortfalls(trial: Schedule) -> dict[Owner, float]:
@@ -209,7 +216,13 @@ def _shortfalls(trial: Schedule) -> dict[Owner, float]:
 
 
 def _refusal(task: Task, reason: str) -> Admission:
-    return Admission(task.name, False, reason=reason)
+    return Admission(task.name, False, reason=reason, order=task.order)
+
+
+def _unchecked(task: Task) -> Admission:
+    return Admission(
+        task.name, True, reason="it waits for its start, and is checked then", order=task.order
+    )
 
 
 def _beside(running: Assignment, task: Task, start: int) -> Assignment:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import gc
 import math
 import time
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,11 +16,8 @@ from stl_mpc_ros.control.branch_repair import ReplanReason
 from stl_mpc_ros.control.messages import (
     Admission,
     Command,
-    Constraint,
-    Sighting,
     Status,
     TaskResult,
-    Uncertainty,
 )
 from stl_mpc_ros.control.navigation.itinerary_controller import ItineraryController
 from stl_mpc_ros.control.replanner import Replanner
@@ -30,11 +26,11 @@ from stl_mpc_ros.control.task_manager import TaskManager
 from stl_mpc_ros.errors import InputError, plain, quoted, suggestion
 from stl_mpc_ros.limits import MAX_NUMBER
 from stl_mpc_ros.mission.activations import check_event
-from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.mission.ledger import Entry
+from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.parsing.signals import signal_value
 from stl_mpc_ros.mission.parsing.tasks import task_of
 from stl_mpc_ros.mission.sampled_signals import SampledSignals
-from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.stl.history import History
 from stl_mpc_ros.stl.readings import readings_row
 from stl_mpc_ros.world.occupancy import OccupancyMap
@@ -48,7 +44,9 @@ class Controller:
         self._history = History(mission.dt, mission.between_samples, mission.first_readings())
         self._yaw, self._signals = 0.0, SampledSignals(mission.signals)
         navigation = ItineraryController(mission, self._history, seed, settings)
-        self._task_manager = TaskManager(mission.tasks, mission.obstacles, navigation.past)
+        self._task_manager = TaskManager(
+            mission.tasks, mission.obstacles, navigation.past, self._on_entry
+        )
         self._replanner = Replanner(mission, self._task_manager, navigation, seed, settings)
         self._replanner.prepare()
         self._admissions = Admissions(self._task_manager, self._replanner, settings)
@@ -56,7 +54,7 @@ class Controller:
     def trigger(self, event: str) -> tuple[str, ...]:
         """Start the event's tasks with the next state, and name them. A task that is running
         ignores its event, unless it has a queue. An unknown event raises InputError."""
-        check_event(self.mission, event, self._task_manager.dispatcher.events)
+        check_event(self.mission, event, self._task_manager.ledger.events)
         return self._task_manager.trigger(event)
 
     def add_task(self, name: str, formula: str, priority: int = 0) -> Admission:
@@ -120,6 +118,7 @@ class Controller:
             raise InputError(f"a yaw is a finite number of radians, not {yaw!r}")
         self._yaw, self._history.readings = yaw, readings_row(yaw, self._signals.take_sample())
         self._history.extend(state[None])
+        self._task_manager.dispatcher.time = self._time()
         # A base that turns on the spot is not catching up with the plan's velocity.
         if commanded is not None and self._replanner.heading is None:
             state = state.copy()
@@ -136,7 +135,7 @@ class Controller:
         An unknown name raises InputError.
         """
         task_manager = self._task_manager
-        if task is not None and task not in (names := task_manager.dispatcher.tasks):
+        if task is not None and task not in (names := task_manager.ledger.tasks):
             cause = f"unknown task {quoted(task)}; {suggestion(task, names)}"
             raise InputError(cause, source=self.mission.source)
         task_manager.cancel(task)
@@ -152,10 +151,11 @@ class Controller:
 
     def set_max_acceleration(self, limit: float) -> None:
         """For a base that turns out weaker than its mission says."""
-        self._set_robot(replace(self.mission.robot, max_acceleration=limit))
+        robot = replace(self.mission.robot, max_acceleration=limit)
+        self._set_mission(replace(self.mission, robot=robot), ReplanReason.CHANGE)
 
     def status(self) -> Status:
-        added, due = sorted(self._task_manager.added), self._task_manager.dispatcher.due
+        added, due = sorted(self._task_manager.ledger.added), self._task_manager.ledger.due
         return replace(self._replanner.status(), added=tuple(added), due=tuple(t.name for t in due))
 
     @property
@@ -167,26 +167,12 @@ class Controller:
         self._task_manager.set_obstacles(mission.obstacles)
         self._replanner.set_mission(mission, reason)
 
-    # These are for the pilot, and no part of the public interface.
+    def _time(self) -> float:
+        """Of the latest state, in s."""
+        return self._history.now * self.mission.dt
 
-    def _offer(self, tasks: Sequence[Task], has_fresh_state: bool) -> list[Admission]:
-        return self._admissions.offer(tasks, has_fresh_state)
-
-    def _set_robot(self, robot: RobotModel) -> None:
-        self._set_mission(replace(self.mission, robot=robot), ReplanReason.CHANGE)
-
-    def _see(self, sighting: Sighting) -> None:
-        """Before each step, and after any change of the map or the robot."""
-        self._replanner.see(sighting)
-
-    def _constraints(self) -> tuple[Constraint, ...] | None:
-        return self._replanner.constraints()
-
-    def _doubt(self, uncertainty: Uncertainty) -> None:
-        self._task_manager.note_uncertainty(uncertainty)
-
-    def _measure_clearance(self, gap: float) -> None:
-        self._task_manager.measure_clearance(gap)
+    def _on_entry(self, entry: Entry) -> None:
+        """Called for each entry in the ledger."""
 
 
 def _checked(state: ArrayLike) -> Floats:

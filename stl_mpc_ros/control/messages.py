@@ -25,6 +25,7 @@ class TaskResult:
     clearance: float = math.inf  # m; the least gap to an obstacle while it ran
     reason: str = ""  # the fault that ended it, or that makes its verdict doubtful
     late: float = 0.0  # s by which a task that may finish late did
+    order: str = ""  # as in Task
 
     def after_fault(self, reason: str) -> TaskResult:
         """After a fault, what seemed to be satisfied is not known to be."""
@@ -42,6 +43,8 @@ class Admission:
     reason: str = ""
     earliest_deadline: float | None = None  # s, by which a refused task could reach its last goal
     delays: tuple[str, ...] = ()  # the added tasks that now finish later than they were said to
+    order: str = ""  # as in Task
+    is_bad_input: bool = False  # the order's text is at fault, and no schedule was tried
 
 
 @dataclass(frozen=True)

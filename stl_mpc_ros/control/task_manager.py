@@ -14,8 +14,9 @@ from stl_mpc_ros.control.branch_repair import ReplanReason
 from stl_mpc_ros.control.messages import TaskResult, Uncertainty
 from stl_mpc_ros.control.task_run import TaskRun
 from stl_mpc_ros.mission.assessment import clearance
-from stl_mpc_ros.mission.dispatch import Dispatcher, suspended_by
+from stl_mpc_ros.mission.dispatch import Dispatcher
 from stl_mpc_ros.mission.lateness import without_deadline
+from stl_mpc_ros.mission.ledger import Kind, Listener
 from stl_mpc_ros.mission.model import Task
 from stl_mpc_ros.scheduling.goals.agenda import Assignment
 from stl_mpc_ros.scheduling.goals.constraints import Owner
@@ -34,15 +35,13 @@ _AT_REST = 0.05  # m/s; above the noise of a standing robot's odometry
 class TaskManager:
     """The caller adds each state to the past's history."""
 
-    def __init__(self, tasks: Iterable[Task], obstacles: Obstacles, past: Past) -> None:
-        self.dispatcher, self._obstacles = Dispatcher(tasks), obstacles
-        self._past, self._history = past, past.history
-        self.runs: dict[str, TaskRun] = {}
-        self.added: set[str] = set()  # the tasks that are no part of the mission
-        # The standing rules that were ended with all other tasks. They run only beside another.
-        self._dormant: set[str] = set()
+    def __init__(
+        self, tasks: Iterable[Task], obstacles: Obstacles, past: Past, listener: Listener
+    ) -> None:
+        self.dispatcher, self._obstacles = Dispatcher(tasks, listener), obstacles
+        self.ledger, self._past, self._history = self.dispatcher.ledger, past, past.history
+        self.runs: dict[str, TaskRun] = {}  # the monitor of each task that the ledger has running
         self._is_unseen = False
-        self._promises: dict[str, float] = {}  # of the added tasks that are admitted and due
         self._results: list[TaskResult] = []
         self._reason = ReplanReason.NONE
         self._truths: Truths = frozenset()
@@ -53,7 +52,7 @@ class TaskManager:
         """Whether one horizon may serve: no task is added, suspended or may finish late."""
         runs = self.runs.values()
         return not any(
-            r.task.name in self.added or r.task.finish_late or r.clock.stops for r in runs
+            r.task.name in self.ledger.added or r.task.finish_late or r.clock.stops for r in runs
         )
 
     @property
@@ -62,28 +61,24 @@ class TaskManager:
 
     def assignments(self, first: int = 0) -> list[Assignment]:
         """A suspended task gets the top priority, so that its rules never give way."""
-        found = [run.assignment(first) for run in self.runs.values()]
+        found = [run.assignment(first, self._promised_step(n)) for n, run in self.runs.items()]
         top = max((each.priority for each in found), default=0)
         return [replace(each, priority=top) if each.clock.is_stopped else each for each in found]
 
     def upcoming(self, start: int) -> list[Assignment]:
         """The assignments of the tasks that are sure to start at that step."""
-        due = (t for t in (*self._dormant_rules, *self.dispatcher.due) if t.name not in self.runs)
-        promises = self._promises
+        ledger = self.ledger
+        due = (t for t in (*self._dormant_rules, *ledger.due) if t.name not in self.runs)
         return [
-            Assignment(
-                t.name, t.specification, start, t.priority, (), promises.get(t.name, math.inf)
-            )
+            Assignment(t.name, t.specification, start, t.priority, (), self._promised_step(t.name))
             for t in due
-            if t.name in promises or t.name not in self.added
+            if t.name in ledger.promises or t.name not in ledger.added
         ]
 
     def promise(self, name: str, step: float) -> None:
         """Note the step at which an admitted task was said to end."""
-        if name in self.runs:
-            self.runs[name].promise = step
-        else:
-            self._promises[name] = step
+        seconds = (step - max(self._history.now, 0)) * self._history.dt
+        self.dispatcher.record(Kind.PROMISED, name, finish=self.dispatcher.time + seconds)
 
     def take_reason(self) -> ReplanReason:
         """The strongest reason for a new plan since the last call."""
@@ -96,7 +91,7 @@ class TaskManager:
 
     def trigger(self, event: str) -> tuple[str, ...]:
         heard = []
-        for task in (each for each in self.dispatcher.tasks.values() if each.event == event):
+        for task in (each for each in self.ledger.tasks.values() if each.event == event):
             run = self.runs.get(task.name)
             goes_on = run is not None and (
                 run.clock.real(run.end) > self._history.now + 1 or bool(run.goals_left.obligations)
@@ -110,18 +105,8 @@ class TaskManager:
     def look(self, readings: Floats) -> None:
         """Check each task's `when` against the latest state and these readings."""
         history = self._history
-        if history.now >= 0 and any(t.when is not None for t in self.dispatcher.tasks.values()):
-            self.dispatcher.check_conditions(
-                np.r_[history.since(history.now)[0], readings], self.runs
-            )
-
-    def add(self, task: Task) -> None:
-        self.added.add(task.name)
-        self.dispatcher.add(task)
-
-    def forget(self, name: str) -> None:
-        self.added.remove(name)
-        self.dispatcher.forget(name)
+        if history.now >= 0 and any(t.when is not None for t in self.ledger.tasks.values()):
+            self.dispatcher.check_conditions(np.r_[history.since(history.now)[0], readings])
 
     def advance(
         self, readings: Floats, is_done_with: Callable[[str], bool], admits: Callable[[Task], bool]
@@ -130,15 +115,17 @@ class TaskManager:
         `admits` whether an added task that falls due may start."""
         for run in list(self.runs.values()):
             if self._is_over(run, is_done_with):
-                self._end(run)
+                self._end(run.task.name)
         self.look(readings)
-        for task in self.dispatcher.take(self.runs):
-            if task.name not in self.added or task.name in self._promises or admits(task):
+        ledger = self.ledger
+        for task in self.dispatcher.starting:
+            if task.name not in ledger.added or task.name in ledger.promises or admits(task):
                 for each in (*self._dormant_rules, task):
                     if each.name not in self.runs:
                         self._start(each)
             else:
-                self._drop(task.name, is_for_good=False)
+                self.dispatcher.record(Kind.REFUSED, task.name)
+                self._tidy_up(task.name)
         self._let_rules_rest()
         self._set_clocks()
         signals = [atom for run in self.runs.values() for atom in run.signals]
@@ -150,40 +137,38 @@ class TaskManager:
 
     def cancel(self, name: str | None) -> None:
         self.note_clearance()
-        names = list(self.dispatcher.tasks) if name is None else [name]
-        if name is None:
-            begun = (*self.dispatcher.due, *(run.task for run in self.runs.values()))
-            self._dormant |= {t.name for t in begun if t.is_standing_rule} - self.added
-        else:
-            self._dormant.discard(name)
-        for each in (each for each in self.runs.copy() if each in names):
-            self._results.append(self._last_result(self.runs.pop(each)))
-            self._reason = ReplanReason.CHANGE
-            self._drop(each, is_for_good=True)
-        for each in (each for each in names if each in self.dispatcher.tasks):
-            if each in self.added:
-                self._results.append(
-                    self._never_started(each, "it was cancelled before it started")
-                )
-            self._drop(each, is_for_good=True)
+        ledger, record = self.ledger, self.dispatcher.record
+        names = list(ledger.tasks) if name is None else [name]
+        if name is not None:
+            record(Kind.LIFTED, name)
+        for task in (
+            (*ledger.due, *(run.task for run in self.runs.values())) if name is None else ()
+        ):
+            if task.is_standing_rule and task.name not in ledger.added | ledger.dormant:
+                record(Kind.DORMANT, task.name)
+        ended = [each for each in self.runs if each in names]
+        for each in ended:
+            self._results.append(self._stop(each))
+        for each in (each for each in dict.fromkeys([*ended, *names]) if each in ledger.tasks):
+            if ledger.pending[each]:
+                record(Kind.WITHDRAWN, each)
+            if each in ledger.added and each not in ended:
+                self._note_never_started(ledger.tasks[each], "it was cancelled before it started")
+            self._tidy_up(each, is_for_good=True)
         self._set_clocks()
 
-    def _drop(self, name: str, is_for_good: bool) -> None:
-        """Tidy up after a task that no longer runs. An added one goes once nothing can start it."""
-        dispatcher, task = self.dispatcher, self.dispatcher.tasks[name]
-        self._promises.pop(name, None)
-        if is_for_good:
-            dispatcher.withdraw(name)
-        can_start = task.event or task.when is not None or task.after in dispatcher.tasks
-        if name not in self.added or (not is_for_good and (can_start or task in dispatcher.due)):
-            return
-        self.forget(name)
-        for each in dispatcher.followers(name):
-            if each.name not in self.runs and each not in dispatcher.due:
-                reason = f"it was to follow '{name}', which did not end satisfied"
-                self._drop(each.name, is_for_good=False)
-                if each.name not in self.added:
-                    self._results.append(self._never_started(each.name, reason))
+    def _tidy_up(self, name: str, is_for_good: bool = False) -> None:
+        """After a task that no longer runs. An added one goes once nothing can start it, and so do
+        the added ones that were to follow it."""
+        ledger = self.ledger
+        if name in ledger.added and (is_for_good or not ledger.may_run(name)):
+            self.dispatcher.record(Kind.FORGOTTEN, name)
+        for each in ledger.followers(name):
+            if each.name in ledger.added and not ledger.may_run(each.name):
+                if each.name not in ledger.ended:
+                    reason = f"it was to follow '{name}', which did not end satisfied"
+                    self._note_never_started(each, reason)
+                self._tidy_up(each.name)
 
     def put_off(self, missed: Iterable[Owner] = ()) -> bool:
         """Lift the deadlines that are missed or lost, where a task may finish late. True if any
@@ -252,38 +237,43 @@ class TaskManager:
 
     @property
     def _dormant_rules(self) -> list[Task]:
-        return [task for name, task in self.dispatcher.tasks.items() if name in self._dormant]
+        return [task for name, task in self.ledger.tasks.items() if name in self.ledger.dormant]
 
     def _let_rules_rest(self) -> None:
         """Once the dormant rules are all that runs and the robot stands, end them again."""
-        if not self.runs or self.runs.keys() - self._dormant:
+        if not self.runs or self.runs.keys() - self.ledger.dormant:
             return
         if np.abs(self._history.since(self._history.now)[0, VELOCITY]).max() > _AT_REST:
             return
         self.note_clearance()
-        results = (self._last_result(self.runs.pop(name)) for name in list(self.runs))
+        results = [self._stop(name) for name in list(self.runs)]
         self._results += (each for each in results if each.verdict is not Verdict.SATISFIED)
-        self._reason = ReplanReason.CHANGE
 
-    def _last_result(self, run: TaskRun) -> TaskResult:
+    def _promised_step(self, name: str) -> float:
+        seconds = self.ledger.promises.get(name, math.inf) - self.dispatcher.time
+        # The last digits of a time of day must not decide between equally good tours.
+        return max(self._history.now, 0) + round(seconds / self._history.dt, 3)
+
+    def _take_result(self, name: str) -> TaskResult:
+        run = self.runs.pop(name)
         run.note_doubts(self._past)
         return run.last_result(*self._trace)
 
     def _start(self, task: Task) -> None:
         history = self._history
         self.note_clearance()
-        run = TaskRun(task, history.now, self._promises.pop(task.name, math.inf))
+        self.dispatcher.record(Kind.STARTED, task.name)
+        run = TaskRun(task, history.now)
         run.clearance = float(self._obstacles.clearance(history.since(history.now)[0, POSITION]))
         self.runs[task.name], self._reason = run, ReplanReason.CHANGE
         if run.end == run.start and not task.specification.is_open:
-            self._end(run)
+            self._end(task.name)
 
     def _set_clocks(self) -> None:
-        suspended = suspended_by(run.task for run in self.runs.values())
-        for name, run in self.runs.items():
-            if (name in suspended) != run.clock.is_stopped:
-                run.clock = run.clock.set(self._history.now, name in suspended)
-                run.promise, self._reason = math.inf, ReplanReason.CHANGE
+        for name in self.dispatcher.update_suspensions():
+            run, is_suspended = self.runs[name], self.ledger.running[name].is_suspended
+            run.clock = run.clock.set(self._history.now, is_suspended)
+            self._reason = ReplanReason.CHANGE
 
     def _is_over(self, run: TaskRun, is_done_with: Callable[[str], bool]) -> bool:
         if run.endless or run.clock.is_stopped:
@@ -315,16 +305,20 @@ class TaskManager:
         past = self._past.by(run.clock)
         return Verdict.of_all(past.verdict(e.formula, run.start) for e in specification.obligations)
 
-    def _end(self, run: TaskRun) -> None:
+    def _end(self, name: str) -> None:
+        """It has run its course."""
         self.note_clearance()
-        name, result = run.task.name, self._last_result(run)
-        self._results.append(result)
-        del self.runs[name]
+        self._results.append(result := self._take_result(name))
         self._reason = max(self._reason, ReplanReason.HORIZON)
-        if result.verdict is Verdict.SATISFIED:
-            for task in self.dispatcher.followers(name):
-                self.dispatcher.request(task, task.name in self.runs)
-        self._drop(name, is_for_good=False)
+        self.dispatcher.end(name, result.verdict)
+        self._tidy_up(name)
 
-    def _never_started(self, name: str, reason: str) -> TaskResult:
-        return TaskResult(name, Verdict.UNDECIDED, math.nan, {}, self._history.now, reason=reason)
+    def _stop(self, name: str) -> TaskResult:
+        """It is cut short, so nothing follows it."""
+        self.dispatcher.record(Kind.ENDED, name, verdict=Verdict.UNDECIDED)
+        self._reason = ReplanReason.CHANGE
+        return self._take_result(name)
+
+    def _note_never_started(self, task: Task, reason: str) -> None:
+        result = TaskResult(task.name, Verdict.UNDECIDED, math.nan, {}, self._history.now)
+        self._results.append(replace(result, reason=reason, order=task.order))

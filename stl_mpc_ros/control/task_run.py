@@ -25,9 +25,8 @@ from stl_mpc_ros.stl.trace import Trace
 class TaskRun:
     """Steps are those of its clock. `first` is the real step of a trace's row 0."""
 
-    def __init__(self, task: Task, start: int, promise: float = math.inf) -> None:
+    def __init__(self, task: Task, start: int) -> None:
         self.task, self.start, self.clock = task, start, Clock(start)
-        self.promise = promise  # the real step at which it was said to finish
         self.goals_left = goals_left(task)
         self.put_off: set[Obligation] = set()  # that are to be met late
         self.signals = signal_atoms(each.formula for each in task.specification.obligations)
@@ -64,12 +63,12 @@ class TaskRun:
     def has_touched(self) -> bool:
         return self.clearance < -TOLERANCE
 
-    def assignment(self, first: int) -> Assignment:
+    def assignment(self, first: int, promise: float = math.inf) -> Assignment:
         task, live = self.task, tuple(self._live)
         if self.put_off:
             live = tuple(map(self._as_planned, live))
         start, stops = self.start - first, self.clock.stops
-        return Assignment(task.name, Specification(live), start, task.priority, stops, self.promise)
+        return Assignment(task.name, Specification(live), start, task.priority, stops, promise)
 
     def result(self, trace: Trace, first: int) -> TaskResult:
         """The verdict on the formula alone, without contacts and faults."""
@@ -163,4 +162,5 @@ class TaskRun:
             float(np.fmin.reduce(list(margins.values()))),
             {obligation.text: margin for obligation, margin in margins.items()},
             self.start,
+            order=self.task.order,
         )

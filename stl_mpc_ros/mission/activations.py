@@ -11,8 +11,9 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError, quoted, suggestion
-from stl_mpc_ros.mission.dispatch import Dispatcher, suspended_by
+from stl_mpc_ros.mission.dispatch import Dispatcher
 from stl_mpc_ros.mission.lateness import without_deadline
+from stl_mpc_ros.mission.ledger import Kind, Run
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.stl.clock import Clock
 from stl_mpc_ros.stl.readings import ORDER, SIGNALS
@@ -33,6 +34,13 @@ class Activation:
     start: int
     stops: tuple[tuple[int, float], ...] = ()  # its suspensions, as in Clock
     end: float | None = None  # the step at which it ended; None to go by its formula's length
+
+    @classmethod
+    def of(cls, task: Task, run: Run, dt: float) -> Activation:
+        clock = Clock(round(run.start / dt))
+        for index, time in enumerate(run.suspensions):
+            clock = clock.set(round(time / dt), index % 2 == 0)
+        return cls(task, clock.start, clock.stops)
 
     @property
     def clock(self) -> Clock:
@@ -132,23 +140,28 @@ class _Replay:
     def runs(self, events: list[tuple[int, str]], states: Floats) -> list[Activation]:
         dispatcher, running = self._dispatcher, self._running
         steps = {0, *(step for step, _ in events)}
-        for task in dispatcher.tasks.values():
+        for task in dispatcher.ledger.tasks.values():
             if task.when is not None:
                 holds = task.when.truth(states) >= 0
                 steps.update((1 + np.flatnonzero(np.diff(holds))).tolist())
         now = max(min(steps), 0)
         while now < len(states):
+            dispatcher.time = now * self._trace.dt
             for event in (name for step, name in events if max(step, 0) == now):
-                for task in (each for each in dispatcher.tasks.values() if each.event == event):
+                for task in (
+                    each for each in dispatcher.ledger.tasks.values() if each.event == event
+                ):
                     dispatcher.request(task, _may_go_on(running.get(task.name), now))
             called_early = self._called_before_the_state(states, now)
             for name, run in list(running.items()):
                 if run.end is not None and run.end <= now:
                     self._end(running.pop(name))
-            dispatcher.check_conditions(states[now], running.keys() | called_early)
-            for task in dispatcher.take(running):
-                running[task.name] = Activation(task, now)
-            self._set_clocks(now)
+            dispatcher.check_conditions(states[now], called_early)
+            starting = [task.name for task in dispatcher.starting]
+            for name in starting:
+                dispatcher.record(Kind.STARTED, name)
+            for name in dict.fromkeys([*starting, *dispatcher.update_suspensions()]):
+                running[name] = self._with_end(name)
             ends = (max(run.end, now + 1) for run in running.values() if run.end is not None)
             now = int(min(len(states), *ends, *(step for step in steps if step > now), math.inf))
         return sorted([*self._ended, *running.values()], key=lambda each: each.start)
@@ -163,26 +176,19 @@ class _Replay:
             task.name for task in tasks if task.when is not None and task.when.truth(early) >= 0
         }
 
-    def _set_clocks(self, now: int) -> None:
-        suspended = suspended_by(run.task for run in self._running.values())
-        for name, run in self._running.items():
-            clock = run.clock.set(now, name in suspended)
-            if clock != run.clock or run.end is None:
-                run = replace(run, stops=clock.stops)
-                end = math.inf if clock.is_stopped else clock.real(self._own_end(run))
-                self._running[name] = replace(run, end=end)
+    def _with_end(self, name: str) -> Activation:
+        """The run as the ledger has it, with the end that it has unless it is suspended again."""
+        ledger = self._dispatcher.ledger
+        run = Activation.of(ledger.tasks[name], ledger.running[name], self._trace.dt)
+        clock = run.clock
+        return replace(run, end=math.inf if clock.is_stopped else clock.real(self._own_end(run)))
 
     def _end(self, run: Activation) -> None:
         assert run.end is not None
         self._ended.append(run)
-        trace, _ = run.clock.view(self._trace)
-        end = run.clock.own(int(run.end))
-        if (
-            _judge_through(run.task.specification, trace, run.start, end).verdict
-            is Verdict.SATISFIED
-        ):
-            for task in self._dispatcher.followers(run.task.name):
-                self._dispatcher.request(task, task.name in self._running)
+        trace, end = run.clock.view(self._trace)[0], run.clock.own(int(run.end))
+        verdict = _judge_through(run.task.specification, trace, run.start, end).verdict
+        self._dispatcher.end(run.task.name, verdict)
 
     def _own_end(self, run: Activation) -> float:
         """The step on its own clock at which the run ends, unless it is suspended again."""

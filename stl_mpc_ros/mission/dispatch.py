@@ -1,73 +1,81 @@
-"""Which task starts when: on its event, as its `when` becomes true, or after another."""
+"""Decides which task starts when: on its event, as its `when` becomes true, or after another."""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Collection, Iterable
+from typing import Any
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.limits import MAX_QUEUED_STARTS
+from stl_mpc_ros.mission.ledger import Entry, Kind, Listener, TaskLedger
 from stl_mpc_ros.mission.model import Task
+from stl_mpc_ros.stl.semantics.monitor import Verdict
 
 
 class Dispatcher:
-    """Keeps the pending starts of tasks, for both the controller and the replay of a recording."""
+    """Writes the ledger, for both the controller and the replay of a recording. The caller keeps
+    `time` up to date, and the `listener` gets each entry."""
 
-    def __init__(self, tasks: Iterable[Task]) -> None:
-        self.tasks = {task.name: task for task in tasks}
-        self._pending = Counter(name for name, task in self.tasks.items() if task.starts_at_once)
+    def __init__(self, tasks: Iterable[Task], listener: Listener = lambda _: None) -> None:
+        self.ledger, self.time, self._listener = TaskLedger(), 0.0, listener
         self._holding: set[str] = set()  # the tasks whose `when` held at the last state
+        self.record(Kind.CLEARED)
+        for task in tasks:
+            self.add(task, Kind.DEFINED)
 
-    @property
-    def events(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(t.event for t in self.tasks.values() if t.event is not None))
+    def record(self, kind: Kind, name: str = "", **details: Any) -> None:
+        entry = Entry(self.time, kind, name, **details)
+        self.ledger.apply(entry)
+        self._listener(entry)
 
-    @property
-    def due(self) -> list[Task]:
-        """The tasks with a pending start. Each starts as soon as it is not running."""
-        return [task for name, task in self.tasks.items() if self._pending[name]]
-
-    def add(self, task: Task) -> None:
-        self.tasks[task.name] = task
-        self._pending[task.name] += task.starts_at_once
+    def add(self, task: Task, kind: Kind = Kind.ADDED) -> None:
+        self._holding.discard(task.name)
+        self.record(kind, task.name, task=task)
+        if task.starts_at_once:
+            self.record(Kind.REQUESTED, task.name)
 
     def request(self, task: Task, is_running: bool) -> bool:
         """Request a start of the task. False if the request is ignored."""
-        pending = self._pending[task.name]
+        pending = self.ledger.pending[task.name]
         is_accepted = pending < MAX_QUEUED_STARTS if task.queue else not (pending or is_running)
-        self._pending[task.name] += is_accepted
+        if is_accepted:
+            self.record(Kind.REQUESTED, task.name)
         return is_accepted
 
-    def check_conditions(self, state: Floats, running: Collection[str]) -> None:
+    def check_conditions(self, state: Floats, also_running: Collection[str] = ()) -> None:
         """Request a start of each task whose `when` has just become true, at this widened state."""
-        for name, task in self.tasks.items():
+        for name, task in self.ledger.tasks.items():
             if task.when is None or task.when.truth(state) < 0:
                 self._holding.discard(name)
             elif name not in self._holding:
                 self._holding.add(name)
-                self.request(task, name in running)
+                self.request(task, name in self.ledger.running or name in also_running)
 
-    def followers(self, name: str) -> list[Task]:
-        return [task for task in self.tasks.values() if task.after == name]
+    @property
+    def starting(self) -> list[Task]:
+        ledger = self.ledger
+        return [t for t in ledger.due if t.name not in ledger.running] if ledger.pending else []
+
+    def end(self, name: str, verdict: Verdict) -> None:
+        """A run that ends satisfied starts its followers."""
+        self.record(Kind.ENDED, name, verdict=verdict)
+        for task in self.ledger.followers(name) if verdict is Verdict.SATISFIED else ():
+            self.request(task, task.name in self.ledger.running)
+
+    def update_suspensions(self) -> list[str]:
+        """Suspends and resumes as the running tasks ask, and names those that change."""
+        ledger = self.ledger
+        suspended = suspended_by(ledger.tasks[name] for name in ledger.running)
+        changed = [n for n, run in ledger.running.items() if (n in suspended) != run.is_suspended]
+        for name in changed:
+            self.record(Kind.SUSPENDED if name in suspended else Kind.RESUMED, name)
+        return changed
 
     def is_awaited(self, task: Task) -> bool:
         """Whether the end of its run decides what else runs, its own next run included."""
         may_recur = not (task.starts_at_once or task.is_foreseeable)
-        is_needed = task.suspends or self._pending[task.name] or self.followers(task.name)
-        return may_recur or bool(is_needed)
-
-    def take(self, running: Collection[str]) -> list[Task]:
-        """The tasks that start now."""
-        starting = [task for task in self.due if task.name not in running] if self._pending else []
-        self._pending -= Counter(task.name for task in starting)
-        return starting
-
-    def withdraw(self, name: str) -> None:
-        del self._pending[name]
-
-    def forget(self, name: str) -> None:
-        del self.tasks[name], self._pending[name]
-        self._holding.discard(name)
+        is_needed = task.suspends or self.ledger.pending[task.name]
+        return may_recur or bool(is_needed or self.ledger.followers(task.name))
 
 
 def suspended_by(running: Iterable[Task]) -> set[str]:

@@ -53,6 +53,7 @@ class Task:
     suspends: tuple[str, ...] = ()
     queue: bool = False
     finish_late: bool = False
+    order: str = ""  # the id of the order that added it, since names are reused
 
     @property
     def starts_at_once(self) -> bool:
@@ -87,10 +88,16 @@ class Task:
         return [d.point for each in places for _, d in pieces(each) if d.box is not None]
 
     @property
-    def has_heading(self) -> bool:
+    def headings(self) -> dict[str, float]:
+        """Of the regions that it names and that have one."""
         leaves = [c for each in self.specification.obligations for c in conditions(each.formula)]
         leaves += [] if self.when is None else [self.when]
-        return any(isinstance(atom, HeadedRegion) for each in leaves for atom in each.atoms)
+        atoms = (atom for each in leaves for atom in each.atoms)
+        return {atom.name: atom.heading for atom in atoms if isinstance(atom, HeadedRegion)}
+
+    @property
+    def has_heading(self) -> bool:
+        return bool(self.headings)
 
 
 @dataclass(frozen=True, eq=False)

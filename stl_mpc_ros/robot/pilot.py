@@ -6,6 +6,7 @@ follows the clock however slow the solver is.
 
 from __future__ import annotations
 
+import copy
 import enum
 import math
 from collections.abc import Callable, Sequence
@@ -15,19 +16,21 @@ from typing import get_args
 from stl_mpc_ros.arrays import VELOCITY
 from stl_mpc_ros.control.messages import Admission, Command, Sighting, Uncertainty
 from stl_mpc_ros.diagnostics import Diagnostic, Level
+from stl_mpc_ros.mission.ledger import TaskLedger
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.robot.blind_spots import BlindSpots
 from stl_mpc_ros.robot.commander import Commander
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
+from stl_mpc_ros.robot.holdups import Holdups
 from stl_mpc_ros.robot.inputs.inbox import Inbox
 from stl_mpc_ros.robot.inputs.order_queue import CANCELLED
 from stl_mpc_ros.robot.inputs.signals import Signals
 from stl_mpc_ros.robot.solver import requests
 from stl_mpc_ros.robot.solver.client import Job, Sample, SolverClient
+from stl_mpc_ros.robot.solver.loss import complete_lost_reply
 from stl_mpc_ros.robot.solver.service import Reply, Submit
 from stl_mpc_ros.robot.supervisor import WRONG_DRIVE
-from stl_mpc_ros.robot.task_tracker import TaskTracker
 from stl_mpc_ros.sensing.laser.perception import Perception
 from stl_mpc_ros.sensing.state.localisation import Shift
 from stl_mpc_ros.world.frames import AT_REST, MOVING, Odometry
@@ -65,8 +68,9 @@ class Pilot:
         self.perception = Perception(mission.obstacles)
         self._commander = Commander(mission, settings, period, self.perception)
         self._follower, self.supervisor = self._commander.follower, self._commander.supervisor
-        self._solver, self._tasks = SolverClient(submit, self._on_job_done), TaskTracker()
-        self._inbox = Inbox(mission, self._solver, self._refuse)
+        self._solver, self._holdups = SolverClient(submit, self._on_job_done), Holdups()
+        self.ledger = TaskLedger()  # the controller's, as far as it has answered
+        self._inbox = Inbox(mission, self._solver, self.ledger, self._refuse)
         self._blind_spots = BlindSpots(self.supervisor, period)
         self._last_known: Odometry | None = None
         self._now = 0.0  # of the latest call of `sample`
@@ -97,7 +101,7 @@ class Pilot:
     @property
     def added(self) -> list[Task]:
         """The tasks that were added at run time and have not ended."""
-        return list(self._inbox.orders.added.values())
+        return self._inbox.added
 
     @property
     def events(self) -> list[str]:
@@ -120,11 +124,11 @@ class Pilot:
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
-        faults = [self._tasks.fault]
+        faults = [self._holdups.fault]
         if not (self.is_silent and self.signals.may_be_undiscovered):
             faults.append(self._signal_fault)
         errors = [Diagnostic(text, Level.ERROR) for text in faults if text]
-        return errors + self._tasks.waits + self.supervisor.diagnostics
+        return errors + self._holdups.waits + self.supervisor.diagnostics
 
     def load(self, mission: Mission) -> None:
         """Take another mission. The old one's tasks are cancelled."""
@@ -156,7 +160,7 @@ class Pilot:
         self._inbox.withdraw(name)
         self._send_clearance()
         self._solver.send(requests.CancelTask(name))
-        if self._tasks.started_at.keys() == {name} and not is_replaced:
+        if self.ledger.running.keys() == {name} and not is_replaced:
             self._forget_plans()
 
     def cancel(self) -> None:
@@ -251,14 +255,14 @@ class Pilot:
         self._inbox.clear(reason)
         self._send_clearance()
         self._running = False
-        self._tasks.forget_waits()
+        self._holdups.forget_waits()
         self._forget_plans()
 
-    def _load(self, mission: Mission) -> None:
+    def _load(self, mission: Mission, earlier: TaskLedger | None = None) -> None:
         self.mission, self._next_sample = mission, None
         self._set_limits()
         self._set_obstacles(mission)
-        self._solver.send(requests.Load(replace(mission, robot=self._follower.limits)))
+        self._solver.send(requests.Load(replace(mission, robot=self._follower.limits), earlier))
         if self.is_paused:
             self._solver.send(requests.SetPaused(True))
         self._inbox.load(mission)
@@ -307,7 +311,7 @@ class Pilot:
                 self._send_sighting(state)
         if odometry is not None or self._running:
             self._running |= self._inbox.has_starts
-            self._tasks.expect(self._inbox.send_events(), time)
+            self._inbox.send_events()
         elif self._commander.plan is None and self._inbox.has_conditional_tasks:
             self._next_sample = None  # a condition must not start a task from a guessed state
             return
@@ -317,13 +321,13 @@ class Pilot:
             has_laser = self.perception.sweep is not None
             self._send_uncertainty(self._blind_spots.unsure(state, self._leeway, has_laser))
         *seen, vx, vy, yaw = _rounded(*state.state, commanded.real, commanded.imag, state.pose.yaw)
-        self._solver.send(requests.Observe(seen, [vx, vy], yaw))
+        self._solver.send(requests.Observe(seen, [vx, vy], yaw, time))
         is_guess = odometry is None and abs(self._last_known.velocity) > MOVING
         self._solver.sample = Sample(time, odometry is not None, _UNSEEN if is_guess else doubt)
 
     def _send_sighting(self, state: Odometry) -> None:
         perception, has_evaded = self.perception, self._commander.evader.take_has_evaded()
-        self._tasks.clear_marks_if_blocked(perception, abs(state.velocity) < MOVING, state.time)
+        self._holdups.clear_marks_if_blocked(perception, abs(state.velocity) < MOVING, state.time)
         sighting = Sighting(perception.marks, bool(perception.movers(state.time)), has_evaded)
         self._solver.send_latest(requests.SetSighting(sighting))
 
@@ -338,12 +342,14 @@ class Pilot:
         reply, sample = job.reply.result(), job.sample
         if reply.lost:
             unanswered = job.requests + self._solver.unsent
-            self._tasks.complete_lost_reply(reply, unanswered, self._inbox.orders, sample.time)
+            complete_lost_reply(reply, unanswered, self.ledger, sample.time)
+        for entry in reply.entries:
+            self.ledger.apply(entry)
         if reason := sample.unreliable_because:
             reply.results = [(result.after_fault(reason), age) for result, age in reply.results]
         self._on_reply(reply, sample.time)
         if reply.lost or requests.has_any(job.requests, requests.CancelAll):
-            self._tasks.forget_tasks()
+            self._holdups.fault = ""
         if reply.lost:
             self._restart_solver(reply.error)
         if reply.command is not None:
@@ -352,17 +358,12 @@ class Pilot:
     def _restart_solver(self, reason: str) -> None:
         self.abort(reason)
         self._solver.unsent = []
-        lifted = self._inbox.withdrawn
-        self._load(self.mission)
-        self.cancel()  # so that tasks with no event do not start again by themselves
-        for name in lifted:
-            self.cancel_task(name)
+        self._load(self.mission, copy.deepcopy(replace(self.ledger, tasks={})))
+        self._inbox.clear(reason)  # so that tasks with no event do not start again by themselves
 
     def _on_plan(self, command: Command, reply: Reply, sample: Sample) -> None:
         solver, commander, status = self._solver, self._commander, reply.status
-        self._tasks.update(command, sample.time)
-        if not solver.is_unanswered(requests.Offer):
-            self._inbox.orders.keep_only(status.added)
+        self._holdups.update(command)
         if command.active and not solver.is_unanswered(requests.CancelAll):
             self._running = True
         if sample.is_usable and (self._running or commander.plan is not None):
@@ -380,7 +381,7 @@ class Pilot:
             self._next_sample = None
 
     def _current_state(self, may_move: bool) -> State:
-        if self._running and (self._tasks.fault or not may_move):
+        if self._running and (self._holdups.fault or not may_move):
             return State.STOPPED
         if self.is_paused:
             return State.PAUSED

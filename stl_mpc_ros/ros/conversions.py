@@ -20,7 +20,6 @@ from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_MAP_CELLS
 from stl_mpc_ros.report.summary import finite
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.robot.inputs.order_ids import OrderAdmission, OrderResult
 from stl_mpc_ros.sensing.laser.scan import Mount, Scan
 from stl_mpc_ros.sensing.messages import pose_from
 from stl_mpc_ros.world.frames import Odometry, Pose
@@ -148,7 +147,7 @@ def result_message(result: TaskResult, start_time: float, end_time: float | None
         "clearance": finite(result.clearance),
         "reason": result.reason or None,
         "late": finite(result.late),
-        "order": result.order if isinstance(result, OrderResult) else None,
+        "order": result.order or None,
     }
     return String(data=json.dumps(fields))
 
@@ -177,7 +176,7 @@ def admission_message(admission: Admission) -> String:
         "reason": admission.reason,
         "earliest_deadline": admission.earliest_deadline,
         "delays": admission.delays,
-        "bad_input": isinstance(admission, OrderAdmission) and admission.is_bad_input,
-        "order": admission.order if isinstance(admission, OrderAdmission) else None,
+        "bad_input": admission.is_bad_input,
+        "order": admission.order or None,
     }
     return String(data=json.dumps(fields))

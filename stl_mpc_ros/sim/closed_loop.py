@@ -12,8 +12,8 @@ import numpy as np
 
 from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats
 from stl_mpc_ros.control.active_plan import ENDING_AT_REST, KEEPING_CLEAR
-from stl_mpc_ros.control.controller import Controller
 from stl_mpc_ros.control.messages import TaskResult
+from stl_mpc_ros.control.piloted_controller import PilotedController
 from stl_mpc_ros.mission.activations import Activation, Events
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
@@ -88,7 +88,7 @@ def simulate(
     """
     script = Script(mission, events, duration, signals)
     system = mission.system
-    controller = Controller(mission, seed)
+    controller = PilotedController(mission, script.take, seed)
     state = mission.start_state()
     history = History(mission.dt, True, mission.first_readings())
     inputs: list[Floats] = []
@@ -130,7 +130,7 @@ def simulate(
     return Run(
         curved_trace(mission.dt, history.since(0), readings),
         np.reshape(inputs[: history.now], (-1, 2)),
-        script.activations(controller.status().due, history.now),
+        script.activations(history.now),
         step_seconds,
         warnings,
         diagnostics,

@@ -63,7 +63,7 @@ def simulate_base(
     frame = mission.frame or ("odom" if localiser is None else MAP_FRAME)
     mission = replace(mission, signals=patient, frame=frame)
     ticks = max(2, math.ceil(mission.dt / _COMMAND_PERIOD - 1e-9))
-    latest, shift = Reply(), 0
+    latest = Reply()
     step_seconds: list[float] = []
     busy_steps: list[int] = []
     warnings: dict[str, float] = {}
@@ -75,14 +75,13 @@ def simulate_base(
     def on_reply(reply: Reply, time: float) -> None:
         if reply.error:
             raise RuntimeError(reply.error)
-        nonlocal latest, shift
+        nonlocal latest
         step = round(time / mission.dt)
-        if reply.command is not None:
-            latest, shift = reply, step - reply.step
-            script.note(reply.command, step, shift)
-        elif reply.results:
+        for entry in reply.entries:
+            script.take(entry)
+        if reply.command is not None or reply.results:
             latest = reply
-            script.note_abort([result for result, _ in reply.results], step, shift)
+            script.note(reply.command, step)
         results.extend((time, result) for result, _ in reply.results)
         doubted = (result for result, _ in reply.results if result.verdict is Verdict.UNDECIDED)
         faults.update({each.task: each.reason for each in doubted if each.reason})
@@ -131,8 +130,7 @@ def simulate_base(
             if tick % ticks == ticks - 1:
                 on_step()
             if tick % ticks == 0 and (
-                is_over(base.truth, results)
-                or not script.goes_on(done, lambda: latest.status, shift)
+                is_over(base.truth, results) or not script.goes_on(done, lambda: latest.status)
             ):
                 break
         is_interrupted = False
@@ -145,7 +143,7 @@ def simulate_base(
         between,
         np.array(readings[: done + 1]) if has_readings else None,
     )
-    activations = script.activations(latest.status.due, done)
+    activations = script.activations(done)
     inputs = np.diff(trace.states[:, VELOCITY], axis=0) / mission.dt
     reduced = pilot.supervisor.reduced_commands / max(commands, 1)
     run = Run(

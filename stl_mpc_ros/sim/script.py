@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from stl_mpc_ros.arrays import VELOCITY
-from stl_mpc_ros.control.messages import Command, Status, TaskResult
+from stl_mpc_ros.control.messages import Command, Status
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_RUN_STEPS
 from stl_mpc_ros.mission.activations import Activation, Events, event_steps, first_step_from
+from stl_mpc_ros.mission.ledger import Entry, Kind, TaskLedger
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.parsing.signals import signal_value
 from stl_mpc_ros.mission.sampled_signals import SampledSignals
@@ -66,7 +67,7 @@ class Script:
         self._events = event_steps(mission, events)[::-1]
         self._changes = signal_steps(mission, signals)[::-1]
         self._signals = SampledSignals(mission.signals)
-        self._runs: dict[tuple[str, int], Activation] = {}
+        self._ledger, self._ended = TaskLedger(), list[Activation]()
         self._command: Command | None = None
         self._moved_at = 0
 
@@ -90,40 +91,36 @@ class Script:
             trigger(self._events.pop()[1])
         return self._signals.take_sample()
 
-    def note(self, command: Command, step: int, shift: int = 0) -> None:
-        """Record the tasks in a command. The controller's steps lag the run's by `shift`."""
+    def take(self, entry: Entry) -> None:
+        """Follow the controller's ledger."""
+        ledger, name = self._ledger, entry.name
+        if entry.kind is Kind.ENDED and name in ledger.running:
+            run = self._activation(name)
+            has_end = not (run.task.is_foreseeable or run.task.specification.endless)
+            self._ended.append(
+                replace(run, end=round(entry.time / self._mission.dt)) if has_end else run
+            )
+        ledger.apply(entry)
+
+    def note(self, command: Command | None, step: int) -> None:
+        """The command is None once a fault has ended the tasks."""
         self._command = command
-        if np.abs(command.states[0, VELOCITY]).max() > _MOVING:
+        if command is not None and np.abs(command.states[0, VELOCITY]).max() > _MOVING:
             self._moved_at = step
-        self._note_results(command.results, step, shift)
-        for name, own in command.clocks.items():
-            clock = own.shifted(shift) if shift else own
-            known = self._runs.get((name, clock.start))
-            if known is None or known.stops != clock.stops:
-                self._runs[name, clock.start] = Activation(
-                    self._tasks[name], clock.start, clock.stops
-                )
 
-    def note_abort(self, results: Sequence[TaskResult], step: int, shift: int) -> None:
-        """Record the tasks that a fault has ended."""
-        self._command = None
-        self._note_results(results, step, shift)
-
-    def _note_results(self, results: Sequence[TaskResult], step: int, shift: int) -> None:
-        for result in results:
-            key = result.task, result.first_step + shift
-            run = self._runs.setdefault(key, Activation(self._tasks[result.task], key[1]))
-            if not (run.task.is_foreseeable or run.task.specification.endless):
-                self._runs[key] = replace(run, end=step)
-
-    def activations(self, due: Sequence[str], step: int) -> list[Activation]:
-        """The runs of the tasks, including those that are only `due` at the last step."""
-        for name in due:
-            self._runs.setdefault((name, step), Activation(self._tasks[name], step))
+    def activations(self, step: int) -> list[Activation]:
+        """The runs of the tasks, including those that are only due at the last step."""
+        runs = [*self._ended, *map(self._activation, self._ledger.running)]
+        known = {(run.task.name, run.start) for run in runs}
+        due = (task.name for task in self._ledger.due if (task.name, step) not in known)
+        runs += (Activation(self._tasks[name], step) for name in due)
         order = list(self._tasks)
-        return sorted(self._runs.values(), key=lambda run: (run.start, order.index(run.task.name)))
+        return sorted(runs, key=lambda run: (run.start, order.index(run.task.name)))
 
-    def goes_on(self, step: int, status: Callable[[], Status], shift: int = 0) -> bool:
+    def _activation(self, name: str) -> Activation:
+        return Activation.of(self._tasks[name], self._ledger.running[name], self._mission.dt)
+
+    def goes_on(self, step: int, status: Callable[[], Status]) -> bool:
         """Whether the run continues after the command of this step."""
         command = self._command
         if step < self.steps or not self.may_go_on or command is None or step >= MAX_RUN_STEPS:
@@ -134,12 +131,12 @@ class Script:
         may_wait = seconds_at_rest <= _MAX_WAIT_AT_REST and seconds_over <= _MAX_WAIT
         waiting = {label.partition(": ")[0] for label in (*command.awaited, *command.blocked)}
         planned = {*now.finish_in, *(each.task for each in now.visits if each.due_in == math.inf)}
-        for name, clock in command.clocks.items():
-            specification = self._tasks[name].specification
-            end = clock.real(clock.start + specification.steps) + shift
+        for name in self._ledger.running:
+            specification, clock = self._tasks[name].specification, self._activation(name).clock
+            end = clock.real(clock.start + specification.steps)
             if not specification.endless and step < end < math.inf:
                 return True
             may_finish = may_wait if name in waiting else name in planned
             if may_finish and (specification.is_open or not specification.endless):
                 return True
-        return any(name not in command.clocks for name in now.due)
+        return any(task.name not in self._ledger.running for task in self._ledger.due)

@@ -4,7 +4,8 @@ import pytest
 from runs import ROBOT, follow, results_of
 from support import box
 
-from stl_mpc_ros import Controller, InputError
+from stl_mpc_ros import InputError
+from stl_mpc_ros.control.piloted_controller import PilotedController
 from stl_mpc_ros.mission.parsing.orders import read_order
 
 
@@ -14,14 +15,14 @@ def running(mission):
 
     def build(formula="G room", priority=0, **changes):
         tasks = {"work": {"formula": formula, "priority": priority}}
-        controller = Controller(mission(robot=ROBOT, prefer="time", tasks=tasks, **changes))
+        controller = PilotedController(mission(robot=ROBOT, prefer="time", tasks=tasks, **changes))
         return controller, follow(controller, 0.5)[0]
 
     return build
 
 
 def offer(controller, text):
-    return controller._offer(read_order(text, controller.mission), True)
+    return controller.offer(read_order(text, controller.mission, ended=controller.ledger.ended))
 
 
 @pytest.mark.parametrize("priority", [0, 2])

@@ -5,8 +5,8 @@ import pytest
 from scenes import driven, wall, world
 from support import box
 
-from stl_mpc_ros import Controller
 from stl_mpc_ros.control.messages import Sighting
+from stl_mpc_ros.control.piloted_controller import PilotedController
 
 ROBOT = {"radius": 0.2, "start": [1, 5], "max_speed": 1.0, "max_acceleration": 1.0}
 HALL = {"x": [0, 10], "y": [0, 10]}
@@ -47,10 +47,10 @@ def test_the_robot_waits_for_someone_in_the_only_door(errand):
 
 
 def commands_among(mission, seen, steps):
-    controller, state = Controller(mission), mission.start_state()
+    controller, state = PilotedController(mission), mission.start_state()
     controller.trigger("start")
     for _ in range(steps):
-        controller._see(Sighting(seen))
+        controller.see(Sighting(seen))
         command = controller.step(state)
         state = command.states[1]
         yield command

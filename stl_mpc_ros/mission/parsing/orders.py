@@ -16,9 +16,12 @@ from stl_mpc_ros.mission.parsing.tasks import read_tasks
 _SOURCE = "the message"
 
 
-def read_order(text: str, mission: Mission, added: Collection[Task] = ()) -> tuple[Task, ...]:
+def read_order(
+    text: str, mission: Mission, added: Collection[Task] = (), ended: Collection[str] = ()
+) -> tuple[Task, ...]:
     """YAML or JSON with `tasks` and perhaps `regions`, which only these tasks know. They may refer
-    to the mission's tasks and to those that were `added` before. Raises InputError."""
+    to the mission's tasks and to those that were `added` before, and follow one that has `ended`.
+    Raises InputError."""
     fields = _root(text).record(("tasks",), ("regions",))
     entries = fields["tasks"].entries()
     if not entries:
@@ -33,7 +36,7 @@ def read_order(text: str, mission: Mission, added: Collection[Task] = ()) -> tup
         regions={**mission.regions, **shapes},
         headings={**mission.headings, **headings},
     )
-    return read_tasks(entries, extended)
+    return read_tasks(entries, extended, ended)
 
 
 def task_names(text: str) -> list[str]:

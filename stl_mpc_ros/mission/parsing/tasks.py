@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -20,13 +20,15 @@ from stl_mpc_ros.stl.syntax.tokens import normalised
 _OPTIONAL = ("event", "priority", "when", "after", "suspends", "queue", "finish_late")
 
 
-def read_tasks(entries: Mapping[str, Field], mission: Mission) -> tuple[Task, ...]:
+def read_tasks(
+    entries: Mapping[str, Field], mission: Mission, ended: Collection[str] = ()
+) -> tuple[Task, ...]:
     """Read tasks that may refer to the mission's regions, signals and tasks."""
     records = {name: field.record(("formula",), _OPTIONAL) for name, field in entries.items()}
     tasks = [_task(name, fields, mission) for name, fields in records.items()]
     known = {each.name: each for each in (*mission.tasks, *tasks)}
     for task in tasks:
-        _check_references(task, records[task.name], known)
+        _check_references(task, records[task.name], known, ended)
     _check_for_cycles("after", {t.name: [t.after] if t.after else [] for t in tasks}, records)
     _check_for_cycles("suspends", {t.name: t.suspends for t in tasks}, records)
     return tuple(tasks)
@@ -82,12 +84,17 @@ def _when(field: Field, mission: Mission) -> Condition:
     return condition
 
 
-def _check_references(task: Task, fields: Mapping[str, Field], known: Mapping[str, Task]) -> None:
-    for field in [*([fields["after"]] if task.after else []), *_suspended(fields)]:
+def _check_references(
+    task: Task, fields: Mapping[str, Field], known: Mapping[str, Task], ended: Collection[str]
+) -> None:
+    for field in [
+        *([fields["after"]] if task.after and task.after not in ended else []),
+        *_suspended(fields),
+    ]:
         if field.name() not in known:
             hint = suggestion(field.name(), known)
             raise field.error(f"unknown task {quoted(field.name())}; {hint}")
-    if task.after is not None and known[task.after].specification.endless:
+    if task.after is not None and task.after in known and known[task.after].specification.endless:
         raise fields["after"].error(
             f"{quoted(task.after)} never ends, since a G in it has no interval"
         )

@@ -8,6 +8,7 @@ from stl_mpc_ros.control.messages import Admission
 from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.limits import MAX_QUEUED_STARTS
 from stl_mpc_ros.mission.activations import check_event
+from stl_mpc_ros.mission.ledger import TaskLedger
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.robot.inputs.order_queue import CANCELLED, OrderQueue
 from stl_mpc_ros.robot.inputs.signals import Signals
@@ -17,13 +18,17 @@ from stl_mpc_ros.robot.solver.requests import Load, Offer, Trigger
 
 class Inbox:
     def __init__(
-        self, mission: Mission, link: SolverClient, refuse: Callable[[list[Admission]], None]
+        self,
+        mission: Mission,
+        link: SolverClient,
+        ledger: TaskLedger,
+        refuse: Callable[[list[Admission]], None],
     ) -> None:
         """`refuse` gets the answers to the orders that never reach the controller."""
         self._mission, self._solver, self._refuse = mission, link, refuse
         self.orders, self.signals = OrderQueue(), Signals(mission)
         self.epoch = 0  # goes up whenever all tasks are ended
-        self.withdrawn: set[str] = set()  # the mission's tasks that were cancelled by name
+        self._ledger = ledger
         self._events: list[str] = []
         self._has_automatic_start = False
         self._awaits_sample = False  # the controller needs a sample to answer the last order
@@ -45,10 +50,18 @@ class Inbox:
     def events(self) -> list[str]:
         return list(dict.fromkeys(task.event for task in self._tasks if task.event))
 
+    @property
+    def added(self) -> list[Task]:
+        """The tasks of orders: those in the ledger, and those that are on their way to it."""
+        ledger = self._ledger
+        offers = (each for each in self._solver.unanswered if isinstance(each, Offer))
+        coming = (*(task for each in offers for task in each.tasks), *self.orders.held)
+        known = {name: task for name, task in ledger.tasks.items() if name in ledger.added}
+        return list(({task.name: task for task in coming} | known).values())
+
     def load(self, mission: Mission) -> None:
         self._mission, self.signals = mission, Signals(mission, self.signals)
         self._has_automatic_start = any(task.starts_at_once for task in mission.tasks)
-        self.withdrawn = set()
 
     def put_event(self, event: str) -> None:
         """Raises InputError for an unknown event."""
@@ -67,14 +80,11 @@ class Inbox:
         if name not in (names := [task.name for task in tasks]):
             raise InputError(f"unknown task {quoted(name)}; {suggestion(name, names)}")
         self._refuse(self.orders.withdraw(name, CANCELLED))
-        self.orders.added.pop(name, None)
-        self.withdrawn |= {task.name for task in self._mission.tasks if task.name == name}
         wanted = {task.event for task in tasks if task.name != name}
         self._events = [event for event in self._events if event in wanted]
 
     def clear(self, reason: str) -> None:
         self._refuse(self.orders.withdraw(None, reason))
-        self.orders.keep_only([])
         self._events, self.epoch = [], self.epoch + 1
         self._has_automatic_start = self._awaits_sample = False
 
@@ -91,14 +101,11 @@ class Inbox:
             self._solver.send(*self.signals.take_changes(), Offer(self.orders.take(), is_running))
             self._awaits_sample = not is_running
 
-    def send_events(self) -> list[str]:
-        """Call it just before a sample is sent. It names the mission's tasks that then run."""
-        events, is_first = self._events, self._has_automatic_start
-        self._solver.send(*map(Trigger, events))
+    def send_events(self) -> None:
+        """Call it just before a sample is sent."""
+        self._solver.send(*map(Trigger, self._events))
         self._events, self._has_automatic_start, self._awaits_sample = [], False, False
-        tasks = self._mission.tasks
-        return [t.name for t in tasks if t.event in events or (is_first and t.starts_at_once)]
 
     @property
     def _tasks(self) -> tuple[Task, ...]:
-        return (*self._mission.tasks, *self.orders.added.values())
+        return (*self._mission.tasks, *self.added)

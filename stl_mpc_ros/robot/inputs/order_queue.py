@@ -23,7 +23,6 @@ class _Order(NamedTuple):
 
 class OrderQueue:
     def __init__(self) -> None:
-        self.added: dict[str, Task] = {}  # the offered tasks that are not known to have ended
         self._held: list[_Order] = []
 
     def __bool__(self) -> bool:
@@ -38,7 +37,6 @@ class OrderQueue:
         if len(self._held) >= MAX_ADDED_TASKS:
             return refusals(tasks, TOO_MANY)
         self._held.append(_Order(tasks, now))
-        self.added = {task.name: task for task in tasks} | self.added
         return []
 
     def take(self) -> Sequence[Task]:
@@ -56,15 +54,6 @@ class OrderQueue:
             [each for each in self._held if now - each.received_at > _ORDER_WAIT], reason
         )
 
-    def keep_only(self, names: Sequence[str]) -> None:
-        """Forget the added tasks that are neither named here nor still held."""
-        kept = {*names, *(task.name for task in self.held)}
-        self.added = {name: task for name, task in self.added.items() if name in kept}
-
     def _refuse(self, gone: list[_Order], reason: str) -> list[Admission]:
         self._held = [each for each in self._held if each not in gone]
-        tasks = [task for each, _ in gone for task in each]
-        for task in tasks:
-            if self.added.get(task.name) is task:
-                del self.added[task.name]
-        return refusals(tasks, reason)
+        return refusals((task for each, _ in gone for task in each), reason)

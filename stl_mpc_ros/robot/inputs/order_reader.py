@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Collection
 from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from stl_mpc_ros.control.messages import Admission
@@ -13,7 +13,7 @@ from stl_mpc_ros.errors import InputError, plain, quoted
 from stl_mpc_ros.limits import MAX_ADDED_TASKS, MAX_YAML_BYTES
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.mission.parsing.orders import read_order, task_names
-from stl_mpc_ros.robot.inputs.order_ids import OrderAdmission, order_id, ordered, refusals
+from stl_mpc_ros.robot.inputs.order_ids import order_id, refusals
 from stl_mpc_ros.robot.inputs.order_queue import CANCELLED, TOO_MANY
 from stl_mpc_ros.robot.pilot import Pilot
 
@@ -51,7 +51,7 @@ class OrderReader:
         """Queue an order's text. `now` is from time.monotonic."""
         raw = _RawOrder(text, order_id(text), self._pilot.epoch)
         if len(text) > MAX_YAML_BYTES:  # too large to queue, and quick to refuse
-            self._forward(raw, _read(raw, self._pilot.mission, ()))
+            self._forward(raw, _read(raw, self._pilot.mission, (), ()))
         elif len(self._unread) >= MAX_ADDED_TASKS:
             self._answer(_refused(raw, [], TOO_MANY))
         else:
@@ -83,7 +83,10 @@ class OrderReader:
     def _read_next(self) -> None:
         # The added tasks are looked up only now, so that an order may refer to the one before.
         pilot = self._pilot
-        self._start(partial(_read, self._unread[0], pilot.mission, pilot.added), self._deliver)
+        self._start(
+            partial(_read, self._unread[0], pilot.mission, pilot.added, list(pilot.ledger.ended)),
+            self._deliver,
+        )
 
     def _deliver(self, job: Future[ReadResult]) -> None:
         if self._unread:  # it is empty if the reader was closed meanwhile
@@ -107,13 +110,15 @@ class OrderReader:
             self._offer(result)
 
 
-def _read(raw: _RawOrder, mission: Mission, added: Collection[Task]) -> ReadResult:
+def _read(
+    raw: _RawOrder, mission: Mission, added: Collection[Task], ended: Collection[str]
+) -> ReadResult:
     try:
         try:
-            tasks = read_order(raw.text, mission, added)
+            tasks = read_order(raw.text, mission, added, ended)
         except InputError as error:
             return _refused(raw, task_names(raw.text), str(error), is_bad_input=True)
-        return tuple(ordered(task, raw.order) for task in tasks)
+        return tuple(replace(task, order=raw.order) for task in tasks)
     except Exception as error:  # nothing that a sender writes may stop the node
         reason = f"it could not be read ({type(error).__name__}: {quoted(plain(str(error)))})"
         return _refused(raw, [], reason, is_bad_input=True)
@@ -123,6 +128,6 @@ def _refused(
     raw: _RawOrder, names: list[str], reason: str, is_bad_input: bool = False
 ) -> list[Admission]:
     return [
-        OrderAdmission(name, False, reason=reason, order=raw.order, is_bad_input=is_bad_input)
+        Admission(name, False, reason=reason, order=raw.order, is_bad_input=is_bad_input)
         for name in names or [""]
     ]

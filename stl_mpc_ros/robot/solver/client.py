@@ -34,6 +34,10 @@ class SolverClient:
         self.unsent: list[Request] = []
         self.sample = Sample()
 
+    @property
+    def unanswered(self) -> list[Request]:
+        return (self._job.requests if self._job else []) + self.unsent
+
     def send(self, *requests: Request) -> None:
         """Queue requests for the next exchange that finds the controller free."""
         self.unsent += requests
@@ -44,7 +48,7 @@ class SolverClient:
         self.unsent = [*others, request]
 
     def is_unanswered(self, *kinds: type[Request]) -> bool:
-        return has_any(self.unsent + (self._job.requests if self._job else []), *kinds)
+        return has_any(self.unanswered, *kinds)
 
     def invalidate_plans(self) -> None:
         """Mark the plans from all samples so far as not to be followed."""

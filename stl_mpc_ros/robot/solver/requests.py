@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stl_mpc_ros.control.messages import Sighting, Uncertainty
+from stl_mpc_ros.mission.ledger import TaskLedger
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.world.occupancy import OccupancyMap
@@ -16,6 +17,7 @@ class Load:
     """Replace the controller by a new one for this mission."""
 
     mission: Mission
+    earlier: TaskLedger | None = None  # of a controller that was lost
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,7 @@ class Observe:
     state: Sequence[float]  # x, vx, y, vy
     commanded: Sequence[float] | None = None  # vx, vy
     yaw: float | None = None
+    time: float | None = None  # s
 
 
 Request = (

@@ -17,6 +17,7 @@ from stl_mpc_ros.control.messages import Admission, TaskResult
 from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.errors import plain, quoted
 from stl_mpc_ros.limits import MAX_ADDED_TASKS
+from stl_mpc_ros.mission.ledger import Kind
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.log_limits import RateLimiter, RepeatFilter
 from stl_mpc_ros.robot.pilot import Pilot
@@ -53,6 +54,7 @@ class Reporter:
         self._drawn_at = -_PICTURE_PERIOD
         self._repeats, self._log_limit = RepeatFilter(), RateLimiter()
         self._given_up: Collection[str] = ()
+        self._headings: dict[str, dict[str, float]] = {}  # of each added task, by region
 
     def show(self, mission: Mission, frame: str) -> None:
         """Draw the mission's regions, if they are not drawn yet."""
@@ -79,6 +81,11 @@ class Reporter:
             self._log.info(f"event '{event}' {outcome}")
         for admission in reply.admissions:
             self._publish_admission(admission)
+        for entry in reply.entries:
+            if entry.kind is Kind.ADDED and entry.task is not None:
+                self._headings[entry.name] = entry.task.headings
+            elif entry.kind is Kind.FORGOTTEN:
+                self._headings.pop(entry.name, None)
         clocks = reply.command.clocks if reply.command else {}
         for result, age in reply.results:
             goes_on = result.task in clocks and clocks[result.task].start == result.first_step
@@ -105,7 +112,7 @@ class Reporter:
                 path_message(command.states, sample_time, scene.mission.dt, scene.frame)
             )
             robot = complex(*command.states[0, POSITION])
-            self._markers.publish(scene.markers(robot, reply.status.visits, reply.headings))
+            self._markers.publish(scene.markers(robot, reply.status.visits, self._headings))
 
     def diagnose(
         self,
