@@ -13,6 +13,7 @@ class RouteSettings:
     leisure: float = 1.25  # times the time from rest to rest, where deadlines allow
     enough: float = math.inf  # m of margin in a goal, beyond which more is no better
     speed_reserve: float = 0.5  # share of a zone's speed limit that is kept as margin, at leisure
+    real_speed_share: float = 0.94  # of that limit, which is the most that a real base drives at
     clearance: float = 0.5  # m from obstacles and rules, where there is room
     corridor: float = 0.5  # m by which the LP may be off the itinerary, at least
     narrow_cost: float = 3.0  # extra cost of a metre with no clearance

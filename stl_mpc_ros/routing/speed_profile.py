@@ -119,7 +119,8 @@ class Profiler:
             reserve = np.minimum(
                 settings.speed_reserve * limits, min(settings.enough, settings.clearance)
             )
-            legal = np.minimum(legal, limits)
+            share = settings.real_speed_share if self.roadmap.robot.tracking_error else 1.0
+            legal = np.minimum(legal, np.where(limits < most, share * limits, np.inf))
             lawful = np.minimum(lawful, np.where(limits < most, limits - reserve, np.inf))
             cruise = np.minimum(cruise, lawful)
         return legal, np.minimum(lawful, legal), cruise

@@ -131,7 +131,7 @@ class Scheduler:
             wanted_margin if wanted_margin < math.inf else self.routes.clearance / 2,
             request.yaw,
             reserve=0.0 if roadmap.is_rough else settings.reserve / roadmap.system.dt,
-            slack=settings.promised_slack * request.is_promise,
+            slack=settings.firm_slack * request.is_promise,
             lost=agenda.lost,
             promises=agenda.promises,
         )

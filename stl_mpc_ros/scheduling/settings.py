@@ -17,8 +17,7 @@ class ScheduleSettings:
     # The slack that a schedule keeps.
     tolerance: float = 0.08  # share of a leg's time by which its goal may seem late, and be tried
     reserve: float = 3.0  # s before a deadline, for a base that lags
-    priority_slack: float = 0.2  # of the slack that it wants, which a higher priority always gets
-    promised_slack: float = 0.5  # the same for an order's admission, and a patrol among events
+    firm_slack: float = 0.25  # of the slack that it wants, which a promise or a priority must have
     early: float = 10.0  # s before a window opens, by which to be there
     closure_leeway: float = 1.0  # s between a closure and the robot's passing, at leisure
     signal_wait: float = 4.0  # s that a wait for a signal is planned to last, before it is renewed

@@ -13,7 +13,7 @@ from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.robot.inputs.order_queue import CANCELLED, OrderQueue
 from stl_mpc_ros.robot.inputs.signals import Signals
 from stl_mpc_ros.robot.solver.client import SolverClient
-from stl_mpc_ros.robot.solver.requests import Load, Offer, Trigger
+from stl_mpc_ros.robot.solver.requests import Load, Observe, Offer, Trigger
 
 
 class Inbox:
@@ -89,11 +89,11 @@ class Inbox:
         self._has_automatic_start = self._awaits_sample = False
 
     def send_next_order(self, now: float, fault: str, is_running: bool) -> None:
-        """Send the controller one order at a time, so that a flood delays no step for long.
+        """Send the controller one order at a time, and only between steps: driving comes first.
 
         While there is a `fault`, none is sent, and those that have waited too long are refused.
         """
-        if not self.orders or self._solver.is_unanswered(Load, Offer):
+        if not self.orders or self._solver.is_unanswered(Load, Offer, Observe):
             return
         if fault:
             self._refuse(self.orders.withdraw_overdue(now, fault))

@@ -135,13 +135,7 @@ class TourBuilder:
         while len(tour.stops) < self._settings.max_stops:
             pending = tour.end.pending_goals
             if goals := self._insertable(tour, tried_windows, repeats, only):
-                # A recurring goal costs nothing when left out, so a pause would look like success.
-                if (
-                    may_pause
-                    and (tried_windows or tried_rules)
-                    and any(not each.recurs(*pending[each]) for each in goals)
-                    and self.budget.is_spent
-                ):
+                if may_pause and (tried_windows or tried_rules) and self.budget.is_spent:
                     return replace(tour, is_paused=True)
                 goal = min(goals, key=lambda each: (rank(each), pending[each][0] + each.end))
                 tried_windows.add((goal, pending[goal][0]))
@@ -299,7 +293,7 @@ class TourBuilder:
                 return
 
     def _insertion_cost(self, tour: Tour, at: int, stop: Stop, first: float) -> float:
-        """Estimated from the detour, and the lateness of this stop and the next."""
+        """Estimated from the detour, and the lateness at leisure of this stop and later ones."""
         settings, (here, _, free, behind) = self._settings, tour.states[at].vehicle
 
         def steps(start: Place, end: Place) -> float:
@@ -309,11 +303,13 @@ class TourBuilder:
         time = max(free + detour, first + stop.goal.start)
         late = max(time + behind - first - stop.goal.end, 0.0)
         wait = time * stop.goal.is_open
+        if not stop.goal.recurs(*tour.end.pending_goals[stop.goal]):
+            detour += max(free - tour.end.finish, 0.0)  # the laps of a patrol that go by first
         if at < len(tour.stops) and (visit := tour.states[at + 1].visit) is not None:
             place = tour.states[at + 1].vehicle.place
             onward = steps(stop.place, place)
             time += stop.option.dwell + onward
-            late += max(time - max(visit.due, visit.time), 0.0)
+            late += max(time - visit.time - tour.forward_slack[at], 0.0)
             detour += onward - steps(here, place) + max(time - visit.time, 0.0) / 10
         shallowness = max(self.timetable.wanted_margin - stop.margin, 0)
         return (

@@ -69,7 +69,11 @@ class LocalSearch:
             vehicle = tour.states[at + 1].vehicle
             promise = tour.timetable.promises.get(stop.goal.owner.task, math.inf)
             if stop.goal.is_open or vehicle.free + vehicle.behind > promise + 1:
-                tour = self._first_better(tour, self._moves_forward(tour, at)) or tour
+                moves = self._moves_forward(tour, at)
+                while (sooner := self._first_better(tour, moves)) is not None:
+                    if sooner.tightness <= tour.tightness + 1e-9:  # no deadline pays for it
+                        tour = sooner
+                        break
         return tour
 
     @staticmethod

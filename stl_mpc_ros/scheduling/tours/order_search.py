@@ -137,7 +137,7 @@ class OrderSearch:
         interim = self.builder.exact(tour.stops)
         if incumbent and len(self.builder.timetable.weights) > 1:
             # The robot must not dither between orders while a higher priority waits.
-            kept = self.builder.exact(self._by_priority(incumbent).stops)
+            kept = self.builder.exact(self._by_priority(incumbent, self._may_pause).stops)
             if kept.cost <= interim.cost:
                 return kept
         return interim
@@ -163,7 +163,9 @@ class OrderSearch:
             return self
         return self.under(constraints=replace(timetable.constraints, pending_goals=kept))
 
-    def _by_priority(self, stops: Sequence[Stop], favoured: Collection[Goal] = ()) -> Tour:
+    def _by_priority(
+        self, stops: Sequence[Stop], may_pause: bool, favoured: Collection[Goal] = ()
+    ) -> Tour:
         builder = self.builder
         with self._budget.share(1 / 2):
             return builder.completed(
@@ -171,23 +173,27 @@ class OrderSearch:
                 rank=lambda goal: (
                     -builder.timetable.weight(goal.owner) * (1 + (goal in favoured) / 2)
                 ),
-                may_pause=self._may_pause or (self._budget.is_out_of_time and not stops),
+                may_pause=may_pause,
             )
 
     def _with_least_given_up(self, tour: Tour, incumbent: Sequence[Stop]) -> Tour:
         by_priority = self._by_priority
-        kept = by_priority(incumbent) if incumbent else None
+        kept = by_priority(incumbent, self._may_pause) if incumbent else None
         # A tour that was timed with time warps has far too many repeat visits.
         once = [visit.stop for visit in tour.visits if not visit.recurs]
-        best = min(by_priority(once), by_priority([]), key=Tour.merit)
+        best = min(
+            by_priority(once, self._may_pause or kept is not None),
+            by_priority([], True),
+            key=Tour.merit,
+        )
         if len(missed := {visit.stop.goal for visit in best.visits if visit.late}) > 1:
             # One goal that went in first may have cost several others.
-            best = min(best, by_priority([], missed), key=Tour.merit)
-        if kept is not None and kept.cost <= best.cost:
+            best = min(best, by_priority([], True, missed), key=Tour.merit)
+        if kept is not None and kept.merit()[:2] <= best.merit()[:2]:
             goals = {stop.goal for stop in best.stops if stop.is_elsewhere}
             has_new_goals = not goals <= {stop.goal for stop in incumbent}
-            best = min(best, kept, key=Tour.merit) if has_new_goals else kept
-        if best.is_paused and self._may_pause:
+            best = min(best, kept, key=Tour.merit) if has_new_goals and not kept.is_paused else kept
+        if best.is_paused:
             return replace(self.builder.exact(best.stops), is_paused=True)
         return self._with_exact_legs(best.stops, self._local_search.repaired)
 
@@ -205,7 +211,7 @@ class OrderSearch:
                 self.under(abandoned=tour.timetable.abandoned | {goal})
                 for goal in suspects[: tour.timetable.settings.candidates]
             )
-            best = min((each._by_priority([]) for each in searches), key=Tour.merit)
+            best = min((each._by_priority([], False) for each in searches), key=Tour.merit)
             if best.cost >= tour.cost:
                 break
             tour = best

@@ -45,7 +45,7 @@ def ready_for_events(
         starts.append(_in_laps(urgent, event_slack, settings.repeats_ahead))
     for share in settings.event_shares:
         slack = {goal: round(share * steps) for goal, steps in event_slack.items()}
-        early = search.under(event_slack=slack, slack=settings.promised_slack)
+        early = search.under(event_slack=slack, slack=2 * settings.firm_slack)
         for stops in starts:
             with search.builder.budget.share(1 / 4):
                 if not (found := early.on_time(stops, perturbations=0)).cost:

@@ -43,9 +43,11 @@ def _raised(tour: Tour, before: list[Stop], ease: float, fixed: set[int]) -> lis
         if state is None or not _is_worse(state, hurried):
             states.append(state or states[at])  # with None, a later visit has made it needless
             continue
-        # The legs since the robot last had to wait are to blame, or else the ones before those.
+        # The legs since a delay was last made up are to blame, or else the ones before those.
         first = last = min(at, count - 1)
-        while first > 0 and (not _has_waited(states[first]) or fixed >= {*range(first, last + 1)}):
+        while first > 0 and (
+            not _makes_up_delay(states[first], stops[last]) or fixed >= {*range(first, last + 1)}
+        ):
             first -= 1
         if fixed >= {*range(first, last + 1)}:
             return before
@@ -63,8 +65,11 @@ def _is_worse(state: TourState, hurried: TourState) -> bool:
     return visit.late > hurried.visit.late or len(visit.ignored) > len(hurried.visit.ignored)
 
 
-def _has_waited(state: TourState) -> bool:
-    return (visit := state.visit) is not None and bool(visit.trip) and visit.time <= visit.opens
+def _makes_up_delay(state: TourState, late: Stop) -> bool:
+    """Whether the robot waits there, or the late goal's window is counted from there."""
+    if (visit := state.visit) is None:
+        return False
+    return visit.stop.goal is late.goal or (bool(visit.trip) and visit.time <= visit.opens)
 
 
 def _with_approach(builder: TourBuilder, tour: Tour) -> Tour:

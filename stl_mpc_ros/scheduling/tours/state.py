@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from stl_mpc_ros.routing.places import Place
@@ -26,6 +28,7 @@ class Visit(NamedTuple):
     trip: Trip = ()  # empty if the robot does not move for it
     ignored: tuple[Rule, ...] = ()  # the rules that the trip does not wait for
     lacking: float = 0.0  # steps of the slack that it must have
+    spare: float = 0.0  # steps before its deadline, at leisure
     is_made: bool = True
 
     @property
@@ -74,6 +77,8 @@ class TourState(NamedTuple):
     finish: float = 0.0  # the step at which the last goal that does not recur is done
     visit: Visit | None = None
     lost: frozenset[Owner] = frozenset()  # obligations that are violated by now
+    # A recurring goal that is visited later at leisure is next due that much later, too.
+    window_shifts: Mapping[Goal, float] = MappingProxyType({})
 
     @property
     def tightness(self) -> float:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from stl_mpc_ros.routing.safe_intervals import Drive, Trip
-from stl_mpc_ros.routing.travel import STOPPED
+from stl_mpc_ros.routing.travel import STOPPED, UNDER_WAY
 from stl_mpc_ros.scheduling.goals.constraints import NOTHING, Constraints, Goal, Option, Owner, Rule
 from stl_mpc_ros.scheduling.goals.expectation import is_awaited, is_gate
 from stl_mpc_ros.scheduling.settings import ScheduleSettings
@@ -88,12 +88,17 @@ class Timetable:
 
         arrive = trip[-1].arrive if trip else before.arrived
         time, behind = self._witness(state, stop, trip, opens)
-        late, lacking = time - due, self._lacking(stop, time, behind, opens, due)
+        gap = max(
+            behind - state.window_shifts.get(goal, 0.0), 0.0
+        )  # by which its deadline falls behind
+        late, lacking = time - due, self._lacking(stop, time, gap, opens, due)
         if lacking > 1e-9 and not self.gives_up:
             there = self._penalised(there, goal.owner, lacking)
         elif lacking > 1e-9:
             # A goal that is in doubt is still tried.
             tolerance = self.settings.tolerance * sum(drive.leg.steps for drive in trip)
+            if trip and trip[0].leg.start is UNDER_WAY:  # which is estimated least well
+                tolerance += self.departures.run_up
             if late <= tolerance + 1e-9:
                 doubt = self.settings.minor_miss * lacking / (lacking - late + tolerance + 1e-9)
                 cost = there.cost + doubt * self.weight(goal.owner) * self.miss
@@ -106,14 +111,25 @@ class Timetable:
             time = min(time, due)  # the time warp
             arrive = min(arrive, time + option.lead)
 
-        shortfall = min(max(time + behind - due, 0.0), behind) if self.minds_slack else 0.0
+        shortfall = min(max(time + gap - due, 0.0), gap) if self.minds_slack else 0.0
         free = time + option.lead + self.dwell(option)
         vehicle = VehicleState(
             stop.place, arrive, free if trip else max(free, before.free), behind - shortfall
         )
         pending_goals, rules, recurs = self._served(there, goal, time)
         late, staying = late if late > 1e-9 else 0.0, () if trip else there.staying
-        visit = Visit(stop, opens, due, time, late, recurs, trip, ignored, max(lacking, 0.0))
+        visit = Visit(
+            stop,
+            opens,
+            due,
+            time,
+            late,
+            recurs,
+            trip,
+            ignored,
+            max(lacking, 0.0),
+            max(due - time - gap, 0.0),
+        )
         state = TourState(
             vehicle,
             pending_goals,
@@ -124,10 +140,11 @@ class Timetable:
             there.triggers,
             there.cost,
             there.shortfall + shortfall,
-            there.soft_cost + self._soft_cost(visit, vehicle, shortfall, pending_goals),
+            there.soft_cost + self._soft_cost(there, visit, vehicle, shortfall, pending_goals),
             there.finish if goal.recurs(*span) else max(there.finish, vehicle.free),
             visit,
             there.lost,
+            {**there.window_shifts, goal: vehicle.behind} if recurs else there.window_shifts,
         )
         if option.then is NOTHING or stop.is_approach:
             return state
@@ -175,17 +192,26 @@ class Timetable:
 
     def _lacking(self, stop: Stop, time: float, behind: float, opens: float, due: float) -> float:
         """The steps by which a visit is later than its deadline, less the slack that it must have.
-        Slack goes to the legs first, and then also to a reserve before the deadline."""
+        A real base gets its reserve with the first half of its ease, and any other with the second.
+        """
         share = self.slack
         if stop.goal.owner.priority > self._lowest:
-            share = max(share, self.settings.priority_slack)
+            share = max(share, self.settings.firm_slack)
         if not (share or stop.ease):
             return time - due
         reserve = min(self.reserve, max(due - opens, 0) / 4)
-        return time - due + max(share * (behind + reserve), (2 * stop.ease - 1) * reserve)
+        is_ideal = not self.departures.travel.roadmap.robot.tracking_error
+        return (
+            time - due + max(share * (behind + reserve), min(2 * stop.ease - is_ideal, 1) * reserve)
+        )
 
     def _soft_cost(
-        self, visit: Visit, vehicle: VehicleState, shortfall: float, pending_goals: PendingGoals
+        self,
+        state: TourState,
+        visit: Visit,
+        vehicle: VehicleState,
+        shortfall: float,
+        pending_goals: PendingGoals,
     ) -> float:
         stop, settings, owner = visit.stop, self.settings, visit.stop.goal.owner
         cost = settings.shallow_cost * max(self.wanted_margin - stop.margin, 0.0)
@@ -202,7 +228,9 @@ class Timetable:
         if stop.goal.is_open:
             cost += settings.open_goal_cost * (visit.time + vehicle.behind - self.now)
         if self.promises:
-            overrun = vehicle.free + vehicle.behind - self.promises.get(owner.task, math.inf)
+            # The slack that a deadline has lost on the way does nothing for a promised finish.
+            at_leisure = vehicle.free + vehicle.behind + state.shortfall + shortfall
+            overrun = at_leisure - self.promises.get(owner.task, math.inf)
             cost += settings.lateness_cost * max(overrun, 0.0)
         return cost
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 from stl_mpc_ros.routing.travel import Leg
+from stl_mpc_ros.scheduling.goals.constraints import Goal
 from stl_mpc_ros.scheduling.tours.state import TourState, Visit
 from stl_mpc_ros.scheduling.tours.stops import Stop
 from stl_mpc_ros.scheduling.tours.timetable import Timetable
@@ -38,9 +40,26 @@ class Tour:
     def tightness(self) -> float:
         return self.end.tightness
 
-    def merit(self) -> tuple[float, float]:
-        """Lower is better."""
-        return round(self.cost, 6), self.end.soft_cost + self.end.finish
+    @cached_property
+    def forward_slack(self) -> list[float]:
+        """The steps by which each stop may be put off, before it or a later one is late at leisure
+        (Savelsbergh, 1992)."""
+        slacks: list[float] = []
+        spare: dict[Goal | None, float] = {}  # a delay before a visit also delays its next window
+        for at, visit in reversed(list(enumerate(self.visits))):
+            if visit.is_made:
+                key = visit.stop.goal if visit.recurs else None
+                spare[key] = min(visit.spare, math.inf if key else spare.get(key, math.inf))
+            slacks.append(min(spare.values(), default=math.inf))
+            driving = sum(drive.arrive - drive.depart for drive in visit.trip)
+            wait = visit.time + visit.stop.option.lead - self.states[at].vehicle.free - driving
+            if visit.trip and wait > 0:  # it takes up a delay
+                spare = {key: steps + wait for key, steps in spare.items()}
+        return slacks[::-1]
+
+    def merit(self) -> tuple[bool, float, float]:
+        """Lower is better. A tour that lacks goals for want of a budget comes last."""
+        return self.is_paused, round(self.cost, 6), self.end.soft_cost + self.end.finish
 
     def beats(self, other: Tour | None) -> bool:
         if other is None or abs(self.cost - other.cost) > 1e-6:
