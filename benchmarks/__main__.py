@@ -6,8 +6,18 @@ import platform
 from pathlib import Path
 
 GROUPS = {
-    "short": ("peers", "nested", "noise", "steps"),
-    "long": ("maps", "patrol", "monitor", "drawn", "tours", "everyday", "shift", "orders"),
+    "short": ("peers", "nested", "noise", "steps", "agreement", "size"),
+    "long": (
+        "maps",
+        "patrol",
+        "monitor",
+        "drawn",
+        "tours",
+        "everyday",
+        "shift",
+        "orders",
+        "memory",
+    ),
     "contact": ("safety", "barn", "barn_gazebo", "burger_gazebo", "crowds", "laser", "recordings"),
     "trust": ("faults", "pull", "lockstep", "load"),
 }
@@ -30,7 +40,9 @@ parser.add_argument("--barn", type=Path, help="a file of BARN worlds; default: g
 parser.add_argument(
     "--crowds", type=Path, help="a folder of recorded pedestrians; default: generated ones"
 )
-parser.add_argument("--release", type=Path, help="a checkout of an earlier release, for load")
+parser.add_argument(
+    "--release", type=Path, help="a checkout of an earlier release, for load and size"
+)
 parser.add_argument(
     "--recordings", type=Path, help="a folder of bags with scans; default: generated ones"
 )

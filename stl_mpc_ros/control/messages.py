@@ -141,3 +141,4 @@ class Status:
     added: tuple[str, ...] = ()  # the added tasks that run or wait
     due: tuple[str, ...] = ()  # the tasks that start as soon as they can
     metres_left: Mapping[str, float] = field(default_factory=dict)  # to each added task's end
+    has_speed_rule: bool = False  # so a base that is behind its plan must not catch up

@@ -154,7 +154,7 @@ class Replanner:
         if self._plan is None:
             return ()
         missed = [each.owner.label for each in self.navigation.misses() if self._is_scheduled]
-        late = (f"{run.task.name}: {each.text}" for run in self._runs for each in run.put_off)
+        late = (f"{run.task.name}: {each.text}" for run in self._runs for each in run.relaxed)
         return tuple(dict.fromkeys([*missed, *sorted(late), *self._plan.unmet()]))
 
     def try_out(self, assignments: Sequence[Assignment], effort: float) -> Schedule:
@@ -262,7 +262,7 @@ class Replanner:
         is_due = self.navigation.is_due_for_review(tasks.assignments())
         must_review = is_due or reason > ReplanReason.HORIZON or not self._is_scheduled
         if must_review:
-            tasks.put_off()
+            tasks.relax_deadlines()
             tasks.fold_history()
         previous = self._plan.remainder(self.state, self._map_changed) if self._plan else None
         self._map_changed, self._plan = False, None
@@ -308,7 +308,7 @@ class Replanner:
     def _let_finish_late(self, previous: Previous | None) -> None:
         """Plan again without the deadlines that are missed, where a task may finish late."""
         tasks = self._tasks
-        if tasks.put_off(miss.owner for miss in self.navigation.misses()):
+        if tasks.relax_deadlines(miss.owner for miss in self.navigation.misses()):
             self._plan = self._scheduled(previous, must_review=True)
         for owner in (miss.owner for miss in self.navigation.misses()):
             if owner.obligation.is_open and tasks.runs[owner.task].task.finish_late:

@@ -170,17 +170,17 @@ class TaskManager:
                     self._note_never_started(each, reason)
                 self._tidy_up(each.name)
 
-    def put_off(self, missed: Iterable[Owner] = ()) -> bool:
+    def relax_deadlines(self, missed: Iterable[Owner] = ()) -> bool:
         """Lift the deadlines that are missed or lost, where a task may finish late. True if any
         is new."""
         due, is_new = {(each.task, each.obligation) for each in missed}, False
         for name, run in self.runs.items():
             for each in run.task.specification.obligations if run.task.finish_late else ():
-                if each in run.put_off or without_deadline(each) is each:
+                if each in run.relaxed or without_deadline(each) is each:
                     continue
                 is_lost = self._verdict(run, Specification((each,))) is Verdict.VIOLATED
                 if is_lost or (name, each) in due:
-                    run.put_off.add(each)
+                    run.relaxed.add(each)
                     is_new = True
         return is_new
 
@@ -280,7 +280,7 @@ class TaskManager:
             return False
         now, specification = run.clock.own(self._history.now), run.task.specification
         if now >= run.end:
-            if run.task.finish_late and self.put_off():
+            if run.task.finish_late and self.relax_deadlines():
                 self._reason = ReplanReason.CHANGE
             verdict = self._verdict(run, run.goals_left)
             is_on_time = not (specification.is_open or now > run.end)
@@ -315,9 +315,9 @@ class TaskManager:
 
     def _stop(self, name: str) -> TaskResult:
         """It is cut short, so nothing follows it."""
-        self.dispatcher.record(Kind.ENDED, name, verdict=Verdict.UNDECIDED)
-        self._reason = ReplanReason.CHANGE
-        return self._take_result(name)
+        self._reason, result = ReplanReason.CHANGE, self._take_result(name)
+        self.dispatcher.record(Kind.ENDED, name, verdict=result.verdict, is_cut_short=True)
+        return result
 
     def _note_never_started(self, task: Task, reason: str) -> None:
         result = TaskResult(task.name, Verdict.UNDECIDED, math.nan, {}, self._history.now)

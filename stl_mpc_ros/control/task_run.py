@@ -28,7 +28,7 @@ class TaskRun:
     def __init__(self, task: Task, start: int) -> None:
         self.task, self.start, self.clock = task, start, Clock(start)
         self.goals_left = goals_left(task)
-        self.put_off: set[Obligation] = set()  # that are to be met late
+        self.relaxed: set[Obligation] = set()  # that are to be met late
         self.signals = signal_atoms(each.formula for each in task.specification.obligations)
         self.endless = task.specification.endless
         self.end = math.inf if self.endless else start + task.specification.steps
@@ -56,7 +56,7 @@ class TaskRun:
     @property
     def latest_end(self) -> float:
         """The real step by which it is over, whatever happens."""
-        is_open = self.task.specification.is_open or self.put_off
+        is_open = self.task.specification.is_open or self.relaxed
         return math.inf if is_open else self.clock.real(self.end)
 
     @property
@@ -65,7 +65,7 @@ class TaskRun:
 
     def assignment(self, first: int, promise: float = math.inf) -> Assignment:
         task, live = self.task, tuple(self._live)
-        if self.put_off:
+        if self.relaxed:
             live = tuple(map(self._as_planned, live))
         start, stops = self.start - first, self.clock.stops
         return Assignment(task.name, Specification(live), start, task.priority, stops, promise)
@@ -139,7 +139,7 @@ class TaskRun:
         return self.with_contact(result) if is_news else None
 
     def _as_planned(self, obligation: Obligation) -> Obligation:
-        if obligation in self.put_off:
+        if obligation in self.relaxed:
             return without_deadline(obligation)
         is_lasting = obligation.is_rule and obligation.steps == self.task.specification.steps
         return without_end(obligation) if is_lasting else obligation

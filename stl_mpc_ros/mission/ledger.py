@@ -41,6 +41,7 @@ class Entry(NamedTuple):
     task: Task | None = None  # that is defined or added
     finish: float | None = None  # the time that is promised
     verdict: Verdict | None = None  # with which it ended
+    is_cut_short: bool = False  # so nothing follows it, whatever its verdict
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class TaskLedger:
         return is_idle and self.ended.get(name or "") is Verdict.SATISFIED
 
     def apply(self, entry: Entry) -> None:
-        time, kind, name, task, finish, verdict = entry
+        time, kind, name, task, finish, verdict, is_cut_short = entry
         if kind in (Kind.ENDED, Kind.WITHDRAWN, Kind.REFUSED, Kind.SUSPENDED, Kind.RESUMED):
             self.promises.pop(name, None)
         match kind:
@@ -116,7 +117,7 @@ class TaskLedger:
             case Kind.ENDED:
                 self.running.pop(name, None)
                 self.ended.pop(name, None)
-                self.ended[name] = verdict
+                self.ended[name] = Verdict.UNDECIDED if is_cut_short else verdict
                 if len(self.ended) > REMEMBERED_ENDS:
                     del self.ended[next(iter(self.ended))]
             case Kind.WITHDRAWN:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
 
@@ -43,6 +43,9 @@ class Itinerary:
     stopovers: tuple[Stopover, ...] = ()
     waits: tuple[Wait, ...] = ()
     half_width: float = math.inf  # m, along each axis, of the corridor around its position
+
+    def __getstate__(self) -> dict[str, object]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}  # and no cache
 
     @property
     def end(self) -> float:

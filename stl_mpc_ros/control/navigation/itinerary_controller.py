@@ -27,6 +27,7 @@ from stl_mpc_ros.mpc.mission_problem import base_problem
 from stl_mpc_ros.mpc.problem import Problem
 from stl_mpc_ros.routing.clearance import ClearanceField
 from stl_mpc_ros.routing.roadmap import Roadmap
+from stl_mpc_ros.routing.rules import limits_speed
 from stl_mpc_ros.scheduling.goals.agenda import AgendaBuilder, Assignment
 from stl_mpc_ros.scheduling.goals.constraints import Owner
 from stl_mpc_ros.scheduling.goals.past import Past
@@ -234,6 +235,10 @@ class ItineraryController:
             tuple(visits.values()),
             {task: (end - now) * dt for task, end in ends.items()},
             metres_left={task: itinerary.metres(now, end) for task, end in ends.items()},
+            has_speed_rule=any(
+                limits_speed(each.condition)
+                for each in schedule.commitments_in(now, now + self._horizon)
+            ),
         )
 
     @property

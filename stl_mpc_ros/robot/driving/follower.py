@@ -116,6 +116,9 @@ class Follower:
             near = plan.tolerance if has_stopped else _THERE
             is_there = all(abs(plan.at(now + e)[0] - pose.position) < near for e in (0, *_STAY))
             return self._drive.settle(0j if is_there else wanted, pose, period, self.lag)
+        if plan.status.has_speed_rule and wanted:
+            planned = max(abs(plan.at(acts_at + each)[1]) for each in (0, _PREVIEW))
+            wanted *= min(max(planned, MOVING) / abs(wanted), 1.0)
         return self._drive.command(wanted, soon, pose, period, self.lag)
 
     def evade(self, twist: Twist, odometry: Odometry, now: float, period: float) -> Twist:

@@ -67,9 +67,9 @@ def test_a_freeze_near_a_door_is_not_satisfied(doorway, takes):
 
 def test_nor_is_a_rule_that_it_may_have_broken_meanwhile(doorway):
     rig = Rig(doorway("F[0,40] A & G[0,40] !left & G[0,40] !right", obstacles=())).start()
-    result = result_of(rig.until(lambda: rig.position.real > 3.2).freeze(2.3))
+    result = result_of(rig.until(lambda: rig.position.real > 3.0).freeze(3.8))
     assert result.verdict == "undecided"
-    assert "state was unknown for 2.4 s, so 'G[0,40] !" in result.reason
+    assert "state was unknown for 3.9 s, so 'G[0,40] !" in result.reason
 
 
 def test_nor_a_dwell_that_it_may_have_left(mission):
