@@ -111,7 +111,10 @@ class Leg:
         clearance = travel.settings.clearance
         wanted = max(clearance, travel.roadmap.robot.radius + clearance / 2)
         is_clear = margins[: np.maximum(margins, 0.0).argmin()] >= wanted
-        return int(np.flatnonzero(is_clear).max(initial=0))
+        last, points = int(np.flatnonzero(is_clear).max(initial=0)), self.profile.points
+        # A robot that already stands about there does not shuffle closer.
+        is_near = self.start is STOPPED and math.dist(points[0], points[last]) < clearance
+        return 0 if is_near and is_clear[: last + 1].all() else last
 
     def _path(self) -> tuple[Floats, bool]:
         travel, roadmap, settings = self._travel, self._travel.roadmap, self._travel.settings

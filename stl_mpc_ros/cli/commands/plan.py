@@ -126,7 +126,7 @@ def _outcome_of(result: Plan, mission: Mission, arguments: argparse.Namespace) -
         )
     elif arguments.exact and not result.optimal and result.verdict is not Verdict.VIOLATED:
         outcome.lines.append(
-            "not proved optimal: time ran out, the mission has a map, "
+            "not proved optimal: time ran out, the mission has a map or a sequence, "
             "or some robustness was given up to keep a real margin"
         )
     return outcome

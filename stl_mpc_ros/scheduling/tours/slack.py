@@ -11,7 +11,7 @@ from stl_mpc_ros.scheduling.tours.state import TourState
 from stl_mpc_ros.scheduling.tours.stops import NOWHERE, Stop
 from stl_mpc_ros.scheduling.tours.tour import Tour
 
-_LEVELS = 11
+_LEVELS = 21
 
 
 def with_slack_shared(builder: TourBuilder, tour: Tour) -> Tour:
