@@ -80,11 +80,11 @@ class Watcher:
         return (self.scans - 1) / 10
 
     @property
-    def movers(self):
-        return self.sight.movers(self.time)
+    def tracked_obstacles(self):
+        return self.sight.tracked_obstacles(self.time)
 
     def watch(self, scene, seconds, pose=lambda _: Pose(), correction=None, odometry=None):
-        """Gives the most movers that it had at once. It believes itself moved by `correction`."""
+        """Gives the most that it tracked at once. It believes itself moved by `correction`."""
         laser, most = Laser(self.settings, scene, self.scans), 0
         self.sight.set_correction(correction or Pose())
         for _ in range(round(seconds * 10)):
@@ -93,7 +93,7 @@ class Watcher:
             self._path = [*self._path[-9:], standing(time, (odometry or pose)(time))]
             path = PoseHistory.through(self._path)
             self.sight.add(laser.scan(time, pose(time)), self.settings.mount, path)
-            most = max(most, len(self.movers))
+            most = max(most, len(self.tracked_obstacles))
         return most
 
 

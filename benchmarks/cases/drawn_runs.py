@@ -68,9 +68,9 @@ class Floor:
 def _rounded(corners, speed_at, acceleration):
     """The velocities along straight lines, averaged over so long that they change slowly enough."""
     along = np.r_[0, np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum()]
-    marks = np.linspace(0, along[-1], 2 + int(along[-1] / _CELL))
-    points = np.transpose([np.interp(marks, along, axis) for axis in corners.T])
-    times = np.r_[0, np.cumsum(np.diff(marks) / speed_at(points[1:]))]
+    obstacle_points = np.linspace(0, along[-1], 2 + int(along[-1] / _CELL))
+    points = np.transpose([np.interp(obstacle_points, along, axis) for axis in corners.T])
+    times = np.r_[0, np.cumsum(np.diff(obstacle_points) / speed_at(points[1:]))]
     samples = np.linspace(0, times[-1], 1 + math.ceil(times[-1] / DT))
     moves = np.diff([np.interp(samples, times, axis) for axis in points.T]) / DT
     for width in range(1, 1000):

@@ -1,4 +1,4 @@
-"""Recordings of real lasers, played to the node's stack: what it takes for movers and contacts."""
+"""Recordings of real lasers, played to the node's stack: what it tracks, and takes for contacts."""
 
 import bisect
 import cmath
@@ -29,7 +29,7 @@ RADII = {
     "rover": 0.25,
 }  # by a name's start
 BASE = {"drive": "differential", "max_speed": 1.0, "max_acceleration": 0.9, "max_angular_speed": 3}
-SAME_MOVER = 0.5  # m from where a mover was expected
+SAME_TRACK = 0.5  # m from where a tracked obstacle was expected
 FORWARD = 0.2  # m/s
 FREE_AHEAD, FREE_BESIDE = 0.5, 0.1  # m from the rim, for a way that is free
 
@@ -106,8 +106,8 @@ def generated(seconds):
     yield Recording("generated LDS-01", with_standing_odometry(short), 0.124, has_odometry=False)
 
 
-def follow_movers(recording):
-    """The player at the end, each sweep's time and hits, and each mover's (time, position)s."""
+def follow_tracks(recording):
+    """The player at the end, each sweep's time and hits, and each track's (time, position)s."""
     player, sweeps, paths, expected = recording.player(), [], [], {}
     perception = player.stack.pilot.perception
     for received, content in recording.readings:
@@ -115,28 +115,28 @@ def follow_movers(recording):
             continue
         time = perception.sweep.time
         sweeps.append((time, perception.sweep.hits))
-        movers = perception.movers(time)
+        tracked_obstacles = perception.tracked_obstacles(time)
         pairs = sorted(
             (abs(place + velocity * (time - then) - position), path, index)
             for path, (then, place, velocity) in expected.items()
-            for index, position in enumerate(movers.positions)
+            for index, position in enumerate(tracked_obstacles.positions)
         )
         owners = {}
         for distance, path, index in pairs:
-            if distance < SAME_MOVER and index not in owners and path not in owners.values():
+            if distance < SAME_TRACK and index not in owners and path not in owners.values():
                 owners[index] = path
         expected = {}
-        for index, position in enumerate(movers.positions):
+        for index, position in enumerate(tracked_obstacles.positions):
             if index not in owners:
                 owners[index] = len(paths)
                 paths.append([])
             paths[owners[index]].append((time, position))
-            expected[owners[index]] = time, position, movers.velocities[index]
+            expected[owners[index]] = time, position, tracked_obstacles.velocities[index]
     return player, sweeps, paths
 
 
 def count_standing(paths, sweeps):
-    """A walker is elsewhere 1.5 to 3 s earlier and later. So a mover is on a thing that stands if,
+    """A walker is elsewhere 1.5 to 3 s earlier and later. So a track is on a thing that stands if,
     along most of its path, most scans of both those spans have a hit within 0.4 m."""
     times = [time for time, _ in sweeps]
 
@@ -152,7 +152,7 @@ def count_standing(paths, sweeps):
 
 
 def tracking_delays(recording, views, passes, has_legs):
-    """For each pass in which a mover follows the walker, the seconds until it does. It must have
+    """For each pass in which a track follows the walker, the seconds until it does. It must have
     their place and velocity, and keep them in half of the scans that are left."""
     player, random = recording.player(), np.random.default_rng(1)
     perception, sightings = player.stack.pilot.perception, {each: [] for each in passes}
@@ -161,9 +161,9 @@ def tracking_delays(recording, views, passes, has_legs):
         walk = view and next((each for each in passes if each.holds(content.time)), None)
         player.add(received, walk.cast_into(view, has_legs, random) if walk else content)
         if walk:
-            movers = perception.movers(content.time)
-            is_near = abs(movers.positions - walk.at(content.time)) < SAME_MOVER
-            is_along = abs(movers.velocities - SPEED * walk.direction) < 0.6 * SPEED
+            tracked_obstacles = perception.tracked_obstacles(content.time)
+            is_near = abs(tracked_obstacles.positions - walk.at(content.time)) < SAME_TRACK
+            is_along = abs(tracked_obstacles.velocities - SPEED * walk.direction) < 0.6 * SPEED
             sightings[walk].append((content.time - walk.start, (is_near & is_along).any()))
     delays = []
     for seen in sightings.values():
@@ -197,14 +197,14 @@ def main(options):
         *("Contacts", "Faults", "Walker tracked: a disc", "Two legs"),
     )
     for recording in (each for each in recordings if each.has_odometry):
-        player, sweeps, paths = follow_movers(recording)
+        player, sweeps, paths = follow_tracks(recording)
         minutes, views = player.seconds / 60, recording.views()
         passes = passes_through(list(views.values()))
         walkers = [tracking_delays(recording, views, passes, legs) for legs in (False, True)]
         row(
             recording.name,
             f"{player.seconds:.0f}",
-            f"{player.movers_per_minute:.0f}",
+            f"{player.tracks_per_minute:.0f}",
             f"{len(paths) / minutes:.0f}",
             f"{count_standing(paths, sweeps) / minutes:.1f}",
             player.contacts.count,

@@ -91,8 +91,8 @@ class Command:
 class Sighting:
     """What the laser shows, at the time of a state."""
 
-    marks: Complexes  # of what stands still, and is in neither the mission nor the map
-    has_movers: bool = False
+    obstacle_points: Complexes  # of what stands still, and is in neither the mission nor the map
+    is_tracking: bool = False
     has_evaded: bool = False  # since the last state, so the robot is off its plan
 
 

@@ -49,7 +49,7 @@ class Replanner:
         self.heading: float | None = None  # that the robot is turning to
         self.is_paused = False
         self._plan: ActivePlan | None = None
-        self._has_movers = self._has_evaded = False
+        self._is_tracking = self._has_evaded = False
         self._reason = ReplanReason.NONE
         self._is_scheduled = False  # if not, one LP covers all that is left of the tasks
         self._fault = ""
@@ -84,13 +84,15 @@ class Replanner:
         self._plan, self._misses = None, DisturbanceEstimate(self._settings.disturbance_memory)
 
     def see(self, sighting: Sighting) -> None:
-        self._has_movers, self._has_evaded = sighting.has_movers, sighting.has_evaded
-        radius, marks = self.mission.robot.radius, sighting.marks
-        self.navigation.see(PointCloud.of(marks, radius) if len(marks) else None)
+        self._is_tracking, self._has_evaded = sighting.is_tracking, sighting.has_evaded
+        radius, obstacle_points = self.mission.robot.radius, sighting.obstacle_points
+        self.navigation.see(
+            PointCloud.of(obstacle_points, radius) if len(obstacle_points) else None
+        )
 
     def constraints(self) -> tuple[Constraint, ...] | None:
-        """For the robot's evasion. None if there is no mover, or no schedule to tell them."""
-        if not (self._has_movers and self._is_scheduled and self._plan):
+        """For the robot's evasion. None if nothing is tracked, or no schedule can tell them."""
+        if not (self._is_tracking and self._is_scheduled and self._plan):
             return None
         return self.navigation.constraints(len(self._plan.trajectory.states))
 
@@ -316,7 +318,7 @@ class Replanner:
 
     def _scheduled(self, previous: Previous | None, must_review: bool) -> ActivePlan | None:
         navigation = self.navigation
-        plan = navigation.next_stretch(
+        plan = navigation.next_horizon(
             self._tasks.assignments(),
             self.state,
             previous.states if previous else None,

@@ -101,7 +101,7 @@ class Problem:
     ceiling: float = math.inf  # more robustness than this is of no use
     run_step: int = 0  # now, in steps since the run began; keeps coarse blocks in place
     finest: bool = False  # an input for every step, however long the horizon
-    waypoints: Waypoints | None = None  # from the schedule, if this problem is one stretch of it
+    waypoints: Waypoints | None = None  # from the schedule, if this problem is one horizon of it
     speed_gap: SpeedGap | None = None  # for a real base
     speed_reserve: float | None = None  # the share of a rule's speed limit that is enough margin
     settings: MpcSettings = field(default_factory=MpcSettings)

@@ -158,7 +158,7 @@ class _MissionPlanner:
 
 
 def is_long(mission: Mission, events: Events | None = None) -> bool:
-    """Whether it does not fit one horizon, so that its plan is made stretch by stretch."""
+    """Whether it does not fit one horizon, so that its plan is made horizon by horizon."""
     if not mission.is_foreseeable:
         return True
     assignments, steps = assignments_from_start(mission, events)

@@ -1,4 +1,4 @@
-"""A whole plan along a schedule, stretch by stretch."""
+"""A whole plan along a schedule, horizon by horizon."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from stl_mpc_ros.scheduling.goals.agenda import Assignment
 from stl_mpc_ros.stl.history import History
 
 _LEAST_SECONDS = 1.0  # however little time there is
-_KEPT_SHARE = 0.7  # of each stretch; its end is short-sighted
+_KEPT_SHARE = 0.7  # of each horizon; its end is short-sighted
 _STILL = 1e-7  # m/s
 
 
@@ -47,13 +47,13 @@ def along_schedule(
             return history.since(0), False
         must_review = controller.is_due_for_review(assignments)
         state = history.since(now)[0]
-        stretch = controller.next_stretch(
+        horizon_plan = controller.next_horizon(
             assignments, state, ahead, must_review, mission.robot.tracking_error, rest_by
         )
-        if stretch is None:
+        if horizon_plan is None:
             raise InputError("no input keeps the system within its state bounds from this start")
         assert controller.schedule is not None
-        states, end = stretch.ranked.states, now + stretch.program.problem.steps
+        states, end = horizon_plan.ranked.states, now + horizon_plan.program.problem.steps
         until = min(
             controller.schedule.itinerary.next_departure(now) - 1, controller.review_at, steps
         )

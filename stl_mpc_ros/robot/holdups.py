@@ -33,7 +33,9 @@ class Holdups:
     def forget_waits(self) -> None:
         self._blocked, self._awaited = (), []
 
-    def clear_marks_if_blocked(self, perception: Perception, is_standing: bool, now: float) -> None:
+    def clear_points_if_blocked(
+        self, perception: Perception, is_standing: bool, now: float
+    ) -> None:
         """Marks that are out of sight may be stale. Without them the robot goes to look again."""
         is_held_up = bool(self._blocked) and is_standing
         self._blocked_since = min(self._blocked_since, now) if is_held_up else math.inf

@@ -327,8 +327,10 @@ class Pilot:
 
     def _send_sighting(self, state: Odometry) -> None:
         perception, has_evaded = self.perception, self._commander.evader.take_has_evaded()
-        self._holdups.clear_marks_if_blocked(perception, abs(state.velocity) < MOVING, state.time)
-        sighting = Sighting(perception.marks, bool(perception.movers(state.time)), has_evaded)
+        self._holdups.clear_points_if_blocked(perception, abs(state.velocity) < MOVING, state.time)
+        sighting = Sighting(
+            perception.obstacle_points, bool(perception.tracked_obstacles(state.time)), has_evaded
+        )
         self._solver.send_latest(requests.SetSighting(sighting))
 
     def _send_uncertainty(self, uncertainty: Uncertainty | None) -> None:

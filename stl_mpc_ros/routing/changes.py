@@ -15,7 +15,7 @@ from stl_mpc_ros.world.geometry import resampled
 _SAME = 0.08  # m, within which two marks are the same
 _SPACING = 0.1  # m between the points of a path that are checked
 _NOTICEABLE = 0.03  # m of gap that a route must lose to be affected
-_NEAR = 1.5  # m from a route, within which a mark may have shaped it
+_NEAR = 1.5  # m from a route, within which an obstacle point may have shaped it
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +39,12 @@ class ObstacleChange:
 
     @cached_property
     def gone(self) -> Floats:
-        """The marks that have been cleared."""
+        """The obstacle points that have been cleared."""
         laid = self.before.obstacles.seen
         return np.zeros((0, 2)) if laid is None else laid.apart_from(self.seen, _SAME)
 
     def may_improve(self, path: Floats) -> bool:
-        """Whether a mark was cleared where a shorter path between the same ends could pass."""
+        """Whether a point was cleared where a shorter path between the same ends could pass."""
         length = np.hypot(*np.diff(path, axis=0).T).sum()
         by_way_of = np.hypot(*(self.gone - path[0]).T) + np.hypot(*(self.gone - path[-1]).T)
         return bool((by_way_of < length + 2 * _NEAR).any())

@@ -27,7 +27,7 @@ def fence(*doors):
     return [wall((5, 5.1), span) for span in zip(ends[::2], ends[1::2], strict=True)]
 
 
-def marks(y0, y1):
+def obstacle_points(y0, y1):
     return 5 + 1j * np.arange(y0, y1, 0.05)
 
 
@@ -57,7 +57,9 @@ def commands_among(mission, seen, steps):
 
 
 def test_a_goal_that_is_cut_off_is_blocked_at_once_and_given_up_when_no_time_is_left(errand):
-    commands = list(commands_among(errand("F[0,30] far & G[0,30] hall"), marks(-1, 11), 58))
+    commands = list(
+        commands_among(errand("F[0,30] far & G[0,30] hall"), obstacle_points(-1, 11), 58)
+    )
     assert commands[0].blocked and not commands[0].given_up
     lost_at = 0.5 * next(step for step, each in enumerate(commands) if each.given_up)
     assert 20 <= lost_at <= 25  # the drive takes 8 s
@@ -66,8 +68,8 @@ def test_a_goal_that_is_cut_off_is_blocked_at_once_and_given_up_when_no_time_is_
 
 def test_a_detour_that_is_too_long_is_told_at_once(errand):
     mission = errand("F[0,11] far")
-    assert not next(commands_among(mission, marks(4.5, 5.5), 1)).given_up
-    assert next(commands_among(mission, marks(-5, 15), 1)).given_up
+    assert not next(commands_among(mission, obstacle_points(4.5, 5.5), 1)).given_up
+    assert next(commands_among(mission, obstacle_points(-5, 15), 1)).given_up
 
 
 def test_a_known_door_that_is_narrower_than_was_told_is_left_for_another(mission):

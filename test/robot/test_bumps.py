@@ -52,7 +52,7 @@ def trip(mission):
 def test_it_goes_round_what_it_has_bumped_into(trip, aside):
     rig = Create3(trip, complex(3, 1 + aside)).start()
     rig.until(lambda: WARNING in rig.messages, 20)
-    assert rig.bumps == 1 and abs(rig.pilot.perception.marks - rig.shoe).min() < 0.15
+    assert rig.bumps == 1 and abs(rig.pilot.perception.obstacle_points - rig.shoe).min() < 0.15
     rig.until(lambda: rig.results)
     assert (rig.results[0].verdict, rig.bumps <= 3) == ("satisfied", True)
 
@@ -62,7 +62,7 @@ def test_marks_of_a_bump_are_in_the_localisers_frame(mission):
     rig = Create3(mission("F[0,90] A", robot=robot, prefer="time", frame="map"), 3 + 1j)
     rig.origin, rig.world = Pose(5 - 2j, 1.0), Pose()
     rig.start().until(lambda: WARNING in rig.messages, 20)
-    assert abs(rig.pilot.perception.marks - rig.shoe).min() < 0.15
+    assert abs(rig.pilot.perception.obstacle_points - rig.shoe).min() < 0.15
 
 
 def test_with_no_laser_it_gives_up_at_the_third_try(trip):
@@ -116,7 +116,7 @@ def test_beams_do_not_clear_such_marks_but_time_and_forgetting_do():
 
     def is_marked():
         nearest = sight.nearby().distance(np.array([[0.5, 0.0]]))[0]
-        assert (spot[0] in sight.marks) == (nearest < 0.01)
+        assert (spot[0] in sight.obstacle_points) == (nearest < 0.01)
         return nearest < 0.01
 
     sight.mark(spot, 0.0)

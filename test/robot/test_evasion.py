@@ -102,17 +102,17 @@ def test_a_paused_robot_stands_for_whoever_comes(errand, monkeypatch):
     assert np.ptp(run.trace.states[8:, ::2], axis=0).max() < 0.005
 
 
-def test_the_rules_come_with_a_plan_only_among_movers_and_can_cross_processes(errand):
+def test_the_rules_come_with_a_plan_only_while_tracking_and_can_cross_processes(errand):
     service, mission = Service(), errand("F[0,20] far & G[0,20] y <= 5.3")
     service.answer([requests.Load(mission), requests.Trigger("start")])
     replies = [
         service.answer(
             [
-                requests.SetSighting(Sighting(np.zeros(0, complex), has_movers)),
+                requests.SetSighting(Sighting(np.zeros(0, complex), is_tracking)),
                 requests.Observe([1, 0, 5, 0], [0, 0], 0.0),
             ]
         )
-        for has_movers in (False, True)
+        for is_tracking in (False, True)
     ]
     assert replies[0].constraints is None
     (rule,) = pickle.loads(pickle.dumps(replies[1])).constraints

@@ -37,7 +37,7 @@ def hall_seconds():
 def test_each_driver_crosses_a_hall_that_is_larger_than_its_reach(driver, hall_seconds):
     outing = Outing(floor(30, 10, cell=0.1), at(3, 5), flaws=with_laser(LASERS[driver]))
     assert outing.go(7 + 5j) < 1.1 * hall_seconds < math.inf, outing.messages
-    assert outing.pilot.perception.movers_begun == 0
+    assert outing.pilot.perception.tracks_begun == 0
 
 
 @pytest.mark.parametrize("value", [math.inf, math.nan, 0.0, 13.0])
@@ -117,10 +117,10 @@ def slalom_seconds():
     ],
     ids=["late", "a period late", "reversed", "reversed and fine", "sunlight", "misread turns"],
 )
-def test_walls_are_no_movers_and_cost_no_time(flaws, slalom_seconds):
+def test_walls_are_not_tracked_and_cost_no_time(flaws, slalom_seconds):
     outing = Outing(floor(7, 4), at(1, 1), SLALOM, flaws=flaws)
     assert outing.go(6 + 3j) < 1.2 * slalom_seconds < math.inf, outing.messages
-    assert outing.pilot.perception.movers_begun == 0
+    assert outing.pilot.perception.tracks_begun == 0
 
 
 @pytest.mark.parametrize("stated", [None, Timing(0.0, -0.13)])
@@ -140,7 +140,7 @@ def test_thin_legs_are_obstacles(driver):
     legs = [(x + a, y + b, 0.005) for x, y in chairs for a in (0, 0.33) for b in (0, 0.33)]
     outing = Outing(ROOM, at(1, 2.5), discs=legs, flaws=with_laser(LASERS[driver]))
     assert outing.go(6.5 + 2.5j) < 30, outing.messages
-    assert outing.pilot.perception.movers_begun == 0
+    assert outing.pilot.perception.tracks_begun == 0
 
 
 @pytest.mark.parametrize("noise", [0.01, 0.02, 0.03])

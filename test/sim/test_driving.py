@@ -62,5 +62,5 @@ def test_a_robot_that_stands_long_is_spared_scans_and_still_sees_what_comes(trip
     ]
     assert (idle, still) == (0, 10)
     assert before >= 4 * 10 and passing >= 29
-    assert any(len(each.movers) for each in run.seen.moments)
-    assert len(run.seen.moments[-1].marks) > 10
+    assert any(len(each.tracked_obstacles) for each in run.seen.moments)
+    assert len(run.seen.moments[-1].obstacle_points) > 10

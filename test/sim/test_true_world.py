@@ -198,7 +198,7 @@ def test_pictures_show_the_true_world_the_marks_and_the_people(cli, errand, walk
     with Image.open(tmp_path / "run.png") as still:
         assert all(len(pixels(still, each)) > 20 for each in (MARK_COLOR, PERSON_COLOR, "#eba14e"))
     with Image.open(tmp_path / "run.gif") as film:
-        marks, person = len(pixels(film, MARK_COLOR)), pixels(film, PERSON_COLOR).mean()
+        obstacle_points, person = len(pixels(film, MARK_COLOR)), pixels(film, PERSON_COLOR).mean()
         film.seek(film.n_frames - 1)
-        assert marks == 0 < len(pixels(film, MARK_COLOR))
+        assert obstacle_points == 0 < len(pixels(film, MARK_COLOR))
         assert pixels(film, PERSON_COLOR).mean() > person + 50

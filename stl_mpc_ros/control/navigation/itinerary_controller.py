@@ -12,14 +12,14 @@ from stl_mpc_ros.arrays import POSITION, Floats
 from stl_mpc_ros.control.drafts import draft_key
 from stl_mpc_ros.control.messages import Constraint, PlannedVisit, Status
 from stl_mpc_ros.control.navigation.braking import braking_path
+from stl_mpc_ros.control.navigation.horizon_plan import (
+    HorizonPlan,
+    horizon_steps,
+    solve_horizon,
+    solve_stop,
+)
 from stl_mpc_ros.control.navigation.progress import Progress
 from stl_mpc_ros.control.navigation.rerouting import Rerouting
-from stl_mpc_ros.control.navigation.stretch import (
-    Stretch,
-    horizon_steps,
-    solve_stop,
-    solve_stretch,
-)
 from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mpc.branches.candidate import Candidate
@@ -114,7 +114,7 @@ class ItineraryController:
         is_changed = _keys(assignments) != _keys(self._assignments)
         return self.schedule is None or is_changed or not was_kept or now >= self.review_at
 
-    def next_stretch(
+    def next_horizon(
         self,
         assignments: Sequence[Assignment],
         state: Floats,
@@ -135,10 +135,10 @@ class ItineraryController:
             end_at_rest=now + steps >= rest_by,
         )
         self.rerouting.note_plan()
-        if not must_review and (stretch := self._stretch(base, ahead)) is not None:
-            is_on_schedule = stretch.lag <= self._settings.max_lag or base.end_at_rest
-            if stretch.plan.meets_all and is_on_schedule:
-                return stretch.plan
+        if not must_review and (horizon_plan := self._horizon_plan(base, ahead)) is not None:
+            is_on_schedule = horizon_plan.lag <= self._settings.max_lag or base.end_at_rest
+            if horizon_plan.plan.meets_all and is_on_schedule:
+                return horizon_plan.plan
         self._set_assignments(assignments)
         braking = braking_path(self._base, state, ahead)
         for is_first in (True, False):  # a new route may pass points that the old one did not
@@ -146,18 +146,20 @@ class ItineraryController:
                 self._scheduler.apply(self.rerouting.take_change(now))
             if is_first or is_outdated:
                 self._reschedule(state, braking)
-        stretch = self._stretch(base, None)
-        if stretch is not None and not stretch.is_unsafe:
-            return stretch.plan
+        horizon_plan = self._horizon_plan(base, None)
+        if horizon_plan is not None and not horizon_plan.is_unsafe:
+            return horizon_plan.plan
         # A robot that stands askew before a narrow door would else never set off.
-        if stretch is not None and len(braking) == 1 and stretch.keeps_the_robots_margin:
-            return stretch.plan
+        if horizon_plan is not None and len(braking) == 1 and horizon_plan.keeps_the_robots_margin:
+            return horizon_plan.plan
         stop = solve_stop(base)
         self.review_at = now + 1 + len(braking)
-        if stretch is None:
+        if horizon_plan is None:
             return stop
-        is_safer = stop is not None and Stretch(stop, 0.0).obstacle_miss < stretch.obstacle_miss
-        return stop if is_safer else stretch.plan
+        is_safer = (
+            stop is not None and HorizonPlan(stop, 0.0).obstacle_miss < horizon_plan.obstacle_miss
+        )
+        return stop if is_safer else horizon_plan.plan
 
     def try_out(
         self, assignments: Sequence[Assignment], state: Floats, ahead: Floats | None, effort: float
@@ -185,7 +187,7 @@ class ItineraryController:
         return base.braking_states if stop is None else stop.ranked.states
 
     def misses(self) -> list[Miss]:
-        """While the search for an order goes on, only those within the next stretch."""
+        """While the search for an order goes on, only those within the next horizon."""
         now, misses = self._history.now, self.schedule.misses if self.schedule else []
         soon = now + self._horizon if self._is_searching else math.inf
         due = (each for each in misses if each.until > now and each.due <= soon)
@@ -260,10 +262,10 @@ class ItineraryController:
             return self._adopted
         return self.schedule.stops_after(self._history.now) if self.schedule else []
 
-    def _stretch(self, base: Problem, ahead: Floats | None) -> Stretch | None:
+    def _horizon_plan(self, base: Problem, ahead: Floats | None) -> HorizonPlan | None:
         assert self.schedule is not None
         robot = self._mission.robot
-        return solve_stretch(base, self.schedule, ahead, robot, self._routes, self._settings)
+        return solve_horizon(base, self.schedule, ahead, robot, self._routes, self._settings)
 
     def _set_assignments(self, assignments: Sequence[Assignment]) -> None:
         if _keys(assignments) != _keys(self._assignments):

@@ -11,7 +11,7 @@ from stl_mpc_ros.traces.replay.inspection import SMALL_RADIUS, TOP, Inspection, 
 
 _FASTER = 1.1  # times a limit, beyond what the noise of a twist explains
 _HELD_OFTEN = 0.1  # of the time driven
-_MANY_MOVERS = 30  # a minute; more than a busy corridor has people
+_MANY_TRACKS = 30  # a minute; more than a busy corridor has people
 
 
 def base(inspection: Inspection) -> Iterator[Remark]:
@@ -81,15 +81,17 @@ def faults(inspection: Inspection) -> Iterator[Remark]:
 def sight(inspection: Inspection) -> Iterator[Remark]:
     player = inspection.player
     if not player.sweeps:
-        yield Remark("it can use none of the scans, so movers and contacts are not known", True)
+        yield Remark(
+            "it can use none of the scans, so tracked obstacles and contacts are not known", True
+        )
         return
     yield Remark(f"it can use {player.sweeps:,} of {counted(player.scans, 'scan')}")
-    movers = f"it begins to track {player.movers_per_minute:.1f} movers a minute"
-    if player.movers_per_minute > _MANY_MOVERS:
+    tracked_obstacles = f"it begins to track {player.tracks_per_minute:.1f} obstacles a minute"
+    if player.tracks_per_minute > _MANY_TRACKS:
         advice = "unless that many passed by, check the laser's mount and its stamps"
-        yield Remark(f"{movers}, and would make way for each; {advice}", is_warning=True)
+        yield Remark(f"{tracked_obstacles}, and would make way for each; {advice}", is_warning=True)
     else:
-        yield Remark(movers)
+        yield Remark(tracked_obstacles)
     contacts, held = player.contacts, player.held_back
     if contacts.count:
         yield Remark(

@@ -63,7 +63,7 @@ class Summary:
             "seconds": round(player.seconds, 2),
             "scans": player.scans,
             "scans_used": player.sweeps,
-            "tracks_per_minute": round(player.movers_per_minute, 2),
+            "tracks_per_minute": round(player.tracks_per_minute, 2),
             "contacts": player.contacts.count,
             "held_back": round(player.held_back.share, 4),
             "faults": sorted(

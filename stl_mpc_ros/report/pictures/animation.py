@@ -1,4 +1,4 @@
-"""The animation of a run with a laser: the robot, its view, its marks and the people."""
+"""The animation of a run with a laser: the robot, its view, its obstacle points and the people."""
 
 from __future__ import annotations
 
@@ -156,7 +156,7 @@ class _MovingParts:
         size = float(np.ptp(axes.get_xlim()))
         self._path, self._knots = as_complex(points), path_knots(points, size / 2000)
         self._trail = axes.plot([], [], color=STOP_COLOR, linewidth=1.6, alpha=0.7)[0]
-        self._marks = mark_dots(axes, np.zeros(0, dtype=complex), 3.5)
+        self._obstacle_points = mark_dots(axes, np.zeros(0, dtype=complex), 3.5)
         self._view = Polygon(np.zeros((3, 2)), facecolor=_VIEW_COLOR, linewidth=0, alpha=0.2)
         self._crowd = PolyCollection([], facecolors=PERSON_COLOR, edgecolors="white")
         self._predictions = LineCollection([], colors=_PREDICTION_COLOR, linewidths=1.6)
@@ -173,9 +173,12 @@ class _MovingParts:
         is_fresh = moment is not None and time - moment.time < self._stale_after
         if moment is not None:
             heading = moment.sweep.heading
-            self._marks.set_data(moment.marks.real, moment.marks.imag)
+            self._obstacle_points.set_data(moment.obstacle_points.real, moment.obstacle_points.imag)
             self._view.set_xy(as_columns(moment.sweep.outline))
-            starts, velocities = moment.movers.positions, moment.movers.velocities
+            starts, velocities = (
+                moment.tracked_obstacles.positions,
+                moment.tracked_obstacles.velocities,
+            )
             lines = np.c_[starts, starts + _PREDICTED * velocities]
             self._predictions.set_segments(list(as_columns(lines)))
         trail = np.r_[self._path[self._knots[self._times[self._knots] < time]], position]
@@ -184,7 +187,7 @@ class _MovingParts:
         self._crowd.set_verts(list(as_columns(rims)))
         if is_fresh:
             yield self._view
-        yield from (self._trail, self._crowd, self._marks)
+        yield from (self._trail, self._crowd, self._obstacle_points)
         if is_fresh:
             yield self._predictions
         yield self._robot.at(position, heading)

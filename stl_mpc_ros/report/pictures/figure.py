@@ -20,7 +20,7 @@ from stl_mpc_ros.report.pictures.floor_plan import BORDER, draw_floor, drawn_pat
 from stl_mpc_ros.report.pictures.labels import BACKDROP, literal, text_size
 from stl_mpc_ros.report.pictures.laser_overlay import (
     draw_contact,
-    draw_marks,
+    draw_obstacle_points,
     draw_tracks,
     draw_true_map,
 )
@@ -92,7 +92,7 @@ def still_page(run: PlottedRun, dpi: int) -> Page:
     if run.world is not None:
         legend |= draw_true_map(floor, mission, run.world)
         legend |= draw_tracks(floor, run.world.people, run.end)
-        legend |= {} if run.seen is None else draw_marks(floor, run.seen)
+        legend |= {} if run.seen is None else draw_obstacle_points(floor, run.seen)
     draw_legend(floor, legend | draw_contact(floor, run.assessment, trace), 4)
 
     draw_timeline(panels[0], rows, run.end)

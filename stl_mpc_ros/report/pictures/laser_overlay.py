@@ -25,8 +25,8 @@ from stl_mpc_ros.world.occupancy import OccupancyMap
 MARK_COLOR, PERSON_COLOR = "#d62828", "#12968a"
 
 _UNMAPPED_COLOR, _GONE_COLOR = "#eba14e", "#dddddd"
-_MARK_SPACING = 0.05  # m; marks nearer to each other are drawn as one
-_MIN_MARK_SECONDS = 2.0  # a briefer mark was a passer-by, and a still picture omits it
+_POINT_SPACING = 0.05  # m; marks nearer to each other are drawn as one
+_MIN_POINT_SECONDS = 2.0  # a briefer mark was a passer-by, and a still picture omits it
 _CELLS_AT_ONCE = 1 << 20
 
 
@@ -67,21 +67,26 @@ def draw_tracks(axes: Axes, people: People, end: float) -> Legend:
     return {"people": key(PERSON_COLOR, "o", 5, "dashed")}
 
 
-def draw_marks(axes: Axes, seen: SeenLog) -> Legend:
+def draw_obstacle_points(axes: Axes, seen: SeenLog) -> Legend:
     """Every obstacle that the laser marked for a while, even if it was cleared later."""
-    cells = [np.unique(np.round(each.marks / _MARK_SPACING)) for each in seen.moments]
-    marks, counts = np.unique(np.concatenate([np.zeros(0, complex), *cells]), return_counts=True)
-    marks = marks[counts >= min(_MIN_MARK_SECONDS / seen.period, len(cells) / 2)] * _MARK_SPACING
-    if not len(marks):
+    cells = [np.unique(np.round(each.obstacle_points / _POINT_SPACING)) for each in seen.moments]
+    obstacle_points, counts = np.unique(
+        np.concatenate([np.zeros(0, complex), *cells]), return_counts=True
+    )
+    obstacle_points = (
+        obstacle_points[counts >= min(_MIN_POINT_SECONDS / seen.period, len(cells) / 2)]
+        * _POINT_SPACING
+    )
+    if not len(obstacle_points):
         return {}
-    mark_dots(axes, marks).set_rasterized(len(marks) > 2000)
+    mark_dots(axes, obstacle_points).set_rasterized(len(obstacle_points) > 2000)
     return {"seen standing": key(MARK_COLOR, ".")}
 
 
-def mark_dots(axes: Axes, marks: Complexes, size: float = 3.0) -> Line2D:
+def mark_dots(axes: Axes, obstacle_points: Complexes, size: float = 3.0) -> Line2D:
     return axes.plot(
-        marks.real,
-        marks.imag,
+        obstacle_points.real,
+        obstacle_points.imag,
         "o",
         color=MARK_COLOR,
         markersize=size,

@@ -27,7 +27,7 @@ TITLE_FONT = 10
 _MAX_GOAL_ROWS = 10
 _MAX_NUMBERED = 20  # arrivals
 _NUMBER_WIDTH = 0.035  # as a share of the time axis
-_MAX_MARKS = 2000  # more would make a vector picture large, so they become an image
+_MAX_POINTS = 2000  # more would make a vector picture large, so they become an image
 _STILL = 0.005  # m/s, and likewise per second for the velocity, the heading and each signal
 _END_MARGIN = 1.03  # so that the last marks are not on the frame
 _TICK_MINUTES = (2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
@@ -80,7 +80,7 @@ def arrival_rows(arrivals: Sequence[Arrival]) -> int:
 def draw_arrivals(axes: Axes, arrivals: Sequence[Arrival], end: float = 0.0) -> None:
     """A row for each goal. With too many for that, each arrival's number against its time."""
     goals = list(dict.fromkeys(each.goal for each in arrivals))
-    times, is_dense = [each.time for each in arrivals], len(arrivals) > _MAX_MARKS
+    times, is_dense = [each.time for each in arrivals], len(arrivals) > _MAX_POINTS
     style: dict[str, Any] = {"color": STOP_COLOR, "clip_on": False, "rasterized": is_dense}
     axes.set_title(f"{len(arrivals)} arrival{'s' * (len(arrivals) > 1)}", fontsize=TITLE_FONT)
     axes.grid(color="#e4e4e4")

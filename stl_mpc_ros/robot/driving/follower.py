@@ -180,8 +180,8 @@ class Follower:
         is_turning_round = not self._drive.may_reverse and abs(self._drive.turn_rate) > _TURNING
         is_short = self._reversed + ahead <= _SHORT_WAY and not (is_turning_round and ahead)
         turning = 2 * (math.pi / limits.turn_rate + max(-speed, 0.0) / limits.max_acceleration)
-        is_among_movers = abs(plan.start - self._evaded_at) < turning
-        self._is_hurried = is_among_movers or plan.spare_seconds(limits) < turning
+        is_tracking_near = abs(plan.start - self._evaded_at) < turning
+        self._is_hurried = is_tracking_near or plan.spare_seconds(limits) < turning
         self._drive.may_reverse = is_short or self._is_hurried
 
     def _may_stay(self, plan: TimedPlan, pose: Pose, now: float, acts_at: float) -> bool:

@@ -1,1 +1,1 @@
-"""Gets out of the way of movers, between the plan and the safety filter. Start at evader.py."""
+"""Evades tracked obstacles, between the plan and the safety filter. Start at evader.py."""

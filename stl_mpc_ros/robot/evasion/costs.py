@@ -11,18 +11,20 @@ from stl_mpc_ros.control.messages import Constraint
 from stl_mpc_ros.robot.evasion.manoeuvres import STEPS
 from stl_mpc_ros.robot.evasion.settings import EVASION
 from stl_mpc_ros.routing.clearance import ClearanceField
-from stl_mpc_ros.world.movers import MOVER_RADIUS, Movers
+from stl_mpc_ros.world.tracked_obstacles import TRACKED_RADIUS, TrackedObstacles
 
 _STANDS = 0.1  # m, and m/s, under which the robot counts as standing
 
 
-def risks(paths: Complexes, times: Floats, movers: Movers, radius: float) -> Floats:
-    """The chance of touching each mover at the worst moment."""
-    centres, spreads = movers.predicted(times)
-    touching = radius + MOVER_RADIUS + EVASION.mover_gap
+def risks(
+    paths: Complexes, times: Floats, tracked_obstacles: TrackedObstacles, radius: float
+) -> Floats:
+    """The chance of touching each tracked obstacle at the worst moment."""
+    centres, spreads = tracked_obstacles.predicted(times)
+    touching = radius + TRACKED_RADIUS + EVASION.tracked_gap
     reach = np.abs(paths - paths[0, 0]).max(axis=0)[:, None] + touching + 3 * spreads
     is_near = (np.abs(centres - paths[0, 0]) < reach).any(axis=0)
-    # Indexed by (step, mover, manoeuvre). Single precision takes half the time.
+    # Indexed by (step, tracked obstacle, manoeuvre). Single precision takes half the time.
     offsets = (paths.T[:, None] - centres[:, is_near, None]).astype(np.complex64)
     spreads = spreads[1:, is_near, None].astype(np.float32)
     # The nearest approach within each step; the present is the same for every path.
@@ -41,10 +43,12 @@ def risks(paths: Complexes, times: Floats, movers: Movers, radius: float) -> Flo
     return np.asarray(EVASION.contact_cost * chances.max(axis=0).sum(axis=0), dtype=float)
 
 
-def exposures(ends: Complexes, times: Floats, movers: Movers, radius: float) -> Floats:
-    """Of standing at each end afterwards. Fleeing along a mover's path only delays the contact."""
-    centres, spreads = movers.predicted(times[-1] + times[: STEPS * 3 // 4 : 2])
-    touching = radius + MOVER_RADIUS + EVASION.mover_gap
+def exposures(
+    ends: Complexes, times: Floats, tracked_obstacles: TrackedObstacles, radius: float
+) -> Floats:
+    """Of standing at each end afterwards. Fleeing along an obstacle's path only delays contact."""
+    centres, spreads = tracked_obstacles.predicted(times[-1] + times[: STEPS * 3 // 4 : 2])
+    touching = radius + TRACKED_RADIUS + EVASION.tracked_gap
     chances = _chances(np.abs(ends[:, None, None] - centres), spreads, touching)
     return np.asarray(EVASION.exposure_cost * chances.max(axis=(1, 2)))
 

@@ -1,4 +1,4 @@
-"""Chooses the best of a fan of manoeuvres while a mover threatens the plan.
+"""Chooses the best of a fan of manoeuvres while a tracked obstacle threatens the plan.
 
 It runs with the commands, since a solve is too slow and too rare for someone who steps out.
 """
@@ -69,14 +69,17 @@ class Evader:
     def _chosen(
         self, plan: TimedPlan, state: Odometry, last: Twist, base: Steering
     ) -> _Choice | None:
-        movers, radius = self._perception.movers(state.time), self._perception.known.radius
-        if not movers:
+        tracked_obstacles, radius = (
+            self._perception.tracked_obstacles(state.time),
+            self._perception.known.radius,
+        )
+        if not tracked_obstacles:
             return None
         seconds = max(EVASION.seconds, EVASION.braking_times * base.top_speed / base.acceleration)
         times, step = np.linspace(0, seconds, STEPS + 1), seconds / STEPS
         planned = np.array([plan.at(state.time + step * e)[:2] for e in range(2 * STEPS + 1)]).T
         ahead = planned[0]
-        plan_risk = costs.risks(ahead[None, : STEPS + 1], times, movers, radius)[0]
+        plan_risk = costs.risks(ahead[None, : STEPS + 1], times, tracked_obstacles, radius)[0]
         before = self._choice if self._choice and state.time < self._choice.times[2] else None
         if plan_risk < EVASION.negligible_cost and before is None:
             return None
@@ -84,11 +87,13 @@ class Evader:
         if before is not None:
             manoeuvres += before.manoeuvre.continued((state.time - before.times[0]) / step)
         fan = rolled_out(manoeuvres, ahead, step, base, state, last)
-        risks = costs.risks(fan.positions, times, movers, radius)
+        risks = costs.risks(fan.positions, times, tracked_obstacles, radius)
         if max(plan_risk, risks[0]) < EVASION.negligible_cost:
             return None
         total = risks + costs.delays(fan.positions, ahead, base.top_speed)
-        total += costs.exposures(fan.positions[:, -1], times, movers, radius) * fan.is_parked
+        total += (
+            costs.exposures(fan.positions[:, -1], times, tracked_obstacles, radius) * fan.is_parked
+        )
         total += costs.start_costs(fan.velocities, ahead)
         if before is not None:
             continued = np.interp(state.time + times, before.times, before.path)
@@ -111,10 +116,10 @@ class Evader:
         leeway: float,
     ) -> int:
         """Walls and rules are dear to look up, so they are added only while that can matter."""
-        known, marks = self._perception.known, self._perception.marks
+        known, obstacle_points = self._perception.known, self._perception.obstacle_points
         reach = np.abs(fan.positions - fan.positions[0, 0]).max() + known.radius + 1
-        marks = marks[np.abs(marks - fan.positions[0, 0]) < reach]
-        seen = PointCloud.of(marks, known.radius) if len(marks) else None
+        obstacle_points = obstacle_points[np.abs(obstacle_points - fan.positions[0, 0]) < reach]
+        seen = PointCloud.of(obstacle_points, known.radius) if len(obstacle_points) else None
         field, order = ClearanceField(known.with_seen(seen), MIN_GAP), total.argsort(kind="stable")
         planned_states = _states(*planned[:, : STEPS + 1])
         best, least = 0, math.inf

@@ -14,7 +14,7 @@ class EvasionSettings:
     braking_times: float = 1.5  # or so many, if that is longer
     # m/s at which a detour is costed, or a slow robot would take more risk to save one
     least_speed: float = 1.0
-    contact_cost: float = 55.0  # for a certain contact with a mover
+    contact_cost: float = 55.0  # for a certain contact with a tracked obstacle
     wall_cost: float = 300.0  # for hitting a wall, which is surer than any prediction
     rule_cost: float = 300.0  # as much, since a rule may stand for a stairwell
     visit_cost: float = 1.0  # for breaking off a dwell
@@ -25,7 +25,7 @@ class EvasionSettings:
     negligible_cost: float = 0.15  # a lesser risk is not worth a manoeuvre
     # s; a contact so much later counts 1/e, as there is time to avoid it
     discount_seconds: float = 2.0
-    mover_gap: float = 0.1  # m from a mover's rim, within which it counts as touched
+    tracked_gap: float = 0.1  # m from a tracked obstacle's rim, within which it counts as touched
     wall_gap: float = 0.15  # m beyond the least gap, since a real base swerves inexactly
     rule_margin: float = 0.05  # m, for the same reason
 

@@ -156,10 +156,10 @@ class Navigation:
             np.array(state.state[POSITION]), self._pilot.mission.obstacles, []
         ):
             self.failure = Failure(AbortCause.START_OCCUPIED, place)
-        elif not len(perception.marks):
+        elif not len(perception.obstacle_points):
             self.failure = Failure(AbortCause.NO_PATH, self._refusal)
         elif is_first:
-            # Recover by clearing the marks that are out of sight: they may have moved away.
+            # Recover by clearing the obstacle points that are out of sight: they may have gone.
             perception.forget_unseen_since(now - _RETRY)
             self.recoveries += 1
 

@@ -34,7 +34,7 @@ class Nav2Interface:
         )
         self._services = [
             node.create_service(GetState, "bt_navigator/get_state", self._on_get_state),
-            *serve_clearing(node, self._forget_marks),
+            *serve_clearing(node, self._forget_points),
         ]
         self._actions = Actions(node, self._is_active, self._take, self._cancel, self._log_outcome)
         if self._actions.are_served:
@@ -54,9 +54,9 @@ class Nav2Interface:
         for service in self._services:
             self._node.destroy_service(service)
 
-    def _forget_marks(self) -> None:
+    def _forget_points(self) -> None:
         if (runtime := self._runtime()) is not None:
-            runtime.stack.pilot.perception.clear_marks()
+            runtime.stack.pilot.perception.clear_obstacle_points()
         self._log.info("the marks are cleared")
 
     def _is_active(self) -> bool:

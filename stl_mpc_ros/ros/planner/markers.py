@@ -18,17 +18,17 @@ from stl_mpc_ros.control.messages import PlannedVisit
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.ros.conversions import header, pose_message
 from stl_mpc_ros.world.frames import Pose
-from stl_mpc_ros.world.movers import MOVER_RADIUS, Movers
+from stl_mpc_ros.world.tracked_obstacles import TRACKED_RADIUS, TrackedObstacles
 
 _REGION = ColorRGBA(r=0.2, g=0.7, b=0.4, a=1.0)
 _OBSTACLE = ColorRGBA(r=0.85, g=0.2, b=0.2, a=1.0)
 _VISIT = ColorRGBA(r=1.0, g=0.65, b=0.1, a=1.0)
 _ROBOT = ColorRGBA(r=0.2, g=0.5, b=1.0, a=1.0)
 _MARK = ColorRGBA(r=0.9, g=0.4, b=0.8, a=1.0)
-_MOVER = ColorRGBA(r=1.0, g=0.9, b=0.2, a=0.8)
+_TRACKED = ColorRGBA(r=1.0, g=0.9, b=0.2, a=0.8)
 
 # Building each point and each marker delays the commands.
-_MAX_MARKS, _MAX_MOVERS, _MAX_VISITS = 400, 20, 30
+_MAX_POINTS, _MAX_TRACKED, _MAX_VISITS = 400, 20, 30
 _FINEST_CELL = 0.05  # m
 
 
@@ -86,17 +86,19 @@ class SceneMarkers:
         ours = self.mission.regions, self.mission.headings, self.mission.dt, self.frame
         return ours == (mission.regions, mission.headings, mission.dt, frame)
 
-    def set_obstacles(self, marks: Complexes, movers: Movers, robot: complex) -> None:
-        """Set the laser's obstacles to draw. An arrow shows where a mover will be in a second."""
-        cells, side = coarsened(marks, _MAX_MARKS)
-        nearest = np.argsort(np.abs(movers.positions - robot))[:_MAX_MOVERS]
-        at, width = movers.positions[nearest], 2 * MOVER_RADIUS
+    def set_obstacles(
+        self, obstacle_points: Complexes, tracked_obstacles: TrackedObstacles, robot: complex
+    ) -> None:
+        """Set the laser's obstacles to draw. An arrow shows where one will be in a second."""
+        cells, side = coarsened(obstacle_points, _MAX_POINTS)
+        nearest = np.argsort(np.abs(tracked_obstacles.positions - robot))[:_MAX_TRACKED]
+        at, width = tracked_obstacles.positions[nearest], 2 * TRACKED_RADIUS
         self._seen = [
             point_list(self.frame, "seen", Marker.CUBE_LIST, cells, _MARK, side),
-            point_list(self.frame, "movers", Marker.SPHERE_LIST, at, _MOVER, width),
+            point_list(self.frame, "movers", Marker.SPHERE_LIST, at, _TRACKED, width),
         ]
-        for index, velocity in enumerate(movers.velocities[nearest].tolist()):
-            arrow = self._marker("velocities", index, Marker.ARROW, 0j, _MOVER, width / 8)
+        for index, velocity in enumerate(tracked_obstacles.velocities[nearest].tolist()):
+            arrow = self._marker("velocities", index, Marker.ARROW, 0j, _TRACKED, width / 8)
             arrow.pose = pose_message(Pose(at[index], cmath.phase(velocity)))
             arrow.scale.x = max(abs(velocity), 0.01)
             self._seen.append(arrow)

@@ -33,7 +33,7 @@ from stl_mpc_ros.ros.conversions import (
 from stl_mpc_ros.ros.planner.markers import SceneMarkers
 from stl_mpc_ros.ros.topics import QUEUE, latched
 from stl_mpc_ros.sensing.laser.perception import Perception
-from stl_mpc_ros.world.movers import Movers
+from stl_mpc_ros.world.tracked_obstacles import TrackedObstacles
 
 _PICTURE_PERIOD = 0.2  # s
 _STATUS = {Level.WARN: DiagnosticStatus.WARN, Level.ERROR: DiagnosticStatus.ERROR}
@@ -63,13 +63,13 @@ class Reporter:
             self._markers.publish(self._scene.markers(None, ()))
 
     def show_perception(self, perception: Perception, now: float | None) -> None:
-        """Draw the laser's obstacles. `now` is None while it is blind, and no movers are drawn."""
+        """Draw the laser's obstacles. `now` is None while it is blind, and tracks nothing."""
         scene, reply = self._scene, self._latest
         if scene is None or perception.sweep is None or not self._markers.get_subscription_count():
             return
         scene.set_obstacles(
-            perception.marks,
-            Movers() if now is None else perception.movers(now),
+            perception.obstacle_points,
+            TrackedObstacles() if now is None else perception.tracked_obstacles(now),
             perception.sweep.centre,
         )
         if reply.command is None or not reply.command.active:  # else drawn with the next plan

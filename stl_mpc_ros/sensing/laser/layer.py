@@ -49,7 +49,7 @@ class ObstacleLayer:
         marks = self._marks
         return np.asarray(marks["point"][marks["weight"] >= _CONFIRMED])
 
-    def has_marks_at(self, points: Complexes) -> Bools:
+    def has_points_at(self, points: Complexes) -> Bools:
         """Whether an earlier sweep has hit each point too."""
         return self._find(_cells(points))[1]
 
@@ -61,9 +61,14 @@ class ObstacleLayer:
         return is_known
 
     def update(
-        self, sweep: Sweep, hits: Complexes, spikes: Complexes, movers: Complexes, radius: float
+        self,
+        sweep: Sweep,
+        hits: Complexes,
+        spikes: Complexes,
+        tracked_obstacles: Complexes,
+        radius: float,
     ) -> None:
-        """Clear stale marks and fresh ones within `radius` of a mover, then mark the hits."""
+        """Clear stale marks and fresh ones within `radius` of a track, then mark the hits."""
         marks = self._marks
         seen_for = marks["last"] - marks["first"]
         life = np.minimum(_MIN_LIFE + _LIFE_PER_SECOND_SEEN * seen_for, _MAX_LIFE)
@@ -73,7 +78,9 @@ class ObstacleLayer:
         marks["weight"][crossed] -= _clearing_weights(sweep, marks[crossed])
         is_gone |= marks["weight"] <= 0
         fresh = near[seen_for[near] < _SETTLED]
-        is_gone[fresh] |= (np.abs(marks["point"][fresh, None] - movers) < radius).any(axis=1)
+        is_gone[fresh] |= (np.abs(marks["point"][fresh, None] - tracked_obstacles) < radius).any(
+            axis=1
+        )
         if is_gone.any():
             self._marks = marks[~is_gone]
         self._mark(np.concatenate([hits, spikes]), len(hits), sweep.time)

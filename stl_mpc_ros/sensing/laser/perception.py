@@ -1,4 +1,4 @@
-"""The obstacles that the laser has seen and the map lacks: static marks and tracked movers.
+"""What the laser has seen and the map lacks: obstacle points and tracked obstacles.
 
 They are kept in the laser's own frame, where neither the wheels nor the localiser disturb them,
 and given out in the mission's.
@@ -21,15 +21,17 @@ from stl_mpc_ros.sensing.laser.tracking import Tracker
 from stl_mpc_ros.sensing.state.trajectory import PoseHistory
 from stl_mpc_ros.world.cloud import PointCloud
 from stl_mpc_ros.world.frames import Pose
-from stl_mpc_ros.world.movers import MOVER_RADIUS, Movers
 from stl_mpc_ros.world.obstacles import Obstacles
+from stl_mpc_ros.world.tracked_obstacles import TRACKED_RADIUS, TrackedObstacles
 
 # A hit so near a known obstacle is that obstacle, seen with the localiser's error.
 _SAME, _SAME_PER_METRE = 0.08, 0.02  # m
 _ON_IT = 0.015  # m; the safety filter has that obstacle already, and without the laser's noise
 _CLOSE = 0.6  # m from the rim, within which that noise would matter
 _BESIDE = 1.0  # m from the rim; the safety filter gets marks this near even when out of sight
-_TRAIL = 0.15  # m around a mover, within which new marks are taken for part of it
+_TRAIL = (
+    0.15  # m around a tracked obstacle, within which new obstacle points are taken for part of it
+)
 _VIEW_MEMORY, _FELT_LIFE = 2.0, 300.0  # s
 
 
@@ -43,7 +45,7 @@ class Perception:
         self._frame = Pose()  # from the laser's own to the mission's
         self._repeated = np.zeros(0, dtype=complex)  # the spikes that earlier sweeps have had too
         self._blindness = np.zeros(len(BEARINGS))  # the share of the time, in each direction
-        self.movers_begun = 0
+        self.tracks_begun = 0
         self.forget()
 
     @property
@@ -58,22 +60,22 @@ class Perception:
         return float(np.partition(distances, 2)[2]) - self.known.radius
 
     @property
-    def marks(self) -> Complexes:
+    def obstacle_points(self) -> Complexes:
         """The points of static obstacles that neither the map nor the mission has."""
-        return self._frame.applied_to(self._marks)
+        return self._frame.applied_to(self._obstacle_points)
 
-    def movers(self, time: float) -> Movers:
+    def tracked_obstacles(self, time: float) -> TrackedObstacles:
         if self.sweep is None:
-            return Movers()
-        return self._tracker.movers.seen_from(self._frame).after(time - self.sweep.time)
+            return TrackedObstacles()
+        return self._tracker.tracked_obstacles.seen_from(self._frame).after(time - self.sweep.time)
 
     def forget(self) -> None:
         """Call it when the robot is somewhere else."""
-        self.clear_marks()
+        self.clear_obstacle_points()
         self._tracker = Tracker()
         self.sweeper.forget()
 
-    def clear_marks(self) -> None:
+    def clear_obstacle_points(self) -> None:
         self._layer = ObstacleLayer()
         self._felt: list[tuple[float, Complexes]] = []
 
@@ -110,8 +112,8 @@ class Perception:
     def nearby(self) -> PointCloud:
         """The safety filter's points: each hit that is not plainly stray, and the near marks."""
         assert self._own is not None
-        sweep, marks, radius = self._own, self._marks, self.known.radius
-        beside = marks[np.abs(marks - sweep.centre) < radius + _BESIDE]
+        sweep, obstacle_points, radius = self._own, self._obstacle_points, self.known.radius
+        beside = obstacle_points[np.abs(obstacle_points - sweep.centre) < radius + _BESIDE]
         points = np.concatenate([sweep.hits, self._repeated, beside])
         close = np.flatnonzero(np.abs(points - sweep.centre) < radius + _CLOSE)
         if len(close) and self.known:
@@ -126,17 +128,17 @@ class Perception:
         is_unknown, is_unknown_spike = np.split(is_unknown, [len(sweep.hits)])
         is_new, proven = is_unknown & ~self._layer.is_settled(sweep.hits), self._tracker.proven
         is_tracked, is_moving = self._tracker.update(sweep, is_new)
-        self.movers_begun += self._tracker.proven - proven
+        self.tracks_begun += self._tracker.proven - proven
         self._tracker.end_hidden(self._is_known)
         may_move = is_tracked | (is_new & sweep.stands_free)
         self.sweeper.remember(sweep.hits[~is_tracked], sweep.hits[~may_move])
         standing, spikes = sweep.hits[is_unknown & ~is_moving], sweep.spikes[is_unknown_spike]
-        self._repeated = spikes[self._layer.has_marks_at(spikes)]
-        movers = self._tracker.movers.positions
-        self._layer.update(sweep, standing, spikes, movers, MOVER_RADIUS + _TRAIL)
+        self._repeated = spikes[self._layer.has_points_at(spikes)]
+        tracked_obstacles = self._tracker.tracked_obstacles.positions
+        self._layer.update(sweep, standing, spikes, tracked_obstacles, TRACKED_RADIUS + _TRAIL)
 
     @property
-    def _marks(self) -> Complexes:
+    def _obstacle_points(self) -> Complexes:
         return np.concatenate([self._layer.points, *(points for _, points in self._felt)])
 
     def _update_blindness(self, sweep: Sweep, last: Sweep | None) -> None:

@@ -14,7 +14,7 @@ _GRAZING = 3.0  # times the beams' spacing: a surface at 70 degrees, or two drop
 _LEAST_NOISE, _USUAL_NOISE = 0.003, 0.01  # m
 _NEAR = 3.0  # m; the noise is measured on nearer hits, since those narrow a door
 _MOST_AVERAGED = 8  # hits to each side
-_WIDEST_MOVER = 1.3  # m; two people side by side, or a cart
+_WIDEST_TRACKED = 1.3  # m; two people side by side, or a cart
 
 
 def range_noise(ranges: Floats) -> float:
@@ -62,7 +62,7 @@ def stand_free(hits: Complexes, is_linked: Bools, step: float) -> Bools:
     lasts = np.flatnonzero(~is_linked)
     if not len(lasts):
         ends = np.abs(hits[:, None] - hits[:1]).max(initial=0.0)
-        return np.full(len(hits), ends < _WIDEST_MOVER)
+        return np.full(len(hits), ends < _WIDEST_TRACKED)
     firsts = (np.roll(lasts, 1) + 1) % len(hits)
 
     def shows(edges: Ints, beside: Ints) -> Bools:
@@ -70,6 +70,6 @@ def stand_free(hits: Complexes, is_linked: Bools, step: float) -> Bools:
         is_adjacent = np.abs(np.angle(other * edge.conj())) < _GRAZING * step
         return np.asarray(~(is_adjacent & (np.abs(other) < np.abs(edge))))
 
-    is_free = np.abs(hits[lasts] - hits[firsts]) < _WIDEST_MOVER
+    is_free = np.abs(hits[lasts] - hits[firsts]) < _WIDEST_TRACKED
     is_free &= shows(firsts, firsts - 1) | shows(lasts, lasts + 1)
     return np.asarray(is_free[np.searchsorted(lasts, np.arange(len(hits))) % len(lasts)])

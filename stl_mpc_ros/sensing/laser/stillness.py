@@ -10,7 +10,7 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.sensing.laser.scan import Scan
 from stl_mpc_ros.world.frames import Odometry, Pose, pose_difference
 
-_SETTLING = 2.0  # s after a change, in which marks form and movers end
+_SETTLING = 2.0  # s after a change, in which marks form and tracked obstacles end
 _LONGEST_REST = 1.0  # s between two scans that are used, so that marks do not expire
 _MOVED = 0.005  # m plus rad
 _CHANGE, _CHANGED_ANGLE = 0.15, math.radians(3)  # m of range, over so many neighbouring beams

@@ -1,7 +1,7 @@
 """Tracks what moves, with a constant-velocity Kalman filter for each disc.
 
-A mover needs proof. A track begins on something small that stands free, where space was seen empty
-or beside a hit that has vanished. It counts as a mover once it has travelled steadily for a while.
+A track needs proof. It begins on something small that stands free, where space was seen empty or
+beside a hit that has vanished. It is confirmed once it has travelled steadily for a while.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ import numpy as np
 from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints
 from stl_mpc_ros.sensing.laser.sweep import Sweep
 from stl_mpc_ros.sensing.laser.trial import Trial
-from stl_mpc_ros.world.movers import MOVER_RADIUS, Movers
+from stl_mpc_ros.world.tracked_obstacles import TRACKED_RADIUS, TrackedObstacles
 
 MAX_TRACKS = 60
 
@@ -80,14 +80,14 @@ class _Track:
 class Tracker:
     def __init__(self) -> None:
         self._tracks: list[_Track] = []
-        self._past: deque[tuple[Sweep, Complexes]] = deque()  # with the hits on no mover
-        self.proven = 0  # the movers that it has had
+        self._past: deque[tuple[Sweep, Complexes]] = deque()  # with the hits on no tracked obstacle
+        self.proven = 0  # the tracked obstacles that it has had
 
     @property
-    def movers(self) -> Movers:
+    def tracked_obstacles(self) -> TrackedObstacles:
         """The proven tracks, at the time of the last sweep."""
         tracks = [each for each in self._tracks if each.is_proven]
-        return Movers(
+        return TrackedObstacles(
             np.array([each.position for each in tracks], dtype=complex),
             np.array([each.velocity for each in tracks], dtype=complex),
             np.sqrt([each.pp for each in tracks]),
@@ -103,7 +103,7 @@ class Tracker:
                 self._tracks.remove(track)
 
     def update(self, sweep: Sweep, is_new: Bools) -> tuple[Bools, Bools]:
-        """Which hits belong to a track, and which to a mover. Only those that are new can."""
+        """Which hits belong to a track, and which to a confirmed one. Only new hits can."""
         for track in self._tracks:
             track.predict(sweep.time - self._past[-1][0].time)
         owners = np.full(len(sweep.hits), -1)
@@ -125,7 +125,7 @@ class Tracker:
             return np.full(len(hits), -1)
         centres = np.array([each.position for each in self._tracks])
         gates = np.minimum(_GATE + 2 * np.sqrt([each.pp for each in self._tracks]), _WIDEST_GATE)
-        outside = np.abs(hits[:, None] - centres) - MOVER_RADIUS
+        outside = np.abs(hits[:, None] - centres) - TRACKED_RADIUS
         may_own = (outside < gates) & (is_free[:, None] | [each.is_proven for each in self._tracks])
         is_claimed = may_own.any(axis=1)
         owners = np.where(is_claimed, np.where(may_own, outside, math.inf).argmin(axis=1), -1)
@@ -148,7 +148,7 @@ class Tracker:
         for seed in seeds[np.argsort(np.abs(hits[seeds] - sweep.origin))]:
             if owners[seed] >= 0 or len(self._tracks) >= MAX_TRACKS:
                 continue
-            own = (owners < 0) & (np.abs(hits - hits[seed]) < 2 * MOVER_RADIUS)
+            own = (owners < 0) & (np.abs(hits - hits[seed]) < 2 * TRACKED_RADIUS)
             if np.count_nonzero(own) >= _FEWEST_HITS:
                 centres, spreads = _fitted(sweep, hits[own], np.zeros(own.sum(), dtype=int))
                 centre, variance = complex(centres[0]), float(spreads[0]) ** 2
@@ -183,13 +183,15 @@ class Tracker:
 
     def _end_tracks(self, sweep: Sweep) -> None:
         centres = np.array([each.position for each in self._tracks], dtype=complex)
-        is_missing = sweep.sees_through(centres, MOVER_RADIUS).tolist()
+        is_missing = sweep.sees_through(centres, TRACKED_RADIUS).tolist()
         kept: list[_Track] = []
         pairs = zip(self._tracks, is_missing, strict=True)
         for track, missing in sorted(pairs, key=lambda pair: not pair[0].is_proven):
             timeout = _MAX_MISSING if missing or not track.is_proven else _MAX_HIDDEN
             is_lost = sweep.time - track.seen_at > timeout
-            is_duplicate = any(abs(track.position - each.position) < MOVER_RADIUS for each in kept)
+            is_duplicate = any(
+                abs(track.position - each.position) < TRACKED_RADIUS for each in kept
+            )
             if not (is_lost or is_duplicate or sweep.time - track.moved_at > _MAX_STANDING):
                 kept.append(track)
         self._tracks = kept
@@ -209,16 +211,16 @@ def _fitted(sweep: Sweep, hits: Complexes, members: Ints) -> tuple[Complexes, Fl
 
     sight = mean(hits) - sweep.origin
     distances = np.maximum(np.abs(sight), 1e-3)
-    centres = behind = sweep.origin + sight * (1 + math.pi / 4 * MOVER_RADIUS / distances)
+    centres = behind = sweep.origin + sight * (1 + math.pi / 4 * TRACKED_RADIUS / distances)
     for _ in range(3):  # Gauss-Newton iterations
         offsets = hits - centres[members]
         lengths = np.maximum(np.abs(offsets), 1e-3)
         normals = offsets / lengths
-        pull = mean(normals * (lengths - MOVER_RADIUS)) + _CENTROID_WEIGHT * (behind - centres)
+        pull = mean(normals * (lengths - TRACKED_RADIUS)) + _CENTROID_WEIGHT * (behind - centres)
         # The normal equations, as a z + b conj(z) = pull.
         a, b = 0.5 + _CENTROID_WEIGHT, mean(normals**2) / 2
         step = (a * pull - b * pull.conj()) / (a**2 - np.abs(b) ** 2)
-        centres = centres + step / np.maximum(np.abs(step) / (MOVER_RADIUS / 2), 1.0)
-    share = np.minimum(counts * sweep.step * distances / (2 * MOVER_RADIUS), 1.0)
+        centres = centres + step / np.maximum(np.abs(step) / (TRACKED_RADIUS / 2), 1.0)
+    share = np.minimum(counts * sweep.step * distances / (2 * TRACKED_RADIUS), 1.0)
     spreads = np.hypot(_FIT_SPREAD, _GLIMPSE_SPREAD * (1 - share) ** 2)
     return centres, np.hypot(spreads, sweep.blur * distances)

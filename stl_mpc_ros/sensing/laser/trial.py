@@ -1,4 +1,4 @@
-"""What a new track must show before it counts as a mover.
+"""What a new track must show before it counts as a tracked obstacle.
 
 On things that stand, glimpses come and go with dropouts, shadows and the angle of view. They can
 pass for something that travels, but they lie along a wall, or where hits have been before.

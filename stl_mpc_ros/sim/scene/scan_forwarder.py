@@ -14,7 +14,9 @@ from stl_mpc_ros.sim.simulated_robot import SimulatedRobot
 from stl_mpc_ros.world.frames import wrapped
 
 _SETTLING = 5.0  # s of scanning after which marks have their full weight and lifetime
-_IDLE_SCAN_PERIOD = 1.0  # s between scans of a static scene, so that its marks do not expire
+_IDLE_SCAN_PERIOD = (
+    1.0  # s between scans of a static scene, so that its obstacle points do not expire
+)
 _MIN_MOTION = 1e-3  # m and rad
 
 

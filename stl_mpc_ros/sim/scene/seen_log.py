@@ -7,7 +7,7 @@ from typing import NamedTuple
 from stl_mpc_ros.arrays import Complexes
 from stl_mpc_ros.sensing.laser.perception import Perception
 from stl_mpc_ros.sensing.laser.sweep import Sweep
-from stl_mpc_ros.world.movers import Movers
+from stl_mpc_ros.world.tracked_obstacles import TrackedObstacles
 
 _MAX_MOMENTS = 400
 
@@ -15,8 +15,8 @@ _MAX_MOMENTS = 400
 class Snapshot(NamedTuple):
     time: float
     sweep: Sweep
-    marks: Complexes
-    movers: Movers
+    obstacle_points: Complexes
+    tracked_obstacles: TrackedObstacles
 
 
 class SeenLog:
@@ -30,7 +30,9 @@ class SeenLog:
         if self.moments and time < self.moments[-1].time + self.period - 1e-6:
             return
         assert sight.sweep is not None
-        self.moments.append(Snapshot(time, sight.sweep, sight.marks, sight.movers(time)))
+        self.moments.append(
+            Snapshot(time, sight.sweep, sight.obstacle_points, sight.tracked_obstacles(time))
+        )
         if len(self.moments) > _MAX_MOMENTS:
             self.moments = self.moments[::2]
             self.period *= 2

@@ -65,8 +65,8 @@ class Player:
         return self._now - self._start
 
     @property
-    def movers_per_minute(self) -> float:
-        return 60 * self.stack.pilot.perception.movers_begun / max(self.seconds, self._period)
+    def tracks_per_minute(self) -> float:
+        return 60 * self.stack.pilot.perception.tracks_begun / max(self.seconds, self._period)
 
     def add(self, received: float, content: Content) -> bool:
         """Returns whether that gave perception a new sweep."""

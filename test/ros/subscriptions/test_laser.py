@@ -148,8 +148,8 @@ def test_a_mount_survives_its_message():
 
 
 def test_many_marks_are_drawn_as_few_cells_that_cover_them():
-    marks = np.linspace(-20, 30, 5000) * np.exp(0.4j)
-    cells, side = coarsened(marks, 100)
-    offsets = marks[:, None] - cells
-    assert 25 < len(cells) <= 100 and len(coarsened(marks[:0], 100)[0]) == 0
+    obstacle_points = np.linspace(-20, 30, 5000) * np.exp(0.4j)
+    cells, side = coarsened(obstacle_points, 100)
+    offsets = obstacle_points[:, None] - cells
+    assert 25 < len(cells) <= 100 and len(coarsened(obstacle_points[:0], 100)[0]) == 0
     assert np.maximum(abs(offsets.real), abs(offsets.imag)).min(axis=1).max() <= side / 2 + 1e-9

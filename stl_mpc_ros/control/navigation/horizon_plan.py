@@ -1,4 +1,4 @@
-"""The DSASR LP over the next stretch of a schedule.
+"""The DSASR LP over the next horizon of a schedule.
 
 The schedule's visits are its witnesses, and it stays in the itinerary's corridor.
 """
@@ -53,7 +53,7 @@ def horizon_steps(system: DoubleIntegrator, settings: Settings) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class HorizonPlan:
     plan: Candidate
     lag: float  # m by which it ends away from the schedule
 
@@ -80,14 +80,14 @@ class Stretch:
         return problem.disturbance > 0 and gaps.min() >= -_ROUNDING
 
 
-def solve_stretch(
+def solve_horizon(
     base: Problem,
     schedule: Schedule,
     ahead: Floats | None,
     robot: RobotModel,
     routes: RouteSettings,
     settings: Settings,
-) -> Stretch | None:
+) -> HorizonPlan | None:
     """`base` is the problem with no requirements. `ahead` is what is left of the last plan along
     the same schedule, if there is one."""
     now, steps, itinerary = base.run_step, base.steps, schedule.itinerary
@@ -132,7 +132,9 @@ def solve_stretch(
     reached = plan.ranked.states[:, POSITION]
     if (reached < box[0]).any() or (reached > box[1]).any():
         return None  # it may have met something that was left out
-    return Stretch(plan, math.dist(reached[-1], itinerary.positions(np.array([now + steps]))[0]))
+    return HorizonPlan(
+        plan, math.dist(reached[-1], itinerary.positions(np.array([now + steps]))[0])
+    )
 
 
 def solve_stop(base: Problem) -> Candidate | None:

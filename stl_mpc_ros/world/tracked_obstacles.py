@@ -9,7 +9,7 @@ import numpy as np
 from stl_mpc_ros.arrays import Complexes, Floats
 from stl_mpc_ros.world.frames import Pose
 
-MOVER_RADIUS = 0.25  # m, as for a person; a larger object is covered by several discs
+TRACKED_RADIUS = 0.25  # m, as for a person; a larger object is covered by several discs
 
 _WANDER = 0.08  # m/s at which even a standing person deviates from the prediction
 _WANDER_PER_SPEED = 0.14  # added to that for each m/s of walking speed
@@ -19,8 +19,8 @@ _REACTION = 1.0  # s
 
 
 @dataclass(frozen=True, eq=False)
-class Movers:
-    """Arrays with one entry for each mover. Spreads are standard deviations along any direction."""
+class TrackedObstacles:
+    """Arrays with one entry for each. Spreads are standard deviations along any direction."""
 
     positions: Complexes = field(default_factory=lambda: np.zeros(0, dtype=complex))
     velocities: Complexes = field(default_factory=lambda: np.zeros(0, dtype=complex))
@@ -30,15 +30,15 @@ class Movers:
     def __len__(self) -> int:
         return len(self.positions)
 
-    def seen_from(self, frame: Pose) -> Movers:
+    def seen_from(self, frame: Pose) -> TrackedObstacles:
         positions, velocities = frame.applied_to(self.positions), frame.heading * self.velocities
         return replace(self, positions=positions, velocities=velocities)
 
-    def after(self, seconds: float) -> Movers:
+    def after(self, seconds: float) -> TrackedObstacles:
         return replace(self, positions=self.positions + self.velocities * seconds)
 
     def predicted(self, times: Floats) -> tuple[Complexes, Floats]:
-        """As (time, mover): the likeliest position, and the spread around it."""
+        """As (time, tracked obstacle): the likeliest position, and the spread around it."""
         wander = np.hypot(
             self.velocity_spreads / 2, _WANDER + _WANDER_PER_SPEED * np.abs(self.velocities)
         )
