@@ -64,7 +64,7 @@ class Replanner:
             steps = max(each.specification.steps for each in assignments)
             is_short = fits_one_horizon(assignments, steps, mission)
             is_searched = is_short and not self._wants_schedule(assignments)
-            if is_searched or self.navigation.prepare(assignments, deadline).is_in_doubt:
+            if is_searched or self._is_in_doubt(self.navigation.prepare(assignments, deadline)):
                 self._horizon.prepare(mission, assignments, deadline)
 
     def set_mission(self, mission: Mission, reason: ReplanReason) -> None:
@@ -302,10 +302,14 @@ class Replanner:
         if schedule is None or not (tasks.needs_no_schedule and self._horizon.backoff.allows(now)):
             return False
         if reason is ReplanReason.CHANGE:
-            return schedule.is_in_doubt
+            return self._is_in_doubt(schedule)
         return bool(self.navigation.misses()) and any(
             e.has_repeated_choice for e in tasks.obligations
         )
+
+    def _is_in_doubt(self, schedule: Schedule) -> bool:
+        """On a map a search is slow, and would keep to the schedule's routes anyway."""
+        return self.mission.map is None and schedule.is_in_doubt
 
     def _let_finish_late(self, previous: Previous | None) -> None:
         """Plan again without the deadlines that are missed, where a task may finish late."""

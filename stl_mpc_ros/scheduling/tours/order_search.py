@@ -66,7 +66,7 @@ class OrderSearch:
         with self._budget.share(1 / 4):
             search = self._local_search
             roomier = self._with_exact_legs(
-                tour.stops, lambda each: search.repaired(each, perturbations // 2)
+                tour.stops, lambda each: search.repaired(each, perturbations // 6)
             )
         return roomier if roomier.beats(tour) else tour
 
