@@ -36,7 +36,7 @@ class SearchLimits(NamedTuple):
 
     max_idle: int = 70  # guides in a row with no gain, once a plan meets everything
     max_idle_unmet: int = 200  # the same, while none does
-    max_programs: float = math.inf  # LPs in all
+    max_programs: float = math.inf  # LPs in all, of which a schedule counts as several
 
 
 class Search:
@@ -183,6 +183,7 @@ class Search:
         """Try schedules and their mutations for ever, and yield after each."""
         while True:
             itinerary, stops = self._sampler.next(self.best, self._incumbent)
+            self._spent += self._settings.tries  # it takes about as long as its mutations
             now, steps = self.problem.now, self.problem.steps
             states = itinerary.states(now, steps + 1)
             states[0] = self.problem.start
