@@ -24,9 +24,11 @@ from stl_mpc_ros.control.task_manager import TaskManager
 from stl_mpc_ros.control.task_run import TaskRun
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mpc.mission_problem import fits_one_horizon, has_sequence
+from stl_mpc_ros.routing.rules import limits_speed
 from stl_mpc_ros.scheduling.goals.agenda import Assignment
 from stl_mpc_ros.scheduling.schedule import Schedule
 from stl_mpc_ros.stl.readings import yaws_of
+from stl_mpc_ros.stl.sampling import conditions
 from stl_mpc_ros.world.cloud import PointCloud
 
 _AT_REST = 0.01  # m/s
@@ -194,6 +196,11 @@ class Replanner:
                 for r in runs
                 if not r.endless
             },
+            has_speed_rule=any(
+                limits_speed(leaf)
+                for each in self._tasks.obligations
+                for leaf in conditions(each.formula)
+            ),
         )
 
     @property
@@ -308,8 +315,10 @@ class Replanner:
         )
 
     def _is_in_doubt(self, schedule: Schedule) -> bool:
-        """On a map a search is slow, and would keep to the schedule's routes anyway."""
-        return self.mission.map is None and schedule.is_in_doubt
+        """A search gains time by driving at the very limits, which a real base cannot follow. On a
+        map it is slow, and would keep to the schedule's routes anyway."""
+        is_ideal = self.mission.map is None and not self.mission.robot.tracking_error
+        return is_ideal and schedule.is_in_doubt
 
     def _let_finish_late(self, previous: Previous | None) -> None:
         """Plan again without the deadlines that are missed, where a task may finish late."""

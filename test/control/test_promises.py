@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from rig import Rig
-from runs import follow, results_of
+from runs import Carried, follow, results_of
 from support import box
 
 from stl_mpc_ros import Controller
@@ -62,3 +62,12 @@ def test_the_earliest_deadline_that_is_offered_is_kept_on_a_lagging_base(mission
     assert answer(answer(2).earliest_deadline + spare).accepted
     rig.until(lambda: len(rig.results) >= 3)
     assert [each.verdict.value for each in rig.results[:3]] == ["satisfied"] * 3
+
+
+@pytest.mark.parametrize("prefer", ["time", "robustness"])
+def test_a_lagging_base_keeps_a_speed_rule_under_a_tight_deadline(mission, prefer):
+    regions = {"ward": {"x": [3, 8], "y": [-50, 50]}, "A": box(10, 1, 0.4)}
+    tasks = {"go": {"formula": "F[0,28] A"}, "rule": {"formula": "G (ward -> speed <= 0.3)"}}
+    robot = {"max_speed": 1.0, "max_acceleration": 0.5, "radius": 0.2}
+    run = Carried(mission(robot=robot, regions=regions, tasks=tasks, prefer=prefer), on_base=True)
+    assert run.verdicts("go") == run.verdicts("rule") == ["satisfied"]

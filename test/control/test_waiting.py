@@ -67,3 +67,14 @@ def test_a_higher_priority_does_not_wait_for_a_lower_ones_signal(mission, on_bas
     run = Carried(made, [("call", 20)], [("pressed", True, 150)], on_base=on_base)
     assert run.verdicts("meds") == run.verdicts("sample") == ["satisfied"]
     assert run.times_at(1, 8)[0] < 45
+
+
+def test_it_stands_still_before_a_closed_gate_when_it_plans_again(mission):
+    gate = {"gate": {"x": [5, 5.5], "y": [-50, 50]}}
+    both = tasks(go="F[0,90] B & G[0,90] (!pressed -> !gate)")
+    both["other"] = {"event": "call", "formula": "G[0,3] room"}
+    made = mission(robot=ROBOT, regions=gate, tasks=both, signals=PRESSED)
+    calls = [("call", at) for at in (15, 20, 25)]
+    run = Carried(made, calls, [("pressed", True, 40)], on_base=True)
+    assert run.verdicts("go") == ["satisfied"]
+    assert stands(run, 14, 40)
