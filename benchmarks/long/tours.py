@@ -110,7 +110,7 @@ def our_order(mission):
 
     with mock.patch.object(Scheduler, "schedule", clocked):
         assignments = assignments_from_start(mission, None)[0]
-        controller.next_stretch(assignments, mission.start_state(), None, must_review=True)
+        controller.next_horizon(assignments, mission.start_state(), None, must_review=True)
     return [each.goal.split()[-1] for each in controller.schedule.itinerary.stopovers], sum(spent)
 
 

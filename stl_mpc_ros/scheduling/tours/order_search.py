@@ -49,8 +49,8 @@ class OrderSearch:
         return tour
 
     def on_time(self, stops: Sequence[Stop], perturbations: int, is_resumed: bool = False) -> Tour:
-        """An order that is on time, or else the least late one. With what is left of the budget
-        and fewer perturbations, it then seeks one that has more slack."""
+        """An order that is on time, or else the least late one. With what is left of the budget,
+        it then descends to one that has more slack."""
         tour = self._with_exact_legs(stops, self._local_search.reordered)
         if tour.cost:
             hurried = self.under(minds_slack=False)
@@ -64,10 +64,7 @@ class OrderSearch:
         if tour.cost or not tour.tightness:
             return tour
         with self._budget.share(1 / 4):
-            search = self._local_search
-            roomier = self._with_exact_legs(
-                tour.stops, lambda each: search.repaired(each, perturbations // 6)
-            )
+            roomier = self._with_exact_legs(tour.stops, self._local_search.repaired)
         return roomier if roomier.beats(tour) else tour
 
     def best(
