@@ -49,11 +49,8 @@ def plan(
         )
     ahead = plan_ahead(mission, events, exact, time_limit, seed, enough)
     is_explained = ahead.impossible or ahead.cause or ahead.is_cut_short
-    if (
-        ahead.verdict is not Verdict.VIOLATED
-        or is_explained
-        or time.monotonic() > began + time_limit
-    ):
+    has_time = time.monotonic() - began < time_limit / 3  # a run begins with a search as long
+    if ahead.verdict is not Verdict.VIOLATED or is_explained or not has_time:
         return ahead
     # The controller decides anew at each step, and so may find what one plan did not.
     run = _simulated(mission, events, signals, yaw, seed, began + time_limit)
