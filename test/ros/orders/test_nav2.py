@@ -47,6 +47,7 @@ class Client(Probe):
         state = self.node.create_client(GetState, "bt_navigator/get_state")
         self.until(state.service_is_ready)
         self.until(lambda: self.wait(state.call_async(GetState.Request())).current_state.id == 3)
+        self.until(lambda: self.truth)  # or a quick drive could end before DDS has connected it
 
     def wait(self, future):
         self.until(future.done, RACING)
