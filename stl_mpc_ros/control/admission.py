@@ -92,9 +92,10 @@ class Admissions:
         task_manager, replanner, history = self._task_manager, self._replanner, self._history
         running = [*task_manager.assignments(), *task_manager.upcoming(start)]
         state = replanner.state if history.now >= 0 else replanner.mission.start_state()
-        states = replanner.braking_states(state)
+        system = replanner.mission.system
+        states = system.braking_states(state)
         if start > history.now >= 0:  # the command that is out is carried through first
-            states = np.r_[[state], replanner.braking_states(replanner.next_state)]
+            states = np.r_[[state], system.braking_states(replanner.next_state)]
         braking = curved_trace(history.dt, states, np.tile(history.readings, (len(states), 1)))
         try:
             answer, trial = _Check(running, replanner, braking, self._settings).decide(task, start)

@@ -78,16 +78,10 @@ class HorizonController:
         if draft is not None and np.abs(draft.states[0] - state).max() < settings.max_lag:
             previous = Previous(np.r_[[state], draft.states[1:]], None)
         most = max(settings.tries_per_second * mission.dt, settings.later_search.max_idle)
-        effort = Effort(limits._replace(max_programs=min(limits.max_programs, most)))
+        limits = limits._replace(max_programs=min(limits.max_programs, most))
         may_search = self.backoff.allows(now)
-        best = replan(
-            problem,
-            previous,
-            reason,
-            effort._replace(may_search=may_search),
-            self._seed + now,
-            settings,
-        )
+        effort = Effort(limits, may_search=may_search)
+        best = replan(problem, previous, reason, effort, self._seed + now, settings)
         self.backoff.note(now, may_search, best is not None and best.meets_all)
         if best is None:
             return None

@@ -166,14 +166,11 @@ class Replanner:
         ahead = self._plan.remainder(state, True).states if self._plan else None
         return self.navigation.try_out(assignments, state, ahead, effort)
 
-    def braking_states(self, state: Floats) -> Floats:
-        return self.mission.system.rollout(state, self.mission.system.braking(state))
-
     @property
     def next_state(self) -> Floats:
         """Where the latest command leads."""
         plan = self._plan.trajectory if self._plan else None
-        states = self.braking_states(self.state) if plan is None else plan.states
+        states = self.mission.system.braking_states(self.state) if plan is None else plan.states
         return np.asarray(states[1])
 
     @property
@@ -259,7 +256,7 @@ class Replanner:
         state, obstacles = self.state, self.mission.obstacles
         if not obstacles or np.abs(state[VELOCITY]).max() <= _AT_REST:
             return True
-        stop = self.braking_states(state)[-1]
+        stop = self.mission.system.braking_states(state)[-1]
         gaps = obstacles.clearance(np.linspace(state[POSITION], stop[POSITION], 50))
         return bool(gaps.min() >= min(gaps[0], 0.0))
 

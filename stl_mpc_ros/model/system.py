@@ -118,6 +118,15 @@ class DoubleIntegrator(LinearSystem):
         inputs: Floats = 0.0 - shares[:, None] * start[VELOCITY] / self.dt
         return inputs
 
+    def braking_states(self, start: Floats) -> Floats:
+        """The states of that stop, from `start` to rest."""
+        return self.rollout(start, self.braking(start))
+
+    @property
+    def steps_to_top_speed(self) -> float:
+        """From rest; braking from it takes as many."""
+        return self.top_speed / self.max_acceleration / self.dt
+
     @property
     def top_speed(self) -> float:
         """The cruise speed or, with no speed limit, the speed reached while crossing a room."""

@@ -20,7 +20,7 @@ def braking_path(base: Problem, state: Floats, ahead: Floats | None) -> Floats:
     assert isinstance(system, DoubleIntegrator)
     if np.abs(state[VELOCITY]).max() <= _AT_REST:
         return state[None, POSITION]
-    straight = system.rollout(state, system.braking(state))[:, POSITION]
+    straight = system.braking_states(state)[:, POSITION]
     if ahead is None or not obstacles:
         return straight
     gaps = obstacles.clearance(np.linspace(straight[0], straight[-1], 20))

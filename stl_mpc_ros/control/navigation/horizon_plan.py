@@ -46,7 +46,7 @@ _STANDING_SPACING = 4  # steps between the waypoints at which the robot stands
 
 def horizon_steps(system: DoubleIntegrator, settings: Settings) -> int:
     """It lasts for three times the time to brake at least, so a heavy robot can stop in it."""
-    braking = system.top_speed / system.max_acceleration / system.dt
+    braking = system.steps_to_top_speed
     return math.ceil(
         max(np.clip(settings.horizon / system.dt, *settings.horizon_steps), 3 * braking)
     )
@@ -184,7 +184,7 @@ def _waypoints(
     if base.end_at_rest and not stands[-1]:
         # Its tasks end on the way, so there is no rest of the route to be ready for.
         assert isinstance(base.system, DoubleIntegrator)
-        last -= math.ceil(base.system.top_speed / base.system.max_acceleration / base.system.dt)
+        last -= math.ceil(base.system.steps_to_top_speed)
         end_tolerance += settings.max_lag
     turns = np.diff(stands, prepend=stands[0]) | np.diff(stands, append=stands[-1])
     stops = steps[1:][(stands & (turns | ((now + steps) % _STANDING_SPACING == 0)))[1:]]

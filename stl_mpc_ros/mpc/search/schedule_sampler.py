@@ -51,9 +51,7 @@ class ScheduleSampler:
             assignments.append(Assignment(each.task, open_part, 0, -each.rank))
         agenda = AgendaBuilder(Past(history)).agenda(assignments, grazes=False)
         system, start = problem.system, problem.start
-        braking = system.rollout(start, system.braking(start))[
-            : None if start[VELOCITY].any() else 1
-        ]
+        braking = system.braking_states(start)[: None if start[VELOCITY].any() else 1]
         self._settings = problem.settings
         effort = problem.settings.effort_per_goal * (2 + len(agenda.goals))
         self._request = Request(agenda, start, braking[:, POSITION], effort)

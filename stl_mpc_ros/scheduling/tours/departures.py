@@ -29,7 +29,7 @@ class Departures:
         self.travel, self.standing, self.now = travel, standing, now
         self.stopped_at = now + braking
         system = travel.roadmap.system
-        self.run_up = system.top_speed / system.max_acceleration / system.dt  # steps to top speed
+        self.run_up = system.steps_to_top_speed
         self._early, self._uncertainty = settings.early / system.dt, settings.tolerance
         # This leaves time to stop if a closure lasts longer than it should.
         self._leeway = settings.closure_leeway / system.dt + self.run_up / 2
