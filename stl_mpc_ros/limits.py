@@ -24,3 +24,7 @@ SHORT_OBSTACLES = 100  # among more, a mission always follows a schedule
 SHORT_STEPS, SHORT_SECONDS, SEARCHED_STEPS = 150, 120.0, 3000
 EXACT_SIZE = 300_000  # half-planes and choices, beyond which HiGHS would not even start
 REMEMBERED_ENDS = 1000  # of tasks, for an `after` that comes later
+
+# What a journal keeps for its report. The oldest rows make way.
+JOURNAL_EVENTS, JOURNAL_TRACK_ROWS = 100_000, 200_000
+MAX_DOWNTIME_STEPS = 400_000  # after more, no run of a task is taken up again

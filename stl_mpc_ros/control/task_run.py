@@ -27,7 +27,7 @@ class TaskRun:
 
     def __init__(self, task: Task, start: int) -> None:
         self.task, self.start, self.clock = task, start, Clock(start)
-        self.goals_left = goals_left(task)
+        self.goals_left = goals_left(task.specification, task.finish_late)
         self.relaxed: set[Obligation] = set()  # that are to be met late
         self.signals = signal_atoms(each.formula for each in task.specification.obligations)
         self.endless = task.specification.endless

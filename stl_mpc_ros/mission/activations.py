@@ -12,7 +12,7 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.mission.dispatch import Dispatcher
-from stl_mpc_ros.mission.lateness import without_deadline
+from stl_mpc_ros.mission.lateness import after_waiting, without_deadline
 from stl_mpc_ros.mission.ledger import Kind, Run
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.stl.clock import Clock
@@ -34,13 +34,18 @@ class Activation:
     start: int
     stops: tuple[tuple[int, float], ...] = ()  # its suspensions, as in Clock
     end: float | None = None  # the step at which it ended; None to go by its formula's length
+    waited: int = 0  # steps of a strict task's deadlines that had passed when it started
 
     @classmethod
     def of(cls, task: Task, run: Run, dt: float) -> Activation:
         clock = Clock(round(run.start / dt))
-        for index, time in enumerate(run.suspensions):
+        for index, time in enumerate(() if task.strict else run.suspensions):
             clock = clock.set(round(time / dt), index % 2 == 0)
-        return cls(task, clock.start, clock.stops)
+        return cls(task, clock.start, clock.stops, waited=steps_waited(task, run.waited, dt))
+
+    @property
+    def specification(self) -> Specification:
+        return after_waiting(self.task.specification, self.waited)
 
     @property
     def clock(self) -> Clock:
@@ -51,7 +56,7 @@ class Activation:
         """The steps in which its clearance counts."""
         end = self.end
         if end is None:
-            end = self.clock.real(self.start + self.task.specification.span)
+            end = self.clock.real(self.start + self.specification.span)
         return slice(self.start, None if end == math.inf else max(int(end), self.start + 1))
 
 
@@ -77,6 +82,11 @@ def first_step_from(seconds: float, dt: float) -> int:
     return math.ceil(seconds / dt - 1e-6)
 
 
+def steps_waited(task: Task, seconds: float, dt: float) -> int:
+    """Those that count against its deadlines."""
+    return first_step_from(seconds, dt) if task.strict else 0
+
+
 def is_settled(specification: Specification, trace: Trace, start: int) -> bool:
     """Whether it is satisfied whatever follows, and the last step added no more robustness."""
     before = judge(specification, trace.part(0, len(trace) - 1), start)
@@ -85,9 +95,9 @@ def is_settled(specification: Specification, trace: Trace, start: int) -> bool:
     return not judge(specification, trace, start).robustness > before.robustness + _MIN_GAIN
 
 
-def goals_left(task: Task) -> Specification:
+def goals_left(specification: Specification, finishes_late: bool) -> Specification:
     """The obligations that keep a task running once its deadlines have passed."""
-    own = (without_deadline(e) if task.finish_late else e for e in task.specification.obligations)
+    own = (without_deadline(e) if finishes_late else e for e in specification.obligations)
     return Specification(tuple(each for each in own if each.is_open))
 
 
@@ -119,7 +129,7 @@ def activations(
 def _is_running(run: Activation | None, step: int, trace: Trace | None) -> bool:
     if run is None:
         return False
-    specification = run.task.specification
+    specification = run.specification
     if specification.endless or step == run.start:
         return True
     if step >= run.start + specification.span:
@@ -132,14 +142,20 @@ class _Replay:
     """Replays the dispatcher on a trace, visiting only the steps where a task may start or end."""
 
     def __init__(self, mission: Mission, trace: Trace) -> None:
-        self._trace = trace
+        self._mission, self._trace = mission, trace
         self._dispatcher = Dispatcher(mission.tasks)
         self._running: dict[str, Activation] = {}
         self._ended: list[Activation] = []
 
     def runs(self, events: list[tuple[int, str]], states: Floats) -> list[Activation]:
         dispatcher, running = self._dispatcher, self._running
-        steps = {0, *(step for step, _ in events)}
+        mission, dt = self._mission, self._trace.dt
+        timed = [
+            (first_step_from(time, dt), task)
+            for task in mission.tasks
+            for time in mission.starts_of(task, -dt / 2, (len(states) - 1) * dt)
+        ]
+        steps = {0, *(step for step, _ in (*events, *timed))}
         for task in dispatcher.ledger.tasks.values():
             if task.when is not None:
                 holds = task.when.truth(states) >= 0
@@ -157,6 +173,8 @@ class _Replay:
                 if run.end is not None and run.end <= now:
                     self._end(running.pop(name))
             dispatcher.check_conditions(states[now], called_early)
+            for task in (task for step, task in timed if step == now):
+                dispatcher.request(task, task.name in running)
             starting = [task.name for task in dispatcher.starting]
             for name in starting:
                 dispatcher.record(Kind.STARTED, name)
@@ -187,17 +205,20 @@ class _Replay:
         assert run.end is not None
         self._ended.append(run)
         trace, end = run.clock.view(self._trace)[0], run.clock.own(int(run.end))
-        verdict = _judge_through(run.task.specification, trace, run.start, end).verdict
+        verdict = _judge_through(run.specification, trace, run.start, end).verdict
         self._dispatcher.end(run.task.name, verdict)
 
     def _own_end(self, run: Activation) -> float:
         """The step on its own clock at which the run ends, unless it is suspended again."""
-        specification = run.task.specification
+        specification = run.specification
         trace, _ = run.clock.view(self._trace)
         if specification.endless:
             return math.inf
         end = run.start + specification.span
-        settled, left = _settling_step(specification, trace, run.start), goals_left(run.task)
+        settled, left = (
+            _settling_step(specification, trace, run.start),
+            goals_left(run.specification, run.task.finish_late),
+        )
         if specification.is_open:  # once its deadlines have passed, only its open goals count
             last_deadline = run.start + specification.steps
             return min(settled, max(_settling_step(left, trace, run.start), last_deadline))
@@ -211,8 +232,8 @@ def _may_go_on(run: Activation | None, step: int) -> bool:
     """As the controller knows it when an event comes, before it has that step's state."""
     if run is None:
         return False
-    last = run.clock.real(run.start + run.task.specification.span)
-    return last > step or bool(goals_left(run.task).obligations)
+    last = run.clock.real(run.start + run.specification.span)
+    return last > step or bool(goals_left(run.specification, run.task.finish_late).obligations)
 
 
 def _judge_through(specification: Specification, trace: Trace, start: int, step: int) -> Judgement:

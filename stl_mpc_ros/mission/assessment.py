@@ -117,11 +117,11 @@ class Assessment:
 
 def assess(mission: Mission, trace: Trace, activations: Iterable[Activation]) -> Assessment:
     judged = trace if mission.between_samples else replace(trace, between=None)
-    runs = tuple((a, judge_by(a.clock, a.task.specification, judged)) for a in activations)
+    runs = tuple((a, judge_by(a.clock, a.specification, judged)) for a in activations)
     late = {
-        run: lateness(run.task.specification, run.clock.view(judged)[0], run.start) * trace.dt
+        run: lateness(run.specification, run.clock.view(judged)[0], run.start) * trace.dt
         for run, judgement in runs
-        if run.task.finish_late and judgement.verdict is Verdict.VIOLATED
+        if run.task.may_finish_late and judgement.verdict is Verdict.VIOLATED
     }
     obstacles = mission.obstacles
     contacts = {}

@@ -1,7 +1,8 @@
-"""Decides which task starts when: on its event, as its `when` becomes true, or after another."""
+"""Decides which task starts when: on its event, at its time, on its `when`, or after another."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -18,7 +19,7 @@ class Dispatcher:
 
     def __init__(self, tasks: Iterable[Task], listener: Listener = lambda _: None) -> None:
         self.ledger, self.time, self._listener = TaskLedger(), 0.0, listener
-        self._holding: set[str] = set()  # the tasks whose `when` held at the last state
+        self.holding: set[str] = set()  # the tasks whose `when` held at the last state
         self.record(Kind.CLEARED)
         for task in tasks:
             self.add(task, Kind.DEFINED)
@@ -28,27 +29,27 @@ class Dispatcher:
         self.ledger.apply(entry)
         self._listener(entry)
 
-    def add(self, task: Task, kind: Kind = Kind.ADDED) -> None:
-        self._holding.discard(task.name)
+    def add(self, task: Task, kind: Kind = Kind.ADDED, called: float = math.nan) -> None:
+        self.holding.discard(task.name)
         self.record(kind, task.name, task=task)
         if task.starts_at_once:
-            self.record(Kind.REQUESTED, task.name)
+            self.record(Kind.REQUESTED, task.name, called=called)
 
-    def request(self, task: Task, is_running: bool) -> bool:
-        """Request a start of the task. False if the request is ignored."""
+    def request(self, task: Task, is_running: bool, called: float | None = None) -> bool:
+        """Request a start of the task, by default as of now. False if the request is ignored."""
         pending = self.ledger.pending[task.name]
         is_accepted = pending < MAX_QUEUED_STARTS if task.queue else not (pending or is_running)
         if is_accepted:
-            self.record(Kind.REQUESTED, task.name)
+            self.record(Kind.REQUESTED, task.name, called=self.time if called is None else called)
         return is_accepted
 
     def check_conditions(self, state: Floats, also_running: Collection[str] = ()) -> None:
         """Request a start of each task whose `when` has just become true, at this widened state."""
         for name, task in self.ledger.tasks.items():
             if task.when is None or task.when.truth(state) < 0:
-                self._holding.discard(name)
-            elif name not in self._holding:
-                self._holding.add(name)
+                self.holding.discard(name)
+            elif name not in self.holding:
+                self.holding.add(name)
                 self.request(task, name in self.ledger.running or name in also_running)
 
     @property

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import datetime
 import math
+import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_RUN_STEPS
+from stl_mpc_ros.mission.times_of_day import instant_on, instants
 from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.model.system import DoubleIntegrator
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Constant, Formula
-from stl_mpc_ros.stl.readings import HeadedRegion, given, readings_row
+from stl_mpc_ros.stl.readings import ANY_TICKET, Confirmation, HeadedRegion, given, readings_row
 from stl_mpc_ros.stl.sampling import Specification, conditions
 from stl_mpc_ros.world.geometry import pieces
 from stl_mpc_ros.world.obstacles import Obstacles
@@ -41,6 +45,23 @@ class Signal:
     timeout: float = math.inf  # s without a message after which it is a fault
 
 
+@dataclass(frozen=True)
+class Action:
+    """What the robot asks for at a stop, and then waits for."""
+
+    name: str
+    duration: float = 0.0  # s that the schedule expects
+    load: float = 0.0
+    service: str | None = None  # a std_srvs/Trigger, which is called in place of a topic
+    timeout: float = math.inf  # s
+    skips: bool = False  # after a time-out the task goes on, and does not end
+
+
+def ticket_of(task: str) -> float:
+    """The number that marks a task's own confirmations in a trace."""
+    return ANY_TICKET + 1 + zlib.crc32(task.encode(errors="replace"))
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     name: str
@@ -54,10 +75,13 @@ class Task:
     queue: bool = False
     finish_late: bool = False
     order: str = ""  # the id of the order that added it, since names are reused
+    order_text: str = ""  # from which it can be read again
+    at: tuple[int, ...] = ()  # the times of day at which it starts
+    strict: bool = False  # its deadlines count from the call, and run on while it is suspended
 
     @property
     def starts_at_once(self) -> bool:
-        return self.event is None and self.when is None and self.after is None
+        return self.event is None and self.when is None and self.after is None and not self.at
 
     @property
     def is_standing_rule(self) -> bool:
@@ -72,12 +96,29 @@ class Task:
         return not (
             self.when is not None
             or self.after
+            or self.at
             or self.suspends
             or self.queue
             or self.finish_late
             or specification.is_open
             or any(each.has_readings for each in specification.obligations)
         )
+
+    @cached_property
+    def action_stops(self) -> list[Condition]:
+        """Its goals that have an action, as they are written."""
+        leaves = (c for each in self.specification.obligations for c in conditions(each.formula))
+        return [each for each in leaves if each.action is not None]
+
+    @property
+    def delivers(self) -> bool:
+        """Whether it loads and unloads. Once it has loaded, it then finishes however late."""
+        loads = [each.action.load for each in self.action_stops if each.action]
+        return min(loads, default=0) < 0 < max(loads) and not self.specification.endless
+
+    @property
+    def may_finish_late(self) -> bool:
+        return self.finish_late or self.delivers
 
     @cached_property
     def goal_points(self) -> list[Floats]:
@@ -119,6 +160,10 @@ class Mission:
     prefers_time: bool = False  # among branches with enough margin, choose the fastest
     headings: Mapping[str, Heading] = field(default_factory=dict)  # by region
     signals: tuple[Signal, ...] = ()
+    actions: Mapping[str, Action] = field(default_factory=dict)
+    timezone: str | None = None  # None for the machine's
+    delay_budget: float = 0.0  # the least share of its travel time that admission keeps in hand
+    epoch: float = 0.0  # s since 1970 at which the clock reads 0
 
     @cached_property
     def system(self) -> DoubleIntegrator:
@@ -131,6 +176,33 @@ class Mission:
         headed = {name: HeadedRegion.of(plain[name], *each) for name, each in self.headings.items()}
         return {**plain, **headed}
 
+    def atoms_for(self, task: str) -> dict[str, Formula]:
+        """What that task's formula may name, besides the signals."""
+        actions = {
+            name: Confirmation.of(name, index, ticket_of(task), each.duration, each.load)
+            for index, (name, each) in enumerate(self.actions.items(), len(self.signals))
+        }
+        return self.places | actions
+
+    @property
+    def columns(self) -> tuple[Signal, ...]:
+        """Of a trace's readings, after the yaw: the signals, and then the actions."""
+        return (*self.signals, *(Signal(name, "") for name in self.actions))
+
+    @property
+    def column_names(self) -> tuple[str, ...]:
+        return (*self.signal_names, *self.actions)
+
+    def starting_at(self, time_of_day: int) -> Mission:
+        """With a clock that reads 0 at that time today."""
+        today = datetime.datetime.now(ZoneInfo(self.timezone) if self.timezone else None).date()
+        return replace(self, epoch=instant_on(today, time_of_day, self.timezone))
+
+    def starts_of(self, task: Task, after: float, until: float) -> list[float]:
+        """The times on the clock at which its `at` starts it."""
+        found = instants(task.at, self.timezone, after + self.epoch, until + self.epoch)
+        return [each - self.epoch for each in found]
+
     @property
     def signal_names(self) -> tuple[str, ...]:
         return tuple(each.name for each in self.signals)
@@ -141,10 +213,10 @@ class Mission:
 
     @property
     def is_foreseeable(self) -> bool:
-        return all(task.is_foreseeable for task in self.tasks)
+        return self.robot.battery is None and all(task.is_foreseeable for task in self.tasks)
 
     def first_readings(self, yaw: float = 0.0) -> Floats:
-        return readings_row(yaw, (each.initial for each in self.signals))
+        return readings_row(yaw, (each.initial for each in self.columns))
 
     @property
     def events(self) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.model.battery import Battery
 from stl_mpc_ros.model.system import DoubleIntegrator, cruise_speed
 
 _SETTLING = 1.5  # s that a turn to a heading takes beyond its time at the full rate
@@ -27,6 +28,8 @@ class RobotModel:
     turn_rate: float = math.inf  # rad/s, for a base that drives along its heading
     longest_turn: float = 0.0  # rad that it may have to turn on the spot before it sets off
     spin_rate: float = 1.5  # rad/s at which it turns to a goal's heading
+    capacity: float = math.inf  # of the load
+    battery: Battery | None = None
 
     def within(self, max_acceleration: float, max_speed: float, radius: float = 0.0) -> RobotModel:
         """A copy with the stricter of each limit."""

@@ -45,16 +45,6 @@ def roles(mission: Mission) -> dict[str, Role]:
     return found
 
 
-def goals_of(formula: Formula, is_goal: bool = False) -> Iterator[Condition]:
-    """The leaves of a sampled formula that the robot must get to, and not just keep to."""
-    if isinstance(formula, Condition) and is_goal:
-        yield formula
-    is_timed = isinstance(formula, Always) and formula.start > 0
-    is_goal |= is_timed or isinstance(formula, (Eventually, Until, InOrder))
-    for operand in formula.operands[1:] if isinstance(formula, Until) else formula.operands:
-        yield from goals_of(operand, is_goal)
-
-
 def deepest_point(shape: Shape) -> Floats:
     """A point well inside a region. The middle of a bent polygon may lie outside it."""
     sides = np.linspace(shape.outline.min(axis=0), shape.outline.max(axis=0), 15)

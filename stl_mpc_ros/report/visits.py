@@ -50,8 +50,8 @@ def arrivals(assessment: Assessment, trace: Trace) -> list[Arrival]:
     found: dict[tuple[float, str, int, str], Arrival] = {}
     for run, _ in assessment.runs:
         own, task = run.clock.view(trace)[0], run.task.name
-        for obligation in run.task.specification.obligations:
-            obligation = without_deadline(obligation) if run.task.finish_late else obligation
+        for obligation in run.specification.obligations:
+            obligation = without_deadline(obligation) if run.task.may_finish_late else obligation
             for place, step, goal, stop in _Reader(obligation, own, run.start).arrivals():
                 step = int(run.clock.real(run.start + step))
                 stay = 0.0 if goal is None else _stay(goal, trace.widened.states[step:]) * trace.dt

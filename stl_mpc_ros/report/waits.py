@@ -11,12 +11,12 @@ from stl_mpc_ros.arrays import Bools, Floats
 from stl_mpc_ros.mission.activations import Activation
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.report.roles import Role, deepest_point, goals_of, roles
+from stl_mpc_ros.report.roles import Role, deepest_point, roles
 from stl_mpc_ros.scheduling.goals.expectation import best_case, signal_atoms
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Always
 from stl_mpc_ros.stl.readings import Reading
-from stl_mpc_ros.stl.sampling import continuous_part
+from stl_mpc_ros.stl.sampling import continuous_part, goals_of
 from stl_mpc_ros.stl.trace import Trace
 
 _STANDING = 0.05  # m/s

@@ -11,7 +11,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Floats
 from stl_mpc_ros.stl.formula import And, Formula, Or, Predicate, Region
-from stl_mpc_ros.stl.readings import HeadedRegion, Reading, atoms
+from stl_mpc_ros.stl.readings import Atom, Confirmation, atoms
 
 # Rounding error must not decide a verdict: `>=` holds down to -TOLERANCE, `>` from +TOLERANCE.
 TOLERANCE = 1e-9
@@ -82,9 +82,13 @@ class Condition(Formula):
         return _gate(self.body, predicates), predicates
 
     @cached_property
-    def atoms(self) -> tuple[Reading | HeadedRegion, ...]:
-        """Its signals and headings. If it has any, it must be measured on widened states."""
+    def atoms(self) -> tuple[Atom, ...]:
+        """If it has any, it must be measured on widened states."""
         return tuple(atoms(self.body))
+
+    @cached_property
+    def action(self) -> Confirmation | None:
+        return next((each for each in self.atoms if isinstance(each, Confirmation)), None)
 
     @property
     def gate(self) -> Gate:
@@ -127,7 +131,8 @@ class Condition(Formula):
 
     def least_truth(self, states: Floats, spreads: Floats) -> Floats:
         """A lower bound on `truth`, if a state's first coordinates may be off by its `spreads`."""
-        losses = np.abs(self.weights[:, : spreads.shape[1]]) @ spreads.T
+        width = min(self.weights.shape[1], spreads.shape[1])
+        losses = np.abs(self.weights[:, :width]) @ spreads[:, :width].T
         return self.gate.combine(self.planes(states) + self._nudge[:, None] - losses)
 
     def _combined(self, planes: Callable[[Floats], Floats], states: Floats) -> Floats:

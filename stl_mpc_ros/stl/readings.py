@@ -1,7 +1,7 @@
-"""Atoms about the heading and the signals, which are not part of the planned state.
+"""Atoms about the heading, the signals and the actions, which are not part of the planned state.
 
 The monitor sees a widened state: x, vx, y, vy, then a row of readings, which holds the cosine and
-the sine of the yaw, and each signal.
+the sine of the yaw, each signal, and each action's confirmations.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.stl.formula import (
     FALSE,
     TRUE,
@@ -27,7 +28,8 @@ from stl_mpc_ros.stl.formula import (
 )
 
 ORDER = 4  # the number of coordinates in the planned state
-SIGNALS = slice(2, None)  # where the signals are in a row of readings
+SIGNALS = slice(2, None)  # where the signals and the actions are in a row of readings
+ANY_TICKET = 1.0  # a confirmation that does not say whose request it answers
 
 _RELATIONS = {"<": -1.0, "<=": -1.0, ">": 1.0, ">=": 1.0}
 
@@ -88,16 +90,45 @@ class HeadedRegion(Region):
         return self.place.opposite()
 
 
-def atoms(formula: Formula) -> Iterator[Reading | HeadedRegion]:
-    """The signals and headed regions in an and/or tree."""
-    if isinstance(formula, (Reading, HeadedRegion)):
+@dataclass(frozen=True)
+class Confirmation(Region):
+    """An action's atom. Its column holds a task's ticket at the one sample at which that task's
+    request is confirmed, so that no other task can count it."""
+
+    duration: float  # s that it is expected to take
+    load: float  # that it puts on board
+
+    @classmethod
+    def of(
+        cls, action: str, index: int, ticket: float, duration: float, load: float
+    ) -> Confirmation:
+        bands = [
+            [_on_signal(index, 2.0 * side, 1 - 2 * side * value, strict=False) for side in (1, -1)]
+            for value in (ticket, ANY_TICKET)
+        ]
+        outside = all_of(any_of(each.opposite() for each in band) for band in bands)
+        return cls(action, any_of(map(all_of, bands)), outside, duration, load)
+
+    def opposite(self) -> Region:
+        raise InputError(f"the action '{self.name}' cannot be negated, or stand before ->")
+
+
+Atom = Reading | HeadedRegion | Confirmation
+
+
+def atoms(formula: Formula) -> Iterator[Atom]:
+    """The signals, headed regions and actions in an and/or tree."""
+    if isinstance(formula, (Reading, HeadedRegion, Confirmation)):
         yield formula
     for operand in formula.operands:
         yield from atoms(operand)
 
 
 def given(formula: Formula, holds: Callable[[Reading], bool]) -> Formula:
-    """An and/or tree with each signal replaced by the constant `holds`, and without headings."""
+    """An and/or tree with each signal replaced by the constant `holds`, and without headings and
+    actions."""
+    if isinstance(formula, Confirmation):
+        return TRUE
     if isinstance(formula, Reading):
         return Constant(holds(formula))
     if isinstance(formula, HeadedRegion):

@@ -43,6 +43,9 @@ class Obligation:
 
     written: Formula  # in seconds, as the user wrote it
     formula: Formula  # sampled
+    # For a task whose clock ran while it waited for its turn: the sampled formula as it was at the
+    # call, and the steps since then.
+    at_call: tuple[Formula, int] | None = None
 
     @property
     def text(self) -> str:
@@ -170,6 +173,16 @@ def conditions(formula: Formula) -> Iterator[Condition]:
         yield from conditions(operand)
 
 
+def goals_of(formula: Formula, is_goal: bool = False) -> Iterator[Condition]:
+    """The leaves of a sampled formula that the robot must get to, and not just keep to."""
+    if isinstance(formula, Condition) and is_goal:
+        yield formula
+    is_timed = isinstance(formula, Always) and formula.start > 0
+    is_goal |= is_timed or isinstance(formula, (Eventually, Until, InOrder))
+    for operand in formula.operands[1:] if isinstance(formula, Until) else formula.operands:
+        yield from goals_of(operand, is_goal)
+
+
 def check_order(specification: Specification, order: int) -> None:
     for obligation in specification.obligations:
         if any(each.weights.shape[1] != order for each in conditions(obligation.formula)):
@@ -276,7 +289,7 @@ class _Sampler:
                 return self.convert(Or((Not(left), right)), negated)
             case And(parts) | Or(parts):
                 converted = [self.convert(part, negated) for part in parts]
-                return _joined(converted, conjunctive=isinstance(formula, And) != negated)
+                return joined(converted, conjunctive=isinstance(formula, And) != negated)
             case Always(body) | Eventually(body):
                 if isinstance(formula, Always) != negated:
                     return _always(self.convert(body, negated), *self._rounded_outward(formula))
@@ -315,7 +328,7 @@ class _Sampler:
             breaks_next = _until(TRUE, self.convert(formula.left, True), 1, 1)
             breaks = _until(self.convert(formula.right, True), breaks_next, 0, end - start - 1)
             cases.append(_until(TRUE, breaks, start, start))
-        return _joined(cases, conjunctive=False)
+        return joined(cases, conjunctive=False)
 
     def _rounded_outward(
         self, formula: Always | Eventually | Until | InOrder
@@ -354,17 +367,17 @@ class _Sampler:
         return steps
 
 
-def _joined(parts: list[Formula], conjunctive: bool) -> Formula:
+def joined(parts: list[Formula], conjunctive: bool) -> Formula:
     """Flatten, fold constants, and gather the parts about one instant into one Condition."""
     join = all_of if conjunctive else any_of
     neutral, absorbing = (TRUE, FALSE) if conjunctive else (FALSE, TRUE)
     if absorbing in parts:
         return absorbing
-    joined = join(part for part in parts if part != neutral)
-    if not isinstance(joined, And if conjunctive else Or):
-        return joined
-    instant = [part.body for part in joined.operands if isinstance(part, Condition)]
-    temporal = [part for part in joined.operands if not isinstance(part, Condition)]
+    whole = join(part for part in parts if part != neutral)
+    if not isinstance(whole, And if conjunctive else Or):
+        return whole
+    instant = [part.body for part in whole.operands if isinstance(part, Condition)]
+    temporal = [part for part in whole.operands if not isinstance(part, Condition)]
     return join(([Condition(join(instant))] if instant else []) + temporal)
 
 

@@ -112,4 +112,4 @@ def _what_is_missing(
 def _steps(run: Activation) -> float:
     """The run's length, including the suspensions that have ended."""
     clock = replace(run.clock, stops=run.stops[:-1]) if run.clock.is_stopped else run.clock
-    return clock.real(run.start + run.task.specification.steps) - run.start
+    return clock.real(run.start + run.specification.steps) - run.start

@@ -17,6 +17,7 @@ import yaml
 from stl_mpc_ros.errors import InputError, plain, quoted, suggestion
 from stl_mpc_ros.limits import MAX_NUMBER, MAX_YAML_ALIASES, MAX_YAML_BYTES, MAX_YAML_DEPTH
 from stl_mpc_ros.mission.parsing.files import read_text
+from stl_mpc_ros.stl.syntax.parser import SECONDS_PER_UNIT
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 YAML_TAG = "tag:yaml.org,2002:"
@@ -127,6 +128,19 @@ class Field:
             raise self.error(f"{quoted(text)} is past the limit of {MAX_NUMBER:g}")
         if value < at_least:
             raise self.error(f"must be at least {at_least:g}, not {value:g}")
+        return value
+
+    def seconds(self, at_least: float = 0.0) -> float:
+        """A duration, such as 90, 90s, 1.5min or 2h."""
+        found = re.fullmatch(r"([-+.\deE]+) *(ms|s|min|h)?", self.text())
+        try:
+            value = float(found[1]) * SECONDS_PER_UNIT[found[2] or "s"] if found else math.nan
+        except ValueError:
+            value = math.nan
+        if not abs(value) <= MAX_NUMBER:
+            raise self.error(f"{quoted(self.text())} is no duration; write one such as 90s or 2min")
+        if value < at_least:
+            raise self.error(f"must be at least {at_least:g} s, not {value:g} s")
         return value
 
     def integer(self) -> int:

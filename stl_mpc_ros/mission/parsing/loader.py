@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Mapping
+import zoneinfo
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from stl_mpc_ros.errors import quoted, suggestion
-from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mission.model import Mission, Signal
+from stl_mpc_ros.mission.parsing.actions import read_actions
+from stl_mpc_ros.mission.parsing.battery import read_battery
 from stl_mpc_ros.mission.parsing.fields import Field, read_yaml
 from stl_mpc_ros.mission.parsing.map_file import load_map
 from stl_mpc_ros.mission.parsing.python_values import field_of
@@ -21,10 +25,12 @@ from stl_mpc_ros.world.shapes import Shape
 FORMAT_VERSION = 1
 
 _IMAGE_ENDINGS = (".pgm", ".png", ".bmp", ".jpg", ".jpeg")
+_MOST_DELAY = 5.0  # times the travel time; more is meant as percent
 _REQUIRED = ("dt", "robot", "tasks")
 _OPTIONAL = (
     *("version", "frame", "robustness", "between_samples", "end_at_rest", "horizon"),
-    *("clearance", "regions", "obstacles", "map", "prefer", "signals"),
+    *("clearance", "regions", "obstacles", "map", "prefer", "signals", "actions"),
+    *("timezone", "delay_budget"),
 )
 
 
@@ -43,8 +49,11 @@ def _mission(root: Field, folder: Path) -> Mission:
     dt = fields["dt"].number(at_least=1e-3)
     shapes, headings = read_regions(fields.get("regions"))
     signals = read_signals(fields.get("signals"), shapes)
-    source, robot = root.source, _robot(fields["robot"])
+    source, robot = root.source, _robot(fields["robot"], shapes, signals)
+    taken = [*shapes, *(each.name for each in signals)]
+    actions = read_actions(fields.get("actions"), taken, robot.capacity)
     mission = Mission(source, dt, robot, (), shapes, headings=headings, signals=signals)
+    mission = replace(mission, actions=actions, timezone=_timezone(fields.get("timezone")))
     task_fields = fields["tasks"].entries()
     if not task_fields:
         raise fields["tasks"].error("a mission needs a task, such as 'go: {formula: ...}'")
@@ -67,8 +76,11 @@ def _mission(root: Field, folder: Path) -> Mission:
     prefer = "time" if grid is not None and measure is None else "robustness"
     if "prefer" in fields:
         prefer = fields["prefer"].choice(("time", "robustness"))
+    if times := [time for task in tasks for time in task.at]:
+        mission = mission.starting_at(min(times))
     return replace(
         mission,
+        delay_budget=_share(fields["delay_budget"]) if "delay_budget" in fields else 0.0,
         tasks=tasks,
         obstacle_names=_obstacles(fields["obstacles"], shapes) if "obstacles" in fields else (),
         map=grid,
@@ -106,9 +118,31 @@ def _optional_number(fields: Mapping[str, Field], key: str, at_least: float) -> 
     return fields[key].number(at_least) if key in fields else None
 
 
-def _robot(field: Field) -> RobotModel:
-    fields = field.record(("max_acceleration",), ("start", "max_speed", "radius"))
+def _share(field: Field) -> float:
+    if (share := field.number(at_least=0.0)) > _MOST_DELAY:
+        raise field.error(
+            f"this is a share of the travel time: for {share:g}%, write {share / 100:g}"
+        )
+    return share
+
+
+def _timezone(field: Field | None) -> str | None:
+    if field is None:
+        return None
+    try:
+        return zoneinfo.ZoneInfo(field.text()).key
+    except (KeyError, ValueError, OSError):
+        hint = suggestion(field.text(), sorted(zoneinfo.available_timezones()))
+        hint = hint if hint.startswith("did") else "write one such as Europe/Berlin or UTC"
+        raise field.error(f"unknown time zone {quoted(field.text())}; {hint}") from None
+
+
+def _robot(field: Field, regions: Collection[str], signals: Sequence[Signal]) -> RobotModel:
+    optional = ("start", "max_speed", "radius", "capacity", "battery")
+    fields = field.record(("max_acceleration",), optional)
     return RobotModel(
+        capacity=_optional_number(fields, "capacity", 1e-3) or math.inf,
+        battery=read_battery(fields["battery"], regions, signals) if "battery" in fields else None,
         max_acceleration=fields["max_acceleration"].number(at_least=1e-3),
         max_speed=_optional_number(fields, "max_speed", 1e-3),
         radius=_optional_number(fields, "radius", 0.0) or 0.0,

@@ -28,7 +28,7 @@ def read_order(
         raise fields["tasks"].error("there is no task; write one such as 'go: {formula: ...}'")
     if len(entries) > MAX_ADDED_TASKS:
         raise fields["tasks"].error(f"past the limit of {MAX_ADDED_TASKS} tasks")
-    taken = [*mission.regions, *mission.signal_names]
+    taken = [*mission.regions, *mission.column_names]
     shapes, headings = read_regions(fields.get("regions"), taken)
     extended = replace(
         mission,
@@ -36,7 +36,7 @@ def read_order(
         regions={**mission.regions, **shapes},
         headings={**mission.headings, **headings},
     )
-    return read_tasks(entries, extended, ended)
+    return tuple(replace(each, order_text=text) for each in read_tasks(entries, extended, ended))
 
 
 def task_names(text: str) -> list[str]:

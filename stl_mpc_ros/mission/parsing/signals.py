@@ -12,8 +12,8 @@ from stl_mpc_ros.mission.model import Mission, Signal
 from stl_mpc_ros.mission.parsing.fields import Field
 from stl_mpc_ros.mission.parsing.regions import named_entries
 
-_CSV_COLUMNS = ("t", "ax", "ay", "yaw")
-_TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+CSV_COLUMNS = ("t", "ax", "ay", "yaw")
+ROS_NAME = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _FIELD = re.compile(r"[A-Za-z]\w*(\[\d+\])?(\.[A-Za-z]\w*(\[\d+\])?)*", re.ASCII)
 
 
@@ -39,11 +39,11 @@ def signal_value(mission: Mission, name: str, value: object) -> float:
 
 
 def _signal(name: str, entry: Field) -> Signal:
-    if name in _CSV_COLUMNS:
+    if name in CSV_COLUMNS:
         raise entry.error(f"'{name}' is a column of a trace; rename it, say to '{name}_signal'")
     fields = entry.record((), ("topic", "field", "initial", "timeout"))
     topic = fields["topic"].name() if "topic" in fields else name
-    if not _TOPIC.fullmatch(topic):
+    if not ROS_NAME.fullmatch(topic):
         raise fields.get("topic", entry).error(
             f"{quoted(topic)} cannot name a ROS topic; give a 'topic' of letters, digits, _ and /"
         )

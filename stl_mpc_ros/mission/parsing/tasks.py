@@ -10,14 +10,19 @@ from dataclasses import replace
 from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.limits import MAX_JUDGED_SIZE, MAX_JUDGED_STEPS
 from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.mission.parsing.actions import with_time_to_confirm
 from stl_mpc_ros.mission.parsing.fields import Field
+from stl_mpc_ros.mission.times_of_day import as_text, time_of_day
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import And, Constant, Formula
 from stl_mpc_ros.stl.sampling import operator_count, sample
 from stl_mpc_ros.stl.syntax.parser import half_unit_warnings, parse_in_mission
 from stl_mpc_ros.stl.syntax.tokens import normalised
 
-_OPTIONAL = ("event", "priority", "when", "after", "suspends", "queue", "finish_late")
+_OPTIONAL = (
+    *("event", "priority", "when", "after", "suspends", "queue", "finish_late"),
+    *("at", "strict"),
+)
 
 
 def read_tasks(
@@ -35,9 +40,11 @@ def read_tasks(
 
 
 def task_of(name: str, text: str, mission: Mission, priority: int = 0) -> Task:
-    formula = parse_in_mission(text, mission.places, mission.signal_names)
+    formula = parse_in_mission(text, mission.atoms_for(name), mission.signal_names)
     specification = sample(formula, mission.dt)
-    names = [normalised(each) for each in (*mission.regions, *mission.signal_names)]
+    timed = (replace(e, formula=with_time_to_confirm(e.formula)) for e in specification.obligations)
+    specification = replace(specification, obligations=tuple(timed))
+    names = [normalised(each) for each in (*mission.regions, *mission.column_names)]
     warnings = (*specification.warnings, *half_unit_warnings(text, names))
     task = Task(name, formula, replace(specification, warnings=warnings), priority=priority)
     _check_size(task)
@@ -57,9 +64,11 @@ def _task(name: str, fields: Mapping[str, Field], mission: Mission) -> Task:
         suspends=tuple(dict.fromkeys(each.name() for each in _suspended(fields))),
         queue="queue" in fields and fields["queue"].flag(),
         finish_late="finish_late" in fields and fields["finish_late"].flag(),
+        at=_times_of_day(fields["at"]) if "at" in fields else (),
+        strict="strict" in fields and fields["strict"].flag(),
     )
     if task.queue and task.starts_at_once:
-        raise fields["queue"].error("nothing starts it again; give it an event, when or after")
+        raise fields["queue"].error("nothing starts it again; give it an event, when, after or at")
     for key in ("queue", "finish_late"):
         if getattr(task, key) and task.specification.endless:
             raise fields[key].error("this task never ends, since a G in it has no interval")
@@ -70,10 +79,24 @@ def _suspended(fields: Mapping[str, Field]) -> list[Field]:
     return fields["suspends"].one_or_more() if "suspends" in fields else []
 
 
+def _times_of_day(field: Field) -> tuple[int, ...]:
+    if not (items := field.one_or_more()):
+        raise field.error("name a time of day, such as 08:00")
+    times = set()
+    for item in items:
+        text = item.text()
+        if not item.line and text.isdigit() and int(text) >= 60:
+            # Whoever made this mapping has had YAML read 12:00 as 720.
+            text = as_text(int(text) * (60 if int(text) < 3600 else 1))
+        with _errors_at(item):
+            times.add(time_of_day(text))
+    return tuple(sorted(times))
+
+
 def _when(field: Field, mission: Mission) -> Condition:
     text = field.text()
     with _errors_at(field):
-        formula = parse_in_mission(text, mission.places, mission.signal_names)
+        formula = parse_in_mission(text, mission.atoms_for(""), mission.signal_names)
         # The double negation keeps `sample` from splitting an and into several obligations.
         whole: Formula = ~~formula if isinstance(formula, And) else formula
         condition = sample(whole, mission.dt).obligations[0].formula
@@ -81,6 +104,8 @@ def _when(field: Field, mission: Mission) -> Condition:
         raise field.error(f"this is always {condition}, so it never becomes true")
     if not isinstance(condition, Condition):
         raise field.error("'when' is about one moment, and takes no G, F, U or sequence")
+    if condition.action is not None:
+        raise field.error("'when' takes no action; to follow one, give this task an 'after'")
     return condition
 
 

@@ -40,7 +40,7 @@ def last_shown_step(trace: Trace, assessment: Assessment) -> int:
     goals = [
         (run, Specification(own))
         for run, _ in assessment.runs
-        if (own := tuple(e for e in run.task.specification.obligations if not e.is_rule))
+        if (own := tuple(e for e in run.specification.obligations if not e.is_rule))
     ]
     is_met = assessment.verdict is Verdict.SATISFIED
     if not (is_met and goals) or any(each.endless for _, each in goals):

@@ -25,7 +25,7 @@ from stl_mpc_ros.stl.sampling import needs_deadline
 from stl_mpc_ros.stl.syntax.affine import STATE_NAMES, Affine, variables
 from stl_mpc_ros.stl.syntax.tokens import RESERVED_WORDS, Token, normalised, tokenize
 
-_SECONDS_PER_UNIT = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+SECONDS_PER_UNIT = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _SPEED_ALONE = "speed must stand alone, and be compared with a number, as in speed <= 0.3"
@@ -267,9 +267,9 @@ class _Parser:
         if self._next.kind == "-":
             raise self._next.error("a time cannot be negative; count from 0, the task's start")
         seconds, unit = self._number(), self._next
-        if unit.text in _SECONDS_PER_UNIT and not (pinned and unit.text in self._names):
+        if unit.text in SECONDS_PER_UNIT and not (pinned and unit.text in self._names):
             self._index += 1
-            return seconds * _SECONDS_PER_UNIT[unit.text]
+            return seconds * SECONDS_PER_UNIT[unit.text]
         if unit.kind == "name" and not pinned:
             raise unit.error(f"unknown unit {_shown(unit)}; use ms, s, min or h")
         return seconds

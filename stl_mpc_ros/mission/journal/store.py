@@ -1,0 +1,129 @@
+"""Reads a journal back, and adds to it. One node at a time may have it."""
+
+from __future__ import annotations
+
+import fcntl
+import json
+import os
+import sqlite3
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.limits import JOURNAL_EVENTS, JOURNAL_TRACK_ROWS
+from stl_mpc_ros.mission.journal.database import SCHEMA, is_blank, named_errors, reading
+from stl_mpc_ros.mission.journal.records import Checkpoint, Event, Happening, TrackRow
+from stl_mpc_ros.mission.model import Mission
+
+
+class Journal:
+    """Its methods may be called from any thread, but one at a time."""
+
+    def __init__(self, path: Path) -> None:
+        """Makes the file if there is none. Raises InputError."""
+        self.path = path
+        self.found: Checkpoint | None = None  # what it held when it was opened
+        self.untold: list[Event] = []  # and the ends of tasks that may not have been published
+        self._last_event = self._told = 0
+        with named_errors(path):
+            self._lock = os.open(path, os.O_RDWR | os.O_CREAT, 0o644)
+            try:
+                self._connection = self._open()
+            except BaseException:
+                os.close(self._lock)
+                raise
+
+    def write(
+        self,
+        checkpoint: Checkpoint,
+        events: Sequence[Event],
+        track: Sequence[TrackRow],
+        site: Mission | None = None,
+    ) -> None:
+        """All of it or nothing. With events, it also outlasts a power cut once this returns.
+        Raises sqlite3.Error."""
+        database, text = self._connection, json.dumps(checkpoint.state)
+        database.execute(f"PRAGMA synchronous = {'FULL' if events else 'NORMAL'}")
+        with database:
+            state = text, zlib.crc32(text.encode()), self._told
+            database.execute("REPLACE INTO state VALUES (1, ?, ?, ?)", state)
+            kept = 2**62 if checkpoint.is_whole else checkpoint.state["first_step"]
+            database.execute("DELETE FROM samples WHERE step < ?", [kept])
+            samples = ((step, json.dumps(row)) for step, row in checkpoint.samples.items())
+            database.executemany("REPLACE INTO samples VALUES (?, ?)", samples)
+            database.executemany(
+                "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)",
+                (
+                    (e.time, e.kind.value, e.task, e.order, json.dumps(e.details or {}))
+                    for e in events
+                ),
+            )
+            database.executemany(
+                "INSERT INTO track VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
+                ((*row[:4], row.activity.value, *row[5:]) for row in track),
+            )
+            for table, most in (("events", JOURNAL_EVENTS), ("track", JOURNAL_TRACK_ROWS)):
+                oldest = f"(SELECT max(id) FROM {table}) - {most}"
+                database.execute(f"DELETE FROM {table} WHERE id <= {oldest}")
+            if site is not None:
+                database.execute("REPLACE INTO site VALUES (1, ?, ?)", _site_row(site))
+        self._last_event += len(events)
+
+    def note_told(self) -> None:
+        """All events so far have been published. The next write records that."""
+        self._told = self._last_event
+
+    def close(self) -> None:
+        self._connection.close()
+        os.close(self._lock)
+
+    def _open(self) -> sqlite3.Connection:
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            cause = "the journal is locked by another node; give each node a file of its own"
+            raise InputError(cause, source=str(self.path)) from None
+        if not (is_new := is_blank(self.path)):
+            with reading(self.path) as database:
+                self._read(database)
+        database = sqlite3.connect(self.path, timeout=1.0, check_same_thread=False)
+        try:
+            database.execute("PRAGMA journal_mode = WAL")  # so that a report can read meanwhile
+            database.executescript(SCHEMA if is_new else "BEGIN IMMEDIATE; COMMIT;")
+        except BaseException:
+            database.close()
+            raise
+        return database
+
+    def _read(self, database: sqlite3.Connection) -> None:
+        if (row := database.execute("SELECT json, checksum, told FROM state").fetchone()) is None:
+            return
+        text, checksum, self._told = row
+        if zlib.crc32(str(text).encode()) != checksum:
+            raise ValueError("its state does not match its checksum")
+        samples = database.execute("SELECT step, json FROM samples ORDER BY step")
+        self.found = Checkpoint(json.loads(text), {step: json.loads(row) for step, row in samples})
+        self._last_event = database.execute("SELECT max(id) FROM events").fetchone()[0] or 0
+        query = "SELECT time, task, order_id, details FROM events WHERE id > ? AND kind = ?"
+        ends = database.execute(query, [self._told, Happening.ENDED.value])
+        self.untold = [
+            Event(time, Happening.ENDED, task, order, json.loads(details))
+            for time, task, order, details in ends
+        ]
+
+
+def _site_row(mission: Mission) -> tuple[str, bytes | None]:
+    """So that a report needs no file but the journal."""
+    grid, battery = mission.map, mission.robot.battery
+    site = {
+        "mission": mission.source,
+        "timezone": mission.timezone,
+        "reserve": battery and battery.reserve,
+        "regions": {name: each.outline.round(3).tolist() for name, each in mission.regions.items()},
+        "map": grid
+        and {"shape": grid.blocked.shape, "resolution": grid.resolution, "origin": grid.origin},
+    }
+    return json.dumps(site), grid and zlib.compress(np.packbits(grid.blocked).tobytes())
