@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import math
-import re
-from collections.abc import Callable
 from pathlib import Path
 
 from stl_mpc_ros import __version__
+from stl_mpc_ros.cli import argument_values as values
 from stl_mpc_ros.cli.examples import find_map, find_people
 from stl_mpc_ros.presets import PRESETS
 from stl_mpc_ros.traces.output import PICTURE_ENDINGS
 
 _EXIT_CODES = "exit status: 0 satisfied, 1 violated or no plan found, 2 bad input, 3 undecided"
+_STILL_ENDINGS = tuple(each for each in PICTURE_ENDINGS if each != ".gif")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -26,9 +25,7 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, purpose: str, nargs: str | None = None) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=purpose, description=purpose, epilog=_EXIT_CODES)
         sub.add_argument("mission", nargs=nargs, help="a mission file, or the name of an example")
-        sub.add_argument(
-            "--json", action="store_true", help="print one JSON object and nothing else"
-        )
+        _add_json_option(sub)
         return sub
 
     plan = command("plan", "make one plan from robot.start")
@@ -37,28 +34,28 @@ def build_parser() -> argparse.ArgumentParser:
     )
     plan.add_argument(
         "--time-limit",
-        type=_number(1e-3),
+        type=values.number(1e-3),
         default=30.0,
         metavar="S",
         help="seconds for the whole command, any advice included (default 30)",
     )
-    plan.add_argument("--seed", type=_whole(0), default=0, metavar="N", help="of the search")
+    plan.add_argument("--seed", type=values.whole(0), default=0, metavar="N", help="of the search")
     _add_base_options(plan)
 
     simulate = command("simulate", "run the closed loop, without ROS")
     simulate.add_argument(
         "--runs",
-        type=_whole(1),
+        type=values.whole(1),
         default=1,
         metavar="N",
         help="with seeds counting up; the worst is shown",
     )
     simulate.add_argument(
-        "--noise", type=_number(0), metavar="M", help="add position noise of M metres a step"
+        "--noise", type=values.number(0), metavar="M", help="add position noise of M metres a step"
     )
     simulate.add_argument(
         "--slowdown",
-        type=_number(0.01, 1000),
+        type=values.number(0.01, 1000),
         metavar="N",
         help="the solver takes N times as long as here, on the simulated clock; runs then differ",
     )
@@ -73,7 +70,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     check.add_argument(
         "--max-gap",
-        type=_number(1e-6),
+        type=values.number(1e-6),
         metavar="S",
         help="the longest gap to bridge (default: two periods, at least 0.5)",
     )
@@ -81,7 +78,7 @@ def build_parser() -> argparse.ArgumentParser:
     demo = command("demo", "run the planner node and the simulated robot over DDS", "?")
     demo.add_argument(
         "--speed",
-        type=_number(0.1, 100),
+        type=values.number(0.1, 100),
         metavar="X",
         help="as a multiple of real time (default 3; in lockstep, no limit)",
     )
@@ -105,10 +102,18 @@ def build_parser() -> argparse.ArgumentParser:
     _add_send_options(commands.add_parser("send", help=purpose, description=purpose, epilog=epilog))
     purpose = "say what the node would make of a recorded robot, and which parameters to set"
     _add_inspect_options(commands.add_parser("inspect", help=purpose, description=purpose))
+    purpose = "say how a shift went, from the journal that was kept of it"
+    _add_report_options(commands.add_parser("report", help=purpose, description=purpose))
     for sub in (plan, simulate, check, demo):
         sub.add_argument(
+            "--start-time",
+            type=values.clock_time,
+            metavar="HH:MM",
+            help="the time of day at 0 s; default: the mission's first `at`",
+        )
+        sub.add_argument(
             "--event",
-            type=_event,
+            type=values.event,
             action="append",
             metavar="NAME@SECONDS",
             help="fire only these, and when (default: all at 0)",
@@ -116,18 +121,22 @@ def build_parser() -> argparse.ArgumentParser:
         sub.add_argument("--out", type=Path, metavar="FILE.csv", help="write t,x,y,vx,vy,ax,ay")
         sub.add_argument(
             "--plot",
-            type=_picture,
+            type=values.picture(PICTURE_ENDINGS),
             metavar="FILE",
             help=f"draw the run: {', '.join(PICTURE_ENDINGS)}",
         )
     for sub in (plan, simulate, demo):
         sub.add_argument(
             "--signal",
-            type=_signal,
+            type=values.signal_change,
             action="append",
             default=[],
             metavar="NAME=VALUE@SECONDS",
             help="from then on the signal is true, false or that number",
+        )
+    for sub in (simulate, demo):
+        sub.add_argument(
+            "--journal", type=Path, metavar="FILE", help="keep a journal for stl-mpc report"
         )
     demo.set_defaults(plot=Path("demo.png"))
     return parser
@@ -135,29 +144,58 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_send_options(send: argparse.ArgumentParser) -> None:
     send.add_argument("formula", help="over the regions and signals of the node's mission")
-    send.add_argument("--name", type=_name, metavar="N", help="default: one that no other task has")
-    send.add_argument("--priority", type=_whole(-(10**9)), default=0, metavar="P", help="default 0")
-    send.add_argument("--namespace", type=_namespace, default="/", metavar="NS", help="the node's")
+    send.add_argument(
+        "--name", type=values.task_name, metavar="N", help="default: one that no other task has"
+    )
+    send.add_argument(
+        "--priority", type=values.whole(-(10**9)), default=0, metavar="P", help="default 0"
+    )
+    send.add_argument(
+        "--namespace", type=values.namespace, default="/", metavar="NS", help="the node's"
+    )
     send.add_argument(
         "--wait",
-        type=_number(0.1),
+        type=values.number(0.1),
         default=10.0,
         metavar="S",
         help="for the node to be found (default 10)",
     )
-    send.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+    _add_json_option(send)
 
 
 def _add_inspect_options(inspect: argparse.ArgumentParser) -> None:
     inspect.add_argument("bag", type=Path, help="with odometry, scans and tf")
     inspect.add_argument("--robot", metavar="PRESET", help="such as turtlebot3_burger")
     inspect.add_argument(
-        "--radius", type=_number(1e-3, 100), metavar="M", help="the robot's; it beats the preset's"
+        "--radius",
+        type=values.number(1e-3, 100),
+        metavar="M",
+        help="the robot's; it beats the preset's",
     )
     inspect.add_argument("--topic", help="the odometry topic, if there are several")
     inspect.add_argument("--scan-topic", metavar="TOPIC", help="the laser's, if there are several")
-    inspect.add_argument(
+    _add_json_option(inspect)
+
+
+def _add_report_options(report: argparse.ArgumentParser) -> None:
+    report.add_argument("journal", type=Path, help="of a node, or of simulate or demo --journal")
+    _add_json_option(report)
+    report.add_argument("--out", type=Path, metavar="FILE.csv", help="write the shift as a table")
+    _add_still_plot_option(report, "draw the shift")
+
+
+def _add_json_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
         "--json", action="store_true", help="print one JSON object and nothing else"
+    )
+
+
+def _add_still_plot_option(parser: argparse.ArgumentParser, purpose: str) -> None:
+    parser.add_argument(
+        "--plot",
+        type=values.picture(_STILL_ENDINGS),
+        metavar="FILE",
+        help=f"{purpose}: {', '.join(_STILL_ENDINGS)}",
     )
 
 
@@ -169,11 +207,14 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
         help=f"its limits, laser, wheels and a noisy localiser: {', '.join(PRESETS)}",
     )
     parser.add_argument(
-        "--snr-db", type=_number(0), metavar="X", help="add position noise, as in the paper"
+        "--snr-db", type=values.number(0), metavar="X", help="add position noise, as in the paper"
     )
-    parser.add_argument("--seed", type=_whole(0), default=0, metavar="N", help="of the noise")
+    parser.add_argument("--seed", type=values.whole(0), default=0, metavar="N", help="of the noise")
     parser.add_argument(
-        "--duration", type=_number(0), metavar="S", help="default: the longest formula's length"
+        "--duration",
+        type=values.number(0),
+        metavar="S",
+        help="default: the longest formula's length",
     )
     _add_base_options(parser)
 
@@ -181,14 +222,16 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
 def _add_base_options(parser: argparse.ArgumentParser) -> None:
     base = parser.add_argument_group("a base that is driven as the node drives it")
     base.add_argument("--drive", choices=("holonomic", "differential"))
-    base.add_argument("--yaw", type=_number(-7, 7), metavar="RAD", help="the heading at the start")
-    base.add_argument("--lag", type=_number(0, 10), metavar="S")
+    base.add_argument(
+        "--yaw", type=values.number(-7, 7), metavar="RAD", help="the heading at the start"
+    )
+    base.add_argument("--lag", type=values.number(0, 10), metavar="S")
     base.add_argument("--input", choices=("cmd_vel", "cmd_accel"), help="the command that it takes")
     base.add_argument(
-        "--bias", type=_pull, metavar="X,Y", help="a steady pull in m/s^2, as of a slope"
+        "--bias", type=values.pull, metavar="X,Y", help="a steady pull in m/s^2, as of a slope"
     )
-    base.add_argument("--dead-band", type=_number(0, 10), metavar="M/S")
-    base.add_argument("--max-angular-speed", type=_number(0.01, 100), metavar="RAD/S")
+    base.add_argument("--dead-band", type=values.number(0, 10), metavar="M/S")
+    base.add_argument("--max-angular-speed", type=values.number(0.01, 100), metavar="RAD/S")
     base.add_argument("--forward-only", action="store_true", default=None)
 
 
@@ -215,87 +258,16 @@ def _add_world_options(parser: argparse.ArgumentParser, has_laser_options: bool)
     )
     world.add_argument(
         "--scan-angle",
-        type=_number(0.1, 6.3),
+        type=values.number(0.1, 6.3),
         metavar="RAD",
         help="its field of view, centred ahead (default: a full turn)",
     )
     world.add_argument(
-        "--scan-range", type=_number(0.1, 1000), metavar="M", help="its range (default 12)"
+        "--scan-range", type=values.number(0.1, 1000), metavar="M", help="its range (default 12)"
     )
     world.add_argument(
         "--scan-noise",
-        type=_number(0, 1),
+        type=values.number(0, 1),
         metavar="M",
         help="the standard deviation of its ranges (default 0.01)",
     )
-
-
-def _number(low: float, high: float = 1e9) -> Callable[[str], float]:
-    def number(text: str) -> float:
-        if not low <= float(text) <= high:
-            raise argparse.ArgumentTypeError(f"must be from {low:g} to {high:g}, not {text}")
-        return float(text)
-
-    return number
-
-
-def _whole(low: int) -> Callable[[str], int]:
-    def whole_number(text: str) -> int:
-        _number(low)(text)
-        return int(text)
-
-    return whole_number
-
-
-def _pull(text: str) -> complex:
-    try:
-        x, y = map(_number(-10, 10), text.split(","))
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"expected X,Y, such as 0.3,0, not {text!r}") from None
-    return complex(x, y)
-
-
-def _name(text: str) -> str:
-    if not text.strip() or not text.isprintable() or len(text) > 200:
-        raise argparse.ArgumentTypeError("expected up to 200 printable characters")
-    return text.strip()
-
-
-def _namespace(text: str) -> str:
-    if (
-        not re.fullmatch(r"(/[A-Za-z_]\w*)*/?", name := "/" + text.strip("/"), re.ASCII)
-        or len(name) > 200
-    ):
-        raise argparse.ArgumentTypeError(f"expected a ROS namespace, such as /robot1, not {text!r}")
-    return name
-
-
-def _event(text: str) -> tuple[str, float]:
-    name, at, seconds = text.rpartition("@")
-    try:
-        time = float(seconds) if at else 0.0
-    except ValueError:
-        time = math.nan
-    if not 0 <= time <= 1e9:
-        raise argparse.ArgumentTypeError(f"expected NAME@SECONDS, such as start@2.5, not {text!r}")
-    return (name if at else text), time
-
-
-def _signal(text: str) -> tuple[str, float, float]:
-    try:
-        change, seconds = _event(text)
-        name, _, value = change.rpartition("=")
-        number = float({"true": "1", "false": "0"}.get(value.strip().lower(), value))
-    except (ValueError, argparse.ArgumentTypeError):
-        name = ""
-    if not name:
-        raise argparse.ArgumentTypeError(
-            f"expected NAME=VALUE@SECONDS, such as door_open=true@20, not {text!r}"
-        )
-    return name.strip(), number, seconds
-
-
-def _picture(text: str) -> Path:
-    if Path(text).suffix.lower() not in PICTURE_ENDINGS:
-        raise argparse.ArgumentTypeError(f"{text} must end in one of {', '.join(PICTURE_ENDINGS)}")
-    return Path(text)

@@ -21,6 +21,7 @@ from stl_mpc_ros.errors import InputError
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130
+_WITHOUT_A_RUN = ("send", "inspect", "report")  # these read their own input
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -46,14 +47,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: argparse.Namespace) -> int:
     """Imports come late, so that --help and mistakes are answered at once."""
-    if arguments.command == "send":
-        from stl_mpc_ros.cli.commands import send
-
-        return send.run(arguments)
-    if arguments.command == "inspect":
-        from stl_mpc_ros.cli.commands import inspect
-
-        return inspect.run(arguments)
+    module = f"stl_mpc_ros.cli.commands.{arguments.command}"
+    if arguments.command in _WITHOUT_A_RUN:
+        return int(importlib.import_module(module).run(arguments))
     from stl_mpc_ros.mission.parsing.loader import load_mission
 
     path = find_mission(arguments.mission or DEFAULT_EXAMPLE)
@@ -70,12 +66,14 @@ def _run(arguments: argparse.Namespace) -> int:
         as_json = json.dumps({"explanation": text, "warnings": [*mission.warnings, *lint]})
         show(as_json if arguments.json else "\n".join([text, *(f"warning: {s}" for s in lint)]))
         return 0
+    if arguments.start_time is not None:
+        mission = mission.starting_at(arguments.start_time)
     if arguments.command in ("simulate", "demo"):
         from stl_mpc_ros.cli.preset_options import limited
 
         mission = limited(mission, arguments)
     check_outputs(arguments, mission)
-    command = importlib.import_module(f"stl_mpc_ros.cli.commands.{arguments.command}")
+    command = importlib.import_module(module)
     with _native_output_to_stderr():
         outcome = command.run(mission, arguments)
     return deliver(outcome, mission, arguments)
