@@ -11,12 +11,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from stl_mpc_ros.errors import plain
-from stl_mpc_ros.mission.times_of_day import local
 from stl_mpc_ros.report.pictures.labels import literal
 from stl_mpc_ros.report.shift.figures import Shift
 from stl_mpc_ros.report.shift.orders import Order, Outcome
 from stl_mpc_ros.report.shift.site_map import draw_site
-from stl_mpc_ros.report.shift.text import orders_line, outcome_words, period_line
+from stl_mpc_ros.report.shift.text import orders_line, outcome_words, period_line, time_words
 from stl_mpc_ros.report.shift.timeline import (
     RED,
     TimeAxis,
@@ -65,14 +64,14 @@ def shift_page(shift: Shift) -> Figure:
     if numbered:
         which = f" (the worst {len(numbered)} of {len(troubled)})" * (len(troubled) > len(numbered))
         figure.text(_RIGHT, 0.395, f"Why orders were not on time{which}", fontsize=12)
-        _list_reasons(figure, numbered, shift.zone, 0.368)
+        _list_reasons(figure, numbered, shift, 0.368)
     return figure
 
 
-def _list_reasons(figure: Figure, orders: Sequence[Order], zone: str | None, y: float) -> None:
+def _list_reasons(figure: Figure, orders: Sequence[Order], shift: Shift, y: float) -> None:
     for number, order in enumerate(orders, 1):
-        time = local(order.began.clock, zone).strftime("%H:%M")
-        head = f"{time}  {literal(order.name, 32)}: {outcome_words(order)}"
+        minute = time_words(order.began, shift)[:-3]
+        head = f"{minute}  {literal(order.name, 28)}: {outcome_words(order)}"
         figure.text(_RIGHT, y, str(number), color=RED, fontsize=9, weight="bold")
         figure.text(_RIGHT + 0.012, y, head, fontsize=9, weight="bold")
         reason = plain(order.reason[: 4 * _REASON_WIDTH])

@@ -85,7 +85,7 @@ def _order_table(shift: Shift) -> Iterator[str]:
         rows = [("order", "asked", "promised", "deadline", "done", "outcome")]
         for order in shown:
             moments = order.asked, order.promised, order.deadline, order.done
-            asked, promised, deadline, done = (_time(each, shift) for each in moments)
+            asked, promised, deadline, done = (time_words(each, shift) for each in moments)
             name = _shortened(order.name, _MAX_NAME)
             rows.append((name, asked, promised, deadline, done, outcome_words(order)))
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -119,10 +119,12 @@ def _breaches(shift: Shift) -> Iterator[str]:
 
 def _breach(entry: Entry, shift: Shift) -> str:
     task, reason = _shortened(entry.task, _MAX_NAME), _shortened(entry.text("reason"), _MAX_REASON)
-    return f"{_time(entry.at, shift)}  {task}: {entry.text('verdict')}; {reason}".removesuffix("; ")
+    return f"{time_words(entry.at, shift)}  {task}: {entry.text('verdict')}; {reason}".removesuffix(
+        "; "
+    )
 
 
-def _time(moment: Moment | None, shift: Shift) -> str:
+def time_words(moment: Moment | None, shift: Shift) -> str:
     """With its date, unless the whole journal is of that day."""
     if moment is None:
         return "-"

@@ -78,6 +78,7 @@ class TimeAxis:
         for axes in panels:
             axes.set(xlim=(-0.01 * self.length, 1.01 * self.length), xticks=ticks, axisbelow=True)
             axes.set_xticklabels(labels if axes is panels[-1] else [""] * len(ticks))
+            axes.tick_params(labelsize=9)
             axes.grid(axis="x", color="#e4e4e4")
             breaks, upright = self._edges[1:-1], axes.get_xaxis_transform()
             axes.vlines(breaks, 0, 1, _GREY, "dashed", linewidth=0.8, transform=upright)
@@ -164,10 +165,12 @@ def draw_activities(axes: Axes, shift: Shift, axis: TimeAxis) -> None:
     for lane, name in enumerate(names):
         tops = 0.8 * np.r_[shares[name], 0].clip(0, 1) - lane
         axes.fill_between(edges, -lane, tops, step="post", color=_ACTIVITY_COLORS[name], lw=0)
-    axes.set(yticks=0.4 - np.arange(len(names)), ylim=(0.8 - max(len(names), 1), 1))
+    axes.hlines(-np.arange(len(names)), 0, axis.length, "#e4e4e4", linewidth=0.8, zorder=0)
+    axes.set(yticks=0.3 - np.arange(len(names)), ylim=(0.8 - max(len(names), 1), 1))
     axes.set_yticklabels([f"{ACTIVITY_LABELS[e]}: {duration(shift.seconds[e])}" for e in names])
     axes.tick_params(axis="y", length=0)
-    axes.set_title("What the robot did", loc="left")
+    note = " (the journal has dropped the oldest part)" * (shift.history.tracked_from > 0)
+    axes.set_title(f"What the robot did{note}", loc="left")
 
 
 def draw_battery(axes: Axes, shift: Shift, axis: TimeAxis) -> None:
