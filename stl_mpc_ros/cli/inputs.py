@@ -10,15 +10,21 @@ from pathlib import Path, PureWindowsPath
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.parsing.fields import read_yaml
+from stl_mpc_ros.mission.parsing.includes import is_map_file
+from stl_mpc_ros.mission.parsing.loader import fields_as_written
 
 
 def input_files(arguments: argparse.Namespace, mission: Mission) -> list[Path]:
     """The maps' images are included, since --plot could easily be given the same name."""
-    given = {name: getattr(arguments, name, None) for name in ("trace", "world", "people")}
+    names = ("trace", "world", "people", "journal")
+    given = {name: getattr(arguments, name, None) for name in names}
+    files = fields_as_written(mission)
     maps = [given["world"]] if given["world"] else []
-    maps += [] if mission.map is None else _named_in(Path(mission.source), "map")
+    maps += [Path(each.source) for each in files if is_map_file(each)]
+    maps += [path for each in files for path in _named_in(Path(each.source), "map")]
     images = [image for path in maps for image in _named_in(path, "image")]
-    return [Path(mission.source), *filter(None, given.values()), *maps, *images]
+    sources = [Path(mission.source), *(Path(each.source) for each in files)]
+    return [*sources, *filter(None, given.values()), *maps, *images]
 
 
 def _named_in(path: Path, key: str) -> list[Path]:

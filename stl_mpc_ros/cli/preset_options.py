@@ -12,8 +12,9 @@ from pathlib import Path
 
 import yaml
 
+from stl_mpc_ros.cli.printing import tell
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.presets import preset_parameters
+from stl_mpc_ros.presets import preset_parameters, reserve_warning
 from stl_mpc_ros.sim.flaws.localiser import MAP_FRAME
 
 
@@ -21,6 +22,9 @@ def limited(mission: Mission, arguments: argparse.Namespace) -> Mission:
     """Within the preset's limits, as the node would take it."""
     if arguments.robot is None:
         return mission
+    battery = mission.robot.battery
+    if battery is not None and (warning := reserve_warning(arguments.robot, battery)):
+        tell(f"warning: {warning}")
     preset = preset_parameters(arguments.robot)
     acceleration, speed = (preset.get(name, math.inf) for name in ("max_acceleration", "max_speed"))
     return replace(mission, robot=mission.robot.within(acceleration, speed, preset["radius"]))
@@ -33,12 +37,8 @@ def localised(mission: Mission, arguments: argparse.Namespace) -> Iterator[Missi
     if arguments.robot is None or mission.frame is not None or mission.map is not None:
         yield mission
         return
-    # As nodes, so that every other key and value stays as it was written.
-    root = yaml.compose(Path(mission.source).read_bytes(), yaml.SafeLoader)
-    frame = yaml.compose(f"frame: {MAP_FRAME}", yaml.SafeLoader)
-    assert root is not None and frame is not None
-    root.value = [pair for pair in root.value if pair[0].value != "frame"] + frame.value
+    contents = {"include": str(Path(mission.source).absolute()), "frame": MAP_FRAME}
     with tempfile.TemporaryDirectory(prefix="stl_mpc_demo_") as folder:
-        copy = Path(folder) / Path(mission.source).name
-        copy.write_text(yaml.serialize(root), encoding="utf-8")
-        yield replace(mission, frame=MAP_FRAME, source=str(copy))
+        file = Path(folder) / Path(mission.source).name
+        file.write_text(yaml.safe_dump(contents), encoding="utf-8")
+        yield replace(mission, frame=MAP_FRAME, source=str(file))

@@ -5,8 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import plain
 from stl_mpc_ros.mission.model import Heading, Mission, Signal, Task
+from stl_mpc_ros.mission.times_of_day import as_text
+from stl_mpc_ros.report.english_logistics import logistics
 from stl_mpc_ros.report.signals import numeric_signals
 from stl_mpc_ros.stl.formula import (
     Always,
@@ -21,13 +26,14 @@ from stl_mpc_ros.stl.formula import (
     SpeedLimit,
     Until,
 )
-from stl_mpc_ros.stl.readings import HeadedRegion, Reading
+from stl_mpc_ros.stl.readings import Confirmation, HeadedRegion, Reading
+from stl_mpc_ros.world.shapes import Circle
 
 _UNPUNCTUATED = ("if", "then", "it is not so that")
 
 
 def describe(mission: Mission) -> str:
-    lines = []
+    lines = [] if mission.tasks else [*_site(mission)]
     for task in mission.tasks:
         priority = f", at priority {task.priority}" if task.priority else ""
         lines += [
@@ -38,21 +44,43 @@ def describe(mission: Mission) -> str:
         ]
         lines += [*_indented(task.formula, nested=False), ""]
     lines += [_heading(name, each) for name, each in mission.headings.items()]
-    numbers = numeric_signals(mission)
+    battery = mission.robot.battery
+    charge = [] if battery is None else [battery.signal]
+    numbers = [*numeric_signals(mission), *charge]
     lines += [_signal(each, each.name in numbers) for each in mission.signals]
-    if mission.signals:
+    if len(mission.signals) > len(charge):
         lines.append(
-            "Plans expect each signal to keep its value; the robot waits where one must change."
+            f"Plans expect each signal{' but the charge' * len(charge)} to keep its value; "
+            "the robot waits where one must change."
         )
+    lines += logistics(mission)
     avoided = [*mission.obstacle_names, *(["the map's walls"] if mission.map else [])]
-    if avoided:
+    if avoided and (mission.tasks or mission.robot.radius):
         lines.append(
             "Throughout, the robot's centre keeps "
             f"{mission.robot.radius:g} m from: {', '.join(avoided)}."
         )
-    if mission.end_at_rest:
+    if mission.end_at_rest and mission.tasks:
         lines.append("The robot stands still when its last task ends.")
     return "\n".join(map(plain, lines)).rstrip()
+
+
+def _site(mission: Mission) -> Iterator[str]:
+    yield "There is no task, so this is a site, for missions to use."
+    if (grid := mission.map) is not None:
+        yield f"The map has cells of {grid.resolution:g} m, and is free {_span(grid.free_outline)}."
+    for name, shape in mission.regions.items():
+        kind = "Obstacle" if name in mission.obstacle_names else "Region"
+        if isinstance(shape, Circle):
+            x, y = shape.center
+            yield f"{kind} '{name}' is within {shape.radius:g} m of ({x:.10g}, {y:.10g})."
+        else:
+            yield f"{kind} '{name}' lies {_span(shape.outline)}."
+
+
+def _span(corners: Floats) -> str:
+    (left, low), (right, high) = np.round([corners.min(axis=0), corners.max(axis=0)], 2) + 0.0
+    return f"from x = {left:.10g} to {right:.10g} m and from y = {low:.10g} to {high:.10g} m"
 
 
 def _start(task: Task) -> str:
@@ -61,6 +89,8 @@ def _start(task: Task) -> str:
         ways.append(f"each time that '{task.when.body}' becomes true")
     if task.after is not None:
         ways.append(f"when '{task.after}' ends satisfied")
+    if task.at:
+        ways.append(f"each day at {' and '.join(map(as_text, task.at))}")
     return ", or ".join(ways) or "with the first state"
 
 
@@ -70,20 +100,30 @@ def _length(task: Task, mission: Mission) -> str:
         return "never ends"
     if specification.is_open:
         return "lasts until it is met"
-    return f"lasts up to {specification.steps * mission.dt:g} s" + " if on time" * task.finish_late
+    return (
+        f"lasts up to {specification.steps * mission.dt:g} s" + " if on time" * task.may_finish_late
+    )
 
 
 def _task_relations(task: Task, mission: Mission) -> Iterator[str]:
     """How it affects other tasks, and its own next run."""
-    if task.suspends:
+    strict = {each.name for each in mission.tasks if each.strict}
+    if stopped := [name for name in task.suspends if name not in strict]:
         yield (
-            f"While it runs, the deadlines of {_listed(task.suspends)} stand still; "
+            f"While it runs, the deadlines of {_listed(stopped)} stand still; "
             "what is forbidden there stays forbidden."
         )
-    if others := [each.name for each in mission.tasks if task.name in each.suspends]:
+    if running := [name for name in task.suspends if name in strict]:
+        yield f"While it runs, {_listed(running)} must wait, with deadlines that run on."
+    if task.strict:
+        yield "Its deadlines count from the call, and run on in a queue and under suspension."
+    elif others := [each.name for each in mission.tasks if task.name in each.suspends]:
         yield f"Its clock stands still while {_listed(others, 'or')} runs."
     if task.queue:
-        yield "If it is called for while it runs, it runs again afterwards, with a fresh clock."
+        clock = "" if task.strict else ", with a fresh clock"
+        yield f"If it is called for while it runs, it runs again afterwards{clock}."
+    if task.delivers:
+        yield "Once it has loaded something, it delivers that however late."
     if task.finish_late:
         yield "A goal whose deadline is missed is still visited; the verdict is then violated."
 
@@ -129,6 +169,8 @@ def _lines(formula: Formula, nested: bool) -> Iterator[str]:
             yield from _headed("it is not so that", atom, nested)
         case Not(Reading(name)):
             yield f"the signal {name} is false"
+        case Confirmation(name):
+            yield f"the robot stands and asks for {name}, until that is confirmed"
         case HeadedRegion(name):
             yield f"the robot is in {name}, facing {formula.heading:g} rad"
         case Region(name):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -42,12 +42,16 @@ class Field:
             return self.path
         return f"line {self.line}" + (f" ({self.path})" if self.path else "")
 
+    @property
+    def is_empty(self) -> bool:
+        return bool(self.node.tag == f"{YAML_TAG}null")
+
     def error(self, cause: str) -> InputError:
         return InputError(cause, source=self.source, place=self.place)
 
     def entries(self) -> dict[str, Field]:
         """A mapping with names of the user's choosing."""
-        if self.node.tag == f"{YAML_TAG}null":
+        if self.is_empty:
             return {}
         if not isinstance(self.node, yaml.MappingNode):
             raise self.error("expected 'key: value' entries, with a space after each colon")
@@ -79,9 +83,7 @@ class Field:
         for name in required:
             if name not in entries:
                 raise self.error(f"the key '{name}' is missing")
-        return {
-            n: e for n, e in entries.items() if n in required or e.node.tag != f"{YAML_TAG}null"
-        }
+        return {n: e for n, e in entries.items() if n in required or not e.is_empty}
 
     def items(self, count: int | None = None) -> list[Field]:
         if not isinstance(self.node, yaml.SequenceNode):
@@ -175,6 +177,20 @@ class Field:
                 raise self.error("'<<' is past the limit of one level of merging")
             entries = part.entries() | entries
         return entries
+
+
+@dataclass(frozen=True)
+class GatheredField(Field):
+    """A mapping whose entries may come from several files."""
+
+    gathered: Mapping[str, Field]
+
+    @classmethod
+    def at(cls, place: Field, entries: Mapping[str, Field]) -> GatheredField:
+        return cls(place.node, place.source, place.path, place.line, entries)
+
+    def entries(self) -> dict[str, Field]:
+        return dict(self.gathered)
 
 
 def read_yaml(path: Path, wanted: str = "the mission's YAML file") -> Field:

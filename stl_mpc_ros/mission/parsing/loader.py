@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 import zoneinfo
@@ -9,11 +10,18 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from stl_mpc_ros.errors import quoted, suggestion
-from stl_mpc_ros.mission.model import Mission, Signal
+from stl_mpc_ros.errors import InputError, quoted, suggestion
+from stl_mpc_ros.mission.model import NO_MISSION, Mission, Signal
 from stl_mpc_ros.mission.parsing.actions import read_actions
 from stl_mpc_ros.mission.parsing.battery import read_battery
 from stl_mpc_ros.mission.parsing.fields import Field, read_yaml
+from stl_mpc_ros.mission.parsing.includes import (
+    is_map_file,
+    merged,
+    named_file,
+    override_warnings,
+    with_includes,
+)
 from stl_mpc_ros.mission.parsing.map_file import load_map
 from stl_mpc_ros.mission.parsing.python_values import field_of
 from stl_mpc_ros.mission.parsing.regions import read_regions
@@ -22,56 +30,77 @@ from stl_mpc_ros.mission.parsing.tasks import read_tasks
 from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.world.shapes import Shape
 
-FORMAT_VERSION = 1
-
 _IMAGE_ENDINGS = (".pgm", ".png", ".bmp", ".jpg", ".jpeg")
 _MOST_DELAY = 5.0  # times the travel time; more is meant as percent
 _REQUIRED = ("dt", "robot", "tasks")
-_OPTIONAL = (
-    *("version", "frame", "robustness", "between_samples", "end_at_rest", "horizon"),
-    *("clearance", "regions", "obstacles", "map", "prefer", "signals", "actions"),
-    *("timezone", "delay_budget"),
-)
+_OF_A_SITE = ("map", "regions", "signals", "actions")
 
 
 def load_mission(path: str | os.PathLike[str] | Mapping[str, object]) -> Mission:
     """Read a mission file, or a mapping with a file's keys. Any mistake raises InputError with
     the file, place and cause."""
     if isinstance(path, Mapping):
-        return _mission(field_of(path, "the mission"), Path())
-    file = Path(os.path.expanduser(path))
-    return _mission(read_yaml(file), file.parent)
+        return _mission(with_includes(field_of(path, "the mission")))
+    return _mission(with_includes(read_yaml(Path(os.path.expanduser(path)))))
 
 
-def _mission(root: Field, folder: Path) -> Mission:
-    _check_version(root)
-    fields = root.record(_REQUIRED, _OPTIONAL)
-    dt = fields["dt"].number(at_least=1e-3)
+def load_site(path: Path) -> Mission:
+    """Like `load_mission`, but it also takes a site with no task, or a map's own file.
+
+    What only tasks need may then be missing, and gets a stand-in.
+    """
+    root = read_yaml(Path(os.path.expanduser(path)))
+    if is_map_file(root):
+        grid, notes = load_map(Path(root.source))
+        return replace(NO_MISSION, source=root.source, map=grid, warnings=tuple(notes))
+    files = with_includes(root)
+    fields = merged(files).entries()
+    has_tasks = "tasks" in fields and fields["tasks"].entries()
+    return _mission(files, is_site=not has_tasks and any(key in fields for key in _OF_A_SITE))
+
+
+def fields_as_written(mission: Mission) -> tuple[Field, ...]:
+    """Reads its files again, with the mission's own last. Empty if that cannot be done."""
+    with contextlib.suppress(InputError):
+        if os.path.isfile(mission.source):  # reading a pipe would use it up
+            root = read_yaml(Path(mission.source))
+            return (root,) if is_map_file(root) else tuple(with_includes(root))
+    return ()
+
+
+def _mission(files: Sequence[Field], is_site: bool = False) -> Mission:
+    root = merged(files)
+    fields = root.record(() if is_site else _REQUIRED, root.entries())
+    dt = _optional_number(fields, "dt", 1e-3) or NO_MISSION.dt
     shapes, headings = read_regions(fields.get("regions"))
     signals = read_signals(fields.get("signals"), shapes)
-    source, robot = root.source, _robot(fields["robot"], shapes, signals)
+    source, robot = root.source, NO_MISSION.robot
+    if "robot" in fields:
+        robot = _robot(fields["robot"], shapes, signals, is_site)
     taken = [*shapes, *(each.name for each in signals)]
     actions = read_actions(fields.get("actions"), taken, robot.capacity)
     mission = Mission(source, dt, robot, (), shapes, headings=headings, signals=signals)
     mission = replace(mission, actions=actions, timezone=_timezone(fields.get("timezone")))
-    task_fields = fields["tasks"].entries()
-    if not task_fields:
+    task_fields = {} if is_site else fields["tasks"].entries()
+    if not (task_fields or is_site):
         raise fields["tasks"].error("a mission needs a task, such as 'go: {formula: ...}'")
     tasks = read_tasks(task_fields, mission)
     warnings = [
-        f"{source}: {task_fields[task.name].place}: {warning}"
+        f"{task_fields[task.name].source}: {task_fields[task.name].place}: {warning}"
         for task in tasks
         for warning in task.specification.warnings
     ]
+    warnings += override_warnings(files)
     grid = None
     if "map" in fields:
-        grid, notes = load_map(_map_path(fields["map"], folder))
+        grid, notes = load_map(_map_path(fields["map"]))
         warnings += notes
         if "frame" not in fields:
-            warnings.append(
-                f"{source}: {fields['map'].place}: the mission has a map but no frame, so a robot "
-                "with no localiser lays the walls from where its odometry began; add 'frame: map'"
+            cause = (
+                "the mission has a map but no frame, so a robot with no localiser lays the walls "
+                "from where its odometry began; add 'frame: map'"
             )
+            warnings.append(str(fields["map"].error(cause)))
     measure = fields.get("robustness")
     prefer = "time" if grid is not None and measure is None else "robustness"
     if "prefer" in fields:
@@ -95,23 +124,15 @@ def _mission(root: Field, folder: Path) -> Mission:
     )
 
 
-def _check_version(root: Field) -> None:
-    field = root.entries().get("version")
-    if field is not None and field.number() != FORMAT_VERSION:
-        raise field.error(f"this release reads version {FORMAT_VERSION}, not {field.text()}")
-
-
-def _map_path(field: Field, folder: Path) -> Path:
-    path = folder / os.path.expanduser(field.text())
+def _map_path(field: Field) -> Path:
+    path = Path(field.text())
     if path.suffix.lower() in _IMAGE_ENDINGS:
         beside = f"{os.path.splitext(field.text())[0]}.yaml"
         raise field.error(
             f"{path.name} is a {path.suffix[1:].upper()} image, which has no scale or origin; "
             f"give the YAML file that map_saver writes beside it, as in 'map: {beside}'"
         )
-    if not os.path.isfile(path):
-        raise field.error(f"there is no file {path}; paths start at the mission")
-    return path
+    return named_file(field)
 
 
 def _optional_number(fields: Mapping[str, Field], key: str, at_least: float) -> float | None:
@@ -137,13 +158,16 @@ def _timezone(field: Field | None) -> str | None:
         raise field.error(f"unknown time zone {quoted(field.text())}; {hint}") from None
 
 
-def _robot(field: Field, regions: Collection[str], signals: Sequence[Signal]) -> RobotModel:
-    optional = ("start", "max_speed", "radius", "capacity", "battery")
-    fields = field.record(("max_acceleration",), optional)
+def _robot(
+    field: Field, regions: Collection[str], signals: Sequence[Signal], is_site: bool
+) -> RobotModel:
+    keys = ("max_acceleration", "start", "max_speed", "radius", "capacity", "battery")
+    fields = field.record(() if is_site else ("max_acceleration",), keys)
+    acceleration = _optional_number(fields, "max_acceleration", 1e-3)
     return RobotModel(
         capacity=_optional_number(fields, "capacity", 1e-3) or math.inf,
         battery=read_battery(fields["battery"], regions, signals) if "battery" in fields else None,
-        max_acceleration=fields["max_acceleration"].number(at_least=1e-3),
+        max_acceleration=acceleration or NO_MISSION.robot.max_acceleration,
         max_speed=_optional_number(fields, "max_speed", 1e-3),
         radius=_optional_number(fields, "radius", 0.0) or 0.0,
         start=_start(fields["start"]) if "start" in fields else None,

@@ -1,100 +1,103 @@
-"""Warnings about regions that are unused, too small or out of reach, and about headings."""
+"""Warnings about places that the robot cannot get to, or whose coordinates cannot be metres."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mpc.proofs.causes import off_the_map
-from stl_mpc_ros.report.lint.formulas import subformulas
-from stl_mpc_ros.report.roles import Role, roles
-from stl_mpc_ros.stl.formula import (
-    Region,
-)
-from stl_mpc_ros.stl.readings import HeadedRegion
+from stl_mpc_ros.report.roles import Role, deepest_point, roles
+from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.world.free_cells import FreeCells
+from stl_mpc_ros.world.shapes import Shape
 
-_KEEP_OUT = (Role.OBSTACLE, Role.FORBIDDEN, Role.GATE, Role.CLOSURE)
-_PROBES = 15  # along each side of a goal
-_LEAST_WIDTH = 0.1  # m; a base that turns on the spot wanders by centimetres
-_LEAST_TOLERANCE = 0.03  # rad
+_PROBES = 15  # along each side of a place
+_HUDDLE = 0.01  # m; as degrees of latitude, this is a kilometre
 
 
-def region_warnings(mission: Mission) -> Iterator[str]:
-    yield from _of_regions(mission)
-    yield from misplaced_goals(mission)
-    yield from _of_headings(mission)
+def place_warnings(mission: Mission) -> Iterator[str]:
+    """Also of places that no task uses, as orders may."""
+    kinds = {name: "place" for name, role in roles(mission).items() if role is Role.UNUSED}
+    kinds |= _goals_and_chargers(mission)
+    faults = {name: _misplacement(mission.regions[name], mission) for name in kinds}
+    faults |= _out_of_reach([name for name in kinds if not faults[name]], mission)
+    yield from _worded(faults, kinds)
+    yield from degrees_for_metres(mission)
 
 
 def misplaced_goals(mission: Mission) -> Iterator[str]:
-    """Goals that are off the map, or inside an obstacle."""
-    for name in (name for name, role in roles(mission).items() if role is Role.GOAL):
-        shape = mission.regions[name]
-        if words := off_the_map(shape.outline, mission.map):
-            yield f"goal '{name}' {words}"
-        elif mission.obstacles:
-            sides = np.linspace(shape.outline.min(axis=0), shape.outline.max(axis=0), _PROBES)
-            points = np.array(list(itertools.product(*sides.T)))
-            # Every point of the goal is within this of one that is probed.
-            error = float(np.linalg.norm(sides[1] - sides[0])) / 2
-            gaps = mission.obstacles.clearance(points[shape.distance(points) <= error])
-            if gaps.max(initial=-math.inf) < -error:
-                yield f"goal '{name}' lies inside an obstacle, or too close to one for the robot"
+    """Goals and chargers that are off the map, or inside an obstacle."""
+    kinds = _goals_and_chargers(mission)
+    return _worded({name: _misplacement(mission.regions[name], mission) for name in kinds}, kinds)
 
 
-def _of_regions(mission: Mission) -> Iterator[str]:
-    role_of = roles(mission)
-    formulas = [each for task in mission.tasks for each in subformulas(task.formula)]
-    used = {each.name for each in formulas if isinstance(each, Region)}
-    used.update(name for name, role in role_of.items() if role is not Role.UNUSED)
-    # The robot stops in these, so it cannot pass them between two samples.
-    stops = {name for name, role in role_of.items() if role is Role.GOAL}
-    if not mission.prefers_time:
-        stops &= mission.headings.keys()
-    # These are kept out of between samples too.
-    kept_out = {name for name, role in role_of.items() if role in _KEEP_OUT}
-    if not mission.between_samples:
-        kept_out.clear()
+def degrees_for_metres(mission: Mission) -> Iterator[str]:
+    outlines = [shape.outline for shape in mission.regions.values()]
+    points = [(each.min(axis=0) + each.max(axis=0)) / 2 for each in outlines]
+    if not points:
+        return
+    start = mission.robot.start
+    farthest = np.linalg.norm(np.array(points) - (start or points[0]), axis=1).max()
+    # A place that is the start itself is meant so.
+    if 1e-9 < farthest < _HUDDLE:
+        yield (
+            f"all places lie within {math.ceil(1000 * farthest)} mm of "
+            f"{'the start' if start else 'each other'}, as if degrees were taken for metres; "
+            "convert latitude and longitude to metres from an origin of your choice"
+        )
+
+
+def _goals_and_chargers(mission: Mission) -> dict[str, str]:
+    goals = [name for name, role in roles(mission).items() if role is Role.GOAL]
+    battery = mission.robot.battery
+    chargers = () if battery is None else battery.chargers
+    return dict.fromkeys(goals, "goal") | dict.fromkeys(chargers, "charger")
+
+
+def _worded(faults: Mapping[str, str], kinds: Mapping[str, str]) -> Iterator[str]:
+    return (f"{kinds[name]} '{name}' {fault}" for name, fault in faults.items() if fault)
+
+
+def _misplacement(shape: Shape, mission: Mission) -> str:
+    """Why the robot fits nowhere in it; empty if it may."""
+    grid, obstacles = mission.map, mission.obstacles
+    if grid is not None and (words := off_the_map(shape.outline, grid)):
+        away = float(np.abs(grid.distance(shape.outline)).min())
+        return f"{words} (it is {away:.{0 if away >= 10 else 1}f} m off)"
+    if not obstacles:
+        return ""
+    sides = np.linspace(shape.outline.min(axis=0), shape.outline.max(axis=0), _PROBES)
+    points = np.array(list(itertools.product(*sides.T)))
+    # Every point of the place is within this of one that is probed.
+    error = float(np.linalg.norm(sides[1] - sides[0])) / 2
+    if obstacles.clearance(points[shape.distance(points) <= error]).max(initial=-np.inf) >= -error:
+        return ""
+    gaps = obstacles.gaps(deepest_point(shape))
+    nearest = min(gaps, key=lambda name: float(gaps[name]))
+    where = f"inside an obstacle ({nearest})" if nearest in obstacles.shapes else "in a wall"
+    return f"lies {where}, or too close to one for the robot"
+
+
+def _out_of_reach(names: list[str], mission: Mission) -> dict[str, str]:
+    """The cells err on the side of a way through, so what they cut off is surely cut off."""
     robot = mission.robot
-    travel = mission.dt * (robot.max_speed or robot.max_acceleration * mission.dt)
-    for name, shape in mission.regions.items():
-        width = float(np.ptp(shape.outline, axis=0).min())
-        if name not in used:
-            yield f"region '{name}' is used by no task, and is no obstacle"
-        elif width < travel and name not in stops | kept_out:
-            yield (
-                f"region '{name}' is {width:g} m across, smaller than one step's travel of "
-                f"{travel:g} m: the robot can pass it between two samples"
-            )
-    if robot.start is not None:
-        for name, gap in mission.obstacles.gaps(np.array(robot.start)).items():
-            if gap < 0:
-                yield f"the robot starts in contact with {name}"
+    if robot.start is None or not mission.obstacles or not names:
+        return {}
+    outlines = {name: mission.regions[name].outline for name in names}
+    cells = FreeCells(mission.obstacles, np.array(robot.start), np.vstack([*outlines.values()]))
+    if (reachable := cells.reachable(cells.free)[0]) is None:
+        return {}  # the start is at fault, and has a warning of its own
 
+    def is_reached(name: str) -> bool:
+        inside = Condition(mission.regions[name].region(name))
+        box = np.array([outlines[name].min(axis=0), outlines[name].max(axis=0)])
+        return bool(cells.where(inside, reachable, [box]).any())
 
-def _of_headings(mission: Mission) -> Iterator[str]:
-    kinds = roles(mission)
-    for name, heading in mission.headings.items():
-        width = float(np.ptp(mission.regions[name].outline, axis=0).min())
-        if kinds[name] is Role.BOUNDS:
-            yield f"region '{name}' has a heading and is held, so the robot must face it throughout"
-        elif kinds[name] not in (Role.GOAL, Role.UNUSED) and not _is_faced(mission, name):
-            yield f"region '{name}' has a heading but is never a goal, so the heading has no effect"
-        if kinds[name] is Role.GOAL and width < _LEAST_WIDTH:
-            yield (
-                f"region '{name}' is {width:.2g} m across, too small to stop and turn in; "
-                f"a goal with a heading needs about {_LEAST_WIDTH:g} m"
-            )
-        if kinds[name] is Role.GOAL and heading.tolerance < _LEAST_TOLERANCE:
-            yield (
-                f"region '{name}' allows only {math.degrees(heading.tolerance):.2g} degrees off "
-                "its heading, which few localisers can tell"
-            )
-
-
-def _is_faced(mission: Mission, name: str) -> bool:
-    atoms = (atom for task in mission.tasks if task.when is not None for atom in task.when.atoms)
-    return any(isinstance(atom, HeadedRegion) and atom.name == name for atom in atoms)
+    cause = (
+        f"is out of reach: no way leads there from robot.start for a radius of {robot.radius:g} m"
+    )
+    return {name: cause for name in names if not is_reached(name)}

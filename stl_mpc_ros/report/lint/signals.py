@@ -4,23 +4,27 @@ from __future__ import annotations
 
 import contextlib
 import math
-import os
 from collections.abc import Iterator
-from pathlib import Path
 
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import Mission, Signal
-from stl_mpc_ros.mission.parsing.fields import read_yaml
+from stl_mpc_ros.mission.parsing.includes import merged
+from stl_mpc_ros.mission.parsing.loader import fields_as_written
 from stl_mpc_ros.report.lint.scales import misfit
 from stl_mpc_ros.report.signals import mission_atoms, threshold_of
 from stl_mpc_ros.stl.readings import Reading
 
 
 def signal_warnings(mission: Mission) -> Iterator[str]:
-    atoms = mission_atoms(mission)
+    atoms, without_initial = mission_atoms(mission), _without_initial(mission)
+    battery = mission.robot.battery
+    of_battery = () if battery is None else (battery.signal, battery.charging)
     for signal in mission.signals:
         own = [atom for atom in atoms if atom.signal == signal.name]
-        warnings = _of_signal(signal, own, _has_initial(mission, signal.name))
+        if not own and mission.tasks and signal.name not in of_battery:
+            silence = ", yet its silence stops the robot" * (signal.timeout < math.inf)
+            yield f"signal '{signal.name}' is used by no task{silence}"
+        warnings = _of_signal(signal, own, signal.name not in without_initial)
         yield from (f"signal '{signal.name}' {warning}" for warning in warnings)
         if signal.timeout < mission.dt:
             yield (
@@ -33,20 +37,17 @@ def signal_warnings(mission: Mission) -> Iterator[str]:
             yield f"signals '{first}' and '{signal.name}' read the same field of the same topic"
 
 
-def _has_initial(mission: Mission, name: str) -> bool:
-    """Reads the file again, since a loaded signal has 0 whether or not `initial` was given."""
+def _without_initial(mission: Mission) -> set[str]:
+    """Reads the files again, since a loaded signal has 0 whether or not `initial` was given."""
     with contextlib.suppress(InputError, KeyError):
-        if os.path.isfile(mission.source):  # reading a pipe would use it up
-            signal = read_yaml(Path(mission.source)).entries()["signals"].entries()[name]
-            return "initial" in signal.entries()
-    return True
+        if mission.signals and (files := fields_as_written(mission)):
+            signals = merged(files).entries()["signals"].entries()
+            return {name for name, each in signals.items() if "initial" not in each.entries()}
+    return set()
 
 
 def _of_signal(signal: Signal, atoms: list[Reading], is_given: bool) -> Iterator[str]:
     bounds = [bound for atom in atoms if (bound := threshold_of(atom)) is not None]
-    if not atoms:
-        has_timeout = signal.timeout < math.inf
-        yield "is used by no task" + (", yet its silence stops the robot" if has_timeout else "")
     if bounds and signal.initial == 0 and not is_given:
         yield "is compared with a number but has no 'initial', so it is 0 until its first message"
     if bounds and len(bounds) < len(atoms):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -29,6 +30,7 @@ SECONDS_PER_UNIT = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _SPEED_ALONE = "speed must stand alone, and be compared with a number, as in speed <= 0.3"
+_NO_CLOCK = "an interval counts seconds from the task's start; for a time of day, give the task"
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _AFTER_AN_OPERAND = frozenset({"&", "|", "->", ")", "U", ",", "end"})
 
@@ -82,6 +84,25 @@ def half_unit_warnings(text: str, names: Collection[str]) -> list[str]:
                 f"if you mean {start} {unit.text}, write [{start}{unit.text},{end}{unit.text}]"
             )
     return list(dict.fromkeys(warnings))
+
+
+def clock_time_warnings(text: str, names: Collection[str]) -> list[str]:
+    """A warning for each interval such as [08:30], which looks like a time of day."""
+    tokens = tokenize(text, names)
+    warnings = [
+        f"[{time}] is no time of day, but from {int(tokens[at + 1].text)} s to "
+        f"{int(tokens[at + 3].text)} s; {_NO_CLOCK} 'at: {time}', and for seconds, write a comma"
+        for at in range(len(tokens) - 4)
+        if (tokens[at].kind, tokens[at + 4].kind) == ("[", "]")
+        and (time := _clock_time(tokens[at + 1 : at + 4]))
+    ]
+    return list(dict.fromkeys(warnings))
+
+
+def _clock_time(tokens: Sequence[Token]) -> str:
+    """What three tokens spell if it reads as a time of day, which 0:30 does not. Else empty."""
+    text = "".join(each.text for each in tokens)
+    return text if re.fullmatch("([01][0-9]|2[0-3]|[1-9]):[0-5][0-9]", text) else ""
 
 
 class _Parser:
@@ -253,9 +274,12 @@ class _Parser:
     def _window(self, owner: Token) -> tuple[float, float, float | None]:
         if not self._accept("["):
             return 0.0, math.inf, None
+        first, clock = self._next, _clock_time(self._tokens[self._index : self._index + 3])
         start = self._time()
         self._expect(",", f"',' in an interval such as {owner.text}[0,10]")
         end = math.inf if self._accept("inf") else self._time()
+        if clock and (start > end or self._next.kind == ","):
+            raise first.error(f"{clock} cannot stand here: {_NO_CLOCK} 'at: {clock}'")
         if not (end == math.inf and self._accept(")")):
             self._expect("]", "']' to close the interval (decimals take a point)")
         pin = self._accept("@")
