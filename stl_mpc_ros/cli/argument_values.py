@@ -52,6 +52,12 @@ def namespace(text: str) -> str:
     return name
 
 
+def topic(text: str) -> str:
+    if not re.fullmatch(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", text, re.ASCII) or len(text) > 200:
+        raise argparse.ArgumentTypeError(f"expected a ROS topic, such as wheel/odom, not {text!r}")
+    return text
+
+
 def event(text: str) -> tuple[str, float]:
     name, at, seconds = text.rpartition("@")
     try:

@@ -96,7 +96,12 @@ def build_parser() -> argparse.ArgumentParser:
     _add_run_options(demo)
     _add_world_options(demo, has_laser_options=False)
 
-    command("explain", "read a mission back in plain English, and warn of likely slips")
+    purpose = "read a mission, a site or a map back in plain English, and warn of likely slips"
+    explain = command("explain", purpose)
+    _add_still_plot_option(explain, "draw the map, its regions and a grid in metres")
+    explain.set_defaults(out=None)
+    purpose = "save where the robot stands as a region, or move that region there"
+    _add_place_options(commands.add_parser("place", help=purpose, description=purpose))
     purpose = "give a running node a task, and follow it; Ctrl-C cancels that task"
     epilog = "exit status: 0 satisfied, 1 violated or refused, 2 bad input or no node, 3 undecided"
     _add_send_options(commands.add_parser("send", help=purpose, description=purpose, epilog=epilog))
@@ -140,6 +145,43 @@ def build_parser() -> argparse.ArgumentParser:
         )
     demo.set_defaults(plot=Path("demo.png"))
     return parser
+
+
+def _add_place_options(place: argparse.ArgumentParser) -> None:
+    place.add_argument("name", help="the region's")
+    place.add_argument(
+        "--into",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="a site's or a mission's file; it is made if it is missing",
+    )
+    place.add_argument(
+        "--radius",
+        type=values.number(1e-3, 1000),
+        metavar="M",
+        help="default: the one that the region has, or else 0.25",
+    )
+    place.add_argument("--no-heading", action="store_true", help="the robot may face any way there")
+    place.add_argument(
+        "--namespace", type=values.namespace, default="/", metavar="NS", help="the robot's"
+    )
+    place.add_argument(
+        "--topic", type=values.topic, help="of odometry (default: a running node's, or odom)"
+    )
+    place.add_argument(
+        "--pose-topic",
+        type=values.topic,
+        metavar="TOPIC",
+        help="the localiser's (default: a running node's, pose or amcl_pose)",
+    )
+    place.add_argument(
+        "--wait",
+        type=values.number(0.1),
+        default=10.0,
+        metavar="S",
+        help="for a pose to come (default 10)",
+    )
 
 
 def _add_send_options(send: argparse.ArgumentParser) -> None:

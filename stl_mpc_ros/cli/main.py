@@ -7,7 +7,6 @@ import contextlib
 import ctypes
 import importlib
 import io
-import json
 import os
 import signal
 import sys
@@ -16,12 +15,12 @@ from collections.abc import Iterator, Sequence
 
 from stl_mpc_ros.cli.arguments import build_parser
 from stl_mpc_ros.cli.examples import DEFAULT_EXAMPLE, find_mission
-from stl_mpc_ros.cli.printing import show, tell
+from stl_mpc_ros.cli.printing import tell
 from stl_mpc_ros.errors import InputError
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130
-_WITHOUT_A_RUN = ("send", "inspect", "report")  # these read their own input
+_WITHOUT_A_RUN = ("explain", "place", "send", "inspect", "report")  # these read their own input
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -58,14 +57,6 @@ def _run(arguments: argparse.Namespace) -> int:
 
     for warning in mission.warnings:
         tell(f"warning: {warning}")
-    if arguments.command == "explain":
-        from stl_mpc_ros.report.english import describe
-        from stl_mpc_ros.report.lint.checks import all_warnings
-
-        text, lint = describe(mission), all_warnings(mission)
-        as_json = json.dumps({"explanation": text, "warnings": [*mission.warnings, *lint]})
-        show(as_json if arguments.json else "\n".join([text, *(f"warning: {s}" for s in lint)]))
-        return 0
     if arguments.start_time is not None:
         mission = mission.starting_at(arguments.start_time)
     if arguments.command in ("simulate", "demo"):

@@ -85,17 +85,35 @@ def read_text(path: Path, max_bytes: int, wanted: str) -> str:
     del rough  # a trace may be hundreds of megabytes
     if max(size, len(data)) > max_bytes:
         raise InputError(f"the file is past the limit of {max_bytes:,} bytes", source=str(path))
+    return decoded(data, str(path))
+
+
+def decoded(data: bytes, source: str) -> str:
+    """As `read_text` gives it."""
+    encoding = _encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeError:
         if encoding != "utf-8":
-            raise InputError(f"its {encoding} text is damaged", source=str(path)) from None
+            raise InputError(f"its {encoding} text is damaged", source=source) from None
         # A wrong code page does no harm: each name is garbled the same way everywhere.
         text = data.decode("cp1252", "backslashreplace")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     if fenced := _FENCED.fullmatch(text):
         text = "".join(fenced.groups())
     return unicodedata.normalize("NFC", text)
+
+
+def exact_text(data: bytes) -> tuple[str, str]:
+    """Text that `read_text` has accepted, and an encoding that gives the same bytes back with
+    surrogateescape. A byte order mark stays in the text."""
+    encoding = _encoding(data).removesuffix("-sig")
+    if encoding in ("utf-16", "utf-32"):
+        encoding += "-le" if data.startswith(codecs.BOM_UTF16_LE) else "-be"
+    try:
+        return data.decode(encoding), encoding
+    except UnicodeError:
+        return data.decode("cp1252", "surrogateescape"), "cp1252"
 
 
 def _encoding(data: bytes) -> str:
