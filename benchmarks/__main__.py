@@ -17,9 +17,10 @@ GROUPS = {
         "shift",
         "orders",
         "memory",
+        "hospital",
     ),
     "contact": ("safety", "barn", "barn_gazebo", "burger_gazebo", "crowds", "laser", "recordings"),
-    "trust": ("faults", "pull", "lockstep", "load"),
+    "trust": ("faults", "pull", "lockstep", "load", "restarts", "journal"),
 }
 NAMES = {name: f"benchmarks.{group}.{name}" for group, names in GROUPS.items() for name in names}
 
@@ -53,7 +54,7 @@ parser.add_argument(
     "--first-seed",
     type=int,
     metavar="N",
-    help="of safety, crowds and burger_gazebo; default: that of the published figures",
+    help="of safety, crowds, burger_gazebo and hospital; default: that of the published figures",
 )
 options = parser.parse_args()
 if unknown := set(options.names) - set(NAMES):

@@ -14,7 +14,17 @@ STEP = 0.025  # s between two odometry messages; a command goes out with every s
 
 
 class Rig:
-    def __init__(self, mission, yaw=0.0, settings=(), stack=(), submit=None, lookup=None, **flaws):
+    def __init__(
+        self,
+        mission,
+        yaw=0.0,
+        settings=(),
+        stack=(),
+        submit=None,
+        lookup=None,
+        journal=None,
+        **flaws,
+    ):
         """`settings` are for the state's checks, and `stack` has other fields of StackSettings."""
         plant, self.time, self.steps = BaseSettings(**flaws), 1000.0, 0
         self.base = base_for(mission, plant, yaw, self.time)
@@ -24,7 +34,9 @@ class Rig:
             "accel": AccelSettings("body" if plant.drive == "differential" else "mission"),
         }
         stack = StackSettings(2 * STEP, **fields | dict(stack))
-        self.robot = SimulatedRobot(mission, self.base, stack, self.on_reply, submit, lookup)
+        self.robot = SimulatedRobot(
+            mission, self.base, stack, self.on_reply, submit, lookup, journal=journal
+        )
         self.stack = self.robot.stack
         self.source, self.pilot = self.stack.source, self.stack.pilot
         take_jump, self.outputs = self.source.take_jump, []

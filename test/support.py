@@ -16,6 +16,8 @@ CONFIG = ROOT / "config"
 DATA = ROOT / "test" / "data"
 CASE_STUDY = CONFIG / "case_study.yaml"
 
+# The missions in config/ that take minutes, and not a whole day.
+EXAMPLES = [path for path in sorted(CONFIG.glob("*.yaml")) if not path.name.startswith("hospital")]
 _IN_TURN = "G[15,30] C & G[45,60] A"  # so neither side of an or serves throughout
 # The paper's seven classes of formulas, in the room of `mission_contents`.
 PAPER_CLASSES = {

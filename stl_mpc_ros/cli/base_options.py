@@ -14,12 +14,12 @@ from stl_mpc_ros.sim.flaws.sets import PRESET_FLAWS, Flaws
 from stl_mpc_ros.sim.rehearsal import Rehearsal
 
 _PLANT = ("lag", "dead_band", "input", "bias")
-_OPTIONS = ("robot", "slowdown", "drive", "yaw", "max_angular_speed", "forward_only", *_PLANT)
+_OPTIONS = ("robot", "slowdown", "journal", "drive", "yaw", "max_angular_speed", "forward_only")
 
 
 def rehearsal(arguments: argparse.Namespace, seed: int) -> Rehearsal | None:
     """The base that the options ask for, if they do."""
-    if all(getattr(arguments, name, None) is None for name in _OPTIONS):
+    if all(getattr(arguments, name, None) is None for name in (*_OPTIONS, *_PLANT)):
         return None
     return driven_base(arguments, seed)
 
@@ -34,6 +34,7 @@ def driven_base(arguments: argparse.Namespace, seed: int) -> Rehearsal:
         localiser=flaws.localiser,
         slowdown=getattr(arguments, "slowdown", None) or 0.0,
         scan=settings_from(_preset(arguments), ScanSettings),
+        journal=getattr(arguments, "journal", None),
     )
 
 

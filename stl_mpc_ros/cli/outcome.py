@@ -61,6 +61,11 @@ class Outcome:
 
 def check_outputs(arguments: argparse.Namespace, mission: Mission) -> None:
     """Checks the output paths before a long run, and refuses to overwrite an input."""
+    journal = getattr(arguments, "journal", None)
+    if journal is not None and os.path.lexists(journal):
+        raise InputError("this run needs a new journal; choose another name", source=str(journal))
+    if journal is not None and getattr(arguments, "runs", 1) > 1:
+        raise InputError("a journal is of one run; leave out --runs")
     outputs = list(filter(None, (arguments.out, arguments.plot)))
     taken = input_files(arguments, mission) if outputs else []
     for path in outputs:

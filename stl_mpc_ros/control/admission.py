@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stl_mpc_ros.control.logistics.duties import Duties
 from stl_mpc_ros.control.messages import Admission
 from stl_mpc_ros.control.replanner import Replanner
 from stl_mpc_ros.control.settings import Settings
@@ -28,12 +29,17 @@ _PAUSED = "the robot is paused, and finishes later by the rest of the pause"
 
 
 class Admissions:
-    def __init__(self, task_manager: TaskManager, replanner: Replanner, settings: Settings) -> None:
+    def __init__(
+        self, task_manager: TaskManager, replanner: Replanner, duties: Duties, settings: Settings
+    ) -> None:
+        self._duties = duties
         self._task_manager, self._replanner, self._settings = task_manager, replanner, settings
         self._history = replanner.navigation.past.history
         self._answers: list[Admission] = []
 
-    def offer(self, tasks: Sequence[Task], has_fresh_state: bool) -> list[Admission]:
+    def offer(
+        self, tasks: Sequence[Task], has_fresh_state: bool, called: float = math.nan
+    ) -> list[Admission]:
         """Without a fresh state, a task that is due is answered with the next one."""
         dispatcher, ledger = self._task_manager.dispatcher, self._task_manager.ledger
         answers: dict[str, Admission] = {}
@@ -41,7 +47,7 @@ class Admissions:
             if objection := self._objection(task, tasks):
                 answers[task.name] = _refusal(task, objection)
             else:
-                dispatcher.add(task)
+                dispatcher.add(task, called=called)
         for task in (each for each in tasks if each.name not in answers):
             if ledger.has_just_been_met(task.after):
                 dispatcher.request(task, is_running=False)
@@ -90,7 +96,9 @@ class Admissions:
 
     def _decide(self, task: Task, start: int) -> Admission:
         task_manager, replanner, history = self._task_manager, self._replanner, self._history
-        running = [*task_manager.assignments(), *task_manager.upcoming(start)]
+        new = task_manager.assignment_of(task, start)
+        self._duties.brief_schedule(new.specification.steps)
+        running = [*task_manager.assignments(), *task_manager.upcoming(start), *replanner.foreseen]
         state = replanner.state if history.now >= 0 else replanner.mission.start_state()
         system = replanner.mission.system
         states = system.braking_states(state)
@@ -98,7 +106,7 @@ class Admissions:
             states = np.r_[[state], system.braking_states(replanner.next_state)]
         braking = curved_trace(history.dt, states, np.tile(history.readings, (len(states), 1)))
         try:
-            answer, trial = _Check(running, replanner, braking, self._settings).decide(task, start)
+            answer, trial = _Check(running, replanner, braking, self._settings).decide(task, new)
         except Exception as error:  # nothing that a sender writes may cost the running tasks a step
             return _refusal(task, f"it could not be checked ({type(error).__name__}: {error})")
         if trial is not None:
@@ -122,18 +130,17 @@ class _Check:
     braking: Trace  # from the latest state to a stop
     settings: Settings
 
-    def decide(self, task: Task, start: int) -> tuple[Admission, Schedule | None]:
-        """The answer for a start at that step, and if it is accepted, a schedule with it."""
+    def decide(self, task: Task, new: Assignment) -> tuple[Admission, Schedule | None]:
+        """The answer for that run of the task, and if it is accepted, a schedule with it."""
         rules = Specification(tuple(e for e in task.specification.obligations if e.is_rule))
         for specification, trace, fault in (
-            (task.specification, self.braking.part(0, 1), "is false from the start"),
+            (new.specification, self.braking.part(0, 1), "is false from the start"),
             (rules, self.braking, "would be broken before the robot could stop"),
         ):
             for finding in judge(specification, trace).findings:
                 if finding.verdict is Verdict.VIOLATED:
                     return _refusal(task, f"'{finding.obligation.text}' {fault}"), None
-        new = Assignment(task.name, task.specification, start, task.priority)
-        others = [_beside(each, task, start) for each in self.running]
+        others = [_beside(each, task, new.start) for each in self.running]
         trial = self._tried([*others, new])
         broken = self._worse(trial, task, is_lesser=False)
         if not broken:
@@ -184,7 +191,7 @@ class _Check:
     def _reasoned_refusal(
         self, task: Task, new: Assignment, others: Sequence[Assignment], broken: list[str]
     ) -> Admission:
-        own = task.specification.obligations
+        own = new.specification.obligations
         victims = [label for label in broken if not label.startswith(f"{task.name}: ")]
         reason = f"it would break {_listed(victims)}"
         if not victims:
@@ -196,17 +203,27 @@ class _Check:
         patient = replace(new, specification=Specification(tuple(map(without_deadline, own))))
         # It would be admitted even where it makes others finish later than they were said to.
         trial = self._tried([*(replace(each, promise=math.inf) for each in others), patient])
-        if any(owner.task == task.name for owner in trial.cut_off):
-            return _refusal(
-                task, f"{reason}: there is no way to its goal, so no deadline would work"
-            )
+        for owners, cause in (
+            (trial.overloaded, "the robot's load and capacity do not allow it"),
+            (trial.out_of_charge, "the battery would fall under its reserve"),
+            (trial.cut_off, "there is no way to its goal"),
+        ):
+            if any(owner.task == task.name for owner in owners):
+                return _refusal(task, f"{reason}: {cause}, so no deadline would work")
         if self._worse(trial, task, is_lesser=False):
             return _refusal(task, f"{reason}, and no deadline was found that would work")
         goals = (c for c in trial.commitments if c.owner.obligation in deadlines)
-        last = max((c.first - c.stop.option.lead for c in goals if c.stop), default=None)
+        witnesses = (
+            (c.first if c.stop.option.action is None else c.last, c.stop) for c in goals if c.stop
+        )
+        last = max((step - stop.option.lead for step, stop in witnesses), default=None)
         if last is None:
             return _refusal(task, reason)
-        deadline = math.ceil((last - new.start) * trial.itinerary.dt + self.settings.spare_seconds)
+        in_hand = self.replanner.navigation.resources.delay * trial.itinerary.driving_until(last)
+        steps = last + in_hand - new.start
+        deadline = math.ceil(steps * trial.itinerary.dt + self.settings.spare_seconds)
+        if any(each.first < last for each in trial.charges):
+            reason += ", as the robot must charge first"
         reason = f"{reason}; the earliest deadline that would work is {deadline} s"
         return Admission(task.name, False, None, reason, float(deadline), order=task.order)
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import gc
+import logging
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +15,7 @@ from numpy.typing import ArrayLike
 from stl_mpc_ros.arrays import VELOCITY, Floats
 from stl_mpc_ros.control.admission import Admissions
 from stl_mpc_ros.control.branch_repair import ReplanReason
+from stl_mpc_ros.control.logistics.duties import Duties
 from stl_mpc_ros.control.messages import (
     Admission,
     Command,
@@ -35,6 +38,8 @@ from stl_mpc_ros.stl.history import History
 from stl_mpc_ros.stl.readings import readings_row
 from stl_mpc_ros.world.occupancy import OccupancyMap
 
+_log = logging.getLogger(__name__)
+
 
 class Controller:
     """Carries out a mission. Call `step` once every `mission.dt` seconds."""
@@ -49,13 +54,14 @@ class Controller:
         )
         self._replanner = Replanner(mission, self._task_manager, navigation, seed, settings)
         self._replanner.prepare()
-        self._admissions = Admissions(self._task_manager, self._replanner, settings)
+        self._duties = Duties(mission, self._task_manager, self._replanner, settings)
+        self._admissions = Admissions(self._task_manager, self._replanner, self._duties, settings)
 
     def trigger(self, event: str) -> tuple[str, ...]:
         """Start the event's tasks with the next state, and name them. A task that is running
         ignores its event, unless it has a queue. An unknown event raises InputError."""
         check_event(self.mission, event, self._task_manager.ledger.events)
-        return self._task_manager.trigger(event)
+        return self._task_manager.trigger(event, self._next_time())
 
     def add_task(self, name: str, formula: str, priority: int = 0) -> Admission:
         """Offer a task over the mission's regions and signals. If it is accepted, it starts with
@@ -75,9 +81,18 @@ class Controller:
     def set_signal(self, name: str, value: bool | float) -> None:
         """It holds from the next state on. An unknown name or a bad value raises InputError."""
         number = signal_value(self.mission, name, value)
+        if not self._duties.take_signal(name, number):
+            return
         self._signals.set(name, number, is_running=bool(self._task_manager.runs))
-        self._history.readings = readings_row(self._yaw, self._signals.next_sample)
+        self._history.readings = self._readings(self._signals.next_sample)
         self._task_manager.look(self._latest_readings)  # or a short pulse would start nothing
+
+    def confirm(self, request: str, failure: str | None = None) -> bool:
+        """Answer the action that has this `id` among a command's `arrivals`: it is done, or else
+        `failure` says why not. False if no such action is open, and then nothing changes."""
+        if objection := self._duties.actions.answer(str(request), failure):
+            _log.warning("an answer is ignored: %s", objection)
+        return not objection
 
     def pause(self) -> None:
         """Brake, and stand until `resume`. Deadlines run on, and tasks still start and end."""
@@ -97,7 +112,8 @@ class Controller:
         """
         began = time.perf_counter()
         self.observe(state, commanded, yaw)
-        command, task_manager = self._replanner.command(), self._task_manager
+        command = self._duties.completed(self._replanner.command())
+        task_manager = self._task_manager
         return replace(
             command,
             active=tuple(task_manager.runs),
@@ -116,17 +132,25 @@ class Controller:
             yaw = self.mission.robot.turned(self._yaw, replanner.heading, self.mission.dt)
         elif not math.isfinite(yaw):
             raise InputError(f"a yaw is a finite number of radians, not {yaw!r}")
-        self._yaw, self._history.readings = yaw, readings_row(yaw, self._signals.take_sample())
-        self._history.extend(state[None])
-        self._task_manager.dispatcher.time = self._time()
+        tasks, duties, history = self._task_manager, self._duties, self._history
+        self._yaw, tasks.dispatcher.time = yaw, self._next_time()
+        history.readings = self._readings(signals := self._signals.take_sample())
+        if self.mission.actions:
+            confirmations = duties.actions.columns(state, readings_row(yaw, signals))
+            history.readings = readings_row(yaw, [*signals, *confirmations])
+        history.extend(state[None])
+        history.readings = self._readings(signals)  # a confirmation lasts for one sample
         # A base that turns on the spot is not catching up with the plan's velocity.
         if commanded is not None and self._replanner.heading is None:
             state = state.copy()
             state[VELOCITY] = commanded
         replanner.advance(state)
-        self._task_manager.advance(
-            self._latest_readings, replanner.is_done_with, self._admissions.admits
-        )
+        duties.advance()
+        tasks.end_what_is_over(replanner.is_done_with, duties.actions.held_task)
+        tasks.look(self._latest_readings)
+        duties.daily.advance()
+        tasks.start_what_is_due(self._admissions.admits, duties.is_on_errand)
+        duties.brief_schedule()
 
     def cancel(self, task: str | None = None) -> tuple[TaskResult, ...]:
         """End that task, or else all, and give the results as they stand. With no task left, the
@@ -139,6 +163,8 @@ class Controller:
             cause = f"unknown task {quoted(task)}; {suggestion(task, names)}"
             raise InputError(cause, source=self.mission.source)
         task_manager.cancel(task)
+        if task is None:
+            self._duties.may_top_up = False
         if not task_manager.runs:
             self._replanner.start_afresh()
         return task_manager.take_results()
@@ -160,16 +186,19 @@ class Controller:
 
     @property
     def _latest_readings(self) -> Floats:
-        return readings_row(self._yaw, self._signals.latest.values())
+        return self._readings(self._signals.latest.values())
+
+    def _readings(self, signals: Iterable[float]) -> Floats:
+        return readings_row(self._yaw, [*signals, *[0.0] * len(self.mission.actions)])
 
     def _set_mission(self, mission: Mission, reason: ReplanReason) -> None:
         self.mission = mission
         self._task_manager.set_obstacles(mission.obstacles)
         self._replanner.set_mission(mission, reason)
 
-    def _time(self) -> float:
-        """Of the latest state, in s."""
-        return self._history.now * self.mission.dt
+    def _next_time(self) -> float:
+        """Of the next state, in s."""
+        return (self._history.now + 1) * self.mission.dt
 
     def _on_entry(self, entry: Entry) -> None:
         """Called for each entry in the ledger."""

@@ -7,7 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from stl_mpc_ros.arrays import Complexes, Floats
+from stl_mpc_ros.diagnostics import Diagnostic
 from stl_mpc_ros.errors import quoted
+from stl_mpc_ros.mission.journal.records import Activity
+from stl_mpc_ros.mission.ledger import ArrivalNotice
 from stl_mpc_ros.stl.clock import Clock
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.semantics.monitor import Verdict
@@ -26,6 +29,7 @@ class TaskResult:
     reason: str = ""  # the fault that ended it, or that makes its verdict doubtful
     late: float = 0.0  # s by which a task that may finish late did
     order: str = ""  # as in Task
+    waited: float = 0.0  # s of a strict task's deadlines that had passed when it started
 
     def after_fault(self, reason: str) -> TaskResult:
         """After a fault, what seemed to be satisfied is not known to be."""
@@ -78,6 +82,18 @@ class Command:
     dsasr: float = math.nan  # the LP's robustness, of what is not yet settled
     witnesses: tuple[PlannedWitness, ...] = ()  # those ahead, in order
     solve_time_ms: float = 0.0
+    arrivals: tuple[ArrivalNotice, ...] = ()  # since the last command
+    activity: Activity = Activity.IDLE
+    is_on_errand: bool = False  # it drives to a charger, or docks, perhaps with no task
+    load: float = 0.0
+    charge: float | None = None  # the battery's, as it is estimated, from 0 to 1
+    lost: float = 0.0  # s by which the next stop has slipped since the last command
+    at_risk: Mapping[str, str] = field(default_factory=dict)  # why, for each such promise
+    cautions: tuple[Diagnostic, ...] = ()  # about actions, the load and the battery
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self.active) or self.is_on_errand
 
     @property
     def signal_waits(self) -> list[str]:

@@ -26,6 +26,7 @@ from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mpc.mission_problem import fits_one_horizon, has_sequence
 from stl_mpc_ros.routing.rules import limits_speed
 from stl_mpc_ros.scheduling.goals.agenda import Assignment
+from stl_mpc_ros.scheduling.resources import Resources
 from stl_mpc_ros.scheduling.schedule import Schedule
 from stl_mpc_ros.stl.readings import yaws_of
 from stl_mpc_ros.stl.sampling import conditions
@@ -55,7 +56,8 @@ class Replanner:
         self._reason = ReplanReason.NONE
         self._is_scheduled = False  # if not, one LP covers all that is left of the tasks
         self._fault = ""
-        self._map_changed = False
+        self._map_changed = self._is_on_errand = False
+        self.foreseen: Sequence[Assignment] = ()  # the runs that are sure to start soon
         self._horizon = HorizonController(self._history, seed, settings)
         self._misses = DisturbanceEstimate(settings.disturbance_memory)
 
@@ -66,7 +68,9 @@ class Replanner:
             steps = max(each.specification.steps for each in assignments)
             is_short = fits_one_horizon(assignments, steps, mission)
             is_searched = is_short and not self._wants_schedule(assignments)
-            if is_searched or self._is_in_doubt(self.navigation.prepare(assignments, deadline)):
+            if mission.robot.battery is not None or mission.actions:
+                self.navigation.prepare(assignments, deadline)
+            elif is_searched or self._is_in_doubt(self.navigation.prepare(assignments, deadline)):
                 self._horizon.prepare(mission, assignments, deadline)
 
     def set_mission(self, mission: Mission, reason: ReplanReason) -> None:
@@ -77,6 +81,21 @@ class Replanner:
         self.mission = mission
         self.navigation.set_mission(mission)
         self._reason = max(self._reason, reason)
+
+    def brief(
+        self, resources: Resources, foreseen: Sequence[Assignment], is_on_errand: bool
+    ) -> None:
+        """On an errand the robot has a schedule even with no task, since that finds the charger."""
+        if is_on_errand > self._is_on_errand and not self._tasks.has_goals:
+            self._reason = ReplanReason.CHANGE
+        self.foreseen, self._is_on_errand = foreseen, is_on_errand
+        self.navigation.set_resources(resources)
+
+    @property
+    def schedule(self) -> Schedule | None:
+        """The one that the plan in use follows."""
+        is_followed = self._is_scheduled and self._plan is not None and self._has_work
+        return self.navigation.schedule if is_followed else None
 
     def set_paused(self, is_paused: bool) -> None:
         if is_paused != self.is_paused:
@@ -110,6 +129,7 @@ class Replanner:
     def is_done_with(self, task: str) -> bool:
         """Whether its planned visits are made, and the robot stands if it must."""
         must_rest = self.mission.end_at_rest and len(self._tasks.runs) == 1
+        must_rest &= not (self.schedule and self.schedule.charges)
         if must_rest and np.abs(self.state[VELOCITY]).max() > _AT_REST:
             return False
         if self._plan is None or self.is_paused:
@@ -206,6 +226,14 @@ class Replanner:
         return [] if self.is_paused else list(self._tasks.runs.values())
 
     @property
+    def _has_work(self) -> bool:
+        return not self.is_paused and (bool(self._tasks.runs) or self._is_on_errand)
+
+    @property
+    def _assignments(self) -> list[Assignment]:
+        return [*self._tasks.assignments(), *self.foreseen]
+
+    @property
     def _disturbance(self) -> float:
         return max(self._misses.size, self.mission.robot.tracking_error)
 
@@ -230,7 +258,7 @@ class Replanner:
         if self.is_paused and self._history.now % _PAUSED_REVIEW == 0:
             self._tasks.note_clearance()
             self._tasks.fold_history()
-        if not runs and self._brakes_clear():
+        if not self._has_work and self._brakes_clear():
             self._plan, reason = None, ReplanReason.NONE
         elif self._plan is None:
             reason = ReplanReason.CHANGE
@@ -243,7 +271,7 @@ class Replanner:
         self._reason = ReplanReason.NONE
 
     def _is_outdated(self, active: ActivePlan) -> bool:
-        if self._runs and self._is_scheduled:
+        if self._has_work and self._is_scheduled:
             return self.navigation.is_outdated(active.trajectory.states)
         return self._is_upset_by_the_laser(active)
 
@@ -261,11 +289,11 @@ class Replanner:
         return bool(gaps.min() >= min(gaps[0], 0.0))
 
     def _replan(self, reason: ReplanReason) -> None:
-        tasks, runs = self._tasks, self._runs
+        tasks, has_work = self._tasks, self._has_work
         tasks.note_clearance()
         tasks.take_reason()  # a contact that this has just found
         self._check_placement()
-        is_due = self.navigation.is_due_for_review(tasks.assignments())
+        is_due = self.navigation.is_due_for_review(self._assignments)
         must_review = is_due or reason > ReplanReason.HORIZON or not self._is_scheduled
         if must_review:
             tasks.relax_deadlines()
@@ -274,15 +302,13 @@ class Replanner:
         self._map_changed, self._plan = False, None
         if self._fault:
             return
-        if reason is ReplanReason.CHANGE or not runs:
-            wants_schedule = (
-                self._wants_schedule(tasks.assignments()) or not tasks.needs_no_schedule
-            )
-            self._is_scheduled = bool(runs) and wants_schedule
+        if reason is ReplanReason.CHANGE or not has_work:
+            wants_schedule = self._wants_schedule(tasks.assignments()) or self._needs_schedule
+            self._is_scheduled = has_work and wants_schedule
         has_searched = not self._is_scheduled
         if has_searched:
             self._plan = self._searched(previous, reason)
-            self._is_scheduled = self._plan is None and bool(runs)
+            self._is_scheduled = self._plan is None and has_work
         if self._is_scheduled:
             self._plan = self._scheduled(previous, must_review)
             self._let_finish_late(previous)
@@ -295,6 +321,12 @@ class Replanner:
         plan = self._horizon.plan(self.mission, self.state, self._disturbance, previous, reason)
         return None if plan is None or self._is_upset_by_the_laser(plan) else plan
 
+    @property
+    def _needs_schedule(self) -> bool:
+        """One horizon knows nothing of a battery, or of the tasks that are to come."""
+        has_battery = self.mission.robot.battery is not None
+        return has_battery or bool(self.foreseen) or not self._tasks.needs_no_schedule
+
     def _wants_schedule(self, assignments: Sequence[Assignment]) -> bool:
         obligations = (each for task in assignments for each in task.specification.obligations)
         has_patrol = any(each.endless and not each.is_rule for each in obligations)
@@ -303,7 +335,7 @@ class Replanner:
     def _may_beat_the_schedule(self, reason: ReplanReason) -> bool:
         """A schedule rests on estimates, and takes the same side of an or at every step."""
         tasks, schedule, now = self._tasks, self.navigation.schedule, self._history.now
-        if schedule is None or not (tasks.needs_no_schedule and self._horizon.backoff.allows(now)):
+        if schedule is None or self._needs_schedule or not self._horizon.backoff.allows(now):
             return False
         if reason is ReplanReason.CHANGE:
             return self._is_in_doubt(schedule)
@@ -323,18 +355,21 @@ class Replanner:
         if tasks.relax_deadlines(miss.owner for miss in self.navigation.misses()):
             self._plan = self._scheduled(previous, must_review=True)
         for owner in (miss.owner for miss in self.navigation.misses()):
-            if owner.obligation.is_open and tasks.runs[owner.task].task.finish_late:
+            run = tasks.runs.get(owner.task)
+            if owner.obligation.is_open and run is not None and run.finishes_late:
                 tasks.give_up(owner.task)
 
     def _scheduled(self, previous: Previous | None, must_review: bool) -> ActivePlan | None:
-        navigation = self.navigation
+        navigation, ends = self.navigation, [run.latest_end for run in self._runs]
+        if self._is_on_errand or self.navigation.resources.in_hand is not None:
+            ends = []  # it goes on after its tasks' deadlines
         plan = navigation.next_horizon(
-            self._tasks.assignments(),
+            self._assignments,
             self.state,
             previous.states if previous else None,
             must_review,
             self._disturbance,
-            max(run.latest_end for run in self._runs) if self.mission.end_at_rest else math.inf,
+            max(ends, default=math.inf) if self.mission.end_at_rest else math.inf,
         )
         if plan is None:
             return None

@@ -30,6 +30,11 @@ class Settings:
     spare_seconds: float = 2.0  # s by which a promise may slip, or a sender may take to ask again
     reroute_period: float = 4.0  # s between looks for a better route, which are costly
 
+    # Promises.
+    foresight: float = 1800.0  # s ahead, at least, within which a task's `at` is planned for
+    delay_quantile: float = 0.95  # of the delays of recent drives, which admission keeps in hand
+    delay_memory: float = 3600.0  # s for which a drive counts as recent
+
     # The LP along an itinerary.
     horizon: float = 20.0  # s; enough to see a visit coming
     horizon_steps: tuple[int, int] = (24, 100)  # bounds its size at any dt

@@ -13,9 +13,10 @@ from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats
 from stl_mpc_ros.control.branch_repair import ReplanReason
 from stl_mpc_ros.control.messages import TaskResult, Uncertainty
 from stl_mpc_ros.control.task_run import TaskRun
+from stl_mpc_ros.mission.activations import first_step_from, steps_waited
 from stl_mpc_ros.mission.assessment import clearance
 from stl_mpc_ros.mission.dispatch import Dispatcher
-from stl_mpc_ros.mission.lateness import without_deadline
+from stl_mpc_ros.mission.lateness import after_waiting, without_deadline
 from stl_mpc_ros.mission.ledger import Kind, Listener
 from stl_mpc_ros.mission.model import Task
 from stl_mpc_ros.scheduling.goals.agenda import Assignment
@@ -41,6 +42,7 @@ class TaskManager:
         self.dispatcher, self._obstacles = Dispatcher(tasks, listener), obstacles
         self.ledger, self._past, self._history = self.dispatcher.ledger, past, past.history
         self.runs: dict[str, TaskRun] = {}  # the monitor of each task that the ledger has running
+        self.overdue: set[str] = set()  # accepted just before a restart, so their clocks have run
         self._is_unseen = False
         self._results: list[TaskResult] = []
         self._reason = ReplanReason.NONE
@@ -49,15 +51,24 @@ class TaskManager:
 
     @property
     def needs_no_schedule(self) -> bool:
-        """Whether one horizon may serve: no task is added, suspended or may finish late."""
+        """Whether one horizon may serve: no task is added, suspended, acting or finishing late."""
         runs = self.runs.values()
         return not any(
-            r.task.name in self.ledger.added or r.task.finish_late or r.clock.stops for r in runs
+            r.task.name in self.ledger.added
+            or r.task.finish_late
+            or r.task.action_stops
+            or r.clock.stops
+            or r.is_suspended
+            for r in runs
         )
 
     @property
+    def has_goals(self) -> bool:
+        return any(not run.task.is_standing_rule for run in self.runs.values())
+
+    @property
     def obligations(self) -> list[Obligation]:
-        return [each for run in self.runs.values() for each in run.task.specification.obligations]
+        return [each for run in self.runs.values() for each in run.specification.obligations]
 
     def assignments(self, first: int = 0) -> list[Assignment]:
         """A suspended task gets the top priority, so that its rules never give way."""
@@ -69,16 +80,34 @@ class TaskManager:
         """The assignments of the tasks that are sure to start at that step."""
         ledger = self.ledger
         due = (t for t in (*self._dormant_rules, *ledger.due) if t.name not in self.runs)
-        return [
-            Assignment(t.name, t.specification, start, t.priority, (), self._promised_step(t.name))
+        found = [
+            replace(self.assignment_of(t, start), promise=self._promised_step(t.name))
             for t in due
             if t.name in ledger.promises or t.name not in ledger.added
         ]
+        # The deadlines of a strict task's queue are running already.
+        for task in (each for each in ledger.due if each.strict and each.queue):
+            for call in range(task.name not in self.runs, ledger.pending[task.name]):
+                queued = self.assignment_of(task, start, call)
+                found.append(replace(queued, task=f"{task.name}, call {call + 1} in its queue"))
+        return found
+
+    def assignment_of(self, task: Task, start: int, call: int = 0) -> Assignment:
+        """For one of its pending starts, at that step."""
+        dt = self._history.dt
+        time = self.dispatcher.time + (start - max(self._history.now, 0)) * dt
+        waited = steps_waited(task, self.ledger.waited(task.name, time, call), dt)
+        return Assignment(
+            task.name, after_waiting(task.specification, waited), start, task.priority
+        )
 
     def promise(self, name: str, step: float) -> None:
         """Note the step at which an admitted task was said to end."""
         seconds = (step - max(self._history.now, 0)) * self._history.dt
         self.dispatcher.record(Kind.PROMISED, name, finish=self.dispatcher.time + seconds)
+
+    def ask_for_new_plan(self) -> None:
+        self._reason = ReplanReason.CHANGE
 
     def take_reason(self) -> ReplanReason:
         """The strongest reason for a new plan since the last call."""
@@ -89,14 +118,14 @@ class TaskManager:
         results, self._results = tuple(self._results), []
         return results
 
-    def trigger(self, event: str) -> tuple[str, ...]:
+    def trigger(self, event: str, called: float) -> tuple[str, ...]:
         heard = []
         for task in (each for each in self.ledger.tasks.values() if each.event == event):
             run = self.runs.get(task.name)
             goes_on = run is not None and (
                 run.clock.real(run.end) > self._history.now + 1 or bool(run.goals_left.obligations)
             )
-            if self.dispatcher.request(task, goes_on):
+            if self.dispatcher.request(task, goes_on, called):
                 heard.append(task.name)
             else:
                 _log.warning("event '%s' ignored: task '%s' is running", event, task.name)
@@ -108,15 +137,16 @@ class TaskManager:
         if history.now >= 0 and any(t.when is not None for t in self.ledger.tasks.values()):
             self.dispatcher.check_conditions(np.r_[history.since(history.now)[0], readings])
 
-    def advance(
-        self, readings: Floats, is_done_with: Callable[[str], bool], admits: Callable[[Task], bool]
-    ) -> None:
-        """After each state. `is_done_with` tells whether the robot has made a task's visits, and
-        `admits` whether an added task that falls due may start."""
-        for run in list(self.runs.values()):
-            if self._is_over(run, is_done_with):
-                self._end(run.task.name)
-        self.look(readings)
+    def end_what_is_over(self, is_done_with: Callable[[str], bool], held: str | None) -> None:
+        """After each state. `is_done_with` tells whether the robot has made a task's visits. The
+        task that is `held` goes on whatever its deadline."""
+        for name, run in list(self.runs.items()):
+            if name != held and self._is_over(run, is_done_with):
+                self.end(name)
+
+    def start_what_is_due(self, admits: Callable[[Task], bool], is_on_errand: bool) -> None:
+        """After that. `admits` tells whether an added task that falls due may start. An errand,
+        such as the way to a charger, keeps the standing rules too."""
         ledger = self.ledger
         for task in self.dispatcher.starting:
             if task.name not in ledger.added or task.name in ledger.promises or admits(task):
@@ -126,7 +156,11 @@ class TaskManager:
             else:
                 self.dispatcher.record(Kind.REFUSED, task.name)
                 self._tidy_up(task.name)
-        self._let_rules_rest()
+        if not is_on_errand:
+            self._let_rules_rest()
+        for rule in self._dormant_rules if is_on_errand else ():
+            if rule.name not in self.runs:
+                self._start(rule)
         self._set_clocks()
         signals = [atom for run in self.runs.values() for atom in run.signals]
         if (truths := truths_of(signals, self._history.readings)) != self._truths:
@@ -153,7 +187,7 @@ class TaskManager:
             if ledger.pending[each]:
                 record(Kind.WITHDRAWN, each)
             if each in ledger.added and each not in ended:
-                self._note_never_started(ledger.tasks[each], "it was cancelled before it started")
+                self.note_never_started(ledger.tasks[each], "it was cancelled before it started")
             self._tidy_up(each, is_for_good=True)
         self._set_clocks()
 
@@ -167,7 +201,7 @@ class TaskManager:
             if each.name in ledger.added and not ledger.may_run(each.name):
                 if each.name not in ledger.ended:
                     reason = f"it was to follow '{name}', which did not end satisfied"
-                    self._note_never_started(each, reason)
+                    self.note_never_started(each, reason)
                 self._tidy_up(each.name)
 
     def relax_deadlines(self, missed: Iterable[Owner] = ()) -> bool:
@@ -175,7 +209,7 @@ class TaskManager:
         is new."""
         due, is_new = {(each.task, each.obligation) for each in missed}, False
         for name, run in self.runs.items():
-            for each in run.task.specification.obligations if run.task.finish_late else ():
+            for each in run.specification.obligations if run.finishes_late else ():
                 if each in run.relaxed or without_deadline(each) is each:
                     continue
                 is_lost = self._verdict(run, Specification((each,))) is Verdict.VIOLATED
@@ -187,7 +221,7 @@ class TaskManager:
     def give_up(self, name: str) -> None:
         """End a late task that has no way left to its goals."""
         if (run := self.runs[name]).clock.own(self._history.now) >= run.end:
-            run.goals_left = Specification(())
+            run.has_no_way = True
 
     def fold_history(self) -> None:
         history, runs = self._history, self.runs.values()
@@ -263,24 +297,28 @@ class TaskManager:
         history = self._history
         self.note_clearance()
         self.dispatcher.record(Kind.STARTED, task.name)
-        run = TaskRun(task, history.now)
+        seconds, is_overdue = self.ledger.running[task.name].waited, task.name in self.overdue
+        self.overdue.discard(task.name)
+        waited = first_step_from(seconds, history.dt) if task.strict or is_overdue else 0
+        run = TaskRun(task, history.now, waited)
         run.clearance = float(self._obstacles.clearance(history.since(history.now)[0, POSITION]))
         self.runs[task.name], self._reason = run, ReplanReason.CHANGE
-        if run.end == run.start and not task.specification.is_open:
-            self._end(task.name)
+        if run.end == run.start and not run.goals_left.obligations:
+            self.end(task.name)
 
     def _set_clocks(self) -> None:
         for name in self.dispatcher.update_suspensions():
-            run, is_suspended = self.runs[name], self.ledger.running[name].is_suspended
-            run.clock = run.clock.set(self._history.now, is_suspended)
+            run = self.runs[name]
+            run.is_suspended = self.ledger.running[name].is_suspended
+            run.clock = run.clock.set(self._history.now, run.is_suspended and not run.task.strict)
             self._reason = ReplanReason.CHANGE
 
     def _is_over(self, run: TaskRun, is_done_with: Callable[[str], bool]) -> bool:
         if run.endless or run.clock.is_stopped:
             return False
-        now, specification = run.clock.own(self._history.now), run.task.specification
+        now, specification = run.clock.own(self._history.now), run.specification
         if now >= run.end:
-            if run.task.finish_late and self.relax_deadlines():
+            if run.finishes_late and self.relax_deadlines():
                 self._reason = ReplanReason.CHANGE
             verdict = self._verdict(run, run.goals_left)
             is_on_time = not (specification.is_open or now > run.end)
@@ -305,8 +343,8 @@ class TaskManager:
         past = self._past.by(run.clock)
         return Verdict.of_all(past.verdict(e.formula, run.start) for e in specification.obligations)
 
-    def _end(self, name: str) -> None:
-        """It has run its course."""
+    def end(self, name: str) -> None:
+        """It has run its course, or an action of it has failed."""
         self.note_clearance()
         self._results.append(result := self._take_result(name))
         self._reason = max(self._reason, ReplanReason.HORIZON)
@@ -319,6 +357,12 @@ class TaskManager:
         self.dispatcher.record(Kind.ENDED, name, verdict=result.verdict, is_cut_short=True)
         return result
 
-    def _note_never_started(self, task: Task, reason: str) -> None:
-        result = TaskResult(task.name, Verdict.UNDECIDED, math.nan, {}, self._history.now)
-        self._results.append(replace(result, reason=reason, order=task.order))
+    def note_never_started(self, task: Task, reason: str) -> None:
+        self.note_no_verdict(task.name, task.order, reason)
+
+    def note_no_verdict(self, name: str, order: str, reason: str, start: int | None = None) -> None:
+        start = self._history.now if start is None else start
+        result = TaskResult(
+            name, Verdict.UNDECIDED, math.nan, {}, start, reason=reason, order=order
+        )
+        self._results.append(result)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from stl_mpc_ros.control.doubts import Doubts
 from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.mission.activations import goals_left, is_settled
-from stl_mpc_ros.mission.lateness import lateness, without_deadline, without_end
+from stl_mpc_ros.mission.lateness import after_waiting, lateness, without_deadline, without_end
 from stl_mpc_ros.mission.model import Task
 from stl_mpc_ros.scheduling.goals.agenda import Assignment
 from stl_mpc_ros.scheduling.goals.expectation import signal_atoms
@@ -18,30 +19,55 @@ from stl_mpc_ros.scheduling.goals.past import Past
 from stl_mpc_ros.stl.clock import Clock
 from stl_mpc_ros.stl.condition import TOLERANCE
 from stl_mpc_ros.stl.sampling import Obligation, Specification
+from stl_mpc_ros.stl.semantics.intervals import FOREVER
 from stl_mpc_ros.stl.semantics.monitor import Finding, Verdict, judge
 from stl_mpc_ros.stl.trace import Trace
+
+# The attributes that a journal keeps as they are. Their names are part of its format.
+_PLAIN = (
+    *("is_suspended", "load", "not_loaded", "failure", "clearance", "fault"),
+    *("_was_broken", "_ever_broken", "_had_touched"),
+)
 
 
 class TaskRun:
     """Steps are those of its clock. `first` is the real step of a trace's row 0."""
 
-    def __init__(self, task: Task, start: int) -> None:
-        self.task, self.start, self.clock = task, start, Clock(start)
-        self.goals_left = goals_left(task.specification, task.finish_late)
+    def __init__(self, task: Task, start: int, waited: int = 0) -> None:
+        """`waited` steps of its deadlines have passed already."""
+        self.task, self.start, self.clock, self._waited = task, start, Clock(start), waited
+        self.specification = specification = after_waiting(task.specification, waited)
+        self.is_suspended = False  # its clock then stands, unless it is strict
+        self.load = 0.0  # that its actions have put on board
+        self.not_loaded = 0.0  # that they would have, had none been skipped
+        self.failure = ""  # why an action was not done
+        self.has_no_way = False  # to the goals that it is late for
+        self.seams: list[int] = []  # steps after which the robot was next seen somewhere else
         self.relaxed: set[Obligation] = set()  # that are to be met late
-        self.signals = signal_atoms(each.formula for each in task.specification.obligations)
-        self.endless = task.specification.endless
-        self.end = math.inf if self.endless else start + task.specification.steps
+        self.signals = signal_atoms(each.formula for each in specification.obligations)
+        self.endless = specification.endless
+        self.end = math.inf if self.endless else start + specification.steps
         # Each obligation that can still change, and the step from which it is yet to be judged.
-        self._live = dict.fromkeys(task.specification.obligations, start)
-        self._margins = dict.fromkeys(task.specification.obligations, math.nan)
+        self._live = dict.fromkeys(specification.obligations, start)
+        self._margins = dict.fromkeys(specification.obligations, math.nan)
         self._was_broken = self._ever_broken = self._had_touched = False
         self.clearance = math.inf  # m; the least gap to an obstacle so far
         self.fault = ""  # that kept the robot from carrying it out
-        self.doubts = Doubts(task.specification)
+        self.doubts = Doubts(specification)
         # Why each obligation is not known to be satisfied, even if it seems so.
         self._doubted: dict[Obligation, str] = {}
         self.is_placed = False  # the robot has been where the task can hold
+
+    @property
+    def finishes_late(self) -> bool:
+        """Whether it goes on past its deadlines. What it has loaded must still be delivered."""
+        return self.task.finish_late or (self.task.delivers and self.load > 0)
+
+    @property
+    def goals_left(self) -> Specification:
+        if self.has_no_way:
+            return Specification(())
+        return goals_left(self.specification, self.finishes_late)
 
     @property
     def oldest_step(self) -> int:
@@ -56,7 +82,7 @@ class TaskRun:
     @property
     def latest_end(self) -> float:
         """The real step by which it is over, whatever happens."""
-        is_open = self.task.specification.is_open or self.relaxed
+        is_open = self.specification.is_open or self.relaxed
         return math.inf if is_open else self.clock.real(self.end)
 
     @property
@@ -68,6 +94,8 @@ class TaskRun:
         if self.relaxed:
             live = tuple(map(self._as_planned, live))
         start, stops = self.start - first, self.clock.stops
+        if self.is_suspended and task.strict:
+            stops = ((FOREVER, math.inf),)  # the schedule leaves it alone, but no time is cut out
         return Assignment(task.name, Specification(live), start, task.priority, stops, promise)
 
     def result(self, trace: Trace, first: int) -> TaskResult:
@@ -77,20 +105,30 @@ class TaskRun:
     def last_result(self, trace: Trace, first: int) -> TaskResult:
         """The result with which it ends."""
         result = self.with_contact(self.result(trace, first))
-        doubt = next(filter(None, self._doubted.values()), self.doubts.contact)
+        result = replace(result, waited=self._waited * trace.dt)
+        doubt = next(filter(None, self._doubted.values()), self.doubts.of_all)
+        if self.failure:
+            robustness = float(np.fmin(result.robustness, -1.0))  # as for a signal that is false
+            reason = result.reason or self.failure
+            return replace(result, verdict=Verdict.VIOLATED, robustness=robustness, reason=reason)
         if result.verdict is Verdict.SATISFIED and doubt:
             return result.after_fault(doubt)
-        if not (self.task.finish_late and result.verdict is Verdict.VIOLATED):
+        if result.verdict is Verdict.UNDECIDED and self.seams and not result.reason:
+            return replace(result, reason=doubt)
+        if result.verdict is not Verdict.VIOLATED:
             return result
         own, begins = self.clock.view(trace, first)
-        late = lateness(self.task.specification, own, self.start - begins) * trace.dt
+        late = 0.0
+        if self.task.may_finish_late:
+            late = lateness(self.specification, own, self.start - begins) * trace.dt
         if late in (0, math.inf):
-            return result
+            waited = f"it is late, after waiting {result.waited:g} s for its turn"
+            return replace(result, reason=result.reason or waited * (self._waited > 1))
         return replace(result, late=late, reason=result.reason or f"it finished {late:g} s late")
 
     def note_doubts(self, past: Past) -> None:
         """Call it before `last_result`, and before `fold` lets the past go."""
-        past, now = past.by(self.clock), past.history.now
+        past, now = past.as_sampled().by(self.clock), past.history.now
         for obligation, since in self._live.items():
             since += now - self.clock.own(now)
             # An all-time obligation's past is let go. Any other is judged anew, and whole.
@@ -138,17 +176,57 @@ class TaskRun:
         self._ever_broken |= broken
         return self.with_contact(result) if is_news else None
 
+    def saved(self) -> dict[str, Any]:
+        """As JSON can hold it. Obligations are in their order."""
+        obligations = self.specification.obligations
+        return {
+            "start": self.start,
+            "waited": self._waited,
+            "stops": self.clock.stops,
+            "relaxed": [each in self.relaxed for each in obligations],
+            "live": [self._live.get(each) for each in obligations],
+            "margins": list(self._margins.values()),
+            "doubted": [self._doubted.get(each, "") for each in obligations],
+            "doubts": self.doubts.saved(),
+            "seams": list(self.seams),
+        } | {name.lstrip("_"): getattr(self, name) for name in _PLAIN}
+
+    @classmethod
+    def restored(cls, task: Task, saved: dict[str, Any]) -> TaskRun:
+        run = cls(task, saved["start"], saved["waited"])
+        run.clock = Clock(
+            run.start, tuple((stopped, resumed) for stopped, resumed in saved["stops"])
+        )
+
+        def by_obligation(key: str) -> dict[Obligation, Any]:
+            return dict(zip(run.specification.obligations, saved[key], strict=True))
+
+        run.relaxed = {each for each, is_so in by_obligation("relaxed").items() if is_so}
+        run._live = {each: step for each, step in by_obligation("live").items() if step is not None}
+        run._margins, run._doubted = by_obligation("margins"), by_obligation("doubted")
+        run.doubts.restore(saved["doubts"])
+        run.seams = list(saved["seams"])
+        for name in _PLAIN:
+            setattr(run, name, saved[name.lstrip("_")])
+        return run
+
     def _as_planned(self, obligation: Obligation) -> Obligation:
         if obligation in self.relaxed:
             return without_deadline(obligation)
-        is_lasting = obligation.is_rule and obligation.steps == self.task.specification.steps
+        is_lasting = obligation.is_rule and obligation.steps == self.specification.steps
         return without_end(obligation) if is_lasting else obligation
 
     def _findings(self, trace: Trace, first: int) -> list[Finding]:
-        return [
-            judge(Specification((obligation,)), trace, since - first).findings[0]
-            for obligation, since in self._live.items()
-        ]
+        findings = []
+        for obligation, since in self._live.items():
+            found = judge(Specification((obligation,)), trace, since - first).findings[0]
+            if self.seams and found.verdict is Verdict.VIOLATED and found.deciding_time is not None:
+                step = round(first + found.deciding_time / trace.dt, 6)
+                if any(0 < step - self.clock.own(each) < 1 for each in self.seams):
+                    # The straight line across a seam is not the way that the robot took.
+                    found = replace(found, verdict=Verdict.UNDECIDED, robustness=math.nan)
+            findings.append(found)
+        return findings
 
     def _result(self, findings: list[Finding]) -> TaskResult:
         margins: dict[Obligation, float] = dict(self._margins)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -59,6 +60,10 @@ class Activation:
             end = self.clock.real(self.start + self.specification.span)
         return slice(self.start, None if end == math.inf else max(int(end), self.start + 1))
 
+    def overlaps(self, other: Activation) -> bool:
+        ends = (math.inf if each.span.stop is None else each.span.stop for each in (self, other))
+        return max(self.start, other.start) < min(ends)
+
 
 def check_event(mission: Mission, name: str, more: Sequence[str] = ()) -> None:
     known = list(dict.fromkeys([*mission.events, *more]))
@@ -95,6 +100,7 @@ def is_settled(specification: Specification, trace: Trace, start: int) -> bool:
     return not judge(specification, trace, start).robustness > before.robustness + _MIN_GAIN
 
 
+@functools.lru_cache(maxsize=256)
 def goals_left(specification: Specification, finishes_late: bool) -> Specification:
     """The obligations that keep a task running once its deadlines have passed."""
     own = (without_deadline(e) if finishes_late else e for e in specification.obligations)

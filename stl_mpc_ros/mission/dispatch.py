@@ -10,6 +10,7 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.limits import MAX_QUEUED_STARTS
 from stl_mpc_ros.mission.ledger import Entry, Kind, Listener, TaskLedger
 from stl_mpc_ros.mission.model import Task
+from stl_mpc_ros.stl.readings import Reading
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
 
@@ -20,6 +21,7 @@ class Dispatcher:
     def __init__(self, tasks: Iterable[Task], listener: Listener = lambda _: None) -> None:
         self.ledger, self.time, self._listener = TaskLedger(), 0.0, listener
         self.holding: set[str] = set()  # the tasks whose `when` held at the last state
+        self.spent: set[str] = set()  # those of them that have run their course since it did not
         self.record(Kind.CLEARED)
         for task in tasks:
             self.add(task, Kind.DEFINED)
@@ -48,6 +50,7 @@ class Dispatcher:
         for name, task in self.ledger.tasks.items():
             if task.when is None or task.when.truth(state) < 0:
                 self.holding.discard(name)
+                self.spent.discard(name)
             elif name not in self.holding:
                 self.holding.add(name)
                 self.request(task, name in self.ledger.running or name in also_running)
@@ -60,6 +63,7 @@ class Dispatcher:
     def end(self, name: str, verdict: Verdict) -> None:
         """A run that ends satisfied starts its followers."""
         self.record(Kind.ENDED, name, verdict=verdict)
+        self.spent |= {name} & self.holding
         for task in self.ledger.followers(name) if verdict is Verdict.SATISFIED else ():
             self.request(task, task.name in self.ledger.running)
 
@@ -81,3 +85,15 @@ class Dispatcher:
 
 def suspended_by(running: Iterable[Task]) -> set[str]:
     return {name for task in running for name in task.suspends}
+
+
+def in_vain(task: Task) -> str:
+    """The warning for a task that has ended with its `when` still true. It is empty unless that
+    compares a number, such as a charge, which the task was presumably to mend."""
+    atoms = task.when.atoms if task.when is not None else ()
+    if not any(isinstance(each, Reading) and each.is_comparison for each in atoms):
+        return ""
+    return (
+        f"'{task.name}' has ended with its condition {task.when} still true, and starts again only "
+        "once that has been false; to keep a battery charged, use 'robot.battery'"
+    )

@@ -35,6 +35,7 @@ class Kind(enum.Enum):
     FORGOTTEN = enum.auto()  # an added task that nothing can start again
     ARRIVED = enum.auto()  # at a goal; if that has an action, the robot asks for it
     CONFIRMED = enum.auto()  # the action that the task has asked for
+    UNCONFIRMED = enum.auto()  # it has failed, or timed out
     CLOSED = enum.auto()  # that request: the stop is made, or given up
     LOADED = enum.auto()  # the load is known to be this amount
     CLOCK_SET = enum.auto()  # forward, by this amount of seconds
@@ -62,6 +63,7 @@ class Entry(NamedTuple):
     called: float = math.nan  # when the start was asked for; NaN for just as it starts
     notice: ArrivalNotice | None = None
     amount: float = 0.0  # of load, or of seconds
+    reason: str = ""
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,7 @@ class TaskLedger:
         return is_idle and self.ended.get(name or "") is Verdict.SATISFIED
 
     def apply(self, entry: Entry) -> None:
-        time, kind, name, task, finish, verdict, is_cut_short, called, notice, amount = entry
+        time, kind, name, task, finish, verdict, is_cut_short, called, notice, amount, _ = entry
         if kind in (Kind.ENDED, Kind.CLOSED):
             self.requests.pop(name, None)
             self.confirmed.discard(name)

@@ -110,10 +110,14 @@ class Task:
         leaves = (c for each in self.specification.obligations for c in conditions(each.formula))
         return [each for each in leaves if each.action is not None]
 
-    @property
+    @cached_property
+    def actions(self) -> list[Confirmation]:
+        return [each.action for each in self.action_stops if each.action is not None]
+
+    @cached_property
     def delivers(self) -> bool:
         """Whether it loads and unloads. Once it has loaded, it then finishes however late."""
-        loads = [each.action.load for each in self.action_stops if each.action]
+        loads = [each.load for each in self.actions]
         return min(loads, default=0) < 0 < max(loads) and not self.specification.endless
 
     @property

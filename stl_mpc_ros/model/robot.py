@@ -41,6 +41,10 @@ class RobotModel:
             radius=max(radius, self.radius),
         )
 
+    def can_take(self, load: float, change: float) -> bool:
+        """Whether an action may change the load so. An overload may be lessened."""
+        return load + change <= self.capacity + 1e-9 if change > 0 else load + change >= -1e-9
+
     def sampled(self, dt: float) -> DoubleIntegrator:
         """The dynamics that the LP plans with."""
         return DoubleIntegrator(dt, self.max_acceleration, self.max_speed, self.round_speed)

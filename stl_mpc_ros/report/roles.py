@@ -32,6 +32,11 @@ class Role(enum.IntEnum):
 def roles(mission: Mission) -> dict[str, Role]:
     found = dict.fromkeys(mission.regions, Role.UNUSED)
     uses = [(name, Role.OBSTACLE) for name in mission.obstacle_names]
+    uses += (
+        [(name, Role.GOAL) for name in battery.chargers]
+        if (battery := mission.robot.battery)
+        else []
+    )
     longest = max((task.specification.steps for task in mission.tasks), default=0)
     for task in mission.tasks:
         for formula in (each.formula for each in task.specification.obligations):

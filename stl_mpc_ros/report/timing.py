@@ -81,6 +81,10 @@ def timing_lines(
         for run in sorted(late, key=lambda each: -assessment.lateness[each])[:_MAX_LISTED]:
             which = f" from {run.start * dt:g} s" * (len(runs) > 1)
             yield f"{name}{which} {lateness_words(assessment.lateness[run])}"
+        unmet = (run for run, each in assessment.runs if each.verdict is Verdict.VIOLATED)
+        for run in [e for e in unmet if e.task is task and e not in late][:_MAX_LISTED]:
+            if why := _what_made_it_late(run, assessment, dt):
+                yield f"{name} from {run.start * dt:g} s is late: its deadlines ran on {why}"
         if not runs and task.when is not None:
             yield f"{name} never started, as {task.when.body} did not become true by {end:g} s"
         elif not runs and task.after is not None:
@@ -96,6 +100,17 @@ def timing_lines(
             f"{' and '.join(map(quoted, each.tasks))} waited for {each.awaited} "
             f"{_span(each.begin, each.end)}, and that signal did not come"
         )
+
+
+def _what_made_it_late(run: Activation, assessment: Assessment, dt: float) -> str:
+    """For a strict task; empty if it neither waited nor was suspended."""
+    if run.waited:
+        return f"for the {run.waited * dt:g} s that it waited for its turn"
+    others = (each for each, _ in assessment.runs if run.task.name in each.task.suspends)
+    for other in others if run.task.strict else ():
+        if run.overlaps(other):
+            return f"while {quoted(other.task.name)} suspended it"
+    return ""
 
 
 def _span(begin: float, end: float) -> str:

@@ -11,9 +11,8 @@ import numpy as np
 from stl_mpc_ros.arrays import POSITION, Bools, Floats, Ints
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.lateness import without_deadline
-from stl_mpc_ros.stl.condition import Condition
-from stl_mpc_ros.stl.formula import Always, And, Eventually, Formula, InOrder, Or, Region, Until
-from stl_mpc_ros.stl.readings import HeadedRegion
+from stl_mpc_ros.stl.condition import Condition, place_name
+from stl_mpc_ros.stl.formula import Always, And, Eventually, Formula, InOrder, Or, Until
 from stl_mpc_ros.stl.sampling import Obligation, clipped, conditions, window
 from stl_mpc_ros.stl.semantics.monitor import measures_for
 from stl_mpc_ros.stl.trace import Trace
@@ -131,7 +130,7 @@ class _Reader:
                 holds = self._holds(formula, first, last)
                 entries = first + np.flatnonzero(holds & ~np.r_[False, holds[:-1]])
                 for step in np.unique(steps[np.searchsorted(steps, entries)]).tolist():
-                    if name := _place(formula.body, self._measures.state(step)):
+                    if name := place_name(formula.body, self._measures.state(step)):
                         yield _Entry(name, step, formula)
             case And(parts):
                 for part in parts:
@@ -159,15 +158,3 @@ class _Reader:
 def _text(stop: Formula) -> str:
     """A stop's conditions as text. Its time windows are left out, being in steps."""
     return ", ".join(dict.fromkeys(str(each.body) for each in conditions(stop)))
-
-
-def _place(formula: Formula, state: Floats) -> str:
-    """The region that makes a goal hold, or else its text; nothing for being outside one."""
-    if isinstance(formula, Region):
-        return "" if formula.name.startswith("!") else formula.name
-    if isinstance(formula, Or):
-        return _place(max(formula.parts, key=lambda p: float(Condition(p).margin(state))), state)
-    regions = [part for part in formula.operands if type(part) in (Region, HeadedRegion, Or)]
-    if not regions:
-        return str(formula)
-    return " & ".join(filter(None, (_place(part, state) for part in regions)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from stl_mpc_ros.mission.journal.records import Activity
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
 from stl_mpc_ros.robot.driving.follower import Follower
@@ -63,7 +64,9 @@ class Commander:
 
     def _along(self, plan: TimedPlan, odometry: Odometry, now: float) -> Twist:
         follower = self.follower
-        if plan.command.active and self.may_evade:
+        # Whoever is at the robot for an action must be able to count on it standing.
+        is_acting = plan.command.activity is Activity.ACTION
+        if plan.command.is_busy and self.may_evade and not is_acting:
             last = follower.last_command(odometry.pose)
             evasion = self.evader.command(plan, odometry, last, follower.model, now)
             if evasion is not None:

@@ -16,6 +16,7 @@ class Holdups:
         self.fault = ""
         self._blocked: tuple[str, ...] = ()
         self._awaited: list[str] = []
+        self._cautions: list[Diagnostic] = []
         self._blocked_since = math.inf
 
     @property
@@ -24,14 +25,16 @@ class Holdups:
             f"the way is blocked, so '{label}' waits, and is lost unless it clears"
             for label in self._blocked
         ]
-        return list(map(Diagnostic, texts + self._awaited))
+        return list(map(Diagnostic, texts + self._awaited)) + self._cautions
 
     def update(self, command: Command) -> None:
         self.fault, self._blocked = command.fault, command.blocked
         self._awaited = command.signal_waits
+        risks = (f"'{task}' is at risk: {cause}" for task, cause in command.at_risk.items())
+        self._cautions = [*command.cautions, *map(Diagnostic, risks)]
 
     def forget_waits(self) -> None:
-        self._blocked, self._awaited = (), []
+        self._blocked, self._awaited, self._cautions = (), [], []
 
     def clear_points_if_blocked(
         self, perception: Perception, is_standing: bool, now: float

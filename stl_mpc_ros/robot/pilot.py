@@ -16,6 +16,7 @@ from typing import get_args
 from stl_mpc_ros.arrays import VELOCITY
 from stl_mpc_ros.control.messages import Admission, Command, Sighting, Uncertainty
 from stl_mpc_ros.diagnostics import Diagnostic, Level
+from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.ledger import TaskLedger
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.robot.blind_spots import BlindSpots
@@ -26,6 +27,7 @@ from stl_mpc_ros.robot.holdups import Holdups
 from stl_mpc_ros.robot.inputs.inbox import Inbox
 from stl_mpc_ros.robot.inputs.order_queue import CANCELLED
 from stl_mpc_ros.robot.inputs.signals import Signals
+from stl_mpc_ros.robot.journal.keeper import Keeper
 from stl_mpc_ros.robot.solver import requests
 from stl_mpc_ros.robot.solver.client import Job, Sample, SolverClient
 from stl_mpc_ros.robot.solver.loss import complete_lost_reply
@@ -38,6 +40,7 @@ from stl_mpc_ros.world.occupancy import OccupancyMap
 
 _UNSEEN = "the robot's state was unknown when the task ended"
 _NO_STATE = "the robot's state is unknown; see the node's diagnostics"
+_MOST_LOSSES = 5  # of solvers in a row, after which the tasks themselves are taken to be the cause
 _SIGMAS = 2.0  # of the localiser's error, that gaps and verdicts allow for
 
 
@@ -63,8 +66,13 @@ class Pilot:
         period: float,
         submit: Submit,
         on_reply: Callable[[Reply, float], None],
+        journal: Journal | None = None,
     ) -> None:
         self._on_reply = on_reply
+        self.keeper = None if journal is None else Keeper(journal, submit)
+        submit = submit if self.keeper is None else self.keeper.submit
+        self._is_recorded = False
+        self._losses = 0  # of the solver, since its last plan
         self.perception = Perception(mission.obstacles)
         self._commander = Commander(mission, settings, period, self.perception)
         self._follower, self.supervisor = self._commander.follower, self._commander.supervisor
@@ -82,7 +90,7 @@ class Pilot:
         self._signal_fault = ""
         self.state = State.IDLE
         self.mission = mission
-        self._load(mission)
+        self._load(requests.Load(mission))
 
     @property
     def is_ready(self) -> bool:
@@ -124,20 +132,55 @@ class Pilot:
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
-        faults = [self._holdups.fault]
+        faults = [self._holdups.fault, self.keeper.fault if self.keeper else ""]
         if not (self.is_silent and self.signals.may_be_undiscovered):
             faults.append(self._signal_fault)
         errors = [Diagnostic(text, Level.ERROR) for text in faults if text]
         return errors + self._holdups.waits + self.supervisor.diagnostics
 
-    def load(self, mission: Mission) -> None:
-        """Take another mission. The old one's tasks are cancelled."""
-        self.cancel()
-        self._load(mission)
+    def load(self, mission: Mission, keeps_tasks: bool = False, now: float = 0.0) -> None:
+        """Take another mission. The old one's tasks are cancelled, unless they are kept."""
+        if keeps_tasks:
+            self._inbox.refuse_orders("another mission was set before it was answered")
+        else:
+            self.cancel()
+        self._load(requests.Load(mission, keeps_tasks=keeps_tasks, time=now))
 
-    def trigger(self, event: str) -> None:
+    def take_up_journal(self, mission: Mission, resumes: bool, now: float) -> None:
+        """Go on with its work, and record from now on. Unless it `resumes`, that is paused."""
+        assert self.keeper is not None
+        for reply, time in self.keeper.take_untold():
+            self._on_reply(reply, time - mission.epoch)
+        self._is_recorded = True
+        if self.keeper.has_work and not resumes:
+            self.set_paused(True)
+        self._load(requests.Load(mission, None, True, self.keeper.checkpoint, now))
+
+    def leave_to_journal(self) -> None:
+        """From now on, the end of a task is neither recorded nor reported."""
+        if self._is_recorded:
+            self._is_recorded = False
+            self._solver.send(requests.Detach())
+
+    def confirm(self, request: str, failure: str | None = None) -> None:
+        """Answer an action. A later reply warns if that is ignored."""
+        self._solver.send(requests.Confirm(request, failure))
+
+    def clear_load(self) -> None:
+        self._solver.send(requests.SetLoad(0.0))
+
+    def set_clock(self, seconds: float) -> None:
+        """It has jumped forward by so much. The tasks go on, once the robot's state is known."""
+        self._solver.send(requests.SetClock(seconds))
+        if self._next_sample is not None and self._last_known is not None:
+            self._next_sample += seconds
+            self._last_known = replace(self._last_known, time=self._last_known.time + seconds)
+        self._now += seconds
+        self._stop_dead()
+
+    def trigger(self, event: str, now: float | None = None) -> None:
         """Start the event's tasks with the next sample. Raises InputError for an unknown event."""
-        self._inbox.put_event(event)
+        self._inbox.put_event(event, self._now if now is None else now)
         self.supervisor.response.is_differential = False  # each run tests the drive again
 
     def offer(self, tasks: Sequence[Task], now: float) -> None:
@@ -172,10 +215,8 @@ class Pilot:
         """Stop at once after a fault, and end all tasks with this reason, none as satisfied."""
         self._end_all(reason)
         self._solver.send(requests.CancelAll(reason))
-        self._follower.halt()
-        self._next_sample = self._last_known = self._may_drive_from = None
-        self.signals.forget_times()
-        self.perception.forget()
+        self._next_sample = self._last_known = None
+        self._stop_dead()
 
     def set_map(self, grid: OccupancyMap) -> None:
         self.mission = replace(self.mission, map=grid)
@@ -231,6 +272,7 @@ class Pilot:
         self._signal_fault = self.signals.timeout_fault(now)
         if self._signal_fault and self.is_silent:
             odometry = None  # so that no task starts, and no deadline runs
+        must_stand |= self.keeper is not None and self.keeper.holds_robot
         fault = (self._signal_fault or _NO_STATE) if odometry is None or must_stand else ""
         self._inbox.send_next_order(now, fault, self._running)
         self._take_due_samples(now, odometry, doubt or self._signal_fault)
@@ -258,14 +300,25 @@ class Pilot:
         self._holdups.forget_waits()
         self._forget_plans()
 
-    def _load(self, mission: Mission, earlier: TaskLedger | None = None) -> None:
-        self.mission, self._next_sample = mission, None
+    def _stop_dead(self) -> None:
+        """And forget all that has a time on it."""
+        self._forget_plans()
+        self._follower.halt()
+        self._may_drive_from = None
+        self.signals.forget_times()
+        self.perception.forget()
+
+    def _load(self, request: requests.Load) -> None:
+        self.mission = mission = request.mission
+        if not (request.keeps_tasks and self._running):
+            self._next_sample = None
         self._set_limits()
         self._set_obstacles(mission)
-        self._solver.send(requests.Load(replace(mission, robot=self._follower.limits), earlier))
+        planned = replace(mission, robot=self._follower.limits)
+        self._solver.send(replace(request, mission=planned, is_recorded=self._is_recorded))
         if self.is_paused:
             self._solver.send(requests.SetPaused(True))
-        self._inbox.load(mission)
+        self._inbox.load(mission, request.keeps_tasks)
 
     def _set_limits(self) -> None:
         robot = self.mission.robot
@@ -342,6 +395,9 @@ class Pilot:
 
     def _on_job_done(self, job: Job) -> None:
         reply, sample = job.reply.result(), job.sample
+        self._losses = self._losses + 1 if reply.lost else self._losses * (reply.command is None)
+        if reply.lost and self._recover(job, reply):
+            return
         if reply.lost:
             unanswered = job.requests + self._solver.unsent
             complete_lost_reply(reply, unanswered, self.ledger, sample.time)
@@ -354,25 +410,47 @@ class Pilot:
             self._holdups.fault = ""
         if reply.lost:
             self._restart_solver(reply.error)
-        if reply.command is not None:
+        if reply.retracted:
+            self._solver.send(*map(requests.CancelTask, reply.retracted))
+        elif reply.command is not None:
             self._on_plan(reply.command, reply, sample)
+        if self._is_recorded and (reply.results or reply.admissions) and not self._solver.unsent:
+            self._solver.send(requests.Acknowledge())
+
+    def _recover(self, job: Job, lost: Reply) -> bool:
+        """With a journal, a new solver takes up the tasks, and gets all that went unanswered."""
+        unanswered = job.requests + self._solver.unsent
+        was_recorded = self._is_recorded or requests.has_any(unanswered, requests.Detach)
+        if self.keeper is None or not was_recorded or self._losses > _MOST_LOSSES:
+            return False
+        self._solver.unsent, lost.is_recovered = [], True
+        if self._is_recorded:
+            self._load(requests.Load(self.mission, None, True, self.keeper.checkpoint))
+            stale = requests.Load, requests.SetSignal, requests.Detach
+            self._solver.send(*self.signals.take_changes())
+            self._solver.send(*(each for each in unanswered if not isinstance(each, stale)))
+        else:  # the node is stopping, and the journal has the tasks
+            self._load(requests.Load(self.mission))
+            self._inbox.clear(lost.error)
+        self._on_reply(lost, job.sample.time)
+        return True
 
     def _restart_solver(self, reason: str) -> None:
         self.abort(reason)
         self._solver.unsent = []
-        self._load(self.mission, copy.deepcopy(replace(self.ledger, tasks={})))
+        self._load(requests.Load(self.mission, copy.deepcopy(replace(self.ledger, tasks={}))))
         self._inbox.clear(reason)  # so that tasks with no event do not start again by themselves
 
     def _on_plan(self, command: Command, reply: Reply, sample: Sample) -> None:
         solver, commander, status = self._solver, self._commander, reply.status
         self._holdups.update(command)
-        if command.active and not solver.is_unanswered(requests.CancelAll):
+        if command.is_busy and not solver.is_unanswered(requests.CancelAll):
             self._running = True
         if sample.is_usable and (self._running or commander.plan is not None):
             commander.plan = TimedPlan(
                 command, sample.time, self.mission.dt, status, reply.constraints
             )
-        if command.active or status.due or solver.is_unanswered(requests.Trigger, requests.Offer):
+        if command.is_busy or status.due or solver.is_unanswered(requests.Trigger, requests.Offer):
             return
         # No task is left. Plans are followed until they have braked the robot to rest.
         self._running = False

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from stl_mpc_ros.control.messages import Admission
 from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.robot.accelerator import Accelerator
 from stl_mpc_ros.robot.bumps import KEEPS_BUMPING, Bumps
@@ -44,6 +45,9 @@ class StackSettings:
     mount: Mount | None = None  # of the laser, where tf does not give it
     goals: GoalSettings = field(default_factory=GoalSettings)
     takes_goals: bool = False
+    resume_on_start: bool = False  # with work left in the journal, it does not come up paused
+    keep_tasks_on_reload: bool = False
+    start_time: int | None = None  # the time of day at which it is activated; None: the clock's
 
 
 class Output(NamedTuple):
@@ -63,11 +67,14 @@ class Stack:
         submit: Submit,
         on_reply: Callable[[Reply, float], None],
         lookup: Lookup | None = None,
+        journal: Journal | None = None,
     ) -> None:
         """`on_reply` gets each reply and its sample's time. `lookup` is None with no tf."""
         self._settings, self._report, self._lookup = settings, on_reply, lookup
         self.source = StateSource(mission, settings.state)
-        self.pilot = Pilot(mission, settings.drive, settings.period, submit, self._on_reply)
+        self.pilot = Pilot(
+            mission, settings.drive, settings.period, submit, self._on_reply, journal
+        )
         self.maps = MapFeed(self.source, self.pilot, settings.scan.allow_unknown)
         self.scans = ScanFeed(settings.scan, self.source, self.pilot, lookup, settings.mount)
         self.accelerator = Accelerator(
@@ -99,12 +106,12 @@ class Stack:
         self.scans.add(scan, self.body_frame, now)
         self.maps.clear_under_the_robot()
 
-    def trigger(self, event: str) -> None:
-        """Raises InputError if the event cannot be taken."""
+    def trigger(self, event: str, now: float | None = None) -> None:
+        """Raises InputError if the event cannot be taken. A strict task counts from `now`."""
         self._handle_jump()  # first, so that an earlier jump does not end this event's tasks
         if not self.is_active:
             raise InputError("an event is ignored, since the node is not active")
-        self.pilot.trigger(event)
+        self.pilot.trigger(event, now)
         self._fault.clear()
 
     def offer(self, tasks: Sequence[Task], now: float) -> None:
@@ -133,18 +140,25 @@ class Stack:
 
     def load(self, mission: Mission) -> None:
         self.goals.abort("another mission was set")
-        self._load(mission)
+        self._load(mission, self._settings.keep_tasks_on_reload and self.is_active)
 
-    def activate(self) -> None:
-        """Reload the mission, so that tasks with no event start again."""
-        self.pilot.load(self.pilot.mission)
+    def activate(self, now: float = 0.0) -> None:
+        """Go on from the journal. With none, tasks with no event start again."""
+        mission, start_time = self.pilot.mission, self._settings.start_time
+        if start_time is not None:
+            mission = replace(mission, epoch=mission.starting_at(start_time).epoch - now)
+        if self.pilot.keeper is None:
+            self.pilot.load(mission, now=now)
+        else:
+            self.pilot.take_up_journal(mission, self._settings.resume_on_start, now)
         self.goals.on_mission_start()
         self.is_active = True
         self._fault.clear()
 
     def deactivate(self, reason: str) -> None:
-        """End all tasks. Later commands only bring the base to rest."""
+        """End all tasks, or leave them to the journal. Later commands only stop the base."""
         self.is_active = False
+        self.pilot.leave_to_journal()
         self.pilot.abort(reason)
         self.goals.on_mission_end(reason)
         self.pilot.exchange()
@@ -152,9 +166,13 @@ class Stack:
     def on_clock_jump(self, seconds: float) -> None:
         for part in (self.source, self.scans, self._overruns, self._bumps):
             part.forget_times()
-        self._abort(
-            f"the clock jumped by {seconds:.1f} s; start the task again once the clock is steady"
-        )
+        jump = f"the clock jumped by {seconds:.1f} s"
+        if self.pilot.keeper is None:
+            self._abort(f"{jump}; start the task again once the clock is steady")
+        else:
+            self._fault.set(f"{jump}; the tasks keep the time that they had left", False)
+            self.goals.abort(jump, keeps_pending=True)
+        self.pilot.set_clock(seconds)
 
     def sample(self, now: float) -> None:
         """Work out the robot's state, and send it to the solver if a sample is due."""
@@ -245,8 +263,8 @@ class Stack:
     def _lacks_surroundings(self) -> bool:
         return self._has_empty_mission and not self.goals.knows_surroundings
 
-    def _load(self, mission: Mission) -> None:
-        self.pilot.load(mission)
+    def _load(self, mission: Mission, keeps_tasks: bool = False) -> None:
+        self.pilot.load(replace(mission, epoch=self.pilot.mission.epoch), keeps_tasks)
         self.goals.on_mission_start()
         self.source.set_mission(mission)
         self.maps.reset()
@@ -286,7 +304,9 @@ class Stack:
     def _on_reply(self, reply: Reply, sample_time: float) -> None:
         self._overruns.note_reply(reply, sample_time)
         self._report(reply, sample_time)
-        self.goals.on_reply(reply)
-        if reply.lost and self.is_active:
+        self.goals.on_reply(replace(reply, lost=False, error="") if reply.is_recovered else reply)
+        if reply.is_recovered:
+            self._fault.set(f"{reply.error}; a new solver goes on from the journal", False)
+        elif reply.lost and self.is_active:
             text = f"{reply.error}; a new solver has been started, so start the task again"
             self._fault.set(text, self.pilot.state is not State.IDLE)

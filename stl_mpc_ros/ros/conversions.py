@@ -18,6 +18,7 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.control.messages import Admission, Command, TaskResult
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_MAP_CELLS
+from stl_mpc_ros.mission.ledger import ArrivalNotice
 from stl_mpc_ros.report.summary import finite
 from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.sensing.laser.scan import Mount, Scan
@@ -148,7 +149,13 @@ def result_message(result: TaskResult, start_time: float, end_time: float | None
         "reason": result.reason or None,
         "late": finite(result.late),
         "order": result.order or None,
+        "waited": result.waited,
     }
+    return String(data=json.dumps(fields))
+
+
+def arrival_message(notice: ArrivalNotice) -> String:
+    fields = {name: getattr(notice, name) for name in ("id", "task", "goal", "time", "action")}
     return String(data=json.dumps(fields))
 
 

@@ -37,6 +37,11 @@ _SDF_ENDINGS = (".sdf", ".world", ".xacro")
 
 _NAV2 = {"nav2_interface": ("", "true to take goals as Nav2's navigator does; false by default")}
 
+_JOURNAL = {
+    "journal": ("", "A file that keeps the robot's work across restarts"),
+    "resume_on_start": ("", "true to go on with that work at once; false by default"),
+}
+
 # An empty default leaves the choice to the weaker sources.
 ROBOT_ARGUMENTS: Arguments = {
     "mission": ("", "Mission file; a preset with no nav2_interface brings config/turtlebot.yaml"),
@@ -45,6 +50,7 @@ ROBOT_ARGUMENTS: Arguments = {
     "namespace": ("", "Of the node"),
     "use_sim_time": ("", "true to follow /clock; false by default"),
     **_NAV2,
+    **_JOURNAL,
     **{f"{name}_topic": (name, f"Where to find {name}") for name in _TOPICS},
 }
 SIM_ARGUMENTS: Arguments = {
@@ -64,6 +70,7 @@ SIM_ARGUMENTS: Arguments = {
     "rviz": ("false", "Start RViz too"),
     "shutdown_on_exit": ("true", "End the whole launch when the planner or the simulator ends"),
     **_NAV2,
+    **_JOURNAL,
 }
 
 
@@ -93,7 +100,7 @@ def robot_launch(scope: Scope, config: Path) -> NodeSpec:
     """`config` is the package's folder of that name."""
     robot = scope.choice("robot", ("none", *PRESETS))["robot"].value
     (from_file,) = scope.from_params_file("stl_mpc")
-    arguments = scope.paths("mission") | scope.flags("use_sim_time", "nav2_interface")
+    arguments = scope.paths("mission") | scope.flags("use_sim_time") | _planner_arguments(scope)
     stated = scope.from_parents("stl_mpc") | from_file | arguments
     _check_flags(stated)
     given = _values(stated)
@@ -173,8 +180,12 @@ def _sources(scope: Scope, simulator: str) -> list[tuple[Parameters, Parameters]
     return [
         _shared(scope.from_parents("stl_mpc"), scope.from_parents(simulator)),
         _shared(planner_file, robot_file),
-        (both | scope.flags("nav2_interface"), both | robot),
+        (both | _planner_arguments(scope), both | robot),
     ]
+
+
+def _planner_arguments(scope: Scope) -> Parameters:
+    return scope.paths("journal") | scope.flags("nav2_interface", "resume_on_start")
 
 
 def _shared(planner: Parameters, robot: Parameters) -> tuple[Parameters, Parameters]:

@@ -12,6 +12,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.mission.times_of_day import time_of_day
 from stl_mpc_ros.presets import PRESETS, settings_from
 from stl_mpc_ros.robot.accelerator import NO_SLIDING
 from stl_mpc_ros.robot.driving.drives import DRIVES, DriveSettings
@@ -191,6 +192,10 @@ PLANNER = _PLANNER_AND_SIM_ROBOT | {
     "scan_blind_sector": SectorSetting(None, "A sector of the laser that is not to be used"),
     "use_tf": Setting(True, "Take the correction and the laser's mount from tf, if installed"),
     "autostart": Setting(True, "Configure and activate without a lifecycle manager"),
+    "journal": Setting("", "A file that keeps the robot's work across restarts"),
+    "resume_on_start": Setting(False, "With work left in the journal, do not come up paused"),
+    "keep_tasks_on_reload": Setting(False, "Setting the mission keeps the tasks that are the same"),
+    "start_time": Setting("", "On simulated time, the time of day at activation, as HH:MM"),
     "nav2_interface": Setting(False, "Take goals on goal_pose and on Nav2's actions"),
     "xy_goal_tolerance": Setting(
         GoalSettings.xy_goal_tolerance, "How near to such a goal the robot must be, m", (0.05, 10)
@@ -291,6 +296,9 @@ def stack_settings(given: Mapping[str, Any]) -> StackSettings:
         stated_mount(given),
         settings_from(given, GoalSettings),
         given["nav2_interface"],
+        given["resume_on_start"],
+        given["keep_tasks_on_reload"],
+        time_of_day(given["start_time"]) if given["start_time"] else None,
     )
 
 

@@ -82,6 +82,10 @@ class Itinerary:
             np.searchsorted(departs, steps) <= np.searchsorted(arrives, steps, "right")
         )
 
+    def driving_until(self, step: float) -> float:
+        """The steps for which the robot drives before then."""
+        return float(np.diff(np.minimum(self.drives[:, :2], step)).sum())
+
     def next_departure(self, step: int) -> float:
         departs = self.drives[:, 0]
         return float(departs[departs >= step].min(initial=math.inf))

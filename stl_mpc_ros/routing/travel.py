@@ -45,7 +45,7 @@ class Leg:
     def __init__(self, travel: Travel, start: Place, end: Place, rules: Restrictions) -> None:
         self._travel, self.start, self.end, self.rules = travel, start, end, rules
         self.is_exact = self.is_barred = False
-        self.steps = self._careful = self._halting = 0.0
+        self.steps = self._careful = self._halting = self.metres = 0.0
 
     def duration(self, ease: float) -> float:
         """Its steps with that share of the slack that it wants. Below 0 it is short of time by
@@ -75,7 +75,7 @@ class Leg:
         profile = travel.profiler.profile(path, velocity, self.rules.kept, grain, depths)
         times = profile.fastest, profile.careful, profile.halting
         self.steps, self._careful, self._halting = (e.item(-1) / roadmap.system.dt for e in times)
-        self.is_exact = True
+        self.is_exact, self.metres = True, float(np.hypot(*np.diff(path, axis=0).T).sum())
         self.forget_crossings()
         return profile
 
@@ -222,6 +222,8 @@ class Travel:
                 return leg
             leg.steps, leg._halting = self._column(end)[:, self._rows[start]].tolist()
             leg._careful, leg.is_barred = leg.steps, leg.steps == math.inf
+            system = self.roadmap.system
+            leg.metres = leg.steps * system.dt * system.top_speed
             if leg.is_barred and (start in self._own or self.roadmap.is_rough):
                 leg.work_out()
         return leg

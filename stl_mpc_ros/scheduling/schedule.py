@@ -66,6 +66,9 @@ class Schedule:
     wanted_margin: float
     is_paused: bool  # the budget ran out before every goal was inserted
     unfinished: Sequence[Stop] | None  # the order to resume from, if the budget ran out
+    at_risk: set[str]  # the tasks that the usual delays may well make late
+    out_of_charge: set[Owner]  # the obligations that are missed for the battery's sake
+    overloaded: set[Owner]  # and those that the load does not allow
 
     @classmethod
     def of(cls, tour: Tour, braking: Floats, unfinished: Sequence[Stop] | None) -> Schedule:
@@ -89,7 +92,9 @@ class Schedule:
                 Commitment(g.owner, g.condition, int(g.first), int(g.last)) for g in gates
             )
         stopovers = tuple(
-            Stopover(owner.task, stop.goal.text, first, math.inf if stop.goal.is_open else due)
+            Stopover(
+                owner.task, stop.goal.text, first, math.inf if stop.goal.end >= NO_DEADLINE else due
+            )
             for owner, _, first, _, stop, due in commitments
             if stop is not None
         )
@@ -119,7 +124,14 @@ class Schedule:
             timetable.wanted_margin,
             tour.is_paused,
             unfinished,
+            {each.stop.goal.owner.task for each in tour.visits if each.is_at_risk},
+            {each.stop.goal.owner for each in tour.visits if each.lacks_charge},
+            set(_overloaded(tour)),
         )
+
+    @property
+    def charges(self) -> list[Commitment]:
+        return [each for each in self.commitments if each.stop and each.stop.level is not None]
 
     @property
     def is_in_doubt(self) -> bool:
@@ -161,18 +173,31 @@ def _order(tour: Tour) -> Iterator[tuple[Stop, float]]:
 def _goal_commitments(tour: Tour, route: Itinerary) -> Iterator[Commitment]:
     for visit in tour.visits:
         stop, option = visit.stop, visit.stop.option
-        if option.condition is None or not visit.is_made or stop.goal.is_recovery:
+        if option.condition is None or not visit.is_made:
+            continue
+        if stop.goal.is_recovery and stop.level is None:
             continue
         if visit.late and not visit.recurs and tour.timetable.gives_up:
             continue
         # A recurring goal is held until the robot leaves, since later windows count on that.
-        stays = visit.recurs and stop.place is not NOWHERE
+        stays = visit.recurs and stop.place is not NOWHERE and option.action is None
+        stays |= stop.level is not None
         first = (math.floor(visit.time + 1e-9) if stays else round(visit.time)) + option.lead
         last = first + tour.timetable.dwell(option)
         if stays:
             last = max(last, math.floor(min(route.next_departure(last - 1), FOREVER)))
         due = round(visit.due) + option.lead
-        yield Commitment(stop.goal.owner, option.condition, first, last, stop, due)
+        yield Commitment(
+            stop.goal.owner, option.condition, first - int(visit.service), last, stop, due
+        )
+
+
+def _overloaded(tour: Tour) -> Iterator[Owner]:
+    robot, end = tour.timetable.departures.travel.roadmap.robot, tour.end
+    for goal in (each for each in end.pending_goals if each.after not in end.pending_goals):
+        actions = (option.action for option in goal.options if option.action is not None)
+        if any(not robot.can_take(end.vehicle.load, each.load) for each in actions):
+            yield goal.owner
 
 
 def _rule_commitments(tour: Tour) -> Iterator[Commitment]:
@@ -219,6 +244,11 @@ def _reviews(
     if last.pending_goals or max(ends, default=0) > timetable.horizon:
         yield (now + timetable.horizon) / 2
     yield from (max(each.since, now) + timetable.signal_wait // 2 for each in waits)
+    if timetable.resources.in_hand is not None:
+        yield now + timetable.resources.busy
+    if timetable.energy is not None:
+        yield now + timetable.settings.charge_review / timetable.dt
+        yield from (max(v.time, now + timetable.signal_wait) for v in tour.visits if v.stop.level)
     # A sequence that is done may fall due again.
     made = [each for each in tour.visits if each.stop.goal.is_in_sequence and each.is_made]
     predecessors = {each.stop.goal.after for each in made}

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,10 +22,13 @@ from stl_mpc_ros.scheduling.escape import broken_at, rules_in_force, way_out
 from stl_mpc_ros.scheduling.goals.agenda import Agenda
 from stl_mpc_ros.scheduling.goals.constraints import Constraints, Goal, Rule
 from stl_mpc_ros.scheduling.goals.expectation import is_gate
+from stl_mpc_ros.scheduling.resources import Resources
 from stl_mpc_ros.scheduling.schedule import Schedule
 from stl_mpc_ros.scheduling.settings import ScheduleSettings
 from stl_mpc_ros.scheduling.tours.builder import TourBuilder
+from stl_mpc_ros.scheduling.tours.charging import topped_up
 from stl_mpc_ros.scheduling.tours.departures import Departures
+from stl_mpc_ros.scheduling.tours.energy import Energy
 from stl_mpc_ros.scheduling.tours.order_search import Found, OrderSearch
 from stl_mpc_ros.scheduling.tours.patrols import event_slack_for, ready_for_events
 from stl_mpc_ros.scheduling.tours.slack import with_slack_shared
@@ -50,6 +53,7 @@ class Request:
     may_resume: bool = False  # the caller will resume a search that runs out of its budget
     is_promise: bool = False  # each goal must have slack in hand
     yaw: float = 0.0  # rad
+    resources: Resources = field(default_factory=Resources)
 
 
 class Scheduler:
@@ -94,7 +98,24 @@ class Scheduler:
             if not outranks and not any(each.rule in broken for each in tour.end.breaches):
                 return schedule
         tour, unfinished = self._search(request, random)
+        charges_first = tour.stops and tour.stops[0].level is not None
+        if charges_first and (again := self._docking_again(request, rules)) is not None:
+            request, (tour, unfinished) = again, self._search(again, random)
         return Schedule.of(tour, request.braking, unfinished)
+
+    def _docking_again(self, request: Request, rules: list[Rule]) -> Request | None:
+        """Where the robot stands in a charger that gives no current, it first backs off."""
+        charging, stop = request.resources.charging, request.braking[-1]
+        if charging is None or charging.leave is None:
+            return None
+        outside = Rule(charging.leave, request.agenda.now, FOREVER, charging.goal.owner)
+        if not broken_at(stop, [outside]):
+            return None
+        if (way := way_out(stop, [*rules, outside], self.roadmap, self.routes.clearance)) is None:
+            return None
+        braking = np.r_[request.braking, way]
+        resources = replace(request.resources, busy=max(request.resources.busy, len(braking)))
+        return replace(request, braking=braking, resources=resources)
 
     def builder(self, request: Request) -> TourBuilder:
         agenda, roadmap, settings = request.agenda, self.roadmap, self._settings
@@ -114,7 +135,9 @@ class Scheduler:
         travel.leisure = (SOONEST if is_eager else self.routes).leisure
 
         # Legs must know where they cross any rule that comes and goes, or that may give way.
-        priorities = sorted({each.priority for each in agenda.owners})
+        resources, charging = request.resources, request.resources.charging
+        owners = [*agenda.owners, *([charging.goal.owner] if charging else [])]
+        priorities = sorted({each.priority for each in owners})
         later = (rule for constraints in agenda.all_constraints[1:] for rule in constraints.rules)
         lesser = (rule for rule in standing if rule.owner.priority < priorities[-1])
         travel.watch([*untriggered, *(rule.condition for rule in (*timed, *later, *lesser))])
@@ -123,7 +146,9 @@ class Scheduler:
         ratio = min(settings.priority_ratio, _WEIGHT_RANGE ** (1 / max(len(priorities) - 1, 1)))
         wanted_margin = min(_best_margin(agenda.constraints, finder), self.routes.enough)
         timetable = Timetable(
-            Departures(travel, settings, standing, agenda.now, len(request.braking) - 1),
+            Departures(
+                travel, settings, standing, agenda.now, len(request.braking) - 1, resources.delay
+            ),
             settings,
             replace(agenda.constraints, rules=tuple(timed)),
             {priority: ratio**level for level, priority in enumerate(priorities)},
@@ -134,6 +159,9 @@ class Scheduler:
             slack=settings.firm_slack * request.is_promise,
             lost=agenda.lost,
             promises=agenda.promises,
+            releases=agenda.releases,
+            resources=resources,
+            energy=Energy(charging, finder, settings, request.is_promise) if charging else None,
         )
         return TourBuilder(timetable, finder, agenda.unvisited, budget)
 
@@ -157,12 +185,19 @@ class Scheduler:
         builder = TourBuilder(
             found.tour.timetable, builder.stop_finder, request.agenda.unvisited, builder.budget
         )
-        tour = with_slack_shared(builder, OrderSearch(builder, random).brought_forward(found.tour))
+        tour = OrderSearch(builder, random).brought_forward(found.tour)
+        if stranded := frozenset(v.stop.goal.owner for v in tour.visits if v.lacks_charge):
+            builder = builder.under(stranded=stranded)
+            tour = builder.exact(tour.stops)
+        tour = topped_up(builder, tour)
+        tour = with_slack_shared(builder, tour)
         return Found(replace(tour, is_paused=found.tour.is_paused), found.unfinished)
 
     def _cover_goals(self, request: Request, finder: StopFinder, horizon: float) -> None:
         agenda, travel, system = request.agenda, finder.travel, self.roadmap.system
-        stops = [*(stop for goal in agenda.goals for stop in finder.stops(goal)), *request.earlier]
+        charging = request.resources.charging
+        goals = [*agenda.goals, *([charging.goal] if charging else [])]
+        stops = [*(stop for goal in goals for stop in finder.stops(goal)), *request.earlier]
         places = [STOPPED, *dict.fromkeys(stop.place for stop in stops if stop.is_elsewhere)]
         travel.use(places)
         rules = {rule.condition for each in agenda.all_constraints for rule in each.rules}

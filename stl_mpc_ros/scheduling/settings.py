@@ -19,11 +19,18 @@ class ScheduleSettings:
     reserve: float = 3.0  # s before a deadline, for a base that lags
     firm_slack: float = 0.25  # of the slack that it wants, which a promise or a priority must have
     early: float = 10.0  # s before a window opens, by which to be there
+    settling: float = 1.0  # s from arriving at a stop until the robot is known to stand
     closure_leeway: float = 1.0  # s between a closure and the robot's passing, at leisure
     signal_wait: float = 4.0  # s that a wait for a signal is planned to last, before it is renewed
     revisit_share: float = 0.7  # of its period, after which a recurring goal is visited again
     lap_reserve: float = 1.4  # laps that must still fit in the period after a rest
     event_shares: tuple[float, ...] = (1.0, 0.6, 0.3)  # of an event's task, to leave time for
+
+    # The battery.
+    drain_factor: float = 1.1  # times what the model says that it uses, for detours and delays
+    charge_in_hand: float = 0.04  # above the reserve
+    least_top_up: float = 60.0  # s in a charger that are worth the way there
+    charge_review: float = 30.0  # s after which a schedule is checked against the real charge
 
     # The size of a schedule, and the search for its order.
     open_horizon: float = 600.0  # s to look ahead where a goal has no deadline

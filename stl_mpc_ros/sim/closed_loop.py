@@ -90,7 +90,9 @@ def simulate(
     system = mission.system
     controller = PilotedController(mission, script.take, seed)
     state = mission.start_state()
-    history = History(mission.dt, True, mission.first_readings())
+    history = History(
+        mission.dt, True, readings_row(yaw, (each.initial for each in mission.signals))
+    )
     inputs: list[Floats] = []
     step_seconds: list[float] = []
     warnings: dict[str, float] = {}
@@ -99,7 +101,8 @@ def simulate(
     is_interrupted = True  # until the loop ends by itself
     with contextlib.suppress(KeyboardInterrupt):
         while time.monotonic() < deadline:
-            values = script.play(step, controller.trigger, controller.set_signal)
+            inlets = controller.trigger, controller.set_signal, controller.confirm
+            values = script.play(step, complex(*state[POSITION]), *inlets)
             history.readings = readings_row(yaw, values)
             history.extend(state[None])
             if step == script.steps and not script.may_go_on:
@@ -111,7 +114,9 @@ def simulate(
             script.note(command, step)
             for label in command.given_up:
                 warnings.setdefault(label, step * mission.dt)
-            for text in filter(None, [command.fault, *command.signal_waits]):
+            for text in filter(
+                None, [command.fault, *command.signal_waits, *(e.text for e in command.cautions)]
+            ):
                 diagnostics.setdefault(text, step * mission.dt)
             if not script.goes_on(step, controller.status):
                 break
@@ -126,7 +131,8 @@ def simulate(
     is_cut_short = history.now < step
     if is_cut_short:
         history.extend(state[None])
-    readings = None if mission.is_foreseeable and not mission.signals else history.readings_since(0)
+    has_readings = mission.columns or not mission.is_foreseeable
+    readings = script.with_confirmations(history.readings_since(0)) if has_readings else None
     return Run(
         curved_trace(mission.dt, history.since(0), readings),
         np.reshape(inputs[: history.now], (-1, 2)),

@@ -14,6 +14,7 @@ import numpy as np
 from stl_mpc_ros.arrays import VELOCITY
 from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.mission.activations import Events
+from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.robot.driving.velocity_loop import AccelSettings
@@ -54,6 +55,7 @@ def simulate_base(
     slowdown: float = 0.0,
     is_over: IsOver = lambda *_: False,
     scan: ScanSettings | None = None,
+    journal: Journal | None = None,
 ) -> Run:
     """The trace is of the base's true centre, probed at every command. `submit` stands in for
     the controller. If it is interrupted, it gives the run so far."""
@@ -85,7 +87,7 @@ def simulate_base(
         results.extend((time, result) for result, _ in reply.results)
         doubted = (result for result, _ in reply.results if result.verdict is Verdict.UNDECIDED)
         faults.update({each.task: each.reason for each in doubted if each.reason})
-        if reply.command is not None and reply.command.active:
+        if reply.command is not None and reply.command.is_busy:
             busy_steps.append(step)
             step_seconds.append(reply.solve_seconds)
             blocked.update(set(reply.command.blocked).difference(warnings, reply.command.given_up))
@@ -100,7 +102,16 @@ def simulate_base(
     # Only a laser whose scans take no time can skip those that would show nothing new.
     sweeping = None if laser is None or laser.settings.is_instant else laser
     robot = SimulatedRobot(
-        mission, base, stack_settings, on_reply, submit, None, sweeping, localiser, slowdown
+        mission,
+        base,
+        stack_settings,
+        on_reply,
+        submit,
+        None,
+        sweeping,
+        localiser,
+        slowdown,
+        journal,
     )
     stack, pilot = robot.stack, robot.stack.pilot
     path, readings = History(mission.dt, False, np.zeros(0)), []
@@ -120,8 +131,16 @@ def simulate_base(
                 seen.add(now, pilot.perception)
             path.extend(np.array([base.truth.state]))
             if tick % ticks == 0:
-                set_signal = partial(pilot.signals.set, now=now)
-                values = script.play(tick // ticks, stack.trigger, set_signal)
+                trigger, set_signal = (
+                    partial(e, now=now) for e in (stack.trigger, pilot.signals.set)
+                )
+                values = script.play(
+                    tick // ticks,
+                    base.truth.pose.position,
+                    trigger,
+                    set_signal,
+                    pilot.confirm,
+                )
                 readings.append(readings_row(base.truth.pose.yaw, values))
                 done = tick // ticks
             commands += robot.tick(now).twist is not None
@@ -134,14 +153,18 @@ def simulate_base(
             ):
                 break
         is_interrupted = False
+    if pilot.keeper is not None:
+        pilot.leave_to_journal()
+        pilot.exchange()
+        pilot.keeper.close()
     states = path.since(0) if readings else np.array([base.truth.state])
     between = states[: done * ticks].reshape(done, ticks, 4)[:, 1:]
-    has_readings = readings and (mission.signals or not mission.is_foreseeable)
+    has_readings = readings and (mission.columns or not mission.is_foreseeable)
     trace = Trace(
         mission.dt,
         states[: done * ticks + 1 : ticks],
         between,
-        np.array(readings[: done + 1]) if has_readings else None,
+        script.with_confirmations(np.array(readings[: done + 1])) if has_readings else None,
     )
     activations = script.activations(done)
     inputs = np.diff(trace.states[:, VELOCITY], axis=0) / mission.dt

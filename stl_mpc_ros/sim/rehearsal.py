@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from stl_mpc_ros.mission.activations import Events
+from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import DriveSettings, drive_for
 from stl_mpc_ros.robot.solver.service import Submit
@@ -30,6 +32,7 @@ class Rehearsal:
     localiser: LocaliserSettings | None = None  # None for exact poses
     slowdown: float = 0.0  # of the solver's processor; 0 for a solver that takes no time
     scan: ScanSettings = field(default_factory=ScanSettings)  # the node's
+    journal: Path | None = None
 
     def with_flaws(self, flaws: Flaws) -> Rehearsal:
         """They are seeded by the base's seed. A base that lags by more keeps its lag."""
@@ -69,6 +72,7 @@ class Rehearsal:
             self.slowdown,
             is_over,
             self.scan,
+            None if self.journal is None else Journal(self.journal),
         )
 
 

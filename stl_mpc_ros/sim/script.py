@@ -8,15 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from stl_mpc_ros.arrays import VELOCITY
+from stl_mpc_ros.arrays import VELOCITY, Floats
 from stl_mpc_ros.control.messages import Command, Status
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_RUN_STEPS
 from stl_mpc_ros.mission.activations import Activation, Events, event_steps, first_step_from
-from stl_mpc_ros.mission.ledger import Entry, Kind, TaskLedger
-from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mission.journal.records import Activity
+from stl_mpc_ros.mission.ledger import ArrivalNotice, Entry, Kind, TaskLedger
+from stl_mpc_ros.mission.model import Mission, Task, ticket_of
 from stl_mpc_ros.mission.parsing.signals import signal_value
 from stl_mpc_ros.mission.sampled_signals import SampledSignals
+from stl_mpc_ros.mission.times_of_day import DAY, local
+from stl_mpc_ros.sim.scene.site import Attendant, SimulatedBattery
 
 SignalChanges = Sequence[tuple[str, float, float]]  # each one's name, its value, and the time in s
 
@@ -35,6 +38,16 @@ def signal_steps(mission: Mission, changes: SignalChanges) -> list[tuple[int, st
     return sorted(timed, key=lambda each: each[0])
 
 
+def daily_starts(mission: Mission) -> list[tuple[Task, float]]:
+    """The starts by `at` that are left on the first day, or else the first of the next."""
+    starts = [
+        (t, time) for t in mission.tasks for time in mission.starts_of(t, -mission.dt / 2, DAY)
+    ]
+    today = local(mission.epoch, mission.timezone).date()
+    left = [e for e in starts if local(mission.epoch + e[1], mission.timezone).date() == today]
+    return left or sorted(starts, key=lambda each: each[1])[:1]
+
+
 def run_length(
     mission: Mission, events: Events | None, duration: float | None, signals: SignalChanges = ()
 ) -> int:
@@ -43,6 +56,8 @@ def run_length(
     ends = [mission.steps_of(task) for task in mission.tasks if task.starts_at_once]
     for step, name in event_steps(mission, events):
         ends += (step + mission.steps_of(task) for task in mission.tasks if task.event == name)
+    for task, time in daily_starts(mission):
+        ends.append(first_step_from(time, mission.dt) + mission.steps_of(task))
     ends += (step + 1 for step, _, _ in signal_steps(mission, signals))
     steps = max(ends, default=0) if duration is None else round(duration / mission.dt)
     if steps > MAX_RUN_STEPS:
@@ -70,6 +85,9 @@ class Script:
         self._ledger, self._ended = TaskLedger(), list[Activation]()
         self._command: Command | None = None
         self._moved_at = 0
+        self._attendant = Attendant(mission)
+        self._battery = SimulatedBattery(mission) if mission.robot.battery else None
+        self._closed: list[tuple[int, ArrivalNotice]] = []  # each action, at its sample
 
     @property
     def next_input(self) -> float:
@@ -79,14 +97,30 @@ class Script:
         )
 
     def play(
-        self, step: int, trigger: Callable[[str], object], set_signal: Callable[[str, float], None]
+        self,
+        step: int,
+        position: complex,
+        trigger: Callable[[str], object],
+        set_signal: Callable[[str, float], None],
+        confirm: Callable[[str], object],
     ) -> list[float]:
-        """Gives the signals' values at this step."""
-        is_running = bool(self._command and self._command.active)
+        """Gives the signals' values at this step. A change of the battery's sets its charge."""
+        is_running, battery, changes = (
+            bool(self._command and self._command.active),
+            self._battery,
+            [],
+        )
+        if battery is not None:
+            battery.advance_to(step * self._mission.dt, position)
         while self._changes and self._changes[-1][0] <= step:
-            _, name, value = self._changes.pop()
+            changes.append(change := self._changes.pop()[1:])
+            if battery is not None and change[0] == battery.model.signal:
+                battery.charge = min(max(change[1] / battery.model.full, 0.0), 1.0)
+        for name, value in (*changes, *(battery.signals.items() if battery else ())):
             self._signals.set(name, value, is_running)
             set_signal(name, value)
+        for request in self._attendant.done_by(step * self._mission.dt):
+            confirm(request)
         while self._events and self._events[-1][0] <= step:
             trigger(self._events.pop()[1])
         return self._signals.take_sample()
@@ -100,11 +134,23 @@ class Script:
             self._ended.append(
                 replace(run, end=round(entry.time / self._mission.dt)) if has_end else run
             )
+        if entry.kind is Kind.CLOSED and name in ledger.confirmed:
+            self._closed.append((round(entry.time / self._mission.dt), ledger.requests[name]))
         ledger.apply(entry)
+
+    def with_confirmations(self, readings: Floats) -> Floats:
+        """The readings of each step, and then a column for each action."""
+        names = list(self._mission.actions)
+        columns = np.zeros((len(readings), len(names)))
+        for step, notice in (each for each in self._closed if each[0] < len(readings)):
+            columns[step, names.index(notice.action or "")] = ticket_of(notice.task)
+        return np.hstack([readings, columns])
 
     def note(self, command: Command | None, step: int) -> None:
         """The command is None once a fault has ended the tasks."""
         self._command = command
+        for notice in command.arrivals if command else ():
+            self._attendant.ask(notice.id, notice.action, step * self._mission.dt)
         if command is not None and np.abs(command.states[0, VELOCITY]).max() > _MOVING:
             self._moved_at = step
 
@@ -125,6 +171,8 @@ class Script:
         command = self._command
         if step < self.steps or not self.may_go_on or command is None or step >= MAX_RUN_STEPS:
             return step < self.steps
+        if command.activity is Activity.ACTION:
+            return True
         now = status()
         seconds_at_rest = (step - max(self._moved_at, self.steps)) * self._mission.dt
         seconds_over = (step - self.steps) * self._mission.dt
@@ -132,7 +180,8 @@ class Script:
         waiting = {label.partition(": ")[0] for label in (*command.awaited, *command.blocked)}
         planned = {*now.finish_in, *(each.task for each in now.visits if each.due_in == math.inf)}
         for name in self._ledger.running:
-            specification, clock = self._tasks[name].specification, self._activation(name).clock
+            run = self._activation(name)
+            specification, clock = run.specification, run.clock
             end = clock.real(clock.start + specification.steps)
             if not specification.endless and step < end < math.inf:
                 return True

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.robot.solver.service import Reply, Service, Submit
@@ -36,6 +37,7 @@ class SimulatedRobot:
         laser: Laser | None = None,
         localiser: Localiser | None = None,
         slowdown: float = 0.0,
+        journal: Journal | None = None,
     ) -> None:
         """`submit` stands in for the controller. It takes `slowdown` times its processor time on
         the simulated clock. With no `localiser`, poses are exact."""
@@ -49,8 +51,10 @@ class SimulatedRobot:
         self._scanner = None if laser is None else Scanner(laser.settings, laser.swept)
         self._localiser = localiser
         self.base, self._takes_accelerations = base, base.settings.input == "cmd_accel"
-        self.stack = Stack(mission, settings, submit, on_reply, lookup)
+        self.stack = Stack(mission, settings, submit, on_reply, lookup, journal)
         self.stack.is_active = True  # `activate` would load the mission a second time
+        if journal is not None:
+            self.stack.activate()
         self.stack.accelerator.is_followed = self._takes_accelerations
         self._next_pose = -math.inf
 

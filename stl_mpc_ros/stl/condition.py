@@ -11,7 +11,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Floats
 from stl_mpc_ros.stl.formula import And, Formula, Or, Predicate, Region
-from stl_mpc_ros.stl.readings import Atom, Confirmation, atoms
+from stl_mpc_ros.stl.readings import Atom, Confirmation, HeadedRegion, atoms
 
 # Rounding error must not decide a verdict: `>=` holds down to -TOLERANCE, `>` from +TOLERANCE.
 TOLERANCE = 1e-9
@@ -144,6 +144,19 @@ class Condition(Formula):
             self.gate.combine(planes(rows[at : at + size])) for at in range(0, len(rows), size)
         ]
         return np.concatenate(parts).reshape(states.shape[:-1])
+
+
+def place_name(formula: Formula, state: Floats) -> str:
+    """The region that makes a goal hold, or else its text; nothing for being outside one."""
+    if isinstance(formula, Region):
+        return "" if formula.name.startswith("!") else formula.name
+    if isinstance(formula, Or):
+        best = max(formula.parts, key=lambda part: float(Condition(part).margin(state)))
+        return place_name(best, state)
+    regions = [part for part in formula.operands if type(part) in (Region, HeadedRegion, Or)]
+    if not regions:
+        return str(formula)
+    return " & ".join(filter(None, (place_name(part, state) for part in regions)))
 
 
 def _gate(formula: Formula, predicates: list[Predicate]) -> Gate:

@@ -33,6 +33,11 @@ class History:
         self._readings[count:end] = self.readings
         self.now += len(states)
 
+    def restore(self, first: int, states: Floats, readings: Floats) -> None:
+        """In place of all that it has: these rows, from the step `first` on."""
+        self._states, self._readings = states.copy(), readings.copy()
+        self.first, self.now = first, first + len(states) - 1
+
     def forget_before(self, step: int) -> None:
         step = min(step, self.now)
         if step > self.first:

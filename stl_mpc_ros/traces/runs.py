@@ -74,7 +74,7 @@ def _starts(
 
 def _replayed(mission: Mission, recording: Recording, events: Events) -> list[Activation]:
     """The runs that the node would have made. Missing values are filled with the last known."""
-    filled = recording.with_gaps_filled([each.initial for each in mission.signals])
+    filled = recording.with_gaps_filled([each.initial for each in mission.columns])
     trace = filled.trace(mission.dt, math.inf)
     latest = np.c_[trace.states, filled.readings_at(np.arange(len(trace)) * trace.dt)]
     calls = [(t.name, at) for name, at in events for t in mission.tasks if t.event == name]
@@ -156,7 +156,7 @@ def _uncertain_runs(
     """The unobserved runs, and all whose clock depends on one of them or on a run with a gap."""
     gaps = {}
     for task in mission.tasks:
-        signals = (mission.signal_names.index(name) for name in signals_in(task))
+        signals = (mission.column_names.index(name) for name in signals_in(task))
         columns = [0, *[ORDER] * task.has_heading, *(ORDER + SIGNALS.start + at for at in signals)]
         gaps[task] = _is_missing(trace, columns)
     uncertain, causes = set(unobserved), [run for run in runs if gaps[run.task][run.span].any()]
@@ -170,7 +170,6 @@ def _uncertain_runs(
 
 def _depends_on(run: Activation, other: Activation) -> bool:
     if run.task.name in other.task.suspends:
-        ends = (math.inf if each.span.stop is None else each.span.stop for each in (run, other))
-        return max(run.start, other.start) < min(ends)
+        return run.overlaps(other)
     follows = run.task.after == other.task.name or (run.task is other.task and run.task.queue)
     return follows and run.start == other.end

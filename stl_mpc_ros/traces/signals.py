@@ -53,9 +53,10 @@ UNKNOWN = StepSignal(np.array([-math.inf]), np.array([math.nan]))
 
 
 def signals_in(task: Task) -> set[str]:
-    """The signals that its formula uses."""
+    """The signals and the actions that its formula uses."""
     leaves = (c for each in task.specification.obligations for c in conditions(each.formula))
-    return {atom.signal for leaf in leaves for atom in leaf.atoms if isinstance(atom, Reading)}
+    signals = {atom.signal for leaf in leaves for atom in leaf.atoms if isinstance(atom, Reading)}
+    return signals | {each.name for each in task.actions}
 
 
 def signals_in_when(task: Task) -> set[str]:
@@ -69,6 +70,8 @@ def used_signals(mission: Mission) -> set[str]:
 
 def namespace_of(signal: Signal, topic: str) -> str | None:
     """The namespace in which the signal's topic resolves to `topic`; None if there is none."""
+    if not signal.topic:  # an action's column
+        return None
     if signal.topic.startswith("/"):
         return "/" if topic == signal.topic else None
     name = signal.topic.replace("~", _NODE)
@@ -80,7 +83,7 @@ def recorded_signals(
 ) -> tuple[StepSignal, ...]:
     """On the track's clock. One that was not recorded is unknown throughout, with a note."""
     found, used = [], used_signals(mission)
-    for signal in mission.signals:
+    for signal in mission.columns:
         options = log.signals.get(signal.name, {})
         topic = _nearest(signal, options, odometry)
         if topic is None and signal.name in used:
@@ -99,6 +102,9 @@ def _nearest(signal: Signal, topics: Iterable[str], odometry: str) -> str | None
 
 
 def _missing(signal: Signal, others: Iterable[str], is_bag: bool) -> str:
+    if not signal.topic:
+        hint = "see the journal's report" if is_bag else f"add a column {quoted(signal.name)}"
+        return f"it does not show when the action {quoted(signal.name)} was confirmed; {hint}"
     what = f"message on {quoted(signal.topic)}" if is_bag else "column with values"
     hint = "record that topic" if is_bag else f"add a column {quoted(signal.name)}"
     if other := next(iter(others), None):

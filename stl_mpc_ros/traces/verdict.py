@@ -16,6 +16,7 @@ from stl_mpc_ros.mission.assessment import Assessment, PathPiece, assess, cleara
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.stl.semantics.monitor import Finding, Judgement, Verdict
 from stl_mpc_ros.stl.trace import PIECE, PROBES, Trace
+from stl_mpc_ros.traces.confirmations import with_shared_confirmations
 from stl_mpc_ros.traces.recording import SAME_TIME, Recording
 from stl_mpc_ros.traces.runs import RecordedRun
 from stl_mpc_ros.traces.signals import StepSignal, signals_in
@@ -49,10 +50,11 @@ def assess_recording(
         )
         if own in alone.lateness and not run.is_uncertain:
             lateness[run.activation] = alone.lateness[own]
+    doubted = with_shared_confirmations(mission, recording, judged)
     obstacles = mission.obstacles
     gap = clearance_along(obstacles, _pieces(recording, mission.dt, max_gap)) if obstacles else None
     gap = gap and replace(gap, verdict=after_fault(gap.verdict))
-    return Assessment(tuple(judged), gap, lateness=lateness)
+    return Assessment(tuple(judged), gap, lateness=lateness).doubting(doubted.__contains__)
 
 
 def _is_permanent_rule(finding: Finding, run: RecordedRun) -> bool:
@@ -65,15 +67,17 @@ def _from_zero(run: RecordedRun, dt: float) -> Activation:
     """The run with its start as step 0, so that its event need not fall on the mission's grid."""
     activation, shift = run.activation, first_step_from(run.start, dt)
     end = None if activation.end is None else activation.end - shift
-    return Activation(activation.task, 0, activation.clock.shifted(-shift).stops, end)
+    return Activation(
+        activation.task, 0, activation.clock.shifted(-shift).stops, end, activation.waited
+    )
 
 
 def _trace_of(
     own: Activation, start: float, mission: Mission, recording: Recording, max_gap: float
 ) -> Trace:
     task, dt = own.task, mission.dt
-    steps = own.clock.real(task.specification.span)
-    if task.finish_late:
+    steps = own.clock.real(own.specification.span)
+    if task.may_finish_late:
         steps = max(steps, math.inf if own.end is None else own.end + 1)
     recording = _only_readings_of(task, mission, recording.extended_back_to(start, max_gap))
     is_wide = any(each.has_readings for each in task.specification.obligations)
@@ -85,7 +89,7 @@ def _only_readings_of(task: Task, mission: Mission, recording: Recording) -> Rec
     make the whole state unknown."""
     if recording.yaws is None and not recording.signals:
         return recording
-    names, both = signals_in(task), zip(mission.signal_names, recording.signals, strict=True)
+    names, both = signals_in(task), zip(mission.column_names, recording.signals, strict=True)
     signals = tuple(held if name in names else _ZERO for name, held in both)
     return replace(recording, yaws=recording.yaws if task.has_heading else None, signals=signals)
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import CONFIG, DATA, box, needs_milp
+from support import DATA, EXAMPLES, box, needs_milp
 
 from benchmarks.cases.drawn_missions import drawn_mission
 from benchmarks.common import loaded
@@ -90,7 +90,7 @@ def test_no_two_windows_are_said_to_clash_that_some_visits_keep():
 
 
 def test_missions_that_can_be_met_have_no_cause(tmp_path):
-    paths = [*(DATA / "scenarios").glob("*.yaml"), *CONFIG.glob("*.yaml")]
+    paths = [*(DATA / "scenarios").glob("*.yaml"), *EXAMPLES]
     drawn = (loaded(drawn_mission(seed, 5, tmp_path).mission) for seed in range(3))
     for mission in (*map(load_mission, paths), *drawn):
         assert cause_of(mission) is None

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CONFIG, DATA, box, judged, needs_milp
+from support import DATA, EXAMPLES, box, judged, needs_milp
 
 from benchmarks.cases.random_missions import random_mission
 from benchmarks.common import best_robustness, loaded
@@ -53,7 +53,7 @@ def test_random_nested_missions_against_the_exact_mode():
     assert close >= 0.9 * total > 5
 
 
-@pytest.mark.parametrize("path", sorted(CONFIG.glob("*.yaml")), ids=lambda p: p.stem)
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda p: p.stem)
 def test_each_example_is_planned_and_carried_out(path):
     mission = load_mission(path)
     assert mission.warnings == ()

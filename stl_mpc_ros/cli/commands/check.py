@@ -82,7 +82,7 @@ def _on_grid(times: float | Floats, dt: float) -> bool:
 
 def _silences(mission: Mission, recording: Recording) -> Iterator[str]:
     end, used = recording.times[-1], used_signals(mission)
-    for signal, held in zip(mission.signals, recording.signals, strict=True):
+    for signal, held in zip(mission.columns, recording.signals, strict=True):
         spans = held.unknown_spans() if held is not UNKNOWN and signal.name in used else ()
         why = "has no value"
         if signal.timeout < math.inf:

@@ -23,6 +23,7 @@ from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.activations import Activation
 from stl_mpc_ros.mission.assessment import Contact, assess
 from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mission.times_of_day import local
 from stl_mpc_ros.ros.entry import NO_ROS
 from stl_mpc_ros.sim.gazebo.installation import find_gazebo
 from stl_mpc_ros.sim.gazebo.verdict import with_contacts
@@ -54,6 +55,9 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
     from stl_mpc_ros.ros.demo.run import run_demo
 
     planner = planner_values(arguments) | {"lockstep": arguments.lockstep}
+    planner["journal"] = arguments.journal and str(arguments.journal.absolute())
+    if mission.epoch:
+        planner["start_time"] = local(mission.epoch, mission.timezone).strftime("%H:%M:%S")
     robot = _robot_values(arguments)
     # Gazebo may well be slower than it is asked to be.
     simulator, at = ("Gazebo", "at up to") if is_gazebo else ("the simulated robot", "at")
@@ -120,7 +124,7 @@ def _judged(
 ) -> Outcome:
     """From the simulator's truth. `runs` has the fault, if any, that the planner gave for each."""
     trace = recording.trace(mission.dt, default_max_gap(mission.dt)).part(0, last_step + 1)
-    if mission.signals or not mission.is_foreseeable:
+    if mission.columns or not mission.is_foreseeable:
         trace = replace(trace, readings=recording.sampled_readings(mission, len(trace)))
     runs = {run: reason for run, reason in runs.items() if run.start < len(trace)}
     if world is None:

@@ -101,7 +101,7 @@ def _through_the_unknown(mission: Mission) -> Mission:
 
 def _outcome_of(result: Plan, mission: Mission, arguments: argparse.Namespace) -> Outcome:
     readings = result.readings
-    if readings is None and mission.signals:
+    if readings is None and mission.columns:
         readings = scripted_readings(mission, arguments.signal, len(result.states))
     trace = curved_trace(mission.dt, result.states, readings)
     outcome = Outcome(trace, result.assessment, result.inputs)
@@ -199,10 +199,14 @@ def _add_advice(
 
 
 def _why_unforeseeable(mission: Mission) -> str:
+    if mission.robot.battery is not None:
+        return "the robot has a battery"
     task = next(each for each in mission.tasks if not each.is_foreseeable)
     reasons = {
         "has a 'when'": task.when is not None,
         "has an 'after'": task.after,
+        "has an 'at'": task.at,
+        "has an action": task.action_stops,
         "suspends another": task.suspends,
         "has a queue": task.queue,
         "may finish late": task.finish_late,

@@ -31,6 +31,7 @@ from stl_mpc_ros.routing.rules import limits_speed
 from stl_mpc_ros.scheduling.goals.agenda import AgendaBuilder, Assignment
 from stl_mpc_ros.scheduling.goals.constraints import Owner
 from stl_mpc_ros.scheduling.goals.past import Past
+from stl_mpc_ros.scheduling.resources import Resources
 from stl_mpc_ros.scheduling.schedule import Miss, Schedule
 from stl_mpc_ros.scheduling.scheduler import Request, Scheduler
 from stl_mpc_ros.scheduling.tours.stops import Stop
@@ -63,6 +64,7 @@ class ItineraryController:
         self._assignments: Sequence[Assignment] = ()
         self._forecast: dict[str, float] | None = None  # of robustness, along the schedule
         self.review_at: float = 0
+        self.resources = Resources()
         self.set_mission(mission)
 
     def set_mission(self, mission: Mission) -> None:
@@ -80,6 +82,9 @@ class ItineraryController:
         self._adopted: list[Stop] | None = None  # the order with which a task was admitted
         self._blocked: set[Owner] = set()
         self._drafts: dict[frozenset[str] | None, list[Stop]] = {}
+
+    def set_resources(self, resources: Resources) -> None:
+        self.resources, self._agenda_builder.in_hand = resources, resources.in_hand
 
     def prepare(self, assignments: Sequence[Assignment], deadline: float) -> Schedule:
         """Finds the routes for tasks that are yet to start, and drafts their order."""
@@ -172,7 +177,14 @@ class ItineraryController:
             self._scheduler.apply(self.rerouting.take_change(now))
         agenda = self._agenda_builder.agenda(assignments, grazes=False)
         request = Request(
-            agenda, state, braking, effort, earlier=self._earlier(), is_promise=True, yaw=self._yaw
+            agenda,
+            state,
+            braking,
+            effort,
+            earlier=self._earlier(),
+            is_promise=True,
+            yaw=self._yaw,
+            resources=self.resources,
         )
         return self._scheduler.schedule(request, np.random.default_rng(now + 1))
 
@@ -223,7 +235,8 @@ class ItineraryController:
                 e.task: self._progress.forecast(e, schedule, plan) for e in assignments
             }
             for owner, metres, _, _ in self.misses():
-                self._forecast[owner.task] = min(self._forecast.get(owner.task, 0.0), -metres)
+                if owner.task in self._forecast:  # and is not only foreseen
+                    self._forecast[owner.task] = min(self._forecast[owner.task], -metres)
         visits: dict[tuple[str, str], PlannedVisit] = {}  # the next to each goal
         ahead = [each for each in itinerary.stopovers if each.step > now]
         places = itinerary.positions(np.array([each.step for each in ahead])).tolist()
@@ -250,7 +263,7 @@ class ItineraryController:
     def _new_scheduler(self) -> Scheduler:
         mission = self._mission
         # A plan knows its events beforehand, and need keep no time for others.
-        events = [t for t in mission.tasks if not t.starts_at_once and self._deadline is None]
+        events = [t for t in mission.tasks if not (t.starts_at_once or t.at or self._deadline)]
         lengths = [
             t.specification.steps for t in events if not t.specification.endless and not t.suspends
         ]
@@ -260,7 +273,13 @@ class ItineraryController:
     def _earlier(self) -> list[Stop]:
         if self._adopted is not None:
             return self._adopted
-        return self.schedule.stops_after(self._history.now) if self.schedule else []
+        stops = self.schedule.stops_after(self._history.now) if self.schedule else []
+        if (in_hand := self.resources.in_hand) is None:
+            return stops
+        # That stop is being made, and a patrol must not take it for its next visit.
+        made = (e for e in stops if getattr(e.option.condition, "action_stop", None) is in_hand)
+        stop = next(made, None)
+        return [each for each in stops if each is not stop]
 
     def _horizon_plan(self, base: Problem, ahead: Floats | None) -> HorizonPlan | None:
         assert self.schedule is not None
@@ -291,6 +310,7 @@ class ItineraryController:
             may_pause=is_live,
             may_resume=is_live and self._resumptions < len(agenda.goals),
             yaw=self._yaw,
+            resources=self.resources,
         )
         self._adopted, self._blocked = None, set()
         schedule = self.schedule = self._scheduler.schedule(request, self._random)

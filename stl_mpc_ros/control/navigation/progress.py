@@ -37,7 +37,7 @@ class Progress:
             was_kept &= margin >= 0
             # A visit that failed may be made again, so it does not count yet.
             if margin >= 0 or commitment.stop is None:
-                run = commitment.owner.task, starts[commitment.owner.task]
+                run = commitment.owner.task, starts.get(commitment.owner.task, 0)
                 self._least_margins[run] = min(margin, self._least_margins.get(run, math.inf))
             if commitment.stop is not None:
                 self._note_visit(commitment.condition, max(commitment.first, first + 1))

@@ -12,25 +12,25 @@ from typing import Any, NamedTuple
 class Checkpoint:
     """All that a new controller needs to go on with the work."""
 
-    state: dict[str, Any]  # as JSON can hold it; control/checkpoints.py reads and writes it
-    # By step, in order: the state and the readings. One that equals the last is left out.
+    state: dict[str, Any]  # as JSON can hold it; see control/checkpoints/
+    # By step: the state and the readings. One that equals the one before is left out.
     samples: dict[int, list[float]]
     is_whole: bool = True  # if not, the samples follow those of the checkpoint before
 
     def update(self, later: Checkpoint) -> None:
-        self.state = later.state
+        before, self.state = self.state["first_step"], later.state
         if later.is_whole:
             self.samples, self.is_whole = dict(later.samples), True
             return
         self.samples |= later.samples
-        if next(iter(self.samples), 0) < (first := later.state["first_step"]):
+        if before < (first := later.state["first_step"]):
             self.samples = {step: row for step, row in self.samples.items() if step >= first}
 
 
 class Happening(str, enum.Enum):
     """The comment on each has the keys of its details. Times are seconds since 1970."""
 
-    CALLED = "called"  # one more start of the task is asked for
+    CALLED = "called"  # one more start of the task is asked for. called: when, if sooner
     ACCEPTED = "accepted"  # finish: the time that is promised, or null; reason
     REFUSED = "refused"  # reason. No call comes before it
     STARTED = "started"  # for the oldest call. deadline: when its last one falls, or null
@@ -38,8 +38,8 @@ class Happening(str, enum.Enum):
     CONFIRMED = "confirmed"  # the action that the task last asked for
     UNCONFIRMED = "unconfirmed"  # that action failed, or timed out; reason
     AT_RISK = "at_risk"  # reason
-    # verdict, reason, late in s, start_time, and more. With goes_on, an all-time task was broken.
-    # With no start before it, this is the end of a call that never started.
+    # verdict, reason, late in s, and more. start_time is null for a call that never started. With
+    # goes_on, an all-time task was broken.
     ENDED = "ended"
     WITHDRAWN = "withdrawn"  # all the task's calls that had yet to start
     RESTARTED = "restarted"  # of no task. down: the s for which the robot went unseen

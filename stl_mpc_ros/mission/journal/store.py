@@ -26,7 +26,7 @@ class Journal:
         """Makes the file if there is none. Raises InputError."""
         self.path = path
         self.found: Checkpoint | None = None  # what it held when it was opened
-        self.untold: list[Event] = []  # and the ends of tasks that may not have been published
+        self.untold: list[Event] = []  # and the answers and ends that may not have been published
         self._last_event = self._told = 0
         with named_errors(path):
             self._lock = os.open(path, os.O_RDWR | os.O_CREAT, 0o644)
@@ -72,9 +72,10 @@ class Journal:
                 database.execute("REPLACE INTO site VALUES (1, ?, ?)", _site_row(site))
         self._last_event += len(events)
 
-    def note_told(self) -> None:
-        """All events so far have been published. The next write records that."""
-        self._told = self._last_event
+    def note_told(self) -> bool:
+        """All events so far have been published. True if the next write has that to record."""
+        is_news, self._told = self._told < self._last_event, self._last_event
+        return is_news
 
     def close(self) -> None:
         self._connection.close()
@@ -107,11 +108,11 @@ class Journal:
         samples = database.execute("SELECT step, json FROM samples ORDER BY step")
         self.found = Checkpoint(json.loads(text), {step: json.loads(row) for step, row in samples})
         self._last_event = database.execute("SELECT max(id) FROM events").fetchone()[0] or 0
-        query = "SELECT time, task, order_id, details FROM events WHERE id > ? AND kind = ?"
-        ends = database.execute(query, [self._told, Happening.ENDED.value])
+        query = "SELECT time, kind, task, order_id, details FROM events WHERE id > ?"
         self.untold = [
-            Event(time, Happening.ENDED, task, order, json.loads(details))
-            for time, task, order, details in ends
+            Event(time, Happening(kind), task, order, json.loads(details))
+            for time, kind, task, order, details in database.execute(query, [self._told])
+            if kind in (Happening.ACCEPTED, Happening.ENDED)
         ]
 
 
@@ -126,4 +127,6 @@ def _site_row(mission: Mission) -> tuple[str, bytes | None]:
         "map": grid
         and {"shape": grid.blocked.shape, "resolution": grid.resolution, "origin": grid.origin},
     }
-    return json.dumps(site), grid and zlib.compress(np.packbits(grid.blocked).tobytes())
+    return json.dumps(site), None if grid is None else zlib.compress(
+        np.packbits(grid.blocked).tobytes()
+    )

@@ -31,7 +31,8 @@ def read_actions(field: Field | None, taken: Collection[str], capacity: float) -
 def with_time_to_confirm(formula: Formula, is_stop: bool = False) -> Formula:
     """The sampled formula, in which a stop with an action comes a step after its window is opened
     or the stop before is made. One confirmation could else serve twice. Raises InputError."""
-    if not (actions := [each.action.name for each in conditions(formula) if each.action]):
+    actions = [each.action.name for each in conditions(formula) if each.action is not None]
+    if not actions:
         return formula
     match formula:
         case Condition() if is_stop:

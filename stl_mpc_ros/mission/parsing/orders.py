@@ -17,7 +17,7 @@ _SOURCE = "the message"
 
 
 def read_order(
-    text: str, mission: Mission, added: Collection[Task] = (), ended: Collection[str] = ()
+    text: str, mission: Mission, added: Collection[Task] = (), ended: Collection[str] | None = ()
 ) -> tuple[Task, ...]:
     """YAML or JSON with `tasks` and perhaps `regions`, which only these tasks know. They may refer
     to the mission's tasks and to those that were `added` before, and follow one that has `ended`.

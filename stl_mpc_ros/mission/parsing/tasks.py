@@ -16,7 +16,7 @@ from stl_mpc_ros.mission.times_of_day import as_text, time_of_day
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import And, Constant, Formula
 from stl_mpc_ros.stl.sampling import operator_count, sample
-from stl_mpc_ros.stl.syntax.parser import half_unit_warnings, parse_in_mission
+from stl_mpc_ros.stl.syntax.parser import clock_time_warnings, half_unit_warnings, parse_in_mission
 from stl_mpc_ros.stl.syntax.tokens import normalised
 
 _OPTIONAL = (
@@ -26,14 +26,15 @@ _OPTIONAL = (
 
 
 def read_tasks(
-    entries: Mapping[str, Field], mission: Mission, ended: Collection[str] = ()
+    entries: Mapping[str, Field], mission: Mission, ended: Collection[str] | None = ()
 ) -> tuple[Task, ...]:
-    """Read tasks that may refer to the mission's regions, signals and tasks."""
+    """Read tasks that may refer to the mission's regions, signals and tasks. With None for
+    `ended`, they may refer to any task."""
     records = {name: field.record(("formula",), _OPTIONAL) for name, field in entries.items()}
     tasks = [_task(name, fields, mission) for name, fields in records.items()]
     known = {each.name: each for each in (*mission.tasks, *tasks)}
-    for task in tasks:
-        _check_references(task, records[task.name], known, ended)
+    for task in tasks if ended is not None else ():
+        _check_references(task, records[task.name], known, ended or ())
     _check_for_cycles("after", {t.name: [t.after] if t.after else [] for t in tasks}, records)
     _check_for_cycles("suspends", {t.name: t.suspends for t in tasks}, records)
     return tuple(tasks)
@@ -46,6 +47,7 @@ def task_of(name: str, text: str, mission: Mission, priority: int = 0) -> Task:
     specification = replace(specification, obligations=tuple(timed))
     names = [normalised(each) for each in (*mission.regions, *mission.column_names)]
     warnings = (*specification.warnings, *half_unit_warnings(text, names))
+    warnings += tuple(clock_time_warnings(text, names))
     task = Task(name, formula, replace(specification, warnings=warnings), priority=priority)
     _check_size(task)
     return task

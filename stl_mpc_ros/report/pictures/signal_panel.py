@@ -38,7 +38,8 @@ def signal_strips(mission: Mission, trace: Trace) -> list[Strip]:
     if trace.readings is None:
         return []
     numbers, used = numeric_signals(mission), {each.signal for each in mission_atoms(mission)}
-    columns = dict(zip(mission.signal_names, trace.readings[:, SIGNALS].T, strict=True))
+    columns = dict(zip(mission.column_names, trace.readings[:, SIGNALS].T, strict=True))
+    columns |= {name: (columns[name] > 0) * 1.0 for name in mission.actions}
     strips = []
     for name in sorted(columns, key=lambda each: each not in used)[:_MAX_SIGNALS]:
         values, label = columns[name], literal(name, 24)

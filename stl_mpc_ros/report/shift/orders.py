@@ -98,7 +98,7 @@ class OrderBook:
         run = _first(self._waiting[entry.task], entry)
         if run is None or run.asked:  # else it was accepted before it was due
             self._waiting[entry.task].append(run := self._new(entry))
-        run.asked = entry.at
+        run.asked = entry.moment("called") or entry.at
 
     def _accept(self, entry: Entry) -> None:
         waiting = self._waiting[entry.task]

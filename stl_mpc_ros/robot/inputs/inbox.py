@@ -29,7 +29,7 @@ class Inbox:
         self.orders, self.signals = OrderQueue(), Signals(mission)
         self.epoch = 0  # goes up whenever all tasks are ended
         self._ledger = ledger
-        self._events: list[str] = []
+        self._events: list[Trigger] = []
         self._has_automatic_start = False
         self._awaits_sample = False  # the controller needs a sample to answer the last order
 
@@ -43,8 +43,9 @@ class Inbox:
 
     @property
     def has_conditional_tasks(self) -> bool:
-        """Whether any task has a `when` condition, which must be sampled even while none runs."""
-        return any(task.when is not None for task in self._tasks)
+        """Whether a `when`, an `at` or the battery must be watched, even while no task runs."""
+        has_battery = self._mission.robot.battery is not None
+        return has_battery or any(task.when is not None or task.at for task in self._tasks)
 
     @property
     def events(self) -> list[str]:
@@ -59,17 +60,18 @@ class Inbox:
         known = {name: task for name, task in ledger.tasks.items() if name in ledger.added}
         return list(({task.name: task for task in coming} | known).values())
 
-    def load(self, mission: Mission) -> None:
+    def load(self, mission: Mission, keeps_tasks: bool = False) -> None:
         self._mission, self.signals = mission, Signals(mission, self.signals)
-        self._has_automatic_start = any(task.starts_at_once for task in mission.tasks)
+        self._has_automatic_start = keeps_tasks or any(t.starts_at_once for t in mission.tasks)
 
-    def put_event(self, event: str) -> None:
+    def put_event(self, event: str, now: float) -> None:
         """Raises InputError for an unknown event."""
         check_event(self._mission, event, self.events)
         is_queued = any(task.queue and task.event == event for task in self._tasks)
         # Without a queue a repeat is still passed on once, so that it is logged as ignored.
-        if self._events.count(event) < (MAX_QUEUED_STARTS if is_queued else 2):
-            self._events.append(event)
+        count = sum(each.event == event for each in self._events)
+        if count < (MAX_QUEUED_STARTS if is_queued else 2):
+            self._events.append(Trigger(event, now))
 
     def put_order(self, tasks: Sequence[Task], now: float) -> None:
         self._refuse(self.orders.put(tasks, now))
@@ -81,12 +83,17 @@ class Inbox:
             raise InputError(f"unknown task {quoted(name)}; {suggestion(name, names)}")
         self._refuse(self.orders.withdraw(name, CANCELLED))
         wanted = {task.event for task in tasks if task.name != name}
-        self._events = [event for event in self._events if event in wanted]
+        self._events = [each for each in self._events if each.event in wanted]
 
     def clear(self, reason: str) -> None:
-        self._refuse(self.orders.withdraw(None, reason))
-        self._events, self.epoch = [], self.epoch + 1
+        self.refuse_orders(reason)
+        self._events = []
         self._has_automatic_start = self._awaits_sample = False
+
+    def refuse_orders(self, reason: str) -> None:
+        """Those that are held, and those that are still being read."""
+        self._refuse(self.orders.withdraw(None, reason))
+        self.epoch += 1
 
     def send_next_order(self, now: float, fault: str, is_running: bool) -> None:
         """Send the controller one order at a time, and only between steps: driving comes first.
@@ -98,12 +105,13 @@ class Inbox:
         if fault:
             self._refuse(self.orders.withdraw_overdue(now, fault))
         else:
-            self._solver.send(*self.signals.take_changes(), Offer(self.orders.take(), is_running))
+            tasks, received_at = self.orders.take()
+            self._solver.send(*self.signals.take_changes(), Offer(tasks, is_running, received_at))
             self._awaits_sample = not is_running
 
     def send_events(self) -> None:
         """Call it just before a sample is sent."""
-        self._solver.send(*map(Trigger, self._events))
+        self._solver.send(*self._events)
         self._events, self._has_automatic_start, self._awaits_sample = [], False, False
 
     @property

@@ -39,8 +39,9 @@ class OrderQueue:
         self._held.append(_Order(tasks, now))
         return []
 
-    def take(self) -> Sequence[Task]:
-        return self._held.pop(0).tasks
+    def take(self) -> tuple[Sequence[Task], float]:
+        """The oldest, with the time at which it came."""
+        return self._held.pop(0)
 
     def withdraw(self, name: str | None, reason: str) -> list[Admission]:
         """Refuse the held orders that contain the named task, or all of them for None."""

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stl_mpc_ros.control.messages import Sighting, Uncertainty
+from stl_mpc_ros.mission.journal.records import Checkpoint
 from stl_mpc_ros.mission.ledger import TaskLedger
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.model.robot import RobotModel
@@ -18,6 +20,36 @@ class Load:
 
     mission: Mission
     earlier: TaskLedger | None = None  # of a controller that was lost
+    keeps_tasks: bool = False  # those of the last controller, where they still make sense
+    checkpoint: Checkpoint | None = None  # from a journal, in place of the last controller's
+    time: float = 0.0  # at which it was asked for, if that is known
+    is_recorded: bool = False  # the replies say what to write in the journal
+
+
+@dataclass(frozen=True)
+class Detach:
+    """Leave the tasks as they are for the next recorded Load, and end them here with no result."""
+
+
+@dataclass(frozen=True)
+class Acknowledge:
+    """The last reply has been passed on, which the journal is to note."""
+
+
+@dataclass(frozen=True)
+class SetClock:
+    seconds: float  # by which it has jumped forward
+
+
+@dataclass(frozen=True)
+class Confirm:
+    request: str  # the id of an arrival
+    failure: str | None = None  # why the action was not done
+
+
+@dataclass(frozen=True)
+class SetLoad:
+    load: float
 
 
 @dataclass(frozen=True)
@@ -59,12 +91,14 @@ class NoteUncertainty:
 @dataclass(frozen=True)
 class Trigger:
     event: str
+    time: float = math.nan  # at which it came
 
 
 @dataclass(frozen=True)
 class Offer:
     tasks: Sequence[Task]
     has_fresh_state: bool  # if not, the tasks are answered with the next sample
+    time: float = math.nan  # at which the order came
 
 
 @dataclass(frozen=True)
@@ -89,6 +123,11 @@ class Observe:
 
 Request = (
     Load
+    | Detach
+    | Acknowledge
+    | SetClock
+    | Confirm
+    | SetLoad
     | SetMap
     | SetRobot
     | SetSignal

@@ -20,13 +20,13 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.mission.activations import Activation, Events, event_steps
+from stl_mpc_ros.mission.activations import Activation, Events, event_steps, first_step_from
 from stl_mpc_ros.mission.assessment import Contact
-from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mission.model import Mission, ticket_of
 from stl_mpc_ros.processes import child_environment
 from stl_mpc_ros.ros.demo.signal_sources import own_topic
 from stl_mpc_ros.ros.demo.watcher import Progress, Watcher
-from stl_mpc_ros.sim.script import SignalChanges
+from stl_mpc_ros.sim.script import SignalChanges, daily_starts
 from stl_mpc_ros.stl.clock import Clock
 from stl_mpc_ros.stl.readings import SIGNALS
 from stl_mpc_ros.traces.recording import SAME_TIME, Recording
@@ -43,6 +43,7 @@ class DemoRecording(Recording):
     true_yaws: Floats = field(default_factory=lambda: np.zeros(0))
     changes: SignalChanges = ()
     contacts: tuple[Contact, ...] = ()  # that the simulator has reported
+    confirmed: tuple[tuple[float, str, str], ...] = ()  # each time, task and action
 
     def sampled_readings(self, mission: Mission, count: int) -> Floats:
         readings = np.tile(mission.first_readings(), (count, 1))
@@ -52,6 +53,9 @@ class DemoRecording(Recording):
             own = [(time, value) for name, value, time in self.changes if name == each.name]
             held = StepSignal(*np.array([(-math.inf, each.initial), *own], dtype=float).T)
             readings[:, column] = held.at_samples(np.arange(count) * mission.dt + SAME_TIME)
+        for time, task, action in self.confirmed:
+            if (step := first_step_from(time, mission.dt)) < count:
+                readings[step, SIGNALS.start + mission.column_names.index(action)] = ticket_of(task)
         return readings
 
 
@@ -90,6 +94,7 @@ def run_demo(
         watcher = Watcher(mission, namespace, log, bool(robot.get("lockstep")), simulator)
         stack.callback(watcher.node.destroy_node)
         is_managed = watcher.offer_signals(signals) or watcher.is_in_lockstep
+        is_managed |= bool(mission.actions or daily_starts(mission))
 
         def launch(name: str, values: Mapping[str, Any], rules: Mapping[str, str]) -> None:
             rules = {"__ns": namespace, "/clock": "clock", "/diagnostics": "diagnostics", **rules}
@@ -123,6 +128,7 @@ def run_demo(
         true_yaws=rows[:, 5],
         changes=[(name, value, time - start) for name, value, time in watcher.changes],
         contacts=tuple(Contact(name, max(time - start, 0.0)) for name, time in touched.items()),
+        confirmed=tuple((time - start, task, action) for time, task, action in watcher.confirmed),
     )
     return recording, runs
 
@@ -132,6 +138,7 @@ def _first_task_time(mission: Mission, events: Events | None, signals: SignalCha
     if any(task.starts_at_once for task in mission.tasks):
         return 0.0
     times = [step * mission.dt for step, _ in event_steps(mission, events)]
+    times += [time for _, time in daily_starts(mission)]
     if any(task.when is not None for task in mission.tasks):
         times += [time for _, _, time in signals]
     return min(times, default=0.0)
@@ -159,10 +166,13 @@ def _runs(
     tasks = {task.name: task for task in mission.tasks}
     reasons: dict[tuple[str, int], str] = {}
     ends: dict[tuple[str, int], int] = {}
+    waits: dict[tuple[str, int], int] = {}
     for result in results:
         run = result["task"], round((result["start_time"] - start) / mission.dt)
         # Lateness is not a fault: the trace itself shows it.
-        is_only_late = result["late"] and result["reason"].startswith("it finished")
+        is_only_late = bool(result["late"]) and result["reason"].startswith("it finished")
+        is_only_late |= (result["reason"] or "").startswith("it is late")
+        waits[run] = round(result["waited"] / mission.dt)
         reason = "" if is_only_late else result["reason"]
         reasons[run] = reasons.get(run) or reason or ""
         if result["end_time"] is not None:
@@ -174,10 +184,11 @@ def _runs(
         # The task's clock stops while a task that suspends it runs.
         spans = [(a, b) for (other, a), b in ends.items() if name in tasks[other].suspends]
         for step in sorted({max(each, first) for span in spans for each in span}):
-            if end is None or step < end:
+            if (end is None or step < end) and not task.strict:
                 clock = clock.set(step, any(a <= step < b for a, b in spans))
         has_known_end = task.is_foreseeable or task.specification.endless
-        runs[Activation(task, first, clock.stops, None if has_known_end else end)] = reason
+        end = None if has_known_end else end
+        runs[Activation(task, first, clock.stops, end, waits[name, first])] = reason
     busy = {step for (_, first), end in ends.items() for step in range(first, end)}
     return runs, tuple(sorted(busy))
 

@@ -27,7 +27,8 @@ from stl_mpc_ros.ros.lockstep.partner import Partner
 from stl_mpc_ros.ros.lockstep.protocol import SAME_TIME
 from stl_mpc_ros.ros.topics import QUEUE, latched
 from stl_mpc_ros.sensing.messages import odometry_from
-from stl_mpc_ros.sim.script import SignalChanges, signal_steps
+from stl_mpc_ros.sim.scene.site import Attendant, SimulatedBattery
+from stl_mpc_ros.sim.script import SignalChanges, daily_starts, signal_steps
 from stl_mpc_ros.world.frames import AT_REST
 
 _TIMEOUT = 60.0  # s of wall time for the nodes to answer
@@ -55,18 +56,23 @@ class Watcher:
         self._running: set[str] = set()
         self._signals: list[tuple[int, str, float]] = []
         self._sources: SignalSources | None = None
+        self._attendant, self._arrivals = Attendant(mission), dict[str, dict[str, Any]]()
+        self.confirmed: list[tuple[float, str, str]] = []  # each time, task and action
+        self._battery = SimulatedBattery(mission) if mission.robot.battery else None
         # In lockstep, time passes only while `until` waits, and never past the next input.
         self.is_in_lockstep, self._next_input = is_in_lockstep, math.inf
         self._partner = Partner(node, lambda _: None) if is_in_lockstep else None
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
         self._events = node.create_publisher(String, "event", QUEUE)
+        self._confirmations = node.create_publisher(String, "action_done", QUEUE)
         self._cancel = node.create_client(Trigger, "stl_mpc/cancel")
         self._lifecycle = node.create_client(ChangeState, "stl_mpc/change_state")
         node.create_subscription(Odometry, "ground_truth", self._on_truth, 1000)
         node.create_subscription(Time, f"{simulator}/people_set_off", self._on_people, latched())
         node.create_subscription(String, f"{simulator}/contact_times", self._on_contacts, latched())
         node.create_subscription(DiagnosticArray, "diagnostics", self._on_diagnostics, QUEUE)
+        node.create_subscription(String, "stl_mpc/arrival", self._on_arrival, latched(100))
         node.create_subscription(String, "stl_mpc/result", self._on_result, latched(100))
 
     @property
@@ -76,7 +82,9 @@ class Watcher:
     def offer_signals(self, signals: SignalChanges) -> bool:
         """Create the signals' publishers. True if any: the planner must then await `activate`."""
         self._signals = signal_steps(self._mission, signals)[::-1]
-        self._sources = SignalSources(self.node, self._mission, [e[1:] for e in self._signals])
+        changes = [each[1:] for each in self._signals]
+        changes += [(name, 1.0) for name in self._battery.signals] if self._battery else []
+        self._sources = SignalSources(self.node, self._mission, changes)
         return bool(self._sources)
 
     def activate(self) -> None:
@@ -89,6 +97,7 @@ class Watcher:
         self._change_state(Transition.TRANSITION_CONFIGURE)
         self.until(lambda: self._state == "inactive" and sources.is_subscribed)
         self.until(self._events.get_subscription_count)
+        self.until(self._confirmations.get_subscription_count)
         received_at = self.now
         self.until(lambda: self.now > received_at + 2 * self._mission.dt)
         self._change_state(Transition.TRANSITION_ACTIVATE)
@@ -108,10 +117,12 @@ class Watcher:
         dt, schedule = self._mission.dt, event_steps(self._mission, events)[::-1]
         # A signal starts a task with the next sample, which an idle planner does not announce.
         quiet_from = (self._signals[0][0] + 2) * dt if self._signals else 0.0
+        quiet_from = max([quiet_from, *(time + 2 * dt for _, time in daily_starts(self._mission))])
         self.began, is_over = self.now, False
         while not is_over:
             elapsed, count = self.now - self.began, len(self.rows)
             self._play_signals(elapsed)
+            self._play_site()
             # Half a period early, so that an event counts from the sample that it is meant for.
             while schedule and (schedule[-1][0] - 0.5) * dt <= elapsed:
                 self._events.publish(String(data=schedule.pop()[1]))
@@ -179,9 +190,30 @@ class Watcher:
         while self._signals and (self._signals[-1][0] - 0.5) * self._mission.dt <= elapsed:
             assert self._sources is not None
             _, name, value = self._signals.pop()
+            if self._battery is not None and name == self._battery.model.signal:
+                self._battery.charge = value / self._battery.model.full
             self._sources.set(name, value)
             self.changes.append((name, value, self.now))
             self._state, self._fired_at = "asked", time.monotonic()
+
+    def _play_site(self) -> None:
+        """Confirms the actions, and runs the battery."""
+        for request in self._attendant.done_by(self.now + self._mission.dt / 2):
+            self._confirmations.publish(String(data=request))
+            arrival = self._arrivals.pop(request)
+            self.confirmed.append((self.now, arrival["task"], arrival["action"]))
+        self._moved_at = self.now if self._arrivals else self._moved_at
+        if self._battery is not None and self._sources is not None:
+            self._battery.advance_to(self.now, complex(*self.rows[-1][1:4:2]))
+            self._moved_at = self.now if self._battery.is_charging else self._moved_at
+            self._sources.values |= self._battery.signals
+            self.changes += ((*each, self.now) for each in self._battery.signals.items())
+
+    def _on_arrival(self, message: String) -> None:
+        arrival = json.loads(message.data)
+        if arrival["action"] is not None:
+            self._arrivals[arrival["id"]] = arrival
+            self._attendant.ask(arrival["id"], arrival["action"], arrival["time"])
 
     def _may_still_finish(self, since: float) -> bool:
         """Whether a task runs that may yet come to its end."""

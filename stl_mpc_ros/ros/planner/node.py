@@ -94,6 +94,8 @@ class PlannerNode(LifecycleNode):
         try:
             values, solver = parameters.values(self, parameters.PLANNER), solver_name()
             mission = self._load(values["mission"])
+            while values["journal"] and self._retired:  # which may still have it
+                self._retired.pop().close()
             self._runtime = Runtime(
                 self, self._reporter, self._background, self._lockstep, mission, values
             )
@@ -109,7 +111,7 @@ class PlannerNode(LifecycleNode):
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
         assert self._runtime is not None
-        self._runtime.stack.activate()
+        self._runtime.activate()
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:

@@ -1,4 +1,4 @@
-"""Publishes and logs the planner's plan, steps, markers, admissions, results and diagnostics."""
+"""Publishes and logs all that the planner has to tell, from its plan to its diagnostics."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from stl_mpc_ros.arrays import POSITION
-from stl_mpc_ros.control.messages import Admission, TaskResult
+from stl_mpc_ros.control.messages import Admission, Command, TaskResult
 from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.errors import plain, quoted
 from stl_mpc_ros.limits import MAX_ADDED_TASKS
@@ -25,6 +25,7 @@ from stl_mpc_ros.robot.solver.service import Reply
 from stl_mpc_ros.robot.solver.worker import SHUT_DOWN
 from stl_mpc_ros.ros.conversions import (
     admission_message,
+    arrival_message,
     header,
     path_message,
     result_message,
@@ -47,6 +48,8 @@ class Reporter:
         self._result = node.create_publisher(String, "~/result", latched(QUEUE))
         self._admission = node.create_publisher(String, "~/admission", latched(MAX_ADDED_TASKS))
         self._last_result = node.create_publisher(String, "~/last_result", latched())
+        self._arrival = node.create_publisher(String, "~/arrival", latched(QUEUE))
+        self._at_risk = node.create_publisher(String, "~/at_risk", latched(QUEUE))
         self._step = node.create_publisher(String, "~/step", QUEUE)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", QUEUE)
         self._latest = Reply()
@@ -54,6 +57,8 @@ class Reporter:
         self._drawn_at = -_PICTURE_PERIOD
         self._repeats, self._log_limit = RepeatFilter(), RateLimiter()
         self._given_up: Collection[str] = ()
+        self._warned: set[str] = set()  # the running tasks that were said to be at risk
+        self._orders: dict[str, str] = {}  # the id of each added task's order
         self._headings: dict[str, dict[str, float]] = {}  # of each added task, by region
 
     def show(self, mission: Mission, frame: str) -> None:
@@ -79,18 +84,27 @@ class Reporter:
         for event, tasks in reply.started:
             outcome = f"starts {', '.join(tasks)}" if tasks else "is ignored: its task is running"
             self._log.info(f"event '{event}' {outcome}")
+        for warning in (
+            each for each in reply.warnings if self._log_limit.allows(time.monotonic())
+        ):
+            self._log.warning(plain(warning))
         for admission in reply.admissions:
             self._publish_admission(admission)
         for entry in reply.entries:
             if entry.kind is Kind.ADDED and entry.task is not None:
                 self._headings[entry.name] = entry.task.headings
+                self._orders[entry.name] = entry.task.order
             elif entry.kind is Kind.FORGOTTEN:
                 self._headings.pop(entry.name, None)
+                self._orders.pop(entry.name, None)
+        if reply.command is not None:
+            self._publish_stops(reply.command, sample_time)
         clocks = reply.command.clocks if reply.command else {}
         for result, age in reply.results:
             goes_on = result.task in clocks and clocks[result.task].start == result.first_step
+            self._warned.discard(result.task)
             self._publish_result(result, sample_time - age, None if goes_on else sample_time)
-        if reply.error == SHUT_DOWN:  # no failure of the solver, and the results have said it
+        if reply.error == SHUT_DOWN or reply.is_recovered:  # the results or the stack say it
             return
         if reply.error:
             self._log_new([_failure(reply)])
@@ -140,6 +154,11 @@ class Reporter:
             },
             **{f"finish_in/{task}": f"{left:.6g}" for task, left in reply.status.finish_in.items()},
         }
+        if pilot is not None:
+            values["load"] = f"{pilot.ledger.load:g}"
+        if reply.command is not None and reply.command.charge is not None:
+            values["charge"] = f"{reply.command.charge:.3f}"
+        values["activity"] = reply.command.activity.value if reply.command else "idle"
         name = f"{self._node.get_namespace()}/{self._node.get_name()}".lstrip("/")
         status = DiagnosticStatus(
             level=_STATUS[notes[0].level] if notes else DiagnosticStatus.OK,
@@ -149,6 +168,19 @@ class Reporter:
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )
         self._diagnostics.publish(DiagnosticArray(header=header(now, ""), status=[status]))
+
+    def _publish_stops(self, command: Command, now: float) -> None:
+        """The arrivals, and the promises that have come to be at risk."""
+        for notice in command.arrivals:
+            self._arrival.publish(arrival_message(notice))
+            if notice.action is not None:
+                asked = f"asks for '{notice.action}' at '{notice.goal}', with the id {notice.id}"
+                self._log.info(plain(f"task '{notice.task}' {asked}"))
+        for task in sorted(command.at_risk.keys() - self._warned):
+            order, reason = self._orders.get(task) or None, command.at_risk[task]
+            fields = {"task": task, "order": order, "time": now, "reason": reason}
+            self._at_risk.publish(String(data=json.dumps(fields)))
+            self._warned.add(task)
 
     def _publish_admission(self, admission: Admission) -> None:
         self._admission.publish(admission_message(admission))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from rclpy.node import Node
@@ -11,8 +13,10 @@ from std_msgs.msg import String
 
 from stl_mpc_ros.diagnostics import Diagnostic
 from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import Twist
+from stl_mpc_ros.robot.solver.service import Reply
 from stl_mpc_ros.robot.solver.worker import Worker
 from stl_mpc_ros.robot.stack import Output, Stack
 from stl_mpc_ros.ros.parameters import stack_settings
@@ -21,6 +25,7 @@ from stl_mpc_ros.ros.planner.lockstep_pacer import Lockstep, LockstepPacer
 from stl_mpc_ros.ros.planner.orders import OrderTopics
 from stl_mpc_ros.ros.planner.pacer import Pacer, TimerPacer
 from stl_mpc_ros.ros.planner.reporter import Reporter
+from stl_mpc_ros.ros.planner.stops import StopTopics
 from stl_mpc_ros.ros.subscriptions.laser import ScanTopic
 from stl_mpc_ros.ros.subscriptions.maps import MapTopic
 from stl_mpc_ros.ros.subscriptions.signals import SignalTopics
@@ -52,6 +57,7 @@ class Runtime:
         self._node, self._reporter, self._background = node, reporter, background
         settings, self._input = stack_settings(values), values["input"]
         self._is_in_lockstep = lockstep is not None
+        journal = Journal(Path(values["journal"]).expanduser()) if values["journal"] else None
         self._worker, self._clock_jumps = Worker(values["solver_timeout"]), ClockJumpDetector()
         self._pacer: Pacer = (
             LockstepPacer(lockstep, settings.period, self)
@@ -59,8 +65,13 @@ class Runtime:
             else TimerPacer(node, settings.period, self)
         )
         self._tf = TransformTopics(node, values["use_tf"], self._pacer)
-        stack = Stack(mission, settings, self._worker.submit, reporter.reply, self._tf.lookup)
+        self._stops = StopTopics(node)
+        submit, lookup = self._worker.submit, self._tf.lookup
+        stack = Stack(
+            replace(mission, epoch=0.0), settings, submit, self._on_reply, lookup, journal
+        )
         self.stack, self._pilot, clock = stack, stack.pilot, self._read_clock
+        self._stops.connect(stack.pilot)
         self._commands = CommandTopics(node, values["enable_stamped_cmd_vel"])
         self._state_topics = StateTopics(node, stack, self._pacer, clock)
         self._maps = MapTopic(node, background, stack.maps)
@@ -91,6 +102,9 @@ class Runtime:
         pacer = self._pacer
         return pacer if isinstance(pacer, TimerPacer) and not pacer.is_simulated else None
 
+    def activate(self) -> None:
+        self.stack.activate(self._read_clock())
+
     def stop(self, reason: str) -> None:
         """End all tasks. If the robot is under our command, send zero now, and go on braking."""
         if self.stack.is_active:
@@ -102,7 +116,8 @@ class Runtime:
     def has_stopped(self) -> bool:
         """After `stop`: whether the base is at rest and the results are out, or cannot be."""
         self._pilot.exchange()
-        is_due = self._was_commanding and time.monotonic() - self._stopped_at < _LAST_RESULTS
+        has_news = self._was_commanding or self._pilot.keeper is not None
+        is_due = has_news and time.monotonic() - self._stopped_at < _LAST_RESULTS
         if self._worker.is_busy and is_due:
             return False
         # A base that takes velocities needs only its zero.
@@ -115,6 +130,8 @@ class Runtime:
     def close(self) -> None:
         self._worker.close()
         self._pilot.exchange()  # the results of the tasks that a hung solver had
+        if self._pilot.keeper is not None:
+            self._pilot.keeper.close()
         for _ in range(_LAST_ZEROS if self._was_commanding else 0):
             if not self._pilot.is_silent:
                 self._publish(_ZERO)
@@ -123,7 +140,7 @@ class Runtime:
             self._publish(Output(None, self.stack.accelerator.let_go()))
         self._node.destroy_subscription(self._events)
         parts = self._commands, self._state_topics, self._maps, self._tf, self._laser
-        for part in (self._pacer, *parts, self._orders, self._signals):
+        for part in (self._pacer, *parts, self._orders, self._signals, self._stops):
             part.close()
 
     def sample(self) -> None:
@@ -165,10 +182,15 @@ class Runtime:
             *([Diagnostic(self._maps.refusal)] if self._maps.refusal else []),
             *self._worker.diagnostics(time.monotonic()),
             *self._signals.watch(is_discovery_over),
+            *self._stops.watch(),
         ]
         self._reporter.diagnose(now, state, diagnostics, self._pilot)
         seen_at = None if stack.scans.is_blind(now) else now
         self._reporter.show_perception(self._pilot.perception, seen_at)
+
+    def _on_reply(self, reply: Reply, sample_time: float) -> None:
+        self._reporter.reply(reply, sample_time)
+        self._stops.on_reply(reply)
 
     def _look_at_base(self) -> None:
         accelerator = self.stack.accelerator
@@ -178,7 +200,7 @@ class Runtime:
             accelerator.is_followed = self._input == "cmd_accel"
 
     def _read_clock(self) -> float:
-        """The node's time. If the clock has jumped, all tasks are ended first."""
+        """The node's time. If the clock has jumped, the stack hears of that first."""
         now = self._pacer.now
         if step := self._clock_jumps.step(now, time.monotonic(), self._pacer.is_simulated):
             self._tf.forget_times()
@@ -191,6 +213,6 @@ class Runtime:
 
     def _on_event(self, message: String) -> None:
         try:
-            self.stack.trigger(message.data.strip())
+            self.stack.trigger(message.data.strip(), self._pacer.now)
         except InputError as error:
             self._node.get_logger().warning(error.cause)

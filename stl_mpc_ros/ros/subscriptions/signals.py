@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -71,6 +72,9 @@ class SignalTopics:
             self._tasks, self._thresholds = tasks, numeric_signals(replace(mission, tasks=tasks))
 
     def _take(self, signal: Signal, value: float) -> None:
+        battery = self._pilot.mission.robot.battery
+        if battery is not None and signal.name == battery.signal and math.isnan(value):
+            value = -1.0  # the other way in which a battery says that it does not know
         if not abs(value) <= MAX_NUMBER:
             raise InputError(
                 f"{quoted(signal.field)} is {value:g}, and not a number within {MAX_NUMBER:g} of 0"

@@ -23,6 +23,7 @@ from stl_mpc_ros.scheduling.goals.constraints import (
 from stl_mpc_ros.scheduling.goals.obligation_reader import ObligationReader, Spots
 from stl_mpc_ros.scheduling.goals.past import Past
 from stl_mpc_ros.stl.clock import Clock
+from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.sampling import Obligation, Specification, conditions
 from stl_mpc_ros.stl.semantics.intervals import FOREVER
 
@@ -37,6 +38,7 @@ class Assignment:
     priority: int = 0
     stops: tuple[tuple[int, float], ...] = ()  # the spans in which its clock was stopped
     promise: float = math.inf  # the step by which it was promised to finish
+    is_foreseen: bool = False  # it is yet to be called, so the robot may not set off for it
 
     @property
     def clock(self) -> Clock:
@@ -51,6 +53,7 @@ class Agenda:
     unvisited: frozenset[Goal]  # recurring goals that have had no visit yet
     lost: frozenset[Owner]  # obligations that are violated already
     promises: Mapping[str, float] = field(default_factory=dict)  # by task
+    releases: Mapping[str, int] = field(default_factory=dict)  # the starts of foreseen tasks
 
     @functools.cached_property
     def goals(self) -> list[Goal]:
@@ -95,6 +98,7 @@ class AgendaBuilder:
 
     def __init__(self, past: Past) -> None:
         self._past = past
+        self.in_hand: Condition | None = None  # a stop to take as made, as its action is under way
         self._readers: dict[_ObligationRun, ObligationReader] = {}
         self._drafts: dict[tuple[str, Obligation], ObligationReader] = {}
 
@@ -127,7 +131,7 @@ class AgendaBuilder:
         owners, unvisited, lost = {}, set(), set()
         for assignment, obligation in runs:
             reader = self._reader(assignment, obligation, spots)
-            past = self._past.by(assignment.clock)
+            past = self._past.assuming(self.in_hand).by(assignment.clock)
             start = past.moved(assignment.start)
             own = reader.open_constraints(past, start, grazes and assignment.priority <= up_to)
             if assignment.clock.is_stopped:
@@ -143,7 +147,10 @@ class AgendaBuilder:
             }
         promises = {each.task: each.promise for each in assignments if each.promise < math.inf}
         now = self._past.history.now
-        return Agenda(now, constraints, owners, frozenset(unvisited), frozenset(lost), promises)
+        releases = {each.task: each.start for each in assignments if each.is_foreseen}
+        return Agenda(
+            now, constraints, owners, frozenset(unvisited), frozenset(lost), promises, releases
+        )
 
     def _reader(
         self, assignment: Assignment, obligation: Obligation, spots: Spots

@@ -10,7 +10,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from stl_mpc_ros.scheduling.goals.expectation import action_at
 from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.stl.readings import Confirmation
 from stl_mpc_ros.stl.sampling import NO_DEADLINE, Obligation
 from stl_mpc_ros.stl.semantics.intervals import FOREVER
 
@@ -104,6 +106,10 @@ class Option:
     lead: int = 0
     dwell: int = 0
     then: Constraints = NOTHING
+
+    @cached_property
+    def action(self) -> Confirmation | None:
+        return action_at(self.condition)
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ from stl_mpc_ros.stl.formula import (
     Until,
     all_of,
 )
-from stl_mpc_ros.stl.readings import ORDER, HeadedRegion, Reading, given
+from stl_mpc_ros.stl.readings import ORDER, Confirmation, HeadedRegion, Reading, given
 from stl_mpc_ros.stl.sampling import Obligation, conditions
 from stl_mpc_ros.world.geometry import best_margin
 
@@ -35,7 +35,7 @@ Truths = frozenset[Reading]  # the atoms about signals that hold
 
 @dataclass(frozen=True, eq=False)
 class Expected(Condition):
-    """Stands in for conditions with signals or headings, which the planner does not steer."""
+    """Stands in for conditions with signals, headings or actions, which the LP does not steer."""
 
     actual: tuple[Condition, ...] = ()
     unmet: tuple[str, ...] = ()  # the signals that would make it easier
@@ -45,6 +45,11 @@ class Expected(Condition):
     @functools.cached_property
     def headed(self) -> list[HeadedRegion]:
         return [a for each in self.actual for a in each.atoms if isinstance(a, HeadedRegion)]
+
+    @functools.cached_property
+    def action_stop(self) -> Condition | None:
+        """The one of its actual conditions that has an action."""
+        return next((each for each in self.actual if each.action is not None), None)
 
     @property
     def is_anywhere(self) -> bool:
@@ -118,6 +123,11 @@ def together(parts: Sequence[Condition]) -> Condition:
 
 def is_awaited(condition: Condition | None) -> bool:
     return isinstance(condition, Expected) and condition.is_awaited
+
+
+def action_at(condition: Condition | None) -> Confirmation | None:
+    stop = condition.action_stop if isinstance(condition, Expected) else None
+    return None if stop is None else stop.action
 
 
 def is_gate(condition: Condition) -> bool:

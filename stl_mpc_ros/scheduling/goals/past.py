@@ -42,6 +42,8 @@ class Past:
         self.history = history
         self._records: dict[Condition, _Record] = {}
         self._clock = Clock(0)
+        self._assumed: Condition | None = None
+        self.unseen: dict[Condition, Runs] = {}  # steps whose samples are guesses that do not count
 
     def by(self, clock: Clock) -> Past:
         """The past as a task's clock sees it: the spans in which the clock stood are cut out, and
@@ -52,6 +54,18 @@ class Past:
         view._clock = clock
         return view
 
+    def assuming(self, condition: Condition | None) -> Past:
+        """The past as it would be if the condition held now."""
+        view = copy.copy(self)
+        view._assumed = condition
+        return view
+
+    def as_sampled(self) -> Past:
+        """With the guessed samples taken at their word, as the monitor takes them."""
+        view = copy.copy(self)
+        view.unseen = {}
+        return view
+
     def moved(self, step: int) -> int:
         """Converts a real step to a step of this view."""
         now = self.history.now
@@ -60,6 +74,7 @@ class Past:
     def keep_only(self, conditions: Collection[Condition]) -> None:
         for condition in self._records.keys() - conditions:
             del self._records[condition]
+            self.unseen.pop(condition, None)
 
     def keep_up(self) -> None:
         """Reads the history in small portions, so that no one step has to read hours of it."""
@@ -72,6 +87,11 @@ class Past:
         for run in self._runs(condition):
             if run.first <= step <= run.last:
                 run.deep_from = min(run.deep_from, step)
+
+    def count_all_visits(self, condition: Condition) -> None:
+        """However shallow they were, since it is no longer known which were planned."""
+        for run in self._runs(condition):
+            run.deep_from = run.first
 
     def has_grazes(self) -> bool:
         runs = (run for record in self._records.values() for run in record.runs)
@@ -119,7 +139,10 @@ class Past:
     def _held(self, condition: Condition, grazes: bool, apart_from: Runs | None = None) -> Runs:
         runs = ((r.first if grazes else r.deep_from, r.last) for r in self._runs(condition))
         held = [(first, last) for first, last in runs if first <= last]
-        held = difference(held, apart_from) if apart_from else held
+        if condition is self._assumed:
+            held.append((self.history.now,) * 2)
+        for excluded in filter(None, (apart_from, self.unseen.get(condition))):
+            held = difference(held, excluded)
         if not self._clock.stops:
             return held
         shift = self.history.now - self._clock.own(self.history.now)
@@ -145,7 +168,8 @@ class Past:
         place = best_case(condition) if condition.atoms else condition
         depths = margins if place is None or place is condition else place.truth(states)
         for first, last in zip(firsts, lasts, strict=True):
-            deep = first + np.flatnonzero(depths[first : last + 1] >= _visit_depth(place))
+            enough = _visit_depth(place) if condition.action is None else -np.inf
+            deep = first + np.flatnonzero(depths[first : last + 1] >= enough)
             run = _Run(begin + first, begin + last, begin + int(deep.min(initial=FOREVER)))
             if known and known[-1].last == run.first:
                 earlier = known.pop()

@@ -12,6 +12,7 @@ from typing import Any
 from stl_mpc_ros.routing.budget import Budget
 from stl_mpc_ros.routing.places import Place
 from stl_mpc_ros.scheduling.goals.constraints import Goal, Owner, Rule
+from stl_mpc_ros.scheduling.tours.charging import with_charging
 from stl_mpc_ros.scheduling.tours.state import Breach
 from stl_mpc_ros.scheduling.tours.stops import NOWHERE, Stop, StopFinder
 from stl_mpc_ros.scheduling.tours.timetable import Timetable
@@ -128,8 +129,18 @@ class TourBuilder:
         may_pause: bool = False,
     ) -> Tour:
         """Inserts the pending goals, by `rank` and then by deadline, and then stops that restore
-        broken rules. Without `repeats`, a recurring goal gets only the first visit of its task.
-        `only` limits it to one obligation. With `may_pause` it returns once the work is spent."""
+        broken rules or charge. Without `repeats`, a recurring goal gets only the first visit of its
+        task. `only` limits it to one obligation. With `may_pause` it returns once the work is
+        spent."""
+        if self.timetable.energy is not None and self.timetable.minds_charge:
+            if self._insertable(tour, set(), repeats, only) or tour.end.breaches:
+                # Until its charging stops are in, each insertion would seem to drain the battery.
+                heedless = self.under(minds_charge=False)
+                longer = heedless.completed(
+                    heedless.tour(tour.stops), repeats, rank, only, may_pause
+                )
+                tour = replace(self.tour(longer.stops), is_paused=longer.is_paused)
+            return replace(with_charging(self, tour), is_paused=tour.is_paused)
         tried_windows: set[tuple[Goal, float]] = set()
         tried_rules: set[Rule] = set()
         while len(tour.stops) < self._settings.max_stops:
@@ -222,6 +233,7 @@ class TourBuilder:
         """Estimates the cost of each stop at each position, and times only the cheapest few."""
         timetable, goal = self.timetable, stops[0].goal
         first, _ = tour.end.pending_goals[goal]
+        delivery = self._delivery_after(tour, stops[0])
         rated = sorted(
             (self._insertion_cost(tour, at, stop, first), at, index)
             for index, stop in enumerate(stops)
@@ -239,12 +251,27 @@ class TourBuilder:
             insertions.append((behind, cheapest))
         best = self._best_insertion(tour, insertions)
         cost_if_met = tour.cost - timetable.weight(goal.owner) * timetable.miss
-        if best is not None and best.cost <= cost_if_met:
+        if best is not None and best.cost <= cost_if_met and not delivery:
             return best
-        # Each of those is late or breaks something, so try more.
+        # Each of those is late, breaks something or lacks its delivery, so try more.
         more = ranked[count : 4 * count]
         more += [(at, stop) for at in {in_time, len(tour.stops)} for stop in stops]
+        if delivery:
+            # Alone, a pick-up would seem to stay on board and to crowd out all later ones.
+            best = self._best_insertion(
+                tour, list(dict.fromkeys(insertions + more)), best, delivery
+            )
         return self._best_insertion(tour, [each for each in more if each not in insertions], best)
+
+    def _delivery_after(self, tour: Tour, stop: Stop) -> list[Stop]:
+        """If a stop loads, the stops that follow it in its sequence."""
+        if stop.option.action is None or stop.option.action.load <= 0:
+            return []
+        following = {goal.after: goal for goal in tour.end.pending_goals}
+        stops = [stop]
+        while (goal := following.get(stops[-1].goal)) and self.stop_finder.stops(goal):
+            stops.append(self.stop_finder.stops(goal)[0])
+        return stops[1:]
 
     def _with_repeat(
         self, tour: Tour, stops: list[Stop], earliest: int, in_time: int
@@ -294,13 +321,15 @@ class TourBuilder:
 
     def _insertion_cost(self, tour: Tour, at: int, stop: Stop, first: float) -> float:
         """Estimated from the detour, and the lateness at leisure of this stop and later ones."""
-        settings, (here, _, free, behind) = self._settings, tour.states[at].vehicle
+        settings, (here, _, free, behind, *_) = self._settings, tour.states[at].vehicle
 
         def steps(start: Place, end: Place) -> float:
             return 0.0 if start == end else min(self._travel.leg(start, end).steps, 1e7)
 
         detour = steps(here, stop.place)
         time = max(free + detour, first + stop.goal.start)
+        if stop.option.action is not None:
+            time += stop.option.action.duration / self.timetable.dt
         late = max(time + behind - first - stop.goal.end, 0.0)
         wait = time * stop.goal.is_open
         if not stop.goal.recurs(*tour.end.pending_goals[stop.goal]):
@@ -320,11 +349,16 @@ class TourBuilder:
         )
 
     def _best_insertion(
-        self, tour: Tour, insertions: Sequence[tuple[int, Stop]], best: Tour | None = None
+        self,
+        tour: Tour,
+        insertions: Sequence[tuple[int, Stop]],
+        best: Tour | None = None,
+        then: Sequence[Stop] = (),
     ) -> Tour | None:
+        """The stops `then` go in right behind."""
         for at, stop in insertions:
             limit = math.inf if best is None else best.cost
-            longer = self.changed(tour, at, [stop, *tour.stops[at:]], limit)
+            longer = self.changed(tour, at, [stop, *then, *tour.stops[at:]], limit)
             if longer is not None and longer.stops[at : at + 1] == [stop] and longer.beats(best):
                 best = longer
         return best

@@ -24,13 +24,15 @@ class Departures:
         standing: Sequence[Rule],
         now: int,
         braking: int,
+        delay: float = 0.0,
     ) -> None:
-        """`standing` are the rules that every leg keeps. It takes `braking` steps to stop."""
+        """`standing` are the rules that every leg keeps. It takes `braking` steps to stop, and
+        drives may take longer by the share `delay`."""
         self.travel, self.standing, self.now = travel, standing, now
         self.stopped_at = now + braking
         system = travel.roadmap.system
         self.run_up = system.steps_to_top_speed
-        self._early, self._uncertainty = settings.early / system.dt, settings.tolerance
+        self._early, self._uncertainty = settings.early / system.dt, settings.tolerance + delay
         # This leaves time to stop if a closure lasts longer than it should.
         self._leeway = settings.closure_leeway / system.dt + self.run_up / 2
         self._zones = [each for each in travel.standing.kept if not limits_speed(each)]

@@ -175,7 +175,8 @@ class LocalSearch:
         leads = np.array([0, *(visit.stop.option.lead for visit in visits)])
         opens = np.array([start.free, *(visit.opens for visit in visits)]) + leads
         due = np.array([start.free, *(max(visit.due, visit.time) for visit in visits)]) + leads
-        dwell = np.array([0.0, *(visit.stop.option.dwell for visit in visits)])
+        service = np.array([0.0, *(visit.service for visit in visits)])
+        due, dwell = due - service, service + np.array([0, *(v.stop.option.dwell for v in visits)])
         return best_moves(travel, opens, due, dwell, settings.lateness_cost, settings.moves_tried)
 
     def _with_alternatives(self, tour: Tour, repeats: bool) -> Tour | None:
@@ -273,11 +274,7 @@ def _key_moves(tour: Tour, violation: int) -> Iterator[_Change]:
 
 def _improves(new: Tour, old: Tour) -> bool:
     """A recurring goal costs nothing when it is left out, so that must not pass for a gain."""
-
-    def left_out(tour: Tour) -> int:
-        return sum(goal.recurs(*span) for goal, span in tour.end.pending_goals.items())
-
-    return new.beats(old) and left_out(new) <= left_out(old)
+    return new.beats(old) and new.left_out <= old.left_out
 
 
 def _is_somewhere(visit: Visit) -> bool:

@@ -30,6 +30,9 @@ class Visit(NamedTuple):
     lacking: float = 0.0  # steps of the slack that it must have
     spare: float = 0.0  # steps before its deadline, at leisure
     is_made: bool = True
+    service: float = 0.0  # steps before its time, for which it acts or charges there
+    lacks_charge: float = 0.0  # to go on to a charger with the reserve
+    is_at_risk: bool = False  # the usual delays may well make it late
 
     @property
     def is_held_up(self) -> bool:
@@ -53,12 +56,15 @@ class Breach(NamedTuple):
 
 
 class VehicleState(NamedTuple):
-    """Where the robot is, and when. Each stop leads from one such state to the next."""
+    """Where the robot is, when, and with what. Each stop leads from one such state to the next."""
 
     place: Place
     arrived: float
     free: float  # the step from which it may leave
     behind: float = 0.0  # steps by which it would be later, had it driven at leisure
+    delay: float = 0.0  # and later still, with the delays that are to be expected
+    load: float = 0.0
+    charge: float = 1.0  # when it is free
 
 
 class TourState(NamedTuple):

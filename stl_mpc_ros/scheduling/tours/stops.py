@@ -38,6 +38,7 @@ class Stop(NamedTuple):
     ease: float = 0.0  # the share of the slack that it wants which it gets
     is_approach: bool = False  # the robot sets off for it although it will be late
     heading: float | None = None  # rad, to turn to first
+    level: float | None = None  # at a charging stop: the charge that it leaves with, at least
 
     @property
     def is_elsewhere(self) -> bool:

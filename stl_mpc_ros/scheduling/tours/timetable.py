@@ -10,8 +10,10 @@ from stl_mpc_ros.routing.safe_intervals import Drive, Trip
 from stl_mpc_ros.routing.travel import STOPPED, UNDER_WAY
 from stl_mpc_ros.scheduling.goals.constraints import NOTHING, Constraints, Goal, Option, Owner, Rule
 from stl_mpc_ros.scheduling.goals.expectation import is_awaited, is_gate
+from stl_mpc_ros.scheduling.resources import Resources
 from stl_mpc_ros.scheduling.settings import ScheduleSettings
 from stl_mpc_ros.scheduling.tours.departures import Departures
+from stl_mpc_ros.scheduling.tours.energy import Energy
 from stl_mpc_ros.scheduling.tours.state import Breach, PendingGoals, TourState, VehicleState, Visit
 from stl_mpc_ros.scheduling.tours.stops import NOWHERE, Stop
 from stl_mpc_ros.stl.semantics.intervals import FOREVER
@@ -38,6 +40,11 @@ class Timetable:
     abandoned: frozenset[Goal] = frozenset()  # recurring goals that get no visits
     event_slack: Mapping[Goal, float] = field(default_factory=dict)  # steps to come back early
     promises: Mapping[str, float] = field(default_factory=dict)  # the step at which each task ends
+    releases: Mapping[str, int] = field(default_factory=dict)  # no trip for the task starts sooner
+    resources: Resources = field(default_factory=Resources)
+    energy: Energy | None = None
+    minds_charge: bool = True  # whether a lack of it counts at all
+    stranded: frozenset[Owner] = frozenset()  # there is no charge to deliver what these would load
 
     def __post_init__(self) -> None:
         self.now, self.dt = self.departures.now, self.departures.travel.roadmap.system.dt
@@ -55,11 +62,16 @@ class Timetable:
         return option.dwell + self.signal_wait * is_awaited(option.condition)
 
     def start(self) -> TourState:
-        vehicle = VehicleState(STOPPED, self.now, self.departures.stopped_at)
+        free = max(self.departures.stopped_at, self.now + self.resources.busy)
+        vehicle = VehicleState(STOPPED, self.now, free, load=self.resources.load)
+        if (energy := self.energy) is not None:
+            charge = energy.after_standing(energy.charge, STOPPED, free - self.now)
+            vehicle = vehicle._replace(charge=charge)
         return TourState(vehicle, {}, (), (), lost=self.lost).with_constraints(self.constraints)
 
     def after(self, state: TourState, stop: Stop) -> TourState | None:
-        """The state after one more stop; None if that serves no pending goal."""
+        """The state after one more stop; None if that serves no pending goal, or the load does
+        not allow it."""
         goal, option, before = stop.goal, stop.option, state.vehicle
         if state.staying:
             if any(each.goal is goal for each in state.staying):
@@ -72,7 +84,19 @@ class Timetable:
             return self._after_choice(state, stop, *span)
         opens = max(span[0] + goal.start, stop.not_before, self.now + 1 - option.lead)
         opens = max(opens, before.free) if goal.after else opens
-        due = span[0] + goal.end
+        due, load = span[0] + goal.end, before.load
+        if (action := option.action) is not None:
+            if goal.after and goal.owner in state.lost and goal.owner not in self.lost:
+                # The stop before it is given up, so there is nothing to hand over.
+                return self._given_up(state, stop, Visit(stop, opens, due, 0, 1.0))
+            if action.load > 0 and goal.owner in self.stranded:
+                visit = Visit(stop, opens, due, 0, self.miss, lacks_charge=1.0)
+                return self._given_up(state, stop, visit)
+            if not self.departures.travel.roadmap.robot.can_take(load, action.load):
+                return None
+            load += action.load
+        if (release := self.releases.get(goal.owner.task, 0)) > before.free:
+            state = state._replace(vehicle=before._replace(free=release))
 
         there, trip, ignored = state, Trip(), tuple[Rule, ...]()
         if stop.place != before.place:
@@ -87,11 +111,21 @@ class Timetable:
                 due = span[0] + goal.end
 
         arrive = trip[-1].arrive if trip else before.arrived
-        time, behind = self._witness(state, stop, trip, opens)
-        gap = max(
-            behind - state.window_shifts.get(goal, 0.0), 0.0
-        )  # by which its deadline falls behind
-        late, lacking = time - due, self._lacking(stop, time, gap, opens, due)
+        charge = 1.0 if self.energy is None else self.energy.on_arrival(before, trip)
+        service = self._service(stop, charge)
+        time, behind, delay = self._witness(state, stop, trip, opens, service)
+        free = time + option.lead + self.dwell(option)
+        charge, lack = self._charge(stop, charge, free - (arrive if trip else before.free))
+        if lack and stop.level is None and self.minds_charge:
+            if self.gives_up:
+                visit = Visit(stop, opens, due, time, self.miss, lacks_charge=lack)
+                return self._given_up(state, stop, visit)
+            # As with a time warp, what follows is timed as if it had been enough.
+            there, charge = self._penalised(there, goal.owner, math.inf), charge + lack
+        # By how much it falls behind its deadline: at leisure, and with the expected delays.
+        gap = max(behind - state.window_shifts.get(goal, 0.0), 0.0)
+        hold_up = 0.0 if delay and goal.recurs(*span) else delay
+        late, lacking = time - due, self._lacking(stop, time, gap, hold_up, opens, due)
         if lacking > 1e-9 and not self.gives_up:
             there = self._penalised(there, goal.owner, lacking)
         elif lacking > 1e-9:
@@ -111,13 +145,22 @@ class Timetable:
             time = min(time, due)  # the time warp
             arrive = min(arrive, time + option.lead)
 
-        shortfall = min(max(time + gap - due, 0.0), gap) if self.minds_slack else 0.0
-        free = time + option.lead + self.dwell(option)
+            free = time + option.lead + self.dwell(option)
+        shortfall = min(max(time + gap + hold_up - due, 0.0), gap + hold_up) * self.minds_slack
         vehicle = VehicleState(
-            stop.place, arrive, free if trip else max(free, before.free), behind - shortfall
+            stop.place,
+            arrive,
+            free if trip else max(free, before.free),
+            behind - max(shortfall - hold_up, 0.0),
+            delay - min(shortfall, hold_up),
+            load,
+            charge,
         )
         pending_goals, rules, recurs = self._served(there, goal, time)
         late, staying = late if late > 1e-9 else 0.0, () if trip else there.staying
+        # A robot with a battery may have to leave for a charger, so its rests serve no goal.
+        if recurs and option.then is NOTHING and action is None and self.energy is None:
+            staying = (*staying, stop)
         visit = Visit(
             stop,
             opens,
@@ -127,20 +170,25 @@ class Timetable:
             recurs,
             trip,
             ignored,
-            max(lacking, 0.0),
-            max(due - time - gap, 0.0),
+            lacking=max(lacking, 0.0),
+            spare=max(due - time - gap - hold_up, 0.0),
+            service=service,
+            lacks_charge=lack if stop.level is None else 0.0,
+            is_at_risk=hold_up > 0 and time + min(gap, hold_up) + hold_up / 2 > due,
         )
+        # A charger that is reached under the reserve is the last resort.
+        soft_cost = there.soft_cost + self.settings.signal_cost * lack * self.minds_charge
         state = TourState(
             vehicle,
             pending_goals,
             rules,
             there.responses,
-            (*staying, stop) if recurs and option.then is NOTHING else staying,
+            staying,
             there.breaches,
             there.triggers,
             there.cost,
             there.shortfall + shortfall,
-            there.soft_cost + self._soft_cost(there, visit, vehicle, shortfall, pending_goals),
+            soft_cost + self._soft_cost(there, visit, vehicle, shortfall, pending_goals),
             there.finish if goal.recurs(*span) else max(there.finish, vehicle.free),
             visit,
             there.lost,
@@ -167,16 +215,38 @@ class Timetable:
                     state = self._penalised(state, goal.owner, math.inf, goal.size * 1.01)
         return state._replace(pending_goals=pending_goals, visit=None)
 
+    def _service(self, stop: Stop, charge: float) -> int:
+        """The steps from asking for an action to the sample that has its confirmation; or those of
+        charging."""
+        if (action := stop.option.action) is not None:
+            return max(math.ceil(action.duration / self.dt - 1e-6), 1)
+        if stop.level is None or self.energy is None:
+            return 0
+        return self.energy.steps_to_fill(charge, stop.level)
+
+    def _charge(self, stop: Stop, on_arrival: float, steps: float) -> tuple[float, float]:
+        """The charge after standing at a stop for so long, and what it lacks there."""
+        if (energy := self.energy) is None:
+            return on_arrival, 0.0
+        charge = energy.after_standing(on_arrival, stop.place, steps)
+        return charge, energy.lack(min(charge, on_arrival), stop.place)
+
     def _witness(
-        self, state: TourState, stop: Stop, trip: Trip, opens: float
-    ) -> tuple[float, float]:
-        """The step at which a stop's goal is met, and by how much it would be later at leisure."""
+        self, state: TourState, stop: Stop, trip: Trip, opens: float, service: int
+    ) -> tuple[float, float, float]:
+        """The step at which a stop's goal is met, by how much it would be later at leisure, and by
+        how much more with the expected delays."""
         before, lead = state.vehicle, stop.option.lead
-        ready = at_leisure = before.arrived
+        ready = at_leisure = before.free if service else before.arrived
+        driving = 0.0
         if trip:
-            ready, at_leisure = trip[-1].arrive, min(before.free, trip[0].depart)
             for drive in trip:
-                at_leisure += drive.leg.duration(1.0)
+                driving += drive.leg.duration(1.0)
+            ready, at_leisure = trip[-1].arrive, min(before.free, trip[0].depart) + driving
+            if service:  # it must come to rest, which a leg in a hurry does not allow for
+                settling = self.settings.settling / self.dt
+                ready += settling + (1 - max(stop.ease, 0.0)) * self.departures.run_up / 2
+                at_leisure += settling
         if stop.heading is not None:
             # The yaw at the end of a drive is not planned, so a half turn is assumed there.
             is_from_here = state.visit is None and not trip
@@ -188,9 +258,16 @@ class Timetable:
         time = max(ready - lead, opens)
         if stop.ease == 1:  # in a hurry, rounding each leg to a sample would add up
             time = math.ceil(time - 0.25)
-        return time, max(at_leisure + before.behind - lead - time, 0.0)
+        behind, delay = max(at_leisure + before.behind - lead - time, 0.0), 0.0
+        if share := self.resources.delay:
+            delayed = at_leisure + before.behind + before.delay
+            delayed = max(delayed, trip[0].depart + driving) if trip else delayed
+            delay = max(delayed + share * driving - lead - time - behind, 0.0)
+        return time + service, behind, delay
 
-    def _lacking(self, stop: Stop, time: float, behind: float, opens: float, due: float) -> float:
+    def _lacking(
+        self, stop: Stop, time: float, behind: float, delay: float, opens: float, due: float
+    ) -> float:
         """The steps by which a visit is later than its deadline, less the slack that it must have.
         A real base gets its reserve with the first half of its ease, and any other with the second.
         """
@@ -201,9 +278,10 @@ class Timetable:
             return time - due
         reserve = min(self.reserve, max(due - opens, 0) / 4)
         is_ideal = not self.departures.travel.roadmap.robot.tracking_error
-        return (
-            time - due + max(share * (behind + reserve), min(2 * stop.ease - is_ideal, 1) * reserve)
-        )
+        wanted = max(share * (behind + reserve), min(2 * stop.ease - is_ideal, 1) * reserve)
+        # A promise keeps all of the expected delay in hand, and no leg dawdles into it.
+        in_hand = delay + min(behind, delay) if self.slack else max(stop.ease, 0.0) * delay
+        return time - due + max(wanted, in_hand)
 
     def _soft_cost(
         self,

@@ -52,10 +52,16 @@ class Tour:
                 spare[key] = min(visit.spare, math.inf if key else spare.get(key, math.inf))
             slacks.append(min(spare.values(), default=math.inf))
             driving = sum(drive.arrive - drive.depart for drive in visit.trip)
-            wait = visit.time + visit.stop.option.lead - self.states[at].vehicle.free - driving
+            begins = visit.time + visit.stop.option.lead - visit.service
+            wait = begins - self.states[at].vehicle.free - driving
             if visit.trip and wait > 0:  # it takes up a delay
                 spare = {key: steps + wait for key, steps in spare.items()}
         return slacks[::-1]
+
+    @property
+    def left_out(self) -> int:
+        """The recurring goals that it leaves open, which costs nothing."""
+        return sum(goal.recurs(*span) for goal, span in self.end.pending_goals.items())
 
     def merit(self) -> tuple[bool, float, float]:
         """Lower is better. A tour that lacks goals for want of a budget comes last."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -25,14 +26,30 @@ def write_csv(path: Path, trace: Trace, inputs: Floats, mission: Mission = NO_MI
     header = BASE_HEADER
     if (readings := trace.readings) is not None:
         yaws = [yaws_of(readings).round(12) + 0.0] * mission.has_heading
-        table, header = np.column_stack([table, *yaws, readings[:, SIGNALS]]), header_for(mission)
+        signals, tickets = np.split(readings[:, SIGNALS], [len(mission.signals)], axis=1)
+        is_confirmed = tickets > 0
+        changes = is_confirmed @ np.array([each.load for each in mission.actions.values()])
+        loads = [changes.cumsum().round(9) + 0.0] * _has_load(mission)
+        table = np.column_stack([table, *yaws, signals, is_confirmed, *loads])
+        header = header_for(mission)
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8") as file:
         np.savetxt(file, table, "%.15g", ",", header=header, comments="")
 
 
 def header_for(mission: Mission, is_escaped: bool = True) -> str:
     """Earlier releases did not escape a signal's name."""
-    signals = map(as_text, mission.signal_names) if is_escaped else mission.signal_names
+    signals = list(map(as_text, mission.column_names) if is_escaped else mission.column_names)
+    if _has_load(mission):
+        free = (
+            name
+            for at in itertools.count()
+            if (name := f"load_{at}" if at else "load") not in signals
+        )
+        signals.append(next(free))
     names, line = [*BASE_HEADER.split(","), *["yaw"] * mission.has_heading], io.StringIO()
     csv.writer(line, lineterminator="").writerow([*names, *signals])
     return line.getvalue()
+
+
+def _has_load(mission: Mission) -> bool:
+    return any(each.load for each in mission.actions.values())
