@@ -18,6 +18,8 @@ MAX_JUDGED_SIZE = 50_000_000
 MAX_MAP_CELLS = 25_000_000
 MAX_TRACE_BYTES = 200_000_000
 MAX_RUN_STEPS = 1_000_000
+MAX_INCLUDE_DEPTH = 16
+MAX_INCLUDED_FILES = 64
 
 SHORT_OBSTACLES = 100  # among more, a mission always follows a schedule
 # A mission is short, and is searched in one horizon, up to so many steps or so many seconds.

@@ -8,12 +8,8 @@ from typing import Any, TypeVar
 
 from stl_mpc_ros.config_files import config_file
 from stl_mpc_ros.errors import InputError, quoted
-from stl_mpc_ros.model.battery import Battery
 
 PRESETS = ("turtlebot3_burger", "turtlebot3_waffle", "turtlebot4")
-SHUTDOWN_CHARGES = {"turtlebot4": 0.12}  # the share of a full battery at which it turns itself off
-
-_LEAST_SPARE_CHARGE = 0.05  # between that and the reserve, as a battery's model is only rough
 
 Settings = TypeVar("Settings")
 
@@ -27,17 +23,6 @@ def preset_parameters(name: str) -> dict[str, Any]:
     if (file := config_file(f"params/{name}.yaml")) is None:
         raise InputError(f"config/params/{name}.yaml is missing; install the package again")
     return dict(yaml.safe_load(file.read_text("utf-8"))["/**/stl_mpc"]["ros__parameters"])
-
-
-def reserve_warning(preset: str, battery: Battery) -> str:
-    """Empty unless that robot may turn itself off before its battery is down to the reserve."""
-    floor = SHUTDOWN_CHARGES.get(preset)
-    if floor is None or battery.reserve >= floor + _LEAST_SPARE_CHARGE - 1e-9:
-        return ""
-    return (
-        f"robot.battery.reserve is {battery.reserve:.0%}, but a {preset} turns itself off at "
-        f"{floor:.0%}; raise it to {(floor + _LEAST_SPARE_CHARGE) * battery.full:g} or more"
-    )
 
 
 def settings_from(given: Mapping[str, Any], kind: type[Settings]) -> Settings:

@@ -8,13 +8,13 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stl_mpc_ros.arrays import VELOCITY, Floats
 from stl_mpc_ros.cli.inputs import input_files
+from stl_mpc_ros.cli.output_paths import check_writable
 from stl_mpc_ros.cli.printing import show, tell
 from stl_mpc_ros.errors import InputError, plain
 from stl_mpc_ros.mission.assessment import Assessment
@@ -66,18 +66,8 @@ def check_outputs(arguments: argparse.Namespace, mission: Mission) -> None:
         raise InputError("this run needs a new journal; choose another name", source=str(journal))
     if journal is not None and getattr(arguments, "runs", 1) > 1:
         raise InputError("a journal is of one run; leave out --runs")
-    outputs = list(filter(None, (arguments.out, arguments.plot)))
-    taken = input_files(arguments, mission) if outputs else []
-    for path in outputs:
-        if os.path.realpath(path) in [os.path.realpath(each) for each in taken]:
-            raise InputError(
-                "this command already uses that file; choose another name", source=str(path)
-            )
-        if os.path.isdir(path) or not os.path.isdir(Path(path).parent):
-            raise InputError(
-                "cannot be written: give a file in a folder that exists", source=str(path)
-            )
-        taken.append(path)
+    if outputs := list(filter(None, (arguments.out, arguments.plot, journal))):
+        check_writable(outputs, input_files(arguments, mission))
 
 
 def deliver(outcome: Outcome, mission: Mission, arguments: argparse.Namespace) -> int:

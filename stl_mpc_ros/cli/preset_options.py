@@ -14,7 +14,7 @@ import yaml
 
 from stl_mpc_ros.cli.printing import tell
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.presets import preset_parameters, reserve_warning
+from stl_mpc_ros.presets import preset_parameters
 from stl_mpc_ros.sim.flaws.localiser import MAP_FRAME
 
 
@@ -22,10 +22,9 @@ def limited(mission: Mission, arguments: argparse.Namespace) -> Mission:
     """Within the preset's limits, as the node would take it."""
     if arguments.robot is None:
         return mission
-    battery = mission.robot.battery
-    if battery is not None and (warning := reserve_warning(arguments.robot, battery)):
+    preset, battery = preset_parameters(arguments.robot), mission.robot.battery
+    if battery and (warning := battery.reserve_warning(preset.get("shutdown_charge", 0.0))):
         tell(f"warning: {warning}")
-    preset = preset_parameters(arguments.robot)
     acceleration, speed = (preset.get(name, math.inf) for name in ("max_acceleration", "max_speed"))
     return replace(mission, robot=mission.robot.within(acceleration, speed, preset["radius"]))
 

@@ -86,7 +86,7 @@ class PilotedController(Controller):
     ) -> None:
         if (last := self._restored_at) is not None:
             self._restored_at, dt, runs = None, self.mission.dt, self._task_manager.runs.values()
-            if (seconds := self._next_time() - last) < 0:
+            if (seconds := self._next_time() - last) < -1e-3:
                 self._restarted = list(runs)
                 self.set_clock(seconds - dt)
             elif runs and seconds > dt * 1.001:

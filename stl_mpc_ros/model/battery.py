@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+_LEAST_SPARE_CHARGE = 0.05  # between a shutdown and the reserve, as the model is only rough
+
 
 @dataclass(frozen=True)
 class Battery:
@@ -24,3 +26,13 @@ class Battery:
 
     def filled(self, charge: float, seconds: float) -> float:
         return min(charge + seconds / self.charge_time, 1.0)
+
+    def reserve_warning(self, shutdown_charge: float) -> str:
+        """Empty unless the base may turn itself off before the charge is down to the reserve."""
+        least = shutdown_charge + _LEAST_SPARE_CHARGE
+        if not shutdown_charge or self.reserve >= least - 1e-9:
+            return ""
+        return (
+            f"robot.battery.reserve is {self.reserve:.0%}, but this robot turns itself off at "
+            f"{shutdown_charge:.0%}; raise it to {least * self.full:g} or more"
+        )

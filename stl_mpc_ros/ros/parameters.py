@@ -169,6 +169,7 @@ PLANNER = _PLANNER_AND_SIM_ROBOT | {
     "max_speed": Setting(_INF, "The base's, m/s; it caps the mission's", (1e-3, _INF)),
     "max_acceleration": Setting(_INF, "The base's, m/s^2; it caps the mission's", (1e-3, _INF)),
     "radius": Setting(0.0, "The base's, m; the mission's is raised to it", (0, 100)),
+    "shutdown_charge": Setting(0.0, "The share of its charge at which the base turns off", (0, 1)),
     "allow_reverse": Setting(
         DriveSettings.allow_reverse, "A differential base may drive backwards"
     ),

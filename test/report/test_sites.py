@@ -8,7 +8,7 @@ from support import CONFIG, box
 from stl_mpc_ros import InputError, load_mission
 from stl_mpc_ros.mission.parsing.loader import load_site
 from stl_mpc_ros.model.battery import Battery
-from stl_mpc_ros.presets import reserve_warning
+from stl_mpc_ros.presets import preset_parameters
 from stl_mpc_ros.report.english import describe
 from stl_mpc_ros.report.lint.checks import all_warnings
 from stl_mpc_ros.report.pictures.site import site_page
@@ -138,7 +138,8 @@ def test_a_load_or_a_strict_that_cannot_work_is_warned_of(mission, task, actions
 )
 def test_a_reserve_near_the_robots_own_shutdown(preset, reserve, is_warned):
     battery = Battery("charge", ("dock",), 3600, reserve=reserve)
-    assert ("turns itself off at 12%" in reserve_warning(preset, battery)) == is_warned
+    warning = battery.reserve_warning(preset_parameters(preset).get("shutdown_charge", 0.0))
+    assert ("turns itself off at 12%" in warning) == is_warned
 
 
 def test_simulate_warns_of_the_presets_shutdown(cli, mission_file):

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from stl_mpc_ros.errors import quoted
+from stl_mpc_ros.limits import MAX_INCLUDE_DEPTH, MAX_INCLUDED_FILES
 from stl_mpc_ros.mission.parsing.fields import Field, GatheredField, read_yaml
 
 FORMAT_VERSION = 1
-MAX_INCLUDE_DEPTH, MAX_INCLUDED_FILES = 16, 64
 
 _KEYS = (
     *("dt", "robot", "tasks", "version", "frame", "robustness", "between_samples", "end_at_rest"),

@@ -172,7 +172,9 @@ class PlannerNode(LifecycleNode):
             return NO_MISSION
         mission = self._read_ahead[path].result() if path in self._read_ahead else _read(path)
         mission = replace(mission, robot=mission.robot.within(*base))
-        for warning in mission.warnings:
+        battery = mission.robot.battery
+        reserve_warning = battery.reserve_warning(values["shutdown_charge"]) if battery else ""
+        for warning in filter(None, (*mission.warnings, reserve_warning)):
             self.get_logger().warning(warning)
         events = ", ".join(mission.events) or "none"
         self.get_logger().info(f"mission {mission.source}; events to publish on 'event': {events}")

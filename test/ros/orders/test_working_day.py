@@ -6,10 +6,11 @@ import signal
 import pytest
 import yaml
 from deliveries import delivery, site
-from probe import HELD, RACING
+from probe import HELD, RACING, Probe
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
+from support import box
 from world import World
 
 from stl_mpc_ros.ros.topics import latched
@@ -50,7 +51,6 @@ class Ward(World):
         self.until(lambda: self.planner.poll() is not None, RACING)
         # What a dead node has announced lingers in DDS, so the topics are made anew.
         self.keys, self.services, self.reported_at = {}, {}, self.time
-        self.lead()
         self.planner = self.start("stl_mpc_node", mission=self.mission, **self.parameters)
 
 
@@ -144,9 +144,11 @@ def test_a_damaged_journal_stops_the_node_from_starting(probes, tmp_path):
 
 def test_a_low_battery_sends_it_to_charge_and_an_unknown_one_is_named(probes, tmp_path):
     signals = {"battery": {"topic": "battery_state", "field": "percentage", "initial": 1.0}}
-    ward = probes(Ward, tmp_path, site(robot={"start": [4, 1]}, charge=1.0, signals=signals))
+    contents = site(robot={"start": [4, 1]}, charge=1.0, signals=signals)
+    ward = probes(Ward, tmp_path, contents, shutdown_charge=0.3)
     battery = ward.node.create_publisher(BatteryState, "battery_state", 10)
     ward.until_ready()
+    assert "turns itself off at 30%" in ward.log
     ward.until(battery.get_subscription_count)
     battery.publish(BatteryState(percentage=float("nan")))
     ward.until(lambda: ward.says("so the charge is a guess"))
@@ -169,3 +171,37 @@ def test_the_demo_plays_the_staff_and_the_battery(cli, tmp_path):
     assert cli("demo", path, "--lockstep", "--start-time", "07:59:55", *files).status == 0
     report = cli("report", tmp_path / "day.db", "--json").json
     assert (report["on_time"], report["seconds"]["charging"] > 5) == (1, True)
+
+
+def test_a_delivery_in_gazebo_outlasts_a_kill_on_the_way(gazebo, probes, tmp_path):
+    regions = {"a": box(3, 1, 0.3), "lab": box(3, 5, 0.3), "pillar": box(3, 3, 0.2)}
+    contents = site(robot={"radius": 0.2}, regions=regions, obstacles=["pillar"])
+    (mission := tmp_path / "mission.yaml").write_text(yaml.safe_dump(contents))
+    probe, arrivals, contacts = probes(Probe), [], []
+    done, orders = (probe.node.create_publisher(String, e, 10) for e in ("action_done", "task"))
+
+    def confirm(message):
+        arrivals.append((json.loads(message.data)["action"], probe.position))
+        done.publish(String(data=json.loads(message.data)["id"]))
+
+    probe.node.create_subscription(String, "stl_mpc/arrival", confirm, latched(10))
+    probe.node.create_subscription(
+        String, "gazebo/contacts", lambda m: contacts.extend(json.loads(m.data)), latched()
+    )
+    shared = {"mission": mission, "drive": "differential"}
+    planner = shared | {"use_sim_time": True, "journal": tmp_path / "a.db", "resume_on_start": True}
+    probe.start("gazebo_node", **shared)
+    node = probe.start("stl_mpc_node", **planner)
+    probe.until(lambda: probe.truth and probe.keys.get("state") == "idle", RACING)
+    probe.until(lambda: orders.get_subscription_count() and done.get_subscription_count(), RACING)
+    orders.publish(String(data=json.dumps({"tasks": {"go": {"formula": delivery(seconds=200)}}})))
+    probe.until(lambda: probe.position.imag > 1.8, RACING)
+    node.kill()
+    probe.until(lambda: probe.velocity < 1e-3, RACING)
+    probe.start("stl_mpc_node", **planner)
+    probe.until(lambda: probe.results, RACING)
+    assert (probe.results[0]["verdict"], contacts) == ("satisfied", [])
+    assert arrivals == [
+        ("pick", pytest.approx(3 + 1j, abs=0.3)),
+        ("drop", pytest.approx(3 + 5j, abs=0.3)),
+    ]
