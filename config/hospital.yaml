@@ -9,7 +9,6 @@ tasks:
     formula: G !xray & G (lifts -> speed <= 0.5)
   medicines:
     at: [08:00, "12:00", "18:00"]
-    strict: true
     formula: sequence[0,20min](pharmacy & pick, pharmacy & pick, ward1 & drop, ward5 & drop)
   round:
     at: [09:00, "10:00", "11:00", "13:00", "14:00", "15:00", "16:00", "17:00"]

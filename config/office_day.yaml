@@ -1,14 +1,19 @@
-# An office robot patrols, takes orders that wait for loading, waits at the kitchen's door, and docks
-# when its battery is low. On a robot, topics give the signals. Here, options do:
+# An office robot patrols, takes orders that wait for loading, waits at the kitchen's door, and charges
+# in time. On a robot, topics give the signals. Here, options do:
 #   stl-mpc demo office_day --drive differential --duration 330 --event order@20 \
 #     --signal loaded=false@0 --signal loaded=true@50 \
-#     --signal door_open=false@0 --signal door_open=true@85 \
-#     --signal battery=0.15@150 --signal battery=0.9@210
+#     --signal door_open=false@0 --signal door_open=true@85
 version: 1
 dt: 0.5
 frame: map
 map: maps/office.yaml
-robot: {start: [1.2, 1.0], max_acceleration: 0.8, max_speed: 0.8, radius: 0.18}
+robot:
+  start: [1.2, 1.0]
+  max_acceleration: 0.8
+  max_speed: 0.8
+  radius: 0.18
+  # A TurtleBot3 reads 100 when it is full: there, add full: 100, and write initial: 100.
+  battery: {signal: battery, range: 1000, idle_time: 4h, charge_time: 10min, chargers: [dock]}
 regions:
   printer: {center: [1.1, 6.7]}
   desk: {center: [10.8, 1.1]}
@@ -20,17 +25,12 @@ regions:
 signals:
   loaded: {initial: true}
   door_open: {topic: door, initial: true}
-  # A TurtleBot3's percentage runs to 100: there, write initial: 100 and battery < 20.
   battery: {topic: battery_state, field: percentage, initial: 1.0, timeout: 30}
 tasks:
   rules:
     formula: G (!door_open -> !doorway) & G (lobby -> speed <= 0.4)
   patrol:
     formula: G F[0,3min] printer & G F[0,3min] desk
-  charge:
-    when: battery < 0.2
-    suspends: [patrol]
-    formula: F[0,2min] G[0,40] dock
   deliver:
     event: order
     queue: true

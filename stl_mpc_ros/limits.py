@@ -29,4 +29,4 @@ REMEMBERED_ENDS = 1000  # of tasks, for an `after` that comes later
 
 # What a journal keeps for its report. The oldest rows make way.
 JOURNAL_EVENTS, JOURNAL_TRACK_ROWS = 100_000, 200_000
-MAX_DOWNTIME_STEPS = 400_000  # after more, no run of a task is taken up again
+MAX_DOWNTIME_STEPS = 400_000  # of a downtime, over which rules are still judged

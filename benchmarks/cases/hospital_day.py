@@ -10,9 +10,11 @@ import numpy as np
 from benchmarks.cases.drawn_runs import map_floor
 from benchmarks.common import CONFIG
 from stl_mpc_ros import load_mission
+from stl_mpc_ros.arrays import as_columns
 from stl_mpc_ros.sim.scene.people import PERSON_RADIUS, People
 
 CALLS_AN_HOUR, DEADLINES = 12, (240, 900)  # s
+RELAXATION, FORESIGHT, ELBOW_ROOM, HUMAN_ACCELERATION = 0.5, 4.0, 0.15, 3.0  # s, s, m, m/s^2
 WARDS = ("icu", "theatre", "ward1", "ward2", "ward3", "ward4", "ward5")
 CORRIDORS = [[1.55 + 6.55j, 34.45 + 6.55j, 34.45 + 13.45j, 1.55 + 13.45j]]
 CORRIDORS += [[18 + 6.55j, 34.45 + 6.55j, 34.45 + 13.45j, 18 + 13.45j]]
@@ -57,11 +59,13 @@ def random_calls(seconds, seed):
 
 
 class Staff(People):
-    """They walk round the corridors on the right, and stop to talk now and then. As people do,
-    they step round a robot, and stop rather than walk into it. They keep no gap for its sake."""
+    """They walk round the corridors on the right, and stop to talk now and then. Once they see the
+    robot, they avoid it by the time-to-collision forces of Guy and Karamouzas. They stop rather
+    than walk into it, but nothing keeps it from driving into them."""
 
-    def __init__(self, count, seed):
+    def __init__(self, count, seed, walls):
         super().__init__({})
+        self._walls = walls
         self._random = random = np.random.default_rng([seed, 7])
         self._rings = [CORRIDORS[at % 2][:: random.choice([-1, 1])] for at in range(count)]
         self._legs, self._speeds = random.integers(4, size=count), random.uniform(0.8, 1.4, count)
@@ -81,36 +85,51 @@ class Staff(People):
     def motion(self, time):
         return self.at(time), self._velocities
 
-    def advance_to(self, time, robot, radius):
+    def advance_to(self, time, robot, robot_velocity):
         seconds, self._time = time - self._time, time
+        touching = self._walls.radius + PERSON_RADIUS
         for at, position in enumerate(self.positions):
             if self._random.random() < seconds / 90:
                 self._talks_until[at] = time + self._random.uniform(5, 25)
-            is_talking = time < self._talks_until[at]
-            wanted = 0j if is_talking else self._wanted(at, position, robot)
-            velocity = self._velocities[at] + (wanted - self._velocities[at]) * min(
-                seconds / 0.4, 1
-            )
-            towards = (robot - position) / abs(robot - position)
-            if abs(robot - position) < radius + PERSON_RADIUS + 0.15:
-                velocity -= max((velocity / towards).real, 0) * towards
+            velocity, offset = self._velocities[at], robot - position
+            force = -velocity / RELAXATION
+            if time >= self._talks_until[at]:
+                force += self._wanted(at, position) / RELAXATION
+                avoiding = _avoiding(offset, robot_velocity - velocity, touching + ELBOW_ROOM)
+                force += avoiding if avoiding and self._sees(position, velocity, robot) else 0
+            velocity += seconds * force * min(HUMAN_ACCELERATION / max(abs(force), 1e-9), 1)
+            if abs(offset) < touching + ELBOW_ROOM:
+                velocity -= max((velocity / offset).real, 0) * offset
             self._velocities[at] = velocity
         self.positions = self.positions + seconds * self._velocities
+
+    def _sees(self, position, velocity, robot):
+        """Not through walls, nor behind them."""
+        line = as_columns(np.linspace(position, robot, 2 + int(abs(robot - position) / 0.1)))
+        is_ahead = (velocity / (robot - position)).real >= 0
+        return is_ahead and self._walls.clearance(line).min() > -self._walls.radius
 
     def _leg(self, at):
         ring, leg = self._rings[at], self._legs[at]
         return ring[leg % 4], ring[(leg + 1) % 4]
 
-    def _wanted(self, at, position, robot):
+    def _wanted(self, at, position):
         start, goal = self._leg(at)
         along = (goal - start) / abs(goal - start)
         self._legs[at] += ((goal - position) / along).real < 0.3
-        own, robots = (position - start) / along, (robot - start) / along
-        side = -self._sides[at]
-        if -0.6 < robots.real - own.real < 2.5 and abs(robots.imag - side) < 0.8:
-            side = float(np.clip(robots.imag - math.copysign(0.8, robots.imag), -0.95, 0.95))
-        way = complex(1.0, side - own.imag)
+        way = complex(2.0, -self._sides[at] - ((position - start) / along).imag)
         return self._speeds[at] * along * way / abs(way)
+
+
+def _avoiding(offset, velocity, distance):
+    """The push from what is at that offset and relative velocity, and must stay so far away."""
+    closing, speed = -(offset * velocity.conjugate()).real, abs(velocity)
+    root = closing**2 - speed**2 * (abs(offset) ** 2 - distance**2)
+    if closing <= 0 or root <= 0:
+        return 0j
+    seconds = max((closing - math.sqrt(root)) / speed**2, 0.0)
+    contact = offset + velocity * seconds
+    return -contact / abs(contact) * max(FORESIGHT - seconds, 0) / (seconds + 0.1)
 
 
 class _Stop(NamedTuple):

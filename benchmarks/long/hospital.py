@@ -99,7 +99,8 @@ class Day:
 
 
 def among_people(day, journal, seed):
-    mission, flaws, staff = day.mission, drawn_flaws(seed), Staff(PEOPLE, seed)
+    mission, flaws = day.mission, drawn_flaws(seed)
+    staff = Staff(PEOPLE, seed, mission.obstacles)
     plant = BaseSettings("differential", max_angular_speed=1.5, lag=flaws.lag, wheels=flaws.wheels)
     base = base_for(mission, replace(plant, seed=seed), 0.0)
     robot = SimulatedRobot(
@@ -116,7 +117,7 @@ def among_people(day, journal, seed):
     for tick in range(round((day.seconds + LAST_DEADLINE) / PERIOD)):
         base.advance_to(now := tick * PERIOD)
         position, speed = base.truth.pose.position, abs(base.truth.velocity)
-        staff.advance_to(now, position, radius)
+        staff.advance_to(now, position, base.truth.velocity)
         gap = np.abs(staff.positions - position).min() - radius - PERSON_RADIUS
         if speed and tick % 2 == 0:
             gap = min(gap, mission.obstacles.clearance(np.array([position.real, position.imag])))

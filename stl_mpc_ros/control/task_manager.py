@@ -142,6 +142,11 @@ class TaskManager:
         task that is `held` goes on whatever its deadline."""
         for name, run in list(self.runs.items()):
             if name != held and self._is_over(run, is_done_with):
+                if (asked := self.ledger.requests.get(name)) and name not in self.ledger.confirmed:
+                    late = (
+                        f"the action '{asked.action}' at '{asked.goal}' was not confirmed in time"
+                    )
+                    run.failure = run.failure or late
                 self.end(name)
 
     def start_what_is_due(self, admits: Callable[[Task], bool], is_on_errand: bool) -> None:

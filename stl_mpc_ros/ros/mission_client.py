@@ -65,6 +65,7 @@ class MissionClient:
             self._events = node.create_publisher(String, "event", QUEUE)
             self._cancel = node.create_client(Trigger, f"{PLANNER}/cancel")
             self._resume = node.create_client(Trigger, f"{PLANNER}/resume")
+            self._clear_load = node.create_client(Trigger, f"{PLANNER}/clear_load")
             self._resets = [node.create_client(Trigger, f"{each}/reset") for each in SIMULATORS]
             executor = SingleThreadedExecutor(context=context)
             executor.add_node(node)
@@ -131,11 +132,12 @@ class MissionClient:
         return self._wait(first, f"the result of {quoted(name)}", _deadline(timeout))
 
     def reset(self, timeout: float = _TIMEOUT) -> None:
-        """Cancel all tasks, end any pause, and put the simulated robot back at its start."""
+        """Cancel all tasks, end any pause, and put the simulated robot, empty, at its start."""
         deadline = _deadline(timeout)
         self._wait(lambda: self._link.values, "the planner", deadline)
         self._call([self._cancel], deadline)
         self._call([self._resume], deadline)
+        self._call([self._clear_load], deadline)
         self._await_reports(deadline)
         # Or its last commands would drive the robot on from its start.
         self._wait(

@@ -196,7 +196,7 @@ PLANNER = _PLANNER_AND_SIM_ROBOT | {
     "journal": Setting("", "A file that keeps the robot's work across restarts"),
     "resume_on_start": Setting(False, "With work left in the journal, do not come up paused"),
     "keep_tasks_on_reload": Setting(False, "Setting the mission keeps the tasks that are the same"),
-    "start_time": Setting("", "On simulated time, the time of day at activation, as HH:MM"),
+    "start_time": Setting("", "The time of day at activation, as HH:MM; for simulations"),
     "nav2_interface": Setting(False, "Take goals on goal_pose and on Nav2's actions"),
     "xy_goal_tolerance": Setting(
         GoalSettings.xy_goal_tolerance, "How near to such a goal the robot must be, m", (0.05, 10)

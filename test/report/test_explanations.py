@@ -1,6 +1,7 @@
 """What `explain` says of signals, headings and tasks that work together, and what it warns of."""
 
 import pytest
+import yaml
 from support import CONFIG, box
 
 from stl_mpc_ros import load_mission
@@ -12,13 +13,9 @@ from stl_mpc_ros.report.roles import Role, roles
 @pytest.mark.parametrize(
     "words",
     [
-        "'charge' starts each time that 'battery < 0.2' becomes true",
-        "the deadlines of 'patrol' stand still",
-        "it runs again afterwards",
         "A goal whose deadline is missed is still visited",
         "'go_back' starts when 'deliver' ends satisfied and lasts until it is met",
         "if the signal door_open is false",
-        "the robot is in dock, facing 3.14 rad",
         "of the topic 'door', and true until the first message",
         "of the topic 'battery_state', and 1 until the first message. After 30 s of silence",
     ],
@@ -27,7 +24,18 @@ def test_the_office_day_is_read_back(words):
     assert words in describe(load_mission(CONFIG / "office_day.yaml"))
 
 
-@pytest.mark.parametrize("name", ["office_day", "keys_and_doors", "office", "patrol"])
+def test_a_task_that_suspends_another_is_read_back():
+    contents = yaml.safe_load((CONFIG / "office_day.yaml").read_text())
+    contents["map"] = str(CONFIG / contents["map"])
+    contents["tasks"]["rest"] = {"when": "!door_open", "suspends": ["patrol"], "formula": "F dock"}
+    text = describe(load_mission(contents))
+    assert "'rest' starts each time that '!door_open' becomes true" in text
+    assert "the deadlines of 'patrol' stand still" in text
+    assert "it runs again afterwards" in text
+    assert "the robot is in dock, facing 3.14 rad" in text
+
+
+@pytest.mark.parametrize("name", ["hospital", "office_day", "keys_and_doors", "office", "patrol"])
 def test_the_examples_get_no_warning(name):
     assert all_warnings(load_mission(CONFIG / f"{name}.yaml")) == []
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mission.parsing.loader import fields_as_written
 from stl_mpc_ros.report.lint.formulas import subformulas
 from stl_mpc_ros.report.roles import Role, roles
 from stl_mpc_ros.stl.formula import (
@@ -32,6 +33,10 @@ def _of_regions(mission: Mission) -> Iterator[str]:
     formulas = [each for task in mission.tasks for each in subformulas(task.formula)]
     used = {each.name for each in formulas if isinstance(each, Region)}
     used.update(name for name, role in role_of.items() if role is not Role.UNUSED)
+    # A file that is included lists a site's places for many missions, and for orders.
+    for included in fields_as_written(mission)[:-1]:
+        if (regions := included.entries().get("regions")) is not None:
+            used.update(regions.entries())
     # The robot stops in these, so it cannot pass them between two samples.
     stops = {name for name, role in role_of.items() if role is Role.GOAL}
     if not mission.prefers_time:

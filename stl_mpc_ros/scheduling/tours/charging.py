@@ -34,11 +34,11 @@ def with_charging(builder: TourBuilder, tour: Tour) -> Tour:
 
 
 def topped_up(builder: TourBuilder, tour: Tour) -> Tour:
-    """A robot that is low, and has time to spare, spends it in a charger."""
+    """A robot that is low and empty, and has time to spare, spends it in a charger."""
     energy, settings = tour.timetable.energy, tour.timetable.settings
     if energy is None or tour.is_paused or energy.measured >= energy.battery.top_up:
         return tour
-    if tour.stops and tour.stops[0].level is not None:
+    if tour.states[0].vehicle.load or (tour.stops and tour.stops[0].level is not None):
         return tour
     # A patrol need not be served by standing on where the robot is.
     rest = [v.stop for v in tour.visits if not (v.recurs and v.stop.place is STOPPED)]
@@ -46,8 +46,10 @@ def topped_up(builder: TourBuilder, tour: Tour) -> Tour:
     def is_worth_it(longer: Tour) -> bool:
         if longer.tightness > tour.tightness + 1e-9 or longer.left_out > tour.left_out:
             return False
-        stay = (_departure(longer, 0) - longer.states[1].vehicle.arrived) * tour.timetable.dt
-        return longer.visits[0].is_made and stay >= settings.least_top_up
+        stay = _departure(longer, 0) - longer.states[1].vehicle.arrived
+        detour = _steps_driven(longer, 2) - _steps_driven(tour, 1)
+        least = max(settings.least_top_up / tour.timetable.dt, detour)
+        return longer.visits[0].is_made and stay >= least
 
     tours = (builder.completed(builder.exact([stop, *rest])) for stop in energy.stops)
     best = min((e for e in tours if e.stops[0].level is not None), key=Tour.merit, default=None)
@@ -112,3 +114,8 @@ def _with_stop(builder: TourBuilder, tour: Tour, at: int, stop: Stop, rest: list
 def _departure(tour: Tour, at: int) -> float:
     """The step at which the robot next drives, after the stop at that position."""
     return next((each.trip[0].depart for each in tour.visits[at + 1 :] if each.trip), math.inf)
+
+
+def _steps_driven(tour: Tour, stops: int) -> float:
+    """On the way to its first stops."""
+    return sum(drive.arrive - drive.depart for each in tour.visits[:stops] for drive in each.trip)

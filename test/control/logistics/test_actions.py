@@ -113,6 +113,7 @@ def test_a_failed_drop_ends_the_task_and_the_load_stays_on_board():
 def test_with_no_time_out_the_deadline_ends_the_wait():
     shift = unanswered(site({"go": delivery(seconds=60)})).finish("go")
     assert (shift.verdicts, shift.time) == ({"go": "violated"}, 60)
+    assert shift.results["go"].reason == "the action 'pick' at 'a' was not confirmed in time"
 
 
 def test_what_is_on_board_is_delivered_however_late():
