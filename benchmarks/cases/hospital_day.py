@@ -59,15 +59,15 @@ def random_calls(seconds, seed):
 
 
 class Staff(People):
-    """They walk round the corridors on the right, and stop to talk now and then. Once they see the
-    robot, they avoid it by the time-to-collision forces of Guy and Karamouzas. They stop rather
-    than walk into it, but nothing keeps it from driving into them."""
+    """They walk round the corridors on the right, and stop to talk now and then. Every other one
+    avoids the robot on sight, by the time-to-collision forces of Guy and Karamouzas; the rest make
+    no way. All stop rather than walk into it, but nothing keeps it from driving into them."""
 
     def __init__(self, count, seed, walls):
         super().__init__({})
         self._walls = walls
         self._random = random = np.random.default_rng([seed, 7])
-        self._rings = [CORRIDORS[at % 2][:: random.choice([-1, 1])] for at in range(count)]
+        self._rings = [CORRIDORS[at // 2 % 2][:: random.choice([-1, 1])] for at in range(count)]
         self._legs, self._speeds = random.integers(4, size=count), random.uniform(0.8, 1.4, count)
         self._sides = random.uniform(0.3, 0.7, count)
         ends = zip(*(self._leg(at) for at in range(count)), strict=True)
@@ -96,7 +96,8 @@ class Staff(People):
             if time >= self._talks_until[at]:
                 force += self._wanted(at, position) / RELAXATION
                 avoiding = _avoiding(offset, robot_velocity - velocity, touching + ELBOW_ROOM)
-                force += avoiding if avoiding and self._sees(position, velocity, robot) else 0
+                if avoiding and at % 2 and self._sees(position, velocity, robot):
+                    force += avoiding
             velocity += seconds * force * min(HUMAN_ACCELERATION / max(abs(force), 1e-9), 1)
             if abs(offset) < touching + ELBOW_ROOM:
                 velocity -= max((velocity / offset).real, 0) * offset

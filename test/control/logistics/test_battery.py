@@ -46,11 +46,11 @@ def test_it_charges_once_for_a_job_and_leaves_before_it_is_full():
 
 
 def test_it_does_not_turn_back_to_top_up_with_a_load_on_board():
-    contents = site({"go": delivery(seconds=900)}, {"start": [7, 1]}, charge=0.56)
-    shift = Powered(contents).run(1)
-    shift.until(lambda: shift.commands[-1].load and shift.position.imag > 5)
-    shift.offer("later", "F[600,900] b")
-    assert (shift.finish("go").dockings, shift.charges[-1] < 0.55) == (0, True)
+    slow = {"charge": 0.35, "battery": {"charge_time": 2000}}
+    shift = Powered(site({"go": delivery(seconds=900)}, {"start": [7, 1]}, **slow)).run(1)
+    dockings = shift.until(lambda: shift.commands[-1].load and shift.position.imag > 6).dockings
+    assert shift.offer("later", "F[600,900] b").accepted
+    assert shift.finish("go").dockings == dockings
 
 
 def test_an_urgent_goal_comes_before_the_charge():
