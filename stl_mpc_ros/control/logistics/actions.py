@@ -98,6 +98,11 @@ class Actions:
         self._tasks.runs[notice.task].load += load
         return ""
 
+    def stop_waiting(self, why: str) -> None:
+        """As if the action had failed."""
+        if (notice := self.waiting) is not None and notice.task not in self._ledger.confirmed:
+            self._give_up(notice, why, skips=False)
+
     def columns(self, state: Floats, readings: Floats) -> list[float]:
         """For the next sample, whose other readings these are."""
         ledger, names = self._ledger, list(self._mission.actions)

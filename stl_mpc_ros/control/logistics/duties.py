@@ -54,11 +54,9 @@ class Duties:
         """Whether the robot should go to a charger, if it has nothing else to do."""
         if (docking := self.docking) is None or docking.is_cared_for or self.may_top_up is False:
             return False
-        battery, level = docking.battery, docking.battery.top_up
+        level = docking.battery.top_up
         if self.may_top_up is None:
-            metres = _DETOUR * docking.metres_to_charger(self._replanner.state[POSITION])
-            way = battery.used(metres, float(self._mission.robot.travel_seconds(max(metres, 0.0))))
-            level = min(level, battery.reserve + self._settings.charge_in_hand + way)
+            level = min(level, self._least_charge(docking))
         return docking.gauge.charge < level
 
     def take_signal(self, name: str, value: float) -> bool:
@@ -76,6 +74,8 @@ class Duties:
         seconds, self.time = 0.0 if self.time is None else max(time - self.time, 0.0), time
         if self.docking is not None and self.docking.advance(seconds, state):
             tasks.ask_for_new_plan()
+        if self.docking is not None:
+            self._end_wait_if_low(self.docking)
         runs = tasks.runs.values()
         self._watches = {run: self._watches.get(run) or GoalWatch(run) for run in runs}
         for run, watch in self._watches.items():
@@ -136,6 +136,20 @@ class Duties:
         return np.concatenate(
             [history.since(history.now)[0], history.readings_since(history.now)[0]]
         )
+
+    def _least_charge(self, docking: Docking) -> float:
+        """With which a charger is surely still in reach."""
+        battery = docking.battery
+        metres = _DETOUR * max(docking.metres_to_charger(self._replanner.state[POSITION]), 0.0)
+        way = battery.used(metres, float(self._mission.robot.travel_seconds(metres)))
+        return battery.reserve + self._settings.charge_in_hand + way
+
+    def _end_wait_if_low(self, docking: Docking) -> None:
+        """The schedule has allowed for an action's usual time, and keeps some charge in hand."""
+        overdue = docking.gauge.worn.used(0.0, -self.actions.steps_left * self._mission.dt)
+        is_spent = overdue > self._settings.charge_in_hand / 2 and docking.charger is None
+        if is_spent and docking.gauge.charge < self._least_charge(docking):
+            self.actions.stop_waiting("was not confirmed before the battery ran low")
 
     def _announce(self, notice: ArrivalNotice) -> None:
         self._tasks.dispatcher.record(Kind.ARRIVED, notice.task, notice=notice)

@@ -53,6 +53,15 @@ def test_it_does_not_turn_back_to_top_up_with_a_load_on_board():
     assert shift.finish("go").dockings == dockings
 
 
+def test_a_drop_that_nobody_confirms_does_not_run_the_battery_flat():
+    contents = site({"go": delivery(seconds=60)}, charge=0.9, battery={"idle_time": "20min"})
+    shift = Powered(contents)
+    shift.answers = lambda notice: 1 if notice.action == "pick" else None
+    assert shift.finish("go").results["go"].reason.endswith("before the battery ran low")
+    assert shift.time > 200
+    assert min(shift.until(lambda: shift.is_at("dock")).charges) > 0.15
+
+
 def test_an_urgent_goal_comes_before_the_charge():
     tasks = {"soon": "F[0,10] b", "later": "sequence[30,400](lab, a, c, lab)"}
     shift = Powered(site(tasks, AWAY, charge=0.36)).finish("soon", "later")
