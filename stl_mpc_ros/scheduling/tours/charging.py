@@ -34,11 +34,11 @@ def with_charging(builder: TourBuilder, tour: Tour) -> Tour:
 
 
 def topped_up(builder: TourBuilder, tour: Tour) -> Tour:
-    """A robot that is low and empty, and has time to spare, spends it in a charger."""
+    """A robot that is low, and has time to spare, spends it in a charger. A delivery goes first."""
     energy, settings = tour.timetable.energy, tour.timetable.settings
     if energy is None or tour.is_paused or energy.measured >= energy.battery.top_up:
         return tour
-    if tour.states[0].vehicle.load or (tour.stops and tour.stops[0].level is not None):
+    if tour.stops and (tour.states[0].vehicle.load or tour.stops[0].level is not None):
         return tour
     # A patrol need not be served by standing on where the robot is.
     rest = [v.stop for v in tour.visits if not (v.recurs and v.stop.place is STOPPED)]
