@@ -6,16 +6,18 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from stl_mpc_ros.routing.safe_intervals import Drive, Trip
+from stl_mpc_ros.routing.safe_intervals import Trip
 from stl_mpc_ros.routing.travel import STOPPED, UNDER_WAY
 from stl_mpc_ros.scheduling.goals.constraints import NOTHING, Constraints, Goal, Option, Owner, Rule
 from stl_mpc_ros.scheduling.goals.expectation import is_awaited, is_gate
 from stl_mpc_ros.scheduling.resources import Resources
 from stl_mpc_ros.scheduling.settings import ScheduleSettings
+from stl_mpc_ros.scheduling.tours.crossings import with_breaches, with_exit, with_triggers
 from stl_mpc_ros.scheduling.tours.departures import Departures
 from stl_mpc_ros.scheduling.tours.energy import Energy
-from stl_mpc_ros.scheduling.tours.state import Breach, PendingGoals, TourState, VehicleState, Visit
+from stl_mpc_ros.scheduling.tours.state import PendingGoals, TourState, VehicleState, Visit
 from stl_mpc_ros.scheduling.tours.stops import NOWHERE, Stop
+from stl_mpc_ros.scheduling.tours.timing import lacking_steps, witness
 from stl_mpc_ros.stl.semantics.intervals import FOREVER
 
 
@@ -53,7 +55,7 @@ class Timetable:
         self.signal_wait = max(math.ceil(self.settings.signal_wait / self.dt), 4)
         self._has_gates = any(is_gate(rule.condition) for rule in self.constraints.rules)
         goals = [each.goal for each in self.constraints.pending_goals]
-        self._lowest = min((goal.owner.priority for goal in goals), default=0)
+        self.lowest_priority = min((goal.owner.priority for goal in goals), default=0)
 
     def weight(self, owner: Owner) -> float:
         return self.weights[owner.priority]
@@ -113,7 +115,7 @@ class Timetable:
         arrive = trip[-1].arrive if trip else before.arrived
         charge = 1.0 if self.energy is None else self.energy.on_arrival(before, trip)
         service = self._service(stop, charge)
-        time, behind, delay = self._witness(state, stop, trip, opens, service)
+        time, behind, delay = witness(self, state, stop, trip, opens, service)
         free = time + option.lead + self.dwell(option)
         charge, lack = self._charge(stop, charge, free - (arrive if trip else before.free))
         if lack and stop.level is None and self.minds_charge:
@@ -121,13 +123,13 @@ class Timetable:
                 visit = Visit(stop, opens, due, time, self.miss, lacks_charge=lack)
                 return self._given_up(state, stop, visit)
             # As with a time warp, what follows is timed as if it had been enough.
-            there, charge = self._penalised(there, goal.owner, math.inf), charge + lack
+            there, charge = self.penalised(there, goal.owner, math.inf), charge + lack
         # By how much it falls behind its deadline: at leisure, and with the expected delays.
         gap = max(behind - state.window_shifts.get(goal, 0.0), 0.0)
         hold_up = 0.0 if delay and goal.recurs(*span) else delay
-        late, lacking = time - due, self._lacking(stop, time, gap, hold_up, opens, due)
+        late, lacking = time - due, lacking_steps(self, stop, time, gap, hold_up, opens, due)
         if lacking > 1e-9 and not self.gives_up:
-            there = self._penalised(there, goal.owner, lacking)
+            there = self.penalised(there, goal.owner, lacking)
         elif lacking > 1e-9:
             # A goal that is in doubt is still tried.
             tolerance = self.settings.tolerance * sum(drive.leg.steps for drive in trip)
@@ -138,7 +140,7 @@ class Timetable:
                 cost = there.cost + doubt * self.weight(goal.owner) * self.miss
                 there, late = there._replace(cost=cost), 0.0
             elif goal.recurs(*span) or stop.is_approach:
-                there = self._penalised(there, goal.owner, late)
+                there = self.penalised(there, goal.owner, late)
             else:
                 return self._given_up(state, stop, Visit(stop, opens, due, time, late))
         if late <= 1e-9 or not self.gives_up:
@@ -200,19 +202,19 @@ class Timetable:
 
     def end(self, state: TourState) -> TourState:
         """The state once the robot stays at its last stop for good. Goals left open are missed."""
-        state = self._after_stay(self._with_triggers(state, None, 0.0), FOREVER)
-        state = self._with_breaches(state, None, (), 0.0)
+        state = self._after_stay(with_triggers(self, state, None, 0.0), FOREVER)
+        state = with_breaches(self, state, None, (), 0.0)
         pending_goals = {}
         for goal, (first, last) in state.pending_goals.items():
             if first + (goal.end if last > first else goal.start) <= self.horizon:
                 pending_goals[goal] = first, last
                 if goal in self.abandoned:  # this is worse than a late visit, lost or not
-                    state = self._penalised(state, goal.owner, math.inf)
+                    state = self.penalised(state, goal.owner, math.inf)
                     state = state._replace(
                         cost=state.cost + self.weight(goal.owner) * self.miss / 2
                     )
                 elif not goal.recurs(first, last):
-                    state = self._penalised(state, goal.owner, math.inf, goal.size * 1.01)
+                    state = self.penalised(state, goal.owner, math.inf, goal.size * 1.01)
         return state._replace(pending_goals=pending_goals, visit=None)
 
     def _service(self, stop: Stop, charge: float) -> int:
@@ -230,58 +232,6 @@ class Timetable:
             return on_arrival, 0.0
         charge = energy.after_standing(on_arrival, stop.place, steps)
         return charge, energy.lack(min(charge, on_arrival), stop.place)
-
-    def _witness(
-        self, state: TourState, stop: Stop, trip: Trip, opens: float, service: int
-    ) -> tuple[float, float, float]:
-        """The step at which a stop's goal is met, by how much it would be later at leisure, and by
-        how much more with the expected delays."""
-        before, lead = state.vehicle, stop.option.lead
-        ready = at_leisure = before.free if service else before.arrived
-        driving = 0.0
-        if trip:
-            for drive in trip:
-                driving += drive.leg.duration(1.0)
-            ready, at_leisure = trip[-1].arrive, min(before.free, trip[0].depart) + driving
-            if service:  # it must come to rest, which a leg in a hurry does not allow for
-                settling = self.settings.settling / self.dt
-                ready += settling + (1 - max(stop.ease, 0.0)) * self.departures.run_up / 2
-                at_leisure += settling
-        if stop.heading is not None:
-            # The yaw at the end of a drive is not planned, so a half turn is assumed there.
-            is_from_here = state.visit is None and not trip
-            angle = (
-                abs(math.remainder(stop.heading - self.yaw, math.tau)) if is_from_here else math.pi
-            )
-            turn = self.departures.travel.roadmap.robot.facing_seconds(angle) / self.dt
-            ready, at_leisure = (ready if trip else before.free) + turn, at_leisure + turn
-        time = max(ready - lead, opens)
-        if stop.ease == 1:  # in a hurry, rounding each leg to a sample would add up
-            time = math.ceil(time - 0.25)
-        behind, delay = max(at_leisure + before.behind - lead - time, 0.0), 0.0
-        if share := self.resources.delay:
-            delayed = at_leisure + before.behind + before.delay
-            delayed = max(delayed, trip[0].depart + driving) if trip else delayed
-            delay = max(delayed + share * driving - lead - time - behind, 0.0)
-        return time + service, behind, delay
-
-    def _lacking(
-        self, stop: Stop, time: float, behind: float, delay: float, opens: float, due: float
-    ) -> float:
-        """The steps by which a visit is later than its deadline, less the slack that it must have.
-        A real base gets its reserve with the first half of its ease, and any other with the second.
-        """
-        share = self.slack
-        if stop.goal.owner.priority > self._lowest:
-            share = max(share, self.settings.firm_slack)
-        if not (share or stop.ease):
-            return time - due
-        reserve = min(self.reserve, max(due - opens, 0) / 4)
-        is_ideal = not self.departures.travel.roadmap.robot.tracking_error
-        wanted = max(share * (behind + reserve), min(2 * stop.ease - is_ideal, 1) * reserve)
-        # A promise keeps all of the expected delay in hand, and no leg dawdles into it.
-        in_hand = delay + min(behind, delay) if self.slack else max(stop.ease, 0.0) * delay
-        return time - due + max(wanted, in_hand)
 
     def _soft_cost(
         self,
@@ -322,7 +272,7 @@ class Timetable:
         )
         return self.settings.signal_cost * (1 + held_up)
 
-    def _penalised(
+    def penalised(
         self, state: TourState, owner: Owner, late: float, times: float = 1.0
     ) -> TourState:
         cost = self.weight(owner) * times
@@ -335,7 +285,7 @@ class Timetable:
         pending_goals = {
             goal: span for goal, span in state.pending_goals.items() if goal is not stop.goal
         }
-        state = self._penalised(state, stop.goal.owner, visit.late, stop.goal.size)
+        state = self.penalised(state, stop.goal.owner, visit.late, stop.goal.size)
         return state._replace(pending_goals=pending_goals, visit=visit._replace(is_made=False))
 
     def _served(
@@ -384,7 +334,7 @@ class Timetable:
         firsts = [each.first for each in then.rules] + [each.first for each in then.responses]
         late = max(vehicle.arrived - max(min(firsts, default=math.inf), self.now), 0.0)
         pending_goals, rules, recurs = self._served(state, goal, time)
-        state = self._penalised(state, goal.owner, late) if late else state
+        state = self.penalised(state, goal.owner, late) if late else state
         visit = Visit(stop, opens, due, time, late, recurs)
         state = state._replace(pending_goals=pending_goals, rules=rules, visit=visit)
         return state.with_constraints(then)
@@ -398,7 +348,7 @@ class Timetable:
         begins = math.ceil(max(opens, vehicle.free if goal.after else self.now + 1))
         if (late := max(begins - due, 0.0)) and self.gives_up:
             return self._given_up(state, stop, Visit(stop, opens, due, begins, late))
-        state = self._penalised(state, goal.owner, late) if late else state
+        state = self.penalised(state, goal.owner, late) if late else state
         expected_at, cost = begins + self.signal_wait, self.settings.signal_cost
         pending_goals, rules, recurs = self._served(state, goal, expected_at)
         if goal.is_in_sequence:
@@ -458,80 +408,10 @@ class Timetable:
                 arrived = trip[index - 1].arrive
                 state = state._replace(vehicle=VehicleState(drive.leg.start, arrived, arrived))
             if crossings := drive.leg.crossings:
-                state = self._with_triggers(state, drive, ease)
-                state = self._with_exit(self._with_breaches(state, drive, ignored, ease), drive)
+                state = with_triggers(self, state, drive, ease)
+                state = with_exit(self, with_breaches(self, state, drive, ignored, ease), drive)
                 if opened := [
                     r for r in ignored if is_gate(r.condition) and r.condition in crossings
                 ]:
                     state = state._replace(rules=tuple(r for r in state.rules if r not in opened))
         return state
-
-    def _with_exit(self, state: TourState, drive: Drive) -> TourState:
-        """Adds the shortfall of a drive that leaves a zone just before it closes."""
-        vehicle, short = state.vehicle, 0.0
-        for rule in state.rules if self.minds_slack else ():
-            if rule.first > drive.depart and (crossing := drive.leg.crossings.get(rule.condition)):
-                leaves = vehicle.free + vehicle.behind + crossing[1] * drive.leg.duration(1.0)
-                if leaves > rule.first and not self.departures.travel.holds(
-                    rule.condition, vehicle.place
-                ):
-                    short = max(short, leaves - rule.first)
-        if not short:
-            return state
-        soft_cost = state.soft_cost + self.settings.lateness_cost * short
-        return state._replace(shortfall=state.shortfall + short, soft_cost=soft_cost)
-
-    def _with_triggers(self, state: TourState, drive: Drive | None, ease: float) -> TourState:
-        for response in state.responses:
-            if drive is not None and response.untriggered not in drive.leg.crossings:
-                continue
-            span = self.departures.failing(response.untriggered, state.vehicle, drive, ease)
-            if span is None:
-                continue
-            first = max(math.floor(span[0]), response.first)
-            last = min(math.ceil(span[1]), response.last)
-            if first <= last:
-                triggers = (*state.triggers, response._replace(first=first, last=last))
-                reaction = response.reaction.at(first, last)
-                state = state._replace(triggers=triggers).with_constraints(reaction)
-        return state
-
-    def _with_breaches(
-        self, state: TourState, drive: Drive | None, ignored: tuple[Rule, ...], ease: float
-    ) -> TourState:
-        departures, vehicle = self.departures, state.vehicle
-        breaches = []
-        for rule in state.rules:
-            if drive is not None and rule.condition not in drive.leg.crossings:
-                continue
-            is_broken_here = not departures.travel.holds(rule.condition, vehicle.place)
-            if is_broken_here and rule.last >= vehicle.arrived:
-                span = departures.failing(rule.condition, vehicle, drive, ease)
-                if span is not None and rule.first <= min(span[1], self.horizon):
-                    first, last = max(span[0], rule.first), min(span[1], rule.last)
-                    breaches.append(Breach(rule, first, last, vehicle.place))
-        for rule in (each for each in ignored if not is_gate(each.condition)):
-            span = departures.failing(rule.condition, vehicle, drive, ease)
-            if span is not None and rule.first <= span[1] and rule.last >= span[0]:
-                # A dwell that is broken off is not worth coming back to.
-                first, last = (drive.depart, rule.last) if drive and rule.is_stay else span
-                breaches.append(Breach(rule, first, last, NOWHERE))
-                if rule.is_stay:
-                    state = state._replace(rules=tuple(r for r in state.rules if r is not rule))
-        return self._with_cost_of(breaches, state, drive is not None) if breaches else state
-
-    def _with_cost_of(self, breaches: list[Breach], state: TourState, leaves: bool) -> TourState:
-        for each in breaches:
-            # A rule that is broken already costs only the time that it takes to restore it, unless
-            # it came with an option that need not have been taken.
-            is_broken = each.place is STOPPED and each.first <= self.now + 1
-            if is_broken and leaves and each.rule in self.constraints.rules:
-                state = state._replace(
-                    soft_cost=state.soft_cost + self.settings.rule_weight * (each.last - each.first)
-                )
-            else:
-                # A rule counts in full each time, since it may be there for safety.
-                weight = 1.0 if each.rule.is_stay else self.settings.rule_weight
-                state = state._replace(lost=state.lost - {each.rule.owner})
-                state = self._penalised(state, each.rule.owner, each.last - each.first, weight)
-        return state._replace(breaches=(*state.breaches, *breaches))
