@@ -7,6 +7,10 @@ include: hospital_site.yaml
 tasks:
   rules:
     formula: G !xray & G (lifts -> speed <= 0.5)
+  doors:
+    formula: >
+      G (ward1_door | ward2_door | ward3_door | ward4_door | ward5_door | pharmacy_door | icu_door
+        | theatre_door | lab_door | linen_door | dock_south | dock_north -> speed <= 0.4)
   medicines:
     at: [08:00, "12:00", "18:00"]
     formula: sequence[0,20min](pharmacy & pick, pharmacy & pick, ward1 & drop, ward5 & drop)

@@ -28,6 +28,19 @@ regions:
   ward5: {center: [32.1, 16.8], radius: 0.3}
   xray: {x: [19.4, 26.0], y: [8.0, 12.0]}
   lifts: {x: [16.0, 20.0], y: [5.3, 7.8]}
+  # From a doorway, the laser cannot see who comes along the corridor.
+  ward1_door: {x: [3.0, 4.5], y: [14.4, 15.1]}
+  ward2_door: {x: [10.1, 11.6], y: [14.4, 15.1]}
+  ward3_door: {x: [17.2, 18.7], y: [14.4, 15.1]}
+  ward4_door: {x: [24.3, 25.8], y: [14.4, 15.1]}
+  ward5_door: {x: [31.4, 32.9], y: [14.4, 15.1]}
+  pharmacy_door: {x: [3.0, 4.5], y: [4.9, 5.6]}
+  icu_door: {x: [10.1, 11.6], y: [4.9, 5.6]}
+  theatre_door: {x: [24.3, 25.8], y: [4.9, 5.6]}
+  lab_door: {x: [31.4, 32.9], y: [4.9, 5.6]}
+  linen_door: {x: [5.5, 7.0], y: [7.5, 8.2]}
+  dock_south: {x: [12.4, 13.9], y: [7.5, 8.2]}
+  dock_north: {x: [12.4, 13.9], y: [11.8, 12.5]}
 signals:
   battery: {topic: battery_state, field: percentage, initial: 0.9}
 actions:

@@ -10,6 +10,7 @@ import numpy as np
 
 from benchmarks.cases.hospital_day import Staff, fitted_with_hindsight, hospital, random_calls
 from benchmarks.common import header, row
+from benchmarks.contact.sighted import SLOWDOWN
 from benchmarks.long.memory import resident_megabytes
 from benchmarks.long.orders import share
 from stl_mpc_ros.mission.journal.store import Journal
@@ -32,6 +33,7 @@ from stl_mpc_ros.sim.simulated_robot import SimulatedRobot
 PERIOD, PEOPLE = 0.05, 6
 WEAR, SAG, NOISE = 1.15, 0.03, 0.003  # of the real battery: times its model, under load, and read
 HELD_SHARE, HOLD = 0.1, 6.0  # of its driving time, and s on average
+RULES = "rules", "doors"
 LAST_DEADLINE = 1000  # s after the last call
 
 
@@ -110,6 +112,7 @@ def among_people(day, journal, seed):
         day.on_reply,
         laser=Laser(flaws.laser, World(mission.obstacles, staff), seed),
         localiser=Localiser(flaws.localiser, seed),
+        slowdown=SLOWDOWN,
         journal=journal,
     )
     stack, radius = robot.stack, mission.robot.radius
@@ -178,9 +181,9 @@ def figures(run, hours, seed, slowness):
         "Late ones that were warned of in time": share(e.warned < e.time + e.seconds for e in late),
         "Wrongly said to be satisfied": day.false_verdicts,
         "Rounds and medicines satisfied": share(
-            each.verdict == "satisfied" for each in day.daily if each.task != "rules"
+            each.verdict == "satisfied" for each in day.daily if each.task not in RULES
         ),
-        "Rules broken": sum(each.task == "rules" for each in day.daily),
+        "Rules broken": sum(each.task in RULES for each in day.daily),
         "Contacts, least gap": f"{day.contacts}, {day.least_gap:.2f} m",
         "Least charge": f"{day.least_charge:.1%}",
         "Most load": f"{day.most_load:g}",
@@ -194,7 +197,7 @@ def figures(run, hours, seed, slowness):
 
 
 def main(options):
-    seed = 100 if options.first_seed is None else options.first_seed
+    seed = 200 if options.first_seed is None else options.first_seed
     delayed = figures(held_up_at_random, 24 * options.scale, seed, 1 + HELD_SHARE)
     flawed = figures(among_people, 4 * options.scale, seed, 1 + HELD_SHARE)
     header("", "Every flaw, and people", "No laser, and random delays")
