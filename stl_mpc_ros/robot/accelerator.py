@@ -10,6 +10,7 @@ from stl_mpc_ros.sensing.state.source import StateSource
 NO_SLIDING = (
     "a differential base cannot take cmd_accel in the mission's frame; set accel_frame to body"
 )
+NO_TURNING = "cmd_accel in the mission's frame cannot turn to a heading; set accel_frame to body"
 
 # Shares of the limit. Each change costs a new plan, and plans keep a tenth for feedback anyway.
 _PULL_STEP, _HYSTERESIS, _MOST_PULL = 0.1, 0.07, 0.9
@@ -50,6 +51,11 @@ class Accelerator:
             "the base cannot hold its place against a steady pull, as of a slope or a load, with "
             f"a max_acceleration of {self._loop.limit:g} m/s^2; stop it by its own brake"
         )
+
+    @property
+    def warning(self) -> str:
+        cannot_turn = self.is_followed and self._settings.accel_frame != "body"
+        return NO_TURNING if cannot_turn and self._pilot.mission.headings else ""
 
     def let_go(self) -> Accel | complex:
         """The last command, when the node ends before the base is at rest."""

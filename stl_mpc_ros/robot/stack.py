@@ -242,6 +242,7 @@ class Stack:
             *latched,
             *(Diagnostic(t, level) for t in faults if not any(t in e.text for e in latched)),
             Diagnostic(self.maps.warning),
+            Diagnostic(self.accelerator.warning),
             Diagnostic(self.goals.last_error),
             *self._overruns.diagnostics,
             *self._bumps.diagnostics(now),

@@ -86,6 +86,11 @@ class Itinerary:
         """The steps for which the robot drives before then."""
         return float(np.diff(np.minimum(self.drives[:, :2], step)).sum())
 
+    def last_arrival(self, step: float) -> float:
+        """Of the drives that begin before then; minus infinity if there is none."""
+        departs, arrives, _ = self.drives.T
+        return float(arrives[departs < step].max(initial=-math.inf))
+
     def next_departure(self, step: int) -> float:
         departs = self.drives[:, 0]
         return float(departs[departs >= step].min(initial=math.inf))

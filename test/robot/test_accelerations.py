@@ -173,3 +173,8 @@ def test_an_all_time_until_holds_on_either_command(mission, takes):
     assert [each.verdict for each in rig.run(5).results] == ["satisfied"]
     path = np.array([truth.state[::2] for _, truth in rig.seen])
     assert shuttle.regions["room"].distance(path).max() < 0
+
+
+def test_accelerations_that_cannot_turn_to_a_heading_are_named(cli, mission_file):
+    path = mission_file("F[0,5] bay", regions={"bay": {"center": [2, 1], "heading": 1.5}})
+    assert "cannot turn to a heading" in cli("simulate", path, "--input", "cmd_accel").err

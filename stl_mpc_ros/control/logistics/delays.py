@@ -19,7 +19,7 @@ _LARGEST = 1.0  # share; a way that was closed for long is no guide to the other
 class _Drive:
     stop: tuple[str, str]
     began: int
-    planned: int  # the step at which the stop was due to begin, as the drive began
+    planned: int  # the step at which it was due to arrive, as the drive began
     expected: int  # and as it is now
 
 
@@ -46,16 +46,18 @@ class Delays:
         ahead = min(
             (e for e in itinerary.stopovers if e.step > now), key=lambda e: e.step, default=None
         )
+        # What it then waits for at the stop is no delay.
+        arrives = now if ahead is None else round(max(itinerary.last_arrival(ahead.step), now))
         is_there = drive is not None and drive.expected <= now + 1
         if drive is not None and not is_there and ahead is not None and ahead[:2] == drive.stop:
-            slip, drive.expected = ahead.step - drive.expected, ahead.step
+            slip, drive.expected = arrives - drive.expected, arrives
             return slip * itinerary.dt
         if drive is not None and is_there:  # else its plans have changed
             planned = max(drive.planned - drive.began, _SHORTEST / itinerary.dt)
             self.recent.append((time, (drive.expected - drive.planned) / planned))
         self._drive = None
         if ahead is not None and not is_there and not itinerary.stands(np.array(now + 0.5)):
-            self._drive = _Drive(ahead[:2], now, ahead.step, ahead.step)
+            self._drive = _Drive(ahead[:2], now, arrives, arrives)
         return 0.0
 
     def share(self, time: float) -> float:
