@@ -177,4 +177,4 @@ def test_an_all_time_until_holds_on_either_command(mission, takes):
 
 def test_accelerations_that_cannot_turn_to_a_heading_are_named(cli, mission_file):
     path = mission_file("F[0,5] bay", regions={"bay": {"center": [2, 1], "heading": 1.5}})
-    assert "cannot turn to a heading" in cli("simulate", path, "--input", "cmd_accel").err
+    assert "cannot turn to a heading" in cli("simulate", path, "--input", "cmd_accel").out
