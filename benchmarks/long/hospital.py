@@ -47,7 +47,8 @@ class Day:
         self.battery = SimulatedBattery(self.mission, WEAR)
         self._asked, self.daily, self.memory = {}, [], []
         self.least_charge, self.load, self.most_load = 1.0, 0, 0
-        self.least_gap, self.contacts, self.false_verdicts, self.longest_step = math.inf, 0, 0, 0.0
+        self.least_gap, self._gap, self.contacts = math.inf, 0.0, []
+        self.false_verdicts, self.longest_step = 0, 0.0
 
     def on_reply(self, reply, time):
         assert not reply.error, reply.error
@@ -95,8 +96,11 @@ class Day:
             self.memory.append(resident_megabytes())
         return round(self.battery.charge - SAG * is_moving + self.random.normal(0, NOISE), 2)
 
-    def note_gap(self, gap):
-        self.contacts += gap < 0 <= getattr(self, "_gap", 0.0)
+    def note_gap(self, gap, speed, bearing=0.0):
+        if gap < 0 <= self._gap:
+            self.contacts.append(
+                f"at {speed:.2f} m/s, {abs(math.degrees(bearing)):.0f}° off its heading"
+            )
         self._gap, self.least_gap = gap, min(self.least_gap, gap)
 
 
@@ -121,10 +125,11 @@ def among_people(day, journal, seed):
         base.advance_to(now := tick * PERIOD)
         position, speed = base.truth.pose.position, abs(base.truth.velocity)
         staff.advance_to(now, position, base.truth.velocity)
-        gap = np.abs(staff.positions - position).min() - radius - PERSON_RADIUS
+        nearest = min(staff.positions - position, key=abs) / base.truth.pose.heading
+        gap = abs(nearest) - radius - PERSON_RADIUS
         if speed and tick % 2 == 0:
             gap = min(gap, mission.obstacles.clearance(np.array([position.real, position.imag])))
-        day.note_gap(float(gap))
+        day.note_gap(float(gap), speed, np.angle(nearest))
         if tick % 20 == 0:
             stack.pilot.signals.set("battery", day.reading(now, position, speed > 0.05), now)
         for tasks in day.orders(now):
@@ -155,7 +160,7 @@ def held_up_at_random(day, journal, seed):
         acceleration = system.braking(state)[0] if now < held_until else reply.command.acceleration
         state, batch = system.a @ state + system.b @ acceleration, []
         if is_moving:
-            day.note_gap(float(mission.obstacles.clearance(state[::2])))
+            day.note_gap(float(mission.obstacles.clearance(state[::2])), np.hypot(*state[1::2]))
     keeper.close()
 
 
@@ -184,7 +189,8 @@ def figures(run, hours, seed, slowness):
             each.verdict == "satisfied" for each in day.daily if each.task not in RULES
         ),
         "Rules broken": sum(each.task in RULES for each in day.daily),
-        "Contacts, least gap": f"{day.contacts}, {day.least_gap:.2f} m",
+        "Contacts": "; ".join(day.contacts) or 0,
+        "Least gap": f"{day.least_gap:.2f} m",
         "Least charge": f"{day.least_charge:.1%}",
         "Most load": f"{day.most_load:g}",
         "Driving, charging": ", ".join(
