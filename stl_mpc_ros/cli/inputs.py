@@ -16,8 +16,7 @@ from stl_mpc_ros.mission.parsing.loader import fields_as_written
 
 def input_files(arguments: argparse.Namespace, mission: Mission) -> list[Path]:
     """The maps' images are included, since --plot could easily be given the same name."""
-    names = ("trace", "world", "people")
-    given = {name: getattr(arguments, name, None) for name in names}
+    given = {name: getattr(arguments, name, None) for name in ("trace", "world", "people")}
     files = fields_as_written(mission)
     maps = [given["world"]] if given["world"] else []
     maps += [Path(each.source) for each in files if is_map_file(each)]

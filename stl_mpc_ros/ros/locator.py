@@ -8,16 +8,14 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import rclpy
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from rclpy._rclpy_pybind11 import RCLError
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, qos_profile_sensor_data
-from rclpy.signals import SignalHandlerOptions
 
 from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.ros.command_node import command_node
 from stl_mpc_ros.ros.planner_link import PLANNER
 from stl_mpc_ros.ros.subscriptions.transforms import TransformTopics
 from stl_mpc_ros.ros.topics import Callback, Read, is_latched, latched, subscribe
@@ -38,17 +36,8 @@ class Topics(NamedTuple):
 
 def locate(namespace: str, frame: str | None, given: Topics, seconds: float) -> Fix:
     """Raises InputError if the robot moves, or if no pose comes in time."""
-    try:
-        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-        node = rclpy.create_node(f"stl_mpc_place_{os.getpid()}", namespace=namespace)
-    except (RCLError, RuntimeError, ValueError) as error:
-        rclpy.try_shutdown()
-        raise InputError(f"ROS cannot start: {str(error).splitlines()[0]}") from None
-    try:
+    with command_node("place", namespace) as node:
         return _Locator(node, frame, given).wait(seconds)
-    finally:
-        node.destroy_node()
-        rclpy.try_shutdown()
 
 
 class _Locator:

@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 import contextlib
-import os
 from collections.abc import Iterator
 from typing import Any
 
-import rclpy
-from rclpy._rclpy_pybind11 import RCLError
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
-from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.robot.inputs.order_ids import order_id
+from stl_mpc_ros.ros.command_node import command_node
 from stl_mpc_ros.ros.planner_link import PLANNER, PlannerLink, for_order
 
 _SILENCE = 5.0  # s without diagnostics; DDS takes 20 s to notice that a process was killed
@@ -25,17 +21,8 @@ _POLL = 0.05  # s
 @contextlib.contextmanager
 def sender(namespace: str, text: str) -> Iterator[Sender]:
     """Start a node in the caller's ROS domain, and yield a Sender for the order `text`."""
-    try:
-        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-        node = rclpy.create_node(f"stl_mpc_send_{os.getpid()}", namespace=namespace)
-    except (RCLError, RuntimeError, ValueError) as error:
-        rclpy.try_shutdown()
-        raise InputError(f"ROS cannot start: {str(error).splitlines()[0]}") from None
-    try:
+    with command_node("send", namespace) as node:
         yield Sender(node, text)
-    finally:
-        node.destroy_node()
-        rclpy.try_shutdown()
 
 
 class Sender(PlannerLink):

@@ -8,12 +8,11 @@ import os
 
 from stl_mpc_ros.cli.output_paths import check_writable
 from stl_mpc_ros.cli.printing import show, tell
-from stl_mpc_ros.errors import InputError, plain
+from stl_mpc_ros.errors import plain
 from stl_mpc_ros.report.shift.figures import Shift
 from stl_mpc_ros.report.shift.spreadsheet import write_orders
 from stl_mpc_ros.report.shift.text import report_lines
 
-_STILL_ENDINGS = (".png", ".svg", ".pdf")
 _SQLITE_ENDINGS = ("", "-wal", "-shm", "-journal")  # of the files that make up one database
 
 
@@ -21,9 +20,6 @@ def run(arguments: argparse.Namespace) -> int:
     journal, out, plot = arguments.journal, arguments.out, arguments.plot
     outputs = [each for each in (out, plot) if each]
     check_writable(outputs, [os.path.realpath(journal) + each for each in _SQLITE_ENDINGS])
-    if plot and plot.suffix.lower() not in _STILL_ENDINGS:
-        cause = f"a report is one page, so end its name in one of {', '.join(_STILL_ENDINGS)}"
-        raise InputError(cause, source=str(plot))
     shift = Shift(journal)
     for warning in shift.history.site.warnings:
         tell(f"warning: {journal}: {warning}")

@@ -42,7 +42,6 @@ def _of_regions(mission: Mission) -> Iterator[str]:
     if not mission.prefers_time:
         stops &= mission.headings.keys()
     if mission.robot.battery is not None:
-        used.update(mission.robot.battery.chargers)
         stops.update(mission.robot.battery.chargers)
     # These are kept out of between samples too.
     kept_out = {name for name, role in role_of.items() if role in _KEEP_OUT}

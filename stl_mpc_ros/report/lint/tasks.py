@@ -65,8 +65,7 @@ def _of_load(task: Task, mission: Mission) -> Iterator[str]:
 
 
 def _loads(task: Task) -> dict[str, float]:
-    actions = (each.action for each in task.action_stops)
-    return {each.name: each.load for each in actions if each is not None}
+    return {each.name: each.load for each in task.actions}
 
 
 def _of_rules(task: Task, mission: Mission) -> Iterator[str]:

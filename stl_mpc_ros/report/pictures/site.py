@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +18,8 @@ from stl_mpc_ros.report.pictures.floor_plan import BORDER, draw_cells
 from stl_mpc_ros.report.pictures.labels import BACKDROP, Labels, literal
 from stl_mpc_ros.report.pictures.legend import Legend, draw_legend, key
 from stl_mpc_ros.report.pictures.regions import STYLES, RegionStyle
+from stl_mpc_ros.report.pictures.saving import save_page
 from stl_mpc_ros.report.roles import Role, deepest_point, roles
-from stl_mpc_ros.traces.output import replacing
 from stl_mpc_ros.world.shapes import Shape
 
 _PLACE = STYLES[Role.GOAL]._replace(label="place")
@@ -35,11 +34,7 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 0.95, 0.75, 0.75, 1.25
 
 
 def draw_site(path: Path, mission: Mission) -> None:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the name is in the text too
-        figure = site_page(mission)
-        with replacing(path) as temporary:
-            figure.savefig(temporary, format=path.suffix[1:].lower())
+    save_page(path, lambda: site_page(mission))
 
 
 def site_page(mission: Mission) -> Figure:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from matplotlib.figure import Figure
 
 from stl_mpc_ros.errors import plain
 from stl_mpc_ros.report.pictures.labels import literal
+from stl_mpc_ros.report.pictures.saving import save_page
 from stl_mpc_ros.report.shift.figures import Shift
 from stl_mpc_ros.report.shift.orders import Order, Outcome
 from stl_mpc_ros.report.shift.site_map import draw_site
@@ -23,7 +23,6 @@ from stl_mpc_ros.report.shift.timeline import (
     draw_battery,
     draw_orders,
 )
-from stl_mpc_ros.traces.output import replacing
 
 _NUMBERED = 6  # orders, whose reasons are given
 _REASON_WIDTH = 76  # characters
@@ -33,11 +32,7 @@ _LINE = 0.0175
 
 
 def draw_shift(path: Path, shift: Shift) -> None:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the name is in the text too
-        figure = shift_page(shift)
-        with replacing(path) as temporary:
-            figure.savefig(temporary, format=path.suffix[1:].lower())
+    save_page(path, lambda: shift_page(shift))
 
 
 def shift_page(shift: Shift) -> Figure:
