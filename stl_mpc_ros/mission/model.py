@@ -23,6 +23,7 @@ from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Constant, Formula
 from stl_mpc_ros.stl.readings import ANY_TICKET, Confirmation, HeadedRegion, given, readings_row
 from stl_mpc_ros.stl.sampling import Specification, conditions
+from stl_mpc_ros.world.docks import Dock, dock_of
 from stl_mpc_ros.world.geometry import pieces
 from stl_mpc_ros.world.obstacles import Obstacles
 from stl_mpc_ros.world.occupancy import OccupancyMap
@@ -34,6 +35,7 @@ MIN_HORIZON_STEPS = 20
 class Heading(NamedTuple):
     angle: float  # rad
     tolerance: float
+    approach: float = 0.0  # m that are driven straight into the region; negative to back in
 
 
 @dataclass(frozen=True)
@@ -217,7 +219,13 @@ class Mission:
 
     @property
     def is_foreseeable(self) -> bool:
-        return self.robot.battery is None and all(task.is_foreseeable for task in self.tasks)
+        is_plain = self.robot.battery is None and not self.needs_yaw
+        return is_plain and all(task.is_foreseeable for task in self.tasks)
+
+    @property
+    def needs_yaw(self) -> bool:
+        """Whether the way that the robot can take depends on its heading."""
+        return bool(self.robot.corners) or any(each.approach for each in self.headings.values())
 
     def first_readings(self, yaw: float = 0.0) -> Floats:
         return readings_row(yaw, (each.initial for each in self.columns))
@@ -229,7 +237,12 @@ class Mission:
     @cached_property
     def obstacles(self) -> Obstacles:
         shapes = {name: self.regions[name] for name in self.obstacle_names}
-        return Obstacles(shapes, self.map, self.robot.radius)
+        return Obstacles(shapes, self.map, self.robot.radius, None, self.robot.corners, self.docks)
+
+    @cached_property
+    def docks(self) -> tuple[Dock, ...]:
+        regions = (each for each in self.places.values() if isinstance(each, HeadedRegion))
+        return tuple(filter(None, map(dock_of, regions)))
 
     def start_state(self) -> Floats:
         if self.robot.start is None:

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.model.battery import Battery
 from stl_mpc_ros.model.system import DoubleIntegrator, cruise_speed
+from stl_mpc_ros.world.footprint import Footprint
 
+DRIVES = ("holonomic", "differential")
 _SETTLING = 1.5  # s that a turn to a heading takes beyond its time at the full rate
 
 
@@ -20,7 +23,7 @@ class RobotModel:
 
     max_acceleration: float  # per axis, m/s^2
     max_speed: float | None = None  # per axis, m/s
-    radius: float = 0.0  # m
+    radius: float = 0.0  # m; with corners, that of the circle in which it turns
     start: tuple[float, float] | None = None  # m
     round_speed: bool = False  # max_speed bounds the magnitude, as on a differential drive
     tracking_error: float = 0.0  # m by which the base is expected to miss each step
@@ -30,15 +33,32 @@ class RobotModel:
     spin_rate: float = 1.5  # rad/s at which it turns to a goal's heading
     capacity: float = math.inf  # of the load
     battery: Battery | None = None
+    corners: tuple[complex, ...] = ()  # of its footprint, unless it is round
+    height: float | None = None  # m
+    drive: str | None = None  # holonomic or differential, where that is known
+    start_yaw: float = 0.0  # rad
+    may_reverse: bool = True  # it is allowed to, and a sensor covers its rear
+    may_slide: bool = True  # it can move sideways, and a sensor covers its sides
+
+    @cached_property
+    def footprint(self) -> Footprint:
+        return Footprint(self.corners) if self.corners else Footprint(rounding=self.radius)
+
+    def with_footprint(self, footprint: Footprint) -> RobotModel:
+        """A polygon takes the place of a radius. Two polygons are both covered."""
+        if footprint.is_round:
+            return self.within(math.inf, math.inf, footprint.radius)
+        footprint = footprint.covering(self.footprint) if self.corners else footprint
+        return replace(self, corners=footprint.corners, radius=footprint.radius)
 
     def within(self, max_acceleration: float, max_speed: float, radius: float = 0.0) -> RobotModel:
-        """A copy with the stricter of each limit."""
+        """A copy with the stricter of each limit. A footprint takes the place of a radius."""
         speed = min(max_speed, self.max_speed or math.inf)
         return replace(
             self,
             max_acceleration=min(max_acceleration, self.max_acceleration),
             max_speed=speed if speed < math.inf else None,
-            radius=max(radius, self.radius),
+            radius=self.radius if self.corners else max(radius, self.radius),
         )
 
     def can_take(self, load: float, change: float) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,19 +12,19 @@ from rclpy.node import Node
 
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.times_of_day import time_of_day
-from stl_mpc_ros.presets import PRESETS, settings_from
+from stl_mpc_ros.model.robot import DRIVES
+from stl_mpc_ros.presets import settings_from
 from stl_mpc_ros.robot.accelerator import NO_SLIDING
-from stl_mpc_ros.robot.driving.drives import DRIVES, DriveSettings
+from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.robot.driving.velocity_loop import ACCEL_FRAMES, AccelSettings
 from stl_mpc_ros.robot.nav2.goals import GoalSettings
 from stl_mpc_ros.robot.solver.worker import SOLVER_TIMEOUT
 from stl_mpc_ros.robot.stack import StackSettings
 from stl_mpc_ros.ros.topics import COMMAND_TOPICS
 from stl_mpc_ros.sensing.laser.alignment import Timing
-from stl_mpc_ros.sensing.laser.scan import MAX_BEAMS, Mount
+from stl_mpc_ros.sensing.laser.scan import Mount
 from stl_mpc_ros.sensing.laser.source import ScanSettings
 from stl_mpc_ros.sensing.state.source import StateSettings
-from stl_mpc_ros.sim.scene.laser import LaserSettings
 from stl_mpc_ros.world.frames import Pose
 
 _INF = float("inf")
@@ -108,29 +107,17 @@ class SectorSetting(ListSetting):
         return None if value is None else (float(value[0]), float(value[1]))
 
 
-_ALL_NODES = {
+ALL_NODES = {
     "enable_stamped_cmd_vel": Setting(False, "cmd_vel is TwistStamped instead of Twist"),
     "lockstep": Setting(False, "Simulated time waits for the planner; set it on both nodes"),
 }
-_PLANNER_AND_SIM_ROBOT = _ALL_NODES | {
+PLANNER_AND_SIM_ROBOT = ALL_NODES | {
     "drive": Setting("holonomic", "The kind of base", choices=DRIVES),
+    "footprint": Setting("", "The base's corners as Nav2 has them, in place of a radius"),
     "scan_pose": PoseSetting(None, "Where the laser is on the base"),
     "scan_upside_down": Setting(False, "The laser at scan_pose is upside down"),
 }
-_SIMULATORS = _ALL_NODES | {
-    "clock_speed": Setting(
-        0.0, "Publish /clock at this multiple of real time; 0: no /clock", (0, 100)
-    ),
-    "command_timeout": Setting(
-        0.5, "Silence after which the robot stops by itself, s", (0.01, _INF)
-    ),
-    "pose_rate": Setting(2.0, "Messages per second on pose, in the map frame", (0.01, 1000)),
-    "scan_rate": Setting(LaserSettings.scan_rate, "Scans per second", (0.1, 100)),
-    "seed": Setting(0, "Of the noise", (0, 2**31)),
-    "publish_tf": Setting(True, "Publish transforms, where tf2_msgs is installed"),
-}
-
-PLANNER = _PLANNER_AND_SIM_ROBOT | {
+PLANNER = PLANNER_AND_SIM_ROBOT | {
     "mission": Setting("", "Path of the mission file; it can be changed while the node runs"),
     "input": Setting(
         "auto",
@@ -217,48 +204,6 @@ PLANNER = _PLANNER_AND_SIM_ROBOT | {
         GoalSettings.allow_blind_goals, "Drive to goals with no map, no obstacles and no laser"
     ),
 }
-
-_SIM_ROBOT = {
-    "robot": Setting(
-        "none", "A preset: its limits, laser, wheels and localiser", choices=("none", *PRESETS)
-    ),
-    "mission": Setting("", "Mission file that gives the start, the limits and the noise period"),
-    "input": Setting("cmd_vel", "The topic that drives the robot", choices=COMMAND_TOPICS),
-    "start_yaw": Setting(0.0, "Heading at the start, rad", (-7, 7)),
-    "odom_rate": Setting(40.0, "Odometry messages per second", (1, 1000)),
-    "max_acceleration": Setting(_INF, "m/s^2; the mission's applies as well", (1e-3, _INF)),
-    "max_speed": Setting(_INF, "m/s; the mission's applies as well", (1e-3, _INF)),
-    "max_angular_speed": Setting(_INF, "rad/s", (0.01, _INF)),
-    "lag": Setting(0.0, "Time constant with which the base follows its command, s", (0, 10)),
-    "bias": AccelerationSetting(None, "A steady pull in the map frame, as of a slope or a load"),
-    "dead_band": Setting(0.0, "Speed below which a command does nothing, m/s", (0, 10)),
-    "snr_db": Setting(_INF, "Position noise, as a signal-to-noise ratio in dB", (0, _INF)),
-    "dropout_period": Setting(_INF, "Odometry drops out once in this many seconds", (0.1, _INF)),
-    "dropout_length": Setting(1.0, "For this many seconds", (0, 3600)),
-    "drift": Setting(0.0, "Drift of the odometry frame from the map frame, per m driven", (0, 1)),
-    "publish_map": Setting(True, "Publish the mission's map"),
-    "world": Setting("", "Map file of what is really there; the mission's map by default"),
-    "people": Setting("", "CSV file of people's tracks, with rows of t,id,x,y"),
-    "people_start": Setting(0.0, "The time in that file at the first command, s", (-1e10, 1e10)),
-    "laser": Setting(False, "Publish scans even with no world and no people"),
-    "scan_beams": Setting(LaserSettings.scan_beams, "In each scan", (16, MAX_BEAMS)),
-    "scan_angle": Setting(
-        LaserSettings.scan_angle, "Field of view, rad", (0.2, math.ceil(math.tau))
-    ),
-    "scan_range": Setting(LaserSettings.scan_range, "Greatest range, m", (0.1, 1000)),
-    "scan_min_range": Setting(LaserSettings.scan_min_range, "Least range, m", (0, 10)),
-    "scan_noise": Setting(LaserSettings.scan_noise, "Standard deviation of a range, m", (0, 1)),
-}
-SIMULATOR = _PLANNER_AND_SIM_ROBOT | _SIMULATORS | _SIM_ROBOT
-IR_SIM = _SIMULATORS | {"world": Setting("", "ir-sim's world file; its first robot is driven")}
-GAZEBO = _SIMULATORS | {
-    name: setting
-    for name, setting in _SIM_ROBOT.items()
-    if name in ("robot", "world", "start_yaw", "publish_map")
-    or name.startswith(("people", "max_", "scan_"))
-}
-GAZEBO["mission"] = Setting("", "Mission file that gives the obstacles, the robot and its start")
-GAZEBO["clock_speed"] = Setting(0.0, "Multiple of real time; 0: 1, or in lockstep any", (0, 100))
 
 
 def declare(node: Node, settings: Mapping[str, Setting]) -> None:

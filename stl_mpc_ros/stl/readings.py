@@ -73,9 +73,12 @@ class HeadedRegion(Region):
 
     place: Region
     heading: float  # rad
+    approach: float = 0.0  # m, as in a Dock
 
     @classmethod
-    def of(cls, place: Region, heading: float, tolerance: float) -> HeadedRegion:
+    def of(
+        cls, place: Region, heading: float, tolerance: float, approach: float = 0.0
+    ) -> HeadedRegion:
         """The heading's margin is the sine of the angle to the nearer end of the tolerance."""
         low, high = heading - tolerance, heading + tolerance
         sides = [
@@ -84,7 +87,7 @@ class HeadedRegion(Region):
         ]
         inner, outer = (all_of, any_of) if tolerance <= math.pi / 2 else (any_of, all_of)
         facing = Reading("the heading", inner(sides), outer(each.opposite() for each in sides))
-        return cls(place.name, And((place, facing)), place.outside, place, heading)
+        return cls(place.name, And((place, facing)), place.outside, place, heading, approach)
 
     def opposite(self) -> Region:
         return self.place.opposite()

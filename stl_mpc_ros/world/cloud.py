@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from stl_mpc_ros.arrays import Complexes, Floats, as_columns
+from stl_mpc_ros.arrays import Complexes, Floats, as_columns, as_complex
 
 _FAR = 3.0  # m; no caller needs larger distances, and a bounded search is much quicker
 _RESOLUTION = 0.02  # m
@@ -39,6 +39,14 @@ class PointCloud:
         """The distance from (..., 2) points to the nearest cell, capped at about `within`."""
         distances = self.walls.query(points, distance_upper_bound=within)[0]
         return np.asarray(np.minimum(distances, within) - self.resolution / 2)
+
+    @property
+    def rounding(self) -> float:
+        return self.resolution / 2
+
+    def surface(self, centre: complex, reach: float) -> Complexes:
+        points = as_complex(self.points)
+        return np.asarray(points[np.abs(points - centre) <= reach])
 
     def rough_distance(self, points: Floats) -> Floats:
         return self.distance(points)

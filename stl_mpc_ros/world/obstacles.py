@@ -10,10 +10,12 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.arrays import Complexes, Floats, as_columns
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Formula, all_of
 from stl_mpc_ros.world.cloud import PointCloud
+from stl_mpc_ros.world.docks import Dock
+from stl_mpc_ros.world.footprint import Footprint, Obstacle
 from stl_mpc_ros.world.geometry import at_rest, best_margin, bounding_box
 from stl_mpc_ros.world.occupancy import OccupancyMap
 from stl_mpc_ros.world.shapes import Shape
@@ -26,8 +28,15 @@ _GOAL_PROBES = 40  # along each side
 class Obstacles:
     shapes: Mapping[str, Shape]
     map: OccupancyMap | None
-    radius: float  # the robot's, m
+    radius: float  # m; the robot's, or that of its turning circle
     seen: PointCloud | None = None  # what the laser sees that is in neither the shapes nor the map
+    corners: tuple[complex, ...] = ()  # of the robot, unless it is round
+    docks: tuple[Dock, ...] = ()
+
+    @cached_property
+    def footprint(self) -> Footprint:
+        """Whatever the radius has beyond the corners is a true offset."""
+        return Footprint(self.corners, max(self.radius - Footprint(self.corners).radius, 0.0))
 
     def __bool__(self) -> bool:
         return bool(self.shapes) or bool(self.walls)
@@ -39,7 +48,7 @@ class Obstacles:
 
     def with_seen(self, seen: PointCloud | None) -> Obstacles:
         other = replace(self, seen=seen)
-        for name in ("keep_out", "_keep_outs", "_conditions", "_boxes"):
+        for name in ("footprint", "keep_out", "_keep_outs", "_conditions", "_boxes"):
             other.__dict__[name] = getattr(self, name)
         return other
 
@@ -112,7 +121,7 @@ class Obstacles:
         return {name: each.distance(points) - self.radius for name, each in self.by_name.items()}
 
     def clearance(self, points: Floats) -> Floats:
-        """The gap to the nearest obstacle: negative on contact, infinite with none."""
+        """The turning circle's gap to the nearest obstacle: infinite with none."""
         gaps = [
             self._least(lambda name, some: self.shapes[name].distance(some), points) - self.radius
         ]
@@ -121,6 +130,14 @@ class Obstacles:
         if self.seen is not None:
             gaps.append(self.seen.distance(points) - self.radius)
         return np.asarray(np.min(gaps, axis=0))
+
+    def clearance_at(self, positions: Complexes, yaws: Floats, within: float = np.inf) -> Floats:
+        """The true shape's gap at each of a row of poses, as `Footprint.gaps` gives it."""
+        points, reach = as_columns(positions), self.radius + within
+        near = self.within(np.array([points.min(axis=0) - reach, points.max(axis=0) + reach]))
+        parts: list[Obstacle] = [*near.shapes.values(), *self.walls]
+        gaps = (self.footprint.gaps(each, positions, yaws, within) for each in parts)
+        return np.asarray(np.min([np.full(len(positions), np.inf), *gaps], axis=0))
 
     def roomiest(self, goal: Condition, enough: float) -> tuple[Floats, float] | None:
         """The point of a goal with the largest gap to the shapes and the map, and that gap. None if

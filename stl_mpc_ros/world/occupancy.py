@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy import ndimage
@@ -14,6 +15,7 @@ from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints, as_complex
 
 # The nearest square is among the squares with the nearest few centres.
 _NEIGHBOURS = 4
+_RIM_SPACING = 0.051  # m; a usual cell has its corners alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class OccupancyMap:
     resolution: float  # m per cell
     origin: tuple[float, float, float]  # x, y and yaw of the lower-left corner
     unknown: Bools | None = None  # the blocked cells that nobody has seen
+    rounding: ClassVar[float] = 0.0
 
     @property
     def axes(self) -> Floats:
@@ -62,6 +65,18 @@ class OccupancyMap:
         distance = np.linalg.norm(beyond, axis=-1).min(axis=-1)
         inside = self._padded[self.cells(points)]
         return np.where(known, np.where(inside, -distance - self.resolution / 2, distance), np.nan)
+
+    def surface(self, centre: complex, reach: float) -> Complexes:
+        """Points on the walls' cells, with their corners: at least those within reach."""
+        near = self.walls.query_ball_point([centre.real, centre.imag], reach + self.resolution)
+        return np.asarray((as_complex(self.walls.data[near])[:, None] + self._cell_rim).ravel())
+
+    @cached_property
+    def _cell_rim(self) -> Complexes:
+        """Points round a cell, from its centre."""
+        side = np.linspace(-0.5, 0.5, math.ceil(self.resolution / _RIM_SPACING), endpoint=False)
+        rim = np.outer([1, 1j, -1, -1j], side - 0.5j).ravel()
+        return np.asarray(rim * self.resolution * complex(*self.axes[0]))
 
     def rough_distance(self, points: Floats) -> Floats:
         """`distance` by table look-up, accurate to a cell. In a wall it is minus half a cell."""

@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from stl_mpc_ros.arrays import Complexes, Floats
+from stl_mpc_ros.arrays import Complexes, Floats, as_complex
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.stl.formula import And, Formula, Predicate, Region, all_of, any_of
 from stl_mpc_ros.stl.sampling import negate
 
 _CIRCLE_SIDES = 16
+SURFACE_SPACING = 0.025  # m between the points of an outline, at most
 _MAX_PAIRS = 100_000  # pairs of a point and an edge in one batch, to bound memory
 
 
@@ -27,6 +29,7 @@ def half_plane(normal: Floats, offset: float) -> Predicate:
 class Circle:
     center: tuple[float, float]
     radius: float
+    rounding: ClassVar[float] = 0.0
 
     @property
     def outline(self) -> Floats:
@@ -37,6 +40,16 @@ class Circle:
         """Signed distance of (..., 2) points, negative inside."""
         distance: Floats = np.linalg.norm(points - self.center, axis=-1) - self.radius
         return distance
+
+    def surface(self, centre: complex, reach: float) -> Complexes:
+        """Points on its outline: at least those within reach of the centre."""
+        middle = complex(*self.center)
+        half = min(math.pi * reach / self.radius, math.pi)
+        angles = np.linspace(
+            -half, half, max(int(2 * half * self.radius / SURFACE_SPACING), 16) + 2
+        )
+        points = middle + self.radius * np.exp(1j * (np.angle(centre - middle) + angles))
+        return np.asarray(points[np.abs(points - centre) <= reach])
 
     def region(self, name: str) -> Region:
         return Region(name, self._inscribed(self.radius), self.keep_out(0.0))
@@ -59,6 +72,8 @@ class Circle:
 
 class Polygon:
     """A simple polygon, convex or not, of either winding. Its methods mean what Circle's do."""
+
+    rounding = 0.0
 
     def __init__(self, corners: Floats) -> None:
         self.outline = _cleaned(np.asarray(corners, dtype=float))
@@ -84,6 +99,17 @@ class Polygon:
         above = offsets.imag >= 0
         crossed = (above != np.roll(above, -1, axis=0)) & (local.imag * edges.imag > 0)
         return np.asarray(np.where(crossed.sum(axis=0) % 2, -nearest, nearest))
+
+    def surface(self, centre: complex, reach: float) -> Complexes:
+        corners, tangents = as_complex(self.outline), as_complex(self._tangents)
+        local, lengths = (centre - corners) / tangents, np.hypot(*self._edges.T)
+        firsts, lasts = (np.clip(local.real + each, 0, lengths) for each in (-reach, reach))
+        edges = np.flatnonzero((np.abs(local.imag) <= reach) & (firsts < lasts))
+        parts = [
+            corners[at] + tangents[at] * np.arange(firsts[at], lasts[at], SURFACE_SPACING)
+            for at in edges
+        ]
+        return np.concatenate([np.zeros(0, dtype=complex), *parts])
 
     def region(self, name: str) -> Region:
         return Region(name, self._inside, negate(self._inside))

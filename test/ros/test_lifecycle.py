@@ -11,7 +11,8 @@ from support import ROOT, box
 from world import World
 
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.ros.parameters import PLANNER, SIMULATOR
+from stl_mpc_ros.ros.parameters import PLANNER
+from stl_mpc_ros.ros.simulators.parameters import SIMULATOR
 
 
 def test_a_bad_mission_is_refused_as_the_command_line_refuses_it(probes, mission_file, cli):

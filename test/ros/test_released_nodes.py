@@ -12,7 +12,8 @@ from rclpy.action import get_action_server_names_and_types_by_node
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from support import CONFIG, DATA, ROOT
 
-from stl_mpc_ros.ros.parameters import IR_SIM, PLANNER, SIMULATOR
+from stl_mpc_ros.ros.parameters import PLANNER
+from stl_mpc_ros.ros.simulators.parameters import IR_SIM, SIMULATOR
 
 inf = float("inf")
 BOTH = {"mission": "", "drive": "holonomic", "enable_stamped_cmd_vel": False}

@@ -15,6 +15,7 @@ from stl_mpc_ros.mission.model import NO_MISSION, Mission, Signal
 from stl_mpc_ros.mission.parsing.actions import read_actions
 from stl_mpc_ros.mission.parsing.battery import read_battery
 from stl_mpc_ros.mission.parsing.fields import Field, read_yaml
+from stl_mpc_ros.mission.parsing.footprints import read_footprint
 from stl_mpc_ros.mission.parsing.includes import (
     is_map_file,
     merged,
@@ -27,7 +28,7 @@ from stl_mpc_ros.mission.parsing.python_values import field_of
 from stl_mpc_ros.mission.parsing.regions import read_regions
 from stl_mpc_ros.mission.parsing.signals import read_signals
 from stl_mpc_ros.mission.parsing.tasks import read_tasks
-from stl_mpc_ros.model.robot import RobotModel
+from stl_mpc_ros.model.robot import DRIVES, RobotModel
 from stl_mpc_ros.world.shapes import Shape
 
 _IMAGE_ENDINGS = (".pgm", ".png", ".bmp", ".jpg", ".jpeg")
@@ -161,17 +162,31 @@ def _timezone(field: Field | None) -> str | None:
 def _robot(
     field: Field, regions: Collection[str], signals: Sequence[Signal], is_site: bool
 ) -> RobotModel:
-    keys = ("max_acceleration", "start", "max_speed", "radius", "capacity", "battery")
+    keys: tuple[str, ...] = (
+        "max_acceleration",
+        "start",
+        "max_speed",
+        "radius",
+        "capacity",
+        "battery",
+    )
+    keys += ("footprint", "height", "drive", "start_yaw")
     fields = field.record(() if is_site else ("max_acceleration",), keys)
     acceleration = _optional_number(fields, "max_acceleration", 1e-3)
-    return RobotModel(
+    robot = RobotModel(
         capacity=_optional_number(fields, "capacity", 1e-3) or math.inf,
         battery=read_battery(fields["battery"], regions, signals) if "battery" in fields else None,
         max_acceleration=acceleration or NO_MISSION.robot.max_acceleration,
         max_speed=_optional_number(fields, "max_speed", 1e-3),
         radius=_optional_number(fields, "radius", 0.0) or 0.0,
         start=_start(fields["start"]) if "start" in fields else None,
+        height=_optional_number(fields, "height", 0.01),
+        drive=fields["drive"].choice(DRIVES) if "drive" in fields else None,
+        start_yaw=fields["start_yaw"].number() if "start_yaw" in fields else 0.0,
     )
+    if "footprint" not in fields:
+        return robot
+    return robot.with_footprint(read_footprint(fields["footprint"]))
 
 
 def _start(field: Field) -> tuple[float, float]:

@@ -16,11 +16,12 @@ from stl_mpc_ros.stl.syntax.tokens import RESERVED_WORDS, normalised
 from stl_mpc_ros.world.shapes import Circle, Polygon, Shape
 
 _SHAPE_KEYS = (("x", "y"), ("polygon",), ("center", "radius"))
-_HEADING_KEYS = ("heading", "heading_tolerance")
+_HEADING_KEYS = ("heading", "heading_tolerance", "approach")
 _TINY = 1e-6
 _POINT_RADIUS = 0.25  # m
 _HEADING_TOLERANCE = 0.15  # rad, by default
 _LEAST_TOLERANCE = 0.01  # rad
+_APPROACHES = 0.1, 10.0  # m
 
 
 def read_regions(
@@ -82,13 +83,23 @@ def _span(field: Field) -> tuple[float, float]:
 
 def _heading(field: Field, given: Mapping[str, Field]) -> Heading:
     if "heading" not in given:
-        raise field.error("it has a heading_tolerance but no heading")
+        key = "an approach" if "approach" in given else "a heading_tolerance"
+        raise field.error(f"it has {key} but no heading")
     angle = _radians(given["heading"], math.tau + 0.01)
     tolerance = _HEADING_TOLERANCE
     if "heading_tolerance" in given:
         given["heading_tolerance"].number(at_least=_LEAST_TOLERANCE)
         tolerance = _radians(given["heading_tolerance"], math.pi)
-    return Heading(angle, tolerance)
+    return Heading(angle, tolerance, _approach(given["approach"]) if "approach" in given else 0.0)
+
+
+def _approach(field: Field) -> float:
+    metres = field.number()
+    if metres and not _APPROACHES[0] <= abs(metres) <= _APPROACHES[1]:
+        raise field.error(
+            "an approach is from {:g} to {:g} m long, and negative to back in".format(*_APPROACHES)
+        )
+    return metres
 
 
 def _radians(field: Field, most: float) -> float:

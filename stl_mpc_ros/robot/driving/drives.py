@@ -10,8 +10,6 @@ from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.sensing.laser.field_of_view import FieldOfView
 from stl_mpc_ros.world.frames import Pose, wrapped
 
-DRIVES = ("holonomic", "differential")
-
 _HEADING_GAIN = 3.0  # 1/s
 _ALIGNED = math.cos(math.radians(40))  # with a larger heading error it turns on the spot
 _REVERSE_HYSTERESIS = 0.3  # rad

@@ -21,6 +21,7 @@ from stl_mpc_ros.ros import parameters
 from stl_mpc_ros.ros.conversions import map_message
 from stl_mpc_ros.ros.simulators.contacts import Contacts
 from stl_mpc_ros.ros.simulators.crowd import Crowd
+from stl_mpc_ros.ros.simulators.parameters import GAZEBO
 from stl_mpc_ros.ros.simulators.preset import check_laser, flaws_of, radius_of
 from stl_mpc_ros.ros.simulators.simulator_node import SimulatorNode
 from stl_mpc_ros.ros.topics import latched
@@ -36,11 +37,11 @@ from stl_mpc_ros.world.frames import Pose
 
 class GazeboNode(SimulatorNode):
     def __init__(self) -> None:
-        super().__init__("gazebo", parameters.GAZEBO)
+        super().__init__("gazebo", GAZEBO)
         self._gazebo: Simulation | None = None
 
     def start(self) -> None:
-        values = parameters.values(self, parameters.GAZEBO)
+        values = parameters.values(self, GAZEBO)
         mission = load_mission(values["mission"]) if values["mission"] else NO_MISSION
         walls, people = (Path(values[key]) if values[key] else None for key in ("world", "people"))
         world = true_world(mission, walls, people, self.get_logger().warning)

@@ -10,6 +10,7 @@ from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.ros import parameters
 from stl_mpc_ros.ros.simulators.contacts import Contacts
 from stl_mpc_ros.ros.simulators.ir_sim_world import IrSimWorld
+from stl_mpc_ros.ros.simulators.parameters import IR_SIM
 from stl_mpc_ros.ros.simulators.simulator_node import SimulatorNode
 
 _MAX_STEPS = 10  # to catch up in one tick; after a longer gap, the world has stood still
@@ -17,10 +18,10 @@ _MAX_STEPS = 10  # to catch up in one tick; after a longer gap, the world has st
 
 class IrSimNode(SimulatorNode):
     def __init__(self) -> None:
-        super().__init__("ir_sim", parameters.IR_SIM)
+        super().__init__("ir_sim", IR_SIM)
 
     def start(self) -> None:
-        values = parameters.values(self, parameters.IR_SIM)
+        values = parameters.values(self, IR_SIM)
         if not values["world"]:
             raise InputError("set the parameter 'world' to an ir-sim world file", source="ir_sim")
         self._world = world = IrSimWorld(Path(values["world"]).absolute(), values["seed"])

@@ -18,6 +18,7 @@ from stl_mpc_ros.ros import parameters
 from stl_mpc_ros.ros.conversions import map_message
 from stl_mpc_ros.ros.simulators.base_topics import BASE_FRAME, ODOMETRY_FRAME
 from stl_mpc_ros.ros.simulators.crowd import Crowd
+from stl_mpc_ros.ros.simulators.parameters import SIMULATOR
 from stl_mpc_ros.ros.simulators.preset import check_laser, flaws_of
 from stl_mpc_ros.ros.simulators.simulator_node import SimulatorNode
 from stl_mpc_ros.ros.topics import QUEUE, latched
@@ -39,10 +40,10 @@ _NO_SLIDING = (
 
 class SimRobotNode(SimulatorNode):
     def __init__(self) -> None:
-        super().__init__("sim_robot", parameters.SIMULATOR)
+        super().__init__("sim_robot", SIMULATOR)
 
     def start(self) -> None:
-        self._values = values = parameters.values(self, parameters.SIMULATOR)
+        self._values = values = parameters.values(self, SIMULATOR)
         self._mission = load_mission(values["mission"]) if values["mission"] else None
         if self._mission is not None:
             self._mission.start_state()
