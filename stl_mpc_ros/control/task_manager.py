@@ -19,10 +19,12 @@ from stl_mpc_ros.mission.dispatch import Dispatcher
 from stl_mpc_ros.mission.lateness import after_waiting, without_deadline
 from stl_mpc_ros.mission.ledger import Kind, Listener
 from stl_mpc_ros.mission.model import Task
+from stl_mpc_ros.mission.path_gaps import gap_at
 from stl_mpc_ros.scheduling.goals.agenda import Assignment
 from stl_mpc_ros.scheduling.goals.constraints import Owner
 from stl_mpc_ros.scheduling.goals.expectation import Truths, truths_of
 from stl_mpc_ros.scheduling.goals.past import Past
+from stl_mpc_ros.stl.readings import yaws_of
 from stl_mpc_ros.stl.sampling import Obligation, Specification
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 from stl_mpc_ros.stl.trace import Trace
@@ -306,7 +308,8 @@ class TaskManager:
         self.overdue.discard(task.name)
         waited = first_step_from(seconds, history.dt) if task.strict or is_overdue else 0
         run = TaskRun(task, history.now, waited)
-        run.clearance = float(self._obstacles.clearance(history.since(history.now)[0, POSITION]))
+        yaw = float(yaws_of(history.readings_since(history.now)[0]))
+        run.clearance = gap_at(self._obstacles, history.since(history.now)[0, POSITION], yaw)
         self.runs[task.name], self._reason = run, ReplanReason.CHANGE
         if run.end == run.start and not run.goals_left.obligations:
             self.end(task.name)

@@ -15,14 +15,11 @@ from stl_mpc_ros.mission.activations import Activation
 from stl_mpc_ros.mission.close_steps import close_steps
 from stl_mpc_ros.mission.lateness import lateness
 from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mission.path_gaps import gaps_along
 from stl_mpc_ros.stl.condition import TOLERANCE
 from stl_mpc_ros.stl.semantics.monitor import Judgement, Verdict, judge_by
 from stl_mpc_ros.stl.trace import Trace
 from stl_mpc_ros.world.obstacles import Obstacles
-from stl_mpc_ros.world.occupancy import OccupancyMap
-from stl_mpc_ros.world.shapes import Shape
-
-_FINE_PROBES = np.arange(32) / 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +45,7 @@ class PathPiece(NamedTuple):
     """Some whole steps of a path, in order."""
 
     times: Floats
-    points: Floats
+    poses: Floats  # rows of x, y and, if the obstacles need it, the yaw
     starts: Ints  # the index of each step's first point
     steps: Ints  # each step's number in the trace
 
@@ -128,7 +125,8 @@ def assess(mission: Mission, trace: Trace, activations: Iterable[Activation]) ->
     assessment = Assessment(runs, clearance(obstacles, trace, [run.span for run, _ in runs]))
     for task, step in assessment.deepest_steps().items():
         # A step's gap reaches to the next sample.
-        gap = clearance_along(obstacles, _pieces(trace, np.arange(step, min(step + 2, len(trace)))))
+        steps = np.arange(step, min(step + 2, len(trace)))
+        gap = clearance_along(obstacles, _pieces(obstacles, trace, steps))
         contacts[task] = Contact(gap.obstacle, gap.time)
     return replace(assessment, contacts=contacts, lateness={r: s for r, s in late.items() if s})
 
@@ -138,7 +136,8 @@ def clearance(obstacles: Obstacles, trace: Trace, spans: Iterable[slice] = ()) -
     the `spans`, are measured."""
     if not obstacles:
         return None
-    return clearance_along(obstacles, _pieces(trace, close_steps(obstacles, trace, spans)))
+    steps = close_steps(obstacles, trace, spans)
+    return clearance_along(obstacles, _pieces(obstacles, trace, steps))
 
 
 def clearance_along(obstacles: Obstacles, pieces: Iterable[PathPiece]) -> Clearance:
@@ -149,14 +148,13 @@ def clearance_along(obstacles: Obstacles, pieces: Iterable[PathPiece]) -> Cleara
     steps, in_steps, at_starts = [], [], []
     for piece, following in itertools.pairwise(itertools.chain(pieces, [None])):
         assert piece is not None
-        points = piece.points
+        poses = piece.poses
         if following is not None and following.steps[0] == piece.steps[-1] + 1:
-            points = np.r_[points, following.points[:1]]
-        moves = np.diff(points, axis=0)
+            poses = np.r_[poses, following.poses[:1]]
+        is_joined = np.ones(len(poses) - 1, dtype=bool)
         after_skipped_steps = piece.starts[1:][np.diff(piece.steps) > 1]
-        moves[after_skipped_steps - 1] = 0.0
-        rows = [_gaps_along(points, moves, each, obstacles.radius) for each in shapes.values()]
-        table = np.array(rows)[:, : len(piece.points)]
+        is_joined[after_skipped_steps - 1] = False
+        table = gaps_along(obstacles, poses, is_joined)[:, : len(piece.poses)]
         if np.isnan(table).any():
             verdict = Verdict.UNDECIDED
             table = np.where(np.isnan(table), math.inf, table)
@@ -176,23 +174,12 @@ def clearance_along(obstacles: Obstacles, pieces: Iterable[PathPiece]) -> Cleara
     return Clearance(distance, time, list(shapes)[nearest], verdict, by_step)
 
 
-def _pieces(trace: Trace, steps: Ints) -> Iterator[PathPiece]:
+def _pieces(obstacles: Obstacles, trace: Trace, steps: Ints) -> Iterator[PathPiece]:
     for some in trace.batches(steps):
         path, per_step = trace.path(some)
         numbers = (some[:, None] * per_step + np.arange(per_step)).ravel()[: len(path)]
         starts = np.arange(0, len(path), per_step)
-        yield PathPiece(numbers * trace.dt / per_step, path[:, POSITION], starts, some)
-
-
-def _gaps_along(
-    points: Floats, moves: Floats, obstacle: Shape | OccupancyMap, radius: float
-) -> Floats:
-    """The gap at each point, or on the way to the next if a thin wall may lie between them."""
-    is_new = np.r_[True, (points[1:] != points[:-1]).any(axis=1)]  # measure a standstill once
-    gaps: Floats = obstacle.distance(points[is_new])[is_new.cumsum() - 1] - radius
-    unproved = np.flatnonzero(gaps[:-1] + gaps[1:] < np.linalg.norm(moves, axis=1))
-    unproved = unproved[gaps[unproved] >= 0]
-    if len(unproved):
-        between = points[unproved, None] + _FINE_PROBES[:, None] * moves[unproved, None]
-        gaps[unproved] = obstacle.distance(between).min(axis=1) - radius
-    return gaps
+        poses = path[:, POSITION]
+        if obstacles.needs_yaw:
+            poses = np.column_stack([poses, trace.path_yaws(some)])
+        yield PathPiece(numbers * trace.dt / per_step, poses, starts, some)

@@ -53,7 +53,7 @@ class History:
 
     def path_since(self, step: int) -> Trace:
         """The trace from `step` through now, always with the path between its samples."""
-        return curved_trace(self.dt, self.since(step))
+        return curved_trace(self.dt, self.since(step), self.readings_since(step))
 
     def trace(self, future: Floats | None = None, first: int = 0) -> Trace:
         """The trace from step `first`, or the oldest one kept, through now and then `future`."""

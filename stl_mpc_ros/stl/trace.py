@@ -9,6 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats, Ints
+from stl_mpc_ros.stl.readings import yaws_of
 
 # Where in each step the path is probed between its two samples.
 PROBES = np.arange(1, 16) / 16
@@ -43,6 +44,7 @@ class Trace:
     readings: Floats | None = None  # (sample, [cos yaw, sin yaw, each signal])
     # For each step that stands for a suspension of the task: the widened states during it.
     suspended_paths: Mapping[int, Floats] = field(default_factory=dict)
+    yaws_between: Floats | None = None  # at each probe, as (step, probe), where they are known
 
     def __len__(self) -> int:
         return len(self.states)
@@ -97,6 +99,31 @@ class Trace:
         return np.concatenate([points.reshape(-1, points.shape[-1]), last]), self.per_step
 
     @cached_property
+    def yaws(self) -> Floats:
+        """At each sample; NaN is unknown."""
+        return np.full(len(self), np.nan) if self.readings is None else yaws_of(self.readings)
+
+    @cached_property
+    def turns(self) -> Floats:
+        """For each step: the most by which the yaw differs from that of its sample."""
+        turns = np.abs(_turn(self.yaws[:-1], self.yaws[1:]))
+        if self.yaws_between is None:
+            return turns
+        inside = np.abs(_turn(self.yaws[:-1, None], self.yaws_between))
+        return np.asarray(np.maximum(turns, inside.max(axis=1, initial=0.0)))
+
+    def path_yaws(self, steps: Ints) -> Floats:
+        """At each point of `path`. Unless it is known better, it turns evenly between samples."""
+        whole = steps[steps < len(self) - 1]
+        first = self.yaws[whole, None]
+        if self.yaws_between is None:
+            shares = np.arange(1, self.per_step) / self.per_step
+            inside: Floats = first + shares * _turn(first, self.yaws[whole + 1, None])
+        else:
+            inside = self.yaws_between[whole]
+        return np.concatenate([np.hstack([first, inside]).ravel(), self.yaws[steps[len(whole) :]]])
+
+    @cached_property
     def excursions(self) -> Floats:
         """As (step, coordinate): a bound on how far each coordinate moves from the sample."""
         excursions = np.abs(np.diff(self.states, axis=0))
@@ -131,9 +158,9 @@ class Trace:
             for step, path in self.suspended_paths.items()
             if 0 <= step - first < count - 1
         }
-        return Trace(
-            self.dt, self.states[first : first + count], between, readings, suspended_paths
-        )
+        yaws = None if self.yaws_between is None else self.yaws_between[first : first + count - 1]
+        states = self.states[first : first + count]
+        return Trace(self.dt, states, between, readings, suspended_paths, yaws)
 
 
 def curved_trace(dt: float, states: Floats, readings: Floats | None = None) -> Trace:
@@ -146,6 +173,11 @@ def curved_trace(dt: float, states: Floats, readings: Floats | None = None) -> T
         return Trace(dt, states, _parabolas(dt, states, np.arange(len(steps))), readings)
     inside = partial(_parabolas, dt, states)
     return Trace(dt, states, Probes(inside, steps, len(PROBES), are_parabolas=True), readings)
+
+
+def _turn(start: Floats, end: Floats) -> Floats:
+    """The shorter way round."""
+    return np.asarray((end - start + np.pi) % (2 * np.pi) - np.pi)
 
 
 def _parabolas(dt: float, states: Floats, steps: Ints) -> Floats:

@@ -32,7 +32,7 @@ class Recording:
     notes: tuple[str, ...] = ()
     fault: str | None = None  # why the rows end before the file does
     simulated: bool = False  # the file is as --out writes it
-    yaws: Floats | None = None  # of each row, where a heading is a goal; NaN is unknown
+    yaws: Floats | None = None  # of each row, where the mission uses it; NaN is unknown
     signals: tuple[StepSignal, ...] = ()  # in the mission's order
 
     def gaps(self, max_gap: float) -> list[tuple[float, float]]:
@@ -116,6 +116,17 @@ class Recording:
             yaws = self.yaws[np.maximum(np.searchsorted(self.times, times) - 1, 0)]
         signals = (each.at(times) for each in self.signals)
         return np.stack([np.cos(yaws), np.sin(yaws), *signals], axis=-1)
+
+    def turning_yaws(self, times: Floats) -> Floats:
+        """The yaw at each time, if the robot turns evenly between two rows. NaN is unknown."""
+        if self.yaws is None:
+            return np.full(times.shape, np.nan)
+        before = np.clip(np.searchsorted(self.times, times + SAME_TIME) - 1, 0, len(self.times) - 1)
+        after = np.minimum(before + 1, len(self.times) - 1)
+        since, span = times - self.times[before], self.times[after] - self.times[before]
+        turns = (self.yaws[after] - self.yaws[before] + math.pi) % math.tau - math.pi
+        turned = np.where(since > SAME_TIME, turns * since / np.maximum(span, SAME_TIME), 0.0)
+        return np.asarray(self.yaws[before] + turned)
 
     def at(self, times: Floats, max_gap: float) -> Floats:
         """Between two rows: the parabola that their velocities imply, or else a straight line."""

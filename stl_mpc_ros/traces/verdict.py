@@ -52,7 +52,7 @@ def assess_recording(
             lateness[run.activation] = alone.lateness[own]
     doubted = with_shared_confirmations(mission, recording, judged)
     obstacles = mission.obstacles
-    gap = clearance_along(obstacles, _pieces(recording, mission.dt, max_gap)) if obstacles else None
+    gap = clearance_along(obstacles, _pieces(recording, mission, max_gap)) if obstacles else None
     gap = gap and replace(gap, verdict=after_fault(gap.verdict))
     return Assessment(tuple(judged), gap, lateness=lateness).doubting(doubted.__contains__)
 
@@ -94,8 +94,9 @@ def _only_readings_of(task: Task, mission: Mission, recording: Recording) -> Rec
     return replace(recording, yaws=recording.yaws if task.has_heading else None, signals=signals)
 
 
-def _pieces(recording: Recording, dt: float, max_gap: float) -> Iterator[PathPiece]:
+def _pieces(recording: Recording, mission: Mission, max_gap: float) -> Iterator[PathPiece]:
     """The path to check for contact, in pieces: every row, and the probes of every step."""
+    dt = mission.dt
     rows, spacing = recording.times, PROBES[0] * dt
     probe_count, per_step = math.ceil(rows[-1] / spacing), len(PROBES) + 1
     edges = np.arange(0, max(rows[-1], 0) + SAME_TIME, dt) - SAME_TIME
@@ -105,7 +106,9 @@ def _pieces(recording: Recording, dt: float, max_gap: float) -> Iterator[PathPie
     for first, last in itertools.pairwise([*cuts, len(edges)]):
         probes = np.arange(first * per_step, min(last * per_step, probe_count)) * spacing
         times = np.union1d(probes, rows[first_rows[first] : first_rows[last]])
-        points = recording.at(times, max_gap)[:, POSITION]
+        poses = recording.at(times, max_gap)[:, POSITION]
+        if mission.obstacles.needs_yaw:
+            poses = np.column_stack([poses, recording.turning_yaws(times)])
         yield PathPiece(
-            times, points, np.searchsorted(times, edges[first:last]), np.arange(first, last)
+            times, poses, np.searchsorted(times, edges[first:last]), np.arange(first, last)
         )

@@ -60,6 +60,16 @@ class Footprint:
         return max(-float(self.distance(np.zeros(1, dtype=complex))[0]), 0.0)
 
     @cached_property
+    def overhang(self) -> float:
+        """The most by which its gap can be more than its turning circle's: none for a disc."""
+        return self.radius + float(self.distance(np.zeros(1, dtype=complex))[0])
+
+    @property
+    def swing(self) -> float:
+        """The most by which a gap changes for each radian that it turns."""
+        return self.radius - self.rounding
+
+    @cached_property
     def least_width(self) -> float:
         """Of a straight lane that it fits in, at its best heading."""
         if self.is_round:

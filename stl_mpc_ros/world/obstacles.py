@@ -38,6 +38,11 @@ class Obstacles:
         """Whatever the radius has beyond the corners is a true offset."""
         return Footprint(self.corners, max(self.radius - Footprint(self.corners).radius, 0.0))
 
+    @property
+    def needs_yaw(self) -> bool:
+        """Whether a contact depends on the robot's heading."""
+        return bool(self.corners or self.docks)
+
     def __bool__(self) -> bool:
         return bool(self.shapes) or bool(self.walls)
 
