@@ -19,6 +19,7 @@ from stl_mpc_ros.cli.printing import show, tell
 from stl_mpc_ros.errors import InputError, plain
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mpc.proofs.narrow_ways import narrow_ways
 from stl_mpc_ros.report.summary import arrivals_table, as_json, as_table
 from stl_mpc_ros.report.timing import add_timing, timing_lines, wait_fields
 from stl_mpc_ros.report.visits import Arrival, arrivals
@@ -57,6 +58,13 @@ class Outcome:
             for each in self.arrivals
         ]
         self.lists_arrivals = True
+
+
+def too_narrow(mission: Mission, assessment: Assessment) -> list[str]:
+    """The passages that kept a run from its goals."""
+    findings = assessment.of_task().findings
+    unmet = (each.obligation for each in findings if each.verdict is not Verdict.SATISFIED)
+    return list(narrow_ways(mission, unmet))
 
 
 def check_outputs(arguments: argparse.Namespace, mission: Mission) -> None:

@@ -14,6 +14,7 @@ import yaml
 
 from stl_mpc_ros.cli.printing import tell
 from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mission.parsing.refitting import with_robot
 from stl_mpc_ros.presets import preset_parameters
 from stl_mpc_ros.sim.flaws.localiser import MAP_FRAME
 
@@ -26,7 +27,7 @@ def limited(mission: Mission, arguments: argparse.Namespace) -> Mission:
     if battery and (warning := battery.reserve_warning(preset.get("shutdown_charge", 0.0))):
         tell(f"warning: {warning}")
     acceleration, speed = (preset.get(name, math.inf) for name in ("max_acceleration", "max_speed"))
-    return replace(mission, robot=mission.robot.within(acceleration, speed, preset["radius"]))
+    return with_robot(mission, mission.robot.within(acceleration, speed, preset["radius"]))
 
 
 @contextlib.contextmanager

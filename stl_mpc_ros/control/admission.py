@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stl_mpc_ros.arrays import POSITION
 from stl_mpc_ros.control.logistics.duties import Duties
 from stl_mpc_ros.control.messages import Admission
 from stl_mpc_ros.control.replanner import Replanner
@@ -18,6 +19,7 @@ from stl_mpc_ros.limits import MAX_ADDED_TASKS
 from stl_mpc_ros.mission.lateness import without_deadline
 from stl_mpc_ros.mission.ledger import Kind
 from stl_mpc_ros.mission.model import Task
+from stl_mpc_ros.mpc.proofs.narrow_ways import narrow_ways
 from stl_mpc_ros.scheduling.goals.agenda import Assignment
 from stl_mpc_ros.scheduling.goals.constraints import Owner
 from stl_mpc_ros.scheduling.schedule import Schedule
@@ -199,7 +201,7 @@ class _Check:
             reason = f"{texts} cannot be met{' beside the running tasks' if others else ''}"
         deadlines = {later for each in own if (later := without_deadline(each)) is not each}
         if not deadlines:
-            return _refusal(task, reason)
+            return _refusal(task, reason + ("" if victims else self._narrow_way(task)))
         patient = replace(new, specification=Specification(tuple(map(without_deadline, own))))
         # It would be admitted even where it makes others finish later than they were said to.
         trial = self._tried([*(replace(each, promise=math.inf) for each in others), patient])
@@ -209,7 +211,8 @@ class _Check:
             (trial.cut_off, "there is no way to its goal"),
         ):
             if any(owner.task == task.name for owner in owners):
-                return _refusal(task, f"{reason}: {cause}, so no deadline would work")
+                narrow = self._narrow_way(task) if owners is trial.cut_off else ""
+                return _refusal(task, f"{reason}: {cause}, so no deadline would work{narrow}")
         if self._worse(trial, task, is_lesser=False):
             return _refusal(task, f"{reason}, and no deadline was found that would work")
         goals = (c for c in trial.commitments if c.owner.obligation in deadlines)
@@ -226,6 +229,14 @@ class _Check:
             reason += ", as the robot must charge first"
         reason = f"{reason}; the earliest deadline that would work is {deadline} s"
         return Admission(task.name, False, None, reason, float(deadline), order=task.order)
+
+    def _narrow_way(self, task: Task) -> str:
+        """To end a refusal. It is looked for only if no other goal waits for its next step."""
+        mission, (x, y) = self.replanner.mission, self.braking.states[0, POSITION]
+        if any(not e.is_rule for run in self.running for e in run.specification.obligations):
+            return ""
+        here = replace(mission, robot=replace(mission.robot, start=(x, y)))
+        return next((f"; {each}" for each in narrow_ways(here, task.specification.obligations)), "")
 
 
 def _shortfalls(trial: Schedule) -> dict[Owner, float]:

@@ -120,6 +120,7 @@ class Controller:
             results=task_manager.take_results(),
             admissions=self._admissions.take_answers(),
             clocks={name: run.clock for name, run in task_manager.runs.items()},
+            yaw=self._yaw,
             solve_time_ms=(time.perf_counter() - began) * 1e3,
         )
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stl_mpc_ros.control.messages import Uncertainty
+from stl_mpc_ros.scheduling.goals.expectation import at_any_yaw
 from stl_mpc_ros.scheduling.goals.past import Past
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Always
@@ -55,7 +56,7 @@ class Doubts:
         for condition in self._spans:
             if condition.action is not None:  # it is the place that is in doubt
                 states[:, condition.weights.shape[1] - 1] = ANY_TICKET
-            fails = condition.least_truth(states, uncertainty.spreads) < 0
+            fails = at_any_yaw(condition).least_truth(states, uncertainty.spreads) < 0
             for first, last in union(
                 zip(earlier[fails].tolist(), later[fails].tolist(), strict=True)
             ):

@@ -90,6 +90,7 @@ class Command:
     lost: float = 0.0  # s by which the next stop has slipped since the last command
     at_risk: Mapping[str, str] = field(default_factory=dict)  # why, for each such promise
     cautions: tuple[Diagnostic, ...] = ()  # about actions, the load and the battery
+    yaw: float = 0.0  # rad, at the first of the states
 
     @property
     def is_busy(self) -> bool:

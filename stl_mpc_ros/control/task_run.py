@@ -100,7 +100,9 @@ class TaskRun:
 
     def result(self, trace: Trace, first: int) -> TaskResult:
         """The verdict on the formula alone, without contacts and faults."""
-        return self._result(self._findings(*self.clock.view(trace, first)))
+        return self._result(
+            self._findings(*self.clock.view(trace, first, self.specification.has_outline))
+        )
 
     def last_result(self, trace: Trace, first: int) -> TaskResult:
         """The result with which it ends."""
@@ -117,7 +119,7 @@ class TaskRun:
             return replace(result, reason=doubt)
         if result.verdict is not Verdict.VIOLATED:
             return result
-        own, begins = self.clock.view(trace, first)
+        own, begins = self.clock.view(trace, first, self.specification.has_outline)
         late = 0.0
         if self.task.may_finish_late:
             late = lateness(self.specification, own, self.start - begins) * trace.dt
@@ -136,7 +138,7 @@ class TaskRun:
             self._doubted[obligation] = known or self.doubts.about(obligation, past, since)
 
     def is_settled(self, specification: Specification, trace: Trace, first: int) -> bool:
-        own, begins = self.clock.view(trace, first)
+        own, begins = self.clock.view(trace, first, self.specification.has_outline)
         return is_settled(specification, own, self.start - begins)
 
     def with_contact(self, result: TaskResult) -> TaskResult:
@@ -155,7 +157,7 @@ class TaskRun:
         """Reduce an all-time task's settled past to its margins. Gives a result if it has just
         been broken, as such a task has no end at which to tell."""
         now = self.clock.own(first + len(trace) - 1)
-        findings = self._findings(*self.clock.view(trace, first))
+        findings = self._findings(*self.clock.view(trace, first, self.specification.has_outline))
         result = self._result(findings)
         for finding in findings:
             obligation = finding.obligation

@@ -25,6 +25,7 @@ from stl_mpc_ros.stl.readings import ANY_TICKET, Confirmation, HeadedRegion, giv
 from stl_mpc_ros.stl.sampling import Specification, conditions
 from stl_mpc_ros.world.docks import Dock, dock_of
 from stl_mpc_ros.world.geometry import pieces
+from stl_mpc_ros.world.keep_out import outline_region
 from stl_mpc_ros.world.obstacles import Obstacles
 from stl_mpc_ros.world.occupancy import OccupancyMap
 from stl_mpc_ros.world.shapes import Shape
@@ -80,6 +81,8 @@ class Task:
     order_text: str = ""  # from which it can be read again
     at: tuple[int, ...] = ()  # the times of day at which it starts
     strict: bool = False  # its deadlines count from the call, and run on while it is suspended
+    text: str = ""  # of its formula, and of its `when`, to be read again for another footprint
+    when_text: str = ""
 
     @property
     def starts_at_once(self) -> bool:
@@ -146,6 +149,15 @@ class Task:
     def has_heading(self) -> bool:
         return bool(self.headings)
 
+    @property
+    def uses_yaw(self) -> bool:
+        return self.has_heading or self.has_outline
+
+    @property
+    def has_outline(self) -> bool:
+        """Whether it keeps a robot that is not round wholly out of some region."""
+        return self.specification.has_outline or (self.when is not None and self.when.has_outline)
+
 
 @dataclass(frozen=True, eq=False)
 class Mission:
@@ -165,6 +177,7 @@ class Mission:
     warnings: tuple[str, ...] = ()
     prefers_time: bool = False  # among branches with enough margin, choose the fastest
     headings: Mapping[str, Heading] = field(default_factory=dict)  # by region
+    outline_zones: tuple[str, ...] = ()  # the regions that the whole robot is to keep out of
     signals: tuple[Signal, ...] = ()
     actions: Mapping[str, Action] = field(default_factory=dict)
     timezone: str | None = None  # None for the machine's
@@ -179,6 +192,8 @@ class Mission:
     def places(self) -> dict[str, Formula]:
         """Each region as a formula, with its heading if it has one."""
         plain = {name: shape.region(name) for name, shape in self.regions.items()}
+        for name in self.outline_zones:
+            plain[name] = outline_region(name, self.regions[name], self.robot.footprint)
         headed = {name: HeadedRegion.of(plain[name], *each) for name, each in self.headings.items()}
         return {**plain, **headed}
 
@@ -226,6 +241,11 @@ class Mission:
     def needs_yaw(self) -> bool:
         """Whether the way that the robot can take depends on its heading."""
         return bool(self.robot.corners) or any(each.approach for each in self.headings.values())
+
+    @property
+    def uses_yaw(self) -> bool:
+        """Whether a verdict depends on the yaw, so that a record of a run must have it."""
+        return self.needs_yaw or self.has_heading
 
     def first_readings(self, yaw: float = 0.0) -> Floats:
         return readings_row(yaw, (each.initial for each in self.columns))

@@ -10,6 +10,7 @@ from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mpc.proofs.causes import Cause
 from stl_mpc_ros.mpc.proofs.obstruction import IN_CONTACT
 from stl_mpc_ros.mpc.search.solver import Solved
+from stl_mpc_ros.stl.readings import yaws_of
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
 
@@ -30,6 +31,11 @@ class Plan:
     cause: Cause | None = None  # of a failure, where the mission's goals and floor show it
     is_cut_short: bool = False  # time ran out on the way, and the robot stops where it had got to
     readings: Floats | None = None  # as in a trace, where the tasks speak of them
+
+    @property
+    def yaws(self) -> Floats | None:
+        """At each sample, in rad. None if the mission leaves the heading free."""
+        return None if self.readings is None else yaws_of(self.readings)
 
 
 def finished_plan(

@@ -11,6 +11,7 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import plain
 from stl_mpc_ros.mission.model import Heading, Mission, Signal, Task
 from stl_mpc_ros.mission.times_of_day import as_text
+from stl_mpc_ros.report.english_body import body_and_docks
 from stl_mpc_ros.report.english_logistics import logistics
 from stl_mpc_ros.report.signals import numeric_signals
 from stl_mpc_ros.stl.formula import (
@@ -54,12 +55,7 @@ def describe(mission: Mission) -> str:
             "the robot waits where one must change."
         )
     lines += logistics(mission)
-    avoided = [*mission.obstacle_names, *(["the map's walls"] if mission.map else [])]
-    if avoided and (mission.tasks or mission.robot.radius):
-        lines.append(
-            "Throughout, the robot's centre keeps "
-            f"{mission.robot.radius:g} m from: {', '.join(avoided)}."
-        )
+    lines += body_and_docks(mission)
     if mission.end_at_rest and mission.tasks:
         lines.append("The robot stands still when its last task ends.")
     return "\n".join(map(plain, lines)).rstrip()

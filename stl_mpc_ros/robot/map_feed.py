@@ -115,5 +115,5 @@ class MapFeed:
             return grid
         tasks = (*pilot.mission.tasks, *pilot.added)
         points = np.array([*goals, *(point for task in tasks for point in task.goal_points)])
-        start, radius = as_columns(np.array(state.pose.position)), pilot.mission.robot.radius
-        return with_way_to(points, grid, start, radius)
+        start = as_columns(np.array(state.pose.position))
+        return with_way_to(points, grid, start, pilot.mission.robot.footprint)

@@ -115,6 +115,7 @@ def simulate_base(
     )
     stack, pilot = robot.stack, robot.stack.pilot
     path, readings = History(mission.dt, False, np.zeros(0)), []
+    yaws: list[float] = []  # at each tick, where a contact depends on it
     commands, done, is_interrupted = 0, 0, True
     scan_forwarder = None if laser is None or sweeping else ScanForwarder(laser, robot)
     seen = SeenLog() if scan_forwarder is None else scan_forwarder.seen
@@ -130,6 +131,7 @@ def simulate_base(
             if sweeping and pilot.perception.sweep is not None:
                 seen.add(now, pilot.perception)
             path.extend(np.array([base.truth.state]))
+            yaws += [base.truth.pose.yaw] * mission.needs_yaw
             if tick % ticks == 0:
                 trigger, set_signal = (
                     partial(e, now=now) for e in (stack.trigger, pilot.signals.set)
@@ -166,6 +168,8 @@ def simulate_base(
         between,
         script.with_confirmations(np.array(readings[: done + 1])) if has_readings else None,
     )
+    if yaws:
+        trace = replace(trace, yaws_between=np.reshape(yaws[: done * ticks], (done, ticks))[:, 1:])
     activations = script.activations(done)
     inputs = np.diff(trace.states[:, VELOCITY], axis=0) / mission.dt
     reduced = pilot.supervisor.reduced_commands / max(commands, 1)

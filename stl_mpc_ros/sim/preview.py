@@ -34,7 +34,7 @@ def plan(
     time_limit: float = DEFAULT_TIME_LIMIT,
     seed: int = 0,
     enough: float = math.inf,
-    yaw: float = 0.0,
+    yaw: float | None = None,
 ) -> Plan:
     """Plan from `robot.start`, knowing the events beforehand; by default all fire at 0.
 
@@ -42,6 +42,7 @@ def plan(
     the plan is the controller's run on an ideal robot, which learns of each event as it comes.
     """
     signal_steps(mission, signals)  # raises on a bad name or value
+    yaw = mission.robot.start_yaw if yaw is None else yaw
     began = time.monotonic()
     if not mission.is_foreseeable:
         return _simulated(

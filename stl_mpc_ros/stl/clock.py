@@ -56,10 +56,11 @@ class Clock:
         kept = ((self._first_own(first), self.own(last)) for first, last in runs)
         return [(first, last) for first, last in kept if first <= last]
 
-    def view(self, trace: Trace, first: int = 0) -> tuple[Trace, int]:
+    def view(self, trace: Trace, first: int = 0, turns: bool = False) -> tuple[Trace, int]:
         """The trace without its suspended samples, and the own step of its first row.
 
         `trace` starts at the real step `first`. If it ends in a stop, the last sample is missing.
+        With `turns`, the yaw changes between samples too.
         """
         steps = first + np.arange(len(trace))
         is_kept = np.ones(len(trace), dtype=bool)
@@ -71,18 +72,20 @@ class Clock:
         rows = rows if is_kept[-1] else np.append(rows, len(trace) - 1)
         states = trace.states[rows]
         states[~is_kept[rows]] = np.nan
-        suspended_paths = {}
+        suspended_paths, turning = {}, trace.turning if turns else trace
         for step in np.flatnonzero((np.diff(rows) > 1) | ~is_kept[rows[1:]]):
             begin, end = rows[step], rows[step + 1]
-            path, _ = trace.widened.path(np.arange(begin, end))
-            suspended_paths[int(step)] = np.r_[path, trace.widened.states[end, None]]
+            path, _ = turning.widened.path(np.arange(begin, end))
+            suspended_paths[int(step)] = np.r_[path, turning.widened.states[end, None]]
         between = None
         if trace.between is not None:
             between = Probes(
                 lambda at: trace.probes_in(rows[at]), range(len(rows) - 1), trace.per_step - 1
             )
         readings = None if trace.readings is None else trace.readings[rows]
-        return Trace(trace.dt, states, between, readings, suspended_paths), self._first_own(first)
+        yaws = None if turning.yaws_between is None else turning.yaws_between[rows[:-1]]
+        own = Trace(trace.dt, states, between, readings, suspended_paths, yaws)
+        return own, self._first_own(first)
 
     def _first_own(self, step: int) -> int:
         """The first own step that is not before this real one."""

@@ -11,12 +11,20 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Floats
 from stl_mpc_ros.stl.formula import And, Formula, Or, Predicate, Region
-from stl_mpc_ros.stl.readings import Atom, Confirmation, HeadedRegion, atoms
+from stl_mpc_ros.stl.readings import (
+    Atom,
+    Confirmation,
+    HeadedRegion,
+    OutlineClear,
+    OutlineRegion,
+    atoms,
+)
 
 # Rounding error must not decide a verdict: `>=` holds down to -TOLERANCE, `>` from +TOLERANCE.
 TOLERANCE = 1e-9
 
 _MAX_VALUES = 250_000  # half-plane values in one batch, to bound memory
+_MANY_GATES = 16
 
 
 @dataclass(frozen=True)
@@ -32,7 +40,19 @@ class Gate:
         own = planes[self.rows]
         if not self.gates:
             return own
+        if (block := self._block) is not None:
+            first, values = self.gates[0], planes[block]
+            values = values.reshape(len(self.gates), len(planes[first.rows]), *planes.shape[1:])
+            return np.concatenate([own, values.min(axis=1)])
         return np.concatenate([own, [gate.combine(planes) for gate in self.gates]])
+
+    @cached_property
+    def _block(self) -> slice | None:
+        """The rows of its gates, if those are many ands of one size, which are quicker at once."""
+        kinds = {(e.conjunctive, bool(e.gates), e.rows.stop - e.rows.start) for e in self.gates}
+        if len(self.gates) < _MANY_GATES or len(kinds) > 1 or kinds.pop()[:2] != (True, False):
+            return None
+        return slice(self.gates[0].rows.start, self.gates[-1].rows.stop)
 
     def combine(self, planes: Floats) -> Floats:
         join = np.minimum if self.conjunctive else np.maximum
@@ -85,6 +105,10 @@ class Condition(Formula):
     def atoms(self) -> tuple[Atom, ...]:
         """If it has any, it must be measured on widened states."""
         return tuple(atoms(self.body))
+
+    @cached_property
+    def has_outline(self) -> bool:
+        return any(isinstance(each, OutlineClear) for each in self.atoms)
 
     @cached_property
     def action(self) -> Confirmation | None:
@@ -153,7 +177,8 @@ def place_name(formula: Formula, state: Floats) -> str:
     if isinstance(formula, Or):
         best = max(formula.parts, key=lambda part: float(Condition(part).margin(state)))
         return place_name(best, state)
-    regions = [part for part in formula.operands if type(part) in (Region, HeadedRegion, Or)]
+    kinds = Region, HeadedRegion, OutlineRegion, Or
+    regions = [part for part in formula.operands if type(part) in kinds]
     if not regions:
         return str(formula)
     return " & ".join(filter(None, (place_name(part, state) for part in regions)))

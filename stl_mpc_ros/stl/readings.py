@@ -116,12 +116,31 @@ class Confirmation(Region):
         raise InputError(f"the action '{self.name}' cannot be negated, or stand before ->")
 
 
-Atom = Reading | HeadedRegion | Confirmation
+@dataclass(frozen=True)
+class OutlineClear(Region):
+    """That a robot which is not round is wholly outside a region. That depends on its yaw."""
+
+    at_any_yaw: Formula  # enough for it, whatever the yaw
+    at_best: Formula  # needed for it, whatever the yaw
+
+    def __hash__(self) -> int:
+        return hash(self.name)  # it has hundreds of half-planes
+
+
+@dataclass(frozen=True)
+class OutlineRegion(Region):
+    outside: OutlineClear
+
+    def opposite(self) -> Region:
+        return self.outside
+
+
+Atom = Reading | HeadedRegion | Confirmation | OutlineClear
 
 
 def atoms(formula: Formula) -> Iterator[Atom]:
-    """The signals, headed regions and actions in an and/or tree."""
-    if isinstance(formula, (Reading, HeadedRegion, Confirmation)):
+    """The signals, headed regions, outlines and actions in an and/or tree."""
+    if isinstance(formula, Atom):
         yield formula
     for operand in formula.operands:
         yield from atoms(operand)
@@ -129,7 +148,9 @@ def atoms(formula: Formula) -> Iterator[Atom]:
 
 def given(formula: Formula, holds: Callable[[Reading], bool]) -> Formula:
     """An and/or tree with each signal replaced by the constant `holds`, and without headings and
-    actions."""
+    actions. The turning circle stands in for an outline."""
+    if isinstance(formula, OutlineClear):
+        return Region(formula.name, formula.at_any_yaw, formula.outside)
     if isinstance(formula, Confirmation):
         return TRUE
     if isinstance(formula, Reading):
@@ -141,6 +162,19 @@ def given(formula: Formula, holds: Callable[[Reading], bool]) -> Formula:
     join, neutral = (all_of, TRUE) if isinstance(formula, And) else (any_of, FALSE)
     parts = [part for each in formula.parts if (part := given(each, holds)) != neutral]
     return next((part for part in parts if isinstance(part, Constant)), join(parts))
+
+
+def without_outlines(formula: Formula, at_best: bool = False) -> Formula:
+    """An and/or tree in which each outline has the worst yaw, or else the best."""
+    if isinstance(formula, OutlineClear):
+        inside = formula.at_best if at_best else formula.at_any_yaw
+        return TRUE if inside == TRUE else Region(formula.name, inside, formula.outside)
+    if not isinstance(formula, (And, Or)):
+        return formula
+    parts = [without_outlines(each, at_best) for each in formula.parts]
+    if isinstance(formula, Or):
+        return TRUE if TRUE in parts else any_of(parts)
+    return all_of(each for each in parts if each != TRUE)
 
 
 def _on_signal(index: int, weight: float, offset: float, strict: bool) -> Predicate:

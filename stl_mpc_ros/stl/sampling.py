@@ -69,6 +69,10 @@ class Obligation:
     def has_readings(self) -> bool:
         return any(each.atoms for each in conditions(self.formula))
 
+    @cached_property
+    def has_outline(self) -> bool:
+        return any(each.has_outline for each in conditions(self.formula))
+
     @property
     def is_rule(self) -> bool:
         """Whether it is a G over a plain condition, with a window that starts at 0."""
@@ -110,6 +114,10 @@ class Specification:
     @property
     def is_open(self) -> bool:
         return any(obligation.is_open for obligation in self.obligations)
+
+    @cached_property
+    def has_outline(self) -> bool:
+        return any(obligation.has_outline for obligation in self.obligations)
 
     @property
     def span(self) -> float:

@@ -56,14 +56,16 @@ class Trace:
         if readings is None:
             return self
         # The closure must not refer to self: a cycle would keep long traces in memory.
-        narrow = Trace(self.dt, self.states, between)
+        narrow, yaws = Trace(self.dt, self.states, between), self.yaws_between
 
         def inside(steps: Ints) -> Floats:
             held = np.repeat(readings[steps, None], narrow.per_step - 1, axis=1)
+            if yaws is not None:
+                held[..., 0], held[..., 1] = np.cos(yaws[steps]), np.sin(yaws[steps])
             return np.concatenate([narrow.probes_in(steps), held], axis=-1)
 
         if between is not None:
-            are_parabolas = isinstance(between, Probes) and between.are_parabolas
+            are_parabolas = isinstance(between, Probes) and between.are_parabolas and yaws is None
             between = Probes(inside, range(len(self) - 1), self.per_step - 1, are_parabolas)
         return Trace(self.dt, np.c_[self.states, readings], between, None, self.suspended_paths)
 
@@ -112,16 +114,25 @@ class Trace:
         inside = np.abs(_turn(self.yaws[:-1, None], self.yaws_between))
         return np.asarray(np.maximum(turns, inside.max(axis=1, initial=0.0)))
 
+    @property
+    def turning(self) -> Trace:
+        """The same trace, with a yaw that turns between the samples and does not hold."""
+        if self.yaws_between is not None or self.readings is None:
+            return self
+        return replace(self, yaws_between=self.yaws_in(np.arange(len(self) - 1)))
+
+    def yaws_in(self, steps: Ints) -> Floats:
+        """At the probes of these steps. Unless it is known better, it turns evenly."""
+        if self.yaws_between is not None:
+            return self.yaws_between[steps]
+        first, shares = self.yaws[steps, None], np.arange(1, self.per_step) / self.per_step
+        return np.asarray(first + shares * _turn(first, self.yaws[steps + 1, None]))
+
     def path_yaws(self, steps: Ints) -> Floats:
-        """At each point of `path`. Unless it is known better, it turns evenly between samples."""
+        """At each point of `path`."""
         whole = steps[steps < len(self) - 1]
-        first = self.yaws[whole, None]
-        if self.yaws_between is None:
-            shares = np.arange(1, self.per_step) / self.per_step
-            inside: Floats = first + shares * _turn(first, self.yaws[whole + 1, None])
-        else:
-            inside = self.yaws_between[whole]
-        return np.concatenate([np.hstack([first, inside]).ravel(), self.yaws[steps[len(whole) :]]])
+        yaws = np.hstack([self.yaws[whole, None], self.yaws_in(whole)])
+        return np.concatenate([yaws.ravel(), self.yaws[steps[len(whole) :]]])
 
     @cached_property
     def excursions(self) -> Floats:

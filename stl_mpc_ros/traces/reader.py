@@ -65,9 +65,9 @@ def read_recording(
         if relocation:
             track, fault = track[: relocation.row], f"the localiser {relocation.description}"
     velocities = _pairs(track.velocities) if track.has_velocities else None
-    if mission.has_heading and poses is None and np.isnan(track.yaws).all():
+    if mission.uses_yaw and poses is None and np.isnan(track.yaws).all():
         notes.append("it has no orientation, so headings are unknown; add a column 'yaw', in rad")
-    elif mission.has_heading and poses is None and name and has_false_heading(track):
+    elif mission.uses_yaw and poses is None and name and has_false_heading(track):
         notes.append(f"{name} gives positions but no heading, as GPS does, so headings are unknown")
         track = replace(track, yaws=track.yaws * np.nan)
     return Recording(
@@ -78,7 +78,7 @@ def read_recording(
         tuple(notes),
         fault,
         log.simulated,
-        track.yaws if mission.has_heading else None,
+        track.yaws if mission.uses_yaw else None,
         signals,
     )
 

@@ -34,6 +34,7 @@ class Recording:
     simulated: bool = False  # the file is as --out writes it
     yaws: Floats | None = None  # of each row, where the mission uses it; NaN is unknown
     signals: tuple[StepSignal, ...] = ()  # in the mission's order
+    turns: bool = False  # between two rows the yaw changes evenly, and does not hold
 
     def gaps(self, max_gap: float) -> list[tuple[float, float]]:
         long = np.flatnonzero(np.diff(self.times) > max_gap)
@@ -110,9 +111,9 @@ class Recording:
 
     def readings_at(self, times: Floats) -> Floats:
         """Rows of cos yaw, sin yaw and each signal. A value holds until the next one comes."""
+        yaws = self.turning_yaws(times) if self.turns else np.zeros(times.shape)
         times = times + SAME_TIME
-        yaws: Floats = np.zeros(times.shape)
-        if self.yaws is not None:
+        if self.yaws is not None and not self.turns:
             yaws = self.yaws[np.maximum(np.searchsorted(self.times, times) - 1, 0)]
         signals = (each.at(times) for each in self.signals)
         return np.stack([np.cos(yaws), np.sin(yaws), *signals], axis=-1)

@@ -157,7 +157,7 @@ def _uncertain_runs(
     gaps = {}
     for task in mission.tasks:
         signals = (mission.column_names.index(name) for name in signals_in(task))
-        columns = [0, *[ORDER] * task.has_heading, *(ORDER + SIGNALS.start + at for at in signals)]
+        columns = [0, *[ORDER] * task.uses_yaw, *(ORDER + SIGNALS.start + at for at in signals)]
         gaps[task] = _is_missing(trace, columns)
     uncertain, causes = set(unobserved), [run for run in runs if gaps[run.task][run.span].any()]
     while causes:

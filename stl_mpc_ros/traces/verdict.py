@@ -91,7 +91,8 @@ def _only_readings_of(task: Task, mission: Mission, recording: Recording) -> Rec
         return recording
     names, both = signals_in(task), zip(mission.column_names, recording.signals, strict=True)
     signals = tuple(held if name in names else _ZERO for name, held in both)
-    return replace(recording, yaws=recording.yaws if task.has_heading else None, signals=signals)
+    yaws = recording.yaws if task.uses_yaw else None
+    return replace(recording, yaws=yaws, signals=signals, turns=task.has_outline)
 
 
 def _pieces(recording: Recording, mission: Mission, max_gap: float) -> Iterator[PathPiece]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -14,6 +14,7 @@ from stl_mpc_ros.arrays import Complexes, Floats, as_columns, as_complex
 from stl_mpc_ros.world.shapes import Circle, Polygon
 
 _TILE = 1.0  # m; poses in one such square share the obstacle's points
+_THIN, _FINE = 0.052, 0.004  # m between the points of an obstacle's surface, and of a sliver
 
 
 class Obstacle(Protocol):
@@ -83,6 +84,13 @@ class Footprint:
         if self.is_round:
             return as_complex(Circle((0.0, 0.0), self.rounding).outline)
         return np.array(self.corners)
+
+    @property
+    def size_in_words(self) -> str:
+        """To follow "a robot"."""
+        if self.is_round:
+            return f"of radius {self.rounding:g} m"
+        return f"that is {self.least_width:.2f} m wide"
 
     def reach_towards(self, directions: Complexes) -> Floats:
         """How far it extends along each unit vector of the body's frame."""
@@ -155,6 +163,11 @@ class Footprint:
         enough = np.clip(gaps, 0.0, max(within, 0.0)) + self.rounding + obstacle.rounding
         rows, columns = np.nonzero(outside < enough[:, None])
         np.minimum.at(gaps, rows, self.distance(in_body[rows, columns]) - obstacle.rounding)
+        thin = _slivers(self.corners)
+        if len(thin) and len(rows := np.flatnonzero((gaps >= 0) & (gaps < _THIN))):
+            slivers = positions[rows, None] + headings[rows, None] * thin
+            finer = obstacle.distance(as_columns(slivers)).min(axis=1) - self.rounding
+            gaps[rows] = np.minimum(gaps[rows], finer)
         return np.asarray(gaps)
 
     @cached_property
@@ -170,3 +183,13 @@ class Footprint:
     def _hull(self) -> Complexes:
         corners = self._polygon.outline
         return as_complex(corners[ConvexHull(corners).vertices])
+
+
+@lru_cache(maxsize=16)
+def _slivers(corners: tuple[complex, ...]) -> Complexes:
+    """Points round the parts of a polygon that could pass between an obstacle's points."""
+    polygon = Footprint(corners)
+    rim = polygon.rim(_FINE)
+    inward = 1j * (np.roll(rim, -1) - rim) / np.abs(np.roll(rim, -1) - rim)
+    across = rim[:, None] + inward[:, None] * np.linspace(_FINE, _THIN, 6)
+    return np.asarray(rim[(polygon.distance(across) > 1e-9).any(axis=1)])

@@ -27,11 +27,11 @@ _OCTILE_EXCESS = 1 / math.cos(math.pi / 8)
 
 
 class FreeCells:
-    """The cells that the robot's centre may be in. Masks are (row, column), like a map's."""
+    """The cells that the robot's centre may be in, at some heading. Masks are (row, column)."""
 
     def __init__(self, obstacles: Obstacles, start: Floats, landmarks: Floats) -> None:
         """With no map, the cells cover the start, the obstacles and the (n, 2) `landmarks`."""
-        self._start = start
+        self._start, obstacles = start, obstacles.core
         self.is_walled = obstacles.map is not None
         self._obstacles = obstacles
         self._radius = obstacles.radius

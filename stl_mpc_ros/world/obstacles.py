@@ -14,7 +14,7 @@ from stl_mpc_ros.arrays import Complexes, Floats, as_columns
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Formula, all_of
 from stl_mpc_ros.world.cloud import PointCloud
-from stl_mpc_ros.world.docks import Dock
+from stl_mpc_ros.world.docks import OVERRUN, Dock
 from stl_mpc_ros.world.footprint import Footprint, Obstacle
 from stl_mpc_ros.world.geometry import at_rest, best_margin, bounding_box
 from stl_mpc_ros.world.occupancy import OccupancyMap
@@ -37,6 +37,17 @@ class Obstacles:
     def footprint(self) -> Footprint:
         """Whatever the radius has beyond the corners is a true offset."""
         return Footprint(self.corners, max(self.radius - Footprint(self.corners).radius, 0.0))
+
+    def for_disc(self, radius: float) -> Obstacles:
+        """For a round robot that may touch nothing."""
+        if radius == self.radius and not self.needs_yaw:
+            return self
+        return replace(self, radius=radius, corners=(), docks=())
+
+    @cached_property
+    def core(self) -> Obstacles:
+        """For proofs: what stops this disc stops the robot at every heading, and at a dock too."""
+        return self.for_disc(max(self.footprint.inradius - OVERRUN * bool(self.docks), 0.0))
 
     @property
     def needs_yaw(self) -> bool:

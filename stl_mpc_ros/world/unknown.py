@@ -10,14 +10,18 @@ import numpy as np
 from scipy import ndimage
 
 from stl_mpc_ros.arrays import Bools, Floats, Ints
+from stl_mpc_ros.world.footprint import Footprint
 from stl_mpc_ros.world.occupancy import OccupancyMap
 
 _GAP = 0.05  # m that a way must leave on each side of the robot
 _NEAR = 0.15  # m from a point, within which the robot must fit
 
 
-def with_way_to(goals: Floats, grid: OccupancyMap, start: Floats, radius: float) -> OccupancyMap:
+def with_way_to(
+    goals: Floats, grid: OccupancyMap, start: Floats, footprint: Footprint
+) -> OccupancyMap:
     """The map with its unknown cells free, if that leads to more of the goals; else itself."""
+    radius = footprint.least_width / 2
     if (
         grid.unknown is None
         or not len(goals)

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 import pytest
+from footprints import CART
 
 from stl_mpc_ros import load_mission
 from stl_mpc_ros.mission import close_steps
 from stl_mpc_ros.mission.assessment import clearance
 from stl_mpc_ros.stl.trace import Trace, curved_trace
 
-CART = [[0.5, 0.3], [-0.5, 0.3], [-0.5, -0.3], [0.5, -0.3]]
 DOOR = {"left": {"x": [2, 2.1], "y": [0.4, 3]}, "right": {"x": [2, 2.1], "y": [-3, -0.4]}}
 
 

@@ -50,6 +50,7 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
         outcome.lines.append(f"{recording.fault}, so the run is judged only until then")
     outcome.lines += _silences(mission, recording)
     if outcome.assessment.verdict is Verdict.UNDECIDED:
+        outcome.lines += _for_want_of_yaw(mission, recording)
         outcome.lines += _what_is_missing(recording, runs, mission.dt, max_gap)
     return outcome
 
@@ -90,6 +91,14 @@ def _silences(mission: Mission, recording: Recording) -> Iterator[str]:
         for first, last in itertools.islice((s for s in spans if s[0] <= end), _MAX_LISTED):
             until = f"{round(last, 2):g} s" if last <= end else "the end"
             yield f"the signal {quoted(signal.name)} {why} from {round(first, 2):g} s to {until}"
+
+
+def _for_want_of_yaw(mission: Mission, recording: Recording) -> Iterator[str]:
+    if mission.needs_yaw and recording.yaws is not None and np.isnan(recording.yaws).all():
+        yield (
+            "the recording has no heading, so a footprint or a dock is judged only where every "
+            "heading gives the same verdict; record the orientation, or add a column 'yaw'"
+        )
 
 
 def _what_is_missing(

@@ -12,7 +12,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import POSITION
 from stl_mpc_ros.cli.base_options import rehearsal
-from stl_mpc_ros.cli.outcome import Outcome
+from stl_mpc_ros.cli.outcome import Outcome, too_narrow
 from stl_mpc_ros.cli.printing import tell
 from stl_mpc_ros.cli.signal_options import check_signals, scripted_readings, signal_hints
 from stl_mpc_ros.mission.model import Mission
@@ -23,6 +23,7 @@ from stl_mpc_ros.planning.result import Plan
 from stl_mpc_ros.report.advice.adviser import Advice, Adviser
 from stl_mpc_ros.report.advice.relaxations import TaskObligation
 from stl_mpc_ros.report.lint.checks import warnings_before_a_run
+from stl_mpc_ros.report.lint.docks import dock_warnings
 from stl_mpc_ros.report.lint.regions import misplaced_goals
 from stl_mpc_ros.sim.preview import plan
 from stl_mpc_ros.sim.start import check_start
@@ -57,20 +58,21 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
         mission = _through_the_unknown(mission)
     left = max(arguments.began + arguments.time_limit - time.monotonic(), 0.0)
     is_large = arguments.exact or is_long(mission, arguments.event)
+    planned = mission if on_base is None else on_base.planned_as(mission)
     result = plan(
-        mission if on_base is None else on_base.planned_as(mission),
+        planned,
         arguments.event,
         signals=arguments.signal,
         exact=arguments.exact,
         time_limit=left * (_LARGE_SHARE if is_large else _PLANNING_SHARE),
         seed=arguments.seed,
-        yaw=arguments.yaw or 0.0,
+        yaw=arguments.yaw,
     )
     outcome = _outcome_of(result, mission, arguments)
     if not _has_failed(result, mission):
         return outcome
     hints = [] if result.impossible else signal_hints(mission, outcome)
-    outcome.lines += _why_it_failed(result, mission, hints, arguments.time_limit)
+    outcome.lines += _why_it_failed(result, planned, hints, arguments.time_limit)
     if result.cause and result.cause.is_off_map:
         outcome.fields["conflict"] = [
             str(TaskObligation(task, each))
@@ -91,7 +93,7 @@ def _through_the_unknown(mission: Mission) -> Mission:
         return mission
     goals = np.array([point for task in mission.tasks for point in task.goal_points])
     start = mission.start_state()[POSITION]
-    if (grid := with_way_to(goals, mission.map, start, mission.robot.radius)) is not mission.map:
+    if (grid := with_way_to(goals, mission.map, start, mission.robot.footprint)) is not mission.map:
         tell(
             "warning: only unknown cells of the map lead to a goal, so they are taken as free; "
             "the robot drives through them only if it has a laser"
@@ -157,13 +159,15 @@ def _why_it_failed(
             "no satisfying plan was found in time, though one may exist; try a longer --time-limit"
         )
     else:
-        yield from hints or [*misplaced_goals(mission)] or [_NO_PROOF]
+        faults = hints or [*misplaced_goals(mission), *dock_warnings(mission)]
+        yield from faults or too_narrow(mission, result.assessment) or [_NO_PROOF]
     if result.is_cut_short:
         yield "this plan stops part of the way; a longer --time-limit would complete it"
     elif mission.is_foreseeable:
         yield "this is the least violating plan that was found"
     if result.impossible == IN_CONTACT:
-        yield "no change to the tasks can help: check robot.start and robot.radius"
+        shape = "footprint" if mission.robot.corners else "radius"
+        yield f"no change to the tasks can help: check robot.start and robot.{shape}"
 
 
 def _needs_advice(result: Plan) -> bool:
@@ -201,6 +205,8 @@ def _add_advice(
 def _why_unforeseeable(mission: Mission) -> str:
     if mission.robot.battery is not None:
         return "the robot has a battery"
+    if mission.needs_yaw:
+        return "the mission has a dock" if mission.docks else "the robot has a footprint"
     task = next(each for each in mission.tasks if not each.is_foreseeable)
     reasons = {
         "has a 'when'": task.when is not None,

@@ -12,7 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 from stl_mpc_ros.cli.base_options import driven_base, rehearsal
-from stl_mpc_ros.cli.outcome import Outcome
+from stl_mpc_ros.cli.outcome import Outcome, too_narrow
 from stl_mpc_ros.cli.printing import tell
 from stl_mpc_ros.cli.signal_options import check_signals, signal_hints
 from stl_mpc_ros.cli.world_options import chosen_world, laser_settings
@@ -87,6 +87,11 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
         outcome.lines.append(f"this is the run until {(len(result.trace) - 1) * mission.dt:g} s")
     outcome.lines += [f"task '{task}': {reason}" for task, reason in result.faults.items()]
     outcome.lines += signal_hints(mission, outcome)
+    if given_up and not is_interrupted:
+        base = rehearsal(arguments, seed) if world is None else driven_base(arguments, seed)
+        outcome.lines += too_narrow(
+            base.planned_as(mission) if base else mission, outcome.assessment
+        )
     outcome.lines += [
         f"at {time:g} s {text}"
         for text, time in result.diagnostics.items()

@@ -14,7 +14,7 @@ from stl_mpc_ros.control.task_manager import TaskManager
 from stl_mpc_ros.mission.journal.records import Checkpoint
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.stl.history import History
-from stl_mpc_ros.stl.readings import ORDER
+from stl_mpc_ros.stl.readings import ORDER, SIGNALS
 from stl_mpc_ros.stl.sampling import conditions, goals_of
 
 _ENDS = 20  # of the latest, for an `after` that comes later
@@ -29,7 +29,8 @@ def fingerprint(task: Task) -> str:
     for each in task.specification.obligations:
         goals = set() if each.endless else set(goals_of(each.formula))
         for leaf in (leaf for leaf in conditions(each.formula) if leaf not in goals):
-            planes = np.c_[leaf.weights[:, :ORDER], leaf.offsets].round(6) + 0.0
+            width = ORDER + SIGNALS.start * leaf.has_outline
+            planes = np.c_[leaf.weights[:, :width], leaf.offsets].round(6) + 0.0
             digest.update(repr(planes.tolist()).encode())
     return digest.hexdigest()[:16]
 

@@ -73,7 +73,7 @@ def _mission(files: Sequence[Field], is_site: bool = False) -> Mission:
     root = merged(files)
     fields = root.record(() if is_site else _REQUIRED, root.entries())
     dt = _optional_number(fields, "dt", 1e-3) or NO_MISSION.dt
-    shapes, headings = read_regions(fields.get("regions"))
+    shapes, headings, zones = read_regions(fields.get("regions"))
     signals = read_signals(fields.get("signals"), shapes)
     source, robot = root.source, NO_MISSION.robot
     if "robot" in fields:
@@ -81,6 +81,7 @@ def _mission(files: Sequence[Field], is_site: bool = False) -> Mission:
     taken = [*shapes, *(each.name for each in signals)]
     actions = read_actions(fields.get("actions"), taken, robot.capacity)
     mission = Mission(source, dt, robot, (), shapes, headings=headings, signals=signals)
+    mission = replace(mission, outline_zones=zones)
     mission = replace(mission, actions=actions, timezone=_timezone(fields.get("timezone")))
     task_fields = {} if is_site else fields["tasks"].entries()
     if not (task_fields or is_site):
@@ -194,7 +195,7 @@ def _start(field: Field) -> tuple[float, float]:
         x, y, yaw = (each.text() for each in items)
         raise field.error(
             f"a start has no yaw: write [{x}, {y}], and give the heading as --yaw {yaw}, or as "
-            "sim_robot's start_yaw. If you meant two numbers, write 1.5 and not 1,5"
+            "robot.start_yaw. If you meant two numbers, write 1.5 and not 1,5"
         )
     return field.pair()
 

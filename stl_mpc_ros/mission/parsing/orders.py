@@ -29,12 +29,13 @@ def read_order(
     if len(entries) > MAX_ADDED_TASKS:
         raise fields["tasks"].error(f"past the limit of {MAX_ADDED_TASKS} tasks")
     taken = [*mission.regions, *mission.column_names]
-    shapes, headings = read_regions(fields.get("regions"), taken)
+    shapes, headings, zones = read_regions(fields.get("regions"), taken)
     extended = replace(
         mission,
         tasks=(*mission.tasks, *added),
         regions={**mission.regions, **shapes},
         headings={**mission.headings, **headings},
+        outline_zones=(*mission.outline_zones, *zones),
     )
     return tuple(replace(each, order_text=text) for each in read_tasks(entries, extended, ended))
 

@@ -17,6 +17,7 @@ from stl_mpc_ros.world.shapes import Circle, Polygon, Shape
 
 _SHAPE_KEYS = (("x", "y"), ("polygon",), ("center", "radius"))
 _HEADING_KEYS = ("heading", "heading_tolerance", "approach")
+_OTHER_KEYS = (*_HEADING_KEYS, "keep_out")
 _TINY = 1e-6
 _POINT_RADIUS = 0.25  # m
 _HEADING_TOLERANCE = 0.15  # rad, by default
@@ -26,19 +27,23 @@ _APPROACHES = 0.1, 10.0  # m
 
 def read_regions(
     field: Field | None, taken: Collection[str] = ()
-) -> tuple[dict[str, Shape], dict[str, Heading]]:
-    """The shapes, and the headings of those that have one. No name may be `taken`."""
+) -> tuple[dict[str, Shape], dict[str, Heading], tuple[str, ...]]:
+    """The shapes, the headings of those that have one, and the names of those with
+    `keep_out: outline`. No name may be `taken`."""
+    zones = []
     shapes: dict[str, Shape] = {}
     headings: dict[str, Heading] = {}
     for name, entry in named_entries(field, taken, "zone").items():
-        given = entry.record((), [*(key for keys in _SHAPE_KEYS for key in keys), *_HEADING_KEYS])
+        given = entry.record((), [*(key for keys in _SHAPE_KEYS for key in keys), *_OTHER_KEYS])
         try:
             shapes[name] = _shape(entry, given)
         except InputError as error:
             raise (error if error.source else entry.error(error.cause)) from None
         if given.keys() & _HEADING_KEYS:
             headings[name] = _heading(entry, given)
-    return shapes, headings
+        if "keep_out" in given and given["keep_out"].choice(("center", "outline")) == "outline":
+            zones.append(name)
+    return shapes, headings, tuple(zones)
 
 
 def named_entries(field: Field | None, taken: Collection[str], suffix: str) -> dict[str, Field]:
@@ -59,7 +64,7 @@ def named_entries(field: Field | None, taken: Collection[str], suffix: str) -> d
 
 
 def _shape(field: Field, given: Mapping[str, Field]) -> Shape:
-    keys = given.keys() - _HEADING_KEYS
+    keys = given.keys() - _OTHER_KEYS
     if keys == {"center"}:
         return Circle(given["center"].pair(), _POINT_RADIUS)
     if keys not in map(set, _SHAPE_KEYS):

@@ -48,9 +48,19 @@ def task_of(name: str, text: str, mission: Mission, priority: int = 0) -> Task:
     names = [normalised(each) for each in (*mission.regions, *mission.column_names)]
     warnings = (*specification.warnings, *half_unit_warnings(text, names))
     warnings += tuple(clock_time_warnings(text, names))
-    task = Task(name, formula, replace(specification, warnings=warnings), priority=priority)
+    task = Task(
+        name, formula, replace(specification, warnings=warnings), priority=priority, text=text
+    )
     _check_size(task)
     return task
+
+
+def read_again(task: Task, mission: Mission) -> Task:
+    """With the regions as that mission has them."""
+    read = task_of(task.name, task.text, mission)
+    when = _instant(task.when_text, mission) if task.when_text else None
+    assert when is None or isinstance(when, Condition)
+    return replace(task, formula=read.formula, specification=read.specification, when=when)
 
 
 def _task(name: str, fields: Mapping[str, Field], mission: Mission) -> Task:
@@ -62,6 +72,7 @@ def _task(name: str, fields: Mapping[str, Field], mission: Mission) -> Task:
         event=fields["event"].name() if "event" in fields else None,
         priority=fields["priority"].integer() if "priority" in fields else 0,
         when=_when(fields["when"], mission) if "when" in fields else None,
+        when_text=fields["when"].text() if "when" in fields else "",
         after=fields["after"].name() if "after" in fields else None,
         suspends=tuple(dict.fromkeys(each.name() for each in _suspended(fields))),
         queue="queue" in fields and fields["queue"].flag(),
@@ -95,13 +106,17 @@ def _times_of_day(field: Field) -> tuple[int, ...]:
     return tuple(sorted(times))
 
 
+def _instant(text: str, mission: Mission) -> Formula:
+    formula = parse_in_mission(text, mission.atoms_for(""), mission.signal_names)
+    # The double negation keeps `sample` from splitting an and into several obligations.
+    whole: Formula = ~~formula if isinstance(formula, And) else formula
+    return sample(whole, mission.dt).obligations[0].formula
+
+
 def _when(field: Field, mission: Mission) -> Condition:
     text = field.text()
     with _errors_at(field):
-        formula = parse_in_mission(text, mission.atoms_for(""), mission.signal_names)
-        # The double negation keeps `sample` from splitting an and into several obligations.
-        whole: Formula = ~~formula if isinstance(formula, And) else formula
-        condition = sample(whole, mission.dt).obligations[0].formula
+        condition = _instant(text, mission)
     if isinstance(condition, Constant):
         raise field.error(f"this is always {condition}, so it never becomes true")
     if not isinstance(condition, Condition):

@@ -125,12 +125,8 @@ def _too_narrow(
         passable = reachability.passable([each.condition for each in rules])
         if time.monotonic() > deadline or reachability.may_reach([goal.condition], passable)[0]:
             continue
-        if (passage := narrowest_passage(reachability, goal)) is not None:
-            why = (
-                f"no free path leads to {goal.condition}; the passage{passage.place} is "
-                f"{passage.width:.2f} m wide, too narrow for a robot of radius {robot.radius:g} m, "
-                f"which needs {2 * (robot.radius + robot.padding):.2f} m"
-            )
+        if (passage := narrowest_passage(reachability, goal.condition, rules)) is not None:
+            why = f"no free path leads to {goal.condition}; {passage.words_for(robot)}"
             return _proof([goal], rules, why)
     return None
 

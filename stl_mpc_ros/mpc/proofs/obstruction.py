@@ -38,7 +38,7 @@ def out_of_reach(analysis: Analysis) -> str | None:
 def in_contact(problem: Problem) -> str | None:
     touches = (
         problem.obstacles
-        and problem.obstacles.clearance(problem.start[POSITION]) < -problem.padding - TOLERANCE
+        and problem.obstacles.core.clearance(problem.start[POSITION]) < -problem.padding - TOLERANCE
     )
     return IN_CONTACT if touches else None
 

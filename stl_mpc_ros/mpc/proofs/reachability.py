@@ -11,9 +11,10 @@ import numpy as np
 
 from stl_mpc_ros.arrays import POSITION, Bools, Floats, Ints
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.mpc.proofs.necessary_conditions import NecessaryCondition
 from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.world.docks import dock_at
+from stl_mpc_ros.world.frames import Pose
 from stl_mpc_ros.world.free_cells import FreeCells, PathLengths
 from stl_mpc_ros.world.geometry import bounding_box, corners
 
@@ -26,11 +27,15 @@ class Reachability:
     """The robot has its own radius here, without the gap that plans keep."""
 
     def __init__(
-        self, mission: Mission, necessary_conditions: Sequence[NecessaryCondition]
+        self,
+        mission: Mission,
+        necessary_conditions: Sequence[NecessaryCondition],
+        places: Sequence[Condition] = (),
     ) -> None:
+        """Its cells cover the conditions, and these other `places`."""
         self.mission = mission
         self.system = mission.system
-        self._necessary = necessary_conditions
+        self._necessary, self._places = necessary_conditions, places
         self.start = mission.start_state()[POSITION]
         # A rule that is checked only at the samples can be jumped, so it bars no path.
         self._rules = [
@@ -42,14 +47,21 @@ class Reachability:
 
     @cached_property
     def cells(self) -> FreeCells:
-        conditions = [each.condition for each in self._necessary]
+        conditions = [*self._places, *(each.condition for each in self._necessary)]
         conditions += [each.guard for each in self._necessary if each.guard is not None]
         boxes = [box for each in conditions if (box := bounding_box(each)) is not None]
         landmarks = np.concatenate([[self.start], *boxes, *map(corners, conditions)])
         return FreeCells(self.mission.obstacles, self.start, landmarks)
 
-    def with_robot(self, robot: RobotModel) -> Reachability:
-        return Reachability(replace(self.mission, robot=robot), self._necessary)
+    @cached_property
+    def of_a_point(self) -> Reachability:
+        """For a robot of no size. One that starts in a dock starts from its approach."""
+        robot, start = self.mission.robot, self.mission.robot.start
+        if dock := dock_at(Pose(complex(*self.start), math.nan), self.mission.docks):
+            start = dock.entry.position.real, dock.entry.position.imag
+        robot = replace(robot, radius=0.0, corners=(), start=start)
+        point = replace(self.mission, robot=robot, outline_zones=())
+        return Reachability(point, self._necessary, self._places)
 
     def rules_until(self, step: int) -> Rules:
         return tuple(each for each in self._rules if each.last >= step)

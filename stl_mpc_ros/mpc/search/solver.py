@@ -173,7 +173,7 @@ def _stays_infeasible(problem: Problem, deadline: float) -> bool:
     ):
         return True
     loose = [
-        shape.loose_keep_out(obstacles.radius - problem.padding)
+        shape.loose_keep_out(obstacles.core.radius - problem.padding)
         for shape in obstacles.shapes.values()
     ]
     relaxed = replace(

@@ -15,6 +15,7 @@ from stl_mpc_ros.stl.formula import (
     Region,
 )
 from stl_mpc_ros.stl.readings import HeadedRegion
+from stl_mpc_ros.world.docks import excused
 
 _KEEP_OUT = (Role.OBSTACLE, Role.FORBIDDEN, Role.GATE, Role.CLOSURE)
 _LEAST_WIDTH = 0.1  # m; a base that turns on the spot wanders by centimetres
@@ -61,10 +62,13 @@ def _of_regions(mission: Mission) -> Iterator[str]:
 
 
 def _of_start(mission: Mission) -> Iterator[str]:
-    if mission.robot.start is not None:
-        for name, gap in mission.obstacles.gaps(np.array(mission.robot.start)).items():
-            if gap < 0:
-                yield f"the robot starts in contact with {name}"
+    if (robot := mission.robot).start is None:
+        return
+    positions, yaws = np.array([complex(*robot.start)]), np.array([robot.start_yaw])
+    for name, obstacle in mission.obstacles.by_name.items():
+        gaps = robot.footprint.gaps(obstacle, positions, yaws)
+        if excused(gaps, positions, yaws, mission.docks)[0] < 0:
+            yield f"the robot starts in contact with {name}"
 
 
 def _of_headings(mission: Mission) -> Iterator[str]:
@@ -78,7 +82,7 @@ def _of_headings(mission: Mission) -> Iterator[str]:
             name in chargers or _is_faced(mission, name)
         ):
             yield f"region '{name}' has a heading but is never a goal, so the heading has no effect"
-        if kinds[name] is Role.GOAL and width < _LEAST_WIDTH:
+        if kinds[name] is Role.GOAL and width < _LEAST_WIDTH and not heading.approach:
             yield (
                 f"region '{name}' is {width:.2g} m across, too small to stop and turn in; "
                 f"a goal with a heading needs about {_LEAST_WIDTH:g} m"

@@ -64,7 +64,7 @@ def _worded(faults: Mapping[str, str], kinds: Mapping[str, str]) -> Iterator[str
 
 def _misplacement(shape: Shape, mission: Mission) -> str:
     """Why the robot fits nowhere in it; empty if it may."""
-    grid, obstacles = mission.map, mission.obstacles
+    grid, obstacles = mission.map, mission.obstacles.core
     if grid is not None and (words := off_the_map(shape.outline, grid)):
         away = float(np.abs(grid.distance(shape.outline)).min())
         return f"{words} (it is {away:.{0 if away >= 10 else 1}f} m off)"
@@ -97,7 +97,6 @@ def _out_of_reach(names: list[str], mission: Mission) -> dict[str, str]:
         box = np.array([outlines[name].min(axis=0), outlines[name].max(axis=0)])
         return bool(cells.where(inside, reachable, [box]).any())
 
-    cause = (
-        f"is out of reach: no way leads there from robot.start for a radius of {robot.radius:g} m"
-    )
+    size = robot.footprint.size_in_words
+    cause = f"is out of reach: no way leads there from robot.start for a robot {size}"
     return {name: cause for name in names if not is_reached(name)}

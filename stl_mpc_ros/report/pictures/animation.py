@@ -30,6 +30,7 @@ from stl_mpc_ros.report.pictures.laser_overlay import (
 from stl_mpc_ros.report.pictures.legend import draw_legend, key
 from stl_mpc_ros.report.pictures.plotted_run import PlottedRun
 from stl_mpc_ros.report.pictures.regions import ShutGates, region_legend
+from stl_mpc_ros.report.pictures.robot_shape import RobotMarker, draw_docks, headings_at
 from stl_mpc_ros.report.pictures.signal_panel import draw_strips, signal_strips
 from stl_mpc_ros.report.pictures.time_panels import set_time_axis
 from stl_mpc_ros.report.pictures.timeline import COLORS, draw_timeline, timeline_rows
@@ -49,7 +50,6 @@ _VIEW_COLOR, _PREDICTION_COLOR = "#ffd21f", "#07413c"
 _STALE = 2.0  # s after which a scan is no longer shown; an idle robot takes none
 _PREDICTED = 1.5  # s
 _RIM = np.exp(1j * np.linspace(0, math.tau, 32, endpoint=False))
-_ARROWHEAD = np.array([0.75, -0.45 + 0.5j, -0.15, -0.45 - 0.5j])
 _SAMPLES, _COLORS = 6, 255  # frames from which the palette is made, and its size
 # Pillow 9.0 and later releases have no names for these in common.
 _MAX_COVERAGE = 1
@@ -107,6 +107,7 @@ def _page(run: PlottedRun, world: World) -> tuple[Figure, Axes, list[Axes]]:
     color = COLORS[run.assessment.verdict]
     figure.text(2 * _SIDE / _WIDTH, _title_height(figure), run.title, color=color, fontsize=12)
     legend = region_legend(mission) | draw_true_map(floor, mission, world)
+    legend |= draw_docks(floor, mission)
     legend |= {"in view": key("#fff0b3", "s"), "seen standing": key(MARK_COLOR, ".")}
     if world.people:
         legend["people"] = key(PERSON_COLOR, "o")
@@ -129,21 +130,6 @@ def _title_height(figure: Figure) -> float:
     return 1 - 0.8 * _TITLE / figure.get_figheight()
 
 
-class RobotMarker:
-    """A disc, with an arrowhead for its heading."""
-
-    def __init__(self, axes: Axes, radius: float, color: str) -> None:
-        self._radius = max(radius, float(np.ptp(axes.get_xlim())) / 80)
-        self._shapes = PolyCollection([], facecolors=[color, "white"], linewidths=0)
-        axes.add_collection(self._shapes, autolim=False)
-
-    def at(self, position: complex, heading: complex) -> Artist:
-        """`heading` is a unit vector, or zero for none."""
-        outlines = _RIM, heading * _ARROWHEAD
-        self._shapes.set_verts([as_columns(position + self._radius * each) for each in outlines])
-        return self._shapes
-
-
 class _MovingParts:
     """All that moves on the floor."""
 
@@ -151,6 +137,7 @@ class _MovingParts:
         self, axes: Axes, mission: Mission, trace: Trace, people: People, seen: SeenLog
     ) -> None:
         self._people, self._moments = people, seen.moments
+        self._trace = trace if mission.needs_yaw else None  # its yaw is the true one
         self._stale_after = max(_STALE, 2 * seen.period)
         self._times, points = drawn_path(trace)
         size = float(np.ptp(axes.get_xlim()))
@@ -160,7 +147,7 @@ class _MovingParts:
         self._view = Polygon(np.zeros((3, 2)), facecolor=_VIEW_COLOR, linewidth=0, alpha=0.2)
         self._crowd = PolyCollection([], facecolors=PERSON_COLOR, edgecolors="white")
         self._predictions = LineCollection([], colors=_PREDICTION_COLOR, linewidths=1.6)
-        self._robot = RobotMarker(axes, mission.robot.radius, STOP_COLOR)
+        self._robot = RobotMarker(axes, mission.robot.footprint, STOP_COLOR)
         axes.add_patch(self._view)
         for each in (self._crowd, self._predictions):
             axes.add_collection(each, autolim=False)
@@ -181,6 +168,8 @@ class _MovingParts:
             )
             lines = np.c_[starts, starts + _PREDICTED * velocities]
             self._predictions.set_segments(list(as_columns(lines)))
+        if self._trace is not None:
+            heading = complex(headings_at(self._trace, np.array([time]))[0])
         trail = np.r_[self._path[self._knots[self._times[self._knots] < time]], position]
         self._trail.set_data(trail.real, trail.imag)
         rims = self._people.at(time)[:, None] + PERSON_RADIUS * _RIM

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from stl_mpc_ros.arrays import as_complex
-from stl_mpc_ros.report.pictures.animation import FRAME_MS, RobotMarker, laser_frames
+from stl_mpc_ros.report.pictures.animation import FRAME_MS, laser_frames
 from stl_mpc_ros.report.pictures.floor_plan import BORDER, draw_floor, drawn_path, floor_limits
 from stl_mpc_ros.report.pictures.labels import BACKDROP, literal, text_size
 from stl_mpc_ros.report.pictures.laser_overlay import (
@@ -27,6 +27,12 @@ from stl_mpc_ros.report.pictures.laser_overlay import (
 from stl_mpc_ros.report.pictures.legend import draw_legend
 from stl_mpc_ros.report.pictures.plotted_run import PlottedRun
 from stl_mpc_ros.report.pictures.regions import ShutGates, region_legend
+from stl_mpc_ros.report.pictures.robot_shape import (
+    RobotMarker,
+    draw_docks,
+    draw_outlines,
+    headings_at,
+)
 from stl_mpc_ros.report.pictures.signal_panel import draw_strips, signal_strips, strips_title
 from stl_mpc_ros.report.pictures.time_panels import (
     TITLE_FONT,
@@ -88,7 +94,8 @@ def still_page(run: PlottedRun, dpi: int) -> Page:
     floor, panels = page.floor, page.panels
     draw_floor(floor, mission, trace, arrivals, run.true_map, run.waits)
     floor.set_title(run.title, color=COLORS[run.assessment.verdict])
-    legend = region_legend(mission)
+    legend = region_legend(mission) | draw_docks(floor, mission)
+    legend |= draw_outlines(floor, mission.robot.footprint, trace)
     if run.world is not None:
         legend |= draw_true_map(floor, mission, run.world)
         legend |= draw_tracks(floor, run.world.people, run.end)
@@ -148,7 +155,7 @@ def _frames(page: Page, run: PlottedRun) -> list[Image.Image]:
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     still = canvas.copy_from_bbox(figure.bbox)
-    robot = RobotMarker(floor, run.mission.robot.radius, "#111111")
+    robot = RobotMarker(floor, run.mission.robot.footprint, "#111111")
     shut = ShutGates(floor, run.mission, gates(run.mission, run.assessment, trace))
     cursors = [axes.axvline(0, color="#111111", linewidth=1) for axes in page.panels]
     caption = floor.text(0.02, 0.985, "", transform=floor.transAxes, va="top", bbox=BACKDROP)
@@ -156,8 +163,8 @@ def _frames(page: Page, run: PlottedRun) -> list[Image.Image]:
     frames: list[Image.Image] = []
     for index in np.linspace(0, len(times) - 1, _FRAMES).astype(int):
         time, heading = float(times[index]), 0j
-        if run.mission.has_heading and trace.readings is not None:
-            heading = complex(*trace.readings[int(time / trace.dt + 1e-6), :2])
+        if run.mission.uses_yaw:
+            heading = complex(headings_at(trace, times[index, None])[0])
         canvas.restore_region(still)
         caption.set_text(run.caption(time))
         for cursor in cursors:

@@ -16,6 +16,7 @@ from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.report.pictures.downsampling import path_knots
 from stl_mpc_ros.report.pictures.labels import Labels, literal, text_size
 from stl_mpc_ros.report.pictures.regions import MANY, draw_regions
+from stl_mpc_ros.report.pictures.robot_shape import robot_extent
 from stl_mpc_ros.report.visits import Arrival, clock
 from stl_mpc_ros.report.waits import ObservedWait
 from stl_mpc_ros.stl.trace import Trace
@@ -39,6 +40,7 @@ def floor_limits(mission: Mission, trace: Trace, true_map: OccupancyMap | None) 
     """The lower left and the upper right corner of all that is drawn."""
     points = trace.states[:, POSITION]
     extent = [points[np.isfinite(points).all(axis=1)]]
+    extent.append(robot_extent(mission, extent[0]))
     floors = [grid.free_outline for grid in (mission.map, true_map) if grid is not None]
     extent += floors
     extent += [_visible_part(shape.outline, floors) for shape in mission.regions.values()]

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Polygon
+from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from stl_mpc_ros.arrays import Floats
@@ -18,6 +18,7 @@ from stl_mpc_ros.report.pictures.floor_plan import BORDER, draw_cells
 from stl_mpc_ros.report.pictures.labels import BACKDROP, Labels, literal
 from stl_mpc_ros.report.pictures.legend import Legend, draw_legend, key
 from stl_mpc_ros.report.pictures.regions import STYLES, RegionStyle
+from stl_mpc_ros.report.pictures.robot_shape import draw_docks, draw_pose, robot_extent
 from stl_mpc_ros.report.pictures.saving import save_page
 from stl_mpc_ros.report.roles import Role, deepest_point, roles
 from stl_mpc_ros.world.shapes import Shape
@@ -46,7 +47,7 @@ def site_page(mission: Mission) -> Figure:
     )
     labels = Labels(axes, np.zeros((0, 2)), mission.map)
     legend = _draw_map(axes, mission) | _draw_start(axes, labels, mission)
-    legend |= _draw_regions(axes, labels, mission)
+    legend |= _draw_regions(axes, labels, mission) | draw_docks(axes, mission)
     _name_those_outside(axes, mission)
     draw_legend(axes, legend, 5)
     return figure
@@ -56,8 +57,8 @@ def _limits(mission: Mission) -> Floats:
     """The lower left and the upper right corner. A region that is far off the map would shrink the
     map to nothing, so it is only named."""
     extent = [shape.outline for shape in mission.regions.values()]
-    if mission.robot.start is not None:
-        extent.append(np.array([mission.robot.start]))
+    starts = np.reshape(mission.robot.start or (), (-1, 2))
+    extent += filter(len, [starts, robot_extent(mission, starts)])
     if mission.map is not None:
         floor = mission.map.free_outline
         reach = np.ptp(floor, axis=0).max() / 4
@@ -113,7 +114,7 @@ def _draw_map(axes: Axes, mission: Mission) -> Legend:
 def _draw_start(axes: Axes, labels: Labels, mission: Mission) -> Legend:
     if (start := mission.robot.start) is None:
         return {}
-    axes.add_patch(Circle(start, mission.robot.radius, fill=False, linestyle="dashed", zorder=4))
+    draw_pose(axes, mission.robot.footprint, complex(*start), mission.robot.start_yaw, "black")
     axes.plot(*start, "s", color="black", markersize=5, zorder=4)
     labels.reserve(np.array(start), np.full(2, 7.0))
     return {"start": key("black", "s", 5)}

@@ -8,13 +8,20 @@ from dataclasses import replace
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import NO_MISSION, Mission
 from stl_mpc_ros.model.robot import RobotModel
+from stl_mpc_ros.world.footprint import Footprint
 
 _GENTLE = 0.3  # m/s^2, for a base whose maker states no limit
 
 
-def empty_mission(max_acceleration: float, max_speed: float, radius: float) -> Mission:
-    """Build it from the base's parameters. Raises InputError without max_speed or radius."""
-    is_unset = {"max_speed": max_speed == math.inf, "radius": radius == 0}
+def empty_mission(
+    max_acceleration: float, max_speed: float, radius: float, footprint: Footprint | None = None
+) -> Mission:
+    """Build it from the base's parameters. Raises InputError without max_speed or a shape."""
+    footprint = footprint or Footprint()
+    is_unset = {
+        "max_speed": max_speed == math.inf,
+        "radius or footprint": radius == footprint.radius == 0,
+    }
     lacking = [name for name in is_unset if is_unset[name]]
     if lacking:
         raise InputError(
@@ -24,7 +31,7 @@ def empty_mission(max_acceleration: float, max_speed: float, radius: float) -> M
     robot = RobotModel(
         _GENTLE if max_acceleration == math.inf else max_acceleration, max_speed, radius
     )
-    return replace(NO_MISSION, robot=robot, prefers_time=True)
+    return replace(NO_MISSION, robot=robot.with_footprint(footprint), prefers_time=True)
 
 
 def is_empty(mission: Mission) -> bool:

@@ -154,7 +154,7 @@ class GoalExecutor:
         if isinstance(poses, Failure):
             return poses
         self._maps.open_way_to([as_columns(np.array(each.position)) for each in poses], now)
-        if failure := check_free(poses, self._pilot.mission.obstacles, settings.xy_goal_tolerance):
+        if failure := check_free(poses, self._pilot.mission.obstacles, settings):
             return failure
         dwell = settings.waypoint_pause_duration / 1000 if active.goal.has_waypoints else 0.0
         active.navigation = Navigation(poses, dwell, self._pilot, self._task, settings, now)

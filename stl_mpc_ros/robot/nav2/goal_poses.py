@@ -11,7 +11,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Floats, as_columns
 from stl_mpc_ros.errors import quoted
-from stl_mpc_ros.robot.nav2.goals import AbortCause, Failure, StampedPose
+from stl_mpc_ros.robot.nav2.goals import AbortCause, Failure, GoalSettings, StampedPose
 from stl_mpc_ros.sensing.state.localisation import MEMORY
 from stl_mpc_ros.sensing.state.source import StateSource
 from stl_mpc_ros.sensing.state.transforms import Lookup
@@ -94,11 +94,18 @@ def _placed(sent: StampedPose, origin: Pose | Failure, robot: Pose) -> GoalPose 
     return goal
 
 
-def check_free(poses: Sequence[GoalPose], obstacles: Obstacles, tolerance: float) -> Failure | None:
+def check_free(
+    poses: Sequence[GoalPose], obstacles: Obstacles, settings: GoalSettings
+) -> Failure | None:
     """A failure for the first pose that is off the map, in an obstacle, or too near one."""
-    points = as_columns(np.array([each.position for each in poses]))
-    gaps = obstacles.clearance(points)
-    least = max(min(_STANDING_ROOM - tolerance, 0.0), -obstacles.radius)
+    positions, footprint = np.array([each.position for each in poses]), obstacles.footprint
+    points = as_columns(positions)
+    distances = obstacles.clearance(points) + obstacles.radius
+    gaps = distances - footprint.inradius
+    if (yaw := poses[-1].yaw) is not None and footprint.swing:
+        facing = obstacles.clearance_at(positions[-1:], np.array([yaw]))[0]
+        gaps[-1] = min(gaps[-1], facing + footprint.swing * settings.yaw_goal_tolerance)
+    least = max(min(_STANDING_ROOM - settings.xy_goal_tolerance, 0.0), -footprint.inradius)
     for index in np.flatnonzero(gaps <= least).tolist():
         goal, point, grid = poses[index], points[index], obstacles.map
         if grid is not None and not _is_on_map(point, grid):
@@ -106,7 +113,7 @@ def check_free(poses: Sequence[GoalPose], obstacles: Obstacles, tolerance: float
         gap_to = obstacles.gaps(point)
         name = min(gap_to, key=lambda name: float(gap_to[name]))
         what = name if name in obstacles.shapes else "a wall or an unknown part of the map"
-        where = "in" if gaps[index] <= -obstacles.radius else "too near, for this robot, to"
+        where = "in" if distances[index] <= 0 else "too near, for this robot, to"
         return Failure(AbortCause.OCCUPIED, f"the goal at {goal} is {where} {what}")
     return None
 

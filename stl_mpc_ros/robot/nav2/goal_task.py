@@ -87,5 +87,5 @@ class GoalTask:
         stand, vias = f"G[0,{dwell_steps * mission.dt:.9f}] goal", names[:-1]
         text = f"sequence({', '.join(vias)}, {stand})" if vias else f"F {stand}"
         priority = min([0, *(each.priority for each in mission.tasks)])
-        world = replace(mission, regions=regions, headings=headings, signals=())
+        world = replace(mission, regions=regions, headings=headings, outline_zones=(), signals=())
         return task_of(self.name, text, world, priority)

@@ -45,9 +45,13 @@ def point_list(
     frame: str, group: str, kind: int, points: Complexes, color: ColorRGBA, size: float
 ) -> Marker:
     made = marker(frame, group, 0, kind, 0j, color, size)
-    made.points = [Point(x=each.real, y=each.imag) for each in points.tolist()]
+    made.points = _points(points)
     made.action = Marker.ADD if len(points) else Marker.DELETE  # RViz complains of an empty list
     return made
+
+
+def _points(points: Complexes) -> list[Point]:
+    return [Point(x=each.real, y=each.imag) for each in points.tolist()]
 
 
 def coarsened(points: Complexes, most: int) -> tuple[Complexes, float]:
@@ -81,10 +85,17 @@ class SceneMarkers:
             if name in mission.headings:
                 centre, angle = complex(*shape.outline.mean(axis=0)), mission.headings[name].angle
                 self._fixed.append(self._arrow("headings", index, centre, angle, color))
+        for index, dock in enumerate(mission.docks):
+            line = self._marker("approaches", index, Marker.LINE_STRIP, 0j, _REGION, self._size / 4)
+            line.points = _points(np.array([dock.entry.position, dock.pose.position]))
+            self._fixed.append(line)
+        corners = np.array(mission.robot.corners)
+        self._outline = _points(np.r_[corners, corners[:1]])
 
     def is_of(self, mission: Mission, frame: str) -> bool:
         ours = self.mission.regions, self.mission.headings, self.mission.dt, self.frame
-        return ours == (mission.regions, mission.headings, mission.dt, frame)
+        is_same_robot = self.mission.robot.footprint == mission.robot.footprint
+        return is_same_robot and ours == (mission.regions, mission.headings, mission.dt, frame)
 
     def set_obstacles(
         self, obstacle_points: Complexes, tracked_obstacles: TrackedObstacles, robot: complex
@@ -105,15 +116,14 @@ class SceneMarkers:
 
     def markers(
         self,
-        robot: complex | None,
+        robot: Pose | None,
         visits: Iterable[PlannedVisit],
         headings: Mapping[str, Mapping[str, float]] | None = None,
     ) -> MarkerArray:
         """`headings` are those of each added task's regions."""
         markers = self._fixed + self._seen
         if robot is not None:
-            width = max(2 * self.mission.robot.radius, self._size)
-            markers.append(self._marker("robot", 0, Marker.SPHERE, robot, _ROBOT, width))
+            markers.append(self._robot(robot))
         for index, visit in enumerate(sorted(visits, key=lambda v: v.planned_in)[:_MAX_VISITS]):
             left = f"{visit.due_in:.0f} s left" if visit.due_in < math.inf else "no deadline"
             at, text = complex(*visit.position), f"{visit.goal}: {left}"
@@ -124,6 +134,14 @@ class SceneMarkers:
             markers.append(self._marker("visits", index, Marker.SPHERE, at, _VISIT, self._size / 2))
             markers.append(self._label("deadlines", index, text, at - 1j * self._size, _VISIT))
         return MarkerArray(markers=markers)
+
+    def _robot(self, pose: Pose) -> Marker:
+        if not self._outline:
+            width = max(2 * self.mission.robot.radius, self._size)
+            return self._marker("robot", 0, Marker.SPHERE, pose.position, _ROBOT, width)
+        outline = self._marker("robot", 0, Marker.LINE_STRIP, 0j, _ROBOT, self._size / 4)
+        outline.pose, outline.points = pose_message(pose), self._outline
+        return outline
 
     def _arrow(self, group: str, index: int, at: complex, yaw: float, color: ColorRGBA) -> Marker:
         arrow = self._marker(group, index, Marker.ARROW, at, color, self._size / 3)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from concurrent.futures import Future
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,13 +16,14 @@ from std_srvs.srv import Trigger
 
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import NO_MISSION, Mission
+from stl_mpc_ros.mission.parsing.footprints import footprint_from
 from stl_mpc_ros.mission.parsing.loader import load_mission
 from stl_mpc_ros.mpc.lp.solvers import solver_name
-from stl_mpc_ros.robot.nav2.empty_mission import empty_mission
 from stl_mpc_ros.ros import parameters
 from stl_mpc_ros.ros.clock import node_time, wall_timer
 from stl_mpc_ros.ros.nav2.interface import Nav2Interface
 from stl_mpc_ros.ros.planner.background import Background
+from stl_mpc_ros.ros.planner.base_parameters import base_alone, driven_by, is_given, on_base
 from stl_mpc_ros.ros.planner.lockstep_pacer import Lockstep
 from stl_mpc_ros.ros.planner.reporter import Reporter
 from stl_mpc_ros.ros.planner.runtime import Runtime
@@ -42,6 +42,8 @@ def _read(path: str) -> Mission:
 class PlannerNode(LifecycleNode):
     def __init__(self) -> None:
         super().__init__("stl_mpc")
+        self._is_drive_given = is_given(self, "drive")
+        self._drive = ""  # with which it is configured
         parameters.declare(self, parameters.PLANNER)
         self._reporter = Reporter(self)
         self._runtime: Runtime | None = None
@@ -93,7 +95,10 @@ class PlannerNode(LifecycleNode):
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         try:
             values, solver = parameters.values(self, parameters.PLANNER), solver_name()
-            mission = self._load(values["mission"])
+            mission = self._load(values["mission"], values)
+            if not self._is_drive_given:
+                values["drive"] = mission.robot.drive or values["drive"]
+            self._drive, mission = values["drive"], driven_by(mission, values["drive"])
             while values["journal"] and self._retired:  # which may still have it
                 self._retired.pop().close()
             self._runtime = Runtime(
@@ -162,16 +167,15 @@ class PlannerNode(LifecycleNode):
 
         return read_and_answer
 
-    def _load(self, path: str) -> Mission:
-        values = parameters.values(self, parameters.PLANNER)
-        base = (values[name] for name in ("max_acceleration", "max_speed", "radius"))
+    def _load(self, path: str, values: Mapping[str, Any]) -> Mission:
+        footprint_from(values["footprint"])  # a bad one is refused even with no mission
         if not path and values["nav2_interface"]:
-            return empty_mission(*base)
+            return base_alone(values)
         if not path:
             self.get_logger().warning("no mission yet: set the parameter 'mission' to a file")
             return NO_MISSION
         mission = self._read_ahead[path].result() if path in self._read_ahead else _read(path)
-        mission = replace(mission, robot=mission.robot.within(*base))
+        mission = on_base(mission, values)
         battery = mission.robot.battery
         reserve_warning = battery.reserve_warning(values["shutdown_charge"]) if battery else ""
         for warning in filter(None, (*mission.warnings, reserve_warning)):
@@ -187,6 +191,10 @@ class PlannerNode(LifecycleNode):
                 setting, old = parameters.PLANNER[name], self.get_parameter(name).value
                 if refusal := setting.refusal(name, value):
                     raise InputError(refusal)
+                if name == "footprint":
+                    footprint_from(value)
+                if name == "drive":
+                    old = self._drive
                 if name == "lockstep" and value != old:
                     raise InputError("lockstep is read when the node starts; start it again")
                 if self._runtime and name != "mission" and setting.read(value) != setting.read(old):
@@ -194,13 +202,26 @@ class PlannerNode(LifecycleNode):
                         f"{name} is read when the node is configured; clean it up first"
                     )
             if "mission" in ours:
-                mission = self._load(ours["mission"])
+                values = parameters.values(self, parameters.PLANNER) | ours
+                mission = self._load(ours["mission"], values)
                 if self._runtime is not None:
-                    self._runtime.stack.load(mission)
+                    self._check_drive(mission, "drive" in ours)
+                    self._runtime.stack.load(driven_by(mission, self._drive))
         except InputError as error:
             self.get_logger().error(f"refused: {error}")
             return SetParametersResult(successful=False, reason=str(error))
+        self._is_drive_given |= "drive" in ours
         return SetParametersResult(successful=True)
+
+    def _check_drive(self, mission: Mission, is_given_now: bool) -> None:
+        drive = mission.robot.drive
+        if drive not in (None, self._drive) and not (self._is_drive_given or is_given_now):
+            raise InputError(
+                f"it is {drive}, and the node is configured for a {self._drive} base; clean the "
+                f"node up before setting this mission, or start it with drive:={drive}",
+                source=mission.source,
+                place="robot.drive",
+            )
 
     def _on_cancel(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         if self._runtime is not None:

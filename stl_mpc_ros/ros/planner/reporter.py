@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import json
 import time
 from collections.abc import Collection
@@ -34,6 +35,7 @@ from stl_mpc_ros.ros.conversions import (
 from stl_mpc_ros.ros.planner.markers import SceneMarkers
 from stl_mpc_ros.ros.topics import QUEUE, latched
 from stl_mpc_ros.sensing.laser.perception import Perception
+from stl_mpc_ros.world.frames import Pose
 from stl_mpc_ros.world.tracked_obstacles import TrackedObstacles
 
 _PICTURE_PERIOD = 0.2  # s
@@ -78,7 +80,8 @@ class Reporter:
             perception.sweep.centre,
         )
         if reply.command is None or not reply.command.active:  # else drawn with the next plan
-            self._markers.publish(scene.markers(perception.sweep.centre, ()))
+            robot = Pose(perception.sweep.centre, cmath.phase(perception.sweep.heading))
+            self._markers.publish(scene.markers(robot, ()))
 
     def reply(self, reply: Reply, sample_time: float) -> None:
         for event, tasks in reply.started:
@@ -125,7 +128,7 @@ class Reporter:
             self._plan.publish(
                 path_message(command.states, sample_time, scene.mission.dt, scene.frame)
             )
-            robot = complex(*command.states[0, POSITION])
+            robot = Pose(complex(*command.states[0, POSITION]), command.yaw)
             self._markers.publish(scene.markers(robot, reply.status.visits, self._headings))
 
     def diagnose(

@@ -24,7 +24,14 @@ from stl_mpc_ros.stl.formula import (
     Until,
     all_of,
 )
-from stl_mpc_ros.stl.readings import ORDER, Confirmation, HeadedRegion, Reading, given
+from stl_mpc_ros.stl.readings import (
+    ORDER,
+    Confirmation,
+    HeadedRegion,
+    Reading,
+    given,
+    without_outlines,
+)
 from stl_mpc_ros.stl.sampling import Obligation, conditions
 from stl_mpc_ros.world.geometry import best_margin
 
@@ -35,7 +42,7 @@ Truths = frozenset[Reading]  # the atoms about signals that hold
 
 @dataclass(frozen=True, eq=False)
 class Expected(Condition):
-    """Stands in for conditions with signals, headings or actions, which the LP does not steer."""
+    """Stands in for conditions with signals, a yaw or actions, which the LP does not steer."""
 
     actual: tuple[Condition, ...] = ()
     unmet: tuple[str, ...] = ()  # the signals that would make it easier
@@ -80,9 +87,17 @@ def expected(condition: Condition, truths: Truths) -> tuple[Condition, ...]:
 
 
 def best_case(condition: Condition) -> Condition | None:
-    """The condition with every signal in its favour; None if it then holds anywhere."""
+    """The condition with every signal and the yaw in its favour; None if it then holds anywhere."""
+    if condition.has_outline:
+        body = without_outlines(condition.body, at_best=True)
+        return None if body == TRUE else best_case(_condition(body))
     kept = expected(condition, frozenset(signal_atoms([condition])))
     return kept[0] if kept else None
+
+
+def at_any_yaw(condition: Condition) -> Condition:
+    """With the turning circle for each outline, which is enough for it to hold."""
+    return _condition(without_outlines(condition.body)) if condition.has_outline else condition
 
 
 def best_case_obligation(obligation: Obligation) -> Obligation | None:

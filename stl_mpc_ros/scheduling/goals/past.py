@@ -196,6 +196,7 @@ def _dips(condition: Condition, states: Floats, margins: Floats, dt: float) -> B
     if len(steps):
         pairs = states[np.column_stack([steps, steps + 1]).ravel()]
         trace = curved_trace(dt, pairs[:, :ORDER], pairs[:, ORDER:] if condition.atoms else None)
+        trace = trace.turning if condition.has_outline else trace
         probes = trace.widened.probes_in(2 * np.arange(len(steps)))
         dips[steps] = condition.truth(probes).min(axis=1) < 0
     return dips

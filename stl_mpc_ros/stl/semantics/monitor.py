@@ -87,7 +87,8 @@ def judge_by(clock: Clock, specification: Specification, trace: Trace) -> Judgem
         return judge(specification, trace, clock.start)
     end = len(trace) - 1
     findings = []
-    for each in judge(specification, clock.view(trace)[0], clock.start).findings:
+    own = clock.view(trace, turns=specification.has_outline)[0]
+    for each in judge(specification, own, clock.start).findings:
         time = each.deciding_time
         real = time and min(clock.real(round(time / trace.dt, 6)), end) * trace.dt
         findings.append(replace(each, deciding_time=real))
@@ -114,6 +115,7 @@ def outlook(trace: Trace, count: int, unknown: float) -> Evaluator:
 
 
 def measures_for(obligation: Obligation, trace: Trace, start: int) -> Measures:
+    trace = trace.turning if obligation.has_outline else trace
     return Measures(trace.widened if obligation.has_readings else trace, start, obligation.span + 1)
 
 

@@ -34,7 +34,7 @@ def read_csv(path: Path, mission: Mission = NO_MISSION) -> Log:
     own_headers = BASE_HEADER, header_for(mission), header_for(mission, is_escaped=False)
     log = Log(simulated=next(_lines(text)) in own_headers)
     try:
-        layout = layout_of(_lines(text), mission.has_heading, mission.columns)
+        layout = layout_of(_lines(text), mission.uses_yaw, mission.columns)
         tables, signals = _tables(_rows(text, layout, log.notes), layout)
     except csv.Error as error:
         raise InputError(f"not CSV: {error}") from None

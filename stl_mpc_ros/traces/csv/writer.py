@@ -25,7 +25,7 @@ def write_csv(path: Path, trace: Trace, inputs: Floats, mission: Mission = NO_MI
     table = np.column_stack([times, trace.states[:, [0, 2, 1, 3]], inputs]).round(12) + 0.0
     header = BASE_HEADER
     if (readings := trace.readings) is not None:
-        yaws = [yaws_of(readings).round(12) + 0.0] * mission.has_heading
+        yaws = [yaws_of(readings).round(12) + 0.0] * mission.uses_yaw
         signals, tickets = np.split(readings[:, SIGNALS], [len(mission.signals)], axis=1)
         is_confirmed = tickets > 0
         changes = is_confirmed @ np.array([each.load for each in mission.actions.values()])
@@ -46,7 +46,7 @@ def header_for(mission: Mission, is_escaped: bool = True) -> str:
             if (name := f"load_{at}" if at else "load") not in signals
         )
         signals.append(next(free))
-    names, line = [*BASE_HEADER.split(","), *["yaw"] * mission.has_heading], io.StringIO()
+    names, line = [*BASE_HEADER.split(","), *["yaw"] * mission.uses_yaw], io.StringIO()
     csv.writer(line, lineterminator="").writerow([*names, *signals])
     return line.getvalue()
 
