@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image
 
 from stl_mpc_ros.robot.driving.drives import DriveSettings
-from stl_mpc_ros.sensing.laser.perception import Perception
 from stl_mpc_ros.sensing.laser.scan import Mount, Scan
+from stl_mpc_ros.sensing.perception import Perception
 from stl_mpc_ros.sensing.state.trajectory import PoseHistory
 from stl_mpc_ros.sim.base import BaseSettings, base_for
 from stl_mpc_ros.sim.piloted import simulate_base

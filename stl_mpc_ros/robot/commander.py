@@ -11,7 +11,7 @@ from stl_mpc_ros.robot.driving.follower import Follower
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
 from stl_mpc_ros.robot.evasion.evader import Evader
 from stl_mpc_ros.robot.supervisor import Supervisor
-from stl_mpc_ros.sensing.laser.perception import Perception
+from stl_mpc_ros.sensing.perception import Perception
 from stl_mpc_ros.world.frames import Odometry
 
 _ZERO_SECONDS = 0.5  # for which a stop is repeated, as a base may lose the first zero

@@ -6,7 +6,7 @@ import math
 
 from stl_mpc_ros.control.messages import Command
 from stl_mpc_ros.diagnostics import Diagnostic
-from stl_mpc_ros.sensing.laser.perception import Perception
+from stl_mpc_ros.sensing.perception import Perception
 
 _BLOCKED_PATIENCE = 20.0  # s of standing blocked, after which marks out of sight are cleared
 

@@ -33,7 +33,7 @@ from stl_mpc_ros.robot.solver.client import Job, Sample, SolverClient
 from stl_mpc_ros.robot.solver.loss import complete_lost_reply
 from stl_mpc_ros.robot.solver.service import Reply, Submit
 from stl_mpc_ros.robot.supervisor import WRONG_DRIVE
-from stl_mpc_ros.sensing.laser.perception import Perception
+from stl_mpc_ros.sensing.perception import Perception
 from stl_mpc_ros.sensing.state.localisation import Shift
 from stl_mpc_ros.world.frames import AT_REST, MOVING, Odometry
 from stl_mpc_ros.world.occupancy import OccupancyMap

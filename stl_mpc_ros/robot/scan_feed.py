@@ -1,27 +1,28 @@
-"""Brings each scan together with the laser's mount, the robot's path and the map."""
+"""Hands the scans and clouds of all sensors to the pilot, and says when it cannot see to drive."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from typing import Any
 
 from stl_mpc_ros.diagnostics import Diagnostic
-from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.robot.pilot import Pilot
+from stl_mpc_ros.robot.sensor_feeds import CloudFeed, LaserFeed, SensorFeed, Wiring
+from stl_mpc_ros.sensing.cloud.message import Cloud
+from stl_mpc_ros.sensing.field_of_view import BEARINGS
 from stl_mpc_ros.sensing.laser.map_matching import MapMatcher
-from stl_mpc_ros.sensing.laser.mounting import mount_of
 from stl_mpc_ros.sensing.laser.scan import Mount, Scan
+from stl_mpc_ros.sensing.laser.sight import LaserSight
 from stl_mpc_ros.sensing.laser.source import ScanSettings, ScanSource
-from stl_mpc_ros.sensing.laser.stillness import Stillness
-from stl_mpc_ros.sensing.laser.sweeper import Sweeper
+from stl_mpc_ros.sensing.sensors import Sensors
 from stl_mpc_ros.sensing.state.source import StateSource
-from stl_mpc_ros.sensing.state.trajectory import PoseHistory
 from stl_mpc_ros.sensing.state.transforms import Lookup
 from stl_mpc_ros.world.frames import Pose, pose_difference
 
-_PATH_SECONDS = 1.0  # of odometry before a stamp: enough for a late sweep, and the one before
 _MATCH_PERIOD = 0.35  # s between two fits to the map
 _NOTICEABLE = 0.003  # m plus rad
+_GOES_ON = "Meanwhile the robot drives only where its other sensors see as well"
 
 
 class ScanFeed:
@@ -32,56 +33,100 @@ class ScanFeed:
         pilot: Pilot,
         lookup: Lookup | None = None,
         stated: Mount | None = None,
+        sensors: Sensors | None = None,
+        drive: DriveSettings | None = None,
     ) -> None:
-        """`lookup` and `stated` are as for `mount_of`."""
-        self._scans, self._timeout = ScanSource(settings), settings.scan_timeout
-        self._states, self._pilot, self._lookup, self._stated = states, pilot, lookup, stated
-        self._matcher, self._stillness = MapMatcher(), Stillness()
-        pilot.perception.sweeper = Sweeper(settings)
-        self.awaits_tf = True  # while a transform may yet be discovered
-        self.may_rest = True  # an idle robot skips the scans that show nothing new
+        """`lookup` and `stated` are as for `mount_of`. The latter is the first laser's."""
+        sensors, drive = sensors or Sensors(), drive or DriveSettings()
+        self._states, self._pilot, self._matcher = states, pilot, MapMatcher()
+        self.wiring = wiring = Wiring(states, pilot, lookup)
+        self._lasers: dict[str, LaserFeed] = {}
+        pilot.perception.lasers, is_only = {}, len(sensors.lasers) == 1
+        for laser in sensors.lasers:
+            own = settings.of(laser, is_first=not self._lasers)
+            source, mount = ScanSource(own, laser, not is_only), None if self._lasers else stated
+            self._lasers[laser.topic] = LaserFeed(laser, source, wiring, mount, is_only)
+            pilot.perception.lasers[laser.topic] = LaserSight(own)
+        self._clouds = {each.topic: CloudFeed(each, sensors, wiring) for each in sensors.clouds}
+        pilot.perception.clouds = {topic: each.sight for topic, each in self._clouds.items()}
+        self._feeds: dict[str, SensorFeed[Any, Any]] = {**self._lasers, **self._clouds}
+        self._ways = BEARINGS  # in which the base can drive
+        if drive.drive == "differential":
+            self._ways = BEARINGS[[0, len(BEARINGS) // 2] if drive.allow_reverse else [0]]
+        self.may_rest = True  # an idle robot skips the messages that show nothing new
         self.forget_times()
 
+    @property
+    def least_timeout(self) -> float:
+        return min((each.source.timeout for each in self._feeds.values()), default=math.inf)
+
+    def has_received(self, topic: str) -> bool:
+        return self._feeds[topic].source.has_received
+
     def is_blind(self, now: float) -> bool:
-        return bool(self._scans.fault(now))
+        """Whether silent sensors leave the robot no direction to drive in."""
+        silent = self._faults(now)
+        return bool(silent) and not (
+            self._pilot.perception.ways_without(silent).sees_each(self._ways).any()
+        )
 
     def fault(self, now: float) -> str:
-        """Why there is no usable scan. It is empty while good scans only await a pose or tf."""
-        return "" if abs(now - self._unplaced_at) <= self._timeout else self._scans.fault(now)
+        """Why it is blind. It is empty while good messages only await a pose or tf."""
+        return "; ".join(self._reported_faults(now)) if self.is_blind(now) else ""
 
     def diagnostics(self, now: float) -> list[Diagnostic]:
-        return self._scans.diagnostics(now)
+        texts = [] if self.is_blind(now) else self._reported_faults(now)
+        return [Diagnostic(f"{text}. {_GOES_ON}") for text in texts] + [
+            Diagnostic(self._named(topic, each.text))
+            for topic, feed in self._feeds.items()
+            for each in feed.diagnostics(now)
+        ]
 
     def forget_times(self) -> None:
         """Call it when the node's clock has jumped."""
-        self._last_time = self._unplaced_at = self._matched_at = -math.inf
+        self._matched_at = -math.inf
+        for feed in self._feeds.values():
+            feed.forget_times()
 
-    def renew(self, now: float) -> None:
-        """Let the last scan stand for one that would show the same."""
-        self._scans.renew(now)
+    def renew(self, now: float, topic: str | None = None) -> None:
+        """Let a sensor's last message, or that of each, stand for one that would show the same."""
+        for feed in self._feeds.values() if topic is None else [self._feeds[topic]]:
+            feed.source.renew(now)
 
-    def add(self, scan: Scan, base_frame: str, now: float) -> None:
-        """The scan's time is on the robot's clock, like the odometry's stamps."""
-        stamp, scan = scan.time, replace(scan, time=scan.time - self._states.lead)
-        if abs(now - scan.time) <= self._timeout and scan.time <= self._last_time:
-            return  # a repeated or late scan must not reset the timeout, or undo a newer one
-        if not self._scans.is_usable(scan, now):
-            return
-        if self._stillness.may_skip(scan, self._states.odometry(now), self._is_resting):
-            self._scans.renew(now)
-        elif (path := self._states.path_since(stamp - _PATH_SECONDS, now)) is None:
-            self._unplaced_at = now
-        else:
-            self._place(scan, base_frame, path, now)
+    def add(self, scan: Scan, base_frame: str, now: float, topic: str | None = None) -> bool:
+        """Whether it gave a new sweep. With no topic, it is the first laser's."""
+        topic = topic or next(iter(self._lasers))
+        if not self._lasers[topic].add(scan, base_frame, now, self._is_resting):
+            return False
+        perception = self._pilot.perception
+        perception.silent = self._faults(now).keys()
+        if perception.sweep is perception.lasers[topic].sweep:
+            self._match(now)
+        self._pilot.take_sweep()
+        return True
 
-    def follow_correction(self) -> None:
-        """Call it before each command, so that the hits stay where they are from the robot."""
+    def add_cloud(self, cloud: Cloud, base_frame: str, now: float, topic: str) -> bool:
+        if not self._clouds[topic].add(cloud, base_frame, now, self._is_resting):
+            return False
+        self._pilot.perception.silent = self._faults(now).keys()
+        self._pilot.take_sweep()
+        return True
+
+    def update(self, now: float) -> None:
+        """Call it before each command. It closes the sectors of silent sensors, and keeps the hits
+        where they are from the robot."""
         perception, correction = self._pilot.perception, self._states.correction
-        if perception.sweep is None or correction == perception.correction:
+        if (sweep := perception.sweep) is None:
             return
-        here = perception.correction.inverse() @ Pose(perception.sweep.centre)
-        if sum(pose_difference(correction @ here, perception.correction @ here)) > _NOTICEABLE:
-            perception.set_correction(correction)
+        # A robot that is blind all round stands, and needs no other view for that.
+        silent = perception.silent if self.is_blind(now) else self._faults(now).keys()
+        has_changed, perception.silent = silent != perception.silent, silent
+        if correction != perception.correction:
+            here = perception.correction.inverse() @ Pose(sweep.centre)
+            if sum(pose_difference(correction @ here, perception.correction @ here)) > _NOTICEABLE:
+                perception.set_correction(correction)
+                has_changed = True
+        if has_changed:
             self._pilot.take_sweep()
 
     @property
@@ -89,23 +134,19 @@ class ScanFeed:
         has_work = self._pilot.has_work or self._states.unchecked_jump
         return self.may_rest and self._pilot.is_silent and not has_work
 
-    def _place(self, scan: Scan, base_frame: str, path: PoseHistory, now: float) -> None:
-        pilot, mount = self._pilot, None
-        try:
-            mount = mount_of(scan.frame, base_frame, self._lookup, self._stated)
-            pilot.perception.set_correction(self._states.correction)
-            pilot.perception.add(scan, mount, path, now - scan.time, pilot.supervisor.is_stuck(now))
-        except InputError as error:
-            if mount is None and self.awaits_tf and self._lookup:
-                self._unplaced_at = now
-            else:
-                self._scans.refuse(str(error), now)
-            self._stillness.forget()
-            return
-        self._scans.accept(now)
-        self._last_time = scan.time
-        self._match(now)
-        pilot.take_sweep()
+    def _faults(self, now: float) -> dict[str, str]:
+        faults = ((topic, feed.source.fault(now)) for topic, feed in self._feeds.items())
+        return {topic: fault for topic, fault in faults if fault}
+
+    def _reported_faults(self, now: float) -> list[str]:
+        faults = self._faults(now).items()
+        return [
+            self._named(at, text) for at, text in faults if not self._feeds[at].is_unplaced(now)
+        ]
+
+    def _named(self, topic: str, text: str) -> str:
+        is_only_laser = len(self._feeds) == 1 and topic in self._lasers
+        return text if is_only_laser else f"on '{topic}', {text}"
 
     def _match(self, now: float) -> None:
         states, perception = self._states, self._pilot.perception

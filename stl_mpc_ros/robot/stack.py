@@ -25,8 +25,10 @@ from stl_mpc_ros.robot.overruns import Overruns
 from stl_mpc_ros.robot.pilot import Pilot, State
 from stl_mpc_ros.robot.scan_feed import ScanFeed
 from stl_mpc_ros.robot.solver.service import Reply, Submit
+from stl_mpc_ros.sensing.cloud.message import Cloud
 from stl_mpc_ros.sensing.laser.scan import Mount, Scan
 from stl_mpc_ros.sensing.laser.source import ScanSettings
+from stl_mpc_ros.sensing.sensors import Sensors
 from stl_mpc_ros.sensing.state.source import StateSettings, StateSource
 from stl_mpc_ros.sensing.state.transforms import Lookup
 from stl_mpc_ros.world.frames import Odometry
@@ -42,12 +44,13 @@ class StackSettings:
     accel: AccelSettings = field(default_factory=AccelSettings)
     state: StateSettings = field(default_factory=StateSettings)
     scan: ScanSettings = field(default_factory=ScanSettings)
-    mount: Mount | None = None  # of the laser, where tf does not give it
+    mount: Mount | None = None  # of the first laser, where tf does not give it
     goals: GoalSettings = field(default_factory=GoalSettings)
     takes_goals: bool = False
     resume_on_start: bool = False  # with work left in the journal, it does not come up paused
     keep_tasks_on_reload: bool = False
     start_time: int | None = None  # the time of day at which it is activated; None: the clock's
+    sensors: Sensors = field(default_factory=Sensors)
 
 
 class Output(NamedTuple):
@@ -76,7 +79,15 @@ class Stack:
             mission, settings.drive, settings.period, submit, self._on_reply, journal
         )
         self.maps = MapFeed(self.source, self.pilot, settings.scan.allow_unknown)
-        self.scans = ScanFeed(settings.scan, self.source, self.pilot, lookup, settings.mount)
+        self.scans = ScanFeed(
+            settings.scan,
+            self.source,
+            self.pilot,
+            lookup,
+            settings.mount,
+            settings.sensors,
+            settings.drive,
+        )
         self.accelerator = Accelerator(
             settings.accel, settings.drive, settings.period, self.source, self.pilot
         )
@@ -102,9 +113,13 @@ class Stack:
         self._frames.body = body_frame
         self.source.add_odometry(odometry, frame, now)
 
-    def add_scan(self, scan: Scan, now: float) -> None:
-        self.scans.add(scan, self.body_frame, now)
-        self.maps.clear_under_the_robot()
+    def add_scan(self, scan: Scan, now: float, topic: str | None = None) -> None:
+        """With no topic, it is the first laser's."""
+        if self.scans.add(scan, self.body_frame, now, topic):
+            self.maps.clear_under_the_robot()
+
+    def add_cloud(self, cloud: Cloud, now: float, topic: str) -> None:
+        self.scans.add_cloud(cloud, self.body_frame, now, topic)
 
     def trigger(self, event: str, now: float | None = None) -> None:
         """Raises InputError if the event cannot be taken. A strict task counts from `now`."""
@@ -189,7 +204,7 @@ class Stack:
             self._abort(fault)
         if self.goals.is_busy:
             self.goals.tick(now, state, self.why_not_ready(now))
-        self.scans.follow_correction()
+        self.scans.update(now)
         localiser = source.localiser
         pilot.set_spread(*((localiser.spread, localiser.is_matched) if localiser else (0.0, False)))
         must_stand = (

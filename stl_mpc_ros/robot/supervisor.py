@@ -14,7 +14,7 @@ from stl_mpc_ros.robot.driving.response import ResponseEstimator
 from stl_mpc_ros.robot.safety.filter import MIN_GAP, Decision, SafetyFilter
 from stl_mpc_ros.robot.safety.stopping import Braking
 from stl_mpc_ros.robot.safety.surroundings import Surroundings
-from stl_mpc_ros.sensing.laser.perception import Perception
+from stl_mpc_ros.sensing.perception import Perception
 from stl_mpc_ros.world.frames import Odometry
 
 WRONG_DRIVE = (
@@ -81,7 +81,7 @@ class Supervisor:
     def set_perception(self, perception: Perception) -> None:
         """Take the laser's latest points. Call it after each sweep."""
         self.surroundings.update({LASER: perception.nearby()})
-        self._filter.sweep = perception.sweep
+        self._filter.view = perception.view
         if self._position is not None:
             self._least_gap = min(self._least_gap, perception.gap)
 

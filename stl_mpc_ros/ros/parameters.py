@@ -24,16 +24,19 @@ from stl_mpc_ros.ros.topics import COMMAND_TOPICS
 from stl_mpc_ros.sensing.laser.alignment import Timing
 from stl_mpc_ros.sensing.laser.scan import Mount
 from stl_mpc_ros.sensing.laser.source import ScanSettings
+from stl_mpc_ros.sensing.sensors import SCAN, Sensors
 from stl_mpc_ros.sensing.state.source import StateSettings
+from stl_mpc_ros.sensing.state.transforms import Placement
 from stl_mpc_ros.world.frames import Pose
 
 _INF = float("inf")
 _LIST_LIMIT = 10  # more is in other units
+_MOST_SENSORS = 8  # of each kind
 
 
 @dataclass(frozen=True)
 class Setting:
-    default: str | bool | float | list[float] | None
+    default: str | bool | float | list[str] | None
     description: str
     span: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
@@ -49,7 +52,7 @@ class Setting:
     def refusal(self, name: str, value: object) -> str:
         """Why the value is invalid; empty if it is valid. An integer is accepted for a float."""
         fits = type(value) is type(self.default) and (not self.choices or value in self.choices)
-        if self.span is not None:
+        if self.span is not None and not (fits and value is None):
             is_number = isinstance(value, (int, float)) and not isinstance(value, bool)
             fits = is_number and self.span[0] <= value <= self.span[1]  # type: ignore[operator]
         return "" if fits else f"parameter {name} must be {self.constraint}, not {value!r}"
@@ -57,6 +60,35 @@ class Setting:
     def read(self, value: Any) -> Any:
         """Convert to the default's type, as an integer must not reach a message's float field."""
         return value if self.default is None else type(self.default)(value)
+
+
+class FlagSetting(Setting):
+    """It may be left unset."""
+
+    @property
+    def constraint(self) -> str:
+        return "true or false"
+
+    def refusal(self, name: str, value: object) -> str:
+        return super().refusal(name, None if isinstance(value, bool) else value)
+
+
+class TopicsSetting(Setting):
+    """ROS has no empty list, so an empty name stands for none. One name needs no brackets."""
+
+    @property
+    def constraint(self) -> str:
+        return f"a list of at most {_MOST_SENSORS} topics"
+
+    def refusal(self, name: str, value: Any) -> str:
+        names = [value] if isinstance(value, str) else value or []
+        fits = isinstance(names, Sequence) and all(isinstance(each, str) for each in names)
+        if fits and len(names) <= _MOST_SENSORS:
+            return ""
+        return f"parameter {name} must be {self.constraint}, not {value!r}"
+
+    def read(self, value: Any) -> tuple[str, ...]:
+        return tuple(filter(None, [value] if isinstance(value, str) else value or []))
 
 
 class ListSetting(Setting):
@@ -91,6 +123,13 @@ class AccelerationSetting(ListSetting):
 
     def read(self, value: Any) -> complex:
         return 0j if value is None else complex(*value)
+
+
+class PlacementSetting(ListSetting):
+    form = "[x, y, z, roll, pitch, yaw] in m and rad"
+
+    def read(self, value: Any) -> Placement | None:
+        return None if value is None else Placement(*map(float, value))
 
 
 class TimingSetting(ListSetting):
@@ -178,6 +217,19 @@ PLANNER = PLANNER_AND_SIM_ROBOT | {
     ),
     "scan_timing": TimingSetting(None, "When the laser measures; if unset, that is learnt"),
     "scan_blind_sector": SectorSetting(None, "A sector of the laser that is not to be used"),
+    "scan_topics": TopicsSetting([SCAN], "The lasers' topics"),
+    "cloud_topics": TopicsSetting([""], "The topics of depth cameras and 3-D lidars"),
+    "cloud_timeout": Setting(
+        Sensors.cloud_timeout, "Age of a cloud, in s, at which its sensor is silent", (0.01, 60)
+    ),
+    "height": Setting(None, "The robot's, m, in place of the mission's", (0.01, 10)),
+    "base_height": Setting(Sensors.base_height, "Of the base's frame over the floor, m", (-2, 2)),
+    "floor_tolerance": Setting(
+        Sensors.floor_tolerance, "A lower point of a cloud is the floor, m", (0.005, 1)
+    ),
+    "floor_slope": Setting(
+        Sensors.floor_slope, "By which that grows for each m of range; the steepest ramp", (0, 1)
+    ),
     "use_tf": Setting(True, "Take the correction and the laser's mount from tf, if installed"),
     "autostart": Setting(True, "Configure and activate without a lifecycle manager"),
     "journal": Setting("", "A file that keeps the robot's work across restarts"),

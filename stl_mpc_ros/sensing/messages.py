@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from stl_mpc_ros.sensing.cloud.message import Cloud, PointField
 from stl_mpc_ros.sensing.laser.scan import MAX_BEAMS, Scan
 from stl_mpc_ros.sensing.state.transforms import Transform, tilt_of
 from stl_mpc_ros.world.frames import Odometry, Pose, Spread, yaw_of
@@ -47,7 +48,25 @@ def transform_from(message: Any) -> Transform:
     shift, turn = message.transform.translation, message.transform.rotation
     quaternion = turn.x, turn.y, turn.z, turn.w
     pose = Pose(complex(shift.x, shift.y), yaw_of(*quaternion))
-    return Transform(pose, stamp_of(message, 0.0) or None, tilt_of(*quaternion))
+    return Transform(
+        pose, stamp_of(message, 0.0) or None, tilt_of(*quaternion), shift.z, quaternion
+    )
+
+
+def cloud_from(message: Any, received: float) -> Cloud:
+    """The points are not copied."""
+    return Cloud(
+        stamp_of(message, received),
+        frame_of(message),
+        message.height,
+        message.width,
+        tuple(PointField(e.name, e.offset, e.datatype, e.count) for e in message.fields),
+        bool(message.is_bigendian),
+        message.point_step,
+        message.row_step,
+        memoryview(message.data),
+        bool(message.is_dense),
+    )
 
 
 def scan_from(message: Any, received: float) -> Scan:

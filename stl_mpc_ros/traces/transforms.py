@@ -83,11 +83,11 @@ class TransformBuffer:
             return None
         (origin, turn), (target, rotation) = map(_composed, chains)
         back = _inverse(turn)
-        x, y, _ = _rotated(back, [b - a for a, b in zip(origin, target, strict=True)])
+        x, y, z = _rotated(back, [b - a for a, b in zip(origin, target, strict=True)])
         rotation = _product(back, rotation)
         stamps = [link.stamp for chain in chains for link in chain if link.stamp is not None]
         pose = Pose(complex(x, y), yaw_of(*rotation))
-        return Transform(pose, min(stamps, default=None), tilt_of(*rotation))
+        return Transform(pose, min(stamps, default=None), tilt_of(*rotation), z, rotation)
 
     def robots(self) -> dict[str, OdometryFrames]:
         """By the prefix of their frames, such as 'robot1/'. Each is known by its base's name."""

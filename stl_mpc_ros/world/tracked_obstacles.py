@@ -34,6 +34,12 @@ class TrackedObstacles:
         positions, velocities = frame.applied_to(self.positions), frame.heading * self.velocities
         return replace(self, positions=positions, velocities=velocities)
 
+    def joined(self, other: TrackedObstacles) -> TrackedObstacles:
+        """With those of another sensor that are not the same."""
+        is_new = (np.abs(other.positions[:, None] - self.positions) > TRACKED_RADIUS).all(axis=1)
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return TrackedObstacles(*(np.append(own, others[is_new]) for own, others in pairs))
+
     def after(self, seconds: float) -> TrackedObstacles:
         return replace(self, positions=self.positions + self.velocities * seconds)
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stl_mpc_ros.report.inspection.finding import Remark, percent
-from stl_mpc_ros.sensing.laser.field_of_view import BEARINGS
+from stl_mpc_ros.sensing.field_of_view import BEARINGS
 from stl_mpc_ros.traces.replay.inspection import Inspection
 
 _LEARNT = 0.02  # s; the standard deviation of a timing that is worth stating

@@ -9,7 +9,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Complexes, Floats
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.sensing.laser.field_of_view import FieldOfView
+from stl_mpc_ros.sensing.field_of_view import FieldOfView
 from stl_mpc_ros.world.frames import MOVING, Odometry
 
 _TURN_TIME = 0.4  # s in which it tries to make up a heading error

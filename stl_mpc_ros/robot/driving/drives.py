@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass, replace
 
 from stl_mpc_ros.model.robot import RobotModel
-from stl_mpc_ros.sensing.laser.field_of_view import FieldOfView
+from stl_mpc_ros.sensing.field_of_view import FieldOfView
 from stl_mpc_ros.world.frames import Pose, wrapped
 
 _HEADING_GAIN = 3.0  # 1/s

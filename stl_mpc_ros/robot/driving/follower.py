@@ -10,7 +10,7 @@ from stl_mpc_ros.robot.driving.base_model import Steering
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist, drive_for
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
 from stl_mpc_ros.robot.safety.surroundings import Surroundings
-from stl_mpc_ros.sensing.laser.field_of_view import FieldOfView
+from stl_mpc_ros.sensing.field_of_view import FieldOfView
 from stl_mpc_ros.world.frames import MOVING, Odometry, Pose
 
 _POSITION_GAIN = 1.2  # 1/s

@@ -19,7 +19,7 @@ from stl_mpc_ros.robot.evasion.manoeuvres import STEPS, Fan, Manoeuvre, manoeuvr
 from stl_mpc_ros.robot.evasion.settings import EVASION
 from stl_mpc_ros.robot.safety.filter import MIN_GAP
 from stl_mpc_ros.routing.clearance import ClearanceField
-from stl_mpc_ros.sensing.laser.perception import Perception
+from stl_mpc_ros.sensing.perception import Perception
 from stl_mpc_ros.world.cloud import PointCloud
 from stl_mpc_ros.world.frames import Odometry
 

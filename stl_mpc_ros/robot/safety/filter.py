@@ -30,7 +30,7 @@ class Decision:
 class SafetyFilter:
     def __init__(self, surroundings: Surroundings) -> None:
         self._surroundings = surroundings
-        self.sweep: View | None = None  # the latest, where there is a laser
+        self.view: View | None = None  # the latest, where there is a sensor
 
     def decide(self, wanted: Twist, last: Twist, odometry: Odometry, braking: Braking) -> Decision:
         """The command nearest to `wanted` that is safe; `last` is the one that went out before."""
@@ -40,10 +40,9 @@ class SafetyFilter:
 
     def _in_sight(self, wanted: Twist, last: Twist, odometry: Odometry, braking: Braking) -> Twist:
         """Slow the command until the robot can stop within the space that the laser has seen."""
-        sweep, radius = self.sweep, self._surroundings.radius
 
         def is_safe(twist: Twist) -> bool:
-            return sweep is None or stops_in_sight(sweep, radius, odometry, twist, braking)
+            return self.view is None or stops_in_sight(self.view, odometry, twist, braking)
 
         if is_safe(wanted):
             return wanted

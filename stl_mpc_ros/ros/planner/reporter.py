@@ -34,7 +34,7 @@ from stl_mpc_ros.ros.conversions import (
 )
 from stl_mpc_ros.ros.planner.markers import SceneMarkers
 from stl_mpc_ros.ros.topics import QUEUE, latched
-from stl_mpc_ros.sensing.laser.perception import Perception
+from stl_mpc_ros.sensing.perception import Perception
 from stl_mpc_ros.world.frames import Pose
 from stl_mpc_ros.world.tracked_obstacles import TrackedObstacles
 

@@ -26,8 +26,9 @@ from stl_mpc_ros.ros.planner.orders import OrderTopics
 from stl_mpc_ros.ros.planner.pacer import Pacer, TimerPacer
 from stl_mpc_ros.ros.planner.reporter import Reporter
 from stl_mpc_ros.ros.planner.stops import StopTopics
-from stl_mpc_ros.ros.subscriptions.laser import ScanTopic
+from stl_mpc_ros.ros.sensor_parameters import read_sensors
 from stl_mpc_ros.ros.subscriptions.maps import MapTopic
+from stl_mpc_ros.ros.subscriptions.sensors import SensorTopics
 from stl_mpc_ros.ros.subscriptions.signals import SignalTopics
 from stl_mpc_ros.ros.subscriptions.state import StateTopics
 from stl_mpc_ros.ros.subscriptions.transforms import TransformTopics
@@ -55,7 +56,8 @@ class Runtime:
         values: Mapping[str, Any],
     ) -> None:
         self._node, self._reporter, self._background = node, reporter, background
-        settings, self._input = stack_settings(values), values["input"]
+        settings = replace(stack_settings(values), sensors=read_sensors(node, values))
+        self._input = values["input"]
         self._is_in_lockstep = lockstep is not None
         journal = Journal(Path(values["journal"]).expanduser()) if values["journal"] else None
         self._worker, self._clock_jumps = Worker(values["solver_timeout"]), ClockJumpDetector()
@@ -75,7 +77,7 @@ class Runtime:
         self._commands = CommandTopics(node, values["enable_stamped_cmd_vel"])
         self._state_topics = StateTopics(node, stack, self._pacer, clock)
         self._maps = MapTopic(node, background, stack.maps)
-        self._laser = ScanTopic(node, values["use_scan"], stack, self._pacer, clock)
+        self._sensors = SensorTopics(node, settings.sensors, stack, self._pacer, clock)
         self._events = node.create_subscription(String, "event", self._on_event, QUEUE)
         self._orders = OrderTopics(
             node,
@@ -86,7 +88,7 @@ class Runtime:
         )
         self._signals = SignalTopics(node, stack.pilot, clock)
         self._now = 0.0  # of the latest sample
-        timeout = min(settings.state.odom_timeout, settings.scan.scan_timeout)
+        timeout = min(settings.state.odom_timeout, stack.scans.least_timeout)
         self.idle_period = min(settings.period, _MOST_DELAY * timeout)
         self._was_commanding = False  # when it was stopped
         self._began = self._stopped_at = time.monotonic()
@@ -139,7 +141,7 @@ class Runtime:
         if not self.stack.accelerator.is_silent:
             self._publish(Output(None, self.stack.accelerator.let_go()))
         self._node.destroy_subscription(self._events)
-        parts = self._commands, self._state_topics, self._maps, self._tf, self._laser
+        parts = self._commands, self._state_topics, self._maps, self._tf, self._sensors
         for part in (self._pacer, *parts, self._orders, self._signals, self._stops):
             part.close()
 
@@ -167,7 +169,7 @@ class Runtime:
         is_discovery_over = time.monotonic() - self._began > _DISCOVERY
         self._state_topics.look_for_localiser(is_discovery_over)
         self._look_at_base()
-        stack.scans.awaits_tf = not is_discovery_over
+        stack.scans.wiring.awaits_tf = not is_discovery_over
         is_worth_saying = is_discovery_over or not self._pilot.is_silent
         fault = stack.fault(now) if is_worth_saying else ""
         state = stack.state_name(now)
@@ -181,6 +183,7 @@ class Runtime:
             *stack.diagnostics(now, [fault, self._commands.mismatch()]),
             *([Diagnostic(self._maps.refusal)] if self._maps.refusal else []),
             *self._worker.diagnostics(time.monotonic()),
+            *self._sensors.watch(),
             *self._signals.watch(is_discovery_over),
             *self._stops.watch(),
         ]

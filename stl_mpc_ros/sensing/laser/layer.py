@@ -21,7 +21,7 @@ _MAX_WEIGHT = 10
 # What a beam that passes through a mark takes off. One that never came back may be a dropout.
 _ECHO_WEIGHT, _SILENT_WEIGHT = 4, 1
 _THINNEST = 0.01  # m; most beams pass such a leg by, and they prove little
-_SETTLED = 1.0  # s for which a mark must have been seen to count as static
+SETTLED = 1.0  # s for which a mark must have been seen to count as static
 _CLEARING_MARGIN = 0.05  # m
 
 _MARK = np.dtype(
@@ -57,7 +57,7 @@ class ObstacleLayer:
         """Whether something has been standing at each point for a while."""
         at, is_known = self._find(_cells(points))
         marks = self._marks[at[is_known]]
-        is_known[is_known.copy()] = marks["last"] - marks["first"] >= _SETTLED
+        is_known[is_known.copy()] = marks["last"] - marks["first"] >= SETTLED
         return is_known
 
     def update(
@@ -71,13 +71,12 @@ class ObstacleLayer:
         """Clear stale marks and fresh ones within `radius` of a track, then mark the hits."""
         marks = self._marks
         seen_for = marks["last"] - marks["first"]
-        life = np.minimum(_MIN_LIFE + _LIFE_PER_SECOND_SEEN * seen_for, _MAX_LIFE)
-        is_gone = sweep.time - marks["last"] > life
+        is_gone = sweep.time - marks["last"] > life_of(seen_for)
         near = np.flatnonzero(np.abs(marks["point"] - sweep.origin) < sweep.reach)
         crossed = near[sweep.sees_through(marks["point"][near], _CLEARING_MARGIN)]
         marks["weight"][crossed] -= _clearing_weights(sweep, marks[crossed])
         is_gone |= marks["weight"] <= 0
-        fresh = near[seen_for[near] < _SETTLED]
+        fresh = near[seen_for[near] < SETTLED]
         is_gone[fresh] |= (np.abs(marks["point"][fresh, None] - tracked_obstacles) < radius).any(
             axis=1
         )
@@ -114,6 +113,11 @@ class ObstacleLayer:
         own = np.append(self._marks["cell"], np.iinfo(np.int64).max)
         at = np.searchsorted(own, cells)
         return at, own[at] == cells
+
+
+def life_of(seen_for: Floats) -> Floats:
+    """The seconds that a mark lasts out of sight."""
+    return np.asarray(np.minimum(_MIN_LIFE + _LIFE_PER_SECOND_SEEN * seen_for, _MAX_LIFE))
 
 
 def _clearing_weights(sweep: Sweep, marks: NDArray[np.void]) -> Floats:

@@ -17,6 +17,7 @@ class Mount:
 
     pose: Pose = field(default_factory=Pose)
     is_upside_down: bool = False
+    height: float | None = field(default=None, compare=False)  # m, where it is known
 
 
 @dataclass(frozen=True, eq=False)

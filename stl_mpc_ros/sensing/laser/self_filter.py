@@ -14,8 +14,8 @@ _NOISE = 0.03  # m by which a hit on the robot may seem to lie outside it
 
 
 class SelfFilter:
-    """A hit inside the robot's radius is the robot itself if it is there from the first scan on, or
-    stays there while the robot drives."""
+    """A hit inside the robot's outline is the robot itself if it is there from the first scan on,
+    or stays there while the robot drives."""
 
     def __init__(self) -> None:
         self._shares: Floats | None = None  # for each sector, the share of the time it is hit

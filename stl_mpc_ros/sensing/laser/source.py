@@ -1,15 +1,12 @@
-"""Checks that good scans keep coming, or says why the robot cannot see."""
+"""A laser's settings, and what is said if its scans stop."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from stl_mpc_ros.diagnostics import Diagnostic
 from stl_mpc_ros.sensing.laser.alignment import Timing
-from stl_mpc_ros.sensing.laser.scan import Scan
-
-_REPORT_SECONDS = 5.0  # s for which a scan that was left out is reported
+from stl_mpc_ros.sensing.sensors import SCAN, Sensor
+from stl_mpc_ros.sensing.source import SensorSource
 
 
 @dataclass(frozen=True)
@@ -21,59 +18,32 @@ class ScanSettings:
     scan_timing: Timing | None = None  # if not, it is learnt
     scan_blind_sector: tuple[float, float] | None = None  # rad in the body's frame, anticlockwise
 
+    def of(self, laser: Sensor, is_first: bool) -> ScanSettings:
+        """With that laser's own. The timing and the blind sector are the first laser's only."""
+        is_far = self.scan_silence_is_far if laser.silence_is_far is None else laser.silence_is_far
+        return replace(
+            self,
+            scan_silence_is_far=is_far,
+            scan_timing=laser.timing or (self.scan_timing if is_first else None),
+            scan_blind_sector=laser.blind_sector or (self.scan_blind_sector if is_first else None),
+        )
 
-class ScanSource:
-    def __init__(self, settings: ScanSettings) -> None:
-        self._settings, self._has_received = settings, False
-        self._defect, self._refused_at, self._accepted_at = "", -math.inf, -math.inf
 
-    def fault(self, now: float) -> str:
-        """Why the robot must not move; empty if it may."""
-        timeout = self._settings.scan_timeout
-        if not self._has_received:
-            if not self._settings.require_scan:
-                return ""
-            return (
-                "no scan has arrived on 'scan', and require_scan is set; start the laser, or remap "
-                "that topic"
+class ScanSource(SensorSource):
+    noun, device = "scan", "laser"
+
+    def __init__(
+        self, settings: ScanSettings, laser: Sensor | None = None, is_one_of_many: bool = False
+    ) -> None:
+        laser, if_absent = laser or Sensor(SCAN), ""
+        if is_one_of_many:
+            if_absent = "no scan has arrived; start the laser, or take it out of scan_topics"
+        elif settings.require_scan:
+            if_absent = (
+                f"no scan has arrived on '{laser.topic}', and require_scan is set; start the "
+                "laser, or remap that topic"
             )
-        if abs(now - self._accepted_at) <= timeout:
-            return ""
-        if self._refused_at > self._accepted_at and now - self._refused_at <= max(
-            timeout, _REPORT_SECONDS
-        ):
-            return self._defect
-        return f"no scan has arrived within scan_timeout ({timeout:g} s); check the laser"
+        super().__init__(*laser.timeout_or(settings.scan_timeout, "scan_timeout"), if_absent)
 
-    def diagnostics(self, now: float) -> list[Diagnostic]:
-        """A warning if scans were dropped of late, though enough good ones arrive."""
-        is_recent = abs(now - self._refused_at) <= _REPORT_SECONDS and not self.fault(now)
-        return [Diagnostic(f"some scans are left out: {self._defect}")] if is_recent else []
-
-    def renew(self, now: float) -> None:
-        if self._accepted_at > self._refused_at:
-            self._accepted_at = now
-        else:
-            self._refused_at = now
-
-    def refuse(self, defect: str, now: float) -> None:
-        self._defect, self._refused_at = defect, now
-
-    def is_usable(self, scan: Scan, now: float) -> bool:
-        """The scan's stamp is on the same clock as `now`."""
-        self._has_received, age, timeout = True, now - scan.time, self._settings.scan_timeout
-        if defect := scan.defect:
-            self.refuse(f"{defect}; check the laser's driver", now)
-        elif not abs(age) <= timeout:
-            self.refuse(
-                f"a scan's stamp is {abs(age):.1f} s {'old' if age > 0 else 'in the future'}, past "
-                f"scan_timeout ({timeout:g} s); check the network, and that "
-                "the laser is on the odometry's clock",
-                now,
-            )
-        else:
-            return True
-        return False
-
-    def accept(self, now: float) -> None:
-        self._accepted_at = now
+    def _remedy_for_silence(self) -> str:
+        return "check the laser"

@@ -18,6 +18,7 @@ from stl_mpc_ros.sensing.laser.self_filter import SelfFilter
 from stl_mpc_ros.sensing.laser.source import ScanSettings
 from stl_mpc_ros.sensing.laser.sweep import Sweep
 from stl_mpc_ros.sensing.state.trajectory import PoseHistory
+from stl_mpc_ros.world.footprint import Footprint
 from stl_mpc_ros.world.frames import MOVING, Pose, wrapped
 from stl_mpc_ros.world.obstacles import Obstacles
 from stl_mpc_ros.world.occupancy import OccupancyMap
@@ -58,7 +59,7 @@ class Sweeper:
         turn_rate = abs(wrapped(pose.yaw - before.yaw)) / _SPEED_WINDOW
         is_driving = abs(pose.position - before.position) > MOVING * _SPEED_WINDOW
         beams = read_beams(scan, mount, self._is_silence_far)
-        beams = self._without_the_robot(beams, known.radius, time, is_driving)
+        beams = self._without_the_robot(beams, known.footprint, time, is_driving)
         rays, ranges = np.exp(1j * beams.angles), beams.ranges.copy()
 
         self.noise = segments.range_noise(ranges)
@@ -104,12 +105,13 @@ class Sweeper:
         self.aligner.remember(background)
         self._standing = standing
 
-    def _without_the_robot(self, beams: Beams, radius: float, time: float, drives: bool) -> Beams:
+    def _without_the_robot(self, beams: Beams, body: Footprint, time: float, drives: bool) -> Beams:
         ends = beams.origin + np.fmin(beams.ranges, 1e3) * np.exp(1j * beams.angles)
-        is_own = self._self_filter.is_self_hit(time, beams.angles, np.abs(ends) - radius, drives)
+        is_own = self._self_filter.is_self_hit(time, beams.angles, body.distance(ends), drives)
         ranges = np.where(is_own, math.nan, beams.ranges)
         if np.isnan(ranges).all():
-            raise InputError("the laser sees only the robot itself; uncover it, or check 'radius'")
+            size = "radius" if body.is_round else "footprint"
+            raise InputError(f"the laser sees only the robot itself; uncover it, or check '{size}'")
         return replace(beams, ranges=ranges)
 
     def _blind(

@@ -5,8 +5,34 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.world.frames import Pose
+
+
+class Placement(NamedTuple):
+    """A pose in space, in m and rad, as a URDF's joint has it."""
+
+    x: float = 0.0
+    y: float = 0.0
+    z: float = 0.0
+    roll: float = 0.0
+    pitch: float = 0.0  # positive looks down
+    yaw: float = 0.0
+
+    @property
+    def rotation(self) -> Floats:
+        (cr, cp, cy), (sr, sp, sy) = np.cos(self[3:]), np.sin(self[3:])
+        return np.array(
+            [
+                [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
+                [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
+                [-sp, cp * sr, cp * cr],
+            ]
+        )
 
 
 @dataclass(frozen=True)
@@ -14,6 +40,8 @@ class Transform:
     pose: Pose  # of the child frame in the parent, seen from above
     stamp: float | None = None  # None if it is static
     tilt: float = 0.0  # rad between the two z axes
+    height: float = 0.0  # m along the parent's z axis
+    quaternion: tuple[float, float, float, float] | None = None  # x, y, z, w; None if it is level
 
 
 def tilt_of(x: float, y: float, z: float, w: float) -> float:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from stl_mpc_ros.arrays import Complexes
-from stl_mpc_ros.sensing.laser.perception import Perception
 from stl_mpc_ros.sensing.laser.sweep import Sweep
+from stl_mpc_ros.sensing.perception import Perception
 from stl_mpc_ros.world.tracked_obstacles import TrackedObstacles
 
 _MAX_MOMENTS = 400

@@ -73,7 +73,7 @@ def test_an_unknown_frame_is_blamed_once_tf_has_had_its_time(mission):
     drive(source)
     feed.add(post_ahead(100.7, "laser"), "base_link", 100.7)
     assert (feed.is_blind(100.7), feed.fault(100.7)) == (True, "")
-    feed.awaits_tf = False
+    feed.wiring.awaits_tf = False
     feed.add(post_ahead(101.3, "laser"), "base_link", 101.3)
     assert "frame 'laser', which tf does not link to 'base_link'" in feed.fault(101.3)
 

@@ -7,9 +7,9 @@ import pytest
 from scenes import NOTHING, RADIUS, scan_of, seen_by
 
 from stl_mpc_ros import InputError
-from stl_mpc_ros.sensing.laser.perception import Perception
 from stl_mpc_ros.sensing.laser.scan import Mount
 from stl_mpc_ros.sensing.laser.source import ScanSettings, ScanSource
+from stl_mpc_ros.sensing.perception import Perception
 from stl_mpc_ros.world.frames import Pose
 
 INF, NAN = math.inf, math.nan
