@@ -46,8 +46,10 @@ class Controller:
 
     def __init__(self, mission: Mission, seed: int = 0, settings: Settings | None = None) -> None:
         self.mission, settings = mission, settings or Settings()
-        self._history = History(mission.dt, mission.between_samples, mission.first_readings())
-        self._yaw, self._signals = 0.0, SampledSignals(mission.signals)
+        self._history = History(
+            mission.dt, mission.between_samples, mission.first_readings(mission.robot.start_yaw)
+        )
+        self._yaw, self._signals = mission.robot.start_yaw, SampledSignals(mission.signals)
         navigation = ItineraryController(mission, self._history, seed, settings)
         self._task_manager = TaskManager(
             mission.tasks, mission.obstacles, navigation.past, self._on_entry
@@ -142,7 +144,8 @@ class Controller:
         history.extend(state[None])
         history.readings = self._readings(signals)  # a confirmation lasts for one sample
         # A base that turns on the spot is not catching up with the plan's velocity.
-        if commanded is not None and self._replanner.heading is None:
+        is_turning = replanner.heading is not None and not replanner.navigation.manoeuvring.drive
+        if commanded is not None and not is_turning:
             state = state.copy()
             state[VELOCITY] = commanded
         replanner.advance(state)

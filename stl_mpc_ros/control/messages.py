@@ -11,6 +11,7 @@ from stl_mpc_ros.diagnostics import Diagnostic
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.mission.journal.records import Activity
 from stl_mpc_ros.mission.ledger import ArrivalNotice
+from stl_mpc_ros.routing.manoeuvres.move import Move
 from stl_mpc_ros.stl.clock import Clock
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.semantics.monitor import Verdict
@@ -73,7 +74,7 @@ class Command:
     results: tuple[TaskResult, ...] = ()  # since the last command
     fault: str = ""  # why the robot stands still although tasks are running
     blocked: tuple[str, ...] = ()  # as `given_up`, but in time if what the laser sees gives way
-    heading: float | None = None  # rad, to turn to on the spot; the robot is at a goal with one
+    heading: float | None = None  # rad, to turn to: at a goal that has one, or in a manoeuvre
     # The signals for which each obligation waits, or is going to.
     awaited: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     admissions: tuple[Admission, ...] = ()  # of added tasks that have just fallen due
@@ -91,6 +92,7 @@ class Command:
     at_risk: Mapping[str, str] = field(default_factory=dict)  # why, for each such promise
     cautions: tuple[Diagnostic, ...] = ()  # about actions, the load and the battery
     yaw: float = 0.0  # rad, at the first of the states
+    move: Move | None = None  # the path of poses to keep to, at a dock or in a narrow place
 
     @property
     def is_busy(self) -> bool:

@@ -22,6 +22,7 @@ from stl_mpc_ros.mission.ledger import Entry, Kind, Listener, TaskLedger
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.stl.readings import SIGNALS
+from stl_mpc_ros.world.frames import Pose
 
 _WRONG_CLOCK = "the clock was wrong at a restart, so it is unknown how long the robot went unseen"
 
@@ -134,6 +135,10 @@ class PilotedController(Controller):
 
     def set_robot(self, robot: RobotModel) -> None:
         self._set_mission(replace(self.mission, robot=robot), ReplanReason.CHANGE)
+
+    def set_correction(self, correction: Pose) -> None:
+        """The odom-to-map transform with which the next state was made."""
+        self._replanner.navigation.manoeuvring.correction = correction
 
     def see(self, sighting: Sighting) -> None:
         """Before each step, and after any change of the map or the robot."""

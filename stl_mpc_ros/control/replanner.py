@@ -19,6 +19,7 @@ from stl_mpc_ros.control.messages import Command, Constraint, Sighting, Status
 from stl_mpc_ros.control.misplacement import misplacement
 from stl_mpc_ros.control.navigation.heading import goal_heading, keeps_heading
 from stl_mpc_ros.control.navigation.itinerary_controller import ItineraryController
+from stl_mpc_ros.control.navigation.manoeuvring import NO_WAY_BACK, docking_failure
 from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.task_manager import TaskManager
 from stl_mpc_ros.control.task_run import TaskRun
@@ -68,7 +69,7 @@ class Replanner:
             steps = max(each.specification.steps for each in assignments)
             is_short = fits_one_horizon(assignments, steps, mission)
             is_searched = is_short and not self._wants_schedule(assignments)
-            if mission.robot.battery is not None or mission.actions:
+            if mission.robot.battery is not None or mission.actions or mission.needs_yaw:
                 self.navigation.prepare(assignments, deadline)
             elif is_searched or self._is_in_doubt(self.navigation.prepare(assignments, deadline)):
                 self._horizon.prepare(mission, assignments, deadline)
@@ -96,6 +97,15 @@ class Replanner:
         """The one that the plan in use follows."""
         is_followed = self._is_scheduled and self._plan is not None and self._has_work
         return self.navigation.schedule if is_followed else None
+
+    @property
+    def cautions(self) -> list[str]:
+        navigation = self.navigation
+        found = sorted(map(docking_failure, navigation.manoeuvring.failed_docks))
+        is_cut_off = self.schedule is not None and bool(self.schedule.cut_off)
+        if is_cut_off and navigation.manoeuvring.is_cramped and -1 not in self.mission.robot.gears:
+            found.append(NO_WAY_BACK)
+        return found
 
     def set_paused(self, is_paused: bool) -> None:
         if is_paused != self.is_paused:
@@ -143,11 +153,11 @@ class Replanner:
         self._update_plan()
         active, navigation, state = self._plan, self.navigation, self.state
         last_heading, self.heading = self.heading, None
-        now = round(self._history.now * self.mission.dt, 9)
+        now, move = round(self._history.now * self.mission.dt, 9), navigation.manoeuvring.move
         if active is None:
             inputs = self.mission.system.braking(state)
             states = self.mission.system.rollout(state, inputs)
-            return Command(inputs[0], states, inputs, fault=self._fault, time=now)
+            return Command(inputs[0], states, inputs, fault=self._fault, time=now, move=move)
         plan = active.trajectory
         # Copies, since a caller may well add noise to a planned state in place.
         states, inputs = plan.states.copy(), plan.inputs.copy()
@@ -158,6 +168,7 @@ class Replanner:
             inputs,
             slack=plan.worst_slack,
             heading=self.heading,
+            move=move,
             time=now,
             dsasr=active.dsasr,
             witnesses=active.witnesses(now),
@@ -239,6 +250,8 @@ class Replanner:
 
     def _heading_for(self, plan: Floats, last: float | None) -> float | None:
         schedule, state, history = self.navigation.schedule, self.state, self._history
+        if self.navigation.manoeuvring.is_confined:
+            return self.navigation.manoeuvring.heading(complex(*plan[1, POSITION]))
         if self._is_scheduled and schedule is not None:
             has_stopped = last is not None or bool(np.abs(state[VELOCITY]).max() <= _AT_REST)
             if (
@@ -282,6 +295,8 @@ class Replanner:
 
     def _brakes_clear(self) -> bool:
         state, obstacles = self.state, self.mission.obstacles
+        if self.navigation.manoeuvring.is_confined:
+            return True  # there is no room to swerve
         if not obstacles or np.abs(state[VELOCITY]).max() <= _AT_REST:
             return True
         stop = self.mission.system.braking_states(state)[-1]
@@ -323,9 +338,10 @@ class Replanner:
 
     @property
     def _needs_schedule(self) -> bool:
-        """One horizon knows nothing of a battery, or of the tasks that are to come."""
+        """One horizon knows nothing of a battery, a heading, or the tasks that are to come."""
         has_battery = self.mission.robot.battery is not None
-        return has_battery or bool(self.foreseen) or not self._tasks.needs_no_schedule
+        needs_yaw = self.mission.needs_yaw or self.navigation.manoeuvring.is_confined
+        return has_battery or needs_yaw or bool(self.foreseen) or not self._tasks.needs_no_schedule
 
     def _wants_schedule(self, assignments: Sequence[Assignment]) -> bool:
         obligations = (each for task in assignments for each in task.specification.obligations)
@@ -371,10 +387,13 @@ class Replanner:
             self._disturbance,
             max(ends, default=math.inf) if self.mission.end_at_rest else math.inf,
         )
+        for dock in navigation.manoeuvring.failed_docks:
+            for run in (each for each in self._runs if dock.name in each.task.headings):
+                run.fault = run.fault or docking_failure(dock)
         if plan is None:
             return None
         half = math.ceil(plan.program.problem.steps / 2)
-        return ActivePlan(plan, min(half, navigation.review_at - self._history.now), self._settings)
+        return ActivePlan(plan, min(half, navigation.renew_at - self._history.now), self._settings)
 
     def _check_placement(self) -> None:
         runs = self._runs

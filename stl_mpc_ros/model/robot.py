@@ -37,8 +37,13 @@ class RobotModel:
     height: float | None = None  # m
     drive: str | None = None  # holonomic or differential, where that is known
     start_yaw: float = 0.0  # rad
-    may_reverse: bool = True  # it is allowed to, and a sensor covers its rear
-    may_slide: bool = True  # it can move sideways, and a sensor covers its sides
+    # The directions of its own frame in which it may drive, and which a sensor covers.
+    directions: tuple[complex, ...] = (1, -1, 1j, -1j)
+
+    @property
+    def gears(self) -> tuple[complex, ...]:
+        """Those of its directions that its drive allows."""
+        return tuple(e for e in self.directions if self.drive != "differential" or not e.imag)
 
     @cached_property
     def footprint(self) -> Footprint:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats, Ints
+from stl_mpc_ros.arrays import Complexes, Floats, Ints
 from stl_mpc_ros.model.system import DoubleIntegrator, LinearSystem
 from stl_mpc_ros.mpc.settings import MpcSettings
 from stl_mpc_ros.stl.formula import Formula
@@ -67,8 +67,9 @@ class Waypoints:
     steps: Ints
     points: Floats
     tolerances: Floats  # m along each axis
-    prices: Floats  # per m beyond that
+    prices: Floats  # per m beyond that, as (target, axis)
     last_drive: int  # the last step at which the robot is meant to be moving
+    axes: Complexes | None = None  # the first axis of each, where that is not x
 
 
 @dataclass(frozen=True, eq=False)

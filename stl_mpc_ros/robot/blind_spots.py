@@ -46,7 +46,9 @@ class BlindSpots:
         times = np.array([each.time for each in shift.path])
         states = np.array([each.state for each in shift.path])
         spreads = np.zeros_like(states)
-        gap = math.inf if has_laser else self._gap(states, spreads)
+        gap = (
+            math.inf if has_laser else self._gap(states, spreads, [e.pose.yaw for e in shift.path])
+        )
         cause = f"the localiser corrected the robot's pose by {shift.metres:.2f} m"
         return Uncertainty(times - origin, states, spreads, gap, cause)
 
@@ -55,9 +57,12 @@ class BlindSpots:
         if leeway < _NEGLIGIBLE:
             return None
         states, spreads = np.array([state.state]), np.array([[leeway, 0.0, leeway, 0.0]])
-        gap = math.inf if has_laser else self._gap(states, 0 * spreads)  # it has the margin
+        gap = (
+            math.inf if has_laser else self._gap(states, 0 * spreads, [state.pose.yaw])
+        )  # it has the margin
         return Uncertainty(np.zeros(1), states, spreads, gap, f"{UNSURE} {leeway:.2f} m")
 
-    def _gap(self, states: Floats, spreads: Floats) -> float:
+    def _gap(self, states: Floats, spreads: Floats, yaws: list[float] | None = None) -> float:
         path, leeway = as_complex(states[:, POSITION]), np.hypot(*spreads[:, POSITION].T)
-        return self._supervisor.surroundings.least_gap(path, leeway=leeway).metres
+        known = None if yaws is None else np.array(yaws)
+        return self._supervisor.surroundings.least_gap(path, leeway=leeway, yaws=known).metres

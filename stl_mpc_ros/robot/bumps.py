@@ -13,6 +13,7 @@ import numpy as np
 from stl_mpc_ros.arrays import Complexes
 from stl_mpc_ros.diagnostics import Diagnostic
 from stl_mpc_ros.robot.driving.drives import Twist
+from stl_mpc_ros.world.footprint import Footprint
 from stl_mpc_ros.world.frames import AT_REST, MOVING, Odometry, Pose
 
 KEEPS_BUMPING = (
@@ -55,7 +56,7 @@ class Bumps:
         return [Diagnostic(text)] if now - self._bumped_at < _REPORT_SECONDS else []
 
     def find(
-        self, now: float, odometry: Odometry | None, command: Twist | None, radius: float
+        self, now: float, odometry: Odometry | None, command: Twist | None, footprint: Footprint
     ) -> Complexes | None:
         """Call it with each command. As a reflex ends, it gives the points where the rim was.
 
@@ -73,12 +74,12 @@ class Bumps:
                 self._backed -= speed * (odometry.time - last.time)
             return None
         if self._backed:
-            return self._end_backing(now, odometry.pose, radius)
+            return self._end_backing(now, odometry.pose, footprint)
         if speed > _ADVANCING and command.velocity.real > _ADVANCING:
             self._advanced_at, self._farthest = now, odometry.pose
         return None
 
-    def _end_backing(self, now: float, pose: Pose, radius: float) -> Complexes | None:
+    def _end_backing(self, now: float, pose: Pose, footprint: Footprint) -> Complexes | None:
         spot, heading = self._farthest.position, self._farthest.heading
         ways = self._backed, ((spot - pose.position) / heading).real
         self._advanced_at, self._backed = -math.inf, 0.0
@@ -87,4 +88,4 @@ class Bumps:
         is_again = abs(spot - self._spot) < _SAME_SPOT and now - self._bumped_at < _REPORT_SECONDS
         self._tries = self._tries % _MOST_TRIES + 1 if is_again else 1
         self._spot, self._bumped_at = spot, now
-        return np.asarray(spot + heading * (radius + _BEYOND_RIM) * _ARC)
+        return np.asarray(spot + heading * (footprint.reach_towards(_ARC) + _BEYOND_RIM) * _ARC)

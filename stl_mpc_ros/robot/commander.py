@@ -11,8 +11,9 @@ from stl_mpc_ros.robot.driving.follower import Follower
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
 from stl_mpc_ros.robot.evasion.evader import Evader
 from stl_mpc_ros.robot.supervisor import Supervisor
+from stl_mpc_ros.routing.manoeuvres.move import Move
 from stl_mpc_ros.sensing.perception import Perception
-from stl_mpc_ros.world.frames import Odometry
+from stl_mpc_ros.world.frames import Odometry, Pose
 
 _ZERO_SECONDS = 0.5  # for which a stop is repeated, as a base may lose the first zero
 # A plan expires after so many of the controller's steps, but no sooner than so many seconds.
@@ -29,6 +30,8 @@ class Commander:
         self.supervisor = Supervisor(mission, settings, period)
         self.plan: TimedPlan | None = None
         self.may_evade = True
+        self.correction = Pose()  # the odom-to-map transform
+        self.is_blind = False  # in a dock, which it may then only finish entering, or leave
         self._zeros_left = 0
 
     @property
@@ -53,13 +56,25 @@ class Commander:
         """Follow the plan, brake if there is none, or stop at once if there is no odometry."""
         if odometry is None:
             return self.follower.halt()
-        if (plan := self.fresh_plan(now)) is not None:
+        plan, dock = self.fresh_plan(now), None
+        move = None if plan is None else plan.command.move
+        move = None if move is None else move.under(self.correction)
+        if (
+            plan is not None
+            and move is not None
+            and (not self.is_blind or _needs_no_scan(move, odometry))
+        ):
+            twist, dock = (
+                self.follower.follow_move(move, plan, odometry, now, self._period),
+                move.dock,
+            )
+        elif plan is not None and not self.is_blind:
             twist = self._along(plan, odometry, now)
         else:
             twist = self.follower.brake(odometry, now, self._period)
             if self.is_silent:
                 return twist  # not filtered, as another node may be driving near a wall
-        decision = self.supervisor.limit(twist, odometry, now, self.follower.acceleration)
+        decision = self.supervisor.limit(twist, odometry, now, self.follower.acceleration, dock)
         return self.follower.override(decision.twist, odometry.pose) if decision.obstacle else twist
 
     def _along(self, plan: TimedPlan, odometry: Odometry, now: float) -> Twist:
@@ -79,3 +94,9 @@ class Commander:
             self._zeros_left = 1 + math.ceil(_ZERO_SECONDS / self._period)
         elif self._zeros_left:
             self._zeros_left -= 1
+
+
+def _needs_no_scan(move: Move, odometry: Odometry) -> bool:
+    if move.dock is None or move.leaves_dock:
+        return move.leaves_dock
+    return move.dock.is_in_berth(odometry.pose)

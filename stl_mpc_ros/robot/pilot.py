@@ -74,8 +74,8 @@ class Pilot:
         self._is_recorded = False
         self._losses = 0  # of the solver, since its last plan
         self.perception = Perception(mission.obstacles)
-        self._commander = Commander(mission, settings, period, self.perception)
-        self._follower, self.supervisor = self._commander.follower, self._commander.supervisor
+        self.commander = Commander(mission, settings, period, self.perception)
+        self._follower, self.supervisor = self.commander.follower, self.commander.supervisor
         self._solver, self._holdups = SolverClient(submit, self._on_job_done), Holdups()
         self.ledger = TaskLedger()  # the controller's, as far as it has answered
         self._inbox = Inbox(mission, self._solver, self.ledger, self._refuse)
@@ -128,7 +128,7 @@ class Pilot:
     @property
     def is_silent(self) -> bool:
         """Whether no commands go out."""
-        return self._commander.is_silent
+        return self.commander.is_silent
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
@@ -191,7 +191,7 @@ class Pilot:
     def set_paused(self, is_paused: bool) -> None:
         """On a pause the robot brakes at once. Loading another mission does not end the pause."""
         if is_paused != self.is_paused:
-            self.is_paused, self._commander.may_evade = is_paused, not is_paused
+            self.is_paused, self.commander.may_evade = is_paused, not is_paused
             self._solver.send_latest(requests.SetPaused(is_paused))
             self._forget_plans()
 
@@ -261,7 +261,7 @@ class Pilot:
         ends on it as satisfied.
         """
         self.exchange()
-        self._commander.measure(now, odometry)
+        self.commander.measure(now, odometry)
         if self._running and self.supervisor.response.is_differential:
             self.abort(WRONG_DRIVE)
         last, due = self._last_known, self._next_sample
@@ -284,9 +284,9 @@ class Pilot:
         odometry = self._may_drive_from
         if odometry is None:
             self._forget_plans()
-        twist = self._commander.command(self._now, odometry)
+        twist = self.commander.command(self._now, odometry)
         self.state = self._current_state(may_move=odometry is not None)
-        self._commander.update_silence(self._running)
+        self.commander.update_silence(self._running)
         return None if self.is_silent else twist
 
     def exchange(self) -> None:
@@ -337,7 +337,7 @@ class Pilot:
             self.supervisor.set_perception(self.perception)
 
     def _forget_plans(self) -> None:
-        self._commander.plan = None
+        self.commander.plan = None
         self._solver.invalidate_plans()
 
     def _take_due_samples(self, now: float, odometry: Odometry | None, doubt: str) -> None:
@@ -355,7 +355,7 @@ class Pilot:
         state, commanded = replace(self._last_known, velocity=0j), 0j
         if odometry is not None:
             state = odometry.at(time)
-            plan = self._commander.fresh_plan(time)
+            plan = self.commander.fresh_plan(time)
             commanded = self._follower.planning_velocity(plan, odometry, time)
             if self._follower.adapt_limits(odometry) or self._has_new_limits:
                 self._has_new_limits = False
@@ -365,7 +365,7 @@ class Pilot:
         if odometry is not None or self._running:
             self._running |= self._inbox.has_starts
             self._inbox.send_events()
-        elif self._commander.plan is None and self._inbox.has_conditional_tasks:
+        elif self.commander.plan is None and self._inbox.has_conditional_tasks:
             self._next_sample = None  # a condition must not start a task from a guessed state
             return
         self._send_clearance()
@@ -374,12 +374,12 @@ class Pilot:
             has_laser = self.perception.sweep is not None
             self._send_uncertainty(self._blind_spots.unsure(state, self._leeway, has_laser))
         *seen, vx, vy, yaw = _rounded(*state.state, commanded.real, commanded.imag, state.pose.yaw)
-        self._solver.send(requests.Observe(seen, [vx, vy], yaw, time))
+        self._solver.send(requests.Observe(seen, [vx, vy], yaw, time, self.commander.correction))
         is_guess = odometry is None and abs(self._last_known.velocity) > MOVING
         self._solver.sample = Sample(time, odometry is not None, _UNSEEN if is_guess else doubt)
 
     def _send_sighting(self, state: Odometry) -> None:
-        perception, has_evaded = self.perception, self._commander.evader.take_has_evaded()
+        perception, has_evaded = self.perception, self.commander.evader.take_has_evaded()
         self._holdups.clear_points_if_blocked(perception, abs(state.velocity) < MOVING, state.time)
         sighting = Sighting(
             perception.obstacle_points, bool(perception.tracked_obstacles(state.time)), has_evaded
@@ -442,7 +442,7 @@ class Pilot:
         self._inbox.clear(reason)  # so that tasks with no event do not start again by themselves
 
     def _on_plan(self, command: Command, reply: Reply, sample: Sample) -> None:
-        solver, commander, status = self._solver, self._commander, reply.status
+        solver, commander, status = self._solver, self.commander, reply.status
         self._holdups.update(command)
         if command.is_busy and not solver.is_unanswered(requests.CancelAll):
             self._running = True
@@ -466,7 +466,7 @@ class Pilot:
         if self.is_paused:
             return State.PAUSED
         if self._running:
-            return State.BRAKING if self._commander.plan is None else State.RUNNING
+            return State.BRAKING if self.commander.plan is None else State.RUNNING
         is_ending = self._solver.is_unanswered(requests.CancelTask, requests.CancelAll)
         return State.WAITING if self.has_work or self._signal_fault or is_ending else State.IDLE
 

@@ -12,6 +12,7 @@ from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.robot.accelerator import Accelerator
+from stl_mpc_ros.robot.berth_watch import BerthWatch
 from stl_mpc_ros.robot.bumps import KEEPS_BUMPING, Bumps
 from stl_mpc_ros.robot.driving.drives import Accel, DriveSettings, Twist
 from stl_mpc_ros.robot.driving.velocity_loop import AccelSettings
@@ -95,6 +96,7 @@ class Stack:
         self.goals = GoalExecutor(self.pilot, self.maps, self._frames, settings.goals)
         self._fault, self._overruns = FaultLatch(), Overruns(settings.period)
         self._bumps = Bumps(settings.drive.latency)
+        self._berth = BerthWatch()
         self.is_active = False
 
     @property
@@ -207,9 +209,10 @@ class Stack:
         self.scans.update(now)
         localiser = source.localiser
         pilot.set_spread(*((localiser.spread, localiser.is_matched) if localiser else (0.0, False)))
-        must_stand = (
-            state is None or bool(fault or source.unchecked_jump) or self.scans.is_blind(now)
-        )
+        is_blind = self.scans.is_blind(now)
+        self._berth.update(is_blind, None if state is None else state.pose, pilot.supervisor.docks)
+        pilot.commander.correction, pilot.commander.is_blind = source.correction, is_blind
+        must_stand = state is None or bool(fault or source.unchecked_jump) or self._is_blind(now)
         if pilot.is_silent:
             state = None if must_stand else state  # so that an event waits, and no deadline runs
         elif state is None:
@@ -231,7 +234,7 @@ class Stack:
         """Why the robot cannot move for a goal; empty if it can."""
         if fault := self._input_fault(now):
             return fault
-        if self.scans.is_blind(now):
+        if self._is_blind(now):
             return "the laser's scans cannot be placed yet"
         if self.maps.is_awaited or not self.pilot.is_ready:
             return "the solver is still starting, or reading the map"
@@ -244,7 +247,7 @@ class Stack:
     def state_name(self, now: float) -> str:
         if not self.is_active:
             return "inactive"
-        can_drive = self.pilot.is_ready and not (self.fault(now) or self.scans.is_blind(now))
+        can_drive = self.pilot.is_ready and not (self.fault(now) or self._is_blind(now))
         is_waiting = self.pilot.state is State.IDLE and not can_drive
         return (State.WAITING if is_waiting else self.pilot.state).value
 
@@ -269,7 +272,11 @@ class Stack:
 
     def _input_fault(self, now: float) -> str:
         doubt = self.source.state(now)[1] or self.source.unchecked_jump
-        return doubt or self.accelerator.fault or self.scans.fault(now)
+        scan_fault = "" if self._berth.excuses_blindness else self.scans.fault(now)
+        return doubt or self.accelerator.fault or scan_fault
+
+    def _is_blind(self, now: float) -> bool:
+        return self.scans.is_blind(now) and not self._berth.excuses_blindness
 
     @property
     def _has_empty_mission(self) -> bool:
@@ -299,7 +306,7 @@ class Stack:
 
     def _mark_bump(self, now: float, twist: Twist | None) -> None:
         odometry = None if twist is None else self.source.odometry(now)
-        rim = self._bumps.find(now, odometry, twist, self.pilot.mission.robot.radius)
+        rim = self._bumps.find(now, odometry, twist, self.pilot.mission.robot.footprint)
         if rim is not None:
             self.pilot.perception.mark(self.source.correction.applied_to(rim), now)
             if self._bumps.keeps_bumping:

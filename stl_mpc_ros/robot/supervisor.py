@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import itertools
 import math
 
 import numpy as np
@@ -15,7 +16,8 @@ from stl_mpc_ros.robot.safety.filter import MIN_GAP, Decision, SafetyFilter
 from stl_mpc_ros.robot.safety.stopping import Braking
 from stl_mpc_ros.robot.safety.surroundings import Surroundings
 from stl_mpc_ros.sensing.perception import Perception
-from stl_mpc_ros.world.frames import Odometry
+from stl_mpc_ros.world.docks import Dock, excused
+from stl_mpc_ros.world.frames import Odometry, Pose, wrapped
 
 WRONG_DRIVE = (
     "the base does not move sideways when it is told to; "
@@ -34,13 +36,14 @@ class Supervisor:
     def __init__(self, mission: Mission, settings: DriveSettings, period: float) -> None:
         self._latency, self._period = settings.latency, period
         self._timeout = settings.base_timeout
+        self._turn_deceleration = settings.max_angular_acceleration
         self._is_holonomic = settings.drive == "holonomic"
         self.forget_response(mission)
         self.reduced_commands = 0
         self._last_command = Twist()
-        self._position: complex | None = None
+        self._pose: Pose | None = None
         self._least_gap, self._margin = math.inf, 0.0
-        self._passed: list[complex] = []  # points of the path whose gaps are yet to be measured
+        self._passed: list[Pose] = []  # of the path whose gaps are yet to be measured
         self._held_by, self._held_until = "", -math.inf
         self._held_since, self._held_position = 0.0, 0j
         self.set_mission(mission)
@@ -66,7 +69,8 @@ class Supervisor:
     def set_mission(self, mission: Mission) -> None:
         """Keep the robot off this mission's obstacles, in place of the last one's."""
         self._measure_passed()
-        self.surroundings = Surroundings(mission.robot.radius)
+        self.surroundings = Surroundings(mission.robot.footprint)
+        self.docks = set(mission.docks)
         self._known = mission.obstacles.by_name
         self.surroundings.update(self._known, self._margin)
         self._filter = SafetyFilter(self.surroundings)
@@ -82,8 +86,8 @@ class Supervisor:
         """Take the laser's latest points. Call it after each sweep."""
         self.surroundings.update({LASER: perception.nearby()})
         self._filter.view = perception.view
-        if self._position is not None:
-            self._least_gap = min(self._least_gap, perception.gap)
+        if self._pose is not None:
+            self._note_gap(perception.gap, self._pose)
 
     def measure(self, now: float, odometry: Odometry | None) -> None:
         """Call it before each command. `odometry` is None if it is unknown or we do not command."""
@@ -91,10 +95,10 @@ class Supervisor:
             self._held_by = ""
         if odometry is None:
             self.response.pause()
-            self._last_command, self._position = Twist(), None
+            self._last_command, self._pose = Twist(), None
             return
         self.response.observe(odometry, self._last_command.velocity)
-        self._record_path(odometry.pose.position)
+        self._record_path(odometry.pose)
 
     def take_clearance(self) -> float:
         """The least gap since this was last called."""
@@ -102,8 +106,18 @@ class Supervisor:
         gap, self._least_gap = self._least_gap, math.inf
         return gap
 
-    def limit(self, wanted: Twist, odometry: Odometry, now: float, deceleration: float) -> Decision:
-        """Filter a command. `deceleration` is the stated limit; the measured one may be less."""
+    def limit(
+        self,
+        wanted: Twist,
+        odometry: Odometry,
+        now: float,
+        deceleration: float,
+        dock: Dock | None = None,
+    ) -> Decision:
+        """Filter a command. `deceleration` is the stated limit; the measured one may be less.
+        `dock` is the one that the robot is entering or leaving."""
+        self._filter.dock = dock
+        self.docks.update([dock] if dock and all(e.name != dock.name for e in self.docks) else [])
         braking = Braking(
             max(now - odometry.time, 0.0) + self._latency,
             self._period,
@@ -111,6 +125,8 @@ class Supervisor:
             min(deceleration, self.response.acceleration),
             self._is_holonomic,
             self._timeout,
+            self.surroundings.footprint.swing,
+            self._turn_deceleration,
         )
         last = self._last_command
         if self._is_holonomic:  # its brakes must act along its way, however it has turned since
@@ -126,24 +142,33 @@ class Supervisor:
             self._held_by, self._held_until = decision.obstacle, now + _REPORT_SECONDS
         return decision
 
-    def _record_path(self, position: complex) -> None:
-        """Queue the points between the last position and this one, to measure their gaps."""
-        before, self._position = self._position, position
-        if before is None or abs(before - position) > _MAX_STRIDE:
-            before = position
-        is_recorded = before == position and self._passed[-1:] == [position]
-        if not is_recorded:
-            back = before - position
-            count = 1 + int(abs(back) / self.surroundings.spacing(MIN_GAP))
-            self._passed += [position + back * each / count for each in range(count, -1, -1)]
+    def _record_path(self, pose: Pose) -> None:
+        """Queue the poses between the last one and this one, to measure their gaps."""
+        before, self._pose, swing = self._pose, pose, self.surroundings.footprint.swing
+        if before is None or abs(before.position - pose.position) > _MAX_STRIDE:
+            before = pose
+        back, turn = before.position - pose.position, wrapped(before.yaw - pose.yaw)
+        if (way := abs(back) + swing * abs(turn)) or not self._passed:
+            count = 1 + int(way / self.surroundings.spacing(MIN_GAP))
+            shares = (each / count for each in range(count, -1, -1))
+            self._passed += [Pose(pose.position + back * e, pose.yaw + turn * e) for e in shares]
         if len(self._passed) >= _MAX_PASSED:
             self._measure_passed()
 
     def _measure_passed(self) -> None:
-        """Measure the queued points in one batch, which costs a map little more than one point."""
-        if self._passed:
-            # The latest comes first, since its distance is kept to bound the next ones.
+        """Measure the queued poses in one batch, which costs a map little more than one."""
+        # The latest comes first, since its distance is kept to bound the next ones.
+        for _, group in itertools.groupby(self._passed[::-1], self._is_at_dock):
+            poses = list(group)
+            path, yaws = np.array([e.position for e in poses]), np.array([e.yaw for e in poses])
             # The laser's points are left out: they may not have been there when the robot passed.
-            path = np.array(self._passed[::-1])
-            gap = self.surroundings.least_gap(path, self._least_gap, ignored=LASER)
-            self._least_gap, self._passed = min(self._least_gap, gap.metres + self._margin), []
+            gap = self.surroundings.least_gap(path, self._least_gap, ignored=LASER, yaws=yaws)
+            self._note_gap(gap.metres + self._margin, poses[0])
+        self._passed = []
+
+    def _is_at_dock(self, pose: Pose) -> bool:
+        return any(each.is_in_berth(pose) for each in self.docks)
+
+    def _note_gap(self, metres: float, pose: Pose) -> None:
+        gap = excused(np.array(metres), np.array(pose.position), np.array(pose.yaw), self.docks)
+        self._least_gap = min(self._least_gap, float(gap))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -28,7 +29,22 @@ class ClearanceField:
     def with_seen(self, seen: PointCloud | None) -> ClearanceField:
         field = copy.copy(self)  # this keeps the map's cached labels
         field.obstacles = self.obstacles.with_seen(seen)
+        field.__dict__.pop("narrow", None)
         return field
+
+    @cached_property
+    def squeeze(self) -> float:
+        """The metres by which the turning circle may overlap a wall, with the robot beside it."""
+        footprint = self.obstacles.footprint
+        return footprint.radius - footprint.least_width / 2
+
+    @cached_property
+    def narrow(self) -> ClearanceField:
+        """For a disc as wide as the robot, which fits wherever the robot can pass."""
+        if not self.squeeze:
+            return self
+        radius = self.obstacles.radius - self.squeeze
+        return ClearanceField(replace(self.obstacles, radius=radius, corners=()), self.least_gap)
 
     @staticmethod
     def rule_margin(points: Floats, rules: Collection[Condition]) -> Floats:
@@ -67,5 +83,6 @@ class ClearanceField:
     def _map_labels(self) -> Ints:
         grid = self.obstacles.map
         assert grid is not None
-        free = grid.cell_distances >= max(self.obstacles.radius - grid.resolution / 2, 0.0)
+        radius = self.obstacles.radius - self.squeeze
+        free = grid.cell_distances >= max(radius - grid.resolution / 2, 0.0)
         return np.asarray(ndimage.label(np.pad(free, 1))[0])

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from stl_mpc_ros.arrays import VELOCITY, Bools, Floats
+from stl_mpc_ros.routing.manoeuvres.move import Manoeuvre
 from stl_mpc_ros.world.geometry import at_rest
 
 _ACCURACY = 0.002  # m by which the route may move when one of its points is left out
@@ -43,6 +44,7 @@ class Itinerary:
     stopovers: tuple[Stopover, ...] = ()
     waits: tuple[Wait, ...] = ()
     half_width: float = math.inf  # m, along each axis, of the corridor around its position
+    manoeuvres: tuple[tuple[float, Manoeuvre], ...] = ()  # each with the step at which it begins
 
     def __getstate__(self) -> dict[str, object]:
         return {each.name: getattr(self, each.name) for each in fields(self)}  # and no cache
@@ -51,6 +53,13 @@ class Itinerary:
     def end(self) -> float:
         """The step at which its last drive ends."""
         return float(self.steps[-1])
+
+    def until(self, step: float) -> Itinerary:
+        """The same up to that step, from which on the robot stands."""
+        steps = np.append(self.steps[self.steps < step], step)
+        drives = self.drives[self.drives[:, 0] < step].copy()
+        drives[:, 1] = np.minimum(drives[:, 1], step)
+        return replace(self, steps=steps, points=self.positions(steps), drives=drives)
 
     def positions(self, steps: Floats) -> Floats:
         return np.column_stack([np.interp(steps, self.steps, axis) for axis in self.points.T])

@@ -24,7 +24,8 @@ _KNOWN_POINTS = 20_000  # whose nearest node is cached
 
 
 class LatticeGraph:
-    """Its edges are directed, and none touches an obstacle."""
+    """Its edges are directed, and none touches an obstacle. Margins are the turning circle's, so
+    they are negative along a cramped edge, where only the true shape fits."""
 
     def __init__(self, field: ClearanceField, box: Floats, count: int) -> None:
         self.field, self.box, self.count = field, box, count
@@ -32,19 +33,29 @@ class LatticeGraph:
         self.margin = sampled(field.margin, lattice.points)
         if (grid := field.obstacles.map) is not None:
             # A rough margin could make two discs of free space overlap across a thin wall.
-            near = (self.margin > 0) & (
+            near = (self.margin > -field.squeeze) & (
                 self.margin + field.obstacles.radius < lattice.spacing + grid.resolution
             )
             self.margin[near] = sampled(field.exact_margin, lattice.points[near])
         if field.obstacles:
             lattice.centre_in_passages(self.margin, field.exact_margin)
-        tails, heads = lattice.edges(self.margin > 0)
-        free = lattice.are_free(tails, heads, self.margin, field.exact_margin)
+        spare, exact = self.margin + field.squeeze, field.exact_margin
+        if field.squeeze and field.obstacles:
+            lattice.centre_in_passages(spare, lambda points: exact(points) + field.squeeze)
+            self.margin = spare - field.squeeze
+        tails, heads = lattice.edges(spare > 0)
+        free = lattice.are_free(tails, heads, spare, lambda points: exact(points) + field.squeeze)
+        is_open = np.ones(free.sum(), dtype=bool)
+        if field.squeeze:
+            is_open = lattice.are_free(tails[free], heads[free], self.margin, exact)
+            is_open &= np.minimum(self.margin[tails], self.margin[heads])[free] >= field.least_gap
+        self.is_cramped: Bools = ~np.r_[is_open, is_open]
         self.tails, self.heads = np.r_[tails[free], heads[free]], np.r_[heads[free], tails[free]]
         self.moves = lattice.points[self.heads] - lattice.points[self.tails]
         self.lengths = np.maximum(np.hypot(*self.moves.T), 1e-9)
         self.edges = Graph(len(self.margin), self.tails, self.heads)
         self._has_edge = np.bincount(self.tails, minlength=len(self.margin)) > 0
+        self._has_open_edge = np.bincount(self.tails[~self.is_cramped], minlength=len(spare)) > 0
         self._margins: dict[Condition, Floats] = {}
         self._nodes: dict[tuple[float, float, frozenset[Condition]], int] = {}
         self._labels: dict[frozenset[Condition], Ints] = {}
@@ -52,7 +63,7 @@ class LatticeGraph:
     @classmethod
     def over(cls, field: ClearanceField, box: Floats, is_rough: bool) -> LatticeGraph:
         """Picks the lattice's size. It may be rough where the LP search corrects the routes."""
-        obstacles, area = field.obstacles, float((box[1] - box[0]).prod())
+        obstacles, area = field.narrow.obstacles, float((box[1] - box[0]).prod())
         count = int(np.clip(area / _USUAL_SPACING**2, _FEWEST_POINTS, _USUAL_POINTS))
         if obstacles.map is not None:
             count = max(_USUAL_POINTS, int(area / (_MAP_SPACING * obstacles.map.resolution) ** 2))
@@ -95,11 +106,12 @@ class LatticeGraph:
 
     def _nearest(self, points: Floats, rules: Collection[Condition]) -> Ints:
         nodes, spacing = self.lattice.around(points), self.lattice.spacing
-        margin = np.min([self.margin[nodes], *(self.rule_margin(r)[nodes] for r in rules)], axis=0)
+        spare = self.margin[nodes] + self.field.squeeze
+        margin = np.min([spare, *(self.rule_margin(r)[nodes] for r in rules)], axis=0)
         distance = np.linalg.norm(self.lattice.points[nodes] - points[:, None], axis=-1)
-        in_sight = margin + self.field.margin(points, rules)[:, None] >= distance
+        in_sight = margin + self.field.narrow.margin(points, rules)[:, None] >= distance
         merit = (np.minimum(margin, spacing) - 0.9 * distance) / spacing
-        merit += 2 * in_sight + 8 * self._has_edge[nodes]
+        merit += 2 * in_sight + 8 * self._has_edge[nodes] + self._has_open_edge[nodes]
         return np.asarray(nodes[np.arange(len(nodes)), merit.argmax(axis=1)])
 
     def joins(self, start: Floats, points: Floats, rules: frozenset[Condition]) -> Bools:

@@ -14,6 +14,7 @@ from stl_mpc_ros.routing.clearance import ClearanceField
 from stl_mpc_ros.routing.rules import zone_box
 from stl_mpc_ros.routing.settings import RouteSettings
 from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.world.docks import Dock
 from stl_mpc_ros.world.geometry import Depth, at_rest, best_margin, deepest, is_positional, pieces
 
 _MAX_CELLS = 8
@@ -27,6 +28,8 @@ class Place(NamedTuple):
     x: float
     y: float
     depth: float = 0.0  # m; its margin in its goal
+    yaw: float | None = None  # rad; given only where the robot cannot turn on the spot
+    dock: Dock | None = None
 
     @classmethod
     def at(cls, point: Floats, depth: float = 0.0) -> Place:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from stl_mpc_ros.arrays import Bools, Floats, Ints
+from stl_mpc_ros.arrays import Bools, Floats, Ints, as_complex
 from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.routing.budget import Budget
 from stl_mpc_ros.routing.clearance import PASSAGE_SHARE, ClearanceField
@@ -35,6 +35,12 @@ _WORK_PER_EDGE = 1e-3  # of a tree; a network takes about three times as much
 class Restrictions(NamedTuple):
     kept: frozenset[Condition] = frozenset()
     avoided: frozenset[Condition] = frozenset()  # kept too, unless that takes a long detour
+
+
+class Route(NamedTuple):
+    points: Floats
+    is_barred: bool = False
+    is_cramped: bool = False  # somewhere along it the turning circle may not fit
 
 
 @dataclass(eq=False)
@@ -66,12 +72,22 @@ class Roadmap:
         self._standing: frozenset[Condition] = frozenset()
         self._reach = self._width = 0.0
         self._is_joined = False
+        self._closed: list[complex] = []  # cramped spots that the robot's shape cannot pass
         self.budget = Budget(0)  # the budget that routes are charged to
 
     def see(self, seen: PointCloud | None) -> None:
+        if self._closed and (before := self.field.obstacles.seen) is not None:
+            gone = as_complex(before.apart_from(seen, self.field.squeeze))
+            reach = 2 * self.field.obstacles.radius
+            self._closed = [each for each in self._closed if (np.abs(gone - each) > reach).all()]
         self.field = self.field.with_seen(seen)
         self._graph = None
         self._is_joined = False
+
+    def close(self, spot: complex) -> None:
+        """Bars the cramped edges round it, until the laser sees something near it go."""
+        self._closed.append(spot)
+        self._networks = {}
 
     def cover(
         self,
@@ -101,7 +117,7 @@ class Roadmap:
         # Refine the lattice while a place is cut off, unless only rules that can be jumped do that.
         while not self._is_joined and (self._between_samples or self.field.obstacles):
             start, places = self._points[0], self._points[1:]
-            places = places[self.field.margin(places, self._standing) > 0]
+            places = places[self.field.narrow.margin(places, self._standing) > 0]
             cut_off = places[~self._graph.joins(start, places, self._standing)]
             may_help = len(cut_off) and self.field.may_join(start, cut_off).any()
             if may_help and (finer := self._graph.finer()):
@@ -147,21 +163,34 @@ class Roadmap:
             for rule in conditions
         )
 
+    def route(
+        self, start: Floats, end: Floats, rules: Restrictions, settings: RouteSettings
+    ) -> Route:
+        """A straight line if that will do, or else the lattice's path."""
+        if self.is_straight(start, end, rules, settings):
+            return Route(np.array([start, end]))
+        route = self.path(start, end, rules, settings)
+        # Only a round speed limit gains from straightening; limits per axis lose no time here.
+        if self.system.round_speed and not route.is_barred:
+            return route._replace(points=self.straightened(route.points, rules, settings))
+        return route
+
     def path(
         self, start: Floats, end: Floats, rules: Restrictions, settings: RouteSettings
-    ) -> tuple[Floats, bool]:
-        """The quickest route's points, and whether it is barred."""
+    ) -> Route:
+        """The quickest on the lattice."""
         graph, network = self.graph, self._network(rules, settings)
         first, last = graph.nodes(np.array([start, end]), rules.kept)
         nodes = self._tree(network, last)[0].path_from(first)
         if nodes[-1] != last:
-            return np.array([start, end]), True
-        is_barred = np.isinf(network.seconds[graph.edges.numbers(nodes[:-1], nodes[1:])]).any()
+            return Route(np.array([start, end]), is_barred=True)
+        edges = graph.edges.numbers(nodes[:-1], nodes[1:])
         nodes = nodes[1:-1]
         path = np.concatenate([[start], graph.lattice.points[nodes], [end]])
         smooth = (path[:-2] + path[1:-1] + path[2:]) / 3
         path[1:-1] = np.where(graph.lattice.centred[nodes, None], path[1:-1], smooth)
-        return path, bool(is_barred)
+        is_barred, is_cramped = np.isinf(network.seconds[edges]), graph.is_cramped[edges]
+        return Route(path, bool(is_barred.any()), bool(is_cramped.any()))
 
     def straightened(self, path: Floats, rules: Restrictions, settings: RouteSettings) -> Floats:
         """Replaces parts of a route by straight lines, splitting it at its farthest corner."""
@@ -244,8 +273,18 @@ class Roadmap:
         speeds = np.full(len(graph.tails), top)
         factor = np.ones(len(speeds))
         is_barred = np.zeros(len(speeds), dtype=bool)
-        is_squeezed = margin < PASSAGE_SHARE * self.field.least_gap
+        is_squeezed = margin + self.field.squeeze < PASSAGE_SHARE * self.field.least_gap
         factor += settings.last_resort_cost * (is_squeezed[graph.tails] | is_squeezed[graph.heads])
+        if self.field.squeeze:
+            speeds[graph.is_cramped] = min(top, settings.cramped_speed)
+            factor += graph.is_cramped * (
+                settings.cramped_cost + narrowness(margin + self.field.squeeze)
+            )
+            tails = as_complex(graph.lattice.points[graph.tails]) if self._closed else 0j
+            for spot in self._closed:
+                speeds[graph.is_cramped & (np.abs(tails - spot) < self.field.obstacles.radius)] = (
+                    0.0
+                )
         if rules.kept:
             held = np.min([graph.rule_margin(each) for each in rules.kept], axis=0)
             margin = np.minimum(margin, held)

@@ -21,7 +21,7 @@ from stl_mpc_ros.routing.travel import Leg, Travel
 from stl_mpc_ros.stl.condition import Condition
 
 
-class Closure(Protocol):
+class TimedCondition(Protocol):
     """A condition to keep from one step through another."""
 
     @property
@@ -30,6 +30,9 @@ class Closure(Protocol):
     def first(self) -> float: ...
     @property
     def last(self) -> float: ...
+
+
+class Closure(TimedCondition, Protocol):
     @property
     def is_stay(self) -> bool:
         """Whether the robot stands still for it."""

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.routing.manoeuvres.move import Manoeuvre
 from stl_mpc_ros.routing.roadmap import Roadmap
 from stl_mpc_ros.routing.rules import limits_speed, speed_limits
 from stl_mpc_ros.routing.settings import RouteSettings
@@ -20,6 +22,14 @@ _FEWEST_POINTS, _MOST_POINTS = 16, 1500
 _ONWARD = math.cos(math.radians(50))  # a path within this angle of the velocity leads onward
 
 
+class Span(NamedTuple):
+    """A manoeuvre, with the indices of its first and its last point in a profile."""
+
+    first: int
+    last: int
+    moves: Manoeuvre
+
+
 @dataclass(frozen=True, eq=False)
 class Profile:
     """When each point of a path is passed, in seconds."""
@@ -29,6 +39,7 @@ class Profile:
     careful: Floats  # the same, with a margin under the speed limits of rules
     halting: Floats  # from rest to rest, with room to spare in bends, in zones and by walls
     is_onward: bool = True  # it starts roughly in the direction in which the robot moves
+    spans: tuple[Span, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,19 +5,26 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats
+from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats, as_columns
 from stl_mpc_ros.routing.changes import ObstacleChange
+from stl_mpc_ros.routing.manoeuvres.profiles import profile_of
+from stl_mpc_ros.routing.manoeuvres.space import Space
+from stl_mpc_ros.routing.manoeuvres.timing import docking_seconds
+from stl_mpc_ros.routing.manoeuvres.ways import Section, Stance, WayFinder
 from stl_mpc_ros.routing.places import Place
 from stl_mpc_ros.routing.roadmap import Restrictions, Roadmap
 from stl_mpc_ros.routing.rules import limits_speed, zone_box
 from stl_mpc_ros.routing.settings import RouteSettings
 from stl_mpc_ros.routing.speed_profile import SPACING, Profile, Profiler
 from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.world.docks import Dock
+from stl_mpc_ros.world.frames import Pose
 from stl_mpc_ros.world.geometry import at_rest
 
 # These stand for where the robot is, and for where it would come to rest.
@@ -37,6 +44,17 @@ def _eased(ease: float, fastest: _Time, careful: _Time, at_leisure: _Time) -> _T
     if ease < 0:
         return fastest * (1 + ease)
     return fastest + speed_margin_share(ease) * (careful - fastest) + ease * (at_leisure - careful)
+
+
+@dataclass(frozen=True)
+class Outset:
+    """How the robot will stand once it has stopped."""
+
+    yaw: float = 0.0  # rad
+    dock: Dock | None = None  # on whose approach it is
+    is_confined: bool = False  # it is in a manoeuvre, or can only leave by one
+    must_redock: bool = False  # though it may seem to be docked
+    failed_docks: frozenset[Dock] = frozenset()
 
 
 class Leg:
@@ -67,15 +85,15 @@ class Leg:
     @cached_property
     def profile(self) -> Profile:
         travel, roadmap = self._travel, self._travel.roadmap
-        path, self.is_barred = self._path()
+        sections = self._sections()
         roadmap.budget.left -= _PROFILE_WORK
-        grain = 0.0 if len(path) == 2 else 2 * roadmap.graph.lattice.spacing
         velocity = travel.velocity * (self.start is UNDER_WAY)
+        yaw = travel.outset.yaw if self.start in (UNDER_WAY, STOPPED) else self.start.yaw
         depths = self.start.depth, self.end.depth
-        profile = travel.profiler.profile(path, velocity, self.rules.kept, grain, depths)
+        profile = profile_of(sections, travel.profiler, velocity, yaw, self.rules.kept, depths)
         times = profile.fastest, profile.careful, profile.halting
         self.steps, self._careful, self._halting = (e.item(-1) / roadmap.system.dt for e in times)
-        self.is_exact, self.metres = True, float(np.hypot(*np.diff(path, axis=0).T).sum())
+        self.is_exact, self.metres = True, float(np.hypot(*np.diff(profile.points, axis=0).T).sum())
         self.forget_crossings()
         return profile
 
@@ -112,26 +130,36 @@ class Leg:
         wanted = max(clearance, travel.roadmap.robot.radius + clearance / 2)
         is_clear = margins[: np.maximum(margins, 0.0).argmin()] >= wanted
         last, points = int(np.flatnonzero(is_clear).max(initial=0)), self.profile.points
+        last = next((e.first for e in self.profile.spans if e.first < last <= e.last), last)
         # A robot that already stands about there does not shuffle closer.
         is_near = self.start is STOPPED and math.dist(points[0], points[last]) < clearance
         return 0 if is_near and is_clear[: last + 1].all() else last
 
-    def _path(self) -> tuple[Floats, bool]:
+    def _sections(self) -> list[Section]:
+        """Sets `is_barred`, too."""
         travel, roadmap, settings = self._travel, self._travel.roadmap, self._travel.settings
-        start, end = travel.point(self.start), travel.point(self.end)
-        if roadmap.is_straight(start, end, self.rules, settings):
-            return np.array([start, end]), False
-        travel.is_cluttered |= self.rules == travel.standing
-        path, is_barred = roadmap.path(start, end, self.rules, settings)
-        # Only a round speed limit gains from straightening; limits per axis lose no time here.
-        if roadmap.system.round_speed and not is_barred:
-            path = roadmap.straightened(path, self.rules, settings)
-        return path, is_barred
+        start, end = travel.stance(self.start), travel.stance(self.end)
+        ends = as_columns(np.array([start.position, end.position]))
+        if self.start is STOPPED and self.end in travel.reached:
+            return [ends[[0, 0]]]
+        if not (roadmap.field.squeeze or start.dock or end.dock):
+            path, self.is_barred, _ = roadmap.route(ends[0], ends[1], self.rules, settings)
+            travel.is_cluttered |= self.rules == travel.standing and (
+                len(path) > 2 or self.is_barred
+            )
+            return [path]
+        # A manoeuvre begins at rest.
+        is_possible = not (self.start is UNDER_WAY and start.yaw is not None)
+        is_possible &= end.dock not in travel.outset.failed_docks
+        finder = WayFinder(roadmap, self.rules, settings)
+        sections = finder.sections(start, end) if is_possible else None
+        self.is_barred = sections is None
+        return sections or [ends]
 
     def _probes(self) -> tuple[Floats, Floats]:
         """States along it at full speed, and the share of its time at each."""
         travel, system = self._travel, self._travel.roadmap.system
-        start, end = travel.point(self.start), travel.point(self.end)
+        start, end = travel.route_point(self.start), travel.route_point(self.end)
         if self.is_exact:
             points = self.profile.points
         elif travel.is_cluttered:
@@ -157,6 +185,8 @@ class Travel:
         # Whether estimates need the roadmap, because straight lines are too often blocked.
         self.is_cluttered = obstacles.map is not None or bool(obstacles and not roadmap.is_rough)
         self.watched: dict[Condition, tuple[float, float, float, float]] = {}
+        self.outset = Outset()
+        self.reached: set[Place] = set()  # that a robot which cannot turn is as good as at
         self._own: dict[Place, Floats] = {}
         self._legs: dict[tuple[Place, Place, Restrictions | None], Leg] = {}
         self._holds: dict[Place, dict[Condition, bool]] = defaultdict(dict)
@@ -166,10 +196,27 @@ class Travel:
     def point(self, place: Place) -> Floats:
         return self._own[place] if place in self._own else np.array(place[:2])
 
-    def start_from(self, state: Floats, stop: Floats) -> None:
+    def stance(self, place: Place) -> Stance:
+        """The robot's pose at a place, as far as that binds its way."""
+        position = complex(*self.point(place))
+        if place not in self._own:
+            return Stance(position, place.yaw, place.dock, place.depth / 2)
+        space, pose = Space(self.roadmap.field, self.roadmap.robot), Pose(position, self.outset.yaw)
+        dock = self.outset.dock
+        return Stance(position, pose.yaw if dock or space.is_cramped(position) else None, dock)
+
+    def route_point(self, place: Place) -> Floats:
+        """Where the open floor ends: for a dock, at the start of its approach."""
+        dock = self.outset.dock if place in self._own else place.dock
+        return self.point(place) if dock is None else as_columns(np.array(dock.entry.position))
+
+    def start_from(self, state: Floats, stop: Floats, outset: Outset) -> None:
         """Moves UNDER_WAY to the robot's state, and STOPPED to where it would come to rest."""
         self._own, self.velocity = {UNDER_WAY: state[POSITION], STOPPED: stop}, state[VELOCITY]
         self._holds.clear()
+        if outset.failed_docks != self.outset.failed_docks:
+            self._legs = {}
+        self.outset, self.reached = outset, set()
 
     def use(self, places: Collection[Place]) -> None:
         """Sets the places between which legs are estimated, and forgets the legs of all others."""
@@ -242,9 +289,9 @@ class Travel:
     def _column(self, end: Place) -> Floats:
         """The estimates to a place, as ([travel time, time from rest to rest], start)."""
         if not self._columns:
-            table = np.array(list(self._rows))
-            table[: len(self._own), :2] = list(self._own.values())
-            self._points, self._depths = table[:, :2], table[:, 2]
+            self._points = np.array([self.route_point(each) for each in self._rows])
+            self._depths = np.array([each.depth * (not each.dock) for each in self._rows])
+            self._at_docks = np.array([docking_seconds(each.dock) for each in self._rows])
             if self.is_cluttered:
                 self._nodes = np.array(self.roadmap.graph.nodes(self._points, self.standing.kept))
             self._are_straight = not self.is_cluttered
@@ -265,5 +312,6 @@ class Travel:
             lengths = np.maximum(lengths, np.where(is_far, cruise * system.top_speed, 0))
         finite = np.minimum(lengths, 1e9)
         seconds = np.where(lengths == finite, robot.travel_seconds(finite), np.inf)
+        seconds += self._at_docks + self._at_docks[rows, None]
         saved = saving(finite, self._depths) + saving(finite, self._depths[rows, None])
         return np.stack([seconds - saved, seconds + robot.setting_off_seconds], axis=1) / system.dt

@@ -8,6 +8,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.routing.itinerary import Itinerary
+from stl_mpc_ros.routing.manoeuvres.move import Manoeuvre
 from stl_mpc_ros.routing.travel import UNDER_WAY
 from stl_mpc_ros.scheduling.tours.state import Visit
 from stl_mpc_ros.scheduling.tours.tour import Tour
@@ -23,6 +24,7 @@ def motion_along(tour: Tour, braking: Floats) -> Motion:
     now, gated = tour.timetable.now, None
     steps, points = [now + np.arange(len(braking), dtype=float)], [braking]
     drives = [(float(now), steps[0][-1], 1.0)] * (len(braking) > 1)
+    manoeuvres: list[tuple[float, Manoeuvre]] = []
     for state, visit in zip(tour.states[1:], tour.visits, strict=True):
         for drive in visit.trip if gated is None else ():
             leg = drive.leg
@@ -36,10 +38,15 @@ def motion_along(tour: Tour, braking: Floats) -> Motion:
             if gates := [each.condition for each in visit.gates if each.condition in leg.crossings]:
                 gated, count = visit, 1 + min(map(leg.last_point_before, gates))
                 arrive = times[count - 1]
+            spans = (each for each in leg.profile.spans if each.last < count)
+            manoeuvres += ((float(times[each.first]), each.moves) for each in spans)
             steps.append(times[:count])
             points.append(leg.profile.points[:count])
             drives += [(drive.depart, arrive, visit.stop.ease)] * (count > 1)
             if gated is not None:
                 break
     route = np.concatenate(steps), np.concatenate(points)
-    return Motion(Itinerary(tour.timetable.dt, *route, np.reshape(drives, (-1, 3))), gated)
+    itinerary = Itinerary(
+        tour.timetable.dt, *route, np.reshape(drives, (-1, 3)), manoeuvres=tuple(manoeuvres)
+    )
+    return Motion(itinerary, gated)

@@ -151,6 +151,11 @@ class Schedule:
             ends.append(clock.real(clock.start + specification.steps))
         return max(self.now + 1, self.last_steps.get(task, 0), *ends)
 
+    def until(self, step: float) -> Schedule:
+        """With no drive and no visit after that step."""
+        kept = [each for each in self.commitments if each.stop is None or each.first <= step]
+        return replace(self, itinerary=self.itinerary.until(step), commitments=kept)
+
     def commitments_in(self, first: float, last: float = math.inf) -> list[Commitment]:
         return [each for each in self.commitments if each.last >= first and each.first <= last]
 

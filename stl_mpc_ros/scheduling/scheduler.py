@@ -17,7 +17,7 @@ from stl_mpc_ros.routing.settings import (
     SOONEST,
     RouteSettings,
 )
-from stl_mpc_ros.routing.travel import STOPPED, Travel
+from stl_mpc_ros.routing.travel import STOPPED, Outset, Travel
 from stl_mpc_ros.scheduling.escape import broken_at, rules_in_force, way_out
 from stl_mpc_ros.scheduling.goals.agenda import Agenda
 from stl_mpc_ros.scheduling.goals.constraints import Constraints, Goal, Rule
@@ -52,7 +52,7 @@ class Request:
     may_pause: bool = False  # goals may be left out once the budget is spent
     may_resume: bool = False  # the caller will resume a search that runs out of its budget
     is_promise: bool = False  # each goal must have slack in hand
-    yaw: float = 0.0  # rad
+    outset: Outset = field(default_factory=Outset)
     resources: Resources = field(default_factory=Resources)
 
 
@@ -87,7 +87,7 @@ class Scheduler:
         """A rule that is broken still binds, so the robot first leaves by the shortest way. Only a
         goal of a higher priority that cannot be met otherwise may lead it on through."""
         rules, stop = rules_in_force(request.agenda), request.braking[-1]
-        broken = broken_at(stop, rules)
+        broken = [] if request.outset.is_confined else broken_at(stop, rules)
         escape = way_out(stop, rules, self.roadmap, self.routes.edge_margin) if broken else None
         if escape is not None:
             braking = np.r_[request.braking, escape]
@@ -111,6 +111,8 @@ class Scheduler:
         outside = Rule(charging.leave, request.agenda.now, FOREVER, charging.goal.owner)
         if not broken_at(stop, [outside]):
             return None
+        if request.outset.is_confined:
+            return replace(request, outset=replace(request.outset, must_redock=True))
         if (way := way_out(stop, [*rules, outside], self.roadmap, self.routes.clearance)) is None:
             return None
         braking = np.r_[request.braking, way]
@@ -130,7 +132,7 @@ class Scheduler:
         if self._stop_finder is None or self._stop_finder.travel.standing != restrictions:
             self._stop_finder = StopFinder(Travel(roadmap, self.routes, restrictions))
         finder, travel = self._stop_finder, self._stop_finder.travel
-        finder.start_from(request.state, request.braking[-1])
+        finder.start_from(request.state, request.braking[-1], request.outset)
         is_eager = any(goal.is_open for goal in agenda.goals)
         travel.leisure = (SOONEST if is_eager else self.routes).leisure
 
@@ -154,7 +156,7 @@ class Scheduler:
             {priority: ratio**level for level, priority in enumerate(priorities)},
             horizon,
             wanted_margin if wanted_margin < math.inf else self.routes.clearance / 2,
-            request.yaw,
+            request.outset.yaw,
             reserve=0.0 if roadmap.is_rough else settings.reserve / roadmap.system.dt,
             slack=settings.firm_slack * request.is_promise,
             lost=agenda.lost,
@@ -202,7 +204,7 @@ class Scheduler:
         travel.use(places)
         rules = {rule.condition for each in agenda.all_constraints for rule in each.rules}
         self.roadmap.cover(
-            np.array([travel.point(each) for each in places]),
+            np.array([travel.route_point(each) for each in places]),
             travel.standing.kept,
             travel.standing.avoided | rules,
             self.routes.clearance,

@@ -5,16 +5,16 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import attrgetter
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Bools, Complexes, Floats
+from stl_mpc_ros.arrays import Bools, Complexes, Floats, as_columns
 from stl_mpc_ros.stl.condition import Condition
-from stl_mpc_ros.stl.readings import HeadedRegion
+from stl_mpc_ros.stl.readings import HeadedRegion, readings_row
 from stl_mpc_ros.world.frames import Pose
-from stl_mpc_ros.world.geometry import pieces
+from stl_mpc_ros.world.geometry import at_rest, pieces
 
 # The berth is the end of the approach. What the robot meets only there is the dock itself.
 BERTH = 0.08  # m
@@ -27,6 +27,7 @@ class Dock:
     name: str
     pose: Pose  # of the docked robot
     approach: float  # m that are driven straight; negative if the robot backs in
+    region: Condition = field(compare=False, repr=False)  # with its heading
 
     @property
     def inward(self) -> complex:
@@ -49,6 +50,17 @@ class Dock:
         is_askew = np.cos(yaws - self.pose.yaw) < math.cos(_ASKEW)
         return np.asarray(is_level & (np.abs(offsets.imag) < _ASIDE) & ~is_askew)
 
+    def is_in_berth(self, pose: Pose, metres: float = BERTH) -> bool:
+        """Whether a robot is on the approach, and within so many metres of the dock."""
+        if abs(pose.position - self.pose.position) > metres + _ASIDE + BERTH:  # which is quicker
+            return False
+        return bool(self.is_on_approach(np.array(pose.position), np.array(pose.yaw), metres))
+
+    def holds(self, pose: Pose) -> bool:
+        """Whether a robot with that pose is docked."""
+        state = np.r_[at_rest(as_columns(np.array(pose.position))), readings_row(pose.yaw)]
+        return self.is_in_berth(pose, BERTH / 2) and bool(self.region.truth(state) >= 0)
+
     def short_of_berth(self, positions: Complexes) -> Complexes:
         """The positions at which to look for obstacles other than the dock."""
         along = self.offsets(positions).real
@@ -62,13 +74,17 @@ def dock_of(region: HeadedRegion) -> Dock | None:
     if not region.approach:
         return None
     deepest = max((depth for _, depth in pieces(Condition(region.place))), key=attrgetter("margin"))
-    return Dock(region.name, Pose(complex(*deepest.point), region.heading), region.approach)
+    return Dock(
+        region.name,
+        Pose(complex(*deepest.point), region.heading),
+        region.approach,
+        Condition(region),
+    )
 
 
 def dock_at(pose: Pose, docks: Iterable[Dock]) -> Dock | None:
-    """The dock on whose approach the robot is, if any."""
-    position, yaw = np.array(pose.position), np.array(pose.yaw)
-    found = (each for each in docks if each.is_on_approach(position, yaw))
+    """The dock on whose approach the robot is, and not just at its start."""
+    found = (e for e in docks if e.is_in_berth(pose, abs(e.approach) - OVERRUN))
     return min(found, key=lambda each: abs(each.pose.position - pose.position), default=None)
 
 

@@ -20,6 +20,7 @@ from stl_mpc_ros.robot.safety.stopping import Braking, stopping_bounds, stopping
 from stl_mpc_ros.robot.safety.surroundings import Surroundings
 from stl_mpc_ros.robot.supervisor import Supervisor
 from stl_mpc_ros.sim.base import Base, BaseSettings
+from stl_mpc_ros.world.footprint import Footprint
 from stl_mpc_ros.world.frames import Odometry, Pose
 from stl_mpc_ros.world.shapes import Polygon
 
@@ -39,7 +40,7 @@ class Points:
 
 
 def filter_for(obstacle=WALL, radius=RADIUS):
-    surroundings = Surroundings(radius)
+    surroundings = Surroundings(Footprint(rounding=radius))
     surroundings.update({"wall": obstacle})
     return SafetyFilter(surroundings)
 
@@ -90,7 +91,7 @@ def test_a_safe_command_passes_unchanged_and_an_unsafe_one_names_the_obstacle():
 
 
 def test_the_stopping_path_has_the_length_that_delay_lag_and_braking_give():
-    path, speeds = stopping_path(
+    path, speeds, _ = stopping_path(
         at(0, 2.0), Twist(2 + 0j), Braking(0.1, 0.05, 0.3, 0.5), False, 0.05
     )
     assert path[-1] == pytest.approx(2 * (0.1 + 0.05 + 0.3) + 2**2 / (2 * 0.5), abs=0.01)
@@ -192,7 +193,7 @@ def test_no_stopping_path_exceeds_the_bounds_that_let_a_command_pass_unseen():
         odometry = Odometry(0.0, Pose(0j, random.normal()), velocities[0], random.normal())
         command = Twist(velocities[1], random.normal())
         braking = Braking(*random.uniform([0, 0.02, 0.02, 0.05], [0.5, 0.2, 1.5, 3]))
-        path, speeds = stopping_path(odometry, command, braking, random.random() < 0.5, 0.05)
+        path, speeds, _ = stopping_path(odometry, command, braking, random.random() < 0.5, 0.05)
         length, speed = stopping_bounds(odometry, command, braking)
         assert np.abs(path).max() <= length
         assert speeds.max() <= speed

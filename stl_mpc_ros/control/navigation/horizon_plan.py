@@ -111,7 +111,7 @@ def solve_horizon(
     settled = settings.settled_share if base.disturbance else 1.0
     problem = replace(
         base,
-        requirements=_requirements(
+        requirements=requirements_of(
             [c for c in commitments if c.stop or _may_fail_in(c, box)], now, steps
         ),
         obstacles=base.obstacles.within(box),
@@ -127,7 +127,7 @@ def solve_horizon(
     if objectives.floor or objectives.firm_guard:
         floor = min([base.settings.floor, *(settings.settled_share * each for each in margins)])
         objectives = replace(objectives, floor=floor, speed_floor=base.settings.floor)
-    if (plan := _solved(problem, objectives, states, path)) is None:
+    if (plan := solved(problem, objectives, states, path)) is None:
         return None
     reached = plan.ranked.states[:, POSITION]
     if (reached < box[0]).any() or (reached > box[1]).any():
@@ -140,10 +140,10 @@ def solve_horizon(
 def solve_stop(base: Problem) -> Candidate | None:
     """Come to rest, clear of the obstacles."""
     problem, guide = replace(base, end_at_rest=True, requirements=()), base.braking_states
-    return _solved(problem, Objectives(ceiling=0.0, clearance=0.0), guide, guide[:, POSITION])
+    return solved(problem, Objectives(ceiling=0.0, clearance=0.0), guide, guide[:, POSITION])
 
 
-def _solved(
+def solved(
     problem: Problem, objectives: Objectives, states: Floats, path: Floats
 ) -> Candidate | None:
     corridors = corridors_along(path, problem.obstacles)
@@ -153,7 +153,7 @@ def _solved(
     return Candidate(program, trajectory, Guide(trajectory.states, corridors))
 
 
-def _requirements(
+def requirements_of(
     commitments: Sequence[Commitment], now: int, steps: int
 ) -> tuple[Requirement, ...]:
     priorities = sorted({each.owner.priority for each in commitments}, reverse=True)
@@ -195,7 +195,9 @@ def _waypoints(
         at,
         itinerary.positions(now + at.astype(float)),
         np.repeat([tolerance, end_tolerance, itinerary.half_width], counts),
-        np.repeat([settings.standing_price, settings.end_price, settings.corridor_price], counts),
+        np.repeat([settings.standing_price, settings.end_price, settings.corridor_price], counts)[
+            :, None
+        ],
         int(steps[~stands].max(initial=0)),
     )
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stl_mpc_ros.arrays import POSITION, Floats
+from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats
 from stl_mpc_ros.control.drafts import draft_key
 from stl_mpc_ros.control.messages import Constraint, PlannedVisit, Status
 from stl_mpc_ros.control.navigation.braking import braking_path
@@ -18,6 +18,8 @@ from stl_mpc_ros.control.navigation.horizon_plan import (
     solve_horizon,
     solve_stop,
 )
+from stl_mpc_ros.control.navigation.manoeuvring import Manoeuvring
+from stl_mpc_ros.control.navigation.move_plan import solve_move
 from stl_mpc_ros.control.navigation.progress import Progress
 from stl_mpc_ros.control.navigation.rerouting import Rerouting
 from stl_mpc_ros.control.settings import Settings
@@ -26,10 +28,12 @@ from stl_mpc_ros.mpc.branches.candidate import Candidate
 from stl_mpc_ros.mpc.mission_problem import base_problem
 from stl_mpc_ros.mpc.problem import Problem
 from stl_mpc_ros.routing.clearance import ClearanceField
+from stl_mpc_ros.routing.manoeuvres.space import Space
 from stl_mpc_ros.routing.roadmap import Roadmap
 from stl_mpc_ros.routing.rules import limits_speed
+from stl_mpc_ros.routing.travel import Outset
 from stl_mpc_ros.scheduling.goals.agenda import AgendaBuilder, Assignment
-from stl_mpc_ros.scheduling.goals.constraints import Owner
+from stl_mpc_ros.scheduling.goals.constraints import Owner, Rule
 from stl_mpc_ros.scheduling.goals.past import Past
 from stl_mpc_ros.scheduling.resources import Resources
 from stl_mpc_ros.scheduling.schedule import Miss, Schedule
@@ -39,6 +43,7 @@ from stl_mpc_ros.stl.history import History
 from stl_mpc_ros.stl.readings import yaws_of
 from stl_mpc_ros.stl.semantics.intervals import FOREVER
 from stl_mpc_ros.world.cloud import PointCloud
+from stl_mpc_ros.world.frames import MOVING, Odometry, Pose
 
 _IDLE_REVIEW = 600  # steps between reviews with no goals, which bounds the history
 
@@ -65,6 +70,8 @@ class ItineraryController:
         self._forecast: dict[str, float] | None = None  # of robustness, along the schedule
         self.review_at: float = 0
         self.resources = Resources()
+        self.manoeuvring = Manoeuvring(mission.docks, mission.dt)
+        self._rules: Sequence[Rule] = ()  # that the schedule was made under
         self.set_mission(mission)
 
     def set_mission(self, mission: Mission) -> None:
@@ -94,7 +101,8 @@ class ItineraryController:
         agenda = self._agenda_builder.draft(assignments, Past(history))
         is_long = len(agenda.goals) >= settings.draft_goals
         effort = settings.plan_effort if is_long else settings.step_effort
-        request = Request(agenda, state, state[None, POSITION], effort, deadline)
+        outset = self._outset(state, mission.robot.start_yaw)
+        request = Request(agenda, state, state[None, POSITION], effort, deadline, outset=outset)
         self._scheduler.prepare(request)
         draft = self._scheduler.schedule(request, np.random.default_rng(0))
         self._drafts[draft_key(assignments, 0)] = draft.stops_after(0) if is_long else []
@@ -111,7 +119,21 @@ class ItineraryController:
     def is_outdated(self, states: Floats) -> bool:
         """Whether what the laser sees calls for a new plan, or a new schedule."""
         rerouting, now = self.rerouting, self._history.now
+        if self.manoeuvring.is_confined:  # a move is checked against the laser at every step
+            return not self.manoeuvring.is_under_way and rerouting.outdates_routes(
+                self.schedule, now
+            )
         return rerouting.outdates_plan(states) or rerouting.outdates_routes(self.schedule, now)
+
+    @property
+    def renew_at(self) -> float:
+        """The step at which the next horizon is due at the latest."""
+        soon = self._history.now + 1
+        return (
+            soon
+            if self.manoeuvring.is_under_way
+            else min(self.review_at, max(self._next_manoeuvre, soon))
+        )
 
     def is_due_for_review(self, assignments: Sequence[Assignment]) -> bool:
         """Takes note of the steps since the last call, too."""
@@ -140,23 +162,33 @@ class ItineraryController:
             end_at_rest=now + steps >= rest_by,
         )
         self.rerouting.note_plan()
+        manoeuvring = self.manoeuvring
+        must_review |= manoeuvring.advance(self._measured, self._space)
+        must_review = must_review or not self._begin_manoeuvre()
         if not must_review and (horizon_plan := self._horizon_plan(base, ahead)) is not None:
             is_on_schedule = horizon_plan.lag <= self._settings.max_lag or base.end_at_rest
             if horizon_plan.plan.meets_all and is_on_schedule:
                 return horizon_plan.plan
-        self._set_assignments(assignments)
+        has_new_tasks = self._set_assignments(assignments)
         braking = braking_path(self._base, state, ahead)
         for is_first in (True, False):  # a new route may pass points that the old one did not
-            if is_outdated := self.rerouting.outdates_routes(self.schedule, now):
+            is_upset, manoeuvring.is_upset = (
+                manoeuvring.is_upset and self.rerouting.has_change,
+                False,
+            )
+            if is_outdated := is_upset or self.rerouting.outdates_routes(self.schedule, now):
                 self._scheduler.apply(self.rerouting.take_change(now))
             if is_first or is_outdated:
-                self._reschedule(state, braking)
+                self._reschedule(state, braking, has_new_tasks and is_first)
+                self._begin_manoeuvre()
         horizon_plan = self._horizon_plan(base, None)
         if horizon_plan is not None and not horizon_plan.is_unsafe:
             return horizon_plan.plan
         # A robot that stands askew before a narrow door would else never set off.
         if horizon_plan is not None and len(braking) == 1 and horizon_plan.keeps_the_robots_margin:
             return horizon_plan.plan
+        if manoeuvring.is_confined:
+            return None
         stop = solve_stop(base)
         self.review_at = now + 1 + len(braking)
         if horizon_plan is None:
@@ -170,7 +202,7 @@ class ItineraryController:
         self, assignments: Sequence[Assignment], state: Floats, ahead: Floats | None, effort: float
     ) -> Schedule:
         """A trial schedule, which keeps enough slack in hand to be promised."""
-        now, braking = self._history.now, braking_path(self._base, state, ahead)
+        now, braking = self._history.now, self._to_rest(braking_path(self._base, state, ahead))
         if len(braking) == 1 and any(each.start > now for each in assignments):
             braking = np.r_[braking, braking]  # it sets off with the next step
         if self.rerouting.has_change:
@@ -183,7 +215,7 @@ class ItineraryController:
             effort,
             earlier=self._earlier(),
             is_promise=True,
-            yaw=self._yaw,
+            outset=self._outset(state),
             resources=self.resources,
         )
         return self._scheduler.schedule(request, np.random.default_rng(now + 1))
@@ -260,6 +292,43 @@ class ItineraryController:
     def _yaw(self) -> float:
         return float(yaws_of(self._history.readings))
 
+    @property
+    def _measured(self) -> Odometry:
+        """The latest state. A lagging base may still be catching up with the one to plan from."""
+        history = self._history
+        return _odometry(history.now * history.dt, history.since(history.now)[0], self._yaw)
+
+    @property
+    def _space(self) -> Space:
+        return Space(self._field.with_seen(self.rerouting.seen), self._mission.robot)
+
+    @property
+    def _next_manoeuvre(self) -> float:
+        """The step at which it begins."""
+        manoeuvres = self.schedule.itinerary.manoeuvres if self.schedule else ()
+        return round(manoeuvres[0][0]) if manoeuvres else math.inf
+
+    def _outset(self, state: Floats, yaw: float | None = None) -> Outset:
+        return self.manoeuvring.outset(
+            self._space, _odometry(0.0, state, self._yaw if yaw is None else yaw)
+        )
+
+    def _to_rest(self, braking: Floats) -> Floats:
+        """Positions by step, until a schedule sets out. A manoeuvre is driven to its end."""
+        return self.manoeuvring.positions(self._space) if self.manoeuvring.is_under_way else braking
+
+    def _begin_manoeuvre(self) -> bool:
+        """If one is due, and the robot has stopped for it. False if the schedule cannot be kept."""
+        overdue = (self._history.now - self._next_manoeuvre) * self._mission.dt
+        if self.manoeuvring.is_under_way or overdue < 0:
+            return True
+        assert self.schedule is not None
+        if abs(self._measured.velocity) > MOVING:
+            return overdue < self._settings.spare_seconds
+        kept = [each for each in self.schedule.commitments if each.stop is None]
+        moves = self.schedule.itinerary.manoeuvres[0][1]
+        return self.manoeuvring.begin(moves, self._space, kept, self._rules)
+
     def _new_scheduler(self) -> Scheduler:
         mission = self._mission
         # A plan knows its events beforehand, and need keep no time for others.
@@ -283,33 +352,47 @@ class ItineraryController:
 
     def _horizon_plan(self, base: Problem, ahead: Floats | None) -> HorizonPlan | None:
         assert self.schedule is not None
-        robot = self._mission.robot
-        return solve_horizon(base, self.schedule, ahead, robot, self._routes, self._settings)
+        robot, schedule, begins = self._mission.robot, self.schedule, self._next_manoeuvre
+        if begins < math.inf and not self.manoeuvring.is_under_way:
+            # The plan ends at rest where the manoeuvre begins.
+            steps = (
+                max(int(begins) - base.run_step, 0)
+                + len(self._mission.system.braking(base.start))
+                + 2
+            )
+            base = replace(base, steps=min(base.steps, steps))
+            schedule = schedule.until(schedule.itinerary.manoeuvres[0][0])
+        if self.manoeuvring.is_confined:
+            return solve_move(base, schedule, self.manoeuvring.drive, robot)
+        return solve_horizon(base, schedule, ahead, robot, self._routes, self._settings)
 
-    def _set_assignments(self, assignments: Sequence[Assignment]) -> None:
-        if _keys(assignments) != _keys(self._assignments):
+    def _set_assignments(self, assignments: Sequence[Assignment]) -> bool:
+        """True if they are news."""
+        if is_news := _keys(assignments) != _keys(self._assignments):
             self._resumptions = 0
             self._agenda_builder.keep_only(assignments)
             self._progress.keep_only(assignments)
         self._assignments = assignments
+        return is_news
 
-    def _reschedule(self, state: Floats, braking: Floats) -> None:
+    def _reschedule(self, state: Floats, braking: Floats, has_new_tasks: bool) -> None:
         agenda, settings = (
             self._agenda_builder.agenda(self._assignments, grazes=False),
             self._settings,
         )
-        is_live = self._deadline is None
+        is_live, self._rules = self._deadline is None, agenda.constraints.rules
+        self.manoeuvring.review(self._space, self._rules, has_new_tasks)
         request = Request(
             agenda,
             state,
-            braking,
+            self._to_rest(braking),
             settings.step_effort if is_live else settings.plan_effort,
             self._deadline or math.inf,
             earlier=self._earlier() or self._draft(),
             unfinished=self.schedule.unfinished if self.schedule and not self._adopted else None,
             may_pause=is_live,
             may_resume=is_live and self._resumptions < len(agenda.goals),
-            yaw=self._yaw,
+            outset=self.manoeuvring.outset(self._space, self._measured),
             resources=self.resources,
         )
         self._adopted, self._blocked = None, set()
@@ -363,6 +446,10 @@ class ItineraryController:
             return schedule
         lenient = self._scheduler.schedule(replace(request, agenda=agenda), self._random)
         return min(schedule, lenient, key=loss)
+
+
+def _odometry(time: float, state: Floats, yaw: float) -> Odometry:
+    return Odometry(time, Pose(complex(*state[POSITION]), yaw), complex(*state[VELOCITY]), 0.0)
 
 
 def _keys(assignments: Sequence[Assignment]) -> list[tuple[str, int]]:

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats, Ints
+from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats, Ints, as_columns
 from stl_mpc_ros.mpc.lp.branch import NO_REQUIREMENT, OBJECTIVE_SLOT, Branch
 from stl_mpc_ros.mpc.lp.matrix import MatrixBuilder
 from stl_mpc_ros.mpc.lp.motion import Dynamics
@@ -231,12 +231,15 @@ class Encoding:
 
     def _add_waypoints(self, waypoints: Waypoints) -> None:
         count = len(waypoints.steps)
-        sides = np.concatenate([np.eye(4)[POSITION], -np.eye(4)[POSITION]])
+        axes = np.ones(count, dtype=complex) if waypoints.axes is None else waypoints.axes
+        sides = as_columns(axes[:, None] * np.array([1, 1j, -1, -1j]))
         offsets = waypoints.points - self.motion.origin[POSITION]
-        low = np.concatenate([offsets, -offsets], axis=1) - waypoints.tolerances[:, None]
+        low = (sides * offsets[:, None]).sum(axis=-1) - waypoints.tolerances[:, None]
         rows = self._builder.rows((count, 4), low=low)
-        misses = self._builder.columns((count, 2), cost=waypoints.prices[:, None])
+        misses = self._builder.columns((count, 2), cost=waypoints.prices)
         self._builder.add(rows, np.tile(misses, 2), 1.0)
-        steps = np.repeat(waypoints.steps, 4)
-        weights = np.tile(sides, (count, 1))
-        self.motion.add_points(rows.ravel(), weights, steps, np.zeros(rows.size))
+        weights = np.zeros((rows.size, 4))
+        weights[:, POSITION] = sides.reshape(-1, 2)
+        self.motion.add_points(
+            rows.ravel(), weights, np.repeat(waypoints.steps, 4), np.zeros(rows.size)
+        )

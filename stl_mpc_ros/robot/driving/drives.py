@@ -90,7 +90,10 @@ class HolonomicDrive:
     def planning_limits(self, yaw: float) -> RobotModel:
         """The robot's limits, less a reserve for feedback."""
         base = self._settings
-        robot = replace(self.robot, spin_rate=base.max_angular_speed)
+        directions = tuple(filter(self.view.sees, (1, -1, 1j, -1j))) or (1,)
+        robot = replace(
+            self.robot, spin_rate=base.max_angular_speed, drive=base.drive, directions=directions
+        )
         if self.front is not None:
             robot = replace(robot, turn_rate=base.max_angular_speed, longest_turn=math.pi)
         if self.front is not None or abs(math.sin(2 * yaw)) > _ASKEW:
@@ -194,6 +197,8 @@ class DifferentialDrive(HolonomicDrive):
             turn_rate=settings.max_angular_speed,
             longest_turn=longest,
             spin_rate=settings.max_angular_speed,
+            drive=settings.drive,
+            directions=tuple(self._directions),
         )
 
     def override(self, twist: Twist, pose: Pose) -> None:

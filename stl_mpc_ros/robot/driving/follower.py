@@ -8,8 +8,10 @@ from dataclasses import replace
 from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.robot.driving.base_model import Steering
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist, drive_for
+from stl_mpc_ros.robot.driving.move_tracking import speed_along, tracked
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
 from stl_mpc_ros.robot.safety.surroundings import Surroundings
+from stl_mpc_ros.routing.manoeuvres.move import Move
 from stl_mpc_ros.sensing.field_of_view import FieldOfView
 from stl_mpc_ros.world.frames import MOVING, Odometry, Pose
 
@@ -120,6 +122,21 @@ class Follower:
             planned = max(abs(plan.at(acts_at + each)[1]) for each in (0, _PREVIEW))
             wanted *= min(max(planned, MOVING) / abs(wanted), 1.0)
         return self._drive.command(wanted, soon, pose, period, self.lag)
+
+    def follow_move(
+        self, move: Move, plan: TimedPlan, odometry: Odometry, now: float, period: float
+    ) -> Twist:
+        """In a manoeuvre, where the plan gives only the speed."""
+        drive, lag, pose = self._drive, self.lag + period / 2, odometry.at(now + period / 2).pose
+        speed, heading = speed_along(move, plan, odometry, now, lag), plan.command.heading
+        is_at_start = (
+            move.locate(pose.position).real < max(move.length / 2, _THERE) or not move.length
+        )
+        if not speed and heading is not None and is_at_start and not move.leaves_dock:
+            return drive.face(heading, 0j, pose, period, self.lag)
+        slides = self._settings.drive == "holonomic"
+        twist = tracked(move, speed, odometry, now, lag, self.limits.radius, slides)
+        return drive.approach(twist, pose, period, self.lag)
 
     def evade(self, twist: Twist, odometry: Odometry, now: float, period: float) -> Twist:
         """Carry out an evasion's command, within the limits."""

@@ -10,6 +10,7 @@ from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.robot.safety.stopping import Braking, stopping_bounds, stopping_path, with_swerves
 from stl_mpc_ros.robot.safety.surroundings import Gap, Surroundings
 from stl_mpc_ros.robot.safety.visibility import UNSEEN, View, stops_in_sight
+from stl_mpc_ros.world.docks import Dock
 from stl_mpc_ros.world.frames import Odometry
 
 MIN_GAP = 0.03  # m that a stop must leave between the robot's rim and any obstacle
@@ -31,10 +32,12 @@ class SafetyFilter:
     def __init__(self, surroundings: Surroundings) -> None:
         self._surroundings = surroundings
         self.view: View | None = None  # the latest, where there is a sensor
+        self.dock: Dock | None = None  # that the robot is entering or leaving
 
     def decide(self, wanted: Twist, last: Twist, odometry: Odometry, braking: Braking) -> Decision:
         """The command nearest to `wanted` that is safe; `last` is the one that went out before."""
-        seen = self._in_sight(wanted, last, odometry, braking)
+        # It creeps along a dock's approach, which it has just seen or driven, even backwards.
+        seen = wanted if self.dock else self._in_sight(wanted, last, odometry, braking)
         decision = self._clear(seen, last, odometry, braking)
         return decision if decision.obstacle or seen == wanted else Decision(seen, UNSEEN)
 
@@ -104,7 +107,7 @@ class SafetyFilter:
     def _gap_after(
         self, command: Twist, odometry: Odometry, braking: Braking, leeway: float = _LEEWAY
     ) -> Gap:
-        """The least gap on the way to rest.
+        """The least gap that the robot's shape sweeps on the way to rest.
 
         A differential base can stop along its arc or straight on, whichever is better. A holonomic
         one does not steer by turning: its velocity may swing with the body, or may not at all.
@@ -112,9 +115,12 @@ class SafetyFilter:
         spacing = self._surroundings.spacing(MIN_GAP)
 
         def along(odometry: Odometry, command: Twist, keeps_turning: bool = False) -> Gap:
-            path, speeds = stopping_path(odometry, command, braking, keeps_turning, spacing)
+            path, speeds, yaws = stopping_path(odometry, command, braking, keeps_turning, spacing)
             paths = with_swerves(path, odometry, command, braking)
-            found = (self._surroundings.least_gap(p, MIN_GAP, leeway * speeds) for p in paths)
+            if self.dock is not None:
+                paths = list(map(self.dock.short_of_berth, paths))
+            least_gap = self._surroundings.least_gap
+            found = (least_gap(each, MIN_GAP, leeway * speeds, yaws=yaws) for each in paths)
             return min(found, key=_METRES)
 
         gap = along(odometry, command)

@@ -26,6 +26,8 @@ class Braking:
     deceleration: float  # m/s^2
     is_holonomic: bool = False
     timeout: float = 0.0  # s for which the command stands if it is the last to reach the base
+    swing: float = 0.0  # m by which the rim moves for each radian of a turn; 0 for a disc
+    turn_deceleration: float = math.inf  # rad/s^2
 
     @property
     def hold(self) -> float:
@@ -40,7 +42,8 @@ def stopping_bounds(odometry: Odometry, command: Twist, braking: Braking) -> tup
     # Along the present velocity the speed stays within `top`. Across it, only the command acts.
     across = (command.velocity * abs(measured) / measured).imag if measured else 0.0
     speed = 1.01 * math.hypot(top, across)  # with room for rounding
-    return speed * _duration(top, braking) + _swerve(odometry, command, braking), speed
+    swinging = braking.swing * max(abs(odometry.turn_rate), abs(command.turn_rate))
+    return speed * _duration(top, braking) + _swerve(odometry, command, braking), speed + swinging
 
 
 def with_swerves(
@@ -73,17 +76,20 @@ def _duration(top: float, braking: Braking) -> float:
 
 def stopping_path(
     odometry: Odometry, command: Twist, braking: Braking, keeps_turning: bool, spacing: float
-) -> tuple[Complexes, Floats]:
-    """Positions from the odometry's on, at most `spacing` apart, and the speed at each.
+) -> tuple[Complexes, Floats, Floats]:
+    """Positions from the odometry's on, the rim's speed at each, and the yaw. The rim moves by
+    no more than `spacing` from one to the next.
 
     The speed is ramped down. The turn rate goes down with it if the base `keeps_turning`, which
-    keeps it on its arc, and else goes to zero at once.
+    keeps it on its arc, and else goes to zero as fast as it can.
     """
     measured = odometry.velocity / odometry.pose.heading
     top = max(abs(measured), abs(command.velocity))
     hold, ramp = braking.hold, top / braking.deceleration
-    seconds = _duration(top, braking)
-    count = min(max(math.ceil(top * seconds / spacing), 12), _MAX_POINTS)
+    spin = max(abs(odometry.turn_rate), abs(command.turn_rate)) * bool(braking.swing)
+    turn_ramp = spin / braking.turn_deceleration
+    seconds = _duration(top, braking) + max(turn_ramp - ramp, 0.0)
+    count = min(max(math.ceil((top + spin * braking.swing) * seconds / spacing), 12), _MAX_POINTS)
     step = seconds / count
     times = (np.arange(count) + 0.5) * step
     fading = np.exp(-times / braking.lag)
@@ -103,8 +109,11 @@ def stopping_path(
         ahead = measured / abs(measured)
         least = abs(measured) - braking.deceleration * np.maximum(times - braking.delay, 0.0)
         velocity += ahead * (least > 0) * np.maximum(least - (velocity / ahead).real, 0.0)
-    turn_rate = odometry.turn_rate * fading + command.turn_rate * followed(ramp * keeps_turning)
-    yaw = odometry.pose.yaw + (turn_rate.cumsum() - turn_rate / 2) * step
+    turn_rate = odometry.turn_rate * fading + command.turn_rate * followed(
+        max(ramp * keeps_turning, turn_ramp)
+    )
+    yaws = odometry.pose.yaw + np.append(0.0, turn_rate.cumsum()) * step
     path = np.full(count + 1, odometry.pose.position)
-    path[1:] += (velocity * np.exp(1j * yaw)).cumsum() * step
-    return path, np.abs(np.append(measured, velocity))
+    path[1:] += (velocity * np.exp(0.5j * (yaws[:-1] + yaws[1:]))).cumsum() * step
+    swinging = braking.swing * np.abs(np.append(odometry.turn_rate, turn_rate))
+    return path, np.abs(np.append(measured, velocity)) + swinging, yaws

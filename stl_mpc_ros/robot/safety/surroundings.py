@@ -5,20 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from stl_mpc_ros.arrays import Complexes, Floats, as_columns
+from stl_mpc_ros.world.footprint import Footprint, Obstacle
 
 _GRADIENT_STEP = 0.002  # m
-
-
-class Obstacle(Protocol):
-    """A shape, a map or a laser's points. It never changes; a newer one replaces it."""
-
-    def distance(self, points: Floats) -> Floats:
-        """The distance from each of the (..., 2) points in the mission's frame; negative inside."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +33,9 @@ class _Source:
 
 
 class Surroundings:
-    def __init__(self, radius: float) -> None:
-        self.radius = radius
+    def __init__(self, footprint: Footprint) -> None:
+        """An obstacle never changes; a newer one replaces it."""
+        self.footprint, self.radius = footprint, footprint.radius
         self._sources: dict[str, _Source] = {}
 
     def __bool__(self) -> bool:
@@ -63,10 +57,12 @@ class Surroundings:
         below: float = math.inf,
         leeway: Floats | float = 0.0,
         ignored: str = "",
+        yaws: Floats | None = None,
     ) -> Gap:
         """The least gap along the path, with `leeway` taken off at each point.
 
         The source named `ignored` is left out. If no gap is below `below`, the result is infinite.
+        With no `yaws`, it is the gap of the turning circle.
         """
         start, least = complex(path[0]), Gap()
         reach = float((np.abs(path - start) + leeway).max()) + self.radius
@@ -81,6 +77,10 @@ class Surroundings:
                     distances = source.obstacle.distance(points) - source.margin
                 source.measured_at, source.distance = start, float(distances[0])
                 gap = float((distances - leeway).min()) - self.radius
+                if gap < below and yaws is not None and self.footprint.overhang:
+                    within = below + float(np.max(leeway)) + source.margin
+                    gaps = self.footprint.gaps(source.obstacle, path, yaws, within)
+                    gap = float((gaps - leeway).min()) - source.margin
                 if gap < below:
                     below, least = gap, Gap(gap, name)
         return least
@@ -100,4 +100,4 @@ class Surroundings:
     def spacing(self, gap: float, error: float = 0.003) -> float:
         """How far apart a path's points may be, so that if all of them keep this gap, nothing
         between two of them is nearer by more than `error`."""
-        return 2 * math.sqrt(2 * (self.radius + gap) * error)
+        return 2 * math.sqrt(2 * (self.footprint.rounding + gap) * error)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from stl_mpc_ros.control.messages import Sighting, Uncertainty
 from stl_mpc_ros.mission.journal.records import Checkpoint
 from stl_mpc_ros.mission.ledger import TaskLedger
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.model.robot import RobotModel
+from stl_mpc_ros.world.frames import Pose
 from stl_mpc_ros.world.occupancy import OccupancyMap
 
 
@@ -119,6 +120,7 @@ class Observe:
     commanded: Sequence[float] | None = None  # vx, vy
     yaw: float | None = None
     time: float | None = None  # s
+    correction: Pose = field(default_factory=Pose)  # the odom-to-map transform
 
 
 Request = (

@@ -121,6 +121,7 @@ class Service:
     def _take_time(self, sample: requests.Observe) -> None:
         assert self._controller is not None
         self._controller.time, self._time = sample.time, sample.time or 0.0
+        self._controller.set_correction(sample.correction)
 
     def _solve(self, sample: requests.Observe, reply: Reply) -> None:
         assert self._controller is not None

@@ -88,7 +88,11 @@ class Departures:
         trip = search.earliest(start, stop.place, free, rules, opens)
         if not trip or trip[-1].arrive > FOREVER / 4:
             return ()
-        if start is STOPPED and trip[0].depart == self.stopped_at > self.now:
+        if (
+            start is STOPPED
+            and trip[0].depart == self.stopped_at > self.now
+            and not travel.outset.is_confined
+        ):
             return self._without_stopping(trip, search)
         return trip
 

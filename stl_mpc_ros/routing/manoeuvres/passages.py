@@ -1,0 +1,127 @@
+"""Finds the manoeuvre for one cramped part of a route."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Bools, Complexes, Floats
+from stl_mpc_ros.routing.budget import Budget
+from stl_mpc_ros.routing.manoeuvres import lanes
+from stl_mpc_ros.routing.manoeuvres.move import Manoeuvre, Move, swept
+from stl_mpc_ros.routing.manoeuvres.search import IsGoal, search
+from stl_mpc_ros.routing.manoeuvres.space import Space
+from stl_mpc_ros.world.frames import Pose, wrapped
+
+_NEAR = 0.8  # m from the route's way out, within which a manoeuvre's will do
+_LONGEST_ESCAPE, _SEARCHED_ESCAPE = 30.0, 2.0  # m
+_START_YAWS = np.linspace(-math.pi, math.pi, 36, endpoint=False)
+_START_SHIFTS = 0, 0.15, -0.15, 0.15j, -0.15j  # m
+_NEAR_YAW, _LEAST_DEPTH = 0.3, 0.04  # rad, m; so near to a pose has a search arrived
+_RASTER_ERROR = 0.01  # m
+_ASTERN_COST, _GAP_WORTH = 1.0, 20.0  # m of driving that it costs, and that a metre of gap is worth
+_LANE_WORK, _BATCH_WORK = 200, 60
+
+
+@dataclass(eq=False)
+class Passages:
+    """Each method gives an empty manoeuvre if it finds none. A `guide` is the route's way."""
+
+    space: Space
+    budget: Budget
+    stuck_at: complex = 0j  # the point of the guide at which the last search failed
+
+    def through(
+        self, guide: Complexes, cramped: slice, may_enter: Callable[[complex], bool]
+    ) -> Manoeuvre:
+        """From open floor to open floor. The guide has some of that at each end."""
+        space, inside = self.space, guide[cramped]
+        found = lanes.through(space, inside)
+        if lane := self._best((e for e in found if may_enter(e[0].start.position)), None, inside):
+            return lane
+        points = (guide[: cramped.start + 1 : 6, None] + np.array(_START_SHIFTS)).ravel()
+        entries = [complex(each) for each in points[space.is_open(points)] if may_enter(each)]
+        starts = [Pose(each, yaw) for each in entries or [guide[0]] for yaw in _START_YAWS]
+        return self._searched(
+            guide, starts, space.robot.gears, self._near(guide[cramped.stop - 1 :])
+        )
+
+    def out(self, start: Pose, guide: Complexes, cramped: slice, sign: int = 1) -> Manoeuvre:
+        """From a pose to open floor. With a `sign` of -1, it is to be driven the other way."""
+        gears, inside = tuple(sign * each for each in self.space.robot.gears), guide[cramped]
+        found = lanes.out_from(self.space, start, inside, gears)
+        near = (each for each in found if abs(each[-1].end.position - inside[-1]) < 2 * _NEAR)
+        return self._best(near, start.yaw, inside, sign) or self._searched(
+            guide, [start], gears, self._near(guide[cramped.stop - 1 :]), sign
+        )
+
+    def escape(self, start: Pose, sign: int = 1) -> Manoeuvre:
+        """Like `out`, to any open floor."""
+        space, gears = self.space, tuple(sign * each for each in self.space.robot.gears)
+        ray = np.linspace(0j, _SEARCHED_ESCAPE, 41)
+        guides = [start.applied_to(gear * ray) for gear in gears]
+        found = (m for g in guides for m in lanes.out_from(space, start, g, gears, _LONGEST_ESCAPE))
+        if lane := self._best(found, start.yaw, guides[0][:1], sign):
+            return lane
+        searched = (
+            self._searched(each, [start], gears, lambda points, _: space.is_open(points), sign)
+            for each in guides[:2]
+        )
+        return next(filter(None, searched), ())
+
+    def between(self, start: Pose, end: Pose, guide: Complexes, depth: float) -> Manoeuvre:
+        """It may end so much short of the position `end`."""
+        if lane := self._best(lanes.between(self.space, start, end), start.yaw, guide):
+            return lane
+
+        def is_goal(points: Complexes, yaws: Floats) -> Bools:
+            is_near = np.abs(points - end.position) < max(depth, _LEAST_DEPTH)
+            return np.asarray(is_near & (np.cos(yaws - end.yaw) > math.cos(_NEAR_YAW)))
+
+        moves = self._searched(guide, [start], self.space.robot.gears, is_goal)
+        moves = moves and lanes.facing(moves, end.yaw)
+        return moves if moves and self.space.fits(moves, start.yaw, _RASTER_ERROR) else ()
+
+    @staticmethod
+    def into(end: Pose, way_out: Manoeuvre) -> Manoeuvre:
+        """Turns a way out with a `sign` of -1 into the way in."""
+        moves = tuple(Move(e.points[::-1], e.yaws[::-1], -e.gear) for e in reversed(way_out))
+        return moves and lanes.facing(moves, end.yaw)
+
+    def _near(self, beyond: Complexes) -> IsGoal:
+        def is_goal(points: Complexes, _: Floats) -> Bools:
+            is_near = np.abs(points[:, None] - beyond).min(axis=1) < _NEAR / 2
+            return np.asarray(is_near & self.space.is_open(points) if is_near.any() else is_near)
+
+        return is_goal
+
+    def _best(
+        self, found: Iterable[Manoeuvre], yaw: float | None, guide: Complexes, sign: int = 1
+    ) -> Manoeuvre:
+        space, radius = self.space, self.space.robot.radius
+        self.budget.left -= _LANE_WORK
+
+        def cost(moves: Manoeuvre) -> float:
+            move = moves[0]
+            turn = 0.0 if yaw is None else abs(wrapped(move.start.yaw - yaw))
+            gap = float(space.gaps(*swept(moves, None, radius)[:2]).mean())
+            metres = move.length + abs(moves[-1].end.position - guide[-1]) + turn * radius
+            return float(metres + _ASTERN_COST * (move.gear != sign) - _GAP_WORTH * gap)
+
+        return min((each for each in found if space.fits(each, yaw)), key=cost, default=())
+
+    def _searched(
+        self,
+        guide: Complexes,
+        starts: list[Pose],
+        gears: tuple[complex, ...],
+        is_goal: IsGoal,
+        sign: int = 1,
+    ) -> Manoeuvre:
+        moves, self.stuck_at, work = search(self.space, guide, starts, gears, is_goal, sign)
+        self.budget.left -= _LANE_WORK + _BATCH_WORK * work
+        yaw = starts[0].yaw if len(starts) == 1 else None
+        return moves if moves and self.space.fits(moves, yaw, _RASTER_ERROR) else ()

@@ -1,0 +1,207 @@
+"""Splits the way between two poses into routes over open floor, and manoeuvres between them.
+
+The roadmap's route is for the robot's least width. Each part of it in which the turning circle
+does not fit gets a manoeuvre. Where there is none, that part is closed and the route found anew.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Complexes, Floats, as_columns, as_complex
+from stl_mpc_ros.routing.manoeuvres import approaches
+from stl_mpc_ros.routing.manoeuvres.move import Manoeuvre, Move
+from stl_mpc_ros.routing.manoeuvres.passages import Passages
+from stl_mpc_ros.routing.manoeuvres.space import Space
+from stl_mpc_ros.routing.manoeuvres.timing import with_speeds
+from stl_mpc_ros.routing.roadmap import Restrictions, Roadmap
+from stl_mpc_ros.routing.settings import RouteSettings
+from stl_mpc_ros.world.docks import Dock
+from stl_mpc_ros.world.frames import Pose
+from stl_mpc_ros.world.geometry import resampled
+
+_SPACING = 0.05  # m
+_CONTEXT = 16  # points of open floor, on each side of a cramped part, that guide its search
+_MOST_PASSAGES, _MOST_FAILURES = 60, 4
+_JOINING = np.linspace(0, 1, 12)
+_DOCK_LEEWAY = 0.005  # m of gap by which an approach may be tighter than any other way
+
+
+class Stance(NamedTuple):
+    """An end of a way. Its yaw is given where the robot cannot choose it on the spot."""
+
+    position: complex
+    yaw: float | None = None
+    dock: Dock | None = None  # on whose approach it is
+    depth: float = 0.0  # m by which an end may be missed
+
+    @property
+    def pose(self) -> Pose:
+        assert self.yaw is not None
+        return Pose(self.position, self.yaw)
+
+
+Section = Floats | Manoeuvre  # a route's points, or moves
+
+
+class WayFinder:
+    """For one way."""
+
+    def __init__(self, roadmap: Roadmap, rules: Restrictions, settings: RouteSettings) -> None:
+        self._roadmap, self._rules, self._settings = roadmap, rules, settings
+        self._space = Space(roadmap.field, roadmap.robot, rules.kept)
+        self._passages = Passages(self._space, roadmap.budget)
+        self._sections: list[Section] = []
+
+    def sections(self, start: Stance, end: Stance) -> list[Section] | None:
+        """None if there is no way. Two manoeuvres never follow each other."""
+        last: Manoeuvre = ()
+        if start.dock is not None and start.dock == end.dock:
+            return self._docking_again(start.pose, start.dock)
+        if start.dock is not None:
+            if not self._add_at_dock(move := approaches.leaving(start.dock, start.pose), start.yaw):
+                return None
+            start = self._stance(move.end)
+        if end.dock is not None:
+            last = (self._space.with_run_up(approaches.entering(end.dock)),)
+            if not self._fits_at_dock(last[0], None):
+                return None
+            end = self._stance(last[0].start)
+        if (rest := self._add_way(start, end)) is None:
+            return None
+        self._add((*rest, *last))
+        return self._sections
+
+    def _docking_again(self, pose: Pose, dock: Dock) -> list[Section] | None:
+        move = self._space.with_run_up(approaches.entering(dock))
+        if approaches.can_go_on(dock, pose):
+            move = move.part(move.locate(pose.position).real, move.length)
+        else:
+            # It backs farther, to have room to line up, only where a sensor covers the way.
+            further = move.run_up * (-move.gear in self._space.robot.gears)
+            if not self._add_at_dock(approaches.leaving(dock, pose, further), pose.yaw):
+                return None
+            move = move.part(move.run_up - further, move.length)
+        return self._sections if self._add_at_dock(move, None) else None
+
+    def _add_way(self, start: Stance, end: Stance) -> Manoeuvre | None:
+        """Adds all but the last manoeuvre into a cramped end, which it gives."""
+        passages, last, failures = self._passages, Manoeuvre(), 0
+        for _ in range(_MOST_PASSAGES):
+            first, second = as_columns(np.array([start.position, end.position]))
+            path, is_barred, is_cramped = self._roadmap.route(
+                first, second, self._rules, self._settings
+            )
+            if is_barred or failures > _MOST_FAILURES:
+                return None
+            guide = as_complex(resampled(path, _SPACING))
+            cramped = self._first_cramped(guide, start, end, is_cramped)
+            if cramped is None:
+                self._add(path)
+                return last
+            before, beyond = max(cramped.start - _CONTEXT, 0), cramped.stop + _CONTEXT
+            near, inside = (
+                guide[before:beyond],
+                slice(cramped.start - before, cramped.stop - before),
+            )
+            reaches_end = end.yaw is not None and cramped.stop == len(guide)
+            if start.yaw is not None:
+                if reaches_end and (
+                    moves := passages.between(start.pose, end.pose, guide, end.depth)
+                ):
+                    return (*moves, *last)
+                moves = () if reaches_end else passages.out(start.pose, near, inside)
+                if not (moves := moves or passages.escape(start.pose)):
+                    return None
+                start = self._add_passage(moves)
+            elif reaches_end:
+                way_out = passages.out(end.pose, near[::-1], slice(0, len(near) - inside.start), -1)
+                if not (moves := passages.into(end.pose, way_out or passages.escape(end.pose, -1))):
+                    return None
+                last = (self._space.with_run_up(moves[0]), *moves[1:])
+                end = Stance(last[0].start.position)
+            elif passed := self._add_crossing(guide[: cramped.start + 1], near, inside):
+                start = passed
+            else:
+                self._roadmap.close(passages.stuck_at)
+                failures += 1
+        return None
+
+    def _first_cramped(
+        self, guide: Complexes, start: Stance, end: Stance, is_cramped: bool
+    ) -> slice | None:
+        """The first part of the guide that needs a manoeuvre, with an open point at each end."""
+        if not is_cramped and start.yaw is None and end.yaw is None:
+            return None
+        is_open = self._space.is_open(guide)
+        # An end that has no yaw has room to turn, if only just.
+        is_open[0] = is_open[0] and start.yaw is None
+        is_open[-1] = is_open[-1] and end.yaw is None
+        edges = np.flatnonzero(np.diff(np.r_[True, is_open, True]))
+        for first, stop in edges.reshape(-1, 2).tolist():
+            ends = [each for each, has in ((start, not first), (end, stop == len(guide))) if has]
+            points = guide[first:stop].tolist()
+            if any(each.yaw is not None for each in ends) or (
+                is_cramped and (not ends or any(map(self._space.is_cramped, points)))
+            ):
+                return slice(max(first - 1, 0), min(stop + 1, len(guide)))
+        return None
+
+    def _add_crossing(self, before: Complexes, near: Complexes, inside: slice) -> Stance | None:
+        """The route `before` a cramped part, and the way through it. Gives the end of that."""
+        space = self._space
+        moves = self._passages.through(near, inside, lambda e: self._joined(before, e) is not None)
+        if not moves:
+            return None
+        if len(moves) == 1 and space.is_open(moves[0].points).all():  # only the route was tight
+            moves = (space.with_run_out(moves[0]),)
+            self._add(as_columns(np.r_[before[:-1], moves[0].points[[0, -1]]]))
+            return Stance(moves[0].end.position)
+        for first in (space.with_run_up(moves[0]), moves[0]):
+            if (path := self._joined(before, first.start.position)) is not None:
+                self._add(as_columns(path))
+                return self._add_passage((first, *moves[1:]))
+        return None
+
+    def _joined(self, path: Complexes, entry: complex) -> Complexes | None:
+        """The path up to where the turning circle can go straight on to the entry."""
+        tried = np.arange(len(path) - 1, -1, -4)[:8][::-1]
+        tried = np.r_[0, tried] if tried[0] < 4 else tried
+        lines = path[tried, None] + (entry - path[tried, None]) * _JOINING
+        gaps = np.minimum(
+            self._space.turning_gaps(lines), np.where(self._space.is_lawful(lines), math.inf, -1.0)
+        )
+        is_clear = gaps.min(axis=1) >= np.minimum(gaps[:, 0], self._space.field.least_gap) - 0.01
+        return np.r_[path[: tried[is_clear.argmax()] + 1], entry] if is_clear.any() else None
+
+    def _add_passage(self, moves: Manoeuvre) -> Stance:
+        last = self._space.with_run_out(moves[-1])
+        if last.gear == -1:  # it has to stop and turn anyway
+            last = replace(last.part(0.0, last.length - last.run_out / 2), run_out=0.0)
+        self._add((*moves[:-1], last))
+        return Stance(last.end.position)
+
+    def _add_at_dock(self, move: Move, yaw: float | None) -> bool:
+        self._add((move,))
+        return self._fits_at_dock(move, yaw)
+
+    def _fits_at_dock(self, move: Move, yaw: float | None) -> bool:
+        return self._space.fits((move,), yaw, _DOCK_LEEWAY)
+
+    def _stance(self, pose: Pose) -> Stance:
+        return Stance(pose.position, pose.yaw if self._space.is_cramped(pose.position) else None)
+
+    def _add(self, section: Section) -> None:
+        sections = self._sections
+        if not isinstance(section, tuple):
+            if sections and not isinstance(sections[-1], tuple):
+                section = np.r_[sections.pop(), section]
+            sections.append(section)
+        elif section:
+            section = tuple(with_speeds(each, self._space) for each in section)
+            before = sections.pop() if sections and isinstance(sections[-1], tuple) else ()
+            sections.append((*before, *section))
