@@ -19,7 +19,18 @@ GROUPS = {
         "memory",
         "hospital",
     ),
-    "contact": ("safety", "barn", "barn_gazebo", "burger_gazebo", "crowds", "laser", "recordings"),
+    "contact": (
+        "safety",
+        "barn",
+        "barn_gazebo",
+        "burger_gazebo",
+        "crowds",
+        "footprints",
+        "doors",
+        "docks",
+        "laser",
+        "recordings",
+    ),
     "trust": ("faults", "pull", "lockstep", "load", "restarts", "journal"),
 }
 NAMES = {name: f"benchmarks.{group}.{name}" for group, names in GROUPS.items() for name in names}
@@ -54,7 +65,7 @@ parser.add_argument(
     "--first-seed",
     type=int,
     metavar="N",
-    help="of safety, crowds, burger_gazebo and hospital; default: that of the published figures",
+    help="of the benchmarks that draw their cases; default: that of the published figures",
 )
 options = parser.parse_args()
 if unknown := set(options.names) - set(NAMES):
