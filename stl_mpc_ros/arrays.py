@@ -24,3 +24,8 @@ def as_columns(points: Complexes) -> Floats:
 
 def as_complex(points: Floats) -> Complexes:
     return np.asarray(points[..., 0] + 1j * points[..., 1])
+
+
+def shorter_turn(start: Floats, end: Floats) -> Floats:
+    """The angle from one yaw to another. Old NumPy's remainder warns of an unknown one."""
+    return np.asarray(end - start - 2 * np.pi * np.round((end - start) / (2 * np.pi)))

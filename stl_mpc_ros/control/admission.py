@@ -28,6 +28,7 @@ from stl_mpc_ros.stl.semantics.monitor import Verdict, judge
 from stl_mpc_ros.stl.trace import Trace, curved_trace
 
 _PAUSED = "the robot is paused, and finishes later by the rest of the pause"
+_MAX_PROBED_CELLS = 1_000_000  # on a larger map, finding a narrow passage holds up the answer
 
 
 class Admissions:
@@ -234,6 +235,8 @@ class _Check:
         """To end a refusal. It is looked for only if no other goal waits for its next step."""
         mission, (x, y) = self.replanner.mission, self.braking.states[0, POSITION]
         if any(not e.is_rule for run in self.running for e in run.specification.obligations):
+            return ""
+        if mission.map is not None and mission.map.blocked.size > _MAX_PROBED_CELLS:
             return ""
         here = replace(mission, robot=replace(mission.robot, start=(x, y)))
         return next((f"; {each}" for each in narrow_ways(here, task.specification.obligations)), "")

@@ -5,11 +5,9 @@ A pose is a row of x, y and, where the gap depends on it, the yaw. NaN is unknow
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from stl_mpc_ros.arrays import Bools, Floats, as_complex
+from stl_mpc_ros.arrays import Bools, Floats, as_complex, shorter_turn
 from stl_mpc_ros.stl.condition import TOLERANCE
 from stl_mpc_ros.world.docks import excused
 from stl_mpc_ros.world.footprint import Obstacle
@@ -57,7 +55,7 @@ def gaps_along(obstacles: Obstacles, poses: Floats, is_joined: Bools) -> Floats:
 def _moves(poses: Floats) -> Floats:
     """From each pose to the next. It turns the shorter way round."""
     moves = np.diff(poses, axis=0)
-    moves[:, 2:] = (moves[:, 2:] + math.pi) % math.tau - math.pi
+    moves[:, 2:] = shorter_turn(poses[:-1, 2:], poses[1:, 2:])
     return moves
 
 

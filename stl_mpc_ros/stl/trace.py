@@ -8,7 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats, Ints
+from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats, Ints, shorter_turn
 from stl_mpc_ros.stl.readings import yaws_of
 
 # Where in each step the path is probed between its two samples.
@@ -108,10 +108,10 @@ class Trace:
     @cached_property
     def turns(self) -> Floats:
         """For each step: the most by which the yaw differs from that of its sample."""
-        turns = np.abs(_turn(self.yaws[:-1], self.yaws[1:]))
+        turns = np.abs(shorter_turn(self.yaws[:-1], self.yaws[1:]))
         if self.yaws_between is None:
             return turns
-        inside = np.abs(_turn(self.yaws[:-1, None], self.yaws_between))
+        inside = np.abs(shorter_turn(self.yaws[:-1, None], self.yaws_between))
         return np.asarray(np.maximum(turns, inside.max(axis=1, initial=0.0)))
 
     @property
@@ -126,7 +126,7 @@ class Trace:
         if self.yaws_between is not None:
             return self.yaws_between[steps]
         first, shares = self.yaws[steps, None], np.arange(1, self.per_step) / self.per_step
-        return np.asarray(first + shares * _turn(first, self.yaws[steps + 1, None]))
+        return np.asarray(first + shares * shorter_turn(first, self.yaws[steps + 1, None]))
 
     def path_yaws(self, steps: Ints) -> Floats:
         """At each point of `path`."""
@@ -184,11 +184,6 @@ def curved_trace(dt: float, states: Floats, readings: Floats | None = None) -> T
         return Trace(dt, states, _parabolas(dt, states, np.arange(len(steps))), readings)
     inside = partial(_parabolas, dt, states)
     return Trace(dt, states, Probes(inside, steps, len(PROBES), are_parabolas=True), readings)
-
-
-def _turn(start: Floats, end: Floats) -> Floats:
-    """The shorter way round."""
-    return np.asarray((end - start + np.pi) % (2 * np.pi) - np.pi)
 
 
 def _parabolas(dt: float, states: Floats, steps: Ints) -> Floats:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats, Ints
+from stl_mpc_ros.arrays import Floats, Ints, shorter_turn
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_RUN_STEPS
 from stl_mpc_ros.stl.readings import ORDER, SIGNALS
@@ -125,7 +125,7 @@ class Recording:
         before = np.clip(np.searchsorted(self.times, times + SAME_TIME) - 1, 0, len(self.times) - 1)
         after = np.minimum(before + 1, len(self.times) - 1)
         since, span = times - self.times[before], self.times[after] - self.times[before]
-        turns = (self.yaws[after] - self.yaws[before] + math.pi) % math.tau - math.pi
+        turns = shorter_turn(self.yaws[before], self.yaws[after])
         turned = np.where(since > SAME_TIME, turns * since / np.maximum(span, SAME_TIME), 0.0)
         return np.asarray(self.yaws[before] + turned)
 

@@ -66,7 +66,8 @@ class SiteFile:
         if radius is not None or "radius" not in keys:
             values["radius"] = radius or DEFAULT_RADIUS
         values |= {"heading": yaw} if has_heading else {}
-        gone = ["x", "y", "polygon", *(() if has_heading else ("heading", "heading_tolerance"))]
+        gone = ["x", "y", "polygon"]
+        gone += () if has_heading else ("heading", "heading_tolerance", "approach")
         kept = {key: each for key, each in keys.items() if key not in {*values, *gone}}
         try:
             text = self._begun(frame) if self.is_blank else self._text

@@ -43,6 +43,7 @@ class Reachability:
         ]
         self._allowed: dict[Condition, Bools] = {}
         self._paths: dict[Rules, PathLengths] = {}
+        self._gaps: dict[tuple[Rules, float], Floats] = {}
         self._blocks: dict[Condition, Ints] = {}
 
     @cached_property
@@ -73,6 +74,13 @@ class Reachability:
                 self._allowed[each] = self.cells.where(each, self.cells.free)
             mask &= self._allowed[each]
         return mask
+
+    def widest_gaps(self, rules: Rules, enough: float) -> Floats:
+        """As the cells give them, where these rules allow the robot."""
+        if (rules, enough) not in self._gaps:
+            passable = self.passable([each.condition for each in rules])
+            self._gaps[rules, enough] = self.cells.widest_gaps(passable, enough)
+        return self._gaps[rules, enough]
 
     def where(self, goal: Condition, among: Bools) -> Bools:
         box = bounding_box(goal)

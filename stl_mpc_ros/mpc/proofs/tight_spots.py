@@ -68,13 +68,12 @@ def narrowest_passage(reachability: Reachability, goal: Condition, rules: Rules)
     if dock := _dock_in(goal, reachability.mission.docks):  # which is meant to be tight
         entry = dock.entry.position
         goal = Condition(Circle((entry.real, entry.imag), _AT_ENTRY).region(dock.name))
-    passable = point.passable([each.condition for each in rules])
     low, high = robot.footprint.least_width / 20, _needed(robot) / 2
-    gaps = point.cells.widest_gaps(passable, high)
+    gaps = point.widest_gaps(rules, high)
 
     def reached(gap: float) -> Bools:
         found = point.cells.reachable(gaps >= gap)[0]
-        return np.zeros_like(passable) if found is None else found
+        return np.zeros(gaps.shape, dtype=bool) if found is None else found
 
     cells = point.where(goal, gaps >= high)
     if not cells.any() or point.may_reach([goal], gaps >= high)[0]:
