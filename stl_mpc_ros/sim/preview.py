@@ -34,15 +34,16 @@ def plan(
     time_limit: float = DEFAULT_TIME_LIMIT,
     seed: int = 0,
     enough: float = math.inf,
-    yaw: float | None = None,
+    yaw: float = 0.0,
 ) -> Plan:
     """Plan from `robot.start`, knowing the events beforehand; by default all fire at 0.
 
     The search stops once the robustness is `enough`. Where the tasks depend on how the run goes,
     the plan is the controller's run on an ideal robot, which learns of each event as it comes.
+    A `yaw` other than 0 takes the place of `robot.start_yaw`.
     """
     signal_steps(mission, signals)  # raises on a bad name or value
-    yaw = mission.robot.start_yaw if yaw is None else yaw
+    yaw = yaw or mission.robot.start_yaw
     began = time.monotonic()
     if not mission.is_foreseeable:
         return _simulated(

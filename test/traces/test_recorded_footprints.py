@@ -63,6 +63,8 @@ def test_out_has_the_yaw_and_check_agrees(cli, mission_file, tmp_path):
     assert (table.dtype.names[-1], table["yaw"][0]) == ("yaw", pytest.approx(0.4))
     checked = cli("check", path, out, "--json").json
     assert checked["clearance"] == pytest.approx(planned["clearance"], abs=1e-3)
+    cli("plan", path, "--out", out, "--yaw", 0)
+    assert np.genfromtxt(out, delimiter=",", names=True)["yaw"][0] == 0
 
 
 def test_the_picture_shows_the_footprint_at_the_plans_yaw(mission_file):

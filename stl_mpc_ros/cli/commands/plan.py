@@ -49,6 +49,8 @@ _NO_PROOF = (
 
 
 def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
+    if arguments.yaw is not None:
+        mission = replace(mission, robot=replace(mission.robot, start_yaw=arguments.yaw))
     check_start(mission)
     check_signals(mission, arguments)
     for warning in warnings_before_a_run(mission):
@@ -66,7 +68,6 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
         exact=arguments.exact,
         time_limit=left * (_LARGE_SHARE if is_large else _PLANNING_SHARE),
         seed=arguments.seed,
-        yaw=arguments.yaw,
     )
     outcome = _outcome_of(result, mission, arguments)
     if not _has_failed(result, mission):
