@@ -136,11 +136,9 @@ class CloudFeed(SensorFeed[Cloud, CloudMount]):
         self._sensors, self.sight = sensors, CloudSight(sensor, sensors)
 
     def diagnostics(self, now: float) -> list[Diagnostic]:
-        text = (
-            "much of the cloud lies under the floor; check the sensor's transform, and whether its "
-            "frame is an optical one"
-        )
-        return super().diagnostics(now) + [Diagnostic(text)] * self.sight.is_sunken
+        sign = self.sight.misplacement
+        text = f"{sign}; check its mount, and whether its frame is an optical one"
+        return super().diagnostics(now) + [Diagnostic(text)] * bool(sign)
 
     def _may_skip(self, message: Cloud, now: float, is_resting: bool) -> bool:
         odometry = self._wiring.states.odometry(now)

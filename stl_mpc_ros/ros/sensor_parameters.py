@@ -33,7 +33,7 @@ LASER = _ANY | {
     "blind_sector": SectorSetting(None, "A sector that is not to be used"),
 }
 CLOUD = _ANY | {
-    "optical": Setting(Sensor.optical, "Its pose looks along x, but its points along z"),
+    "optical": FlagSetting(None, "Its pose looks along x, but its points along z"),
     "min_range": Setting(None, "It sees nothing nearer, m; if unset, that is learnt", (0, 10)),
     "max_range": Setting(Sensor.max_range, "No farther point is an obstacle, m", (0.2, 20)),
 }

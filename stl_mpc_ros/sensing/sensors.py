@@ -26,7 +26,7 @@ class Sensor:
     timing: Timing | None = None
     blind_sector: tuple[float, float] | None = None
     # Of a cloud:
-    optical: bool = False  # `pose` looks along x, but the points have z ahead and y down
+    optical: bool | None = None  # `pose` looks along x, but the points have z ahead and y down
     min_range: float | None = None  # m; if None, it is learnt
     max_range: float = 5.0  # m within which a point can be an obstacle
 

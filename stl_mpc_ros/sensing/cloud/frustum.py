@@ -7,8 +7,7 @@ import math
 import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Floats, Ints
-from stl_mpc_ros.sensing.cloud.rays import COLUMNS
-from stl_mpc_ros.sensing.laser.coverage import sectors_of
+from stl_mpc_ros.sensing.cloud.rays import COLUMNS, columns_of
 
 _SURELY_MEASURED = 1.0  # m; the least range of the usual cameras and lidars is below that
 
@@ -19,6 +18,7 @@ _COARSE = 4  # rows that share one least range
 class Frustum:
     def __init__(self, min_range: float | None) -> None:
         self._has_echoed = np.zeros((COLUMNS, _ROWS), dtype=bool)
+        self.clouds = 0  # that it has learnt from
         self._is_stated = min_range is not None
         least = _SURELY_MEASURED if min_range is None else min_range
         self._least_ranges = np.full((COLUMNS, _ROWS // _COARSE), least)
@@ -34,7 +34,7 @@ class Frustum:
 
     def learn(self, azimuths: Floats, elevations: Floats, ranges: Floats) -> None:
         columns, rows = _cells(azimuths, elevations)
-        self._has_echoed[columns, rows] = True
+        self._has_echoed[columns, rows], self.clouds = True, self.clouds + 1
         if not self._is_stated:
             nearer = np.flatnonzero(ranges < self._least_ranges[columns, rows // _COARSE])
             cells = columns[nearer], rows[nearer] // _COARSE
@@ -54,4 +54,4 @@ class Frustum:
 
 def _cells(azimuths: Floats, elevations: Floats) -> tuple[Ints, Ints]:
     rows = ((elevations / math.pi + 0.5) * _ROWS).astype(int)
-    return sectors_of(azimuths, COLUMNS), np.minimum(rows, _ROWS - 1)
+    return columns_of(azimuths), np.minimum(rows, _ROWS - 1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Complexes
-from stl_mpc_ros.sensing.cloud.clearing import lost_weights
+from stl_mpc_ros.sensing.cloud.clearing import weigh
 from stl_mpc_ros.sensing.cloud.frustum import Frustum
 from stl_mpc_ros.sensing.cloud.rays import Rays
 from stl_mpc_ros.sensing.cloud.voxels import CONFIRMED, MAX_VOXELS, Voxels
@@ -66,9 +66,8 @@ class VoxelMemory:
         is_in_range = distances < self._max_range
         if is_in_range.any():
             near, sure = voxels[is_in_range], SURE * self._max_range
-            rows["weight"][is_in_range] -= lost_weights(
-                near, offsets[is_in_range], origin[1], rays, frustum, sure, time
-            )
+            weigh(near, offsets[is_in_range], origin[1], rays, frustum, sure, time)
+            rows[is_in_range] = near.rows
         is_held = is_in_range & (rows["weight"] >= CONFIRMED)
         is_fresh = time - rows["last"] <= life_of(rows["last"] - rows["first"])
         is_kept = (rows["weight"] > 0) & (is_held | is_fresh)

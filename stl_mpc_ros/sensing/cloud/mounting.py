@@ -54,7 +54,10 @@ def cloud_mount(
             rotation = Rotation.from_quat(transform.quaternion).as_matrix()
     elif stated is not None:
         shift = np.array(stated[:3])
-        rotation = stated.rotation @ _OPTICAL if sensor.optical else stated.rotation
+        rotation, is_optical = stated.rotation, sensor.optical
+        if is_optical is None:
+            is_optical = "optical" in frame and not _is_optical(rotation)
+        rotation = rotation @ _OPTICAL if is_optical else rotation
     else:
         remedy = f"set {sensor.parameter('pose')} to its x, y, z, roll, pitch and yaw"
         raise InputError(unplaced("cloud", frame, base, lookup is not None, remedy))
@@ -62,6 +65,9 @@ def cloud_mount(
 
 
 def _axis(rotation: Floats) -> complex:
-    """An optical frame has x level and y down. Any other looks along x."""
-    is_optical = abs(rotation[2, 1]) > 0.1 + abs(rotation[2, 0])
-    return complex(np.exp(1j * np.arctan2(*rotation[1::-1, 2 if is_optical else 0])))
+    return complex(np.exp(1j * np.arctan2(*rotation[1::-1, 2 if _is_optical(rotation) else 0])))
+
+
+def _is_optical(rotation: Floats) -> bool:
+    """Such a frame has x level and y down."""
+    return bool(abs(rotation[2, 1]) > 0.1 + abs(rotation[2, 0]))

@@ -7,11 +7,14 @@ import math
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats, Ints
-from stl_mpc_ros.sensing.laser.coverage import sectors_of
 
 COLUMNS = 180  # round the vertical
 
 _APART = 4.0  # between the keys of two columns; more than any two elevations differ by
+
+
+def columns_of(azimuths: Floats) -> Ints:
+    return np.asarray(np.floor(azimuths * (COLUMNS / math.tau)).astype(int) % COLUMNS)
 
 
 class Rays:
@@ -35,4 +38,4 @@ def pairs(firsts: Ints, counts: Ints) -> tuple[Ints, Ints]:
 
 
 def _keys(azimuths: Floats, elevations: Floats) -> Floats:
-    return np.asarray(sectors_of(azimuths, COLUMNS) * _APART + elevations + math.pi / 2)
+    return np.asarray(columns_of(azimuths) * _APART + elevations + math.pi / 2)

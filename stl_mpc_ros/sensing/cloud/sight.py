@@ -29,7 +29,8 @@ from stl_mpc_ros.world.obstacles import Obstacles
 _HEADROOM = 0.03  # m over the robot's height
 _FEWEST = 10  # points; a covered lens gives a few stray ones
 _FLOOR_SHARE = 0.05  # of the points, for the sensor to be one that sees the floor
-_SUNKEN, _SUNKEN_SHARE = 0.3, 0.3  # m under the floor, and the share of the points
+_SUNKEN, _SUNKEN_SHARE = 0.3, 0.15  # m under the floor, and the share of the points
+_SKYWARD = 0.6  # rad; the lowest ray of a camera whose optical frame is taken for another
 _DEAD_ZONE, _IN_THE_WAY = np.linspace(0.0, 0.8, 9), 0.1  # m along its axis, and from that
 _COMPARED_AT = 1.5  # m from the sensor, where the heights that it covers are taken
 _SAME_PLACE = 0.3  # m or rad between two clouds
@@ -52,7 +53,15 @@ class CloudSight(Sight):
         self._mount: CloudMount | None = None
         self._has_echoed = self._sees_floor = self._may_have_jumped = False
         self._height, self._clouds = 0.0, 0
-        self.is_sunken = False  # much of the last cloud lay under the floor
+        self._is_sunken = False
+
+    @property
+    def misplacement(self) -> str:
+        """What suggests that its mount is wrong; empty if nothing does."""
+        if self._is_sunken:
+            return "much of the cloud lies under the floor"
+        lowest, _ = self._frustum.elevations or (0.0, 0.0)
+        return "the sensor seems to look at the ceiling" if lowest > _SKYWARD else ""
 
     @property
     def sector(self) -> Bools:
@@ -146,7 +155,7 @@ class CloudSight(Sight):
         Raises InputError if it has none, and nothing is so near as to explain that.
         """
         heights = returns.heights[~returns.is_own]
-        self.is_sunken = int(np.count_nonzero(heights < -_SUNKEN)) > _SUNKEN_SHARE * len(heights)
+        self._is_sunken = int(np.count_nonzero(heights < -_SUNKEN)) > _SUNKEN_SHARE * len(heights)
         is_empty = len(heights) < _FEWEST
         if not is_empty:
             self._has_echoed = True

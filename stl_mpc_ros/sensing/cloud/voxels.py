@@ -27,6 +27,7 @@ _VOXEL = np.dtype(
         ("weight", float),
         ("first", float),
         ("last", float),
+        ("shown_from", float),  # m; the range at which a cloud last showed it
     ]
 )
 
