@@ -9,6 +9,7 @@ GROUPS = {
     "short": ("peers", "nested", "noise", "steps", "agreement", "size"),
     "long": (
         "maps",
+        "carts",
         "patrol",
         "monitor",
         "drawn",

@@ -71,8 +71,8 @@ class Manoeuvring:
 
     @property
     def move(self) -> Move | None:
-        """The one in hand. A robot that is confined and waits has one of no length."""
-        if self._moves:
+        """The one in hand. While a confined robot turns or waits, it is one of no length."""
+        if self._moves and self._is_driving:
             return self._moves[0]
         return turn_to(self._state.pose) if self.is_confined else None
 
@@ -101,7 +101,8 @@ class Manoeuvring:
         move = self._moves[0].under(self.correction)
         offset, turn = move.locate(state.pose.position), wrapped(move.start.yaw - state.pose.yaw)
         left, near = move.length - offset.real, _NEARLY if has_stalled else _THERE
-        self._is_driving |= abs(turn) <= (ALIGNED if move.length else near)
+        if not self._is_driving and abs(turn) <= (ALIGNED if move.length else near):
+            self._set_off()
         if len(self._moves) == 1 and move.run_out > _RUN_OUT and left < move.run_out - _RUN_OUT:
             self._moves = ()
         elif (has_stalled and move.enters_dock and left < BERTH) or (
@@ -195,6 +196,12 @@ class Manoeuvring:
                     broken.add(rule.condition)
         return broken
 
+    def _set_off(self) -> None:
+        """A dock's line is fixed only now, as a turn puts the odometry's heading off."""
+        first, *rest = self._moves
+        self._moves = replace(first, anchor=self.correction if first.dock else None), *rest
+        self._is_driving = True
+
     def _end_move(self, space: Space) -> None:
         (move, *rest), pose = self._moves, self._state.pose
         if move.dock is not None and move.enters_dock:
@@ -213,9 +220,8 @@ class Manoeuvring:
         if not way:
             self.is_upset = True
             return
-        first = replace(with_speeds(way[0], space), anchor=self.correction if way[0].dock else None)
-        self._moves = first, *way[1:], *moves[1:]
-        self._is_driving = (
-            bool(first.length) and abs(wrapped(first.start.yaw - pose.yaw)) <= ALIGNED
-        )
+        self._moves = *(with_speeds(each, space) for each in way), *moves[1:]
+        self._is_driving = False
+        if way[0].length and abs(wrapped(way[0].start.yaw - pose.yaw)) <= ALIGNED:
+            self._set_off()
         self._docks.update(each.dock for each in self._moves if each.dock is not None)

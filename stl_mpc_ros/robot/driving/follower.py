@@ -128,12 +128,10 @@ class Follower:
     ) -> Twist:
         """In a manoeuvre, where the plan gives only the speed."""
         drive, lag, pose = self._drive, self.lag + period / 2, odometry.at(now + period / 2).pose
-        speed, heading = speed_along(move, plan, odometry, now, lag), plan.command.heading
-        is_at_start = (
-            move.locate(pose.position).real < max(move.length / 2, _THERE) or not move.length
-        )
-        if not speed and heading is not None and is_at_start and not move.leaves_dock:
-            return drive.face(heading, 0j, pose, period, self.lag)
+        if not move.length:
+            heading = plan.command.heading
+            return drive.face(pose.yaw if heading is None else heading, 0j, pose, period, self.lag)
+        speed = speed_along(move, plan, odometry, now, lag)
         slides = self._settings.drive == "holonomic"
         twist = tracked(move, speed, odometry, now, lag, self.limits.radius, slides)
         return drive.approach(twist, pose, period, self.lag)

@@ -33,7 +33,7 @@ def speed_along(move: Move, plan: TimedPlan, odometry: Odometry, now: float, lag
 
     done = move.locate(odometry.pose.position).real
     left = move.length - move.locate(odometry.at(now + lag).pose.position).real
-    if left < _THERE or planned(now + _SOON) - min(done, planned(plan.start)) < _THERE:
+    if left < _THERE or planned(now + _SOON) - planned(plan.start) < _THERE:
         return 0.0
     behind = planned(odometry.time) - done if odometry.time >= plan.start - 1e-6 else 0.0
     speed = abs(plan.at(now + lag)[1])

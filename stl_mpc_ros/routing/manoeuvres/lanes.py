@@ -46,7 +46,8 @@ def out_from(
     for gear in gears:
         for yaw in (start.yaw, cmath.phase(fitted / gear)):
             pose = Pose(start.position, yaw)
-            if metres := _to_open_floor(space, pose.position, gear * pose.heading, reach):
+            metres = _to_open_floor(space, pose.position, gear * pose.heading, reach)
+            if metres is not None:
                 yield (Move.straight(pose, gear, metres),)
 
 

@@ -29,7 +29,7 @@ from stl_mpc_ros.world.geometry import at_rest, best_margin, bounding_box, piece
 
 NOWHERE = Place(-math.inf, 0)  # the place of a stop that the robot does not drive to
 
-_SHALLOW = 0.1  # m; where the turning circle gets less far into a goal, the true shape is tried
+_SHALLOW = 0.2  # m; where the turning circle gets less far into a goal, the true shape is tried
 _DEEP_ENOUGH = 0.9  # of a goal's best margin; a robot that has so much need not move
 
 
@@ -160,11 +160,13 @@ class StopFinder:
                 *(each for each in places if not _docks(condition, travel.point(each))),
             ]
         deepest = max(depth.margin for _, depth in pieces(condition))
-        is_shallow = max((e.depth for e in places), default=0.0) < min(deepest / 2, _SHALLOW)
+        is_shallow = max((e.depth for e in places), default=0.0) < min(0.8 * deepest, _SHALLOW)
         if field.squeeze and box is not None and is_shallow:
             space = Space(field, travel.roadmap.robot, travel.standing.kept)
             heading = self._heading(condition, Place.at(box.mean(axis=0)))
-            places += cramped_places(space, condition, box, heading, travel.roadmap.budget)
+            cramped = cramped_places(space, condition, box, heading, travel.roadmap.budget)
+            best = max((each.depth for each in cramped), default=0.0)
+            places = [each for each in places if each.depth >= best] + cramped
         elif not places and field.obstacles.roomiest(condition, field.least_gap):
             places = replace(finder, field=ClearanceField(field.obstacles, 0.0)).places(
                 condition, near
