@@ -4,7 +4,7 @@ directed one, and a closed door none at all."""
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.routing.budget import Budget
 from stl_mpc_ros.routing.clearance import PASSAGE_SHARE, ClearanceField
 from stl_mpc_ros.routing.lattice_graph import LatticeGraph
+from stl_mpc_ros.routing.manoeuvres.move import Manoeuvre
 from stl_mpc_ros.routing.rules import limits_speed, margin_at_any_heading, speed_limits
 from stl_mpc_ros.routing.settings import RouteSettings
 from stl_mpc_ros.stl.condition import Condition
@@ -25,7 +26,7 @@ from stl_mpc_ros.world.lattice import Tree, sampled
 
 _JUMP = 0.7  # share of an edge that may break a rule which is checked only at the samples
 _MAX_TREE_NODES = 30_000_000  # in all the shortest-path trees that are cached
-_MAX_NETWORKS = 24
+_MAX_NETWORKS, _MAX_MANOEUVRES = 24, 500
 _SPARE_TREES = 32  # that are cached beyond those of the present goals
 _BARRED_COST = 2000.0  # per m; finite, so that a robot in a closed zone has a way out
 _SHORTEST_CUT = 5  # nodes, up to which a route is not straightened
@@ -73,6 +74,7 @@ class Roadmap:
         self._reach = self._width = 0.0
         self._is_joined = False
         self._closed: list[complex] = []  # cramped spots that the robot's shape cannot pass
+        self.manoeuvres: dict[Hashable, Manoeuvre] = {}  # found among the present obstacles
         self.budget = Budget(0)  # the budget that routes are charged to
 
     def see(self, seen: PointCloud | None) -> None:
@@ -80,7 +82,7 @@ class Roadmap:
             gone = as_complex(before.apart_from(seen, self.field.squeeze))
             reach = 2 * self.field.obstacles.radius
             self._closed = [each for each in self._closed if (np.abs(gone - each) > reach).all()]
-        self.field = self.field.with_seen(seen)
+        self.field, self.manoeuvres = self.field.with_seen(seen), {}
         self._graph = None
         self._is_joined = False
 
@@ -104,6 +106,8 @@ class Roadmap:
             is_covered = ((points >= graph.box[0]) & (points <= graph.box[1])).all()
             if not is_covered or not self._rules.issuperset(rules):
                 self._graph = None
+        if len(self.manoeuvres) > _MAX_MANOEUVRES:
+            self.manoeuvres = {}
         self._points, self._standing = points, standing
         self._is_joined = False
         self._rules.update(rules)

@@ -13,7 +13,7 @@ from scipy.spatial import ConvexHull
 from stl_mpc_ros.arrays import Complexes, Floats, as_columns, as_complex
 from stl_mpc_ros.world.shapes import Circle, Polygon
 
-_TILE = 1.0  # m; poses in one such square share the obstacle's points
+_TILE = 2.0  # m; poses in one such square share the obstacle's points
 _THIN, _FINE = 0.052, 0.004  # m between the points of an obstacle's surface, and of a sliver
 
 

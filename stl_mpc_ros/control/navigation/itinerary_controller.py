@@ -128,12 +128,11 @@ class ItineraryController:
     @property
     def renew_at(self) -> float:
         """The step at which the next horizon is due at the latest."""
-        soon = self._history.now + 1
-        return (
-            soon
-            if self.manoeuvring.is_under_way
-            else min(self.review_at, max(self._next_manoeuvre, soon))
-        )
+        if self.manoeuvring.is_under_way:
+            return min(
+                self.review_at, self._history.now + self.manoeuvring.quiet_steps(self._space)
+            )
+        return min(self.review_at, max(self._next_manoeuvre, self._history.now + 1))
 
     def is_due_for_review(self, assignments: Sequence[Assignment]) -> bool:
         """Takes note of the steps since the last call, too."""

@@ -13,7 +13,7 @@ from stl_mpc_ros.arrays import Floats, as_columns
 from stl_mpc_ros.routing.manoeuvres import approaches
 from stl_mpc_ros.routing.manoeuvres.move import Manoeuvre, Move, turn_to
 from stl_mpc_ros.routing.manoeuvres.space import Space
-from stl_mpc_ros.routing.manoeuvres.timing import ALIGNED, positions_by_step, with_speeds
+from stl_mpc_ros.routing.manoeuvres.timing import ALIGNED, positions_by_step, progress, with_speeds
 from stl_mpc_ros.routing.safe_intervals import TimedCondition
 from stl_mpc_ros.routing.travel import Outset
 from stl_mpc_ros.stl.condition import Condition
@@ -87,6 +87,14 @@ class Manoeuvring:
             return None
         move = self._moves[0].under(self.correction)
         return move.yaw_at(move.locate(position).real if self._is_driving else 0.0)
+
+    def quiet_steps(self, space: Space) -> int:
+        """For how long it need not be looked at. Only an ideal robot drives just as planned."""
+        robot, move = space.robot, self.drive
+        if move is None or robot.tracking_error or space.field.obstacles.seen is not None:
+            return 1
+        metres = progress(move, 0.0, abs(self._state.velocity), robot, self._dt)[:, 0]
+        return max(int((metres < move.length - max(move.run_out, _THERE)).sum()) - 1, 1)
 
     def advance(self, state: Odometry, space: Space) -> bool:
         """Takes the measured state. True if the schedule no longer holds."""

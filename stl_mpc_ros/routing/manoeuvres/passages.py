@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+from operator import itemgetter
 
 import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Complexes, Floats
 from stl_mpc_ros.routing.budget import Budget
 from stl_mpc_ros.routing.manoeuvres import lanes
-from stl_mpc_ros.routing.manoeuvres.move import Manoeuvre, Move, swept
+from stl_mpc_ros.routing.manoeuvres.move import Manoeuvre, Move
 from stl_mpc_ros.routing.manoeuvres.search import IsGoal, search
 from stl_mpc_ros.routing.manoeuvres.space import Space
 from stl_mpc_ros.world.frames import Pose, wrapped
@@ -23,6 +24,8 @@ _START_SHIFTS = 0, 0.15, -0.15, 0.15j, -0.15j  # m
 _NEAR_YAW, _LEAST_DEPTH = 0.3, 0.04  # rad, m; so near to a pose has a search arrived
 _RASTER_ERROR = 0.01  # m
 _ASTERN_COST, _GAP_WORTH = 1.0, 20.0  # m of driving that it costs, and that a metre of gap is worth
+_ENOUGH = 0.08  # m of gap along a lane
+_SAME_WAY = 0.3  # m; guides whose ends are so alike share their manoeuvre
 _LANE_WORK, _BATCH_WORK = 200, 60
 
 
@@ -32,12 +35,22 @@ class Passages:
 
     space: Space
     budget: Budget
+    known: dict[Hashable, Manoeuvre] = field(default_factory=dict)  # found before, in this space
     stuck_at: complex = 0j  # the point of the guide at which the last search failed
 
     def through(
         self, guide: Complexes, cramped: slice, may_enter: Callable[[complex], bool]
     ) -> Manoeuvre:
         """From open floor to open floor. The guide has some of that at each end."""
+        space, inside = self.space, guide[cramped]
+        key = _rough(inside[0]), _rough(inside[-1]), space.rules
+        if not ((moves := self.known.get(key)) and may_enter(moves[0].start.position)):
+            moves = self.known[key] = self._through(guide, cramped, may_enter)
+        return moves
+
+    def _through(
+        self, guide: Complexes, cramped: slice, may_enter: Callable[[complex], bool]
+    ) -> Manoeuvre:
         space, inside = self.space, guide[cramped]
         found = lanes.through(space, inside)
         if lane := self._best((e for e in found if may_enter(e[0].start.position)), None, inside):
@@ -52,14 +65,22 @@ class Passages:
     def out(self, start: Pose, guide: Complexes, cramped: slice, sign: int = 1) -> Manoeuvre:
         """From a pose to open floor. With a `sign` of -1, it is to be driven the other way."""
         gears, inside = tuple(sign * each for each in self.space.robot.gears), guide[cramped]
+        if (key := (start, _rough(inside[-1]), sign, self.space.rules)) in self.known:
+            return self.known[key]
         found = lanes.out_from(self.space, start, inside, gears)
         near = (each for each in found if abs(each[-1].end.position - inside[-1]) < 2 * _NEAR)
-        return self._best(near, start.yaw, inside, sign) or self._searched(
+        self.known[key] = self._best(near, start.yaw, inside, sign) or self._searched(
             guide, [start], gears, self._near(guide[cramped.stop - 1 :]), sign
         )
+        return self.known[key]
 
     def escape(self, start: Pose, sign: int = 1) -> Manoeuvre:
         """Like `out`, to any open floor."""
+        if (key := (start, sign, self.space.rules)) not in self.known:
+            self.known[key] = self._escape(start, sign)
+        return self.known[key]
+
+    def _escape(self, start: Pose, sign: int) -> Manoeuvre:
         space, gears = self.space, tuple(sign * each for each in self.space.robot.gears)
         ray = np.linspace(0j, _SEARCHED_ESCAPE, 41)
         guides = [start.applied_to(gear * ray) for gear in gears]
@@ -104,14 +125,20 @@ class Passages:
         space, radius = self.space, self.space.robot.radius
         self.budget.left -= _LANE_WORK
 
-        def cost(moves: Manoeuvre) -> float:
+        def metres(moves: Manoeuvre) -> float:
             move = moves[0]
             turn = 0.0 if yaw is None else abs(wrapped(move.start.yaw - yaw))
-            gap = float(space.gaps(*swept(moves, None, radius)[:2]).mean())
-            metres = move.length + abs(moves[-1].end.position - guide[-1]) + turn * radius
-            return float(metres + _ASTERN_COST * (move.gear != sign) - _GAP_WORTH * gap)
+            way = move.length + float(abs(moves[-1].end.position - guide[-1])) + turn * radius
+            return way + _ASTERN_COST * (move.gear != sign)
 
-        return min((each for each in found if space.fits(each, yaw)), key=cost, default=())
+        best, least = Manoeuvre(), math.inf
+        for moves in sorted(found, key=metres):
+            if metres(moves) > least:  # whatever its gap
+                break
+            if (gap := space.mean_gap(moves, yaw)) is not None:
+                cost = metres(moves) + _GAP_WORTH * max(_ENOUGH - gap, 0.0)
+                best, least = min((best, least), (moves, cost), key=itemgetter(1))
+        return best
 
     def _searched(
         self,
@@ -125,3 +152,7 @@ class Passages:
         self.budget.left -= _LANE_WORK + _BATCH_WORK * work
         yaw = starts[0].yaw if len(starts) == 1 else None
         return moves if moves and self.space.fits(moves, yaw, _RASTER_ERROR) else ()
+
+
+def _rough(point: complex) -> tuple[int, int]:
+    return round(point.real / _SAME_WAY), round(point.imag / _SAME_WAY)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,7 +26,7 @@ class Space:
 
     field: ClearanceField
     robot: RobotModel
-    rules: Collection[Condition] = ()
+    rules: frozenset[Condition] = frozenset()
 
     def turning_gaps(self, points: Complexes) -> Floats:
         return self.field.exact_margin(as_columns(points))
@@ -49,13 +48,21 @@ class Space:
         return np.minimum(self.field.obstacles.clearance_at(points, yaws, within), within)
 
     def fits(self, moves: Manoeuvre, yaw: float | None = None, leeway: float = 0.0) -> bool:
-        """From that yaw, if the robot has one already. It may then start too near to something."""
+        return self.mean_gap(moves, yaw, leeway, SPACING) is not None
+
+    def mean_gap(
+        self, moves: Manoeuvre, yaw: float | None, leeway: float = 0.0, within: float = ROOMY
+    ) -> float | None:
+        """None if they do not fit, with that `leeway` out of the padding. They set out from the
+        `yaw` if the robot has one already, and it may then start too near to something."""
         points, yaws, along = swept(moves, yaw, self.field.obstacles.radius)
-        gaps = self.gaps(points, yaws, SPACING)
-        needed = 0.0 if yaw is None else np.minimum(gaps[0] + _RECOVERY * along, 0.0)
         is_lawful = self.is_lawful(points)
-        keeps_rules = is_lawful[is_lawful.argmax() :].all()
-        return bool(keeps_rules and (gaps >= needed - leeway - _ROUNDING).all())
+        if not is_lawful[is_lawful.argmax() :].all():
+            return None
+        gaps = self.gaps(points, yaws, within)
+        needed = 0.0 if yaw is None else np.minimum(gaps[0] + _RECOVERY * along, 0.0)
+        leeway = min(leeway + _ROUNDING, self.robot.padding / 2)
+        return float(gaps.mean()) if (gaps >= needed - leeway).all() else None
 
     def open_metres(self, start: complex, direction: complex) -> float:
         """How far a line goes on over open floor, without ending near the next obstacle."""

@@ -25,13 +25,15 @@ _SHARE = 0.7  # of the acceleration, and of a rule's speed limit. The rest is fo
 _BEND_SHARE = 0.3  # of the acceleration and of the turn rate, in a bend
 _ZONE_APPROACH = 0.2  # m before a zone, from which its speed limit is kept
 _SETTLING = 0.6  # s that a real base takes to come to rest at a move's end
+_STRIDE = 4  # poses between two at which the gap is measured
 _MOST_STEPS = 20_000
 
 
 def with_speeds(move: Move, space: Space) -> Move:
     robot, dock = space.robot, move.dock
     points = move.points if dock is None else dock.short_of_berth(move.points)
-    gaps = space.gaps(points, move.yaws) + robot.padding
+    probed = space.gaps(points[::_STRIDE], move.yaws[::_STRIDE])
+    gaps = np.interp(move.along, move.along[::_STRIDE], probed) + robot.padding
     speeds = np.maximum(_SPEED_PER_GAP * gaps, _CRAWL)
     speeds = np.minimum(speeds, cruise_speed(robot.max_speed, True))
     if move.gear != 1:

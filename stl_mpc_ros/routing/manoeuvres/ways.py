@@ -54,7 +54,7 @@ class WayFinder:
     def __init__(self, roadmap: Roadmap, rules: Restrictions, settings: RouteSettings) -> None:
         self._roadmap, self._rules, self._settings = roadmap, rules, settings
         self._space = Space(roadmap.field, roadmap.robot, rules.kept)
-        self._passages = Passages(self._space, roadmap.budget)
+        self._passages = Passages(self._space, roadmap.budget, roadmap.manoeuvres)
         self._sections: list[Section] = []
 
     def sections(self, start: Stance, end: Stance) -> list[Section] | None:
