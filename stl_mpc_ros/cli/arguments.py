@@ -215,7 +215,16 @@ def _add_inspect_options(inspect: argparse.ArgumentParser) -> None:
         help="the robot's; it beats the preset's",
     )
     inspect.add_argument("--topic", help="the odometry topic, if there are several")
-    inspect.add_argument("--scan-topic", metavar="TOPIC", help="the laser's, if there are several")
+    inspect.add_argument(
+        "--height", type=values.number(0.01, 10), metavar="M", help="the robot's, for point clouds"
+    )
+    for kind, what in (("scan", "laser"), ("cloud", "point cloud")):
+        inspect.add_argument(
+            f"--{kind}-topic",
+            action="append",
+            metavar="TOPIC",
+            help=f"take only this {what}; it can be repeated, and '' is none",
+        )
     _add_json_option(inspect)
 
 

@@ -10,6 +10,7 @@ EPOCH = 1_750_000_000
 ODOMETRY, STRING = "nav_msgs/msg/Odometry", "std_msgs/msg/String"
 POSE, LOCALISED = "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped"
 TF, SCAN = "tf2_msgs/msg/TFMessage", "sensor_msgs/msg/LaserScan"
+CLOUD = "sensor_msgs/msg/PointCloud2"
 
 
 @dataclass
@@ -28,6 +29,7 @@ class Link(Row):
 
     child: str = "base_link"
     is_upside_down: bool = False
+    height: float = 0.0
 
 
 @dataclass
@@ -35,6 +37,12 @@ class Beams(Row):
     """A scan of a full turn, which starts straight behind."""
 
     ranges: object = ()
+
+
+@dataclass
+class Points(Row):
+    points: object = ()  # (n, 3)
+    names: str = "xyz"
 
 
 def links(rows, frame="odom", child="base_link"):
@@ -104,9 +112,14 @@ def _message(store, kind, row, ros1):
         step, ranges = 2 * np.pi / len(row.ranges), np.array(row.ranges, dtype=np.float32)
         fan = -np.pi, np.pi - step, step
         return store.types[kind](header, *fan, 0.0, 0.0, 0.05, 12.0, ranges, ranges[:0])
+    if kind == CLOUD:
+        field = store.types["sensor_msgs/msg/PointField"]
+        fields = [field(name, 4 * at, 7, 1) for at, name in enumerate(row.names)]
+        data = np.asarray(row.points, "<f4").ravel().view(np.uint8)
+        return store.types[kind](header, 1, len(row.points), fields, False, 12, 0, data, False)
     if kind == TF:
         turn = (half.real, half.imag, 0, 0) if row.is_upside_down else (0, 0, half.imag, half.real)
-        shift = make("Vector3", row.position.real, row.position.imag, 0.0)
+        shift = make("Vector3", row.position.real, row.position.imag, row.height)
         transform = make("Transform", shift, make("Quaternion", *turn))
         return store.types[kind]([make("TransformStamped", header, row.child, transform)])
     point = make("Point", row.position.real, row.position.imag, 0.0)

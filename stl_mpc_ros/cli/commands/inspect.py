@@ -17,8 +17,12 @@ def run(arguments: argparse.Namespace) -> int:
     given = {} if arguments.robot is None else preset_parameters(arguments.robot)
     if arguments.radius is not None:
         given["radius"] = arguments.radius
+    if arguments.height is not None:
+        given["height"] = arguments.height
     try:
-        robot = recorded_robot(arguments.bag, arguments.topic, arguments.scan_topic)
+        robot = recorded_robot(
+            arguments.bag, arguments.topic, arguments.scan_topic, arguments.cloud_topic
+        )
         for note in robot.notes:
             tell(f"warning: {arguments.bag}: {note}")
         summary = summary_of(inspected(robot, given))

@@ -8,6 +8,7 @@ import numpy as np
 
 from stl_mpc_ros.report.inspection.finding import Remark, counted, percent
 from stl_mpc_ros.traces.replay.inspection import SMALL_RADIUS, TOP, Inspection, drive_of
+from stl_mpc_ros.traces.replay.player import Player
 
 _FASTER = 1.1  # times a limit, beyond what the noise of a twist explains
 _HELD_OFTEN = 0.1  # of the time driven
@@ -52,6 +53,8 @@ def base(inspection: Inspection) -> Iterator[Remark]:
 def inside_hits(inspection: Inspection) -> Iterator[Remark]:
     inside, player = inspection.inside, inspection.player
     radius = f"the radius of {player.radius:g} m"
+    if not player.scans:
+        return
     if not inside.scans:
         yield Remark(f"no scan has a hit inside {radius}")
         return
@@ -74,34 +77,22 @@ def faults(inspection: Inspection) -> Iterator[Remark]:
     for text, each in player.jumps.episodes.items():
         when = f"{counted(each.count, 'time')}, first at {each.first:.1f} s"
         yield Remark(f"it would end its tasks {when}: {text}", is_warning=True)
-    if player.sweeps and not (player.faults.episodes or player.jumps.episodes):
+    if player.has_seen and not (player.faults.episodes or player.jumps.episodes):
         yield Remark("it finds no fault and no jump")
 
 
 def sight(inspection: Inspection) -> Iterator[Remark]:
     player = inspection.player
-    if not player.sweeps:
+    if player.clouds:
+        text = f"it uses {player.clouds_used:,} of {counted(player.clouds, 'cloud')}"
+        yield Remark(text, is_warning=not player.clouds_used)
+    if player.sweeps:
+        yield from _laser_sight(player)
+    elif player.scans:
         yield Remark(
             "it can use none of the scans, so tracked obstacles and contacts are not known", True
         )
-        return
-    yield Remark(f"it can use {player.sweeps:,} of {counted(player.scans, 'scan')}")
-    tracked_obstacles = f"it begins to track {player.tracks_per_minute:.1f} obstacles a minute"
-    if player.tracks_per_minute > _MANY_TRACKS:
-        advice = "unless that many passed by, check the laser's mount and its stamps"
-        yield Remark(f"{tracked_obstacles}, and would make way for each; {advice}", is_warning=True)
-    else:
-        yield Remark(tracked_obstacles)
-    contacts, held = player.contacts, player.held_back
-    if contacts.count:
-        yield Remark(
-            f"it sees {counted(contacts.count, 'contact')}, first at {contacts.first:.1f} s; if "
-            "the robot touched nothing, check the radius and the laser's mount",
-            is_warning=True,
-        )
-    else:
-        yield Remark("it sees no contact")
-    if held.count:
+    if (held := player.held_back).count:
         yield Remark(
             f"the safety filter would have held the robot back {counted(held.count, 'time')}, "
             f"first at {held.first:.1f} s, for {percent(held.share)} of the time that it drove; "
@@ -110,3 +101,21 @@ def sight(inspection: Inspection) -> Iterator[Remark]:
         )
     elif held.total:
         yield Remark("the safety filter would never have held the robot back")
+
+
+def _laser_sight(player: Player) -> Iterator[Remark]:
+    yield Remark(f"it can use {player.sweeps:,} of {counted(player.scans, 'scan')}")
+    tracked_obstacles = f"it begins to track {player.tracks_per_minute:.1f} obstacles a minute"
+    if player.tracks_per_minute > _MANY_TRACKS:
+        advice = "unless that many passed by, check the laser's mount and its stamps"
+        yield Remark(f"{tracked_obstacles}, and would make way for each; {advice}", is_warning=True)
+    else:
+        yield Remark(tracked_obstacles)
+    if (contacts := player.contacts).count:
+        yield Remark(
+            f"it sees {counted(contacts.count, 'contact')}, first at {contacts.first:.1f} s; if "
+            "the robot touched nothing, check the radius and the laser's mount",
+            is_warning=True,
+        )
+    else:
+        yield Remark("it sees no contact")

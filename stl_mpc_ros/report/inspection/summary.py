@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -10,16 +11,17 @@ from typing import Any
 import yaml
 
 from stl_mpc_ros.errors import plain
-from stl_mpc_ros.report.inspection import behaviour, habits, timing, wiring
+from stl_mpc_ros.report.inspection import behaviour, clouds, habits, timing, wiring
 from stl_mpc_ros.report.inspection.finding import Remark
 from stl_mpc_ros.traces.replay.inspection import Inspection
 from stl_mpc_ros.traces.replay.tallies import MessageLog
 
 SECTIONS: dict[str, list[Callable[[Inspection], Iterable[Remark]]]] = {
-    "Topics and frames": [wiring.file_state, wiring.odometry, wiring.laser, wiring.localiser],
+    "Topics and frames": [wiring.file_state, wiring.odometry, wiring.lasers, wiring.localiser],
     "Timing": [timing.sensors, timing.localiser],
-    "The laser": [habits.readings, habits.view, habits.sweep_timing],
-    "The robot": [behaviour.base, behaviour.inside_hits],
+    "The laser": [habits.each_laser],
+    "Point clouds": [clouds.each_cloud],
+    "The robot": [behaviour.base, habits.view, behaviour.inside_hits],
     "The node": [behaviour.faults, behaviour.sight],
 }
 
@@ -46,7 +48,7 @@ class Summary:
     def text(self) -> str:
         lines = [plain(f"{self.inspection.robot.path}: {self.inspection.player.seconds:.0f} s")]
         for title, findings in self.sections.items():
-            lines += ["", title, *map(_line, findings)]
+            lines += ["", title, *map(_line, findings)] if findings else []
         if self.remappings:
             rules = " ".join(f"-r {name}:={topic}" for name, topic in self.remappings.items())
             lines += ["", "Remappings", plain(f"  --ros-args {rules}")]
@@ -54,7 +56,10 @@ class Summary:
         lines += ["/**/stl_mpc:", "  ros__parameters:"]
         for name, value in self.parameters.items():
             # In a list, so that each value is dumped in flow style and on one line.
-            lines.append(f"    {name}: {yaml.safe_dump([value], default_flow_style=True)[1:-2]}")
+            lines.append(
+            dumped = yaml.safe_dump([value], default_flow_style=True, width=math.inf)
+            lines.append(f"    {name}: {dumped[1:-2]}")
+            )
         return "\n".join(lines)
 
     def as_json(self) -> dict[str, Any]:
@@ -63,6 +68,8 @@ class Summary:
             "seconds": round(player.seconds, 2),
             "scans": player.scans,
             "scans_used": player.sweeps,
+            "clouds": player.clouds,
+            "clouds_used": player.clouds_used,
             "tracks_per_minute": round(player.tracks_per_minute, 2),
             "contacts": player.contacts.count,
             "held_back": round(player.held_back.share, 4),

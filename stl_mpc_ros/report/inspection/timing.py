@@ -6,7 +6,9 @@ import math
 from collections.abc import Iterator
 
 from stl_mpc_ros.report.inspection.finding import Remark, counted
+from stl_mpc_ros.sensing.cloud.source import OWN_CLOCK, OWN_CLOCK_REMEDY, loss_remedy
 from stl_mpc_ros.sensing.laser.source import ScanSettings
+from stl_mpc_ros.sensing.sensors import Sensor, Sensors
 from stl_mpc_ros.sensing.state.source import StateSettings
 from stl_mpc_ros.traces.replay.inspection import Inspection
 from stl_mpc_ros.traces.replay.survey import TopicTiming
@@ -24,12 +26,20 @@ def sensors(inspection: Inspection) -> Iterator[Remark]:
             "robot, set its clock and leave out use_sim_time",
             parameters={"use_sim_time": True},
         )
-    for name, timing, parameter, timeout in (
-        ("odometry", robot.odometry_timing, "odom_timeout", StateSettings.odom_timeout),
-        ("scans", robot.survey.timing[robot.scan_topic], "scan_timeout", ScanSettings.scan_timeout),
+    watched = [("odometry", robot.odometry_timing, "odom_timeout", StateSettings.odom_timeout, "")]
+    for noun, each_kind, timeout in (
+        ("scan", robot.sensors.scans, ScanSettings.scan_timeout),
+        ("cloud", robot.sensors.clouds, Sensors.cloud_timeout),
     ):
+        for topic in each_kind:
+            name, parameter = f"{noun}s", f"{noun}_timeout"
+            if len(each_kind) > 1:
+                name, parameter = f"{name} on {topic}", Sensor(topic).parameter("timeout")
+            network = loss_remedy(Sensor(topic)) if noun == "cloud" else ""
+            watched.append((name, robot.survey.timing[topic], parameter, timeout, network))
+    for name, timing, parameter, timeout, network in watched:
         yield Remark(f"{name}: {_described(timing, robot.is_simulated)}")
-        yield from _against_timeout(name, timing, parameter, timeout, robot.is_simulated)
+        yield from _against_timeout(name, timing, parameter, timeout, robot.is_simulated, network)
 
 
 def localiser(inspection: Inspection) -> Iterator[Remark]:
@@ -54,13 +64,16 @@ def _described(timing: TopicTiming, is_simulated: bool) -> str:
 
 
 def _against_timeout(
-    name: str, timing: TopicTiming, parameter: str, timeout: float, is_simulated: bool
+    name: str, timing: TopicTiming, parameter: str, timeout: float, is_simulated: bool, network: str
 ) -> Iterator[Remark]:
+    """`network` is the advice for lost clouds; empty for any other message."""
     delay = 0.0 if is_simulated else timing.delays.quantile(0.5)
     if not -_AHEAD <= delay <= timeout:
+        remedy = "synchronise the machines' clocks, and record again"
+        remedy = OWN_CLOCK_REMEDY if network and abs(delay) > OWN_CLOCK else remedy
         yield Remark(
             f"the stamps of {name} are {abs(delay):,.1f} s {'behind' if delay > 0 else 'ahead of'} "
-            "the recorder's clock; synchronise the machines' clocks, and record again",
+            f"the recorder's clock; {remedy}",
             is_warning=True,
         )
         return
@@ -74,6 +87,7 @@ def _against_timeout(
         f"the wait for fresh {name} is past {parameter} ({timeout:g} s) {counted(count, 'time')}, "
         f"and up to {longest:.2f} s; the robot would stop each time"
     )
+    text += f"; {network}" * bool(network)
     enough = math.ceil(10 * _RESERVE * longest) / 10
     if enough > _LONGEST_TIMEOUT:
         yield Remark(f"{text}; check the driver and the network", is_warning=True)

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.report.inspection.finding import Remark
+from stl_mpc_ros.sensing.laser.scan import Scan
 from stl_mpc_ros.traces.replay.inspection import Inspection
+from stl_mpc_ros.traces.replay.robot import RecordedRobot
 
 
 def file_state(inspection: Inspection) -> Iterator[Remark]:
@@ -28,19 +30,30 @@ def odometry(inspection: Inspection) -> Iterator[Remark]:
         )
 
 
-def laser(inspection: Inspection) -> Iterator[Remark]:
-    robot = inspection.robot
-    scan, base = robot.scan, quoted(robot.frames.base)
+def lasers(inspection: Inspection) -> Iterator[Remark]:
+    sensors = inspection.robot.sensors
+    for topic, scan in sensors.scans.items():
+        yield from _laser(inspection.robot, topic, scan)
+    if not sensors.scans:
+        yield Remark("there is no laser, so people are not tracked", False, {"use_scan": False})
+    for topic, cause in sensors.left_out.items():
+        yield Remark(f"{topic} is left out: {cause}", is_warning=True)
+
+
+def _laser(robot: RecordedRobot, topic: str, scan: Scan) -> Iterator[Remark]:
+    base, is_only = quoted(robot.frames.base), robot.sensors.has_one_laser
     view = math.degrees(abs(scan.angle_increment) * len(scan.ranges))
     yield Remark(
-        f"scans are on {robot.scan_topic}, in {quoted(scan.frame)}: {len(scan.ranges)} beams over "
+        f"scans are on {topic}, in {quoted(scan.frame)}: {len(scan.ranges)} beams over "
         f"{min(view, 360):.0f} degrees, from {scan.range_min:.3g} to {scan.range_max:.3g} m",
-        parameters={"require_scan": True},
-        remappings=_remapped("scan", robot.scan_topic),
+        parameters={"require_scan": True}
+        if is_only
+        else {"scan_topics": list(robot.sensors.scans)},
+        remappings=_remapped("scan", topic) if is_only else {},
     )
     if scan.frame == robot.frames.base:
         yield Remark("scans are in the base's own frame, so the laser needs no mount")
-    elif (mount := robot.mount) is None:
+    elif (mount := robot.mount_of(scan.frame)) is None:
         yield Remark(
             f"tf does not link {quoted(scan.frame)} to {base}, so the laser is replayed at the "
             "centre, facing forwards; record tf_static, or put its true x, y and yaw in scan_pose",

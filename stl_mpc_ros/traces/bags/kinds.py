@@ -5,6 +5,7 @@ STRING = "std_msgs/msg/String"
 POSE = "geometry_msgs/msg/PoseStamped"
 LOCALISED = "geometry_msgs/msg/PoseWithCovarianceStamped"
 SCAN = "sensor_msgs/msg/LaserScan"
+CLOUD = "sensor_msgs/msg/PointCloud2"
 TF = "tf2_msgs/msg/TFMessage"
 OLD_TF = "tf/msg/tfMessage"  # ROS 1's first, with the same fields
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from stl_mpc_ros.sensing.laser.scan import MAX_BEAMS, Scan
+from stl_mpc_ros.sensing.sensors import Sensor, Sensors
 from stl_mpc_ros.sensing.state.transforms import Transform
 from stl_mpc_ros.traces.replay.player import Player
 from stl_mpc_ros.traces.replay.robot import RecordedRobot
@@ -26,15 +27,15 @@ _SECTORS = 36
 class InsideHits:
     """Counts the scans with an echo from within the robot's radius, in each direction."""
 
-    def __init__(self, mount: Transform | None, radius: float) -> None:
-        self._mount, self._radius = mount or Transform(Pose()), radius
+    def __init__(self, radius: float) -> None:
+        self._radius = radius
         self.scans = 0
         self.by_sector = np.zeros(_SECTORS, dtype=int)  # anticlockwise, from straight ahead
 
-    def add(self, scan: Scan) -> None:
+    def add(self, scan: Scan, mount: Transform | None) -> None:
         if len(scan.ranges) > MAX_BEAMS or not math.isfinite(scan.angle_min + scan.angle_increment):
             return
-        mount, ranges = self._mount, scan.ranges
+        mount, ranges = mount or Transform(Pose()), scan.ranges
         beams = np.flatnonzero((ranges > max(scan.range_min, 0)) & (ranges < scan.range_max))
         side = -1 if mount.tilt > math.pi / 2 else 1
         angles = mount.pose.yaw + side * (scan.angle_min + scan.angle_increment * beams)
@@ -60,12 +61,14 @@ def inspected(robot: RecordedRobot, given: Mapping[str, Any]) -> Inspection:
         "max_angular_speed": max(robot.motion.turn_rates.quantile(TOP), 1.5),
         "max_acceleration": math.inf,
     } | dict(given)
-    player = Player(assumed, robot.frame, robot.transforms)
-    inside = InsideHits(robot.mount, player.radius)
-    for received, _, content in robot.readings():
-        player.add(received, content)
+    lasers, clouds = (tuple(map(Sensor, e)) for e in (robot.sensors.scans, robot.sensors.clouds))
+    sensors = Sensors(lasers, clouds, height=given.get("height"))
+    player = Player(assumed, robot.frame, robot.transforms, sensors)
+    inside = InsideHits(player.radius)
+    for received, topic, content in robot.readings():
+        player.add(received, content, topic)
         if isinstance(content, Scan):
-            inside.add(content)
+            inside.add(content, robot.mount_of(content.frame))
     return Inspection(robot, given, player, inside)
 
 

@@ -11,7 +11,9 @@ from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
 from stl_mpc_ros.robot.nav2.empty_mission import empty_mission
 from stl_mpc_ros.robot.solver.service import Service
 from stl_mpc_ros.robot.stack import Stack, StackSettings
+from stl_mpc_ros.sensing.cloud.message import Cloud
 from stl_mpc_ros.sensing.laser.scan import Mount, Scan
+from stl_mpc_ros.sensing.sensors import Sensors
 from stl_mpc_ros.sensing.state.source import StateSettings
 from stl_mpc_ros.sensing.state.transforms import Transform
 from stl_mpc_ros.traces.replay.readings import Content, LocalisedPose
@@ -28,17 +30,22 @@ class Player:
     """Call `add` with each reading in turn. The stack stays inactive, and so never plans."""
 
     def __init__(
-        self, parameters: Mapping[str, Any], frame: str, known: TransformBuffer | None = None
+        self,
+        parameters: Mapping[str, Any],
+        frame: str,
+        known: TransformBuffer | None = None,
+        sensors: Sensors | None = None,
     ) -> None:
         """`parameters` are the node's, with at least drive, radius, max_speed, max_acceleration and
         max_angular_speed. Of `known`, the static links are there from the start, as if latched.
-        A laser that tf does not place is at the centre."""
+        A first laser that tf does not place is at the centre."""
         limits = (parameters[name] for name in ("max_acceleration", "max_speed", "radius"))
         mission, turn_rate = empty_mission(*limits), parameters["max_angular_speed"]
         settings = StackSettings(
             drive=DriveSettings(parameters["drive"], turn_rate),
             state=StateSettings(max_angular_speed=turn_rate),
             mount=Mount(),
+            sensors=sensors or Sensors(),
         )
         self._known = known or TransformBuffer()
         links = self._known.links.values()
@@ -53,10 +60,13 @@ class Player:
         self.stack.scans.may_rest = False
         self._frame, self._period = frame, settings.period
         self.radius, self.deceleration = mission.robot.radius, mission.robot.max_acceleration
+        self.height = settings.sensors.height_of(mission.robot)
         self._start = self._tick = self._now = math.nan
         self._settled_at, self._has_odometry = math.inf, False
         self._shown: set[str] = set()
+        self._touching: dict[str | None, bool] = {}  # by each laser's last scan
         self.scans = self.sweeps = 0  # that came, and that the stack could use
+        self.clouds = self.clouds_used = 0  # likewise; it skips some of a fast sensor's
         self.faults, self.warnings, self.jumps = MessageLog(), MessageLog(), MessageLog()
         self.faulty, self.contacts, self.held_back = Episodes(), Episodes(), Episodes()
 
@@ -65,14 +75,18 @@ class Player:
         return self._now - self._start
 
     @property
+    def has_seen(self) -> bool:
+        return self.stack.pilot.perception.sweep is not None
+
+    @property
     def tracks_per_minute(self) -> float:
         return 60 * self.stack.pilot.perception.tracks_begun / max(self.seconds, self._period)
 
-    def add(self, received: float, content: Content) -> bool:
-        """Returns whether that gave perception a new sweep."""
+    def add(self, received: float, content: Content, topic: str | None = None) -> bool:
+        """Returns whether that gave perception a new sweep. A cloud needs its topic."""
         self._advance_to(received)
-        if isinstance(content, Scan):
-            return self._add_scan(content)
+        if isinstance(content, (Scan, Cloud)):
+            return self._look(content, topic)
         if isinstance(content, Link):
             self._transforms.add(content)
         elif isinstance(content, LocalisedPose):
@@ -109,7 +123,7 @@ class Player:
     def _sample(self, seconds: float) -> None:
         stack, now, time = self.stack, self._now, self.seconds
         stack.sample(now)
-        if self._has_odometry and self.scans:
+        if self._has_odometry and (self.scans or self.clouds):
             self._settled_at = min(self._settled_at, now + _SETTLING)
         if now < self._settled_at:
             return
@@ -122,7 +136,7 @@ class Player:
         self.warnings.add(time, [each for each in texts if each not in jumps], seconds)
         self.faults.add(time, [fault], seconds)
         self.faulty.add(time, bool(fault), seconds)
-        if fault or not self.sweeps or (odometry := stack.source.state(now)[0]) is None:
+        if fault or not self.has_seen or (odometry := stack.source.state(now)[0]) is None:
             return
         if (speed := abs(odometry.velocity)) > MOVING:
             allowed = self.allowed(
@@ -130,12 +144,16 @@ class Player:
             )
             self.held_back.add(time, abs(allowed.velocity) < _HELD_BACK * speed, seconds)
 
-    def _add_scan(self, scan: Scan) -> bool:
-        perception = self.stack.pilot.perception
-        before, self.scans = perception.sweep, self.scans + 1
-        self.stack.add_scan(scan, self._now)
-        if perception.sweep is None or perception.sweep is before:
-            return False
-        self.sweeps += 1
-        self.contacts.add(self.seconds, perception.gap < 0)
-        return True
+    def _look(self, message: Scan | Cloud, topic: str | None) -> bool:
+        stack = self.stack
+        if isinstance(message, Scan):
+            is_used = stack.scans.add(message, stack.body_frame, self._now, topic)
+            self.scans, self.sweeps = self.scans + 1, self.sweeps + is_used
+            if is_used:
+                self._touching[topic] = stack.pilot.perception.gap < 0
+                self.contacts.add(self.seconds, any(self._touching.values()))
+        else:
+            assert topic is not None
+            is_used = stack.scans.add_cloud(message, stack.body_frame, self._now, topic)
+            self.clouds, self.clouds_used = self.clouds + 1, self.clouds_used + is_used
+        return is_used

@@ -1,4 +1,4 @@
-"""A bag's odometry, scans, poses and transforms, decoded one at a time."""
+"""A bag's odometry, scans, clouds, poses and transforms, decoded one at a time."""
 
 from __future__ import annotations
 
@@ -6,8 +6,11 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from stl_mpc_ros.sensing.cloud.message import Cloud
+from stl_mpc_ros.sensing.cloud.source import wrong_type
 from stl_mpc_ros.sensing.laser.scan import Scan
 from stl_mpc_ros.sensing.messages import (
+    cloud_from,
     frame_of,
     odometry_from,
     pose_from,
@@ -20,6 +23,8 @@ from stl_mpc_ros.traces.bags.decoding import check_rosbags, decoded
 from stl_mpc_ros.traces.bags.storage import stream
 from stl_mpc_ros.traces.transforms import Link, links_from
 from stl_mpc_ros.world.frames import EXACT, Odometry, Pose, Spread
+
+_KINDS = kinds.ODOMETRY, kinds.LOCALISED, kinds.SCAN, kinds.CLOUD
 
 
 class BaseOdometry(NamedTuple):
@@ -35,7 +40,7 @@ class LocalisedPose(NamedTuple):
     spread: Spread = EXACT
 
 
-Content = BaseOdometry | LocalisedPose | Scan | Link
+Content = BaseOdometry | LocalisedPose | Scan | Cloud | Link
 
 
 class RecordedMessage(NamedTuple):
@@ -51,7 +56,10 @@ def readings_in(
     check_rosbags()
 
     def is_wanted(topic: str, kind: str) -> bool:
-        is_known = kind in (kinds.ODOMETRY, kinds.LOCALISED, kinds.SCAN) or kinds.is_tf(topic, kind)
+        is_livox = kind.startswith("livox") and kind.endswith("/CustomMsg")
+        if is_livox and (note := wrong_type(topic, kind, kinds.CLOUD)) not in notes:
+            notes.append(note)
+        is_known = kind in _KINDS or kinds.is_tf(topic, kind)
         return is_known and (topics is None or "/" + topic.lstrip("/") in topics)
 
     undecodable = 0
@@ -71,6 +79,8 @@ def readings_in(
 def _converted(topic: str, kind: str, message: Any, received: float) -> list[Content]:
     if kind == kinds.SCAN:
         return [scan_from(message, received)]
+    if kind == kinds.CLOUD:
+        return [cloud_from(message, received)]
     if kind == kinds.ODOMETRY:
         base = message.child_frame_id.lstrip("/") or "base_link"
         return [BaseOdometry(odometry_from(message, received), frame_of(message), base)]

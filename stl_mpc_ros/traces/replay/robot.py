@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from stl_mpc_ros.errors import InputError
@@ -12,6 +13,7 @@ from stl_mpc_ros.sensing.state.transforms import Transform
 from stl_mpc_ros.traces import topics
 from stl_mpc_ros.traces.bags import kinds
 from stl_mpc_ros.traces.replay.readings import BaseOdometry, RecordedMessage, readings_in
+from stl_mpc_ros.traces.replay.sensors import RecordedSensors, chosen, recorded_sensors
 from stl_mpc_ros.traces.replay.survey import MotionSurvey, Survey, TopicTiming, survey_of
 from stl_mpc_ros.traces.transforms import Link, OdometryFrames, TransformBuffer
 from stl_mpc_ros.world.frames import Odometry, wrapped
@@ -26,20 +28,15 @@ class RecordedRobot:
     survey: Survey
     notes: list[str]  # on the state of the file
     odometry_topic: str | None  # None if tf stands in for it
-    scan_topic: str
+    sensors: RecordedSensors
     pose_topic: str | None
     tf_topics: list[str]
     frames: OdometryFrames
     transforms: TransformBuffer  # as at the bag's end
     motion: MotionSurvey
 
-    @property
-    def scan(self) -> Scan:
-        return self.survey.scans[self.scan_topic]
-
-    @property
-    def mount(self) -> Transform | None:
-        return self.transforms.lookup(self.frames.base, self.scan.frame)
+    def mount_of(self, frame: str) -> Transform | None:
+        return self.transforms.lookup(self.frames.base, frame)
 
     @property
     def odometry_timing(self) -> TopicTiming:
@@ -73,17 +70,21 @@ class RecordedRobot:
 
     def readings(self) -> Iterator[RecordedMessage]:
         """As the node would get them. It has the static transforms from the start."""
-        chosen = {self.odometry_topic, self.scan_topic, self.pose_topic, *self.tf_topics}
-        readings = readings_in(self.path, [], [topic for topic in chosen if topic])
+        wanted = {self.odometry_topic, self.pose_topic, *self.tf_topics}
+        wanted |= {*self.sensors.scans, *self.sensors.clouds}
+        readings = readings_in(self.path, [], [topic for topic in wanted if topic])
         if self.odometry_topic is None:
             readings = _with_tf_odometry(readings, self.frames, self.transforms)
         return _on_own_clock(readings) if self.is_simulated else readings
 
 
 def recorded_robot(
-    path: Path, topic: str | None = None, scan_topic: str | None = None
+    path: Path,
+    topic: str | None = None,
+    scan_topics: Sequence[str] | None = None,
+    cloud_topics: Sequence[str] | None = None,
 ) -> RecordedRobot:
-    """Raises InputError if the bag lacks odometry or scans, or leaves a choice."""
+    """Raises InputError if the bag lacks odometry, or scans and clouds, or leaves a choice."""
     notes: list[str] = []
     survey = survey_of(readings_in(path, notes))
     in_tf = topics.odometry_in_tf(survey.transforms)
@@ -91,17 +92,14 @@ def recorded_robot(
         f"no {what}: no topic has messages of the type {kind}"
         for what, kind, found in (
             ("odometry", kinds.ODOMETRY, survey.odometry or in_tf),
-            ("scans", kinds.SCAN, survey.scans),
+            ("scans or clouds", f"{kinds.SCAN} or {kinds.CLOUD}", survey.scans or survey.clouds),
         )
         if not found
     ]
     if lacking:
         advice = "record odom, scan, tf and tf_static"
         raise InputError("; ".join([f"it holds {', and '.join(lacking)}", advice, *notes]))
-    name = _chosen(topic, survey.odometry or in_tf, "odom", "odometry", "--topic")
-    own = [each for each in survey.scans if topics.is_own(each, name, survey.odometry or in_tf)]
-    scans = survey.scans if scan_topic else own or survey.scans
-    scan_topic = _chosen(scan_topic, scans, "scan", "scans", "--scan-topic")
+    name = chosen(topic, survey.odometry or in_tf, "odom", "odometry", "--topic")
     tf_topics = topics.tf_topics(survey.transforms, name)
     transforms, motion = topics.tf_of(survey.transforms, name), survey.motion[name]
     if last := survey.odometry.get(name):
@@ -111,27 +109,19 @@ def recorded_robot(
         for each in _with_tf_odometry(readings_in(path, [], tf_topics), frames, transforms):
             if isinstance(each.content, BaseOdometry):
                 motion.add(each.content.odometry)
+    is_own = partial(topics.is_own, odometry=name, all_odometry=survey.odometry or in_tf)
     return RecordedRobot(
         path,
         survey,
         notes,
         name if last else None,
-        scan_topic,
+        recorded_sensors(survey, is_own, transforms, frames, scan_topics, cloud_topics),
         _localiser(survey, name, frames.frame),
         tf_topics,
         frames,
         transforms,
         motion,
     )
-
-
-def _chosen(wanted: str | None, names: Collection[str], usual: str, what: str, option: str) -> str:
-    if wanted is not None:
-        return topics.named(wanted, names, what)
-    options = [name for name in names if name.endswith(f"/{usual}")] or list(names)
-    if len(options) > 1:
-        raise InputError(f"it has {what} on {', '.join(sorted(options))}; choose with {option}")
-    return options[0]
 
 
 def _localiser(survey: Survey, odometry: str, frame: str) -> str | None:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from stl_mpc_ros.sensing.cloud.message import Cloud
 from stl_mpc_ros.sensing.laser.scan import Scan
 from stl_mpc_ros.traces.replay.readings import BaseOdometry, LocalisedPose, RecordedMessage
 from stl_mpc_ros.traces.replay.tallies import Histogram
@@ -52,6 +53,7 @@ class Survey:
 
     odometry: dict[str, BaseOdometry] = field(default_factory=dict)
     scans: dict[str, Scan] = field(default_factory=dict)
+    clouds: dict[str, Cloud] = field(default_factory=dict)
     poses: dict[str, LocalisedPose] = field(default_factory=dict)
     transforms: dict[str, TransformBuffer] = field(default_factory=dict)
     motion: dict[str, MotionSurvey] = field(default_factory=lambda: defaultdict(MotionSurvey))
@@ -74,6 +76,9 @@ def survey_of(readings: Iterable[RecordedMessage]) -> Survey:
             survey.motion[topic].add(content.odometry)
         elif isinstance(content, Scan):
             survey.scans[topic] = content
+            survey.timing[topic].add(received, content.time)
+        elif isinstance(content, Cloud):
+            survey.clouds[topic] = content
             survey.timing[topic].add(received, content.time)
         else:
             survey.poses[topic] = content
