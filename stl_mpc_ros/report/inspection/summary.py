@@ -56,10 +56,8 @@ class Summary:
         lines += ["/**/stl_mpc:", "  ros__parameters:"]
         for name, value in self.parameters.items():
             # In a list, so that each value is dumped in flow style and on one line.
-            lines.append(
             dumped = yaml.safe_dump([value], default_flow_style=True, width=math.inf)
             lines.append(f"    {name}: {dumped[1:-2]}")
-            )
         return "\n".join(lines)
 
     def as_json(self) -> dict[str, Any]:
