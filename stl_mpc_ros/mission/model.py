@@ -234,8 +234,12 @@ class Mission:
 
     @property
     def is_foreseeable(self) -> bool:
-        is_plain = self.robot.battery is None and not self.needs_yaw
-        return is_plain and all(task.is_foreseeable for task in self.tasks)
+        """Whether the path and the events alone decide its verdict."""
+        return self.can_be_planned_ahead and not self.needs_yaw
+
+    @property
+    def can_be_planned_ahead(self) -> bool:
+        return self.robot.battery is None and all(task.is_foreseeable for task in self.tasks)
 
     @property
     def needs_yaw(self) -> bool:

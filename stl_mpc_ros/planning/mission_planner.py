@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_mpc_ros.arrays import VELOCITY
+from stl_mpc_ros.arrays import VELOCITY, Floats
 from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.mission.activations import Events, activations
 from stl_mpc_ros.mission.assessment import Assessment, assess
@@ -53,6 +53,7 @@ class _Attempt(NamedTuple):
     solved: Solved
     assessment: Assessment
     is_cut_short: bool = False
+    readings: Floats | None = None  # with the yaw, where that matters
 
     @property
     def is_violated(self) -> bool:
@@ -83,14 +84,16 @@ class _MissionPlanner:
         mission, assignments = self._mission, self._assignments
         is_short = fits_one_horizon(assignments, self._reach, mission)
         is_exact = self._exact and is_searchable(assignments, self._reach)
-        if (is_exact or (is_short and not mission.prefers_time)) and not has_sequence(assignments):
+        is_searched = is_exact or (is_short and not mission.prefers_time)
+        if is_searched and not (has_sequence(assignments) or mission.needs_yaw):
             best = self._search_first()
         else:
             best = self._schedule_first()
         start = Trace(mission.dt, mission.start_state()[None])
+        start = start if best.readings is None else replace(start, readings=best.readings[:1])
         at_start = assess(mission, start, self._runs) if best.is_violated else None
         plan = finished_plan(best.solved, self._steps, best.assessment, at_start, self._began)
-        return replace(plan, is_cut_short=best.is_cut_short)
+        return replace(plan, is_cut_short=best.is_cut_short, readings=best.readings)
 
     @property
     def _seconds_left(self) -> float:
@@ -124,6 +127,8 @@ class _MissionPlanner:
         missed = {each.obligation for each in findings if each.verdict is not Verdict.SATISFIED}
         if cause := self._cause(missed):
             return scheduled.explained(cause.text if cause.is_proof else None, cause)
+        if mission.needs_yaw:  # what follows knows only discs
+            return scheduled
         if proof := _proof(mission, assignments, scheduled.assessment, self._deadline):
             return scheduled.explained(proof, None)
         # A schedule knows only the usual shapes of formula; the search takes any.
@@ -138,15 +143,16 @@ class _MissionPlanner:
 
     def _scheduled(self, time_share: float) -> _Attempt:
         mission, seconds = self._mission, time_share * self._seconds_left
-        states, is_whole = along_schedule(
+        run, is_whole = along_schedule(
             mission, self._assignments, self._steps, self._seed, seconds, self._settings
         )
-        attempt = self._judged(Solved(states, np.diff(states[:, VELOCITY], axis=0) / mission.dt))
+        solved = Solved(run.states, np.diff(run.states[:, VELOCITY], axis=0) / mission.dt)
+        attempt = self._judged(solved, run.readings if mission.needs_yaw else None)
         return attempt._replace(is_cut_short=attempt.is_violated and not is_whole)
 
-    def _judged(self, solved: Solved) -> _Attempt:
-        trace = curved_trace(self._mission.dt, solved.states[: self._steps + 1])
-        return _Attempt(solved, assess(self._mission, trace, self._runs))
+    def _judged(self, solved: Solved, readings: Floats | None = None) -> _Attempt:
+        trace = curved_trace(self._mission.dt, solved.states[: self._steps + 1], readings)
+        return _Attempt(solved, assess(self._mission, trace, self._runs), readings=readings)
 
     def _problem(self) -> Problem:
         problem = whole_problem(self._mission, self._assignments, self._steps, self._settings.mpc)

@@ -8,13 +8,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stl_mpc_ros.arrays import VELOCITY, Floats
+from stl_mpc_ros.arrays import POSITION, VELOCITY
 from stl_mpc_ros.control.navigation.itinerary_controller import ItineraryController
 from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.scheduling.goals.agenda import Assignment
 from stl_mpc_ros.stl.history import History
+from stl_mpc_ros.stl.readings import readings_row
+from stl_mpc_ros.stl.trace import Trace
 
 _LEAST_SECONDS = 1.0  # however little time there is
 _KEPT_SHARE = 0.7  # of each horizon; its end is short-sighted
@@ -28,11 +30,12 @@ def along_schedule(
     seed: int,
     seconds: float,
     settings: Settings,
-) -> tuple[Floats, bool]:
-    """The states from `robot.start`, and whether the plan is whole. If the time runs out, the
+) -> tuple[Trace, bool]:
+    """The run from `robot.start`, and whether the plan is whole. If the time runs out, the
     robot stops where it has got to."""
     began = time.monotonic()
-    history, ahead = History(mission.dt, mission.between_samples), None
+    yaw, ahead = mission.robot.start_yaw, None
+    history = History(mission.dt, mission.between_samples, readings_row(yaw))
     history.extend(mission.start_state()[None])
     controller = ItineraryController(
         mission, history, seed, settings, began + seconds / 2
@@ -44,7 +47,7 @@ def along_schedule(
             rest = controller.to_rest(history.since(now)[0])[1 : steps - now + 1]
             history.extend(rest)
             history.extend(np.tile(rest[-1] * [1, 0, 1, 0], (steps - history.now, 1)))
-            return history.since(0), False
+            return history.trace(), False
         must_review = controller.is_due_for_review(assignments)
         state = history.since(now)[0]
         horizon_plan = controller.next_horizon(
@@ -54,9 +57,8 @@ def along_schedule(
             raise InputError("no input keeps the system within its state bounds from this start")
         assert controller.schedule is not None
         states, end = horizon_plan.ranked.states, now + horizon_plan.program.problem.steps
-        until = min(
-            controller.schedule.itinerary.next_departure(now) - 1, controller.review_at, steps
-        )
+        renew_at, manoeuvring = controller.renew_at, controller.manoeuvring
+        until = min(controller.schedule.itinerary.next_departure(now) - 1, renew_at, steps)
         stands = controller.schedule.itinerary.stands(np.array([now, end])).all()
         if stands and until > end and np.abs(states[-1, VELOCITY]).max() < _STILL:
             history.extend(states[1:])
@@ -64,7 +66,11 @@ def along_schedule(
             ahead = None
             continue
         kept = end - now if end >= steps else math.ceil(_KEPT_SHARE * (end - now))
-        kept = int(max(min(kept, controller.review_at - now, steps - now), 1))
-        history.extend(states[1 : kept + 1])
+        kept = int(max(min(kept, renew_at - now, steps - now), 1))
+        taken = states[1 : kept + 1]
+        for some in taken[:, None] if manoeuvring.is_under_way else [taken]:
+            heading = manoeuvring.heading(complex(*some[0, POSITION]))
+            history.readings = readings_row(yaw := mission.robot.turned(yaw, heading, mission.dt))
+            history.extend(some)
         ahead = states[kept:]
-    return history.since(0), True
+    return history.trace(), True

@@ -45,10 +45,12 @@ def plan(
     signal_steps(mission, signals)  # raises on a bad name or value
     yaw = yaw or mission.robot.start_yaw
     began = time.monotonic()
-    if not mission.is_foreseeable:
+    if not mission.can_be_planned_ahead:
         return _simulated(
             mission, events, signals, yaw, seed, began + max(time_limit, _LEAST_SECONDS)
         )
+    if mission.needs_yaw:
+        mission = replace(mission, robot=replace(mission.robot, start_yaw=yaw))
     ahead = plan_ahead(mission, events, exact, time_limit, seed, enough)
     is_explained = ahead.impossible or ahead.cause or ahead.is_cut_short
     has_time = time.monotonic() - began < time_limit / 3  # a run begins with a search as long

@@ -123,9 +123,11 @@ def _outcome_of(result: Plan, mission: Mission, arguments: argparse.Namespace) -
         + (", and proved optimal" if result.optimal else "")
     )
     if arguments.exact and not mission.is_foreseeable:
+        kind = "the controller's run on an ideal robot"
         outcome.lines.append(
-            f"--exact does not apply: {_why_unforeseeable(mission)}, so the plan is the "
-            "controller's run on an ideal robot, and no one program can prove it optimal"
+            f"--exact does not apply: {_why_unforeseeable(mission)}, so the plan is "
+            f"{'made along a schedule' if mission.can_be_planned_ahead else kind}, and no one "
+            "program can prove it optimal"
         )
     elif arguments.exact and not result.optimal and result.verdict is not Verdict.VIOLATED:
         outcome.lines.append(
@@ -155,7 +157,7 @@ def _why_it_failed(
         yield f"impossible: {result.impossible}"
     elif result.cause:
         yield f"no plan was found: {result.cause.text}"
-    elif mission.is_foreseeable:
+    elif mission.can_be_planned_ahead:
         yield (
             "no satisfying plan was found in time, though one may exist; try a longer --time-limit"
         )
@@ -164,7 +166,7 @@ def _why_it_failed(
         yield from faults or too_narrow(mission, result.assessment) or [_NO_PROOF]
     if result.is_cut_short:
         yield "this plan stops part of the way; a longer --time-limit would complete it"
-    elif mission.is_foreseeable:
+    elif mission.can_be_planned_ahead:
         yield "this is the least violating plan that was found"
     if result.impossible == IN_CONTACT:
         shape = "footprint" if mission.robot.corners else "radius"

@@ -226,7 +226,7 @@ class ItineraryController:
     def to_rest(self, state: Floats) -> Floats:
         """The states of a stop that keeps clear of the obstacles."""
         base = replace(self._base, history=state[None], steps=self._horizon)
-        stop = solve_stop(base)
+        stop = None if self.manoeuvring.is_confined else solve_stop(base)
         return base.braking_states if stop is None else stop.ranked.states
 
     def misses(self) -> list[Miss]:
