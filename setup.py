@@ -31,7 +31,15 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         *(
             (f"share/{NAME}/{folder}", glob(f"{folder}/*.*"))
-            for folder in ("launch", "config", "config/ir_sim", "config/maps", "config/params")
+            for folder in (
+                "launch",
+                "config",
+                "config/ir_sim",
+                "config/maps",
+                "config/params",
+                "config/sensors",
+                "config/worlds",
+            )
         ),
     ],
     # scripts/matrix tries these floors, and those of the extras fast, bags and test.

@@ -25,6 +25,7 @@ GROUPS = {
         "barn",
         "barn_gazebo",
         "burger_gazebo",
+        "table_gazebo",
         "crowds",
         "footprints",
         "doors",

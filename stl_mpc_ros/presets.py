@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from stl_mpc_ros.config_files import config_file
 from stl_mpc_ros.errors import InputError, quoted
 
-PRESETS = ("turtlebot3_burger", "turtlebot3_waffle", "turtlebot4")
+PRESETS = ("turtlebot3_burger", "turtlebot3_waffle", "turtlebot4", "jackal")
 
 Settings = TypeVar("Settings")
 

@@ -61,7 +61,7 @@ class Outing:
             pose, spread = self.mislead(pose, spread)
             add_pose(time, pose, frame, *spread)
 
-        self.stack.add_scan = lambda scan, now: add_scan(self.spoil(scan), now)
+        self.stack.add_scan = lambda scan, *rest: add_scan(self.spoil(scan), *rest)
         self.stack.source.add_pose = add_misled
         self.states, self.twists, self.results, self.admissions, self.said = [], [], [], [], set()
 

@@ -12,7 +12,7 @@ from stl_mpc_ros.ros import launching
 from stl_mpc_ros.ros.launch_scope import Scope, argument_values
 
 BURGER = {"drive": "differential", "max_speed": 0.22, "max_angular_speed": 2.84, "radius": 0.124}
-BURGER |= {"max_angular_acceleration": 3.2, "scan_silence_is_far": True}
+BURGER |= {"max_angular_acceleration": 3.2, "scan_silence_is_far": True, "height": 0.192}
 BURGER |= {"mission": str(CONFIG / "turtlebot.yaml"), "enable_stamped_cmd_vel": True}
 FOR_THE_PLANNER = [
     ("", "/**"),
@@ -217,7 +217,7 @@ def test_a_file_that_will_not_do_stops_the_launch(params, folder, start, text, w
 @pytest.mark.parametrize(
     ("start", "name", "wanted"),
     [
-        (robot, "robot", "one of none, turtlebot3_burger, turtlebot3_waffle, turtlebot4"),
+        (robot, "robot", "one of none, turtlebot3_burger, turtlebot3_waffle, turtlebot4, jackal"),
         (robot, "use_sim_time", "true or false"),
         (sim, "clock_speed", "a number"),
         (sim, "laser", "true or false"),

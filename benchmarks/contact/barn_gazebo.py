@@ -1,4 +1,5 @@
-"""BARN's worlds in Gazebo, on a skid-steered robot: with a gyro, and on its wheels alone."""
+"""BARN's worlds in Gazebo, on a skid-steered robot that is planned as its circle or as its true
+rectangle: with a gyro, and on its wheels alone."""
 
 import math
 from typing import NamedTuple
@@ -18,6 +19,16 @@ from stl_mpc_ros.world.shapes import Circle
 LASER = LaserSettings(10, 720, math.radians(270), scan_range=10, delay=0.025)
 ROBOT = SkidSteerRobot(barn.RADIUS, barn.ACCELERATION, barn.SPEED, barn.TURN_RATE, LASER)
 
+SHAPES = {
+    "Circle": {},
+    "Rectangle": {"footprint": [[each.real, each.imag] for each in ROBOT.corners]},
+}
+CASES = (
+    ("Circle", True),
+    ("Rectangle", True),
+    ("Circle", False),
+)  # the shape, and whether it has a gyro
+
 
 class Result(NamedTuple):
     world: int
@@ -26,7 +37,7 @@ class Result(NamedTuple):
     score: float
 
 
-def attempt(world, has_gyro):
+def attempt(world, shape, has_gyro):
     goal, seed = complex(*world["goal"]), world["world"]
     posts = tuple(Circle(tuple(each), world["radius"]) for each in world["cylinders"])
     start = Pose(complex(*world["start"]), world["yaw"])
@@ -35,7 +46,8 @@ def attempt(world, has_gyro):
     def is_over(truth, results):
         return bool(results or base.touched) or abs(truth.pose.position - goal) <= barn.WITHIN
 
-    mission = errand(barn.ROBOT | {"start": world["start"]}, goal, barn.DEADLINE)
+    robot = barn.ROBOT | SHAPES[shape] | {"start": world["start"], "start_yaw": world["yaw"]}
+    mission = errand(robot, goal, barn.DEADLINE)
     run = base.run(mission, DriveSettings("differential", barn.TURN_RATE), is_over)
     seconds = arrival(trip_of(run), goal, barn.WITHIN)
     return Result(seed, seconds, bool(base.touched), barn.score(world, seconds, not base.touched))
@@ -43,12 +55,15 @@ def attempt(world, has_gyro):
 
 def main(options):
     worlds = barn.chosen_worlds(options)
-    header("Odometry", "Runs", "Contacts", "Success", "Score", "Median time", "Failed")
-    for name, has_gyro in (("Wheels and a gyro", True), ("Wheels alone", False)):
-        results = on_all_cores(attempt, [(each, has_gyro) for each in worlds])
+    header(
+        "Planned as", "Odometry", "Runs", "Contacts", "Success", "Score", "Median time", "Failed"
+    )
+    for shape, has_gyro in CASES:
+        results = on_all_cores(attempt, [(each, shape, has_gyro) for each in worlds])
         _, seconds, touches, scores = np.transpose(results)
         row(
-            name,
+            shape,
+            "Wheels and a gyro" if has_gyro else "Wheels alone",
             len(results),
             np.count_nonzero(touches),
             f"{np.mean(scores > 0):.0%}",

@@ -19,6 +19,7 @@ from stl_mpc_ros import load_mission
 from stl_mpc_ros.mission.assessment import assess
 from stl_mpc_ros.presets import preset_parameters, settings_from
 from stl_mpc_ros.robot.driving.drives import DriveSettings
+from stl_mpc_ros.sim.chassis import fitted
 from stl_mpc_ros.sim.flaws.localiser import Localiser
 from stl_mpc_ros.sim.flaws.sets import PRESET_FLAWS
 from stl_mpc_ros.sim.gazebo.robot_sdf import PERIOD, DifferentialRobot
@@ -57,16 +58,10 @@ def turned_in_dwells(path, mission, trip, yaws):
 
 def attempt(path, seed):
     preset, flaws, mission = preset_parameters(PRESET), PRESET_FLAWS[PRESET], load_mission(path)
-    limits = mission.robot.within(math.inf, preset["max_speed"], preset["radius"])
+    limits = fitted(mission.robot, preset)
     mission = replace(mission, robot=limits)
     settings = settings_from(preset, DriveSettings)
-    robot = DifferentialRobot(
-        limits.radius,
-        limits.max_acceleration,
-        limits.max_speed,
-        settings.max_angular_speed,
-        flaws.laser,
-    )
+    robot = DifferentialRobot.of(limits, settings.max_angular_speed, flaws.laser)
     unknown = {name: s for name, s in mission.regions.items() if name.startswith("unknown")}
     start = Pose(complex(*limits.start))
     base = GazeboBase({**mission.obstacles.by_name, **unknown}, robot, start, seed)

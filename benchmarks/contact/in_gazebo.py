@@ -23,11 +23,6 @@ class Gyro:
         return turn_rate * self._scale + self._bias + float(self._random.normal(0, 0.005))
 
 
-class GazeboLaser:
-    def __init__(self, gazebo):
-        self.settings, self.swept = gazebo.laser, gazebo.swept
-
-
 class GazeboBase:
     """It stands in for the built-in base. With a `gyro`, the wheels give only the speed."""
 
@@ -46,7 +41,7 @@ class GazeboBase:
                     mission,
                     self,
                     settings,
-                    laser=GazeboLaser(self._gazebo),
+                    feeds=[each.feed(mission.docks) for each in self._gazebo.sensors],
                     localiser=localiser,
                     is_over=is_over,
                 )

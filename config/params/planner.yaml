@@ -1,7 +1,7 @@
 # A starting point for your own base. docs/ros.md explains each parameter.
 /**/stl_mpc:
   ros__parameters:
-    drive: holonomic
+    # drive: differential  # by default the mission's, or else holonomic
     enable_stamped_cmd_vel: false
     command_rate: 20.0
     odom_timeout: 0.5
@@ -11,3 +11,4 @@
     # nav2_interface: true  # take goals from RViz and Nav2's clients; see docs/nav2.md
     # max_speed: 0.5  # with no mission file, the node needs this and the radius
     # radius: 0.2
+    # footprint: "[[0.3, 0.2], [-0.3, 0.2], [-0.3, -0.2], [0.3, -0.2]]"  # in place of the radius

@@ -6,4 +6,5 @@
     max_angular_speed: 2.84
     max_angular_acceleration: 3.2
     radius: 0.124
+    height: 0.192
     scan_silence_is_far: true  # its lasers send 0 or NaN where no echo came

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from stl_mpc_ros import __version__
 from stl_mpc_ros.cli import argument_values as values
-from stl_mpc_ros.cli.examples import find_map, find_people
+from stl_mpc_ros.cli.examples import find_map, find_people, find_sensors
 from stl_mpc_ros.presets import PRESETS
 from stl_mpc_ros.traces.output import PICTURE_ENDINGS
 
@@ -272,10 +272,16 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
 
 def _add_base_options(parser: argparse.ArgumentParser) -> None:
     base = parser.add_argument_group("a base that is driven as the node drives it")
-    base.add_argument("--drive", choices=("holonomic", "differential"))
     base.add_argument(
-        "--yaw", type=values.number(-7, 7), metavar="RAD", help="the heading at the start"
+        "--drive", choices=("holonomic", "differential"), help="default: the mission's robot.drive"
     )
+    base.add_argument(
+        "--yaw",
+        type=values.number(-7, 7),
+        metavar="RAD",
+        help="the heading at the start (default: the mission's robot.start_yaw)",
+    )
+    parser.set_defaults(start_yaw=0.0)  # --yaw, or else the mission's, once that is read
     base.add_argument("--lag", type=values.number(0, 10), metavar="S")
     base.add_argument("--input", choices=("cmd_vel", "cmd_accel"), help="the command that it takes")
     base.add_argument(
@@ -293,8 +299,14 @@ def _add_world_options(parser: argparse.ArgumentParser, has_laser_options: bool)
     world.add_argument(
         "--world",
         type=find_map,
-        metavar="MAP.yaml",
-        help="the true map, or the name of an example (default: the mission's)",
+        metavar="FILE.yaml",
+        help="the true map, objects with heights, or an example (default: the mission's map)",
+    )
+    world.add_argument(
+        "--sensors",
+        type=find_sensors,
+        metavar="FILE.yaml",
+        help="lasers, depth cameras and 3-D lidars in place of that laser, or an example",
     )
     world.add_argument(
         "--people",

@@ -6,15 +6,29 @@ import argparse
 from dataclasses import asdict, replace
 from typing import Any
 
+from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.presets import preset_parameters, settings_from
 from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.sensing.laser.source import ScanSettings
 from stl_mpc_ros.sim.base import BaseSettings
 from stl_mpc_ros.sim.flaws.sets import PRESET_FLAWS, Flaws
 from stl_mpc_ros.sim.rehearsal import Rehearsal
+from stl_mpc_ros.world.frames import wrapped
 
 _PLANT = ("lag", "dead_band", "input", "bias")
 _OPTIONS = ("robot", "slowdown", "journal", "drive", "yaw", "max_angular_speed", "forward_only")
+
+
+def with_base(mission: Mission, arguments: argparse.Namespace) -> Mission:
+    """Make the mission and the options agree on the drive and on the heading at the start. An
+    option beats a preset, and that beats the mission."""
+    robot = mission.robot
+    if getattr(arguments, "simulator", None) == "gazebo":
+        arguments.drive = arguments.drive or "differential"
+    arguments.drive = arguments.drive or _preset(arguments).get("drive") or robot.drive
+    arguments.start_yaw = robot.start_yaw if arguments.yaw is None else arguments.yaw
+    robot = replace(robot, drive=arguments.drive, start_yaw=wrapped(arguments.start_yaw))
+    return mission if robot == mission.robot else replace(mission, robot=robot)
 
 
 def rehearsal(arguments: argparse.Namespace, seed: int) -> Rehearsal | None:
@@ -30,7 +44,7 @@ def driven_base(arguments: argparse.Namespace, seed: int) -> Rehearsal:
     return Rehearsal(
         replace(BaseSettings(lag=flaws.lag, wheels=flaws.wheels), **plant_values(arguments, seed)),
         drive_settings(arguments),
-        arguments.yaw or 0.0,
+        arguments.start_yaw,
         localiser=flaws.localiser,
         slowdown=getattr(arguments, "slowdown", None) or 0.0,
         scan=settings_from(_preset(arguments), ScanSettings),

@@ -16,9 +16,11 @@ from stl_mpc_ros.mission.parsing.loader import fields_as_written
 
 def input_files(arguments: argparse.Namespace, mission: Mission) -> list[Path]:
     """The maps' images are included, since --plot could easily be given the same name."""
-    given = {name: getattr(arguments, name, None) for name in ("trace", "world", "people")}
+    given = {
+        name: getattr(arguments, name, None) for name in ("trace", "world", "people", "sensors")
+    }
     files = fields_as_written(mission)
-    maps = [given["world"]] if given["world"] else []
+    maps = [given["world"], *_named_in(given["world"], "map")] if given["world"] else []
     maps += [Path(each.source) for each in files if is_map_file(each)]
     maps += [path for each in files for path in _named_in(Path(each.source), "map")]
     images = [image for path in maps for image in _named_in(path, "image")]

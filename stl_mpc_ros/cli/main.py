@@ -59,6 +59,10 @@ def _run(arguments: argparse.Namespace) -> int:
         tell(f"warning: {warning}")
     if arguments.start_time is not None:
         mission = mission.starting_at(arguments.start_time)
+    if arguments.command in ("plan", "simulate", "demo"):
+        from stl_mpc_ros.cli.base_options import with_base
+
+        mission = with_base(mission, arguments)
     if arguments.command in ("simulate", "demo"):
         from stl_mpc_ros.cli.preset_options import limited
 

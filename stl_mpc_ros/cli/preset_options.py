@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import math
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,6 +15,7 @@ from stl_mpc_ros.cli.printing import tell
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.parsing.refitting import with_robot
 from stl_mpc_ros.presets import preset_parameters
+from stl_mpc_ros.sim.chassis import fitted
 from stl_mpc_ros.sim.flaws.localiser import MAP_FRAME
 
 
@@ -26,8 +26,7 @@ def limited(mission: Mission, arguments: argparse.Namespace) -> Mission:
     preset, battery = preset_parameters(arguments.robot), mission.robot.battery
     if battery and (warning := battery.reserve_warning(preset.get("shutdown_charge", 0.0))):
         tell(f"warning: {warning}")
-    acceleration, speed = (preset.get(name, math.inf) for name in ("max_acceleration", "max_speed"))
-    return with_robot(mission, mission.robot.within(acceleration, speed, preset["radius"]))
+    return with_robot(mission, fitted(mission.robot, preset))
 
 
 @contextlib.contextmanager

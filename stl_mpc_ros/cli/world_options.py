@@ -1,4 +1,4 @@
-"""Turns the options that say what is really there into a world, and a laser that sees it."""
+"""Turns the options that say what is really there into a world, and sensors that see it."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from stl_mpc_ros.sim.scene.laser import LaserSettings
 from stl_mpc_ros.sim.scene.people import People
 from stl_mpc_ros.sim.scene.true_world import true_world
 from stl_mpc_ros.sim.scene.world import World
+from stl_mpc_ros.sim.sensors.mounted import MountedSensor
+from stl_mpc_ros.sim.sensors.sensor_file import load_sensors
 from stl_mpc_ros.sim.start import check_true_start
 
 _LASER_OPTIONS = ("scan_angle", "scan_range", "scan_noise")
@@ -21,21 +23,28 @@ _LASER_OPTIONS = ("scan_angle", "scan_range", "scan_noise")
 
 def chosen_world(mission: Mission, arguments: argparse.Namespace, seconds: float) -> World | None:
     """For a run of so many seconds. None if no option gives the robot a laser."""
-    options = ("robot", "world", "people", "laser", *_LASER_OPTIONS)
+    options = ("robot", "world", "people", "sensors", "laser", *_LASER_OPTIONS)
     if all(getattr(arguments, name, None) is None for name in options):
         return None
     world = true_world(mission, arguments.world, arguments.people, _warn)
     if arguments.world is not None:
-        check_true_start(mission, world.obstacles, str(arguments.world))
+        check_true_start(mission, world, str(arguments.world))
     for warning in _people_warnings(world.people, seconds):
         _warn(f"{arguments.people}: {warning}")
     return world
 
 
 def laser_settings(arguments: argparse.Namespace) -> LaserSettings:
-    values = {name: getattr(arguments, name) for name in _LASER_OPTIONS}
+    values = {name: getattr(arguments, name, None) for name in _LASER_OPTIONS}
     given = {name: value for name, value in values.items() if value is not None}
     return replace(preset_flaws(arguments).laser, **given)
+
+
+def chosen_sensors(arguments: argparse.Namespace) -> tuple[MountedSensor, ...]:
+    """Empty for a robot with no more than its own laser."""
+    if arguments.sensors is None:
+        return ()
+    return load_sensors(arguments.sensors, laser_settings(arguments))
 
 
 def _warn(text: str) -> None:

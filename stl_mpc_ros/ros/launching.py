@@ -17,8 +17,11 @@ from typing import Any
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.presets import PRESETS
 from stl_mpc_ros.ros.launch_scope import Arguments, Scope
+from stl_mpc_ros.ros.mission_base import base_parameters, with_load
 from stl_mpc_ros.ros.parameter_files import Parameters, Stated, read_parameters
-from stl_mpc_ros.sim.flaws.sets import PRESET_FLAWS
+from stl_mpc_ros.sim.flaws.sets import PRESET_FLAWS, Flaws
+from stl_mpc_ros.sim.sensors.mounted import planner_parameters
+from stl_mpc_ros.sim.sensors.sensor_file import load_sensors
 
 Values = dict[str, Any]
 
@@ -32,7 +35,7 @@ _DRIVES = ("holonomic", "differential")
 _INPUTS = ("cmd_vel", "cmd_accel")
 _TOPICS = ("cmd_vel", "odom", "pose", "scan", "tf", "tf_static")
 _MOUNT = ("scan_pose", "scan_upside_down")
-_SHARED = ("mission", "drive", "input", "lockstep", "enable_stamped_cmd_vel")
+_SHARED = ("mission", "drive", "input", "lockstep", "enable_stamped_cmd_vel", "footprint", "height")
 _SDF_ENDINGS = (".sdf", ".world", ".xacro")
 
 _NAV2 = {"nav2_interface": ("", "true to take goals as Nav2's navigator does; false by default")}
@@ -64,7 +67,8 @@ SIM_ARGUMENTS: Arguments = {
     "lockstep": ("", "true to have the simulator wait for the planner at each step"),
     "namespace": ("", "Of both nodes"),
     "simulator": ("sim_robot", f"One of {', '.join(SIMULATORS)}"),
-    "world": ("", "What is really there: a map file, or for ir_sim a world file of its own"),
+    "world": ("", "What is really there: a map or objects, or for ir_sim a world file of its own"),
+    "sensors": ("", "File of the simulated robot's lasers, depth cameras and 3-D lidars"),
     "people": ("", "CSV file of people's tracks, with rows of t,id,x,y"),
     "laser": ("", "true for a laser even with no world and no people"),
     "rviz": ("false", "Start RViz too"),
@@ -106,11 +110,12 @@ def robot_launch(scope: Scope, config: Path) -> NodeSpec:
     given = _values(stated)
     preset = _from_config(scope, config, robot if robot in PRESETS else "planner")
     if robot in PRESETS:
-        # TurtleBots took TwistStamped from Jazzy on.
+        # These robots took TwistStamped from Jazzy on.
         preset["enable_stamped_cmd_vel"] = os.environ.get("ROS_DISTRO") not in ("humble", "iron")
         # The example mission's obstacle and frame would get in the way of Nav2's goals on a map.
         if not given.get("nav2_interface"):
             preset["mission"] = str(config / "turtlebot.yaml")
+    preset = with_load(preset, given.get("mission"))
     topics = {name: scope.arguments[f"{name}_topic"] for name in _TOPICS}
     changed = [(old, new) for old, new in topics.items() if old != new]
     remappings = _first_rules([*changed, *scope.parent_remappings])
@@ -133,7 +138,7 @@ def sim_launch(scope: Scope, config: Path) -> tuple[NodeSpec, NodeSpec]:
     mission = {"mission": str(config / ("turtlebot.yaml" if preset else SIMULATORS[name]))}
     planner, robot = (mission | _values(each) for each in (stated_planner, stated_robot))
     if preset:
-        planner = _from_config(scope, config, preset) | planner
+        planner = with_load(_from_config(scope, config, preset), planner["mission"]) | planner
     if name == "ir_sim" and not robot.get("world"):
         robot["world"] = str(config / "ir_sim" / "world.yaml")
     planner = _planner_defaults(name, planner, robot) | planner
@@ -173,7 +178,8 @@ def _sources(scope: Scope, simulator: str) -> list[tuple[Parameters, Parameters]
     """What each source gives the planner and the simulator, from the weakest to the arguments."""
     both = scope.paths("mission") | scope.flags("lockstep", "use_sim_time")
     both |= scope.choice("drive", _DRIVES) | scope.choice("input", _INPUTS)
-    robot = scope.paths("world", "people") | scope.flags("laser") | scope.number("clock_speed")
+    robot = scope.paths("world", "people", "sensors") | scope.flags("laser")
+    robot |= scope.number("clock_speed")
     if preset := scope.choice("preset", ("none", *PRESETS)):
         robot["robot"] = preset["preset"]
     planner_file, robot_file = scope.from_params_file("stl_mpc", simulator)
@@ -225,7 +231,7 @@ def _check_simulator(scope: Scope, name: str, planner: Parameters, robot: Parame
     # A parent that starts a simulator of its own often has a `world` for that.
     if scope.arguments["world"].lower().endswith(_SDF_ENDINGS):
         raise scope.refusal("world", "a YAML file")
-    if name == "ir_sim" and (scope.arguments["people"] or scope.arguments["laser"]):
+    if name == "ir_sim" and any(scope.arguments[each] for each in ("people", "laser", "sensors")):
         raise InputError("ir_sim takes its people and its laser from its world file")
     for stated in (planner, robot):
         if name != "sim_robot":
@@ -239,11 +245,15 @@ def _planner_defaults(simulator: str, planner: Values, robot: Values) -> Values:
     defaults: Values = {"input": "cmd_vel"}
     if simulator != "sim_robot":
         defaults["drive"] = "differential"
-    if robot.get("input") == "cmd_accel" and planner.get("drive") == "differential":
+    drive = planner.get("drive") or base_parameters(planner["mission"]).get("drive")
+    if robot.get("input") == "cmd_accel" and drive == "differential":
         defaults["accel_frame"] = "body"
     flaws = PRESET_FLAWS.get(robot.get("robot", "none"))
     has_laser = robot.get("laser", flaws is not None) or robot.get("world") or robot.get("people")
-    if simulator == "gazebo" or has_laser:
+    if robot.get("sensors") and simulator != "ir_sim":
+        sensors = load_sensors(Path(robot["sensors"]), (flaws or Flaws()).laser)
+        defaults |= planner_parameters(sensors)
+    elif simulator == "gazebo" or has_laser:
         # Otherwise a task with no event would set off before the first scan has arrived.
         defaults["require_scan"] = planner.get("use_scan", True)
         if flaws is not None:

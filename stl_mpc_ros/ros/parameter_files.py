@@ -17,7 +17,7 @@ from stl_mpc_ros.mission.parsing.fields import Field, parse_yaml, read_yaml
 
 FLAGS = dict.fromkeys(("true", "yes", "y", "on"), True)
 FLAGS |= dict.fromkeys(("false", "no", "n", "off"), False)
-_PATHS = ("mission", "world", "people")
+_PATHS = ("mission", "world", "people", "sensors")
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,8 @@ def command_line_parameter(name: str, value: object, origin: str) -> Stated:
     """The parameter as a node would take it from `-p name:=value`."""
     if name in _PATHS and value:
         return Stated(str(absolute_path(str(value))), origin)
+    if name == "footprint":  # text, though it looks like a list
+        return Stated(value if isinstance(value, str) else str(value), origin)
     if isinstance(value, str):
         if not value.lstrip().startswith("["):
             return Stated(_converted(value), origin)
@@ -104,6 +106,10 @@ def _stated(name: str, field: Field, expand: Expand) -> Stated | None:
     """None for a substitution that comes to nothing, such as an argument that was left out."""
     origin = f"{field.source}: {field.place}"
     if isinstance(field.node, yaml.SequenceNode):
+        if name == "footprint":
+            raise field.error(
+                "ROS takes no list of lists; put the footprint in quotes, as for Nav2"
+            )
         if not field.items():
             raise field.error("ROS takes no empty list")
         items = [

@@ -9,7 +9,7 @@ from stl_mpc_ros.sensing.laser.alignment import Timing
 from stl_mpc_ros.sensing.state.transforms import Placement
 
 SCAN = "scan"  # the topic of a robot's only laser
-_UNSTATED_HEIGHT = 1.8  # m; taller than most robots, and lower than a door
+UNSTATED_HEIGHT = 1.8  # m; taller than most robots, and lower than a door
 
 
 @dataclass(frozen=True)
@@ -50,4 +50,4 @@ class Sensors:
     floor_slope: float = 0.05  # m that this grows by for each m from the robot's centre
 
     def height_of(self, robot: RobotModel) -> float:
-        return self.height or robot.height or _UNSTATED_HEIGHT
+        return self.height or robot.height or UNSTATED_HEIGHT

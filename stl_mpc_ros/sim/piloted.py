@@ -28,6 +28,7 @@ from stl_mpc_ros.sim.scene.laser import Laser
 from stl_mpc_ros.sim.scene.scan_forwarder import ScanForwarder
 from stl_mpc_ros.sim.scene.seen_log import SeenLog
 from stl_mpc_ros.sim.script import Script, SignalChanges
+from stl_mpc_ros.sim.sensors.feeds import Feed
 from stl_mpc_ros.sim.simulated_robot import SimulatedRobot
 from stl_mpc_ros.stl.history import History
 from stl_mpc_ros.stl.readings import readings_row
@@ -56,9 +57,11 @@ def simulate_base(
     is_over: IsOver = lambda *_: False,
     scan: ScanSettings | None = None,
     journal: Journal | None = None,
+    feeds: Sequence[Feed] = (),
 ) -> Run:
     """The trace is of the base's true centre, probed at every command. `submit` stands in for
-    the controller. If it is interrupted, it gives the run so far."""
+    the controller, and `feeds` for the one `laser`. If it is interrupted, it gives the run so
+    far."""
     script = Script(mission, events, duration, signals)
     # Nothing publishes them here, so none can fall silent.
     patient = tuple(replace(each, timeout=math.inf) for each in mission.signals)
@@ -100,7 +103,8 @@ def simulate_base(
         mission.dt / ticks, settings, accel, scan=scan or ScanSettings(), mount=mount
     )
     # Only a laser whose scans take no time can skip those that would show nothing new.
-    sweeping = None if laser is None or laser.settings.is_instant else laser
+    may_skip = laser is not None and laser.settings.is_instant and not laser.settings.restart_time
+    sweeping = None if may_skip else laser
     robot = SimulatedRobot(
         mission,
         base,
@@ -112,6 +116,7 @@ def simulate_base(
         localiser,
         slowdown,
         journal,
+        feeds,
     )
     stack, pilot = robot.stack, robot.stack.pilot
     path, readings = History(mission.dt, False, np.zeros(0)), []
@@ -120,7 +125,7 @@ def simulate_base(
     scan_forwarder = None if laser is None or sweeping else ScanForwarder(laser, robot)
     seen = SeenLog() if scan_forwarder is None else scan_forwarder.seen
     with contextlib.suppress(KeyboardInterrupt):
-        if sweeping:
+        if sweeping or feeds:
             robot.warm_up()
         for tick in itertools.count():
             now = tick * mission.dt / ticks
@@ -128,7 +133,7 @@ def simulate_base(
                 scan_forwarder.advance_to(now, script.next_input * mission.dt)
             base.advance_to(now)
             robot.sense()
-            if sweeping and pilot.perception.sweep is not None:
+            if (sweeping or feeds) and pilot.perception.sweep is not None:
                 seen.add(now, pilot.perception)
             path.extend(np.array([base.truth.state]))
             yaws += [base.truth.pose.yaw] * mission.needs_yaw
@@ -177,6 +182,6 @@ def simulate_base(
         trace, inputs, activations, step_seconds, warnings, diagnostics, reduced, is_interrupted
     )
     run = replace(run, faults=faults, results=results)
-    if laser is None:
+    if laser is None and not feeds:
         return run
     return replace(run, busy_steps=busy_steps, seen=seen, blocked=frozenset(blocked))

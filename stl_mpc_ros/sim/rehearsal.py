@@ -20,6 +20,8 @@ from stl_mpc_ros.sim.piloted import IsOver, simulate_base
 from stl_mpc_ros.sim.scene.laser import Laser, LaserSettings
 from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.sim.script import SignalChanges
+from stl_mpc_ros.sim.sensors.feeds import built_in_feeds
+from stl_mpc_ros.sim.sensors.mounted import MountedSensor, on_body
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,13 @@ class Rehearsal:
     base: BaseSettings
     settings: DriveSettings
     yaw: float = 0.0  # at the start
-    world: World | None = None  # the robot has a laser only if this is given
+    world: World | None = None  # the robot has sensors only if this is given
     laser: LaserSettings = field(default_factory=LaserSettings)
     localiser: LocaliserSettings | None = None  # None for exact poses
     slowdown: float = 0.0  # of the solver's processor; 0 for a solver that takes no time
     scan: ScanSettings = field(default_factory=ScanSettings)  # the node's
     journal: Path | None = None
+    sensors: tuple[MountedSensor, ...] = ()  # in place of `laser`
 
     def with_flaws(self, flaws: Flaws) -> Rehearsal:
         """They are seeded by the base's seed. A base that lags by more keeps its lag."""
@@ -56,7 +59,12 @@ class Rehearsal:
         is_over: IsOver = lambda *_: False,
     ) -> Run:
         base = base_for(mission, self.base, self.yaw)
-        laser = None if self.world is None else Laser(self.laser, self.world, self.base.seed)
+        laser, feeds = None, []
+        if self.world is not None and self.sensors:
+            sensors = on_body(self.sensors, mission.robot)
+            feeds = built_in_feeds(sensors, self.world, mission.docks, self.base.seed)
+        elif self.world is not None:
+            laser = Laser(self.laser, self.world, self.base.seed)
         localiser = Localiser(self.localiser, self.base.seed) if self.localiser else None
         return simulate_base(
             mission,
@@ -73,6 +81,7 @@ class Rehearsal:
             is_over,
             self.scan,
             None if self.journal is None else Journal(self.journal),
+            feeds,
         )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from stl_mpc_ros.mission.journal.store import Journal
@@ -11,12 +11,16 @@ from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.robot.solver.service import Reply, Service, Submit
 from stl_mpc_ros.robot.stack import Output, Stack, StackSettings
+from stl_mpc_ros.sensing.cloud.message import Cloud
+from stl_mpc_ros.sensing.sensors import SCAN
 from stl_mpc_ros.sensing.state.transforms import Lookup
 from stl_mpc_ros.sim.base import Base
 from stl_mpc_ros.sim.flaws.localiser import MAP_FRAME, Localiser
 from stl_mpc_ros.sim.flaws.processor import SlowProcessor
 from stl_mpc_ros.sim.scene.laser import Laser
 from stl_mpc_ros.sim.scene.scanner import Scanner
+from stl_mpc_ros.sim.sensors.feeds import Feed
+from stl_mpc_ros.sim.sensors.mounted import MountedSensor, stack_sensors
 from stl_mpc_ros.world.frames import Odometry
 
 _POSE_PERIOD = 0.5  # s
@@ -38,17 +42,24 @@ class SimulatedRobot:
         localiser: Localiser | None = None,
         slowdown: float = 0.0,
         journal: Journal | None = None,
+        feeds: Sequence[Feed] = (),
     ) -> None:
         """`submit` stands in for the controller. It takes `slowdown` times its processor time on
-        the simulated clock. With no `localiser`, poses are exact."""
+        the simulated clock. With no `localiser`, poses are exact. `feeds` are those of a robot that
+        has other sensors than one `laser`."""
         if localiser is not None:
             mission = replace(mission, frame=mission.frame or MAP_FRAME)
         if laser is not None:
             settings = replace(settings, mount=settings.mount or laser.settings.mount)
+            scanner = Scanner(laser.settings, laser.swept)
+            feeds = [Feed(MountedSensor(SCAN, laser.settings), scanner, mission.docks)]
+        elif feeds:
+            sensors = stack_sensors([each.sensor for each in feeds])
+            settings = replace(settings, sensors=sensors)
         submit = submit or Service().submit
         self._processor = SlowProcessor(submit, slowdown, base.truth.time) if slowdown else None
         submit = self._processor.submit if self._processor else submit
-        self._scanner = None if laser is None else Scanner(laser.settings, laser.swept)
+        self._feeds, self._began = feeds, base.truth.time
         self._localiser = localiser
         self.base, self._takes_accelerations = base, base.settings.input == "cmd_accel"
         self.stack = Stack(mission, settings, submit, on_reply, lookup, journal)
@@ -59,8 +70,8 @@ class SimulatedRobot:
         self._next_pose = -math.inf
 
     def sense(self) -> None:
-        """Send odometry, the scans that are due, and poses if the mission names a frame for them.
-        With a laser, call it at least every 50 ms."""
+        """Send odometry, the scans and clouds that are due, and poses if the mission names a frame
+        for them. With a sensor, call it at least every 50 ms."""
         self._sense(self.base.odometry)
 
     def warm_up(self) -> None:
@@ -93,6 +104,9 @@ class SimulatedRobot:
             elif now >= self._next_pose - 1e-6:
                 self._next_pose = now + _POSE_PERIOD
                 self.stack.source.add_pose(now, truth, frame)
-        if self._scanner is not None:
-            for scan in self._scanner.advance_to(now, truth):
-                self.stack.add_scan(scan, now)
+        for feed in self._feeds:
+            for message in feed.advance_to(now, truth, now - self._began):
+                if isinstance(message, Cloud):
+                    self.stack.add_cloud(message, now, feed.sensor.topic)
+                else:
+                    self.stack.add_scan(message, now, feed.sensor.topic)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from stl_mpc_ros.arrays import POSITION
+import numpy as np
+
+from stl_mpc_ros.arrays import POSITION, as_complex
 from stl_mpc_ros.control.misplacement import inside_what
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.world.obstacles import Obstacles
+from stl_mpc_ros.sim.scene.world import World
+from stl_mpc_ros.world.docks import OVERRUN
 
 
 def check_start(mission: Mission) -> None:
@@ -17,12 +20,21 @@ def check_start(mission: Mission) -> None:
         raise InputError(f"[{x:g}, {y:g}] is {cause}", source=mission.source, place="robot.start")
 
 
-def check_true_start(mission: Mission, obstacles: Obstacles, source: str) -> None:
-    """Likewise in the true world, which `source` is the map of."""
-    position = mission.start_state()[POSITION]
+def check_true_start(mission: Mission, world: World, source: str) -> None:
+    """Likewise in the true world, which `source` is the file of. There, a footprint may no more
+    than touch."""
+    robot, obstacles = mission.robot, world.obstacles_under(mission.robot.height)
+    x, y = position = mission.start_state()[POSITION]
+    start = f"robot.start, [{x:g}, {y:g}],"
     if cause := inside_what(position, obstacles):
-        x, y = position
         raise InputError(
-            f"robot.start, [{x:g}, {y:g}], is {cause}; move it, or check this map's origin",
-            source=source,
+            f"{start} is {cause}; move it, or check this world's origin", source=source
         )
+    pose = as_complex(position[None]), np.array([robot.start_yaw])
+    for name, obstacle in obstacles.by_name.items():
+        if robot.corners and robot.footprint.gaps(obstacle, *pose, 0.0)[0] < -OVERRUN:
+            raise InputError(
+                f"at {start} and a yaw of {robot.start_yaw:g}, the footprint overlaps {name}; "
+                "move it, or set robot.start_yaw",
+                source=source,
+            )

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from tqdm import tqdm
 
 from stl_mpc_ros.cli.base_options import planner_values, plant_values
@@ -18,7 +19,7 @@ from stl_mpc_ros.cli.gazebo_options import for_gazebo
 from stl_mpc_ros.cli.outcome import Outcome
 from stl_mpc_ros.cli.preset_options import localised
 from stl_mpc_ros.cli.printing import tell
-from stl_mpc_ros.cli.world_options import chosen_world
+from stl_mpc_ros.cli.world_options import chosen_sensors, chosen_world
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.activations import Activation
 from stl_mpc_ros.mission.assessment import Contact, assess
@@ -30,6 +31,7 @@ from stl_mpc_ros.sim.gazebo.verdict import with_contacts
 from stl_mpc_ros.sim.scene.contact import assess_in
 from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.sim.script import run_length
+from stl_mpc_ros.sim.sensors.mounted import planner_parameters
 from stl_mpc_ros.sim.start import check_start
 from stl_mpc_ros.traces.recording import default_max_gap
 
@@ -55,6 +57,9 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
     from stl_mpc_ros.ros.demo.run import run_demo
 
     planner = planner_values(arguments) | {"lockstep": arguments.lockstep}
+    if sensors := chosen_sensors(arguments):
+        planner |= {"scan_pose": None, **planner_parameters(sensors)}
+    planner["height"] = mission.robot.height  # which may be more than the preset's
     planner["journal"] = arguments.journal and str(arguments.journal.absolute())
     if mission.epoch:
         planner["start_time"] = local(mission.epoch, mission.timezone).strftime("%H:%M:%S")
@@ -92,10 +97,10 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
 def _robot_values(arguments: argparse.Namespace) -> dict[str, Any]:
     """The parameters of the simulator's node."""
     speed = arguments.speed or (0.0 if arguments.lockstep else _USUAL_SPEED)
-    files = {"world": arguments.world, "people": arguments.people}
+    files = {name: getattr(arguments, name) for name in ("world", "people", "sensors")}
     return (
         plant_values(arguments, arguments.seed)
-        | {"start_yaw": arguments.yaw or 0.0, "clock_speed": speed, "lockstep": arguments.lockstep}
+        | {"start_yaw": arguments.yaw, "clock_speed": speed, "lockstep": arguments.lockstep}
         | {"robot": arguments.robot}
         | {name: str(path.absolute()) for name, path in files.items() if path is not None}
     )
@@ -126,6 +131,9 @@ def _judged(
     trace = recording.trace(mission.dt, default_max_gap(mission.dt)).part(0, last_step + 1)
     if mission.columns or not mission.is_foreseeable:
         trace = replace(trace, readings=recording.sampled_readings(mission, len(trace)))
+    if mission.needs_yaw:
+        probes = np.arange(len(trace) - 1)[:, None] + np.arange(1, trace.per_step) / trace.per_step
+        trace = replace(trace, yaws_between=recording.true_yaws_at(probes * mission.dt))
     runs = {run: reason for run, reason in runs.items() if run.start < len(trace)}
     if world is None:
         assessment = assess(mission, trace, runs)

@@ -15,7 +15,7 @@ from stl_mpc_ros.cli.base_options import driven_base, rehearsal
 from stl_mpc_ros.cli.outcome import Outcome, too_narrow
 from stl_mpc_ros.cli.printing import tell
 from stl_mpc_ros.cli.signal_options import check_signals, signal_hints
-from stl_mpc_ros.cli.world_options import chosen_world, laser_settings
+from stl_mpc_ros.cli.world_options import chosen_sensors, chosen_world, laser_settings
 from stl_mpc_ros.mission.assessment import Assessment, assess
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.report.lint.checks import warnings_before_a_run
@@ -138,11 +138,14 @@ def _one_run(
     events, duration, signals = arguments.event, arguments.duration, arguments.signal
     if world is not None:
         sighted = replace(
-            driven_base(arguments, seed), world=world, laser=laser_settings(arguments)
+            driven_base(arguments, seed),
+            world=world,
+            laser=laser_settings(arguments),
+            sensors=chosen_sensors(arguments),
         )
         return sighted.run(mission, events, duration, on_step, signals)
     if (on_base := rehearsal(arguments, seed)) is not None:
         return on_base.run(mission, events, duration, on_step, signals)
     snr_db = math.inf if arguments.snr_db is None else arguments.snr_db
     noise = position_noise(snr_db, seed, arguments.noise or 0.0)
-    return simulate(mission, events, duration, noise, on_step, signals)
+    return simulate(mission, events, duration, noise, on_step, signals, arguments.start_yaw)

@@ -15,7 +15,8 @@ from stl_mpc_ros.stl.syntax.affine import STATE_NAMES
 from stl_mpc_ros.stl.syntax.tokens import RESERVED_WORDS, normalised
 from stl_mpc_ros.world.shapes import Circle, Polygon, Shape
 
-_SHAPE_KEYS = (("x", "y"), ("polygon",), ("center", "radius"))
+_SHAPE_FORMS = (("x", "y"), ("polygon",), ("center", "radius"))
+SHAPE_KEYS = tuple(key for keys in _SHAPE_FORMS for key in keys)
 _HEADING_KEYS = ("heading", "heading_tolerance", "approach")
 _OTHER_KEYS = (*_HEADING_KEYS, "keep_out")
 _TINY = 1e-6
@@ -34,11 +35,8 @@ def read_regions(
     shapes: dict[str, Shape] = {}
     headings: dict[str, Heading] = {}
     for name, entry in named_entries(field, taken, "zone").items():
-        given = entry.record((), [*(key for keys in _SHAPE_KEYS for key in keys), *_OTHER_KEYS])
-        try:
-            shapes[name] = _shape(entry, given)
-        except InputError as error:
-            raise (error if error.source else entry.error(error.cause)) from None
+        given = entry.record((), (*SHAPE_KEYS, *_OTHER_KEYS))
+        shapes[name] = read_shape(entry, given)
         if given.keys() & _HEADING_KEYS:
             headings[name] = _heading(entry, given)
         if "keep_out" in given and given["keep_out"].choice(("center", "outline")) == "outline":
@@ -63,11 +61,19 @@ def named_entries(field: Field | None, taken: Collection[str], suffix: str) -> d
     return entries
 
 
+def read_shape(field: Field, given: Mapping[str, Field]) -> Shape:
+    """From those of the field's keys, `given`, that are SHAPE_KEYS."""
+    try:
+        return _shape(field, given)
+    except InputError as error:
+        raise (error if error.source else field.error(error.cause)) from None
+
+
 def _shape(field: Field, given: Mapping[str, Field]) -> Shape:
-    keys = given.keys() - _OTHER_KEYS
+    keys = given.keys() & SHAPE_KEYS
     if keys == {"center"}:
         return Circle(given["center"].pair(), _POINT_RADIUS)
-    if keys not in map(set, _SHAPE_KEYS):
+    if keys not in map(set, _SHAPE_FORMS):
         raise field.error("a region has either x and y, or polygon, or center and perhaps radius")
     if "center" in given:
         return Circle(given["center"].pair(), given["radius"].number(at_least=_TINY))

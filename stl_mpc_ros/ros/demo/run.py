@@ -45,9 +45,12 @@ class DemoRecording(Recording):
     contacts: tuple[Contact, ...] = ()  # that the simulator has reported
     confirmed: tuple[tuple[float, str, str], ...] = ()  # each time, task and action
 
+    def true_yaws_at(self, times: Floats) -> Floats:
+        return np.asarray(np.interp(times, self.times, np.unwrap(self.true_yaws)))
+
     def sampled_readings(self, mission: Mission, count: int) -> Floats:
         readings = np.tile(mission.first_readings(), (count, 1))
-        yaws = np.interp(np.arange(count) * mission.dt, self.times, np.unwrap(self.true_yaws))
+        yaws = self.true_yaws_at(np.arange(count) * mission.dt)
         readings[:, : SIGNALS.start] = np.c_[np.cos(yaws), np.sin(yaws)]
         for column, each in enumerate(mission.signals, SIGNALS.start):
             own = [(time, value) for name, value, time in self.changes if name == each.name]

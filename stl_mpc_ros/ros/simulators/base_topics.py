@@ -1,56 +1,53 @@
-"""What a simulated robot publishes, as a real base, its laser and its localiser would."""
+"""What a simulated robot publishes, as a real base, its sensors and its localiser would."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from geometry_msgs import msg as geometry
 from nav_msgs import msg as navigation
 from rclpy.node import Node
-from sensor_msgs.msg import LaserScan
 
 from stl_mpc_ros.ros import conversions
 from stl_mpc_ros.ros.optional import optional_module
-from stl_mpc_ros.ros.topics import QUEUE, latched
-from stl_mpc_ros.sensing.laser.scan import Mount, Scan
+from stl_mpc_ros.ros.simulators.sensor_topics import BASE_FRAME, SensorTopics
+from stl_mpc_ros.ros.topics import QUEUE
+from stl_mpc_ros.sensing.laser.scan import Mount
 from stl_mpc_ros.sim.flaws.localiser import Estimate, Localiser
-from stl_mpc_ros.sim.scene.scanner import LASER_FRAME, Scanner
+from stl_mpc_ros.sim.sensors.feeds import Feed
+from stl_mpc_ros.sim.sensors.mounted import MountedSensor
 from stl_mpc_ros.world.frames import EXACT, Odometry, Pose
 
-BASE_FRAME, ODOMETRY_FRAME = "base_link", "odom"
+ODOMETRY_FRAME = "odom"
 
 
 class BaseTopics:
-    def __init__(self, node: Node, values: Mapping[str, Any], mount: Mount | None) -> None:
-        """`mount` is None for a robot with no laser."""
-        self._pose_period, self._scan_period = 1 / values["pose_rate"], 1 / values["scan_rate"]
-        self.restart_periods()
-        self.use(None, None)
+    def __init__(
+        self, node: Node, values: Mapping[str, Any], sensors: Sequence[MountedSensor]
+    ) -> None:
+        self._pose_period, self._next_pose = 1 / values["pose_rate"], -math.inf
         self.stamps: dict[str, float] = {}  # of the latest message on each topic
         self._correction = Pose()
         self._odometry = node.create_publisher(navigation.Odometry, "odom", QUEUE)
         self._truth = node.create_publisher(navigation.Odometry, "ground_truth", QUEUE)
         self._pose = node.create_publisher(geometry.PoseWithCovarianceStamped, "pose", QUEUE)
-        self._scans = None if mount is None else node.create_publisher(LaserScan, "scan", QUEUE)
-        self._scan_frame = BASE_FRAME if mount in (None, Mount()) else LASER_FRAME
         self._tf_msgs = optional_module("tf2_msgs.msg") if values["publish_tf"] else None
         if self._tf_msgs is not None:
-            kind = self._tf_msgs.TFMessage
-            self._tf = node.create_publisher(kind, "tf", QUEUE)
-            if mount is not None and self._scan_frame == LASER_FRAME:
-                link = conversions.transform_message(0.0, BASE_FRAME, LASER_FRAME, mount)
-                node.create_publisher(kind, "tf_static", latched()).publish(kind(transforms=[link]))
+            self._tf = node.create_publisher(self._tf_msgs.TFMessage, "tf", QUEUE)
+        self.sensors = SensorTopics(node, sensors, self.stamps, self._tf_msgs)
+        self.use(None, ())
 
     def restart_periods(self) -> None:
-        """The next pose and the next scan are due at once."""
-        self._next_pose = self._next_scan = -math.inf
+        """The next pose, scan and cloud are due at once."""
+        self._next_pose = -math.inf
+        for feed in self.sensors.feeds:
+            feed.restart_period()
 
-    def use(self, localiser: Localiser | None, scanner: Scanner | None) -> None:
-        """Start anew with these. Without them, poses are exact and scans take no time."""
-        self._localiser, self._scanner = localiser, scanner
+    def use(self, localiser: Localiser | None, feeds: Sequence[Feed]) -> None:
+        """Start anew with these. Without a localiser, poses are exact."""
+        self._localiser, self.sensors.feeds = localiser, feeds
         self._first_estimate: Estimate | None = None
 
     def publish(self, truth: Odometry, odometry: Odometry, is_dropout: bool = False) -> None:
@@ -69,18 +66,6 @@ class BaseTopics:
             self._tf.publish(self._tf_msgs.TFMessage(transforms=transforms))
             self.stamps["tf"] = truth.time
 
-    def publish_scan(self, truth: Odometry, take: Callable[[], Scan]) -> bool:
-        """Publish the scans that are due, and return whether any was. Without a scanner, `take`
-        gives them."""
-        if self._scans is None:
-            return False
-        scanner, now = self._scanner, truth.time
-        scans = scanner.advance_to(now, truth.pose) if scanner else self._instant_scans(now, take)
-        for scan in scans:
-            self._scans.publish(conversions.scan_message(replace(scan, frame=self._scan_frame)))
-            self.stamps["scan"] = scan.time
-        return bool(scans)
-
     def _estimates(self, truth: Odometry, odometry: Odometry) -> list[Estimate]:
         is_due = truth.time >= self._next_pose - 1e-6
         if self._localiser is None:
@@ -92,14 +77,6 @@ class BaseTopics:
         # Until the robot moves, the first is sent again for a planner that has started late.
         first = self._first_estimate
         return [first] if is_due and first and first.time == self.stamps["pose"] else []
-
-    def _instant_scans(self, now: float, take: Callable[[], Scan]) -> list[Scan]:
-        if now < self._next_scan - 1e-6:
-            return []
-        # Count from the due time, so that the rate is right where ticks do not divide the period.
-        is_late = now > self._next_scan + self._scan_period
-        self._next_scan = (now if is_late else self._next_scan) + self._scan_period
-        return [replace(take(), time=now)]
 
 
 def _pose_message(estimate: Estimate) -> geometry.PoseWithCovarianceStamped:

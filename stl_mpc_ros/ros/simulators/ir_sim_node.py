@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 from stl_mpc_ros.errors import InputError
@@ -12,6 +13,11 @@ from stl_mpc_ros.ros.simulators.contacts import Contacts
 from stl_mpc_ros.ros.simulators.ir_sim_world import IrSimWorld
 from stl_mpc_ros.ros.simulators.parameters import IR_SIM
 from stl_mpc_ros.ros.simulators.simulator_node import SimulatorNode
+from stl_mpc_ros.sensing.laser.scan import Mount
+from stl_mpc_ros.sensing.sensors import SCAN
+from stl_mpc_ros.sim.scene.laser import LaserSettings
+from stl_mpc_ros.sim.sensors.feeds import Feed, Snapshots
+from stl_mpc_ros.sim.sensors.mounted import MountedSensor
 
 _MAX_STEPS = 10  # to catch up in one tick; after a longer gap, the world has stood still
 
@@ -29,7 +35,13 @@ class IrSimNode(SimulatorNode):
         self._time = -math.inf
         self._contacts = Contacts(self)
         self.reset()
-        self.run(values, world.period, world.mount)
+        laser = MountedSensor(
+            SCAN, LaserSettings(values["scan_rate"], mount=world.mount or Mount())
+        )
+        sensors = [] if world.mount is None else [laser]
+        self.run(values, world.period, sensors)
+        scans = Snapshots(laser.rate, 0.0, lambda time, _: replace(world.scan(), time=time))
+        self.topics.use(None, [Feed(each, scans) for each in sensors])
 
     def reset(self) -> None:
         self._world.reset()
@@ -52,4 +64,4 @@ class IrSimNode(SimulatorNode):
             self._contacts.note(world.touched, self._time)
         odometry = world.odometry(self._time)
         self.topics.publish(odometry, odometry)
-        self.topics.publish_scan(odometry, world.scan)
+        self.topics.sensors.publish(odometry, self.elapsed)

@@ -7,6 +7,7 @@ import math
 from stl_mpc_ros.presets import PRESETS
 from stl_mpc_ros.ros.parameters import (
     ALL_NODES,
+    PLANNER,
     PLANNER_AND_SIM_ROBOT,
     AccelerationSetting,
     Setting,
@@ -34,7 +35,8 @@ _SIM_ROBOT = {
     ),
     "mission": Setting("", "Mission file that gives the start, the limits and the noise period"),
     "input": Setting("cmd_vel", "The topic that drives the robot", choices=COMMAND_TOPICS),
-    "start_yaw": Setting(0.0, "Heading at the start, rad", (-7, 7)),
+    "start_yaw": Setting(0.0, "Heading at the start, rad; it beats the mission's", (-7, 7)),
+    "height": PLANNER["height"],
     "odom_rate": Setting(40.0, "Odometry messages per second", (1, 1000)),
     "max_acceleration": Setting(math.inf, "m/s^2; the mission's applies as well", (1e-3, math.inf)),
     "max_speed": Setting(math.inf, "m/s; the mission's applies as well", (1e-3, math.inf)),
@@ -49,7 +51,8 @@ _SIM_ROBOT = {
     "dropout_length": Setting(1.0, "For this many seconds", (0, 3600)),
     "drift": Setting(0.0, "Drift of the odometry frame from the map frame, per m driven", (0, 1)),
     "publish_map": Setting(True, "Publish the mission's map"),
-    "world": Setting("", "Map file of what is really there; the mission's map by default"),
+    "world": Setting("", "What is really there: a map, or a file of objects"),
+    "sensors": Setting("", "File of the robot's lasers, depth cameras and 3-D lidars"),
     "people": Setting("", "CSV file of people's tracks, with rows of t,id,x,y"),
     "people_start": Setting(0.0, "The time in that file at the first command, s", (-1e10, 1e10)),
     "laser": Setting(False, "Publish scans even with no world and no people"),
@@ -66,8 +69,9 @@ IR_SIM = _SIMULATORS | {"world": Setting("", "ir-sim's world file; its first rob
 GAZEBO = _SIMULATORS | {
     name: setting
     for name, setting in _SIM_ROBOT.items()
-    if name in ("robot", "world", "start_yaw", "publish_map")
+    if name in ("robot", "world", "sensors", "start_yaw", "height", "publish_map")
     or name.startswith(("people", "max_", "scan_"))
 }
+GAZEBO["footprint"] = PLANNER_AND_SIM_ROBOT["footprint"]
 GAZEBO["mission"] = Setting("", "Mission file that gives the obstacles, the robot and its start")
 GAZEBO["clock_speed"] = Setting(0.0, "Multiple of real time; 0: 1, or in lockstep any", (0, 100))

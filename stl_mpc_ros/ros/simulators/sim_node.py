@@ -1,35 +1,31 @@
-"""The `sim_robot` node: a simulated base and laser on the topics of real ones."""
+"""The `sim_robot` node: a simulated base and its sensors, on the topics of real ones."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
-import numpy as np
 from geometry_msgs.msg import AccelStamped
 from nav_msgs.msg import OccupancyGrid
 
-from stl_mpc_ros.mission.model import NO_MISSION
-from stl_mpc_ros.mission.parsing.loader import load_mission
 from stl_mpc_ros.presets import settings_from
 from stl_mpc_ros.robot.driving.drives import Accel, Twist
 from stl_mpc_ros.ros import parameters
 from stl_mpc_ros.ros.conversions import map_message
-from stl_mpc_ros.ros.simulators.base_topics import BASE_FRAME, ODOMETRY_FRAME
+from stl_mpc_ros.ros.simulators.base_topics import ODOMETRY_FRAME
 from stl_mpc_ros.ros.simulators.crowd import Crowd
 from stl_mpc_ros.ros.simulators.parameters import SIMULATOR
-from stl_mpc_ros.ros.simulators.preset import check_laser, flaws_of
+from stl_mpc_ros.ros.simulators.preset import flaws_of, mission_of, sensors_of, world_of
+from stl_mpc_ros.ros.simulators.sensor_topics import BASE_FRAME
 from stl_mpc_ros.ros.simulators.simulator_node import SimulatorNode
 from stl_mpc_ros.ros.topics import QUEUE, latched
-from stl_mpc_ros.sensing.laser.scan import Mount, Scan
+from stl_mpc_ros.sensing.laser.scan import Mount
 from stl_mpc_ros.sensing.messages import frame_of
 from stl_mpc_ros.sim.base import Base, BaseSettings, base_for
 from stl_mpc_ros.sim.flaws.localiser import Localiser
-from stl_mpc_ros.sim.scene.beams import BeamPattern
-from stl_mpc_ros.sim.scene.laser import Laser
-from stl_mpc_ros.sim.scene.scanner import Scanner
-from stl_mpc_ros.sim.scene.true_world import true_world
+from stl_mpc_ros.sim.sensors.feeds import built_in_feeds
+from stl_mpc_ros.sim.sensors.mounted import MountedSensor
 from stl_mpc_ros.world.frames import Pose
 
 _NO_SLIDING = (
@@ -44,36 +40,37 @@ class SimRobotNode(SimulatorNode):
 
     def start(self) -> None:
         self._values = values = parameters.values(self, SIMULATOR)
-        self._mission = load_mission(values["mission"]) if values["mission"] else None
-        if self._mission is not None:
-            self._mission.start_state()
+        self._mission = mission_of(values)
         self._base: Base | None = None
         self._began, self._flaws = 0.0, flaws_of(values)
-        self._laser = laser = self._make_laser()
-        self._crowd = None
-        if laser is not None and laser.world.people:
-            self._crowd = Crowd(self, laser.world.people, values["people_start"])
+        self._world = world_of(values, self._mission, self.get_logger().warning)
+        self._sensors: Sequence[MountedSensor] = ()
+        if any(values[name] for name in ("laser", "world", "people", "sensors")):
+            laser = self._flaws.laser
+            if not values["sensors"]:  # that file says where each is
+                laser = replace(laser, mount=parameters.stated_mount(values) or Mount())
+            self._sensors = sensors_of(values, laser, self._mission.robot, self.get_name())
+        people = self._world.people
+        self._crowd = Crowd(self, people, values["people_start"]) if people else None
         if values["input"] == "cmd_accel":
             self.create_subscription(AccelStamped, "cmd_accel", self._on_acceleration, QUEUE)
-        if values["publish_map"] and self._mission and self._mission.map is not None:
+        if values["publish_map"] and self._mission.map is not None:
             message = map_message(self._mission.map, self._mission.frame or "map")
             self.create_publisher(OccupancyGrid, "map", latched()).publish(message)
-        self.run(values, 1 / values["odom_rate"], laser.settings.mount if laser else None)
+        self.run(values, 1 / values["odom_rate"], self._sensors)
 
     def step(self, now: float) -> None:
         if self._base is None:
             self._begin(now)
-        base, laser, crowd = self._base, self._laser, self._crowd
+        base = self._base
         assert base is not None
         base.advance_to(now)
         period, length = self._values["dropout_period"], self._values["dropout_length"]
         is_dropout = not self._is_flawless and (now - self._began) % period >= period - length
         self.topics.publish(base.truth, base.odometry, is_dropout)
-        if laser is not None:
-            time = crowd.time(now) if crowd else 0.0
-            truth = replace(base.truth, time=now)
-            if self.topics.publish_scan(truth, lambda: laser.scan(time, truth.pose)) and crowd:
-                crowd.draw(now)
+        has_sent = self.topics.sensors.publish(replace(base.truth, time=now), self.elapsed)
+        if has_sent and self._crowd is not None:
+            self._crowd.draw(now)
 
     def drive(self, twist: Twist) -> None:
         if self._base is not None:
@@ -92,47 +89,24 @@ class SimRobotNode(SimulatorNode):
 
     def _begin(self, now: float) -> None:
         self._base, self._began = self._make_base(now), now
-        flaws, seed, scanner = self._flaws, self._values["seed"], None
-        if (laser := self._laser) is not None:
-            settings = replace(flaws.laser, mount=laser.settings.mount)
-            settings = settings.without_noise() if self._is_flawless else settings
-            self._laser = Laser(settings, laser.world, seed)
-            scanner = None if settings.is_instant else Scanner(settings, self._swept)
-        self.topics.use(Localiser(flaws.localiser, seed) if flaws.localiser else None, scanner)
-
-    def _swept(self, beams: BeamPattern) -> Scan:
-        assert self._laser is not None
-        if self._crowd is not None:
-            span = [float(beams.times.min()), float(beams.times.max())]
-            beams = replace(
-                beams, times=np.interp(beams.times, span, [*map(self._crowd.time, span)])
-            )
-        return self._laser.swept(beams)
+        flaws, seed, sensors = self._flaws, self._values["seed"], self._sensors
+        if self._is_flawless:
+            sensors = [replace(each, settings=each.settings.without_noise()) for each in sensors]
+        people_time = None if self._crowd is None else self._crowd.time
+        feeds = built_in_feeds(sensors, self._world, self._mission.docks, seed, people_time)
+        self.topics.use(Localiser(flaws.localiser, seed) if flaws.localiser else None, feeds)
 
     @property
     def _is_flawless(self) -> bool:
         """In lockstep any amount of time may pass before a run, so noise and dropouts await it."""
         return self._values["lockstep"] and self.set_off_at is None
 
-    def _make_laser(self) -> Laser | None:
-        values = self._values
-        files = [Path(values[name]) if values[name] else None for name in ("world", "people")]
-        if not (values["laser"] or any(files)):
-            return None
-        check_laser(self._flaws.laser, self.get_name())
-        world = true_world(self._mission or NO_MISSION, files[0], files[1], self._warn)
-        mount = parameters.stated_mount(values) or Mount()
-        return Laser(replace(self._flaws.laser, mount=mount), world, values["seed"])
-
-    def _warn(self, text: str) -> None:
-        self.get_logger().warning(text)
-
     def _make_base(self, now: float) -> Base:
         settings = settings_from(self._values, BaseSettings)
         settings = replace(settings, wheels=self._flaws.wheels)
         if self._is_flawless:
             settings = replace(settings, snr_db=math.inf, bias=0j)
-        if self._mission is None:
+        if not self._values["mission"]:
             return Base(settings, Pose(0j, self._values["start_yaw"]), now)
         return base_for(self._mission, settings, self._values["start_yaw"], now)
 

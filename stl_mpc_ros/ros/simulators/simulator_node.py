@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from geometry_msgs import msg as geometry
@@ -15,10 +15,10 @@ from stl_mpc_ros.ros.clock import wall_timer
 from stl_mpc_ros.ros.conversions import twist_from
 from stl_mpc_ros.ros.lockstep.leader import Leader
 from stl_mpc_ros.ros.simulators.base_topics import BaseTopics
-from stl_mpc_ros.ros.simulators.preset import with_preset
+from stl_mpc_ros.ros.simulators.preset import with_defaults
 from stl_mpc_ros.ros.simulators.ticker import LockstepTicker, OwnClock, follow_node_clock
 from stl_mpc_ros.ros.topics import QUEUE
-from stl_mpc_ros.sensing.laser.scan import Mount
+from stl_mpc_ros.sim.sensors.mounted import MountedSensor
 
 
 class SimulatorNode(Node):
@@ -26,15 +26,21 @@ class SimulatorNode(Node):
 
     def __init__(self, name: str, settings: Mapping[str, parameters.Setting]) -> None:
         super().__init__(name)
-        if "robot" in settings:  # first, as it gives the others their defaults
-            parameters.declare(self, {"robot": settings["robot"]})
-            settings = with_preset(settings, self.get_parameter("robot").value)
-        parameters.declare(self, {n: each for n, each in settings.items() if n != "robot"})
+        first = ("robot", "mission")  # they give the others their defaults
+        if "robot" in settings:
+            parameters.declare(self, {each: settings[each] for each in first})
+            settings = with_defaults(settings, *(self.get_parameter(each).value for each in first))
+        parameters.declare(self, {n: each for n, each in settings.items() if n not in first})
         self.now = 0.0  # of the last step
         # The time of the first command since the start or a reset. What varies counts from then,
         # so that runs are alike whenever they are started.
         self.set_off_at: float | None = None
         self._leader: Leader | None = None
+
+    @property
+    def elapsed(self) -> float:
+        """The seconds since the first command."""
+        return 0.0 if self.set_off_at is None else self.now - self.set_off_at
 
     def step(self, now: float) -> None:
         """Move the world on to that time, and publish on `topics`."""
@@ -56,9 +62,11 @@ class SimulatorNode(Node):
     def finish(self) -> None:
         """End whatever would outlive the node."""
 
-    def run(self, values: Mapping[str, Any], period: float, mount: Mount | None) -> None:
-        """Step once in each `period`. `mount` is None for a robot with no laser."""
-        self.topics = BaseTopics(self, values, mount)
+    def run(
+        self, values: Mapping[str, Any], period: float, sensors: Sequence[MountedSensor]
+    ) -> None:
+        """Step once in each `period`."""
+        self.topics = BaseTopics(self, values, sensors)
         command_topic, speed = values.get("input", "cmd_vel"), values["clock_speed"]
         if command_topic == "cmd_vel":
             is_stamped = values["enable_stamped_cmd_vel"]

@@ -33,19 +33,27 @@ class Flaws:
 
 
 _WHEELS = WheelSettings(0.01, 0.02, 0.01, distance_noise=0.005, turn_noise=0.005, grip=10.0)
+_WITH_GYRO = replace(_WHEELS, turn_error=0.005, veer=0.003)  # which is fused into the odometry
 
 
-def _turtlebot(driver: str, mount: Pose, wheels: WheelSettings = _WHEELS) -> Flaws:
-    return Flaws(replace(LASERS[driver], mount=Mount(mount)), wheels, LocaliserSettings(), 0.1)
+def _robot(
+    driver: str,
+    mount: Pose,
+    height: float,
+    wheels: WheelSettings = _WHEELS,
+    restart_time: float = 0.0,
+) -> Flaws:
+    laser = replace(LASERS[driver], mount=Mount(mount), height=height, restart_time=restart_time)
+    return Flaws(laser, wheels, LocaliserSettings(), 0.1)
 
 
 PRESET_FLAWS = {
-    "turtlebot3_burger": _turtlebot("hls_lfcd_lds", Pose(-0.032 + 0j)),
-    "turtlebot3_waffle": _turtlebot("hls_lfcd_lds", Pose(-0.064 + 0j)),
-    # The Create 3 fuses a gyro into its odometry.
-    "turtlebot4": _turtlebot(
-        "rplidar", Pose(-0.04 + 0j, math.pi / 2), replace(_WHEELS, turn_error=0.005, veer=0.003)
+    "turtlebot3_burger": _robot("hls_lfcd_lds", Pose(-0.032 + 0j), 0.18),
+    "turtlebot3_waffle": _robot("hls_lfcd_lds", Pose(-0.064 + 0j), 0.13),
+    "turtlebot4": _robot(
+        "rplidar", Pose(-0.04 + 0j, math.pi / 2), 0.19, _WITH_GYRO, restart_time=1.5
     ),
+    "jackal": _robot("sick_scan_xd", Pose(0.12 + 0j), 0.3, _WITH_GYRO),
 }
 
 

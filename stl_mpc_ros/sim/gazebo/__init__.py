@@ -1,5 +1,5 @@
 """A mission's world and robot in Gazebo, which runs in a child process.
 
 Start at simulation.py. world_sdf.py and robot_sdf.py write what Gazebo loads, process.py starts it,
-and server.py is what runs in the child.
+server.py is what runs in the child, and sensors.py makes messages of what it renders.
 """

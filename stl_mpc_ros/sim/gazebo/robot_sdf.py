@@ -1,40 +1,55 @@
-"""A differential robot in SDF: two wheels, two casters, a bumper, and a laser."""
+"""A differential robot in SDF: two wheels, two casters, a bumper, and its sensors."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
+from stl_mpc_ros.model.robot import RobotModel
+from stl_mpc_ros.sensing.sensors import SCAN, UNSTATED_HEIGHT
 from stl_mpc_ros.sim.gazebo import server
-from stl_mpc_ros.sim.scene.driver import Driver
+from stl_mpc_ros.sim.gazebo.collisions import FLOOR_MASK, bumper_parts, collision
+from stl_mpc_ros.sim.gazebo.sensor_sdf import sensor_sdf
 from stl_mpc_ros.sim.scene.laser import LaserSettings
+from stl_mpc_ros.sim.sensors.mounted import MountedSensor
+from stl_mpc_ros.world.footprint import Footprint
 
 PERIOD = 0.025  # s between commands, and between odometry messages
-# Two shapes collide only if their bit masks overlap.
-FLOOR_MASK, OBSTACLE_MASK = 0b01, 0b10
 
-_LEAST_BUMPER = 0.005  # m; a point cannot collide
 _LEAST_CHASSIS = 0.1  # m; a smaller one would tip over
-_CASTER_RADIUS, _LASER_HEIGHT = 0.02, 0.3  # m
+_CASTER_RADIUS = 0.02  # m
 _CASTER_LIFT = 0.0005  # m, of the front one; on four points, the wheels' load would be undefined
 _MASS, _WHEEL_MASS = 10.0, 0.5  # kg
-_LEAST_RANGE = 0.01  # m; the renderer needs a near plane
-_LEAST_RENDERED = 720  # beams in a turn, for a sweep
 _TURN_ACCELERATION = 4.0  # m/s^2 at the wheels' rims, within their grip
 _GRAVITY = 9.8  # m/s^2
 
 
 @dataclass(frozen=True)
 class DifferentialRobot:
-    radius: float  # m
+    radius: float  # m; with corners, that of the circle in which it turns
     max_acceleration: float  # m/s^2
     max_speed: float  # m/s
     max_angular_speed: float  # rad/s
     laser: LaserSettings
+    corners: tuple[complex, ...] = ()  # of its footprint, anticlockwise about the axle's middle
+    height: float | None = None  # m
+    sensors: tuple[MountedSensor, ...] = ()  # in place of `laser`
 
     wheel_radius: ClassVar[float] = 0.05  # m
     wheels: ClassVar[dict[str, tuple[str, ...]]] = {"left": ("left",), "right": ("right",)}
+
+    @classmethod
+    def of(
+        cls,
+        model: RobotModel,
+        max_angular_speed: float,
+        laser: LaserSettings,
+        sensors: tuple[MountedSensor, ...] = (),
+    ) -> DifferentialRobot:
+        limits = model.max_acceleration, model.max_speed or math.inf, max_angular_speed
+        return cls(model.radius, *limits, laser, model.corners, model.height, sensors)
 
     @property
     def chassis_radius(self) -> float:
@@ -49,13 +64,14 @@ class DifferentialRobot:
         return _TURN_ACCELERATION / (self.wheel_separation / 2)
 
     @property
-    def periods_per_scan(self) -> int:
-        return max(round(1 / (self.laser.scan_rate * PERIOD)), 1)
+    def footprint(self) -> Footprint:
+        return Footprint(self.corners) if self.corners else Footprint(rounding=self.radius)
 
-    @property
-    def scan_rate(self) -> float:
-        """The nearest to the laser's own at which each scan falls on the end of a period."""
-        return 1 / (self.periods_per_scan * PERIOD)
+    @cached_property
+    def rendered(self) -> tuple[MountedSensor, ...]:
+        """Its sensors, each at the nearest rate at which a message falls on the end of a period."""
+        sensors = self.sensors or (MountedSensor(SCAN, self.laser),)
+        return tuple(each.at_rate(1 / (periods_of(each) * PERIOD)) for each in sensors)
 
     @property
     def friction(self) -> float:
@@ -63,40 +79,28 @@ class DifferentialRobot:
         return max(1.0, 2 * self.max_acceleration / _GRAVITY)
 
     @property
-    def rendered(self) -> LaserSettings:
-        """What Gazebo renders. A sweep is cast anew on that, so it needs a full and fine turn."""
-        laser = self.laser
-        if not laser.driver.sweeps:
-            return laser
-        beams = max(round(math.tau / laser.angle_increment), _LEAST_RENDERED)
-        return replace(
-            laser,
-            scan_beams=beams,
-            scan_angle=math.tau,
-            scan_min_range=_LEAST_RANGE,
-            driver=Driver(),
-        )
-
-    @property
     def chassis_sdf(self) -> str:
-        """Only the bumper meets obstacles, so the chassis may be the wider. It is a sphere, which
-        touches an upright wall exactly where a disc would."""
-        size, bumper = self.chassis_radius, max(self.radius, _LEAST_BUMPER)
+        """Only the bumper meets obstacles, so the chassis may be the wider."""
+        size, ball = self.chassis_radius, sphere(_CASTER_RADIUS)
         rear, front = (-0.8 * size, _CASTER_RADIUS), (0.8 * size, _CASTER_RADIUS + _CASTER_LIFT)
         return f"""<inertial>
       <pose>{-0.05 * size} 0 0.01 0 0 0</pose>
       {inertia(_MASS, _MASS * size**2 / 4)}
     </inertial>
-    {_sphere("bumper", bumper, 0, self.wheel_radius, 0, OBSTACLE_MASK)}
-    {_sphere("rear_caster", _CASTER_RADIUS, *rear, 0, FLOOR_MASK)}
-    {_sphere("front_caster", _CASTER_RADIUS, *front, 0, FLOOR_MASK)}"""
+    {collision("rear_caster", "{} 0 {} 0 0 0".format(*rear), ball, FLOOR_MASK)}
+    {collision("front_caster", "{} 0 {} 0 0 0".format(*front), ball, FLOOR_MASK)}"""
 
     def wheel_sdf(self, name: str) -> str:
         """A sphere, as cylinders turn short."""
         y, radius = self.wheel_separation / 2 * (1 if name == "left" else -1), self.wheel_radius
         return f"""<pose>0 {y} {radius} 0 0 0</pose>
     <inertial>{inertia(_WHEEL_MASS, 0.4 * _WHEEL_MASS * radius**2)}</inertial>
-    {_sphere("tyre", radius, 0, 0, self.friction, FLOOR_MASK)}"""
+    {collision("tyre", "0 0 0 0 0 0", sphere(radius), FLOOR_MASK, self.friction)}"""
+
+
+def periods_of(sensor: MountedSensor) -> int:
+    """Between two of its messages."""
+    return max(round(1 / (sensor.rate * PERIOD)), 1)
 
 
 def robot_sdf(robot: DifferentialRobot, yaw: float) -> str:
@@ -107,10 +111,8 @@ def robot_sdf(robot: DifferentialRobot, yaw: float) -> str:
   <pose>0 0 0 0 0 {yaw}</pose>
   <link name="base_link">
     {robot.chassis_sdf}
-    <sensor name="bumper" type="contact">
-      <contact><collision>bumper</collision><topic>{server.CONTACTS}</topic></contact>
-    </sensor>
-    {_laser(robot)}
+    {_bumper(robot)}
+    {"".join(sensor_sdf(*each) for each in enumerate(robot.rendered))}
   </link>
   {"".join(_wheel(robot, name) for _, name in wheels)}
   <plugin filename="gz-sim-diff-drive-system" name="gz::sim::systems::DiffDrive">
@@ -132,32 +134,13 @@ def robot_sdf(robot: DifferentialRobot, yaw: float) -> str:
 </model>"""
 
 
-def surface(friction: float, mask: int, slip: str = "") -> str:
-    return f"""<surface>
-      <friction><ode><mu>{friction}</mu><mu2>{friction}</mu2>{slip}</ode></friction>
-      <contact><collide_bitmask>{mask}</collide_bitmask></contact>
-    </surface>"""
-
-
-def _laser(robot: DifferentialRobot) -> str:
-    laser = robot.rendered
-    at, yaw = (
-        laser.mount.pose.position,
-        laser.mount.pose.yaw + (laser.first_bearing + laser.half_angle),
-    )
-    return f"""<sensor name="laser" type="gpu_lidar">
-      <pose>{at.real} {at.imag} {_LASER_HEIGHT} 0 0 {yaw}</pose>
-      <topic>{server.SCAN}</topic>
-      <update_rate>{robot.scan_rate}</update_rate>
-      <lidar>
-        <scan><horizontal>
-          <samples>{laser.scan_beams}</samples>
-          <min_angle>{-laser.half_angle}</min_angle><max_angle>{laser.half_angle}</max_angle>
-        </horizontal></scan>
-        <range>
-          <min>{max(laser.scan_min_range, _LEAST_RANGE)}</min><max>{laser.scan_range}</max>
-        </range>
-      </lidar>
+def _bumper(robot: DifferentialRobot) -> str:
+    parts = bumper_parts(robot.footprint, robot.height or UNSTATED_HEIGHT)
+    names = [f"bumper_{index}" for index in range(len(parts))]
+    watched = "".join(f"<collision>{name}</collision>" for name in names)
+    return f"""{"".join(collision(name, *part) for name, part in zip(names, parts, strict=True))}
+    <sensor name="bumper" type="contact">
+      <contact>{watched}<topic>{server.CONTACTS}</topic></contact>
     </sensor>"""
 
 
@@ -170,12 +153,8 @@ def _wheel(robot: DifferentialRobot, name: str) -> str:
   </joint>"""
 
 
-def _sphere(name: str, radius: float, x: float, z: float, friction: float, mask: int) -> str:
-    return f"""<collision name="{name}">
-      <pose>{x} 0 {z} 0 0 0</pose>
-      <geometry><sphere><radius>{radius}</radius></sphere></geometry>
-      {surface(friction, mask)}
-    </collision>"""
+def sphere(radius: float) -> str:
+    return f"<sphere><radius>{radius}</radius></sphere>"
 
 
 def inertia(mass: float, moment: float) -> str:

@@ -6,6 +6,7 @@ argument it prints the name of Gazebo's module, or fails if this Python has none
 
 from __future__ import annotations
 
+import base64
 import ctypes
 import importlib
 import importlib.util
@@ -15,12 +16,14 @@ import os
 import signal
 import sys
 import threading
+from array import array
 from collections.abc import Callable
 from typing import Any
+from xml.etree import ElementTree
 
 STEP = 0.005  # s, of the physics
 WORLD, ROBOT = "mission", "robot"
-COMMAND, ODOMETRY, TRUTH, SCAN, CONTACTS = "/cmd_vel", "/odom", "/truth", "/scan", "/contacts"
+COMMAND, ODOMETRY, TRUTH, CONTACTS = "/cmd_vel", "/odom", "/truth", "/contacts"
 
 # Before Gazebo 10, the name of each module ends in its own version.
 _RELEASES = (
@@ -62,8 +65,16 @@ class Server:
         self._node = node = transport.Node()
         self._commands = node.advertise(COMMAND, self._twist)
         odometry = message_type("odometry", "Odometry")
-        scan = message_type("laserscan", "LaserScan")
-        kinds = {COMMAND: self._twist, ODOMETRY: odometry, TRUTH: odometry, SCAN: scan}
+        kinds = {COMMAND: self._twist, ODOMETRY: odometry, TRUTH: odometry}
+        rendered = {"gpu_lidar": ("laserscan", "LaserScan"), "depth_camera": ("image", "Image")}
+        self._sensors: dict[str, int] = {}  # by topic: the steps between two messages
+        for sensor in ElementTree.parse(world_file).iter("sensor"):
+            if (names := rendered.get(sensor.attrib["type"])) is not None:
+                topic, rate = sensor.findtext("topic", ""), sensor.findtext("update_rate", "")
+                kinds[topic], self._sensors[topic] = (
+                    message_type(*names),
+                    round(1 / float(rate) / STEP),
+                )
         for topic, kind in kinds.items():
             node.subscribe(kind, topic, self._keeper(topic))
         node.subscribe(message_type("contacts", "Contacts"), CONTACTS, self._on_contacts)
@@ -73,21 +84,23 @@ class Server:
         steps: int,
         command: tuple[float, float],
         moves: dict[str, tuple[float, float, float, float]],
-        wants_scan: bool,
     ) -> dict[str, Any]:
         """Move models to their x, y, z and yaw, and then drive at a speed and a turn rate.
 
-        The first request must be for a whole number of the laser's periods.
+        The first request must be for a whole number of the first sensor's periods. The answer has
+        the last rendering, if any, that each sensor has made meanwhile.
         """
-        while SCAN not in self._latest:  # the renderer starts in a thread of its own
-            self._run(steps)
-            self._await(SCAN, 0.0, _WARM_UP_WAIT)
+        for topic in self._sensors:
+            while topic not in self._latest:  # the renderer starts in a thread of its own
+                self._run(steps)
+                self._await(topic, 0.0, _WARM_UP_WAIT)
         if moves:
             self._move(moves)
         self._send(*command)
         self._run(steps)
-        for topic in (ODOMETRY, TRUTH, SCAN) if wants_scan else (ODOMETRY, TRUTH):
+        for topic in (ODOMETRY, TRUTH):
             self._await(topic, self._steps * STEP)
+        renderings = [self._rendering(topic, steps) for topic in self._sensors]
         # No message says that there was no contact, but none is delivered after a later command.
         self._send(*command)
         touched, self._touched = sorted(self._touched), set()
@@ -96,9 +109,18 @@ class Server:
             "truth": _planar(self._latest[TRUTH].pose),
             "odometry": _planar(self._latest[ODOMETRY].pose),
             "twist": [twist.linear.x, twist.angular.z],
-            "ranges": list(self._latest[SCAN].ranges) if wants_scan else None,
+            "renderings": renderings,
             "touched": touched,
         }
+
+    def _rendering(self, topic: str, steps: int) -> str | None:
+        """Ranges or depths as base64 of float32, unless none was due within so many steps."""
+        if (age := self._steps % self._sensors[topic]) >= steps:
+            return None
+        self._await(topic, (self._steps - age) * STEP)
+        message = self._latest[topic]
+        data = array("f", message.ranges).tobytes() if hasattr(message, "ranges") else message.data
+        return base64.b64encode(data).decode()
 
     def _run(self, steps: int) -> None:
         self._steps += steps

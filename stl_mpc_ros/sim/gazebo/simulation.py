@@ -5,21 +5,17 @@ from __future__ import annotations
 import math
 import tempfile
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.sensing.laser.scan import Scan
 from stl_mpc_ros.sim.gazebo import server
 from stl_mpc_ros.sim.gazebo.bodies import Bodies
 from stl_mpc_ros.sim.gazebo.installation import find_gazebo
 from stl_mpc_ros.sim.gazebo.process import GazeboProcess
-from stl_mpc_ros.sim.gazebo.rendering import recast
-from stl_mpc_ros.sim.gazebo.robot_sdf import PERIOD, DifferentialRobot
+from stl_mpc_ros.sim.gazebo.robot_sdf import PERIOD, DifferentialRobot, periods_of
+from stl_mpc_ros.sim.gazebo.sensors import RenderedSensor
 from stl_mpc_ros.sim.gazebo.world_sdf import (
     HIDDEN,
     Solid,
@@ -27,8 +23,8 @@ from stl_mpc_ros.sim.gazebo.world_sdf import (
     person_model,
     write_world,
 )
-from stl_mpc_ros.sim.scene.beams import BeamPattern
 from stl_mpc_ros.sim.scene.people import People
+from stl_mpc_ros.sim.sensors.feeds import sensor_seed
 from stl_mpc_ros.world.frames import Odometry, Pose, wrapped
 
 START_TIMEOUT, STEP_TIMEOUT = 50.0, 20.0  # s of wall time
@@ -44,7 +40,6 @@ class Simulation:
     # As of the last step. The caller fills in the times.
     truth: Odometry
     odometry: Odometry  # of the wheels
-    scan: Scan  # only of a laser that does not sweep
     touched: list[str]
 
     def __init__(
@@ -56,8 +51,11 @@ class Simulation:
         people_start: float = 0.0,
         seed: int = 0,
     ) -> None:
-        self._robot, self._start, self._people_start, self._seed = robot, start, people_start, seed
-        self.laser = replace(robot.laser, scan_rate=robot.scan_rate)
+        self._robot, self._start, self._people_start = robot, start, people_start
+        self.sensors = [
+            RenderedSensor(each, sensor_seed(seed, at)) for at, each in enumerate(robot.rendered)
+        ]
+        self._periods_per_scan = periods_of(robot.rendered[0])
         self._bodies = Bodies(people)
         self._names = {obstacle_model(index): name for index, name in enumerate(obstacles)}
         self._placed: dict[str, Move] = {}
@@ -75,24 +73,16 @@ class Simulation:
                 raise
 
     def step(self, command: Twist) -> None:
-        """Drive for one period. The first brings a new scan, and so does each at its rate."""
+        """Drive for one period. The first brings a new rendering of the first sensor."""
         self._people_time += PERIOD
-        self._has_stepped = True
+        for sensor in self.sensors:
+            sensor.note_step(PERIOD)
         before = self.truth.pose
         self._read(self._run(1, command, self._people_moves(), STEP_TIMEOUT))
         # Gazebo's own figures for these lag, and go wild where the yaw wraps round.
         after = self.truth.pose
         velocity = (after.position - before.position) / PERIOD
         self.truth = Odometry(0.0, after, velocity, wrapped(after.yaw - before.yaw) / PERIOD)
-
-    def swept(self, beams: BeamPattern) -> Scan:
-        """A scan along these beams, of what Gazebo last rendered. It has no time or frame."""
-        if not self.laser.driver.sweeps:
-            return self.scan
-        ranges = recast(self._ranges, self._robot.rendered, self._rendered_from, beams)
-        # While the world stands, each scan has the same noise, so that all runs start alike.
-        random = self._random if self._has_stepped else np.random.default_rng([self._seed, 5])
-        return self.laser.measured(ranges, random)
 
     def reset(self) -> None:
         """Put the robot and the people back. The wheels must stop first, or they would drive on."""
@@ -101,13 +91,14 @@ class Simulation:
 
     def _place_at_start(self, timeout: float) -> None:
         self._people_time = self._people_start
-        self._has_stepped = False
-        self._random = np.random.default_rng([self._seed, 1])
+        for sensor in self.sensors:
+            sensor.restart()
         moves = self._people_moves() | {server.ROBOT: (0.0, 0.0, 0.0, self._start.yaw)}
-        answer = self._run(self._whole_scans(_SETTLING), Twist(), moves, timeout)
+        settling = max(_SETTLING, *(1 / each.rate for each in self._robot.rendered))
+        answer = self._run(self._whole_scans(settling), Twist(), moves, timeout)
         self._odometry_frame = self._start @ _pose(*answer["odometry"]).inverse()
         self._read(answer | {"twist": (0.0, 0.0)})
-        if periods := self._robot.periods_per_scan - 1:  # so that the next step brings a scan
+        if periods := self._periods_per_scan - 1:  # so that the next step brings a scan
             self._run(periods, Twist(), {}, STEP_TIMEOUT)
 
     @property
@@ -119,7 +110,7 @@ class Simulation:
     def _whole_scans(self, seconds: float) -> int:
         """The periods until the first scan that is at least so far ahead."""
         periods = math.ceil(seconds / PERIOD)
-        return periods + -(self._periods + periods) % self._robot.periods_per_scan
+        return periods + -(self._periods + periods) % self._periods_per_scan
 
     def _run(
         self, periods: int, command: Twist, moves: Mapping[str, Move], timeout: float
@@ -130,7 +121,6 @@ class Simulation:
             "steps": periods * round(PERIOD / server.STEP),
             "command": wanted if all(map(math.isfinite, wanted)) else (0.0, 0.0),
             "moves": moves,
-            "wants_scan": self._periods % self._robot.periods_per_scan == 0,
         }
         return self.process.ask(request, timeout)
 
@@ -152,11 +142,9 @@ class Simulation:
         speed, turn_rate = answer["twist"]
         self.odometry = Odometry(0.0, pose, speed * pose.heading, turn_rate)
         self.touched = [self._names[each.partition("::")[0]] for each in answer["touched"]]
-        if answer["ranges"] is not None:
-            self._ranges, self._rendered_from = np.array(answer["ranges"]), self.truth.pose
-            if not self.laser.driver.sweeps:
-                # Gazebo's own noise takes no seed from Python.
-                self.scan = self.laser.measured(self._ranges, self._random)
+        for sensor, data in zip(self.sensors, answer["renderings"], strict=True):
+            if data is not None:
+                sensor.take_rendering(data, self.truth.pose)
 
 
 def _pose(x: float, y: float, yaw: float) -> Pose:

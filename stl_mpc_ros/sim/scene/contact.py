@@ -18,8 +18,11 @@ from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.stl.condition import TOLERANCE
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 from stl_mpc_ros.stl.trace import Trace
+from stl_mpc_ros.world.footprint import Footprint
 
 TRUE_WALLS = "the true map's walls"
+
+_PARTS = 4  # into which the way between two probes is cut, for a robot that is not round
 
 
 def assess_in(
@@ -30,10 +33,18 @@ def assess_in(
     busy_steps: Sequence[int] = (),
 ) -> Assessment:
     """Assess a run in the true world. People count only at `busy_steps`, when a task is running."""
-    assessment = assess(replace(mission, map=world.obstacles.map), trace, activations)
+    solid = world.obstacles_under(mission.robot.height).shapes
+    objects = {name: shape for name, shape in solid.items() if name in world.objects}
+    true = replace(
+        mission,
+        map=world.obstacles.map,
+        regions={**mission.regions, **objects},
+        obstacle_names=(*mission.obstacle_names, *objects),
+    )
+    assessment = assess(true, trace, activations)
     if world.obstacles.map is not mission.map:
-        assessment = _with_true_walls(assessment, mission)
-    return _with_people(assessment, world.people, mission.robot.radius, trace, busy_steps)
+        assessment = _with_true_walls(assessment, true)
+    return _with_people(assessment, world.people, mission.robot.footprint, trace, busy_steps)
 
 
 def _with_true_walls(assessment: Assessment, mission: Mission) -> Assessment:
@@ -52,10 +63,10 @@ def _with_true_walls(assessment: Assessment, mission: Mission) -> Assessment:
 
 
 def _with_people(
-    assessment: Assessment, people: People, radius: float, trace: Trace, busy_steps: Sequence[int]
+    assessment: Assessment, people: People, body: Footprint, trace: Trace, busy_steps: Sequence[int]
 ) -> Assessment:
-    distances, times, who = _nearest_people(people, trace, busy_steps)
-    gaps = distances - PERSON_RADIUS - radius
+    distances, times, who = _nearest_people(people, body, trace, busy_steps)
+    gaps = distances - PERSON_RADIUS
     walls = assessment.clearance
     if np.isinf(gaps).all():
         return assessment
@@ -76,9 +87,9 @@ def _with_people(
 
 
 def _nearest_people(
-    people: People, trace: Trace, busy_steps: Sequence[int]
+    people: People, body: Footprint, trace: Trace, busy_steps: Sequence[int]
 ) -> tuple[Floats, Floats, list[str]]:
-    """For each step: the least distance from the robot's centre to a person's, when, and who."""
+    """For each step: the least distance from the robot to a person's centre, when, and who."""
     least, when = np.full((2, len(trace)), math.inf)
     who = np.full(len(trace), "", dtype=object)
     busy = np.unique(np.array([each for each in busy_steps if each < len(trace) - 1], dtype=int))
@@ -92,7 +103,13 @@ def _nearest_people(
             ]
             times = (steps[:, None] + np.arange(per_step + 1) / per_step) * trace.dt
             person = np.interp(times, own_times, positions, math.nan, math.nan)
-            distances, probes = _closest(as_complex(robot.reshape(len(steps), -1, 2)) - person)
+            offsets = person - as_complex(robot.reshape(len(steps), -1, 2))
+            if body.is_round or trace.readings is None:
+                distances, probes = _closest(offsets)
+                distances -= body.radius
+            else:
+                yaws = np.c_[trace.path_yaws(steps).reshape(len(steps), -1), trace.yaws[steps + 1]]
+                distances, probes = _closest_to(body, offsets * np.exp(-1j * yaws))
             is_nearer = distances < least[steps]
             nearer = steps[is_nearer]
             least[nearer] = distances[is_nearer]
@@ -111,3 +128,13 @@ def _closest(offsets: Complexes) -> tuple[Floats, Floats]:
     rows = np.arange(len(offsets))
     pieces = distances.argmin(axis=1)
     return distances[rows, pieces], pieces + shares[rows, pieces]
+
+
+def _closest_to(body: Footprint, points: Complexes) -> tuple[Floats, Floats]:
+    """Likewise from a footprint, for points in its frame."""
+    between = points[:, :-1, None] + np.diff(points)[..., None] * np.arange(_PARTS) / _PARTS
+    between[..., 0] = points[:, :-1]  # also where the track ends there
+    fine = np.c_[between.reshape(len(points), -1), points[:, -1]]
+    distances, is_there = np.full(fine.shape, math.inf), np.isfinite(fine)
+    distances[is_there] = body.distance(fine[is_there])
+    return distances.min(axis=1), distances.argmin(axis=1) / _PARTS

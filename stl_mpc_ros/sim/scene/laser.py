@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from stl_mpc_ros.arrays import Bools, Complexes, Floats
 from stl_mpc_ros.sensing.laser.scan import Mount, Scan
 from stl_mpc_ros.sim.scene.beams import BeamPattern
 from stl_mpc_ros.sim.scene.driver import Driver
+from stl_mpc_ros.sim.scene.prism import Prism, Rays
 from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.world.frames import Pose
 
@@ -31,6 +33,9 @@ class LaserSettings:
     strays: float = 0.0  # the chance that a beam ends in thin air, as in sunlight
     late_stamp: float = 0.0  # s by which a stamp is later than it should be
     delay: float = 0.0  # s from the end of a sweep to its message; at least late_stamp
+    height: float = 0.2  # m of its plane above the floor
+    body: Prism | None = None  # the robot's own, where it can be in the way
+    restart_time: float = 0.0  # if given, it is off on a dock, and for so many s after leaving
 
     @property
     def angle_increment(self) -> float:
@@ -82,6 +87,7 @@ class LaserSettings:
 
     def measured(self, ranges: Floats, random: np.random.Generator) -> Scan:
         """What this laser reports of true ranges, given anticlockwise. It has no time or frame."""
+        ranges = np.minimum(ranges, self._shadow)
         is_lost, noise = self._lost(ranges, random), random.normal(size=len(ranges))
         finite = np.minimum(ranges, self.scan_range)
         ranges = ranges + noise * np.hypot(self.scan_noise, self.noise_share * finite)
@@ -104,6 +110,16 @@ class LaserSettings:
             range_max,
             ranges[:: -1 if self.mount.is_upside_down else 1],
             self.sweep_time / self.scan_beams,
+        )
+
+    @cached_property
+    def _shadow(self) -> Floats | float:
+        if self.body is None:
+            return math.inf
+        pose, count = self.mount.pose, self.scan_beams
+        bearings, level = np.exp(1j * (pose.yaw + self.bearings)), np.full(count, 1e-12)
+        return self.body.distances(
+            Rays(pose.position, self.height, bearings, np.arange(count), level)
         )
 
     def _lost(self, ranges: Floats, random: np.random.Generator) -> Bools:
@@ -130,10 +146,13 @@ class Laser:
         settings = self.settings
         pose = base @ settings.mount.pose
         fan = pose.yaw + settings.first_bearing, settings.angle_increment, settings.scan_beams
-        ranges = self.world.cast(time, pose.position, *fan, settings.scan_range)
+        world = self.world.at_height(settings.height)
+        ranges = world.cast(time, pose.position, *fan, settings.scan_range)
         return replace(settings.measured(ranges, self._random), time=time, frame=frame)
 
     def swept(self, beams: BeamPattern) -> Scan:
         """A scan along these beams. It has no time or frame."""
-        ranges = self.world.cast_beams(beams, self.settings.scan_range)
+        ranges = self.world.at_height(self.settings.height).cast_beams(
+            beams, self.settings.scan_range
+        )
         return self.settings.measured(ranges, self._random)

@@ -8,7 +8,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Complexes, Floats
 
-PERSON_RADIUS = 0.25  # m
+PERSON_RADIUS, PERSON_HEIGHT = 0.25, 1.7  # m
 
 _MOMENT = 0.05  # s
 

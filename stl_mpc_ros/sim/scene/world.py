@@ -1,16 +1,19 @@
-"""What is really there, which a simulated robot learns only through its laser."""
+"""What is really there, which a simulated robot learns only through its sensors."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from stl_mpc_ros.arrays import Complexes, Floats, Ints, as_complex
+from stl_mpc_ros.sensing.sensors import UNSTATED_HEIGHT
 from stl_mpc_ros.sim.scene.beams import BeamPattern
-from stl_mpc_ros.sim.scene.people import PERSON_RADIUS, People
+from stl_mpc_ros.sim.scene.people import PERSON_HEIGHT, PERSON_RADIUS, People
+from stl_mpc_ros.sim.scene.prism import Prism, Rays
 from stl_mpc_ros.world.obstacles import Obstacles
 from stl_mpc_ros.world.occupancy import OccupancyMap
 from stl_mpc_ros.world.shapes import Circle
@@ -20,6 +23,39 @@ from stl_mpc_ros.world.shapes import Circle
 class World:
     obstacles: Obstacles
     people: People = field(default_factory=lambda: People({}))
+    # Unlike the obstacles, these have a bottom and a top. `cast` and `cast_beams` leave them out.
+    objects: Mapping[str, Prism] = field(default_factory=dict)
+
+    def obstacles_under(self, height: float | None) -> Obstacles:
+        """All that a robot of that height can touch, but for people."""
+        return self._with_objects(0.0, height or UNSTATED_HEIGHT)
+
+    def at_height(self, height: float) -> World:
+        """The flat world that a laser sees there."""
+        if not self.objects:
+            return self
+        if height not in self._sections:
+            self._sections[height] = World(self._with_objects(height, height), self.people)
+        return self._sections[height]
+
+    def cast_rays(self, time: float, rays: Rays, reach: float) -> Floats:
+        """How far each ray goes over the floor; it may be infinite beyond `reach`. The bearings
+        must be anticlockwise. There is a floor, but no ceiling, and walls have no top."""
+        count = len(rays.bearings)
+        angles = np.angle(rays.bearings[0]) + np.angle(rays.bearings / rays.bearings[0]) % math.tau
+        beams = BeamPattern(np.full(count, time), np.full(count, rays.origin), angles)
+        walls = np.minimum(
+            beams.to_segments(self._segments, reach),
+            beams.to_circles(*self._circles, np.zeros_like(self._circles[0])),
+        )
+        floor = np.where(rays.slopes < 0, -rays.height / rays.slopes, math.inf)
+        found = np.minimum(walls[rays.bearing_of], floor)
+        people = (Circle((at.real, at.imag), PERSON_RADIUS) for at in self.people.at(time))
+        origin = np.array([rays.origin.real, rays.origin.imag])
+        for prism in (*self.objects.values(), *(Prism(at, 0.0, PERSON_HEIGHT) for at in people)):
+            if prism.shape.distance(origin) < reach:
+                found = np.minimum(found, prism.distances(rays))
+        return np.asarray(found)
 
     def cast(
         self, time: float, origin: complex, first: float, step: float, count: int, reach: float
@@ -70,6 +106,15 @@ class World:
             )
             ranges = np.minimum(ranges, to_circles)
         return np.where(ranges <= reach, ranges, math.inf)
+
+    def _with_objects(self, low: float, high: float) -> Obstacles:
+        found = {n: e.shape for n, e in self.objects.items() if e.bottom < high and low <= e.top}
+        shapes = {**self.obstacles.shapes, **found}
+        return replace(self.obstacles, shapes=shapes) if found else self.obstacles
+
+    @cached_property
+    def _sections(self) -> dict[float, World]:
+        return {}
 
     @cached_property
     def _circles(self) -> tuple[Complexes, Floats]:

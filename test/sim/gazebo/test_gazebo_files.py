@@ -70,7 +70,7 @@ def test_a_circle_is_a_cylinder_in_its_place(tmp_path):
 @pytest.mark.parametrize(("radius", "bumper"), [(0.0, 0.005), (0.18, 0.18), (3.0, 3.0)])
 def test_the_bumper_has_the_missions_radius(tmp_path, radius, bumper):
     world = written(tmp_path, radius=radius)
-    assert float(world.findtext(".//collision[@name='bumper']//radius")) == bumper
+    assert float(world.findtext(".//collision[@name='bumper_0']//radius")) == bumper
 
 
 def test_only_finite_limits_are_written(tmp_path):

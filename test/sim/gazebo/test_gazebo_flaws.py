@@ -39,8 +39,9 @@ def simulation(running):
 
 
 def test_a_sweep_is_skewed_as_the_built_in_lasers_is_and_the_tyres_scrub(simulation):
-    laser, scene = simulation.laser, World(Obstacles(dict(enumerate(POSTS)), ROOM, 0))
-    scanners = [Scanner(laser, each) for each in (simulation.swept, Laser(laser, scene).swept)]
+    (rendered,) = simulation.sensors
+    laser, scene = rendered.sensor.settings, World(Obstacles(dict(enumerate(POSTS)), ROOM, 0))
+    scanners = [Scanner(laser, each) for each in (rendered.swept, Laser(laser, scene).swept)]
     scans = [], []
     for step in range(40):
         simulation.step(Twist(0.6 + 0j, 2.0))

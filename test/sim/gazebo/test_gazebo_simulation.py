@@ -31,7 +31,7 @@ ROOM = OccupancyMap(np.zeros((50, 50), bool), 0.1, (19.0, 6.8, 0.5))
 NICHE = Polygon(np.array([[19.4, 10.6], [20, 11.3], [20.6, 10.6], [20.6, 11.6], [19.4, 11.6]]))
 OBSTACLES = Obstacles({"niche": NICHE, "post": Circle((20, 9), 0.3)}, ROOM, ROBOT.radius)
 PEOPLE = people(ann=[(0, 18.5 + 10j), (3, 18.5 + 10j), (4, 20 + 10j)])
-STEP = {"steps": 20, "command": (0, 0), "moves": {}, "wants_scan": True}
+STEP = {"steps": 20, "command": (0, 0), "moves": {}}
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +59,8 @@ def test_the_rendered_laser_sees_the_world_and_the_people_as_they_move(simulatio
     exact = Laser(ROBOT.laser, World(OBSTACLES, PEOPLE))
     seconds = 3.5 + PERIOD  # the first step brings a scan, and then each tenth of a second does
     drive(simulation, Twist(0j, 1.0), seconds)
-    errors = np.abs(simulation.scan.ranges - exact.scan(seconds, simulation.truth.pose).ranges)
+    scan = simulation.sensors[0].latest()
+    errors = np.abs(scan.ranges - exact.scan(seconds, simulation.truth.pose).ranges)
     assert np.percentile(errors, 90) < 0.01  # the rest graze an edge
 
 

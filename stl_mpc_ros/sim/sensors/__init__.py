@@ -1,0 +1,1 @@
+"""A simulated robot's set of sensors, and when each sends what. Start at mounted.py."""
