@@ -33,7 +33,7 @@ GROUPS = {
         "laser",
         "recordings",
     ),
-    "trust": ("faults", "pull", "lockstep", "load", "restarts", "journal"),
+    "trust": ("faults", "pull", "lockstep", "load", "clouds", "restarts", "journal"),
 }
 NAMES = {name: f"benchmarks.{group}.{name}" for group, names in GROUPS.items() for name in names}
 

@@ -21,9 +21,10 @@ _PATIENCE = 120.0  # s
 
 
 @contextlib.contextmanager
-def started(name, checkout, namespace, parameters):
+def started(name, checkout, namespace, parameters, rules=()):
     command = [sys.executable, "-m", "stl_mpc_ros.ros.entry", name, "--ros-args"]
-    command += ["-r", f"__ns:={namespace}", "-r", "/diagnostics:=diagnostics"]
+    for rule in (f"__ns:={namespace}", "/diagnostics:=diagnostics", *rules):
+        command += ["-r", rule]
     for key, value in (_BOTH | parameters).items():
         command += ["-p", f"{key}:={value}"]
     # With -m, the working directory comes first on Python's path.

@@ -60,8 +60,9 @@ class ScanFeed:
     def least_timeout(self) -> float:
         return min((each.source.timeout for each in self._feeds.values()), default=math.inf)
 
-    def has_received(self, topic: str) -> bool:
-        return self._feeds[topic].source.has_received
+    def is_heard(self, topic: str, now: float) -> bool:
+        source = self._feeds[topic].source
+        return source.has_received and not source.fault(now)
 
     def is_blind(self, now: float) -> bool:
         """Whether silent sensors leave the robot no direction to drive in."""

@@ -25,7 +25,7 @@ from stl_mpc_ros.sensing.sensors import Sensor, Sensors
 _ANY = {
     "pose": PlacementSetting(None, "Where it is on the base, if tf does not say"),
     "timeout": Setting(None, "Age of its last message, in s, at which it is silent", (0.01, 60)),
-    "reliable": Setting(Sensor.reliable, "Subscribe reliably, and not with best effort"),
+    "reliable": FlagSetting(None, "Subscribe reliably; if unset, as a cloud's publisher offers"),
     "silence_is_far": FlagSetting(None, "No return means that nothing is in its reach"),
 }
 LASER = _ANY | {

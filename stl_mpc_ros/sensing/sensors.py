@@ -20,7 +20,7 @@ class Sensor:
     topic: str
     pose: Placement | None = None  # on the base, where tf does not give it
     timeout: float | None = None  # s
-    reliable: bool = False  # its subscription's QoS
+    reliable: bool | None = None  # its QoS; if None, a cloud's follows its publisher
     silence_is_far: bool | None = None  # no return means that nothing is in reach
     # Of a laser:
     timing: Timing | None = None

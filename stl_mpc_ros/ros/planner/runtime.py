@@ -183,7 +183,7 @@ class Runtime:
             *stack.diagnostics(now, [fault, self._commands.mismatch()]),
             *([Diagnostic(self._maps.refusal)] if self._maps.refusal else []),
             *self._worker.diagnostics(time.monotonic()),
-            *self._sensors.watch(),
+            *self._sensors.watch(now),
             *self._signals.watch(is_discovery_over),
             *self._stops.watch(),
         ]

@@ -20,7 +20,11 @@ _ARRIVALS = 20
 
 def loss_remedy(sensor: Sensor) -> str:
     """One lost fragment loses a whole cloud."""
-    reliable = "" if sensor.reliable else f", or set {sensor.parameter('reliable')}"
+    reliable = (
+        ""
+        if sensor.reliable
+        else f", or use a reliable publisher and {sensor.parameter('reliable')}"
+    )
     return f"if clouds get lost, raise the socket buffers (net.core.rmem_max){reliable}"
 
 
@@ -38,7 +42,7 @@ class CloudSource(SensorSource):
 
     def __init__(self, sensor: Sensor, timeout: float) -> None:
         if_absent = "no cloud has arrived; start the sensor, or take it out of cloud_topics"
-        if_absent += ". A reliable subscription needs a reliable publisher" * sensor.reliable
+        if_absent += ". A reliable subscription needs a reliable publisher" * bool(sensor.reliable)
         super().__init__(*sensor.timeout_or(timeout, "cloud_timeout"), if_absent)
         self._sensor = sensor
         self._arrivals: deque[float] = deque(maxlen=_ARRIVALS)
