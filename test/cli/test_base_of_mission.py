@@ -1,5 +1,6 @@
 """The mission's drive and start_yaw, a preset with a footprint, and --sensors."""
 
+import numpy as np
 import pytest
 from support import box
 
@@ -32,6 +33,14 @@ def test_a_cart_hits_a_table_that_its_laser_passes_under_unless_it_has_a_camera(
     run = "simulate", "cart", "--world", "table", "--json"
     assert "touched object 'table'" in cli(*run, "--duration", 8).json["reason"]
     assert cli(*run, "--sensors", "depth_camera").json["verdict"] == "satisfied"
+
+
+def test_a_robot_whose_laser_is_silent_from_the_start_stands(cli, tmp_path):
+    (sensors := tmp_path / "sensors.yaml").write_text("scan: {silent: [0, 3]}")
+    out = tmp_path / "run.csv"
+    cli("simulate", "cart", "--sensors", sensors, "--duration", 6, "--out", out)
+    t, x = np.loadtxt(out, delimiter=",", skiprows=1, usecols=(0, 1)).T
+    assert x[t <= 3].max() == 0 and x[-1] > 0.5
 
 
 def test_a_missing_file_of_sensors_is_named(cli):

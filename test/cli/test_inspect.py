@@ -94,6 +94,16 @@ def test_the_report_ends_with_a_parameter_file(cli, tmp_path, storage):
     assert "choose from turtlebot3_burger" in cli("inspect", bag, "--robot", "turtlebot").err
 
 
+def test_a_preset_with_a_footprint_needs_no_radius(cli, tmp_path):
+    """The bag ends with a wall 0.2 m ahead, which is inside the footprint."""
+    bag = record(tmp_path / "run", robot(beams=scans(end=ROWS[-1].position.real + 0.2)))
+    result = cli("inspect", bag, "--robot", "jackal", "--json")
+    assert "have hits inside the footprint" in said(result) and "no radius" not in said(result)
+    assert result.json["parameters"]["footprint"].startswith("[[0.254")
+    rounded = cli("inspect", bag, "--robot", "jackal", "--radius", 0.15, "--json")
+    assert "no scan has a hit inside the radius of 0.15 m" in said(rounded)
+
+
 def test_a_gap_is_a_fault_and_gets_a_timeout(inspect):
     topics = robot() | {"/odom": (ODOMETRY, [each for each in ROWS if not 3 < each.t < 4])}
     report = inspect(topics).json

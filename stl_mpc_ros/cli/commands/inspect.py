@@ -17,6 +17,7 @@ def run(arguments: argparse.Namespace) -> int:
     given = {} if arguments.robot is None else preset_parameters(arguments.robot)
     if arguments.radius is not None:
         given["radius"] = arguments.radius
+        given.pop("footprint", None)
     if arguments.height is not None:
         given["height"] = arguments.height
     try:

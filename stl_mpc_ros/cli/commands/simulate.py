@@ -143,6 +143,9 @@ def _one_run(
             laser=laser_settings(arguments),
             sensors=chosen_sensors(arguments),
         )
+        # As under launch, a laser that is silent from the start must not pass for none at all.
+        has_laser = not sighted.sensors or any(each.is_laser for each in sighted.sensors)
+        sighted = replace(sighted, scan=replace(sighted.scan, require_scan=has_laser))
         return sighted.run(mission, events, duration, on_step, signals)
     if (on_base := rehearsal(arguments, seed)) is not None:
         return on_base.run(mission, events, duration, on_step, signals)

@@ -17,7 +17,7 @@ _MANY_TRACKS = 30  # a minute; more than a busy corridor has people
 
 def base(inspection: Inspection) -> Iterator[Remark]:
     given, motion = inspection.given, inspection.robot.motion
-    if "radius" not in given:
+    if not given.keys() & {"radius", "footprint"}:
         yield Remark(
             f"no radius is given, so it is replayed with {SMALL_RADIUS:g} m; give --radius or "
             "--robot, and set the parameter 'radius'",
@@ -52,18 +52,19 @@ def base(inspection: Inspection) -> Iterator[Remark]:
 
 def inside_hits(inspection: Inspection) -> Iterator[Remark]:
     inside, player = inspection.inside, inspection.player
-    radius = f"the radius of {player.radius:g} m"
+    body = player.footprint
+    outline = f"the radius of {body.radius:g} m" if body.is_round else "the footprint"
     if not player.scans:
         return
     if not inside.scans:
-        yield Remark(f"no scan has a hit inside {radius}")
+        yield Remark(f"no scan has a hit inside {outline}")
         return
     step = 360 // len(inside.by_sector)
     usual = np.flatnonzero(2 * inside.by_sector > inside.by_sector.max()) * step
     bearings = ", ".join(map(str, sorted((usual + 180) % 360 - 180)[:8]))
     where = f"most at {bearings} degrees from ahead" if len(usual) <= 8 else "on many sides"
     yield Remark(
-        f"{percent(inside.scans / player.scans)} of the scans have hits inside {radius}, {where}; "
+        f"{percent(inside.scans / player.scans)} of the scans have hits inside {outline}, {where}; "
         "those that stay there are taken for the robot itself"
     )
 

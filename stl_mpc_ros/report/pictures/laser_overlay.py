@@ -35,6 +35,12 @@ def draw_true_map(axes: Axes, mission: Mission, world: World) -> Legend:
     known, true, legend = mission.map, world.obstacles.map, Legend()
     if known is not None:
         legend["on the robot's map"] = key("#737373", "s")
+    solid = world.obstacles_under(mission.robot.height).shapes
+    for name, each in world.objects.items():
+        is_solid = name in solid
+        color = _UNMAPPED_COLOR if is_solid else _GONE_COLOR
+        axes.fill(*each.shape.outline.T, color=color, linewidth=0, zorder=1 + is_solid / 10)
+        legend["not on its map" if is_solid else "above the robot"] = key(color, "s")
     if true is None or true is known:
         return legend
     for label, grid, other, color in (

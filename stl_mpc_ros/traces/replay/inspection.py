@@ -15,6 +15,7 @@ from stl_mpc_ros.sensing.state.transforms import Transform
 from stl_mpc_ros.traces.replay.player import Player
 from stl_mpc_ros.traces.replay.robot import RecordedRobot
 from stl_mpc_ros.traces.replay.survey import MotionSurvey
+from stl_mpc_ros.world.footprint import Footprint
 from stl_mpc_ros.world.frames import Pose
 
 SMALL_RADIUS = 0.1  # m, where none is given; a larger guess would make up contacts
@@ -25,10 +26,10 @@ _SECTORS = 36
 
 
 class InsideHits:
-    """Counts the scans with an echo from within the robot's radius, in each direction."""
+    """Counts the scans with an echo from within the robot's outline, in each direction."""
 
-    def __init__(self, radius: float) -> None:
-        self._radius = radius
+    def __init__(self, footprint: Footprint) -> None:
+        self._footprint = footprint
         self.scans = 0
         self.by_sector = np.zeros(_SECTORS, dtype=int)  # anticlockwise, from straight ahead
 
@@ -40,7 +41,7 @@ class InsideHits:
         side = -1 if mount.tilt > math.pi / 2 else 1
         angles = mount.pose.yaw + side * (scan.angle_min + scan.angle_increment * beams)
         hits = mount.pose.position + ranges[beams] * np.exp(1j * angles)
-        bearings = np.angle(hits[abs(hits) < self._radius])
+        bearings = np.angle(hits[self._footprint.distance(hits) < 0])
         self.scans += len(bearings) > 0
         self.by_sector[np.round(bearings / math.tau * _SECTORS).astype(int) % _SECTORS] += 1
 
@@ -64,7 +65,7 @@ def inspected(robot: RecordedRobot, given: Mapping[str, Any]) -> Inspection:
     lasers, clouds = (tuple(map(Sensor, e)) for e in (robot.sensors.scans, robot.sensors.clouds))
     sensors = Sensors(lasers, clouds, height=given.get("height"))
     player = Player(assumed, robot.frame, robot.transforms, sensors)
-    inside = InsideHits(player.radius)
+    inside = InsideHits(player.footprint)
     for received, topic, content in robot.readings():
         player.add(received, content, topic)
         if isinstance(content, Scan):

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from stl_mpc_ros.mission.parsing.footprints import footprint_from
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
 from stl_mpc_ros.robot.nav2.empty_mission import empty_mission
 from stl_mpc_ros.robot.solver.service import Service
@@ -39,8 +40,14 @@ class Player:
         """`parameters` are the node's, with at least drive, radius, max_speed, max_acceleration and
         max_angular_speed. Of `known`, the static links are there from the start, as if latched.
         A first laser that tf does not place is at the centre."""
-        limits = (parameters[name] for name in ("max_acceleration", "max_speed", "radius"))
-        mission, turn_rate = empty_mission(*limits), parameters["max_angular_speed"]
+        acceleration, speed, radius = (
+            parameters[name] for name in ("max_acceleration", "max_speed", "radius")
+        )
+        footprint = footprint_from(parameters.get("footprint", ""))
+        mission, turn_rate = (
+            empty_mission(acceleration, speed, radius, footprint),
+            parameters["max_angular_speed"],
+        )
         settings = StackSettings(
             drive=DriveSettings(parameters["drive"], turn_rate),
             state=StateSettings(max_angular_speed=turn_rate),
@@ -59,7 +66,7 @@ class Player:
         )
         self.stack.scans.may_rest = False
         self._frame, self._period = frame, settings.period
-        self.radius, self.deceleration = mission.robot.radius, mission.robot.max_acceleration
+        self.footprint, self.deceleration = mission.robot.footprint, mission.robot.max_acceleration
         self.height = settings.sensors.height_of(mission.robot)
         self._start = self._tick = self._now = math.nan
         self._settled_at, self._has_odometry = math.inf, False
