@@ -243,7 +243,7 @@ class TaskManager:
 
     def set_obstacles(self, obstacles: Obstacles) -> None:
         self.note_clearance()
-        self._obstacles = obstacles
+        self._obstacles = obstacles.with_docks(self._obstacles.docks)
 
     def measure_clearance(self, gap: float) -> None:
         """The least gap since the last call. From now on, none is worked out from the states."""
@@ -308,6 +308,7 @@ class TaskManager:
         self.overdue.discard(task.name)
         waited = first_step_from(seconds, history.dt) if task.strict or is_overdue else 0
         run = TaskRun(task, history.now, waited)
+        self._obstacles = self._obstacles.with_docks(task.docks)  # an order may bring its own
         yaw = float(yaws_of(history.readings_since(history.now)[0]))
         run.clearance = gap_at(self._obstacles, history.since(history.now)[0, POSITION], yaw)
         self.runs[task.name], self._reason = run, ReplanReason.CHANGE

@@ -140,10 +140,18 @@ class Task:
     @property
     def headings(self) -> dict[str, float]:
         """Of the regions that it names and that have one."""
+        return {each.name: each.heading for each in self._headed}
+
+    @cached_property
+    def _headed(self) -> list[HeadedRegion]:
         leaves = [c for each in self.specification.obligations for c in conditions(each.formula)]
         leaves += [] if self.when is None else [self.when]
         atoms = (atom for each in leaves for atom in each.atoms)
-        return {atom.name: atom.heading for atom in atoms if isinstance(atom, HeadedRegion)}
+        return [each for each in atoms if isinstance(each, HeadedRegion)]
+
+    @property
+    def docks(self) -> list[Dock]:
+        return list(filter(None, map(dock_of, self._headed)))
 
     @property
     def has_heading(self) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import itertools
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -46,7 +47,13 @@ class Supervisor:
         self._passed: list[Pose] = []  # of the path whose gaps are yet to be measured
         self._held_by, self._held_until = "", -math.inf
         self._held_since, self._held_position = 0.0, 0j
+        self._used_dock: Dock | None = None
         self.set_mission(mission)
+
+    @property
+    def docks(self) -> Collection[Dock]:
+        """The mission's, and the one that the robot last used, which may be an order's own."""
+        return self._docks if self._used_dock is None else (*self._docks, self._used_dock)
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
@@ -70,7 +77,7 @@ class Supervisor:
         """Keep the robot off this mission's obstacles, in place of the last one's."""
         self._measure_passed()
         self.surroundings = Surroundings(mission.robot.footprint)
-        self.docks = set(mission.docks)
+        self._docks = mission.docks
         self._known = mission.obstacles.by_name
         self.surroundings.update(self._known, self._margin)
         self._filter = SafetyFilter(self.surroundings)
@@ -117,7 +124,7 @@ class Supervisor:
         """Filter a command. `deceleration` is the stated limit; the measured one may be less.
         `dock` is the one that the robot is entering or leaving."""
         self._filter.dock = dock
-        self.docks.update([dock] if dock and all(e.name != dock.name for e in self.docks) else [])
+        self._used_dock = dock or self._used_dock
         braking = Braking(
             max(now - odometry.time, 0.0) + self._latency,
             self._period,

@@ -30,6 +30,7 @@ class Place(NamedTuple):
     depth: float = 0.0  # m; its margin in its goal
     yaw: float | None = None  # rad; given only where the robot cannot turn on the spot
     dock: Dock | None = None
+    is_any_yaw: bool = False  # that yaw only shows that the robot fits; it need not turn to it
 
     @classmethod
     def at(cls, point: Floats, depth: float = 0.0) -> Place:

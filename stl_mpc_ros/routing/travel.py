@@ -200,7 +200,7 @@ class Travel:
         """The robot's pose at a place, as far as that binds its way."""
         position = complex(*self.point(place))
         if place not in self._own:
-            return Stance(position, place.yaw, place.dock, place.depth / 2)
+            return Stance(position, place.yaw, place.dock, place.depth / 2, place.is_any_yaw)
         space, pose = Space(self.roadmap.field, self.roadmap.robot), Pose(position, self.outset.yaw)
         dock = self.outset.dock
         return Stance(position, pose.yaw if dock or space.is_cramped(position) else None, dock)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -61,6 +61,11 @@ class Obstacles:
     def walls(self) -> list[OccupancyMap | PointCloud]:
         """The obstacles that are given as cells: the map and the laser's points."""
         return [each for each in (self.map, self.seen) if each is not None]
+
+    def with_docks(self, docks: Iterable[Dock]) -> Obstacles:
+        """Each takes the place of any that has its name."""
+        named = tuple({each.name: each for each in (*self.docks, *docks)}.values())
+        return self if named == self.docks else replace(self, docks=named)
 
     def with_seen(self, seen: PointCloud | None) -> Obstacles:
         other = replace(self, seen=seen)

@@ -119,6 +119,11 @@ def test_a_goal_with_a_heading_in_an_aisle_is_entered_the_right_way_round():
     assert yard.verdicts == ["satisfied"] and yard.speeds[yard.points.real > 4].max() < 0.02
 
 
+def test_a_cart_that_may_not_reverse_reaches_a_goal_beside_a_pillar():
+    mission = yard_mission("F[0,60] goal", {"goal": spot(5, 3.5, 0.1)}, [(4.9, 5.1, 2.9, 3.05)])
+    assert Yard(mission, flaws=FORWARD_VIEW).finish().verdicts == ["satisfied"]
+
+
 def test_it_pulls_away_from_a_wall_that_it_is_parked_along():
     yard = Yard(yard_mission("F[0,60] home", HOME, start=(4, 0.4))).finish()
     assert yard.verdicts == ["satisfied"] and yard.gap > 0.03
@@ -155,7 +160,7 @@ def test_it_waits_before_a_door_that_a_rule_closes():
 def test_it_stops_in_an_aisle_when_a_signal_closes_the_way_ahead():
     regions = {"goal": spot(7.2, 3), "gate": {"x": [6, 6.3], "y": [2.5, 3.5]}}
     signals = {"shut": {"topic": "shut"}}
-    formula = "F[0,90] goal & G[0,90] (shut -> !gate)"
+    formula = "F[0,55] goal & G[0,55] (shut -> !gate)"
     yard = Yard(yard_mission(formula, regions, DEAD_END, signals=signals))
     yard.run(60, lambda: yard.position.real > 4.2).stack.pilot.signals.set("shut", 1, yard.time)
     assert yard.run(15).points.real.max() < 6
@@ -165,7 +170,7 @@ def test_it_stops_in_an_aisle_when_a_signal_closes_the_way_ahead():
 
 def test_a_speed_rule_holds_in_an_aisle():
     regions = {"goal": spot(7, 3), "slow": {"x": [5, 8], "y": [2, 4]}}
-    formula = "F[0,90] goal & G[0,90] (slow -> speed <= 0.15)"
+    formula = "F[0,45] goal & G[0,45] (slow -> speed <= 0.15)"
     yard = Yard(yard_mission(formula, regions, DEAD_END)).finish()
     assert yard.verdicts == ["satisfied"] and np.abs(yard.speeds[yard.points.real > 5]).max() < 0.15
 

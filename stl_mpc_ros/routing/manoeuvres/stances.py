@@ -26,7 +26,7 @@ def cramped_places(
     space: Space, goal: Condition, box: Floats, heading: float | None, budget: Budget
 ) -> list[Place]:
     """The best pose in the box, and with no `heading`, the best that faces the other way. A pose
-    from which the robot could not get out again is left out."""
+    that the robot could not both enter and leave is left out."""
     half = complex(*(box[1] - box[0]) / 2)
     points = complex(*box.mean(axis=0)) + _scaled(_FIRST_SQUARE, half)
     rough = np.minimum(
@@ -44,10 +44,18 @@ def cramped_places(
             pose, depth = _best(
                 space, goal, pose.position + _scaled(_SQUARE, half / 4 * shrink), yaws
             )
-        can_reverse = -1 in space.robot.gears
-        if depth > 0 and (can_reverse or Passages(space, budget).escape(pose)):
-            places.append(Place(pose.position.real, pose.position.imag, depth, pose.yaw))
+        x, y, passages = pose.position.real, pose.position.imag, Passages(space, budget)
+        if depth > 0 and space.is_open(np.array([pose.position]))[0]:
+            return [Place(x, y, depth)]
+        if depth > 0 and (_can_reverse(space) or all(passages.escape(pose, e) for e in (1, -1))):
+            places.append(
+                Place(x, y, depth, pose.yaw, is_any_yaw=heading is None and _can_reverse(space))
+            )
     return places
+
+
+def _can_reverse(space: Space) -> bool:
+    return -1 in space.robot.gears
 
 
 def _scaled(square: Complexes, half: complex) -> Complexes:
@@ -59,5 +67,11 @@ def _best(space: Space, goal: Condition, points: Complexes, yaws: Floats) -> tup
     points, yaws = np.repeat(points, len(yaws)), np.tile(yaws, len(points))
     own = space.field.rule_margin(as_columns(points), [goal, *space.rules])
     gaps = space.gaps(points, yaws)
-    best = int((np.minimum(own, 2 * gaps) + gaps / 4 + own / 100).argmax())
+    room = gaps
+    if not _can_reverse(space):  # it must be able to drive through the pose
+        ahead = np.exp(1j * yaws) * space.robot.radius / 2
+        room = np.min(
+            [gaps, *(space.gaps(points + each, yaws) for each in (ahead, -ahead))], axis=0
+        )
+    best = int((np.minimum(own, 2 * gaps) + room / 2 + own / 100).argmax())
     return Pose(complex(points[best]), float(yaws[best])), float(own[best] * (gaps[best] > 0))

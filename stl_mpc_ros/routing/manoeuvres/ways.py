@@ -38,6 +38,7 @@ class Stance(NamedTuple):
     yaw: float | None = None
     dock: Dock | None = None  # on whose approach it is
     depth: float = 0.0  # m by which an end may be missed
+    is_any_yaw: bool = False  # an end may be reached with another
 
     @property
     def pose(self) -> Pose:
@@ -73,7 +74,8 @@ class WayFinder:
             end = self._stance(last[0].start)
         if (rest := self._add_way(start, end)) is None:
             return None
-        self._add((*rest, *last))
+        has_spare_turn = end.is_any_yaw and len(rest) > 1 and not rest[-1].length
+        self._add((*(rest[:-1] if has_spare_turn else rest), *last))
         return self._sections
 
     def _docking_again(self, pose: Pose, dock: Dock) -> list[Section] | None:
