@@ -16,10 +16,10 @@ from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.sim.sensors.feeds import built_in_feeds
 from stl_mpc_ros.sim.sensors.mounted import MountedSensor, on_body
 from stl_mpc_ros.sim.sensors.sensor_file import load_sensors
-from stl_mpc_ros.world.docks import Dock
 from stl_mpc_ros.world.footprint import Footprint
 from stl_mpc_ros.world.frames import Pose
 from stl_mpc_ros.world.obstacles import Obstacles
+from stl_mpc_ros.world.occupancy import OccupancyMap
 from stl_mpc_ros.world.shapes import Polygon
 
 ROOM = World(Obstacles({"wall": Polygon.box((4, 5), (-9, 9))}, None, 0))
@@ -87,6 +87,15 @@ def test_each_point_lies_on_a_surface_and_each_thing_is_seen(sensors, model):
     assert (np.array(gaps) < 0.005).sum(axis=1).min() > 20
 
 
+@pytest.mark.parametrize("model", ["depth_camera", "lidar_3d"])
+@pytest.mark.parametrize("yaw", [0.0, 3.14])
+def test_no_ray_slips_through_the_walls_of_a_room_at_any_heading(sensors, model, yaw):
+    (sensor,) = sensors(f"a: {{model: {model}, position: [0, 0, 2], yaw: {yaw}, pitch: 0.05}}")
+    room = World(Obstacles({}, OccupancyMap(np.zeros((4, 4), bool), 1.0, (-2, -2, 0)), 0))
+    for heading in np.linspace(-math.pi, math.pi, 25):
+        assert sensor.settings.ranges_in(room, 0, Pose(0.3j, heading)).max() < 3.3
+
+
 def test_the_body_shadows_a_laser_at_its_corner_but_not_one_inside_or_above_it(sensors):
     places = {"a": [0.55, 0.35, 0.2], "b": [0.4, 0, 0.2], "c": [0.55, 0.35, 0.5]}
     text = "\n".join(f"{topic}: {{position: {place}}}" for topic, place in places.items())
@@ -104,15 +113,18 @@ def test_each_sensor_has_its_rate_and_falls_silent_when_it_is_told_to(sensors):
     assert (laser, lidar) == (pytest.approx([0, 0.2, 0.4, 0.6, 0.8]), pytest.approx([0, 1.5]))
 
 
-def test_a_turtlebot_4s_laser_is_off_on_its_dock_and_starts_late():
+def test_a_turtlebot_4s_laser_is_off_on_its_dock_and_starts_late(mission):
     """It leaves at 1 s, is 5 cm out at 1.5 s, and stands on the dock again from 7 s."""
+
+    dock = {"center": [0, 0], "radius": 0.02, "heading": 0, "approach": 0.5}
+    docks = mission("F dock", regions={"dock": dock}).docks
 
     def stamps(preset):
         def pose(time):
             return Pose(complex(np.interp(time, [1, 4, 7], [0, -0.3, 0])))
 
         laser = MountedSensor("scan", PRESET_FLAWS[preset].laser)
-        return [each.time for each in messages(laser, ROOM, 9, pose, [Dock("dock", Pose(), 0.5)])]
+        return [each.time for each in messages(laser, ROOM, 9, pose, docks)]
 
     on = stamps("turtlebot4")
     assert (on[0], on[-1]) == pytest.approx((2.9, 7.3), abs=0.15)

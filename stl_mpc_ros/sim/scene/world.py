@@ -42,7 +42,8 @@ class World:
         """How far each ray goes over the floor; it may be infinite beyond `reach`. The bearings
         must be anticlockwise. There is a floor, but no ceiling, and walls have no top."""
         count = len(rays.bearings)
-        angles = np.angle(rays.bearings[0]) + np.angle(rays.bearings / rays.bearings[0]) % math.tau
+        turns = np.angle(rays.bearings[1:] / rays.bearings[:-1]) % math.tau
+        angles = np.r_[np.angle(rays.bearings[0]), turns].cumsum()
         beams = BeamPattern(np.full(count, time), np.full(count, rays.origin), angles)
         walls = np.minimum(
             beams.to_segments(self._segments, reach),
