@@ -94,7 +94,7 @@ class Manoeuvring:
         if move is None or robot.tracking_error or space.field.obstacles.seen is not None:
             return 1
         metres = progress(move, 0.0, abs(self._state.velocity), robot, self._dt)[:, 0]
-        return max(int((metres < move.length - max(move.run_out, _THERE)).sum()) - 1, 1)
+        return max(int((metres < move.length - max(move.run_out, _NEARLY)).sum()) - 1, 1)
 
     def advance(self, state: Odometry, space: Space) -> bool:
         """Takes the measured state. True if the schedule no longer holds."""
@@ -111,7 +111,8 @@ class Manoeuvring:
         left, near = move.length - offset.real, _NEARLY if has_stalled else _THERE
         if not self._is_driving and abs(turn) <= (ALIGNED if move.length else near):
             self._set_off()
-        if len(self._moves) == 1 and move.run_out > _RUN_OUT and left < move.run_out - _RUN_OUT:
+        may_drive_on = len(self._moves) == 1 and move.run_out > 0
+        if may_drive_on and left < max(move.run_out - _RUN_OUT, _NEARLY):
             self._moves = ()
         elif (has_stalled and move.enters_dock and left < BERTH) or (
             self._is_driving and left <= near and abs(state.velocity) <= MOVING

@@ -28,6 +28,8 @@ _ENOUGH = 0.08  # m of gap along a lane
 _SAME_WAY = 0.3  # m; guides whose ends are so alike share their manoeuvre
 _LANE_WORK, _BATCH_WORK = 200, 60
 
+_IsJoined = Callable[[complex], bool]  # whether open floor joins that point to the route
+
 
 @dataclass(eq=False)
 class Passages:
@@ -39,22 +41,24 @@ class Passages:
     stuck_at: complex = 0j  # the point of the guide at which the last search failed
 
     def through(
-        self, guide: Complexes, cramped: slice, may_enter: Callable[[complex], bool]
+        self, guide: Complexes, cramped: slice, may_enter: _IsJoined, may_leave: _IsJoined
     ) -> Manoeuvre:
         """From open floor to open floor. The guide has some of that at each end."""
+
+        def is_joined(moves: Manoeuvre) -> bool:
+            return may_enter(moves[0].start.position) and may_leave(moves[-1].end.position)
+
         space, inside = self.space, guide[cramped]
         key = _rough(inside[0]), _rough(inside[-1]), space.rules
-        if not ((moves := self.known.get(key)) and may_enter(moves[0].start.position)):
-            moves = self.known[key] = self._through(guide, cramped, may_enter)
+        if not ((moves := self.known.get(key)) and is_joined(moves)):
+            lane = self._best(filter(is_joined, lanes.through(space, inside)), None, inside)
+            moves = self.known[key] = lane or self._searched_through(guide, cramped, may_enter)
         return moves
 
-    def _through(
-        self, guide: Complexes, cramped: slice, may_enter: Callable[[complex], bool]
+    def _searched_through(
+        self, guide: Complexes, cramped: slice, may_enter: _IsJoined
     ) -> Manoeuvre:
-        space, inside = self.space, guide[cramped]
-        found = lanes.through(space, inside)
-        if lane := self._best((e for e in found if may_enter(e[0].start.position)), None, inside):
-            return lane
+        space = self.space
         points = (guide[: cramped.start + 1 : 6, None] + np.array(_START_SHIFTS)).ravel()
         entries = [complex(each) for each in points[space.is_open(points)] if may_enter(each)]
         starts = [Pose(each, yaw) for each in entries or [guide[0]] for yaw in _START_YAWS]

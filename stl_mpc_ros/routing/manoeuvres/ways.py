@@ -28,6 +28,7 @@ _SPACING = 0.05  # m
 _CONTEXT = 16  # points of open floor, on each side of a cramped part, that guide its search
 _MOST_PASSAGES, _MOST_FAILURES = 60, 4
 _JOINING = np.linspace(0, 1, 12)
+_NOTICEABLE = 0.015  # m of gap
 _DOCK_LEEWAY = 0.005  # m of gap by which an approach may be tighter than any other way
 
 
@@ -126,7 +127,7 @@ class WayFinder:
                     return None
                 last = (self._space.with_run_up(moves[0]), *moves[1:])
                 end = Stance(last[0].start.position)
-            elif passed := self._add_crossing(guide[: cramped.start + 1], near, inside):
+            elif passed := self._add_crossing(guide, cramped, near, inside):
                 start = passed
             else:
                 self._roadmap.close(passages.stuck_at)
@@ -139,24 +140,33 @@ class WayFinder:
         """The first part of the guide that needs a manoeuvre, with an open point at each end."""
         if not is_cramped and start.yaw is None and end.yaw is None:
             return None
-        is_open = self._space.is_open(guide)
-        # An end that has no yaw has room to turn, if only just.
-        is_open[0] = is_open[0] and start.yaw is None
-        is_open[-1] = is_open[-1] and end.yaw is None
+        gaps = self._space.turning_gaps(guide)
+        is_open = gaps >= self._space.field.least_gap
+        is_open[0] &= start.yaw is None
+        is_open[-1] &= end.yaw is None
         edges = np.flatnonzero(np.diff(np.r_[True, is_open, True]))
         for first, stop in edges.reshape(-1, 2).tolist():
-            ends = [each for each, has in ((start, not first), (end, stop == len(guide))) if has]
-            points = guide[first:stop].tolist()
-            if any(each.yaw is not None for each in ends) or (
-                is_cramped and (not ends or any(map(self._space.is_cramped, points)))
-            ):
+            ends = [(e, at) for e, at in ((start, 0), (end, len(guide) - 1)) if first <= at < stop]
+            # An end that has no yaw has room to turn, if only just, and so has what is no tighter.
+            usual = min((gaps[at] - _NOTICEABLE for _, at in ends), default=math.inf)
+            is_tight = is_cramped and gaps[first:stop].min() < min(
+                usual, self._space.field.least_gap
+            )
+            if is_tight or any(each.yaw is not None for each, _ in ends):
                 return slice(max(first - 1, 0), min(stop + 1, len(guide)))
         return None
 
-    def _add_crossing(self, before: Complexes, near: Complexes, inside: slice) -> Stance | None:
-        """The route `before` a cramped part, and the way through it. Gives the end of that."""
-        space = self._space
-        moves = self._passages.through(near, inside, lambda e: self._joined(before, e) is not None)
+    def _add_crossing(
+        self, guide: Complexes, cramped: slice, near: Complexes, inside: slice
+    ) -> Stance | None:
+        """The route before a cramped part, and the way through it. Gives the end of that."""
+        space, before, rest = self._space, guide[: cramped.start + 1], guide[cramped.stop - 1 :]
+        moves = self._passages.through(
+            near,
+            inside,
+            lambda entry: self._joined(before, entry) is not None,
+            lambda exit: self._joined(rest[::-1], exit) is not None,
+        )
         if not moves:
             return None
         if len(moves) == 1 and space.is_open(moves[0].points).all():  # only the route was tight

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -166,7 +167,8 @@ class StopFinder:
             heading = self._heading(condition, Place.at(box.mean(axis=0)))
             cramped = cramped_places(space, condition, box, heading, travel.roadmap.budget)
             best = max((each.depth for each in cramped), default=0.0)
-            places = [each for each in places if each.depth >= best] + cramped
+            is_open = space.is_open(np.array([complex(each.x, each.y) for each in places], complex))
+            places = [e for e in itertools.compress(places, is_open) if e.depth >= best] + cramped
         elif not places and field.obstacles.roomiest(condition, field.least_gap):
             places = replace(finder, field=ClearanceField(field.obstacles, 0.0)).places(
                 condition, near
