@@ -7,6 +7,7 @@ does not fit gets a manoeuvre. Where there is none, that part is closed and the 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -102,17 +103,18 @@ class WayFinder:
             if is_barred or failures > _MOST_FAILURES:
                 return None
             guide = as_complex(resampled(path, _SPACING))
-            cramped = self._first_cramped(guide, start, end, is_cramped)
-            if cramped is None:
+            if not (parts := list(self._cramped_parts(guide, start, end, is_cramped))):
                 self._add(path)
                 return last
+            # The way into the end comes first, as it may have to begin on another side.
+            cramped = parts[0 if end.yaw is None else -1]
             before, beyond = max(cramped.start - _CONTEXT, 0), cramped.stop + _CONTEXT
             near, inside = (
                 guide[before:beyond],
                 slice(cramped.start - before, cramped.stop - before),
             )
             reaches_end = end.yaw is not None and cramped.stop == len(guide)
-            if start.yaw is not None:
+            if start.yaw is not None and not cramped.start:
                 if reaches_end and (
                     moves := passages.between(start.pose, end.pose, guide, end.depth)
                 ):
@@ -134,12 +136,12 @@ class WayFinder:
                 failures += 1
         return None
 
-    def _first_cramped(
+    def _cramped_parts(
         self, guide: Complexes, start: Stance, end: Stance, is_cramped: bool
-    ) -> slice | None:
-        """The first part of the guide that needs a manoeuvre, with an open point at each end."""
+    ) -> Iterator[slice]:
+        """The parts of the guide that need a manoeuvre, each with an open point at both ends."""
         if not is_cramped and start.yaw is None and end.yaw is None:
-            return None
+            return
         gaps = self._space.turning_gaps(guide)
         is_open = gaps >= self._space.field.least_gap
         is_open[0] &= start.yaw is None
@@ -153,8 +155,7 @@ class WayFinder:
                 usual, self._space.field.least_gap
             )
             if is_tight or any(each.yaw is not None for each, _ in ends):
-                return slice(max(first - 1, 0), min(stop + 1, len(guide)))
-        return None
+                yield slice(max(first - 1, 0), min(stop + 1, len(guide)))
 
     def _add_crossing(
         self, guide: Complexes, cramped: slice, near: Complexes, inside: slice

@@ -166,9 +166,12 @@ class StopFinder:
             space = Space(field, travel.roadmap.robot, travel.standing.kept)
             heading = self._heading(condition, Place.at(box.mean(axis=0)))
             cramped = cramped_places(space, condition, box, heading, travel.roadmap.budget)
-            best = max((each.depth for each in cramped), default=0.0)
-            is_open = space.is_open(np.array([complex(each.x, each.y) for each in places], complex))
-            places = [e for e in itertools.compress(places, is_open) if e.depth >= best] + cramped
+            # A stop at the rim of the open floor may come out too shallow to count.
+            gaps = space.turning_gaps(
+                np.array([complex(each.x, each.y) for each in places], complex)
+            )
+            least = _SHALLOW / 2 if cramped else field.least_gap
+            places = [*itertools.compress(places, gaps >= least), *cramped]
         elif not places and field.obstacles.roomiest(condition, field.least_gap):
             places = replace(finder, field=ClearanceField(field.obstacles, 0.0)).places(
                 condition, near
