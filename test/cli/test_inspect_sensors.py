@@ -79,6 +79,18 @@ def test_a_cloud_alone_shows_a_table_in_the_way(cli, tmp_path, storage):
     assert "never have held" in cli("inspect", bag, "--height", 0.2).out
 
 
+def test_a_presets_footprint_is_used(cli, tmp_path):
+    rows = [replace(each, position=each.position - 2.1j) for each in ROWS]
+    topics = BASE | {"/odom": (ODOMETRY, rows), "/scan": scans(MOUNTS[0], rows[::2])}
+    bag = record(tmp_path / "beside_a_wall", topics)
+    cart = cli("inspect", bag, "--robot", "jackal", "--json")
+    assert (warnings(cart), cart.json["contacts"]) == ("", 0)
+    assert "no scan has a hit inside the footprint" in cart.out
+    assert (
+        "hits inside the radius" in cli("inspect", bag, "--robot", "jackal", "--radius", 0.33).out
+    )
+
+
 def test_a_laser_with_gaps_gets_a_timeout_of_its_own(inspect):
     gappy = scans(MOUNTS[1], [each for each in ROWS[::2] if not 1.5 < each.t < 2.3])
     result = inspect({"/front": scans(MOUNTS[0]), "/rear": gappy})
