@@ -77,7 +77,8 @@ class Runtime:
         self._commands = CommandTopics(node, values["enable_stamped_cmd_vel"])
         self._state_topics = StateTopics(node, stack, self._pacer, clock)
         self._maps = MapTopic(node, background, stack.maps)
-        self._sensors = SensorTopics(node, settings.sensors, stack, self._pacer, clock)
+        wall_period = 0.0 if self._is_in_lockstep else settings.period
+        self._sensors = SensorTopics(node, settings.sensors, stack, self._pacer, clock, wall_period)
         self._events = node.create_subscription(String, "event", self._on_event, QUEUE)
         self._orders = OrderTopics(
             node,
@@ -157,7 +158,9 @@ class Runtime:
         return self._pilot.awaits_reply or self._background.is_busy_after(_MOMENT)
 
     def command(self) -> list[str]:
-        return self._publish(self.stack.command(self._now))
+        topics = self._publish(self.stack.command(self._now))
+        self._sensors.clouds.after_command()
+        return topics
 
     def watch(self) -> None:
         """Follow the ROS graph, and publish diagnostics.

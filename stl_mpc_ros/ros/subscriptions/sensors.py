@@ -12,6 +12,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import LaserScan, PointCloud2
 
 from stl_mpc_ros.diagnostics import Diagnostic, Level
+from stl_mpc_ros.robot.cloud_queue import CloudQueue
 from stl_mpc_ros.robot.stack import Stack
 from stl_mpc_ros.ros.planner.pacer import Pacer
 from stl_mpc_ros.ros.subscriptions.raw_cloud import read_cloud
@@ -65,9 +66,17 @@ class _SensorTopic:
 
 class SensorTopics:
     def __init__(
-        self, node: Node, sensors: Sensors, stack: Stack, pacer: Pacer, clock: Callable[[], float]
+        self,
+        node: Node,
+        sensors: Sensors,
+        stack: Stack,
+        pacer: Pacer,
+        clock: Callable[[], float],
+        period: float,
     ) -> None:
+        """`period` is that of the commands by the wall's clock; 0 where they wait for clouds."""
         self._node, self._stack, self._clock = node, stack, clock
+        self.clouds = CloudQueue(period, lambda cloud, at: stack.add_cloud(cloud, clock(), at))
         kinds = (sensors.lasers, False, self._on_scan), (sensors.clouds, True, self._on_cloud)
         self._topics = [
             _SensorTopic(node, sensor, is_cloud, pacer, partial(callback, sensor.topic))
@@ -90,8 +99,7 @@ class SensorTopics:
         self._stack.add_scan(scan_from(message, now), now, topic)
 
     def _on_cloud(self, topic: str, message: Any) -> None:
-        now = self._clock()
-        self._stack.add_cloud(cloud_from(message, now), now, topic)
+        self.clouds.put(cloud_from(message, self._clock()), topic)
 
     def _on_parameters(self, changes: list[Any]) -> SetParametersResult:
         for change in changes:

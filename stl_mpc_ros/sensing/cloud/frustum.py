@@ -40,6 +40,9 @@ class Frustum:
             cells = columns[nearer], rows[nearer] // _COARSE
             np.minimum.at(self._least_ranges, cells, ranges[nearer])
 
+    def faces(self, azimuths: Floats) -> Bools:
+        return np.asarray(np.take(self._has_echoed.any(axis=1), columns_of(azimuths)))
+
     def least_ranges(self, azimuths: Floats, elevations: Floats) -> Floats:
         """It may miss anything nearer."""
         columns, rows = _cells(azimuths, elevations)

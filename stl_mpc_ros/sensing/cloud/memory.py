@@ -64,10 +64,12 @@ class VoxelMemory:
         rows, offsets = voxels.rows, self._eye.inverse().applied_to(voxels.points)
         distances = np.abs(offsets)
         is_in_range = distances < self._max_range
-        if is_in_range.any():
-            near, sure = voxels[is_in_range], SURE * self._max_range
-            weigh(near, offsets[is_in_range], origin[1], rays, frustum, sure, time)
-            rows[is_in_range] = near.rows
+        faced = np.flatnonzero(is_in_range & frustum.faces(np.angle(offsets)))
+        if len(faced):
+            some = voxels[faced]
+            weigh(some, offsets[faced], origin[1], rays, frustum, SURE * self._max_range, time)
+            for name in ("weight", "shown_from"):
+                rows[name][faced] = some.rows[name]
         is_held = is_in_range & (rows["weight"] >= CONFIRMED)
         is_fresh = time - rows["last"] <= life_of(rows["last"] - rows["first"])
         is_kept = (rows["weight"] > 0) & (is_held | is_fresh)

@@ -11,7 +11,7 @@ from rclpy.serialization import serialize_message
 from sensor_msgs.msg import LaserScan, PointCloud2, PointField
 from sighted import FLOOR, camera, laser
 from std_msgs.msg import String
-from world import World
+from world import FreeWorld, World
 
 from stl_mpc_ros.ros import conversions
 from stl_mpc_ros.ros.subscriptions.raw_cloud import read_cloud
@@ -86,6 +86,17 @@ def test_it_goes_round_a_table_and_only_while_its_camera_works(probes, mission_f
     abreast = [e.pose.position.imag for e in world.truth if 4 < e.pose.position.real < 5]
     assert abreast
     assert min(abs(each - 1) for each in abreast) > 0.8
+
+
+class FreeTableWorld(TableWorld, FreeWorld):
+    pass
+
+
+def test_on_its_own_timer_it_takes_clouds_too(probes, mission_file):
+    world = probes(FreeTableWorld, mission_file("F[0,600] A", robot=ROBOT, prefer="time"))
+    world.until_ready()
+    world.fire()
+    world.until(lambda: world.velocity > 0.3)
 
 
 def test_types_and_reliability_follow_the_graph_and_bad_lists_are_refused(probes, mission_file):
