@@ -19,7 +19,7 @@ from stl_mpc_ros.control.messages import Command, Constraint, Sighting, Status
 from stl_mpc_ros.control.misplacement import misplacement
 from stl_mpc_ros.control.navigation.heading import goal_heading, keeps_heading
 from stl_mpc_ros.control.navigation.itinerary_controller import ItineraryController
-from stl_mpc_ros.control.navigation.manoeuvring import NO_WAY_BACK, docking_failure
+from stl_mpc_ros.control.navigation.manoeuvring import docking_failure
 from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.task_manager import TaskManager
 from stl_mpc_ros.control.task_run import TaskRun
@@ -97,15 +97,6 @@ class Replanner:
         """The one that the plan in use follows."""
         is_followed = self._is_scheduled and self._plan is not None and self._has_work
         return self.navigation.schedule if is_followed else None
-
-    @property
-    def cautions(self) -> list[str]:
-        navigation = self.navigation
-        found = sorted(map(docking_failure, navigation.manoeuvring.failed_docks))
-        is_cut_off = self.schedule is not None and bool(self.schedule.cut_off)
-        if is_cut_off and navigation.manoeuvring.is_cramped and -1 not in self.mission.robot.gears:
-            found.append(NO_WAY_BACK)
-        return found
 
     def set_paused(self, is_paused: bool) -> None:
         if is_paused != self.is_paused:

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from stl_mpc_ros.mission.journal.records import Activity
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
 from stl_mpc_ros.robot.driving.follower import Follower
 from stl_mpc_ros.robot.driving.timed_plan import TimedPlan
 from stl_mpc_ros.robot.evasion.evader import Evader
+from stl_mpc_ros.robot.safety.filter import MIN_GAP
 from stl_mpc_ros.robot.supervisor import Supervisor
 from stl_mpc_ros.routing.manoeuvres.move import Move
 from stl_mpc_ros.sensing.perception import Perception
+from stl_mpc_ros.world.docks import dock_at
 from stl_mpc_ros.world.frames import Odometry, Pose
 
 _ZERO_SECONDS = 0.5  # for which a stop is repeated, as a base may lose the first zero
@@ -56,37 +60,42 @@ class Commander:
         """Follow the plan, brake if there is none, or stop at once if there is no odometry."""
         if odometry is None:
             return self.follower.halt()
-        plan, dock = self.fresh_plan(now), None
+        plan = self.fresh_plan(now)
         move = None if plan is None else plan.command.move
         move = None if move is None else move.under(self.correction)
-        if (
-            plan is not None
-            and move is not None
-            and (not self.is_blind or _needs_no_scan(move, odometry))
-        ):
-            twist, dock = (
-                self.follower.follow_move(move, plan, odometry, now, self._period),
-                move.dock,
-            )
-        elif plan is not None and not self.is_blind:
-            twist = self._along(plan, odometry, now)
+        if plan is not None and (not self.is_blind or _needs_no_scan(move, odometry)):
+            twist = self._along(plan, move, odometry, now)
         else:
             twist = self.follower.brake(odometry, now, self._period)
             if self.is_silent:
                 return twist  # not filtered, as another node may be driving near a wall
-        decision = self.supervisor.limit(twist, odometry, now, self.follower.acceleration, dock)
+        dock, is_leaving = (None, False) if move is None else (move.dock, move.leaves_dock)
+        deceleration = self.follower.acceleration
+        decision = self.supervisor.limit(twist, odometry, now, deceleration, dock, is_leaving)
         return self.follower.override(decision.twist, odometry.pose) if decision.obstacle else twist
 
-    def _along(self, plan: TimedPlan, odometry: Odometry, now: float) -> Twist:
-        follower = self.follower
+    def _along(self, plan: TimedPlan, move: Move | None, odometry: Odometry, now: float) -> Twist:
+        follower, surroundings = self.follower, self.supervisor.surroundings
         # Whoever is at the robot for an action must be able to count on it standing.
         is_acting = plan.command.activity is Activity.ACTION
         if plan.command.is_busy and self.may_evade and not is_acting:
-            last = follower.last_command(odometry.pose)
-            evasion = self.evader.command(plan, odometry, last, follower.model, now)
-            if evasion is not None:
-                return follower.evade(evasion, odometry, now, self._period)
-        return follower.follow(plan, odometry, now, self._period, self.supervisor.surroundings)
+            if move is None or self._has_room_to_evade(move, odometry):
+                last = follower.last_command(odometry.pose)
+                evasion = self.evader.command(plan, odometry, last, follower.model, now)
+                if evasion is not None:
+                    return follower.evade(evasion, odometry, now, self._period)
+            elif self.evader.must_wait(plan, odometry):
+                return follower.brake(odometry, now, self._period)
+        if move is None:
+            return follower.follow(plan, odometry, now, self._period, surroundings)
+        return follower.follow_move(move, plan, odometry, now, self._period)
+
+    def _has_room_to_evade(self, move: Move, odometry: Odometry) -> bool:
+        """In a manoeuvre, that is where the robot can turn, and not on a dock's approach."""
+        pose, supervisor = odometry.pose, self.supervisor
+        if move.dock is not None or dock_at(pose, supervisor.docks):
+            return False
+        return not supervisor.surroundings.least_gap(np.array([pose.position]), MIN_GAP).obstacle
 
     def update_silence(self, has_task: bool) -> None:
         """Fall silent a little after the robot has stopped. Call it once after each command."""
@@ -96,7 +105,7 @@ class Commander:
             self._zeros_left -= 1
 
 
-def _needs_no_scan(move: Move, odometry: Odometry) -> bool:
-    if move.dock is None or move.leaves_dock:
-        return move.leaves_dock
-    return move.dock.is_in_berth(odometry.pose)
+def _needs_no_scan(move: Move | None, odometry: Odometry) -> bool:
+    if move is None or move.dock is None:
+        return False
+    return move.leaves_dock or move.dock.is_in_berth(odometry.pose)

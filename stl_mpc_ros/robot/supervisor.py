@@ -81,6 +81,9 @@ class Supervisor:
         self._known = mission.obstacles.by_name
         self.surroundings.update(self._known, self._margin)
         self._filter = SafetyFilter(self.surroundings)
+        # The way out of a dock is the way that it came, whatever the localiser makes of the walls.
+        self._sensed = Surroundings(mission.robot.footprint)
+        self._exit_filter = SafetyFilter(self._sensed)
 
     def set_margin(self, metres: float) -> None:
         """Keep so much farther from the known obstacles, as the robot may be that far off."""
@@ -91,7 +94,9 @@ class Supervisor:
 
     def set_perception(self, perception: Perception) -> None:
         """Take the laser's latest points. Call it after each sweep."""
-        self.surroundings.update({LASER: perception.nearby()})
+        points = {LASER: perception.nearby()}
+        self.surroundings.update(points)
+        self._sensed.update(points)
         self._filter.view = perception.view
         if self._pose is not None:
             self._note_gap(perception.gap, self._pose)
@@ -120,10 +125,12 @@ class Supervisor:
         now: float,
         deceleration: float,
         dock: Dock | None = None,
+        is_leaving: bool = False,
     ) -> Decision:
         """Filter a command. `deceleration` is the stated limit; the measured one may be less.
         `dock` is the one that the robot is entering or leaving."""
-        self._filter.dock = dock
+        safety = self._exit_filter if is_leaving else self._filter
+        safety.dock = dock
         self._used_dock = dock or self._used_dock
         braking = Braking(
             max(now - odometry.time, 0.0) + self._latency,
@@ -139,7 +146,7 @@ class Supervisor:
         if self._is_holonomic:  # its brakes must act along its way, however it has turned since
             swing = cmath.rect(1, -odometry.turn_rate * self._period)
             last = Twist(last.velocity * swing, last.turn_rate)
-        decision = self._filter.decide(wanted, last, odometry, braking)
+        decision = safety.decide(wanted, last, odometry, braking)
         self._last_command = decision.twist
         if decision.twist != wanted:
             self.reduced_commands += 1

@@ -73,22 +73,22 @@ class Roadmap:
         self._standing: frozenset[Condition] = frozenset()
         self._reach = self._width = 0.0
         self._is_joined = False
-        self._closed: list[complex] = []  # cramped spots that the robot's shape cannot pass
+        self.closed: list[complex] = []  # cramped spots that the robot's shape cannot pass
         self.manoeuvres: dict[Hashable, Manoeuvre] = {}  # found among the present obstacles
         self.budget = Budget(0)  # the budget that routes are charged to
 
     def see(self, seen: PointCloud | None) -> None:
-        if self._closed and (before := self.field.obstacles.seen) is not None:
+        if self.closed and (before := self.field.obstacles.seen) is not None:
             gone = as_complex(before.apart_from(seen, self.field.squeeze))
             reach = 2 * self.field.obstacles.radius
-            self._closed = [each for each in self._closed if (np.abs(gone - each) > reach).all()]
+            self.closed = [each for each in self.closed if (np.abs(gone - each) > reach).all()]
         self.field, self.manoeuvres = self.field.with_seen(seen), {}
         self._graph = None
         self._is_joined = False
 
     def close(self, spot: complex) -> None:
         """Bars the cramped edges round it, until the laser sees something near it go."""
-        self._closed.append(spot)
+        self.closed.append(spot)
         self._networks = {}
 
     def cover(
@@ -280,12 +280,12 @@ class Roadmap:
         is_squeezed = margin + self.field.squeeze < PASSAGE_SHARE * self.field.least_gap
         factor += settings.last_resort_cost * (is_squeezed[graph.tails] | is_squeezed[graph.heads])
         if self.field.squeeze:
-            speeds[graph.is_cramped] = min(top, settings.cramped_speed)
             factor += graph.is_cramped * (
-                settings.cramped_cost + narrowness(margin + self.field.squeeze)
+                settings.cramped_cost
+                + settings.narrow_cost * narrowness(margin + self.field.squeeze)
             )
-            tails = as_complex(graph.lattice.points[graph.tails]) if self._closed else 0j
-            for spot in self._closed:
+            tails = as_complex(graph.lattice.points[graph.tails]) if self.closed else 0j
+            for spot in self.closed:
                 speeds[graph.is_cramped & (np.abs(tails - spot) < self.field.obstacles.radius)] = (
                     0.0
                 )

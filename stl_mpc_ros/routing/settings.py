@@ -17,8 +17,7 @@ class RouteSettings:
     clearance: float = 0.5  # m from obstacles and rules, where there is room
     corridor: float = 0.5  # m by which the LP may be off the itinerary, at least
     narrow_cost: float = 3.0  # extra cost of a metre with no clearance
-    cramped_cost: float = 2.0  # of a metre in which the robot cannot turn
-    cramped_speed: float = 0.3  # m/s there, for estimates
+    cramped_cost: float = 8.0  # of a metre in which the robot cannot turn
     trigger_cost: float = 12.0  # of a metre that triggers a response
     last_resort_cost: float = 50.0  # of a metre with less than the least gap, or in a tabu zone
     length_share: float = 0.25  # of a route's cost; with limits per axis, time leaves many ties

@@ -15,7 +15,6 @@ from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats, as_columns
 from stl_mpc_ros.routing.changes import ObstacleChange
 from stl_mpc_ros.routing.manoeuvres.profiles import profile_of
 from stl_mpc_ros.routing.manoeuvres.space import Space
-from stl_mpc_ros.routing.manoeuvres.timing import docking_seconds
 from stl_mpc_ros.routing.manoeuvres.ways import Section, Stance, WayFinder
 from stl_mpc_ros.routing.places import Place
 from stl_mpc_ros.routing.roadmap import Restrictions, Roadmap
@@ -291,7 +290,6 @@ class Travel:
         if not self._columns:
             self._points = np.array([self.route_point(each) for each in self._rows])
             self._depths = np.array([each.depth * (not each.dock) for each in self._rows])
-            self._at_docks = np.array([docking_seconds(each.dock) for each in self._rows])
             if self.is_cluttered:
                 self._nodes = np.array(self.roadmap.graph.nodes(self._points, self.standing.kept))
             self._are_straight = not self.is_cluttered
@@ -312,6 +310,5 @@ class Travel:
             lengths = np.maximum(lengths, np.where(is_far, cruise * system.top_speed, 0))
         finite = np.minimum(lengths, 1e9)
         seconds = np.where(lengths == finite, robot.travel_seconds(finite), np.inf)
-        seconds += self._at_docks + self._at_docks[rows, None]
         saved = saving(finite, self._depths) + saving(finite, self._depths[rows, None])
         return np.stack([seconds - saved, seconds + robot.setting_off_seconds], axis=1) / system.dt

@@ -78,6 +78,7 @@ def test_a_bend_that_is_too_tight_is_left_for_a_longer_way():
 def test_with_no_way_for_its_shape_it_stays_where_it_is():
     yard = Yard(yard_mission("F[0,40] goal", GOAL, bend(0.72))).finish()
     assert yard.verdicts == ["violated"] and np.ptp(yard.points.real) < 0.05
+    assert "is wide enough, but the robot's shape cannot take it" in yard.messages
 
 
 def test_a_wide_door_is_taken_with_no_stop():
@@ -97,6 +98,7 @@ def test_with_no_sensor_at_its_rear_it_keeps_out_of_a_dead_end():
     mission = yard_mission("F[0,40] goal", {"goal": spot(7, 3)}, DEAD_END)
     yard = Yard(mission, flaws=FORWARD_VIEW).finish()
     assert yard.verdicts == ["violated"] and yard.points.real.max() < 3
+    assert "no sensor covers its rear" in yard.messages
 
 
 def test_and_if_it_starts_in_one_it_says_why_it_stays():

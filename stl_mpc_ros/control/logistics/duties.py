@@ -192,7 +192,7 @@ class Duties:
 
     def _cautions(self, schedule: Schedule | None) -> list[Diagnostic]:
         found = [] if self.docking is None else self.docking.cautions
-        found += map(Diagnostic, self._replanner.cautions)
+        found += map(Diagnostic, self._replanner.navigation.cautions())
         if (notice := self.actions.waiting) is not None and self.actions.steps_left < -1:
             text = f"the action '{notice.action}' at '{notice.goal}' waits for its confirmation"
             found.append(Diagnostic(f"{text}, with the id {notice.id}"))

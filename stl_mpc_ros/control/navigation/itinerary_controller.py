@@ -18,7 +18,7 @@ from stl_mpc_ros.control.navigation.horizon_plan import (
     solve_horizon,
     solve_stop,
 )
-from stl_mpc_ros.control.navigation.manoeuvring import Manoeuvring
+from stl_mpc_ros.control.navigation.manoeuvring import NO_WAY_BACK, Manoeuvring, docking_failure
 from stl_mpc_ros.control.navigation.move_plan import solve_move
 from stl_mpc_ros.control.navigation.progress import Progress
 from stl_mpc_ros.control.navigation.rerouting import Rerouting
@@ -240,6 +240,18 @@ class ItineraryController:
         """The obligations that wait for something that was seen to get out of the way."""
         return sorted(each.label for each in self._blocked)
 
+    def cautions(self) -> list[str]:
+        """Why a dock or a way is of no use to the robot."""
+        found = sorted(map(docking_failure, self.manoeuvring.failed_docks))
+        if self.schedule is None or not (self.schedule.cut_off and self._field.squeeze):
+            return found
+        for spot in self._scheduler.roadmap.closed[:1]:
+            place = f"[{spot.real:.1f}, {spot.imag:.1f}]"
+            found.append(
+                f"the way near {place} is wide enough, but the robot's shape cannot take it"
+            )
+        return found + [NO_WAY_BACK] * (-1 not in self._mission.robot.gears)
+
     def is_done_with(self, task: str) -> bool:
         """Whether its visits are made."""
         schedule = self.schedule
@@ -352,18 +364,23 @@ class ItineraryController:
     def _horizon_plan(self, base: Problem, ahead: Floats | None) -> HorizonPlan | None:
         assert self.schedule is not None
         robot, schedule, begins = self._mission.robot, self.schedule, self._next_manoeuvre
+        settings = self._settings
         if begins < math.inf and not self.manoeuvring.is_under_way:
-            # The plan ends at rest where the manoeuvre begins.
+            # The plan ends at rest where the manoeuvre begins, however tight it is there.
             steps = (
                 max(int(begins) - base.run_step, 0)
                 + len(self._mission.system.braking(base.start))
                 + 2
             )
-            base = replace(base, steps=min(base.steps, steps))
+            if steps <= base.steps:
+                base, settings = (
+                    replace(base, steps=steps),
+                    replace(settings, end_price=settings.corridor_price),
+                )
             schedule = schedule.until(schedule.itinerary.manoeuvres[0][0])
         if self.manoeuvring.is_confined:
             return solve_move(base, schedule, self.manoeuvring.drive, robot)
-        return solve_horizon(base, schedule, ahead, robot, self._routes, self._settings)
+        return solve_horizon(base, schedule, ahead, robot, self._routes, settings)
 
     def _set_assignments(self, assignments: Sequence[Assignment]) -> bool:
         """True if they are news."""

@@ -22,7 +22,8 @@ from stl_mpc_ros.world.frames import MOVING, Odometry, Pose, pose_difference, wr
 from stl_mpc_ros.world.geometry import best_margin
 
 NO_WAY_BACK = (
-    "the robot has no room to turn here, and it may not reverse or no sensor covers its rear"
+    "a goal is out of reach; the robot may not reverse, or no sensor covers its rear, so it cannot "
+    "back out of a place where it has no room to turn"
 )
 _TRIES = 3  # at one dock
 _REST = 600.0  # s after which a dock that it has given up is tried again
@@ -59,11 +60,6 @@ class Manoeuvring:
     @property
     def is_under_way(self) -> bool:
         return bool(self._moves)
-
-    @property
-    def is_cramped(self) -> bool:
-        """Whether it stands where it cannot turn, and not at a dock."""
-        return self.is_confined and not (self._moves or dock_at(self._state.pose, self._docks))
 
     @property
     def failed_docks(self) -> frozenset[Dock]:

@@ -87,7 +87,8 @@ def narrowest_passage(reachability: Reachability, goal: Condition, rules: Rules)
     near = reached(high)
     labels, _ = ndimage.label(gaps >= high)
     far = np.isin(labels, labels[cells & reached(low) & (labels > 0)])
-    between = reached(low) & ~near & ~far
+    beyond, _ = ndimage.label(reached(low) & ~near)  # and not behind a wall, where as tight
+    between = np.isin(beyond, beyond[far & (beyond > 0)]) & ~far
     if not (near.any() and far.any() and between.any()):
         return Passage(2 * low, "")
     spans = sum(ndimage.distance_transform_cdt(~side)[between] for side in (near, far))

@@ -66,6 +66,18 @@ class Evader:
         self._has_evaded |= twist is not None
         return twist
 
+    def must_wait(self, plan: TimedPlan, state: Odometry) -> bool:
+        """Where there is no room to swerve: whether standing is safer than following the plan."""
+        if not (tracked_obstacles := self._perception.tracked_obstacles(state.time)):
+            return False
+        times = np.linspace(0, EVASION.seconds, STEPS + 1)
+        ahead = np.array([plan.at(state.time + each)[0] for each in times])
+        paths = np.array([ahead, np.full_like(ahead, state.pose.position)])
+        going, standing = costs.risks(
+            paths, times, tracked_obstacles, self._perception.known.radius
+        )
+        return bool(going > standing + EVASION.contact_cost * EVASION.waiting_share)
+
     def _chosen(
         self, plan: TimedPlan, state: Odometry, last: Twist, base: Steering
     ) -> _Choice | None:

@@ -22,6 +22,7 @@ class EvasionSettings:
     change_cost: float = 2.0  # per m from the last manoeuvre, against dithering
     start_cost: float = 1.0  # for a robot that waits, or it would dodge every passer-by
     exposure_cost: float = 4.0  # for ending in someone's way
+    waiting_share: float = 0.1  # of a contact, that it must save to wait in a narrow place
     negligible_cost: float = 0.15  # a lesser risk is not worth a manoeuvre
     # s; a contact so much later counts 1/e, as there is time to avoid it
     discount_seconds: float = 2.0

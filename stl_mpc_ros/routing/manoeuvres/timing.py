@@ -15,7 +15,7 @@ from stl_mpc_ros.routing.manoeuvres.move import Manoeuvre, Move
 from stl_mpc_ros.routing.manoeuvres.space import Space
 from stl_mpc_ros.routing.rules import limits_speed, speed_limits
 from stl_mpc_ros.stl.condition import Condition
-from stl_mpc_ros.world.docks import BERTH, Dock
+from stl_mpc_ros.world.docks import BERTH
 
 ALIGNED = 0.04  # rad from a move's first yaw, within which the robot sets off
 _SPEED_PER_GAP, _CRAWL = 4.0, 0.1  # 1/s; and the least in m/s, however small the gap
@@ -93,8 +93,3 @@ def positions_by_step(
         parts.append(move.points_at(metres))
         yaw, speed = move.end.yaw, 0.0
     return parts
-
-
-def docking_seconds(dock: Dock | None) -> float:
-    """A rough time for one way along its approach, with a turn."""
-    return 0.0 if dock is None else abs(dock.approach) / _ON_APPROACH + math.pi
