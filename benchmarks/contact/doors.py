@@ -59,13 +59,17 @@ def _as_map(walls, turn, folder):
 
 def drawn_door(seed):
     """The floor is turned by any angle. The cart starts on either side, with any heading, and
-    perhaps right beside the wall."""
+    perhaps right beside the wall. One door in four is flush with a wall that runs through it."""
     random, known_by = np.random.default_rng([seed, 22]), KNOWN_BY[seed % len(KNOWN_BY)]
+    is_in_a_corner = seed % 4 == 0
     cart, turn = drawn_cart(random), cmath.rect(1, random.uniform(-math.pi, math.pi))
     thickness, side = float(random.choice([0.05, 0.2, 1.0])), random.choice([-1, 1])
     walls, least = _walls(thickness, cart.width + SPARE), thickness / 2 + cart.radius + 0.1
+    lowest = cart.radius + 0.1 if is_in_a_corner else -2.0
+    if is_in_a_corner:
+        walls.append((-_HALF[0], _HALF[0], -0.1, 0))
     start, goal = (
-        turn * complex(thickness / 2 + each * random.uniform(least, 2.3), random.uniform(-2, 2))
+        turn * complex(thickness / 2 + each * random.uniform(least, 2.3), random.uniform(lowest, 2))
         for each in (side, -side)
     )
     goals = {"goal": {"center": [goal.real, goal.imag], "radius": 0.25}}

@@ -20,6 +20,7 @@ from stl_mpc_ros.world.geometry import best_margin
 from stl_mpc_ros.world.shapes import Circle
 
 _BISECTIONS = 12
+_GROWTH = 2  # cells at a time
 _AT_ENTRY = 0.1  # m
 
 
@@ -83,16 +84,16 @@ def narrowest_passage(reachability: Reachability, goal: Condition, rules: Rules)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         low, high = (middle, high) if (reached(middle) & cells).any() else (low, middle)
-    # The passage is where the start's side and the goal's side come nearest to each other.
-    near = reached(high)
+    # The passage is where the start's side, grown through the free cells, meets the goal's.
+    near, passable = reached(high), reached(low)
     labels, _ = ndimage.label(gaps >= high)
-    far = np.isin(labels, labels[cells & reached(low) & (labels > 0)])
-    beyond, _ = ndimage.label(reached(low) & ~near)  # and not behind a wall, where as tight
-    between = np.isin(beyond, beyond[far & (beyond > 0)]) & ~far
-    if not (near.any() and far.any() and between.any()):
+    far = np.isin(labels, labels[cells & passable & (labels > 0)]) & ~near
+    if not (near.any() and far.any()):
         return Passage(2 * low, "")
-    spans = sum(ndimage.distance_transform_cdt(~side)[between] for side in (near, far))
-    x, y = point.cells.probes(between, 3)[np.argmin(spans), 4]  # the middle of 3 x 3
+    while not (near & far).any():
+        near = ndimage.binary_dilation(near, iterations=_GROWTH, mask=passable)
+    met = point.cells.probes(near & far, 3)[:, 4]  # the middle of 3 x 3
+    x, y = met[len(met) // 2]
     return Passage(2 * low, f" near [{x:.1f}, {y:.1f}]")
 
 

@@ -74,7 +74,7 @@ class Departures:
         is_punctual = opens == stop.not_before + stop.option.lead
         if not is_punctual and not (leg.crossings and self._triggers(state, stop.place)):
             latest -= self._early + self._uncertainty * duration
-            # A cart is scheduled anew after each manoeuvre, and must not park there to be less early.
+            # A cart is scheduled anew after each manoeuvre, and must not park there to wait.
             if start is STOPPED and self.stopped_at > self.now and travel.roadmap.field.squeeze:
                 latest = free
         if not leg.crossings and start is not STOPPED:
