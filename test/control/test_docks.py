@@ -8,6 +8,7 @@ import pytest
 from yard import IDEAL, Yard, spot, yard_mission
 
 from stl_mpc_ros import plan
+from stl_mpc_ros.cli.main import main
 from stl_mpc_ros.mission.parsing.orders import read_order
 from stl_mpc_ros.sensing.laser.source import ScanSettings
 from stl_mpc_ros.sim.flaws.sets import drawn_flaws
@@ -229,3 +230,20 @@ def test_with_no_current_it_docks_again():
     yard, cell = charging(lambda yard: bool(yard.states) and visits(yard) > 1)
     assert yard.finish(600).verdicts == ["satisfied"] and visits(yard) == 2 and cell.charge > 0.15
     assert_straight(yard)
+
+
+def test_a_turtlebot4_leaves_its_dock_with_its_laser_off(tmp_path, capsys):
+    (path := tmp_path / "docked.yaml").write_text(
+        """
+        dt: 0.5
+        robot: {start: [4, 0.18], start_yaw: -1.5708, max_acceleration: 0.5}
+        regions:
+          wall: {x: [0, 8], y: [-1, 0]}
+          dock: {center: [4, 0.18], radius: 0.05, heading: -1.5708, approach: 0.4}
+          hall: {center: [5, 1.5], radius: 0.4}
+        obstacles: [wall]
+        tasks: {go: {formula: "F[0,25] hall"}}
+        """
+    )
+    assert main(["simulate", str(path), "--robot", "turtlebot4"]) == 0
+    assert "scan" not in capsys.readouterr().out

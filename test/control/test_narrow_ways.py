@@ -10,6 +10,7 @@ from yard import IDEAL, Yard, spot, yard_mission
 from stl_mpc_ros import Controller, plan
 from stl_mpc_ros.mission.parsing.tasks import task_of
 from stl_mpc_ros.sim.flaws.sets import drawn_flaws
+from stl_mpc_ros.sim.scene.people import People
 from stl_mpc_ros.world.shapes import Circle, Polygon
 
 DRIVES = "differential", "holonomic"
@@ -45,6 +46,24 @@ def test_a_base_that_takes_accelerations_does_too(drive):
         yard_mission("F[0,60] goal", GOAL, door(0.75)), 0, drive, input="cmd_accel"
     ).finish()
     assert yard.verdicts == ["satisfied"] and yard.gap > 0.04
+
+
+@pytest.mark.parametrize("drive", DRIVES)
+def test_and_a_door_in_a_corner_by_a_curve_along_the_wall(drive):
+    mission = yard_mission("F[0,60] goal", {"goal": spot(7, 2)}, [(4, 4.15, 0.75, 6)], (1, 2))
+    yard = Yard(mission, 0, drive).finish()
+    assert yard.verdicts == ["satisfied"] and yard.gap > 0.035
+
+
+def test_in_an_aisle_it_waits_for_someone_who_comes_towards_it():
+    mission = yard_mission("F[0,60] goal", {"goal": spot(7, 3)}, [(2, 6, 0, 2.6), (2, 6, 3.45, 6)])
+    yard = Yard(mission)
+    yard.run(60, lambda: yard.position.real > 2.5)
+    # They come to within a metre of where it would be by then, and walk off again.
+    track = yard.time + np.array([0, 3, 6, 9]), np.array([7.6, 4.9, 7.6, 7.6 + 2j]) + 3.02j
+    yard.laser.world = replace(yard.laser.world, people=People({"ann": track}))
+    assert yard.run(3).position.real < 3.7 and abs(yard.speeds[-1]) < 0.1
+    assert yard.finish().verdicts == ["satisfied"]
 
 
 def test_a_plan_has_the_yaw_and_keeps_the_limits():

@@ -71,10 +71,8 @@ def facing(moves: Manoeuvre, yaw: float) -> Manoeuvre:
 def _to_open_floor(space: Space, start: complex, direction: complex, most: float) -> float | None:
     """The metres to it along a line; None if an obstacle comes first."""
     metres = np.arange(0, most, SPACING)
-    gaps = space.turning_gaps(start + direction * metres)
-    is_in_wall = gaps + space.field.obstacles.radius < SPACING
-    ends = np.flatnonzero((gaps >= space.field.least_gap) | is_in_wall)
-    return float(metres[ends[0]]) if len(ends) and not is_in_wall[ends[0]] else None
+    end = int(space.first_open(start + direction * metres))
+    return float(metres[end]) if end >= 0 else None
 
 
 def _centre_line(space: Space, guide: Complexes, is_pinned: bool) -> tuple[complex, complex]:

@@ -88,6 +88,9 @@ class Move:
             speeds=None if self.speeds is None else np.interp(at, self.along, self.speeds),
         )
 
+    def reversed(self) -> Move:
+        return Move(self.points[::-1], self.yaws[::-1], -self.gear)
+
     def under(self, correction: Pose) -> Move:
         """Where it lies once the localiser has changed its mind. At a dock it keeps its place in
         the odometry's frame, so that a jump cannot swing the line."""
@@ -110,6 +113,13 @@ class Move:
 
 
 Manoeuvre = tuple[Move, ...]
+
+
+def joined(first: Move, second: Move) -> Move:
+    """As one move, which has no dock and no run-up. The second must go on where the first ends."""
+    yaws = np.unwrap(np.r_[first.yaws, second.yaws])
+    whole = Move(np.r_[first.points, second.points], yaws, first.gear)
+    return whole.part(0.0, whole.length)
 
 
 def turn_to(pose: Pose) -> Move:

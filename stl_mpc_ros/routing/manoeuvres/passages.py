@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
@@ -11,8 +12,8 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Complexes, Floats
 from stl_mpc_ros.routing.budget import Budget
-from stl_mpc_ros.routing.manoeuvres import lanes
-from stl_mpc_ros.routing.manoeuvres.move import Manoeuvre, Move
+from stl_mpc_ros.routing.manoeuvres import curves, lanes
+from stl_mpc_ros.routing.manoeuvres.move import Manoeuvre, joined
 from stl_mpc_ros.routing.manoeuvres.search import IsGoal, search
 from stl_mpc_ros.routing.manoeuvres.space import Space
 from stl_mpc_ros.world.frames import Pose, wrapped
@@ -38,7 +39,7 @@ class Passages:
     space: Space
     budget: Budget
     known: dict[Hashable, Manoeuvre] = field(default_factory=dict)  # found before, in this space
-    stuck_at: complex = 0j  # the point of the guide at which the last search failed
+    stuck_at: complex | None = None  # the point of the guide at which the last search failed
 
     def through(
         self, guide: Complexes, cramped: slice, may_enter: _IsJoined, may_leave: _IsJoined
@@ -50,10 +51,29 @@ class Passages:
 
         space, inside = self.space, guide[cramped]
         key = _rough(inside[0]), _rough(inside[-1]), space.rules
-        if not ((moves := self.known.get(key)) and is_joined(moves)):
-            lane = self._best(filter(is_joined, lanes.through(space, inside)), None, inside)
-            moves = self.known[key] = lane or self._searched_through(guide, cramped, may_enter)
+        if (moves := self.known.get(key)) is None or (moves and not is_joined(moves)):
+            moves = self.known[key] = (
+                self._best(filter(is_joined, lanes.through(space, inside)), None, inside)
+                or self._along_a_wall(inside, may_enter, may_leave)
+                or self._searched_through(guide, cramped, may_enter)
+            )
         return moves
+
+    def _along_a_wall(
+        self, guide: Complexes, may_enter: _IsJoined, may_leave: _IsJoined
+    ) -> Manoeuvre:
+        def way_out(neck: Pose, gear: complex, is_joined: _IsJoined) -> Manoeuvre:
+            found = curves.away_from(self.space, neck, gear)
+            usable = (each for each in found if is_joined(each[0].end.position))
+            return self._best(usable, None, np.array([neck.position]))
+
+        for gear in self.space.robot.gears[::2]:
+            neck = curves.in_the_neck(self.space, guide, gear)
+            if (after := way_out(neck, gear, may_leave)) and (
+                before := way_out(neck, -gear, may_enter)
+            ):
+                return (joined(before[0].reversed(), after[0]),)
+        return ()
 
     def _searched_through(
         self, guide: Complexes, cramped: slice, may_enter: _IsJoined
@@ -72,9 +92,15 @@ class Passages:
         if (key := (start, _rough(inside[-1]), sign, self.space.rules)) in self.known:
             return self.known[key]
         found = lanes.out_from(self.space, start, inside, gears)
-        near = (each for each in found if abs(each[-1].end.position - inside[-1]) < 2 * _NEAR)
-        self.known[key] = self._best(near, start.yaw, inside, sign) or self._searched(
-            guide, [start], gears, self._near(guide[cramped.stop - 1 :]), sign
+        onward = max(gears, key=lambda gear: ((inside[-1] - inside[0]) / gear / start.heading).real)
+        near, bent = (
+            (each for each in some if abs(each[-1].end.position - inside[-1]) < 2 * _NEAR)
+            for some in (found, curves.away_from(self.space, start, onward))
+        )
+        self.known[key] = (
+            self._best(near, start.yaw, inside, sign)
+            or self._best(bent, start.yaw, inside, sign)
+            or self._searched(guide, [start], gears, self._near(guide[cramped.stop - 1 :]), sign)
         )
         return self.known[key]
 
@@ -89,8 +115,9 @@ class Passages:
         ray = np.linspace(0j, _SEARCHED_ESCAPE, 41)
         guides = [start.applied_to(gear * ray) for gear in gears]
         found = (m for g in guides for m in lanes.out_from(space, start, g, gears, _LONGEST_ESCAPE))
-        if lane := self._best(found, start.yaw, guides[0][:1], sign):
-            return lane
+        bent = (each for gear in gears for each in curves.away_from(space, start, gear))
+        if plain := self._best(itertools.chain(found, bent), start.yaw, guides[0][:1], sign):
+            return plain
         searched = (
             self._searched(each, [start], gears, lambda points, _: space.is_open(points), sign)
             for each in guides[:2]
@@ -113,7 +140,7 @@ class Passages:
     @staticmethod
     def into(end: Pose, way_out: Manoeuvre) -> Manoeuvre:
         """Turns a way out with a `sign` of -1 into the way in."""
-        moves = tuple(Move(e.points[::-1], e.yaws[::-1], -e.gear) for e in reversed(way_out))
+        moves = tuple(each.reversed() for each in reversed(way_out))
         return moves and lanes.facing(moves, end.yaw)
 
     def _near(self, beyond: Complexes) -> IsGoal:

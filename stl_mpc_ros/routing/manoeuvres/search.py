@@ -64,9 +64,8 @@ class _Raster:
         is_free = np.ones(self._size, dtype=bool)
         for each in (*obstacles.within(np.array([low, high])).shapes.values(), *obstacles.walls):
             cells = np.rint(as_columns(each.surface(centre, reach) - self._low) / self._cell)
-            is_free[
-                tuple(cells[((cells >= 0) & (cells < self._size)).all(axis=1)].astype(int).T)
-            ] = False
+            cells = cells[((cells >= 0) & (cells < self._size)).all(axis=1)]
+            is_free[tuple(cells.astype(int).T)] = False
         is_free[0, 0] = False  # so that there is some distance
         self._distances = (ndimage.distance_transform_edt(is_free) * self._cell).astype(np.float32)
         self._footprint = obstacles.footprint

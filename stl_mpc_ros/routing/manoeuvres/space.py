@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Bools, Complexes, Floats, as_columns
+from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints, as_columns
 from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.routing.clearance import ClearanceField
-from stl_mpc_ros.routing.manoeuvres.move import SPACING, Manoeuvre, Move, swept
+from stl_mpc_ros.routing.manoeuvres.move import SPACING, Manoeuvre, Move, joined, swept
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.world.frames import Pose
 
@@ -40,6 +40,13 @@ class Space:
         if not self.field.squeeze:
             return False
         return bool(self.turning_gaps(np.array([position]))[0] < _TURNING_GAP - self.robot.padding)
+
+    def first_open(self, paths: Complexes) -> Ints:
+        """Along each row, the index at which open floor begins; -1 if an obstacle comes first."""
+        gaps = self.turning_gaps(paths)
+        is_open = gaps >= self.field.least_gap
+        ends = (is_open | (gaps + self.field.obstacles.radius < SPACING)).argmax(axis=-1)
+        return np.where(np.take_along_axis(is_open, ends[..., None], -1)[..., 0], ends, -1)
 
     def is_lawful(self, points: Complexes) -> Bools:
         return np.asarray(self.field.rule_margin(as_columns(points), self.rules) > 0)
@@ -77,16 +84,10 @@ class Space:
         start = move.start
         metres = self.open_metres(start.position, -move.gear * start.heading)
         before = Move.straight(start @ Pose(-move.gear * metres), move.gear, metres)
-        return replace(_joined(before, move), dock=move.dock, run_up=metres, run_out=move.run_out)
+        return replace(joined(before, move), dock=move.dock, run_up=metres, run_out=move.run_out)
 
     def with_run_out(self, move: Move) -> Move:
         """Ended later, so that the robot need not stop before it drives on."""
         metres = self.open_metres(move.end.position, move.gear * move.end.heading)
         after = Move.straight(move.end, move.gear, metres)
-        return replace(_joined(move, after), run_up=move.run_up, run_out=metres)
-
-
-def _joined(first: Move, second: Move) -> Move:
-    yaws = np.unwrap(np.r_[first.yaws, second.yaws])
-    whole = Move(np.r_[first.points, second.points], yaws, first.gear)
-    return whole.part(0.0, whole.length)
+        return replace(joined(move, after), run_up=move.run_up, run_out=metres)

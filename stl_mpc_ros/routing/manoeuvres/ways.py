@@ -132,7 +132,11 @@ class WayFinder:
             elif passed := self._add_crossing(guide, cramped, near, inside):
                 start = passed
             else:
-                self._roadmap.close(passages.stuck_at)
+                neck = guide[cramped][self._space.turning_gaps(guide[cramped]).argmin()]
+                self._roadmap.close(
+                    complex(neck) if passages.stuck_at is None else passages.stuck_at
+                )
+                passages.stuck_at = None
                 failures += 1
         return None
 
