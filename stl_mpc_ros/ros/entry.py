@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import signal
 import sys
@@ -55,6 +56,7 @@ def _run(module: str, class_name: str) -> int:
         node = getattr(importlib.import_module(f"stl_mpc_ros.ros.{module}"), class_name)()
         executor = SingleThreadedExecutor()
         executor.add_node(node)
+        gc.freeze()  # a full collection over all that was imported would make a command late
         node.start()
         spin_once = getattr(node, "spin_once", executor.spin_once)  # the planner has its own
         while not (signals and node.wind_down()):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
 import struct
 from types import SimpleNamespace as Fields
 from typing import Any
@@ -13,6 +15,16 @@ from stl_mpc_ros.ros.subscriptions.cdr import LITTLE_ENDIAN, aligned, read_heade
 
 _THREE_NUMBERS = struct.Struct("<3I")
 _FIELD = struct.Struct("<IB3xI")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _MEGABYTE = -1, -3, 2**20  # of glibc's mallopt
+
+
+def keep_freed_memory() -> None:
+    """Otherwise each cloud's buffers go back to the kernel, and cost more in page faults than all
+    the work on its points."""
+    with contextlib.suppress(OSError, AttributeError, TypeError):  # another C library
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 32 * _MEGABYTE)
+        mallopt(_M_TRIM_THRESHOLD, 128 * _MEGABYTE)
 
 
 def read_cloud(data: bytes) -> Any:

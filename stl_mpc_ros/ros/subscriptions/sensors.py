@@ -15,7 +15,7 @@ from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.robot.cloud_queue import CloudQueue
 from stl_mpc_ros.robot.stack import Stack
 from stl_mpc_ros.ros.planner.pacer import Pacer
-from stl_mpc_ros.ros.subscriptions.raw_cloud import read_cloud
+from stl_mpc_ros.ros.subscriptions.raw_cloud import keep_freed_memory, read_cloud
 from stl_mpc_ros.ros.topics import Callback
 from stl_mpc_ros.sensing.cloud.source import wrong_type
 from stl_mpc_ros.sensing.messages import cloud_from, scan_from
@@ -83,6 +83,8 @@ class SensorTopics:
             for listed, is_cloud, callback in kinds
             for sensor in listed
         ]
+        if sensors.clouds:
+            keep_freed_memory()
         node.add_on_set_parameters_callback(self._on_parameters)
 
     def watch(self, now: float) -> list[Diagnostic]:
