@@ -10,7 +10,7 @@ from scipy import ndimage
 from benchmarks.cases.carts import KINDS, columns, drawn_cart, driven, least_gap
 from benchmarks.cases.map_missions import MapImage
 from benchmarks.common import CONFIG, header, row, seeds_from
-from benchmarks.contact.sighted import on_all_cores
+from benchmarks.contact.sighted import SLOWDOWN, on_all_cores
 from stl_mpc_ros import load_mission
 from stl_mpc_ros.sim.scene.world import World
 
@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
     is_met: bool
     is_true: bool  # the robot was in its goal, if it said so
     gap: float
-    longest_step: float
+    longest_step: float  # over dt
 
 
 @functools.cache
@@ -82,7 +82,7 @@ def trip(seed, path):
         log.is_met,
         not log.is_met or np.abs(log.points - goal).min() <= GOAL_RADIUS,
         least_gap(cart, log.points, log.yaws, _floor(path)[0].distance),
-        max(log.run.step_seconds, default=0.0),
+        max(log.run.step_seconds, default=0.0) / mission.dt,
     )
 
 
@@ -104,7 +104,8 @@ def main(options):
     steps = np.array([each.longest_step for each in outcomes])
     print(
         f"\nFalse verdicts: {sum(not each.is_true for each in outcomes)}. The longest step took "
-        f"{steps.max() / 0.5:.2f} of dt, and {(steps > 0.5).sum()} trips had one longer than dt."
+        f"{steps.max() / SLOWDOWN:.2f} of dt at this processor's own speed. Slowed down, "
+        f"{(steps > 1).sum()} trips had one longer than dt."
     )
     print("Seeds with a contact:", [each.seed for each in outcomes if each.gap <= 0])
     print("Seeds that did not arrive:", [each.seed for each in outcomes if not each.is_met])
