@@ -17,9 +17,9 @@ from stl_mpc_ros.control.drafts import likely_starts
 from stl_mpc_ros.control.horizon_controller import HorizonController
 from stl_mpc_ros.control.messages import Command, Constraint, Sighting, Status
 from stl_mpc_ros.control.misplacement import misplacement
+from stl_mpc_ros.control.navigation.dock_tries import docking_failure
 from stl_mpc_ros.control.navigation.heading import goal_heading, keeps_heading
 from stl_mpc_ros.control.navigation.itinerary_controller import ItineraryController
-from stl_mpc_ros.control.navigation.manoeuvring import docking_failure
 from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.task_manager import TaskManager
 from stl_mpc_ros.control.task_run import TaskRun
@@ -378,7 +378,7 @@ class Replanner:
             self._disturbance,
             max(ends, default=math.inf) if self.mission.end_at_rest else math.inf,
         )
-        for dock in navigation.manoeuvring.failed_docks:
+        for dock in navigation.manoeuvring.tries.failed:
             for run in (each for each in self._runs if dock.name in each.task.headings):
                 run.fault = run.fault or docking_failure(dock)
         if plan is None:

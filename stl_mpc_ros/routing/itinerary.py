@@ -54,6 +54,11 @@ class Itinerary:
         """The step at which its last drive ends."""
         return float(self.steps[-1])
 
+    @property
+    def next_manoeuvre(self) -> float:
+        """The step at which its first one begins."""
+        return round(self.manoeuvres[0][0]) if self.manoeuvres else math.inf
+
     def until(self, step: float) -> Itinerary:
         """The same up to that step, from which on the robot stands."""
         steps = np.append(self.steps[self.steps < step], step)

@@ -8,18 +8,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats
+from stl_mpc_ros.arrays import POSITION, Floats
 from stl_mpc_ros.control.drafts import draft_key
 from stl_mpc_ros.control.messages import Constraint, PlannedVisit, Status
 from stl_mpc_ros.control.navigation.braking import braking_path
+from stl_mpc_ros.control.navigation.dock_tries import docking_failure
 from stl_mpc_ros.control.navigation.horizon_plan import (
     HorizonPlan,
     horizon_steps,
     solve_horizon,
     solve_stop,
 )
-from stl_mpc_ros.control.navigation.manoeuvring import NO_WAY_BACK, Manoeuvring, docking_failure
-from stl_mpc_ros.control.navigation.move_plan import solve_move
+from stl_mpc_ros.control.navigation.manoeuvring import Manoeuvring
+from stl_mpc_ros.control.navigation.move_plan import solve_move, up_to_manoeuvre
 from stl_mpc_ros.control.navigation.progress import Progress
 from stl_mpc_ros.control.navigation.rerouting import Rerouting
 from stl_mpc_ros.control.settings import Settings
@@ -31,21 +32,23 @@ from stl_mpc_ros.routing.clearance import ClearanceField
 from stl_mpc_ros.routing.manoeuvres.space import Space
 from stl_mpc_ros.routing.roadmap import Roadmap
 from stl_mpc_ros.routing.rules import limits_speed
-from stl_mpc_ros.routing.travel import Outset
 from stl_mpc_ros.scheduling.goals.agenda import AgendaBuilder, Assignment
-from stl_mpc_ros.scheduling.goals.constraints import Owner, Rule
+from stl_mpc_ros.scheduling.goals.constraints import Owner
 from stl_mpc_ros.scheduling.goals.past import Past
 from stl_mpc_ros.scheduling.resources import Resources
 from stl_mpc_ros.scheduling.schedule import Miss, Schedule
 from stl_mpc_ros.scheduling.scheduler import Request, Scheduler
 from stl_mpc_ros.scheduling.tours.stops import Stop
 from stl_mpc_ros.stl.history import History
-from stl_mpc_ros.stl.readings import yaws_of
 from stl_mpc_ros.stl.semantics.intervals import FOREVER
 from stl_mpc_ros.world.cloud import PointCloud
-from stl_mpc_ros.world.frames import MOVING, Odometry, Pose
+from stl_mpc_ros.world.frames import Pose
 
 _IDLE_REVIEW = 600  # steps between reviews with no goals, which bounds the history
+_NO_WAY_BACK = (
+    "a goal is out of reach; the robot may not reverse, or no sensor covers its rear, so it cannot "
+    "back out of a place where it has no room to turn"
+)
 
 
 class ItineraryController:
@@ -70,8 +73,9 @@ class ItineraryController:
         self._forecast: dict[str, float] | None = None  # of robustness, along the schedule
         self.review_at: float = 0
         self.resources = Resources()
-        self.manoeuvring = Manoeuvring(mission.docks, mission.dt)
-        self._rules: Sequence[Rule] = ()  # that the schedule was made under
+        self.manoeuvring = Manoeuvring(
+            history, Space(ClearanceField(mission.obstacles, 0.0), mission.robot)
+        )
         self.set_mission(mission)
 
     def set_mission(self, mission: Mission) -> None:
@@ -81,6 +85,7 @@ class ItineraryController:
         self._routes = replace(routes, clearance=max(routes.clearance, mission.clearance or 0))
         self._mission, self._base = mission, base_problem(mission, settings.mpc)
         self._field = ClearanceField(self._base.obstacles, self._base.least_gap)
+        self.manoeuvring.space = Space(self._field, mission.robot)
         self._horizon = horizon_steps(mission.system, settings)
         self._scheduler, self._blind_scheduler = self._new_scheduler(), self._new_scheduler()
         period = settings.reroute_period / mission.dt
@@ -101,7 +106,7 @@ class ItineraryController:
         agenda = self._agenda_builder.draft(assignments, Past(history))
         is_long = len(agenda.goals) >= settings.draft_goals
         effort = settings.plan_effort if is_long else settings.step_effort
-        outset = self._outset(state, mission.robot.start_yaw)
+        outset = self.manoeuvring.outset(Pose(complex(*state[POSITION]), mission.robot.start_yaw))
         request = Request(agenda, state, state[None, POSITION], effort, deadline, outset=outset)
         self._scheduler.prepare(request)
         draft = self._scheduler.schedule(request, np.random.default_rng(0))
@@ -115,24 +120,20 @@ class ItineraryController:
     def see(self, points: PointCloud | None) -> None:
         self.rerouting.seen = points
         self._base = replace(self._base, obstacles=self._base.obstacles.with_seen(points))
+        self.manoeuvring.space = Space(self._field.with_seen(points), self._mission.robot)
 
     def is_outdated(self, states: Floats) -> bool:
         """Whether what the laser sees calls for a new plan, or a new schedule."""
         rerouting, now = self.rerouting, self._history.now
-        if self.manoeuvring.is_confined:  # a move is checked against the laser at every step
-            return not self.manoeuvring.is_under_way and rerouting.outdates_routes(
-                self.schedule, now
-            )
-        return rerouting.outdates_plan(states) or rerouting.outdates_routes(self.schedule, now)
+        if self.manoeuvring.is_under_way:  # which checks its moves by itself
+            return False
+        is_in_the_way = not self.manoeuvring.is_confined and rerouting.outdates_plan(states)
+        return is_in_the_way or rerouting.outdates_routes(self.schedule, now)
 
     @property
     def renew_at(self) -> float:
         """The step at which the next horizon is due at the latest."""
-        if self.manoeuvring.is_under_way:
-            return min(
-                self.review_at, self._history.now + self.manoeuvring.quiet_steps(self._space)
-            )
-        return min(self.review_at, max(self._next_manoeuvre, self._history.now + 1))
+        return min(self.review_at, self.manoeuvring.next_look(self.schedule))
 
     def is_due_for_review(self, assignments: Sequence[Assignment]) -> bool:
         """Takes note of the steps since the last call, too."""
@@ -162,8 +163,8 @@ class ItineraryController:
         )
         self.rerouting.note_plan()
         manoeuvring = self.manoeuvring
-        must_review |= manoeuvring.advance(self._measured, self._space)
-        must_review = must_review or not self._begin_manoeuvre()
+        must_review |= manoeuvring.advance()
+        must_review = must_review or not manoeuvring.begin_if_due(self.schedule)
         if not must_review and (horizon_plan := self._horizon_plan(base, ahead)) is not None:
             is_on_schedule = horizon_plan.lag <= self._settings.max_lag or base.end_at_rest
             if horizon_plan.plan.meets_all and is_on_schedule:
@@ -171,15 +172,12 @@ class ItineraryController:
         has_new_tasks = self._set_assignments(assignments)
         braking = braking_path(self._base, state, ahead)
         for is_first in (True, False):  # a new route may pass points that the old one did not
-            is_upset, manoeuvring.is_upset = (
-                manoeuvring.is_upset and self.rerouting.has_change,
-                False,
-            )
+            is_upset = manoeuvring.take_upset() and self.rerouting.has_change
             if is_outdated := is_upset or self.rerouting.outdates_routes(self.schedule, now):
                 self._scheduler.apply(self.rerouting.take_change(now))
             if is_first or is_outdated:
                 self._reschedule(state, braking, has_new_tasks and is_first)
-                self._begin_manoeuvre()
+                manoeuvring.begin_if_due(self.schedule)
         horizon_plan = self._horizon_plan(base, None)
         if horizon_plan is not None and not horizon_plan.is_unsafe:
             return horizon_plan.plan
@@ -207,6 +205,8 @@ class ItineraryController:
         if self.rerouting.has_change:
             self._scheduler.apply(self.rerouting.take_change(now))
         agenda = self._agenda_builder.agenda(assignments, grazes=False)
+        start = Pose(complex(*state[POSITION]), self._mission.robot.start_yaw)
+        outset = self.manoeuvring.outset(start if now < 0 else None)
         request = Request(
             agenda,
             state,
@@ -214,7 +214,7 @@ class ItineraryController:
             effort,
             earlier=self._earlier(),
             is_promise=True,
-            outset=self._outset(state),
+            outset=outset,
             resources=self.resources,
         )
         return self._scheduler.schedule(request, np.random.default_rng(now + 1))
@@ -242,7 +242,7 @@ class ItineraryController:
 
     def cautions(self) -> list[str]:
         """Why a dock or a way is of no use to the robot."""
-        found = sorted(map(docking_failure, self.manoeuvring.failed_docks))
+        found = sorted(map(docking_failure, self.manoeuvring.tries.failed))
         if self.schedule is None or not (self.schedule.cut_off and self._field.squeeze):
             return found
         for spot in self._scheduler.roadmap.closed[:1]:
@@ -250,7 +250,7 @@ class ItineraryController:
             found.append(
                 f"the way near {place} is wide enough, but the robot's shape cannot take it"
             )
-        return found + [NO_WAY_BACK] * (-1 not in self._mission.robot.gears)
+        return found + [_NO_WAY_BACK] * (-1 not in self._mission.robot.gears)
 
     def is_done_with(self, task: str) -> bool:
         """Whether its visits are made."""
@@ -299,46 +299,9 @@ class ItineraryController:
             ),
         )
 
-    @property
-    def _yaw(self) -> float:
-        return float(yaws_of(self._history.readings))
-
-    @property
-    def _measured(self) -> Odometry:
-        """The latest state. A lagging base may still be catching up with the one to plan from."""
-        history = self._history
-        return _odometry(history.now * history.dt, history.since(history.now)[0], self._yaw)
-
-    @property
-    def _space(self) -> Space:
-        return Space(self._field.with_seen(self.rerouting.seen), self._mission.robot)
-
-    @property
-    def _next_manoeuvre(self) -> float:
-        """The step at which it begins."""
-        manoeuvres = self.schedule.itinerary.manoeuvres if self.schedule else ()
-        return round(manoeuvres[0][0]) if manoeuvres else math.inf
-
-    def _outset(self, state: Floats, yaw: float | None = None) -> Outset:
-        return self.manoeuvring.outset(
-            self._space, _odometry(0.0, state, self._yaw if yaw is None else yaw)
-        )
-
     def _to_rest(self, braking: Floats) -> Floats:
         """Positions by step, until a schedule sets out. A manoeuvre is driven to its end."""
-        return self.manoeuvring.positions(self._space) if self.manoeuvring.is_under_way else braking
-
-    def _begin_manoeuvre(self) -> bool:
-        """If one is due, and the robot has stopped for it. False if the schedule cannot be kept."""
-        overdue = (self._history.now - self._next_manoeuvre) * self._mission.dt
-        if self.manoeuvring.is_under_way or overdue < 0:
-            return True
-        assert self.schedule is not None
-        if abs(self._measured.velocity) > MOVING:
-            return overdue < self._settings.spare_seconds
-        kept = [each for each in self.schedule.commitments if each.stop is None]
-        moves = self.schedule.itinerary.manoeuvres[0][1]
-        return self.manoeuvring.begin(moves, self._space, kept, self._rules)
+        return braking if (positions := self.manoeuvring.positions()) is None else positions
 
     def _new_scheduler(self) -> Scheduler:
         mission = self._mission
@@ -363,21 +326,9 @@ class ItineraryController:
 
     def _horizon_plan(self, base: Problem, ahead: Floats | None) -> HorizonPlan | None:
         assert self.schedule is not None
-        robot, schedule, begins = self._mission.robot, self.schedule, self._next_manoeuvre
-        settings = self._settings
-        if begins < math.inf and not self.manoeuvring.is_under_way:
-            # The plan ends at rest where the manoeuvre begins, however tight it is there.
-            steps = (
-                max(int(begins) - base.run_step, 0)
-                + len(self._mission.system.braking(base.start))
-                + 2
-            )
-            if steps <= base.steps:
-                base, settings = (
-                    replace(base, steps=steps),
-                    replace(settings, end_price=settings.corridor_price),
-                )
-            schedule = schedule.until(schedule.itinerary.manoeuvres[0][0])
+        robot, schedule, settings = self._mission.robot, self.schedule, self._settings
+        if schedule.itinerary.manoeuvres and not self.manoeuvring.is_under_way:
+            base, schedule, settings = up_to_manoeuvre(base, schedule, settings)
         if self.manoeuvring.is_confined:
             return solve_move(base, schedule, self.manoeuvring.drive, robot)
         return solve_horizon(base, schedule, ahead, robot, self._routes, settings)
@@ -396,8 +347,8 @@ class ItineraryController:
             self._agenda_builder.agenda(self._assignments, grazes=False),
             self._settings,
         )
-        is_live, self._rules = self._deadline is None, agenda.constraints.rules
-        self.manoeuvring.review(self._space, self._rules, has_new_tasks)
+        is_live = self._deadline is None
+        self.manoeuvring.review(agenda.constraints.rules, has_new_tasks)
         request = Request(
             agenda,
             state,
@@ -408,7 +359,7 @@ class ItineraryController:
             unfinished=self.schedule.unfinished if self.schedule and not self._adopted else None,
             may_pause=is_live,
             may_resume=is_live and self._resumptions < len(agenda.goals),
-            outset=self.manoeuvring.outset(self._space, self._measured),
+            outset=self.manoeuvring.outset(),
             resources=self.resources,
         )
         self._adopted, self._blocked = None, set()
@@ -462,10 +413,6 @@ class ItineraryController:
             return schedule
         lenient = self._scheduler.schedule(replace(request, agenda=agenda), self._random)
         return min(schedule, lenient, key=loss)
-
-
-def _odometry(time: float, state: Floats, yaw: float) -> Odometry:
-    return Odometry(time, Pose(complex(*state[POSITION]), yaw), complex(*state[VELOCITY]), 0.0)
 
 
 def _keys(assignments: Sequence[Assignment]) -> list[tuple[str, int]]:

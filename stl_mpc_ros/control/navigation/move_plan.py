@@ -8,7 +8,9 @@ import numpy as np
 
 from stl_mpc_ros.arrays import POSITION, VELOCITY, Complexes, Floats, as_columns, as_complex
 from stl_mpc_ros.control.navigation.horizon_plan import HorizonPlan, requirements_of, solved
+from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.model.robot import RobotModel
+from stl_mpc_ros.model.system import DoubleIntegrator
 from stl_mpc_ros.mpc.lp.encoding import Objectives
 from stl_mpc_ros.mpc.problem import Problem, Waypoints
 from stl_mpc_ros.routing.manoeuvres.move import Move
@@ -19,6 +21,18 @@ from stl_mpc_ros.world.obstacles import Obstacles
 _AT_REST = 4  # steps that a plan stands at its end
 _PRICES = 1e3, 1e5  # per m along the path, which a rule outweighs; and per m beside it
 _SLACK, _JOINING = 1e-4, 0.2  # m
+
+
+def up_to_manoeuvre(
+    base: Problem, schedule: Schedule, settings: Settings
+) -> tuple[Problem, Schedule, Settings]:
+    """For a plan that ends at rest where the next manoeuvre begins, however tight it is there."""
+    assert isinstance(base.system, DoubleIntegrator)
+    ahead = max(int(schedule.itinerary.next_manoeuvre) - base.run_step, 0)
+    if (steps := ahead + len(base.system.braking(base.start)) + 2) <= base.steps:
+        base = replace(base, steps=steps)
+        settings = replace(settings, end_price=settings.corridor_price)
+    return base, schedule.until(schedule.itinerary.manoeuvres[0][0]), settings
 
 
 def solve_move(

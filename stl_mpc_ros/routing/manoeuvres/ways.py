@@ -51,6 +51,27 @@ class Stance(NamedTuple):
 Section = Floats | Manoeuvre  # a route's points, or moves
 
 
+class _Part(NamedTuple):
+    """A route's points, and those of them that need a manoeuvre."""
+
+    guide: Complexes
+    cramped: slice
+
+    @property
+    def near(self) -> _Part:
+        """With only a little of the route on each side."""
+        first, (start, stop) = max(self.cramped.start - _CONTEXT, 0), self._span
+        return _Part(self.guide[first : stop + _CONTEXT], slice(start - first, stop - first))
+
+    def reversed(self) -> _Part:
+        start, stop = self._span
+        return _Part(self.guide[::-1], slice(len(self.guide) - stop, len(self.guide) - start))
+
+    @property
+    def _span(self) -> tuple[int, int]:
+        return self.cramped.start, self.cramped.stop
+
+
 class WayFinder:
     """For one way."""
 
@@ -94,51 +115,52 @@ class WayFinder:
 
     def _add_way(self, start: Stance, end: Stance) -> Manoeuvre | None:
         """Adds all but the last manoeuvre into a cramped end, which it gives."""
-        passages, last, failures = self._passages, Manoeuvre(), 0
+        last, failures = Manoeuvre(), 0
         for _ in range(_MOST_PASSAGES):
-            first, second = as_columns(np.array([start.position, end.position]))
-            path, is_barred, is_cramped = self._roadmap.route(
-                first, second, self._rules, self._settings
-            )
-            if is_barred or failures > _MOST_FAILURES:
+            ends = as_columns(np.array([start.position, end.position]))
+            route = self._roadmap.route(ends[0], ends[1], self._rules, self._settings)
+            if route.is_barred or failures > _MOST_FAILURES:
                 return None
-            guide = as_complex(resampled(path, _SPACING))
-            if not (parts := list(self._cramped_parts(guide, start, end, is_cramped))):
-                self._add(path)
+            guide = as_complex(resampled(route.points, _SPACING))
+            if not (parts := list(self._cramped_parts(guide, start, end, route.is_cramped))):
+                self._add(route.points)
                 return last
             # The way into the end comes first, as it may have to begin on another side.
-            cramped = parts[0 if end.yaw is None else -1]
-            before, beyond = max(cramped.start - _CONTEXT, 0), cramped.stop + _CONTEXT
-            near, inside = (
-                guide[before:beyond],
-                slice(cramped.start - before, cramped.stop - before),
-            )
-            reaches_end = end.yaw is not None and cramped.stop == len(guide)
-            if start.yaw is not None and not cramped.start:
-                if reaches_end and (
-                    moves := passages.between(start.pose, end.pose, guide, end.depth)
-                ):
-                    return (*moves, *last)
-                moves = () if reaches_end else passages.out(start.pose, near, inside)
-                if not (moves := moves or passages.escape(start.pose)):
+            part = _Part(guide, parts[0 if end.yaw is None else -1])
+            is_at_start = start.yaw is not None and not part.cramped.start
+            is_at_end = end.yaw is not None and part.cramped.stop == len(guide)
+            if (
+                is_at_start
+                and is_at_end
+                and (moves := self._passages.between(start.pose, end.pose, guide, end.depth))
+            ):
+                return moves
+            if is_at_start:
+                if not (moves := self._way_out(start.pose, None if is_at_end else part, 1)):
                     return None
                 start = self._add_passage(moves)
-            elif reaches_end:
-                way_out = passages.out(end.pose, near[::-1], slice(0, len(near) - inside.start), -1)
-                if not (moves := passages.into(end.pose, way_out or passages.escape(end.pose, -1))):
+            elif is_at_end:
+                if not (moves := self._way_out(end.pose, part.reversed(), -1)):
                     return None
+                moves = self._passages.into(end.pose, moves)
                 last = (self._space.with_run_up(moves[0]), *moves[1:])
                 end = Stance(last[0].start.position)
-            elif passed := self._add_crossing(guide, cramped, near, inside):
+            elif passed := self._add_crossing(part):
                 start = passed
             else:
-                neck = guide[cramped][self._space.turning_gaps(guide[cramped]).argmin()]
-                self._roadmap.close(
-                    complex(neck) if passages.stuck_at is None else passages.stuck_at
-                )
-                passages.stuck_at = None
+                self._close(part)
                 failures += 1
         return None
+
+    def _way_out(self, pose: Pose, part: _Part | None, sign: int) -> Manoeuvre:
+        """Along the route if it can, and else to any open floor."""
+        moves = () if part is None else self._passages.out(pose, *part.near, sign)
+        return moves or self._passages.escape(pose, sign)
+
+    def _close(self, part: _Part) -> None:
+        spot, self._passages.stuck_at = self._passages.stuck_at, None
+        inside = part.guide[part.cramped]
+        self._roadmap.close(spot or complex(inside[self._space.turning_gaps(inside).argmin()]))
 
     def _cramped_parts(
         self, guide: Complexes, start: Stance, end: Stance, is_cramped: bool
@@ -161,14 +183,12 @@ class WayFinder:
             if is_tight or any(each.yaw is not None for each, _ in ends):
                 yield slice(max(first - 1, 0), min(stop + 1, len(guide)))
 
-    def _add_crossing(
-        self, guide: Complexes, cramped: slice, near: Complexes, inside: slice
-    ) -> Stance | None:
+    def _add_crossing(self, part: _Part) -> Stance | None:
         """The route before a cramped part, and the way through it. Gives the end of that."""
-        space, before, rest = self._space, guide[: cramped.start + 1], guide[cramped.stop - 1 :]
+        space, (guide, cramped) = self._space, part
+        before, rest = guide[: cramped.start + 1], guide[cramped.stop - 1 :]
         moves = self._passages.through(
-            near,
-            inside,
+            *part.near,
             lambda entry: self._joined(before, entry) is not None,
             lambda exit: self._joined(rest[::-1], exit) is not None,
         )
