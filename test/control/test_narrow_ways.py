@@ -56,8 +56,8 @@ def test_and_a_door_in_a_corner_by_a_curve_along_the_wall(drive):
 
 
 def test_in_an_aisle_it_waits_for_someone_who_comes_towards_it():
-    mission = yard_mission("F[0,60] goal", {"goal": spot(7, 3)}, [(2, 6, 0, 2.6), (2, 6, 3.45, 6)])
-    yard = Yard(mission)
+    aisle = [(2, 6, 0, 2.6), (2, 6, 3.45, 6)]
+    yard = Yard(yard_mission("F[0,60] goal", {"goal": spot(7, 3)}, aisle, (1, 2)))
     yard.run(60, lambda: yard.position.real > 2.5)
     # They come to within a metre of where it would be by then, and walk off again.
     track = yard.time + np.array([0, 3, 6, 9]), np.array([7.6, 4.9, 7.6, 7.6 + 2j]) + 3.02j
