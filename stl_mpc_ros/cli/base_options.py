@@ -9,6 +9,7 @@ from typing import Any
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.presets import preset_parameters, settings_from
 from stl_mpc_ros.robot.driving.drives import DriveSettings
+from stl_mpc_ros.robot.driving.velocity_loop import accel_frame_for
 from stl_mpc_ros.sensing.laser.source import ScanSettings
 from stl_mpc_ros.sim.base import BaseSettings
 from stl_mpc_ros.sim.flaws.sets import PRESET_FLAWS, Flaws
@@ -67,10 +68,10 @@ def drive_settings(arguments: argparse.Namespace) -> DriveSettings:
     )
 
 
-def planner_values(arguments: argparse.Namespace) -> dict[str, Any]:
+def planner_values(arguments: argparse.Namespace, mission: Mission) -> dict[str, Any]:
     """The node's parameters for this base."""
     drive = drive_settings(arguments)
-    frame = "body" if drive.drive == "differential" else "mission"
+    frame = accel_frame_for(drive.drive, mission.uses_yaw)
     values: dict[str, Any] = {"input": arguments.input or BaseSettings.input, "accel_frame": frame}
     if arguments.robot is not None:
         values["scan_pose"] = preset_flaws(arguments).scan_pose

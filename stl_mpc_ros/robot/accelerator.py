@@ -10,7 +10,7 @@ from stl_mpc_ros.sensing.state.source import StateSource
 NO_SLIDING = (
     "a differential base cannot take cmd_accel in the mission's frame; set accel_frame to body"
 )
-NO_TURNING = "cmd_accel in the mission's frame cannot turn to a heading; set accel_frame to body"
+NO_TURNING = "cmd_accel in the mission's frame cannot turn the robot; set accel_frame to body"
 
 # Shares of the limit. Each change costs a new plan, and plans keep a tenth for feedback anyway.
 _PULL_STEP, _HYSTERESIS, _MOST_PULL = 0.1, 0.07, 0.9
@@ -55,7 +55,8 @@ class Accelerator:
     @property
     def warning(self) -> str:
         cannot_turn = self.is_followed and self._settings.accel_frame != "body"
-        return NO_TURNING if cannot_turn and self._pilot.mission.headings else ""
+        mission = self._pilot.mission
+        return NO_TURNING if cannot_turn and (mission.headings or mission.needs_yaw) else ""
 
     def let_go(self) -> Accel | complex:
         """The last command, when the node ends before the base is at rest."""

@@ -17,7 +17,7 @@ from stl_mpc_ros.mission.activations import Events
 from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import DriveSettings
-from stl_mpc_ros.robot.driving.velocity_loop import AccelSettings
+from stl_mpc_ros.robot.driving.velocity_loop import AccelSettings, accel_frame_for
 from stl_mpc_ros.robot.solver.service import Reply, Submit
 from stl_mpc_ros.robot.stack import StackSettings
 from stl_mpc_ros.sensing.laser.source import ScanSettings
@@ -97,7 +97,7 @@ def simulate_base(
             for label in (*reply.command.given_up, *reply.command.blocked):
                 warnings.setdefault(label, time)
 
-    accel = AccelSettings("body" if settings.drive == "differential" else "mission")
+    accel = AccelSettings(accel_frame_for(settings.drive, mission.uses_yaw))
     mount = None if laser is None else laser.settings.mount
     stack_settings = StackSettings(
         mission.dt / ticks, settings, accel, scan=scan or ScanSettings(), mount=mount

@@ -175,6 +175,20 @@ def test_an_all_time_until_holds_on_either_command(mission, takes):
     assert shuttle.regions["room"].distance(path).max() < 0
 
 
-def test_accelerations_that_cannot_turn_to_a_heading_are_named(cli, mission_file):
-    path = mission_file("F[0,5] bay", regions={"bay": {"center": [2, 1], "heading": 1.5}})
-    assert "cannot turn to a heading" in cli("simulate", path, "--input", "cmd_accel").out
+BAY = {"bay": {"center": [2, 1], "radius": 0.3}}
+TURNING = {
+    "heading": {"regions": {"bay": BAY["bay"] | {"heading": 1.5}}},
+    "footprint": {"regions": BAY, "robot": {"footprint": [[0.4, 0], [-0.2, 0.2], [-0.2, -0.2]]}},
+}
+
+
+@pytest.mark.parametrize("keys", TURNING.values(), ids=TURNING)
+def test_accelerations_that_cannot_turn_the_robot_are_named(mission, keys):
+    rig = Rig(mission("F[0,15] bay", **keys), input="cmd_accel").start(3)
+    assert "cannot turn the robot" in rig.messages
+
+
+def test_the_simulator_sends_those_that_can(cli, mission_file):
+    path = mission_file("F[0,15] bay", **TURNING["heading"])
+    out = cli("simulate", path, "--input", "cmd_accel").out
+    assert "\nsatisfied: " in out and "cannot turn" not in out

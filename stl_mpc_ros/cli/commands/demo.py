@@ -56,7 +56,7 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
         raise InputError(NO_ROS)
     from stl_mpc_ros.ros.demo.run import run_demo
 
-    planner = planner_values(arguments) | {"lockstep": arguments.lockstep}
+    planner = planner_values(arguments, mission) | {"lockstep": arguments.lockstep}
     if sensors := chosen_sensors(arguments):
         planner |= {"scan_pose": None, **planner_parameters(sensors)}
     planner["height"] = mission.robot.height  # which may be more than the preset's

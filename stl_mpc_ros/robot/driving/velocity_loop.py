@@ -24,6 +24,11 @@ _STEADY = 0.5  # s over which the pull is averaged
 _NEGLIGIBLE, _OVERPOWERING = 0.03, 0.9  # shares of the limit
 
 
+def accel_frame_for(drive: str, uses_yaw: bool) -> str:
+    """Only an acceleration in the body's frame can turn the robot."""
+    return "body" if drive == "differential" or uses_yaw else "mission"
+
+
 @dataclass(frozen=True)
 class AccelSettings:
     accel_frame: str = "mission"
