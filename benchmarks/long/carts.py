@@ -25,6 +25,14 @@ def _measured(contents):
     return is_met, ahead, seconds, max(run.step_seconds) / contents["dt"]
 
 
+def _as_cart(circle):
+    """It starts with the heading at which it has most room."""
+    robot, yaws = circle["robot"] | {"footprint": _CORNERS}, np.linspace(0, np.pi, 12, False)
+    obstacles = load_mission(circle | {"robot": robot}).obstacles
+    gaps = obstacles.clearance_at(np.full(len(yaws), complex(*robot["start"])), yaws)
+    return circle | {"robot": robot | {"start_yaw": float(yaws[gaps.argmax()])}}
+
+
 def main(options):
     header(
         *("Map", "Met: circle", "cart", "`plan`, cart over circle", "A whole run, likewise"),
@@ -40,8 +48,7 @@ def main(options):
             circle["tasks"]["tour"]["formula"] = formula.replace(
                 deadline, f"{2 * int(deadline[:-1])}]"
             )
-            cart = circle | {"robot": circle["robot"] | {"footprint": _CORNERS}}
-            found.append([_measured(each) for each in (circle, cart)])
+            found.append([_measured(each) for each in (circle, _as_cart(circle))])
         met, ahead, runs, _ = np.sum(found, axis=0).T
         row(
             *(path.parent.name, *met.astype(int)),
