@@ -100,6 +100,13 @@ def test_with_no_way_for_its_shape_it_stays_where_it_is():
     assert "is wide enough, but the robot's shape cannot take it" in yard.messages
 
 
+def test_it_leaves_a_corner_in_which_a_turn_would_come_just_too_near_the_walls():
+    corner = abs(0.5 + 0.3j) + 0.027
+    mission = yard_mission("F[0,40] goal", {"goal": spot(3, 3)}, start=(corner, corner))
+    yard = Yard(mission, 3.0).finish()
+    assert yard.verdicts == ["satisfied"] and yard.gap > 0.03
+
+
 def test_a_wide_door_is_taken_with_no_stop():
     yard = Yard(yard_mission("F[0,60] goal", GOAL, door(1.6))).finish()
     assert np.abs(yard.speeds[np.abs(yard.points.real - 4) < 2]).min() > 0.2

@@ -14,7 +14,7 @@ from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.world.frames import Pose
 
 ROOMY = 0.25  # m of gap, beyond which more is of no use to a manoeuvre
-_TURNING_GAP = 0.025  # m; with less, the safety filter would not let the robot turn
+_TURNING_GAP = 0.025  # m, or the padding if that is more: the safety filter needs all of that
 _RUN_UP, _RUN_UP_GAP = 0.45, 0.12  # m
 _ROUNDING = 0.002  # m
 _RECOVERY = 0.05  # m of gap for each m driven, which a robot that starts too near must gain
@@ -39,7 +39,8 @@ class Space:
         """Whether a robot that stands there may be unable to turn."""
         if not self.field.squeeze:
             return False
-        return bool(self.turning_gaps(np.array([position]))[0] < _TURNING_GAP - self.robot.padding)
+        needed = max(_TURNING_GAP - self.robot.padding, 0.0)
+        return bool(self.turning_gaps(np.array([position]))[0] < needed)
 
     def first_open(self, paths: Complexes) -> Ints:
         """Along each row, the index at which open floor begins; -1 if an obstacle comes first."""

@@ -116,6 +116,7 @@ class WayFinder:
     def _add_way(self, start: Stance, end: Stance) -> Manoeuvre | None:
         """Adds all but the last manoeuvre into a cramped end, which it gives."""
         last, failures = Manoeuvre(), 0
+        exits: dict[complex, tuple[Stance, list[Section]]] = {}  # with the way as it was before
         for _ in range(_MOST_PASSAGES):
             ends = as_columns(np.array([start.position, end.position]))
             route = self._roadmap.route(ends[0], ends[1], self._rules, self._settings)
@@ -145,9 +146,13 @@ class WayFinder:
                 moves = self._passages.into(end.pose, moves)
                 last = (self._space.with_run_up(moves[0]), *moves[1:])
                 end = Stance(last[0].start.position)
-            elif passed := self._add_crossing(part):
-                start = passed
             else:
+                before = start, list(self._sections)
+                if (passed := self._add_crossing(part)) and passed.position not in exits:
+                    exits[passed.position], start = before, passed
+                    continue
+                if passed:  # the manoeuvres have led it round in a circle
+                    start, self._sections = exits.pop(passed.position)
                 self._close(part)
                 failures += 1
         return None
