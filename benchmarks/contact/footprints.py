@@ -104,8 +104,9 @@ def main(options):
     steps = np.array([each.longest_step for each in outcomes])
     print(
         f"\nFalse verdicts: {sum(not each.is_true for each in outcomes)}. The longest step took "
-        f"{steps.max() / SLOWDOWN:.2f} of dt at this processor's own speed. Slowed down, "
-        f"{(steps > 1).sum()} trips had one longer than dt."
+        f"{steps.max() / SLOWDOWN:.2f} of dt at this processor's own speed, and "
+        f"{(steps > SLOWDOWN).sum()} trips had one longer than dt. Slowed down, "
+        f"{(steps > 1).sum()} had."
     )
     print("Seeds with a contact:", [each.seed for each in outcomes if each.gap <= 0])
     print("Seeds that did not arrive:", [each.seed for each in outcomes if not each.is_met])
