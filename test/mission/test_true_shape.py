@@ -92,4 +92,6 @@ def test_the_steps_that_are_skipped_hold_no_closer_gap(seed, monkeypatch):
     quick = clearance(obstacles, trace)
     monkeypatch.setattr(close_steps, "_FEW", math.inf)
     whole = clearance(obstacles, trace)
-    assert (quick.verdict, quick.distance) == (whole.verdict, pytest.approx(whole.distance))
+    # The depth of a contact comes from points sampled on the obstacle, which differ by batch.
+    expected = pytest.approx(whole.distance, abs=1e-3 if whole.distance < 0 else 1e-7)
+    assert (quick.verdict, quick.distance) == (whole.verdict, expected)

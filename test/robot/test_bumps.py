@@ -10,6 +10,7 @@ from scenes import Watcher, room, world
 from stl_mpc_ros.robot.bumps import Bumps
 from stl_mpc_ros.robot.driving.drives import DriveSettings, Twist
 from stl_mpc_ros.sim.scene.laser import Laser, LaserSettings
+from stl_mpc_ros.world.footprint import Footprint
 from stl_mpc_ros.world.frames import Odometry, Pose
 
 ROBOT = {"max_speed": 0.3, "max_acceleration": 0.9, "radius": 0.175}
@@ -94,7 +95,10 @@ def bumps_in(speeds, commands=0.2, pose_follows=True):
     places = np.cumsum(speeds if pose_follows else np.abs(speeds)) * 0.05
     for step, (x, speed, command) in enumerate(np.broadcast(places, speeds, commands)):
         odometry = Odometry(step * 0.05, Pose(complex(x)), complex(speed), 0.0)
-        count += bumps.find(step * 0.05, odometry, Twist(complex(command)), 0.2) is not None
+        count += (
+            bumps.find(step * 0.05, odometry, Twist(complex(command)), Footprint((), 0.2))
+            is not None
+        )
     return count
 
 
