@@ -75,9 +75,17 @@ def ride_out_a_dropout(probe):
 
 
 def stop_on_a_signal(probe, send):
+    signal_while_it_drives(probe, send)
+    stay_stopped(probe)
+
+
+def signal_while_it_drives(probe, send):
     probe.until(lambda: probe.commands and abs(probe.commands[-1].velocity) > 0.3)
     send()
     probe.until(lambda: probe.commands[-3:] == [Twist()] * 3)
+
+
+def stay_stopped(probe):
     probe.drain(0.5)
     assert probe.commands[-3:] == [Twist()] * 3
 

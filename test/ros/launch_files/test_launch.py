@@ -22,7 +22,8 @@ from scenarios import (
     carry_out_the_case_study,
     path_of,
     ride_out_a_dropout,
-    stop_on_a_signal,
+    signal_while_it_drives,
+    stay_stopped,
     take_a_task_at_run_time,
 )
 from support import CONFIG, ROOT
@@ -161,11 +162,13 @@ def test_the_case_study():
 @needs_launch
 def test_lost_odometry_and_a_clean_shutdown():
     def scenario(planner):
-        with watching(NAMESPACE) as probe:
-            ride_out_a_dropout(probe)
-            stop_on_a_signal(probe, lambda: os.kill(planner(), signal.SIGINT))
+        ride_out_a_dropout(probe)
+        signal_while_it_drives(probe, lambda: os.kill(planner(), signal.SIGINT))
 
-    on_launch_testing(simulation(dropout_period=7.0, dropout_length=3.0), scenario)
+    # The launch ends with the planner, and launch_testing fails a scenario that outlasts it.
+    with watching(NAMESPACE) as probe:
+        on_launch_testing(simulation(dropout_period=7.0, dropout_length=3.0), scenario)
+        stay_stopped(probe)
 
 
 @needs_launch
