@@ -100,9 +100,7 @@ class TaskRun:
 
     def result(self, trace: Trace, first: int) -> TaskResult:
         """The verdict on the formula alone, without contacts and faults."""
-        return self._result(
-            self._findings(*self.clock.view(trace, first, self.specification.has_outline))
-        )
+        return self._result(self._findings(*self._view(trace, first)))
 
     def last_result(self, trace: Trace, first: int) -> TaskResult:
         """The result with which it ends."""
@@ -119,7 +117,7 @@ class TaskRun:
             return replace(result, reason=doubt)
         if result.verdict is not Verdict.VIOLATED:
             return result
-        own, begins = self.clock.view(trace, first, self.specification.has_outline)
+        own, begins = self._view(trace, first)
         late = 0.0
         if self.task.may_finish_late:
             late = lateness(self.specification, own, self.start - begins) * trace.dt
@@ -138,7 +136,7 @@ class TaskRun:
             self._doubted[obligation] = known or self.doubts.about(obligation, past, since)
 
     def is_settled(self, specification: Specification, trace: Trace, first: int) -> bool:
-        own, begins = self.clock.view(trace, first, self.specification.has_outline)
+        own, begins = self._view(trace, first)
         return is_settled(specification, own, self.start - begins)
 
     def with_contact(self, result: TaskResult) -> TaskResult:
@@ -157,7 +155,7 @@ class TaskRun:
         """Reduce an all-time task's settled past to its margins. Gives a result if it has just
         been broken, as such a task has no end at which to tell."""
         now = self.clock.own(first + len(trace) - 1)
-        findings = self._findings(*self.clock.view(trace, first, self.specification.has_outline))
+        findings = self._findings(*self._view(trace, first))
         result = self._result(findings)
         for finding in findings:
             obligation = finding.obligation
@@ -217,6 +215,9 @@ class TaskRun:
             return without_deadline(obligation)
         is_lasting = obligation.is_rule and obligation.steps == self.specification.steps
         return without_end(obligation) if is_lasting else obligation
+
+    def _view(self, trace: Trace, first: int) -> tuple[Trace, int]:
+        return self.clock.view(trace, first, self.specification.has_outline)
 
     def _findings(self, trace: Trace, first: int) -> list[Finding]:
         findings = []

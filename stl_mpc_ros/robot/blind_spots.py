@@ -65,7 +65,7 @@ class BlindSpots:
     def _gap(self, states: Floats, spreads: Floats, yaws: list[float] | None = None) -> float:
         path, leeway = as_complex(states[:, POSITION]), np.hypot(*spreads[:, POSITION].T)
         known = None if yaws is None else np.array(yaws)
-        docks = () if known is None else self._supervisor.docks
-        if any(each.is_on_approach(path, np.array(yaws)).all() for each in docks):
+        docks = self._supervisor.docks
+        if known is not None and any(each.is_on_approach(path, known).all() for each in docks):
             return math.inf  # it is meant to come that near
         return self._supervisor.surroundings.least_gap(path, leeway=leeway, yaws=known).metres

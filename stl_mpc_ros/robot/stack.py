@@ -212,7 +212,8 @@ class Stack:
         is_blind = self.scans.is_blind(now)
         self._berth.update(is_blind, None if state is None else state.pose, pilot.supervisor.docks)
         pilot.commander.correction, pilot.commander.is_blind = source.correction, is_blind
-        must_stand = state is None or bool(fault or source.unchecked_jump) or self._is_blind(now)
+        must_stand = state is None or bool(fault or source.unchecked_jump)
+        must_stand |= is_blind and not self._berth.excuses_blindness
         if pilot.is_silent:
             state = None if must_stand else state  # so that an event waits, and no deadline runs
         elif state is None:

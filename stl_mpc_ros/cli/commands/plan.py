@@ -49,8 +49,6 @@ _NO_PROOF = (
 
 
 def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
-    if arguments.yaw is not None:
-        mission = replace(mission, robot=replace(mission.robot, start_yaw=arguments.yaw))
     check_start(mission)
     check_signals(mission, arguments)
     for warning in warnings_before_a_run(mission):

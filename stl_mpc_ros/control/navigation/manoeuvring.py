@@ -138,7 +138,8 @@ class Manoeuvring:
         if has_new_tasks:
             self.tries.forget()
         is_nearly_over = self._seconds_left < _NEARLY_OVER and abs(state.velocity) > MOVING
-        if self._moves and (has_new_tasks > is_nearly_over or self._broken(rules) - self._given_up):
+        must_yield = has_new_tasks and not is_nearly_over
+        if self._moves and (must_yield or self._broken(rules) - self._given_up):
             self._cut_short()
         self._ends_at = state.time + self._seconds_left
         self.is_confined = self.outset().is_confined

@@ -11,7 +11,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Complexes, Floats
 from stl_mpc_ros.world.docks import Dock
-from stl_mpc_ros.world.frames import Pose
+from stl_mpc_ros.world.frames import Pose, wrapped
 
 SPACING = 0.025  # m between two poses
 _FOLLOWED = 0.03  # m and rad of a localiser's corrections, which an approach to a dock follows
@@ -133,7 +133,7 @@ def swept(moves: Manoeuvre, yaw: float | None, radius: float) -> tuple[Complexes
     yaws: list[Floats] = []
     for move in moves:
         if yaw is not None:
-            turn = math.remainder(move.start.yaw - yaw, math.tau)
+            turn = wrapped(move.start.yaw - yaw)
             yaws.append(yaw + np.linspace(0, turn, math.ceil(abs(turn) * radius / SPACING) + 1))
             points.append(np.full(len(yaws[-1]), move.start.position))
         points.append(move.points)

@@ -16,6 +16,7 @@ from stl_mpc_ros.routing.manoeuvres.space import Space
 from stl_mpc_ros.routing.rules import limits_speed, speed_limits
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.world.docks import BERTH
+from stl_mpc_ros.world.frames import wrapped
 
 ALIGNED = 0.04  # rad from a move's first yaw, within which the robot sets off
 _SPEED_PER_GAP, _CRAWL = 4.0, 0.1  # 1/s; and the least in m/s, however small the gap
@@ -85,7 +86,7 @@ def positions_by_step(
     with that yaw; if that is unknown, it has a half turn to make."""
     parts = []
     for move in moves:
-        turn = math.pi if yaw is None else abs(math.remainder(move.start.yaw - yaw, math.tau))
+        turn = math.pi if yaw is None else abs(wrapped(move.start.yaw - yaw))
         turning = robot.facing_seconds(turn) if turn > ALIGNED and not speed else 0.0
         driven = progress(move, 0.0, speed, robot, dt)[1:, 0]
         settling = math.ceil(_SETTLING * bool(robot.tracking_error) / dt)
