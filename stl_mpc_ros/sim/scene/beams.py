@@ -22,7 +22,7 @@ class BeamPattern:
     def to_circles(self, centres: Complexes, radii: Floats, velocities: Complexes) -> Floats:
         """The length of each beam. The circles are at `centres` at the time of the middle beam."""
         ahead = self.times - self.middle_time
-        offsets = centres - self._middle
+        offsets = centres - self.middle
         reached = radii + self._shift + np.abs(velocities) * np.abs(ahead).max()
         half = _half_angle(reached, np.abs(offsets))
         circle, beam = self._pairs(np.angle(offsets) - half, 2 * half)
@@ -36,8 +36,8 @@ class BeamPattern:
     def to_segments(self, ends: Complexes, reach: float) -> Floats:
         """The length of each beam. `ends` is (end, segment); those out of reach may be left out."""
         lengths = np.abs(ends[1] - ends[0])
-        ends = ends[:, np.abs(ends[0] - self._middle) < reach + self._shift + lengths]
-        offsets = ends - self._middle
+        ends = ends[:, np.abs(ends[0] - self.middle) < reach + self._shift + lengths]
+        offsets = ends - self.middle
         turns = np.angle(offsets[1] * offsets[0].conj())
         margin = _half_angle(self._shift, np.abs(offsets).min(axis=0))
         low = np.angle(offsets[0]) + np.minimum(turns, 0) - margin
@@ -53,13 +53,13 @@ class BeamPattern:
         return float(self.times[len(self.times) // 2])
 
     @property
-    def _middle(self) -> complex:
+    def middle(self) -> complex:
         return complex(self.origins[len(self.origins) // 2])
 
     @cached_property
     def _shift(self) -> float:
         """How far any origin is from the middle one."""
-        return float(np.abs(self.origins - self._middle).max()) + 1e-9
+        return float(np.abs(self.origins - self.middle).max()) + 1e-9
 
     @cached_property
     def _directions(self) -> Complexes:

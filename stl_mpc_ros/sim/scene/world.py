@@ -12,6 +12,7 @@ import numpy as np
 from stl_mpc_ros.arrays import Complexes, Floats, Ints, as_complex
 from stl_mpc_ros.sensing.sensors import UNSTATED_HEIGHT
 from stl_mpc_ros.sim.scene.beams import BeamPattern
+from stl_mpc_ros.sim.scene.bodies import Bodies, Body, with_bodies
 from stl_mpc_ros.sim.scene.people import PERSON_HEIGHT, PERSON_RADIUS, People
 from stl_mpc_ros.sim.scene.prism import Prism, Rays
 from stl_mpc_ros.world.obstacles import Obstacles
@@ -25,17 +26,24 @@ class World:
     people: People = field(default_factory=lambda: People({}))
     # Unlike the obstacles, these have a bottom and a top. `cast` and `cast_beams` leave them out.
     objects: Mapping[str, Prism] = field(default_factory=dict)
+    bodies: Bodies | None = None  # the robots of a team
+
+    def seen_by(self, robot: str, bodies: Bodies) -> World:
+        """With all those robots in it but that one, wherever they are placed later on."""
+        return replace(self, bodies=replace(bodies, own=robot))
 
     def obstacles_under(self, height: float | None) -> Obstacles:
-        """All that a robot of that height can touch, but for people."""
+        """All that a robot of that height can touch, but for people and robots."""
         return self._with_objects(0.0, height or UNSTATED_HEIGHT)
 
     def at_height(self, height: float) -> World:
         """The flat world that a laser sees there."""
-        if not self.objects:
+        if not self.objects and self.bodies is None:
             return self
         if height not in self._sections:
-            self._sections[height] = World(self._with_objects(height, height), self.people)
+            bodies = self.bodies and replace(self.bodies, level=height)
+            obstacles = self._with_objects(height, height)
+            self._sections[height] = World(obstacles, self.people, bodies=bodies)
         return self._sections[height]
 
     def cast_rays(self, time: float, rays: Rays, reach: float) -> Floats:
@@ -53,7 +61,9 @@ class World:
         found = np.minimum(walls[rays.bearing_of], floor)
         people = (Circle((at.real, at.imag), PERSON_RADIUS) for at in self.people.at(time))
         origin = np.array([rays.origin.real, rays.origin.imag])
-        for prism in (*self.objects.values(), *(Prism(at, 0.0, PERSON_HEIGHT) for at in people)):
+        robots = (each.prism for each in self._bodies_near(time, rays.origin, reach))
+        standing = (*robots, *(Prism(at, 0.0, PERSON_HEIGHT) for at in people))
+        for prism in (*self.objects.values(), *standing):
             if prism.shape.distance(origin) < reach:
                 found = np.minimum(found, prism.distances(rays))
         return np.asarray(found)
@@ -76,7 +86,7 @@ class World:
             return owner % max(len(low), 1), ray
 
         people = self.people.at(time)
-        centres, radii = self._circles
+        centres, radii, segments = self._outlines(time, origin, reach)
         centres = np.r_[centres, people] - origin
         radii = np.r_[radii, [PERSON_RADIUS] * len(people)]
         half = np.arcsin(np.minimum(radii / np.maximum(np.abs(centres), 1e-9), 1))
@@ -85,8 +95,8 @@ class World:
         depths = np.sqrt(np.maximum(radii[circle] ** 2 - local.imag**2, 0))
         np.minimum.at(ranges, ray, np.maximum(local.real - depths, 0))
 
-        ends = self._segments - origin
-        ends = ends[:, np.abs(ends[0]) < reach + self._lengths]
+        ends = segments - origin
+        ends = ends[:, np.abs(ends[0]) < reach + np.abs(segments[1] - segments[0])]
         turns = np.angle(ends[1] * ends[0].conj())
         segment, ray = crossing(np.angle(ends[0]) + np.minimum(turns, 0), np.abs(turns))
         a, b = ends[:, segment] / rays[ray]
@@ -96,8 +106,8 @@ class World:
 
     def cast_beams(self, beams: BeamPattern, reach: float) -> Floats:
         """Like `cast`, for a laser and people that move during the sweep."""
-        ranges = beams.to_segments(self._segments, reach)
-        centres, radii = self._circles
+        centres, radii, segments = self._outlines(beams.middle_time, beams.middle, reach)
+        ranges = beams.to_segments(segments, reach)
         people, velocities = self.people.motion(beams.middle_time)
         if len(centres) or len(people):
             to_circles = beams.to_circles(
@@ -107,6 +117,14 @@ class World:
             )
             ranges = np.minimum(ranges, to_circles)
         return np.where(ranges <= reach, ranges, math.inf)
+
+    def _bodies_near(self, time: float, origin: complex, reach: float) -> list[Body]:
+        return [] if self.bodies is None else self.bodies.near(time, origin, reach)
+
+    def _outlines(
+        self, time: float, origin: complex, reach: float
+    ) -> tuple[Complexes, Floats, Complexes]:
+        return with_bodies(self._bodies_near(time, origin, reach), *self._circles, self._segments)
 
     def _with_objects(self, low: float, high: float) -> Obstacles:
         found = {n: e.shape for n, e in self.objects.items() if e.bottom < high and low <= e.top}
@@ -131,10 +149,6 @@ class World:
         parts = [np.array([each, np.roll(each, 1)]) for each in outlines]
         walls = [] if grid is None else [wall_faces(grid)]
         return np.concatenate([np.zeros((2, 0), dtype=complex), *parts, *walls], axis=1)
-
-    @cached_property
-    def _lengths(self) -> Floats:
-        return np.asarray(np.abs(self._segments[1] - self._segments[0]))
 
 
 def wall_faces(grid: OccupancyMap) -> Complexes:
