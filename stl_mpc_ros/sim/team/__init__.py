@@ -1,0 +1,1 @@
+"""Closed-loop runs of a team. Start at run.py."""
