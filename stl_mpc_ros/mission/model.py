@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -30,7 +30,11 @@ from stl_mpc_ros.world.obstacles import Obstacles
 from stl_mpc_ros.world.occupancy import OccupancyMap
 from stl_mpc_ros.world.shapes import Shape
 
+if TYPE_CHECKING:
+    from stl_mpc_ros.mission.team import Member
+
 MIN_HORIZON_STEPS = 20
+ALL = "all"  # as a task's robot: each robot of the team
 
 
 class Heading(NamedTuple):
@@ -83,6 +87,10 @@ class Task:
     strict: bool = False  # its deadlines count from the call, and run on while it is suspended
     text: str = ""  # of its formula, and of its `when`, to be read again for another footprint
     when_text: str = ""
+    robot: str = ""  # in a team, a robot's name or ALL
+
+    def is_for(self, robot: str) -> bool:
+        return self.robot in ("", ALL, robot)
 
     @property
     def starts_at_once(self) -> bool:
@@ -191,6 +199,18 @@ class Mission:
     timezone: str | None = None  # None for the machine's
     delay_budget: float = 0.0  # the least share of its travel time that admission keeps in hand
     epoch: float = 0.0  # s since 1970 at which the clock reads 0
+    robots: Mapping[str, Member] = field(default_factory=dict)  # a team; `robot` is what they share
+    robot_name: str = ""  # set in a member's view of a team's mission
+
+    @property
+    def is_team(self) -> bool:
+        return bool(self.robots)
+
+    def require_one_robot(self, user: str, advice: str = "") -> None:
+        """Raises InputError for a team, which `user` cannot take."""
+        if self.is_team:
+            cause = f"this mission is for a team, and {user} takes one robot"
+            raise InputError(cause + (advice and f"; {advice}"), source=self.source, place="robots")
 
     @cached_property
     def system(self) -> DoubleIntegrator:

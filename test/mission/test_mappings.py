@@ -46,7 +46,7 @@ def circular():
     [
         ({"dt": "fast"}, "the mission: dt: 'fast' is not a number"),
         ({"dt": float("nan")}, "the mission: dt: 'nan' is not a number"),
-        ({"robots": {}}, "the mission: robots: unknown key 'robots'; did you mean 'robot'"),
+        ({"robbot": {}}, "the mission: robbot: unknown key 'robbot'; did you mean 'robot'"),
         ({"obstacles": {"A"}}, "the mission: obstacles: expected text, .* not a set"),
         ({"tasks": {"go": {"formula": "F[0,5] D"}}}, r"the mission: tasks.go.formula, .*'D'"),
         (circular(), "the mission: regions: nesting is past the limit"),

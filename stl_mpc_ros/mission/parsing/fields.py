@@ -193,6 +193,10 @@ class GatheredField(Field):
         return dict(self.gathered)
 
 
+def optional_number(fields: Mapping[str, Field], key: str, at_least: float) -> float | None:
+    return fields[key].number(at_least) if key in fields else None
+
+
 def read_yaml(path: Path, wanted: str = "the mission's YAML file") -> Field:
     return parse_yaml(read_text(path, MAX_YAML_BYTES, wanted), str(path), "the file is empty")
 

@@ -15,9 +15,9 @@ FORMAT_VERSION = 1
 _KEYS = (
     *("dt", "robot", "tasks", "version", "frame", "robustness", "between_samples", "end_at_rest"),
     *("horizon", "clearance", "regions", "obstacles", "map", "prefer", "signals", "actions"),
-    *("timezone", "delay_budget", "include"),
+    *("timezone", "delay_budget", "include", "robots"),
 )
-_BY_NAME = ("regions", "signals", "actions", "tasks")
+_BY_NAME = ("regions", "signals", "actions", "tasks", "robots")
 
 
 def with_includes(root: Field) -> list[Field]:

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import os
 import zoneinfo
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from stl_mpc_ros.errors import InputError, quoted, suggestion
-from stl_mpc_ros.mission.model import NO_MISSION, Mission, Signal
+from stl_mpc_ros.mission.model import NO_MISSION, Mission
 from stl_mpc_ros.mission.parsing.actions import read_actions
-from stl_mpc_ros.mission.parsing.battery import read_battery
-from stl_mpc_ros.mission.parsing.fields import Field, read_yaml
-from stl_mpc_ros.mission.parsing.footprints import read_footprint
+from stl_mpc_ros.mission.parsing.fields import Field, optional_number, read_yaml
 from stl_mpc_ros.mission.parsing.includes import (
     is_map_file,
     merged,
@@ -26,9 +23,10 @@ from stl_mpc_ros.mission.parsing.includes import (
 from stl_mpc_ros.mission.parsing.map_file import load_map
 from stl_mpc_ros.mission.parsing.python_values import field_of
 from stl_mpc_ros.mission.parsing.regions import read_regions
+from stl_mpc_ros.mission.parsing.robots import check_starts, member_entries, read_robot, read_team
 from stl_mpc_ros.mission.parsing.signals import read_signals
 from stl_mpc_ros.mission.parsing.tasks import read_tasks
-from stl_mpc_ros.model.robot import DRIVES, RobotModel
+from stl_mpc_ros.mission.team import Member
 from stl_mpc_ros.world.shapes import Shape
 
 _IMAGE_ENDINGS = (".pgm", ".png", ".bmp", ".jpg", ".jpeg")
@@ -71,17 +69,24 @@ def fields_as_written(mission: Mission) -> tuple[Field, ...]:
 
 def _mission(files: Sequence[Field], is_site: bool = False) -> Mission:
     root = merged(files)
-    fields = root.record(() if is_site else _REQUIRED, root.entries())
-    dt = _optional_number(fields, "dt", 1e-3) or NO_MISSION.dt
+    given = root.entries().get("robots")
+    entries = {} if given is None or given.is_empty else member_entries(given)
+    required = [key for key in _REQUIRED if not (key == "robot" and entries)]
+    fields = root.record(() if is_site else required, root.entries())
+    dt = optional_number(fields, "dt", 1e-3) or NO_MISSION.dt
     shapes, headings, zones = read_regions(fields.get("regions"))
     signals = read_signals(fields.get("signals"), shapes)
     source, robot = root.source, NO_MISSION.robot
-    if "robot" in fields:
-        robot = _robot(fields["robot"], shapes, signals, is_site)
+    members: dict[str, Member] = {}
+    if entries:
+        robot, members = read_team(fields.get("robot"), entries, shapes, signals, is_site)
+    elif "robot" in fields:
+        robot = read_robot(fields["robot"], shapes, signals, is_site)
+    capacity = max((each.model.capacity for each in members.values()), default=robot.capacity)
     taken = [*shapes, *(each.name for each in signals)]
-    actions = read_actions(fields.get("actions"), taken, robot.capacity)
+    actions = read_actions(fields.get("actions"), taken, capacity)
     mission = Mission(source, dt, robot, (), shapes, headings=headings, signals=signals)
-    mission = replace(mission, outline_zones=zones)
+    mission = replace(mission, outline_zones=zones, robots=members)
     mission = replace(mission, actions=actions, timezone=_timezone(fields.get("timezone")))
     task_fields = {} if is_site else fields["tasks"].entries()
     if not (task_fields or is_site):
@@ -109,7 +114,7 @@ def _mission(files: Sequence[Field], is_site: bool = False) -> Mission:
         prefer = fields["prefer"].choice(("time", "robustness"))
     if times := [time for task in tasks for time in task.at]:
         mission = mission.starting_at(min(times))
-    return replace(
+    mission = replace(
         mission,
         delay_budget=_share(fields["delay_budget"]) if "delay_budget" in fields else 0.0,
         tasks=tasks,
@@ -119,11 +124,13 @@ def _mission(files: Sequence[Field], is_site: bool = False) -> Mission:
         worst_case=measure is not None and measure.choice(("average", "worst_case")) != "average",
         between_samples="between_samples" not in fields or fields["between_samples"].flag(),
         end_at_rest="end_at_rest" not in fields or fields["end_at_rest"].flag(),
-        horizon=_optional_number(fields, "horizon", dt),
-        clearance=_optional_number(fields, "clearance", 0.0),
+        horizon=optional_number(fields, "horizon", dt),
+        clearance=optional_number(fields, "clearance", 0.0),
         warnings=tuple(warnings),
         prefers_time=prefer == "time",
     )
+    check_starts(mission, entries)
+    return mission
 
 
 def _map_path(field: Field) -> Path:
@@ -135,10 +142,6 @@ def _map_path(field: Field) -> Path:
             f"give the YAML file that map_saver writes beside it, as in 'map: {beside}'"
         )
     return named_file(field)
-
-
-def _optional_number(fields: Mapping[str, Field], key: str, at_least: float) -> float | None:
-    return fields[key].number(at_least) if key in fields else None
 
 
 def _share(field: Field) -> float:
@@ -158,46 +161,6 @@ def _timezone(field: Field | None) -> str | None:
         hint = suggestion(field.text(), sorted(zoneinfo.available_timezones()))
         hint = hint if hint.startswith("did") else "write one such as Europe/Berlin or UTC"
         raise field.error(f"unknown time zone {quoted(field.text())}; {hint}") from None
-
-
-def _robot(
-    field: Field, regions: Collection[str], signals: Sequence[Signal], is_site: bool
-) -> RobotModel:
-    keys: tuple[str, ...] = (
-        "max_acceleration",
-        "start",
-        "max_speed",
-        "radius",
-        "capacity",
-        "battery",
-    )
-    keys += ("footprint", "height", "drive", "start_yaw")
-    fields = field.record(() if is_site else ("max_acceleration",), keys)
-    acceleration = _optional_number(fields, "max_acceleration", 1e-3)
-    robot = RobotModel(
-        capacity=_optional_number(fields, "capacity", 1e-3) or math.inf,
-        battery=read_battery(fields["battery"], regions, signals) if "battery" in fields else None,
-        max_acceleration=acceleration or NO_MISSION.robot.max_acceleration,
-        max_speed=_optional_number(fields, "max_speed", 1e-3),
-        radius=_optional_number(fields, "radius", 0.0) or 0.0,
-        start=_start(fields["start"]) if "start" in fields else None,
-        height=_optional_number(fields, "height", 0.01),
-        drive=fields["drive"].choice(DRIVES) if "drive" in fields else None,
-        start_yaw=fields["start_yaw"].number() if "start_yaw" in fields else 0.0,
-    )
-    if "footprint" not in fields:
-        return robot
-    return robot.with_footprint(read_footprint(fields["footprint"]))
-
-
-def _start(field: Field) -> tuple[float, float]:
-    if len(items := field.items()) == 3:
-        x, y, yaw = (each.text() for each in items)
-        raise field.error(
-            f"a start has no yaw: write [{x}, {y}], and give the heading as --yaw {yaw}, or as "
-            "robot.start_yaw. If you meant two numbers, write 1.5 and not 1,5"
-        )
-    return field.pair()
 
 
 def _obstacles(field: Field, shapes: Mapping[str, Shape]) -> tuple[str, ...]:

@@ -21,8 +21,12 @@ def read_order(
 ) -> tuple[Task, ...]:
     """YAML or JSON with `tasks` and perhaps `regions`, which only these tasks know. They may refer
     to the mission's tasks and to those that were `added` before, and follow one that has `ended`.
-    Raises InputError."""
-    fields = _root(text).record(("tasks",), ("regions",))
+    In a member's view they may refer to any task, as the coordinator knows more of them. Raises
+    InputError."""
+    is_shared = mission.is_team or bool(mission.robot_name)
+    fields = _root(text).record(("tasks",), ("regions", "quote") if is_shared else ("regions",))
+    if is_shared:
+        is_quote(text)  # checks its value
     entries = fields["tasks"].entries()
     if not entries:
         raise fields["tasks"].error("there is no task; write one such as 'go: {formula: ...}'")
@@ -37,7 +41,18 @@ def read_order(
         headings={**mission.headings, **headings},
         outline_zones=(*mission.outline_zones, *zones),
     )
-    return tuple(replace(each, order_text=text) for each in read_tasks(entries, extended, ended))
+    tasks = read_tasks(entries, extended, None if mission.robot_name else ended, is_order=True)
+    return tuple(replace(each, order_text=text) for each in tasks)
+
+
+def is_quote(text: str) -> bool:
+    """Whether an order only asks what the answer would be. One task that says so speaks for all,
+    as they are admitted together. Raises InputError."""
+    root = _root(text).entries()
+    tasks = root["tasks"].entries().values() if "tasks" in root else ()
+    given = (each.get("quote") for each in (root, *(task.entries() for task in tasks)))
+    flags = [each.flag() for each in given if each is not None and not each.is_empty]
+    return any(flags)
 
 
 def task_names(text: str) -> list[str]:

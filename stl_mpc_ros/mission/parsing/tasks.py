@@ -9,8 +9,14 @@ from dataclasses import replace
 
 from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.limits import MAX_JUDGED_SIZE, MAX_JUDGED_STEPS
-from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.mission.model import NO_MISSION, Mission, Task
 from stl_mpc_ros.mission.parsing.actions import with_time_to_confirm
+from stl_mpc_ros.mission.parsing.assignment import (
+    check_one_robot_formula,
+    check_suspension,
+    robot_of,
+    team_keys,
+)
 from stl_mpc_ros.mission.parsing.fields import Field
 from stl_mpc_ros.mission.times_of_day import as_text, time_of_day
 from stl_mpc_ros.stl.condition import Condition
@@ -26,11 +32,17 @@ _OPTIONAL = (
 
 
 def read_tasks(
-    entries: Mapping[str, Field], mission: Mission, ended: Collection[str] | None = ()
+    entries: Mapping[str, Field],
+    mission: Mission,
+    ended: Collection[str] | None = (),
+    is_order: bool = False,
 ) -> tuple[Task, ...]:
     """Read tasks that may refer to the mission's regions, signals and tasks. With None for
     `ended`, they may refer to any task."""
-    records = {name: field.record(("formula",), _OPTIONAL) for name, field in entries.items()}
+    records = {
+        name: field.record(("formula",), (*_OPTIONAL, *team_keys(field, mission, is_order)))
+        for name, field in entries.items()
+    }
     tasks = [_task(name, fields, mission) for name, fields in records.items()]
     known = {each.name: each for each in (*mission.tasks, *tasks)}
     for task in tasks if ended is not None else ():
@@ -65,10 +77,11 @@ def read_again(task: Task, mission: Mission) -> Task:
 
 def _task(name: str, fields: Mapping[str, Field], mission: Mission) -> Task:
     text = fields["formula"].text()
-    with _errors_at(fields["formula"]):
+    with _errors_at(fields["formula"], mission):
         task = task_of(name, text, mission)
     task = replace(
         task,
+        robot=robot_of(task, fields, mission),
         event=fields["event"].name() if "event" in fields else None,
         priority=fields["priority"].integer() if "priority" in fields else 0,
         when=_when(fields["when"], mission) if "when" in fields else None,
@@ -115,7 +128,7 @@ def _instant(text: str, mission: Mission) -> Formula:
 
 def _when(field: Field, mission: Mission) -> Condition:
     text = field.text()
-    with _errors_at(field):
+    with _errors_at(field, mission):
         condition = _instant(text, mission)
     if isinstance(condition, Constant):
         raise field.error(f"this is always {condition}, so it never becomes true")
@@ -136,6 +149,8 @@ def _check_references(
         if field.name() not in known:
             hint = suggestion(field.name(), known)
             raise field.error(f"unknown task {quoted(field.name())}; {hint}")
+    for field in _suspended(fields):
+        check_suspension(task, known[field.name()], field)
     if task.after is not None and task.after in known and known[task.after].specification.endless:
         raise fields["after"].error(
             f"{quoted(task.after)} never ends, since a G in it has no interval"
@@ -169,9 +184,10 @@ def _check_size(task: Task) -> None:
 
 
 @contextmanager
-def _errors_at(field: Field) -> Iterator[None]:
+def _errors_at(field: Field, mission: Mission = NO_MISSION) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        check_one_robot_formula(field, mission)
         place = ", ".join(filter(None, [field.place, error.place]))
         raise InputError(error.cause, source=field.source, place=place) from None

@@ -1,0 +1,92 @@
+"""A team's robots, and the mission as each of them sees it."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stl_mpc_ros.errors import InputError, quoted, suggestion
+from stl_mpc_ros.mission.model import ALL, Mission, Task
+from stl_mpc_ros.mission.parsing.refitting import with_robot
+from stl_mpc_ros.model.robot import RobotModel
+from stl_mpc_ros.world.shapes import Circle
+
+
+@dataclass(frozen=True)
+class Member:
+    model: RobotModel
+    home: str | None = None  # the region in which it parks
+    can: tuple[str, ...] = ()
+
+
+def call_event(task: str) -> str:
+    """The event by which the coordinator starts a task on its robot."""
+    return f"call:{task}"
+
+
+def follows_another_robot(task: Task, team: Mission) -> bool:
+    """Whether it comes `after` a task that some robot of its own does not run."""
+    own = (each.name for each in team.tasks if each.robot in (ALL, task.robot))
+    return task.after is not None and task.after not in own
+
+
+def is_called_by_coordinator(task: Task, team: Mission) -> bool:
+    is_first = task.starts_at_once and not task.is_standing_rule
+    return is_first or task.event is not None or follows_another_robot(task, team)
+
+
+def robots_of(task: Task, team: Mission) -> list[str]:
+    return [name for name in team.robots if task.is_for(name)]
+
+
+def member_view(team: Mission, name: str) -> Mission:
+    """A mission for that robot alone, with its own tasks. Raises InputError."""
+    if name not in team.robots:
+        hint = suggestion(name, team.robots) if team.is_team else "the mission has no 'robots'"
+        raise InputError(f"unknown robot {quoted(name)}; {hint}", source=team.source)
+    own = {task.name: task for task in team.tasks if task.is_for(name)}
+
+    def seen(task: Task) -> Task:
+        task = replace(task, suspends=tuple(each for each in task.suspends if each in own))
+        if not is_called_by_coordinator(task, team):
+            return task
+        after = None if follows_another_robot(task, team) else task.after
+        return replace(task, event=call_event(task.name), after=after)
+
+    tasks = tuple(map(seen, own.values()))
+    view = replace(team, tasks=tasks, robots={}, robot_name=name, prefers_time=True)
+    return with_robot(view, team.robots[name].model)
+
+
+def team_fingerprint(team: Mission) -> dict[str, str]:
+    """The same on two machines if their files mean the same, wherever they are kept."""
+    regions = {
+        name: shape if isinstance(shape, Circle) else shape.outline.tolist()
+        for name, shape in team.regions.items()
+    }
+    tasks = {
+        task.name: (
+            *(str(task.formula), str(task.when), task.robot, task.event, task.after, task.at),
+            *(task.priority, sorted(task.suspends), task.queue, task.finish_late, task.strict),
+        )
+        for task in team.tasks
+    }
+    signals = {each.name: each for each in team.signals}
+    named = team.robots, regions, team.headings, tasks, signals, team.actions
+    mission = (
+        *(sorted(each.items()) for each in named),
+        *(sorted(team.obstacle_names), sorted(team.outline_zones)),
+        *(team.dt, team.frame, team.timezone, team.delay_budget, team.horizon, team.clearance),
+        *(team.worst_case, team.between_samples, team.end_at_rest),
+    )
+    floor = b""
+    if (grid := team.map) is not None:
+        sizes = np.array([*grid.blocked.shape, grid.resolution, *grid.origin], dtype="<f8") + 0.0
+        floor = sizes.tobytes() + np.packbits(grid.blocked).tobytes()
+    return {"mission": _digest(repr(mission).encode(errors="replace")), "map": _digest(floor)}
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
