@@ -31,7 +31,7 @@ class GazeboBase:
     def __init__(self, obstacles, robot, start, seed, gyro=None):
         self._gazebo, self._gyro = Simulation(obstacles, People({}), robot, start, seed=seed), gyro
         self._command, self.touched, self.yaws = Twist(), set(), []  # a yaw for each period
-        self.odometry = self._gazebo.odometry
+        self.odometry = self._gazebo.robot.odometry
 
     def run(self, mission, settings, is_over, localiser=None):
         try:
@@ -41,7 +41,7 @@ class GazeboBase:
                     mission,
                     self,
                     settings,
-                    feeds=[each.feed(mission.docks) for each in self._gazebo.sensors],
+                    feeds=[each.feed(mission.docks) for each in self._gazebo.robot.sensors],
                     localiser=localiser,
                     is_over=is_over,
                 )
@@ -58,9 +58,9 @@ class GazeboBase:
     def _step(self):
         gazebo, time = self._gazebo, len(self.yaws) * PERIOD
         gazebo.step(self._command)
-        truth, wheels = gazebo.truth, gazebo.odometry
+        truth, wheels = gazebo.robot.truth, gazebo.robot.odometry
         self.truth = Odometry(time, truth.pose, truth.velocity, truth.turn_rate)
-        self.touched.update(gazebo.touched)
+        self.touched.update(gazebo.robot.touched)
         self.yaws.append(truth.pose.yaw)
         if self._gyro is None:
             self.odometry = Odometry(time, wheels.pose, wheels.velocity, wheels.turn_rate)

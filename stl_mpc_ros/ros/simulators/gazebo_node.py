@@ -70,9 +70,9 @@ class GazeboNode(SimulatorNode):
         else:
             is_fresh = now - self._commanded_at <= self._timeout + PERIOD / 2
             gazebo.step(self._command if is_fresh else Twist())
-        self._contacts.note(gazebo.touched, now)
-        truth = replace(gazebo.truth, time=now)
-        self.topics.publish(truth, replace(gazebo.odometry, time=now))
+        self._contacts.note(gazebo.robot.touched, now)
+        truth = replace(gazebo.robot.truth, time=now)
+        self.topics.publish(truth, replace(gazebo.robot.odometry, time=now))
         if self.topics.sensors.publish(truth, self.elapsed) and self._crowd is not None:
             self._crowd.draw(now)
 
@@ -100,7 +100,7 @@ class GazeboNode(SimulatorNode):
         gazebo = self._gazebo
         assert gazebo is not None
         localiser = Localiser(self._localiser, self._seed) if self._localiser else None
-        self.topics.use(localiser, [each.feed(self._docks) for each in gazebo.sensors])
+        self.topics.use(localiser, [each.feed(self._docks) for each in gazebo.robot.sensors])
 
 
 def _robot(mission: Mission, values: Mapping[str, Any]) -> DifferentialRobot:

@@ -49,7 +49,7 @@ class GazeboProcess:
         )
         self.pid = self._child.pid
 
-    def ask(self, request: dict[str, Any], timeout: float) -> dict[str, Any]:
+    def ask(self, request: dict[str, Any], timeout: float) -> list[dict[str, Any]]:
         """The answer of `Server.step`. Raises GazeboError, after `timeout` seconds at most."""
         requests, answers = self._child.stdin, self._child.stdout
         assert requests is not None and answers is not None
@@ -63,7 +63,7 @@ class GazeboProcess:
             if not (part := os.read(answers.fileno(), 1 << 16)):
                 raise self._failure("has ended")
             line += part
-        answer: dict[str, Any] = json.loads(line)
+        answer: list[dict[str, Any]] = json.loads(line)
         return answer
 
     def check(self) -> None:

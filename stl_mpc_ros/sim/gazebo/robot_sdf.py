@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from typing import ClassVar
+from functools import cached_property, partial
+from typing import ClassVar, NamedTuple
 
 from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.sensing.sensors import SCAN, UNSTATED_HEIGHT
@@ -15,6 +15,7 @@ from stl_mpc_ros.sim.gazebo.sensor_sdf import sensor_sdf
 from stl_mpc_ros.sim.scene.laser import LaserSettings
 from stl_mpc_ros.sim.sensors.mounted import MountedSensor
 from stl_mpc_ros.world.footprint import Footprint
+from stl_mpc_ros.world.frames import Pose
 
 PERIOD = 0.025  # s between commands, and between odometry messages
 
@@ -98,21 +99,27 @@ class DifferentialRobot:
     {collision("tyre", "0 0 0 0 0 0", sphere(radius), FLOOR_MASK, self.friction)}"""
 
 
+class PlacedRobot(NamedTuple):
+    robot: DifferentialRobot
+    start: Pose
+
+
 def periods_of(sensor: MountedSensor) -> int:
     """Between two of its messages."""
     return max(round(1 / (sensor.rate * PERIOD)), 1)
 
 
-def robot_sdf(robot: DifferentialRobot, yaw: float) -> str:
-    """The model, at the world's origin."""
+def robot_sdf(model: str, robot: DifferentialRobot, pose: Pose, visual: str = "") -> str:
+    """With no `visual`, no sensor sees it."""
+    topic = partial(server.topic_of, model)
     wheels = [(side, name) for side, names in robot.wheels.items() for name in names]
     return f"""
-<model name="{server.ROBOT}">
-  <pose>0 0 0 0 0 {yaw}</pose>
+<model name="{model}">
+  <pose>{pose.position.real} {pose.position.imag} 0 0 0 {pose.yaw}</pose>
   <link name="base_link">
     {robot.chassis_sdf}
-    {_bumper(robot)}
-    {"".join(sensor_sdf(*each) for each in enumerate(robot.rendered))}
+    {_bumper(robot, topic(server.CONTACTS))}{visual}
+    {"".join(sensor_sdf(model, *each) for each in enumerate(robot.rendered))}
   </link>
   {"".join(_wheel(robot, name) for _, name in wheels)}
   <plugin filename="gz-sim-diff-drive-system" name="gz::sim::systems::DiffDrive">
@@ -123,24 +130,24 @@ def robot_sdf(robot: DifferentialRobot, yaw: float) -> str:
     {_limits("linear_acceleration", robot.max_acceleration)}
     {_limits("angular_velocity", robot.max_angular_speed)}
     {_limits("angular_acceleration", robot.max_angular_acceleration)}
-    <topic>{server.COMMAND}</topic>
-    <odom_topic>{server.ODOMETRY}</odom_topic>
+    <topic>{topic(server.COMMAND)}</topic>
+    <odom_topic>{topic(server.ODOMETRY)}</odom_topic>
     <odom_publish_frequency>{1 / PERIOD}</odom_publish_frequency>
   </plugin>
   <plugin filename="gz-sim-odometry-publisher-system" name="gz::sim::systems::OdometryPublisher">
-    <odom_topic>{server.TRUTH}</odom_topic>
+    <odom_topic>{topic(server.TRUTH)}</odom_topic>
     <odom_publish_frequency>{1 / PERIOD}</odom_publish_frequency>
   </plugin>
 </model>"""
 
 
-def _bumper(robot: DifferentialRobot) -> str:
+def _bumper(robot: DifferentialRobot, topic: str) -> str:
     parts = bumper_parts(robot.footprint, robot.height or UNSTATED_HEIGHT)
     names = [f"bumper_{index}" for index in range(len(parts))]
     watched = "".join(f"<collision>{name}</collision>" for name in names)
     return f"""{"".join(collision(name, *part) for name, part in zip(names, parts, strict=True))}
     <sensor name="bumper" type="contact">
-      <contact>{watched}<topic>{server.CONTACTS}</topic></contact>
+      <contact>{watched}<topic>{topic}</topic></contact>
     </sensor>"""
 
 

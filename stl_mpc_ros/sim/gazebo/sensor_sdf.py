@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from stl_mpc_ros.sim.gazebo.server import topic_of
 from stl_mpc_ros.sim.scene.cloud_sensor import CloudSensorSettings
 from stl_mpc_ros.sim.scene.driver import Driver
 from stl_mpc_ros.sim.scene.laser import LaserSettings
@@ -24,7 +25,7 @@ def rendered_laser(laser: LaserSettings) -> LaserSettings:
     )
 
 
-def sensor_sdf(index: int, sensor: MountedSensor) -> str:
+def sensor_sdf(robot: str, index: int, sensor: MountedSensor) -> str:
     at, settings = sensor.placement._replace(roll=0.0), sensor.settings
     if isinstance(settings, LaserSettings):
         laser = rendered_laser(settings)
@@ -36,7 +37,7 @@ def sensor_sdf(index: int, sensor: MountedSensor) -> str:
     kind = "depth_camera" if sensor.is_optical else "gpu_lidar"
     return f"""<sensor name="sensor_{index}" type="{kind}">
       <pose>{" ".join(map(str, at))}</pose>
-      <topic>/sensor_{index}</topic>
+      <topic>{topic_of(robot, f"sensor_{index}")}</topic>
       <update_rate>{sensor.rate}</update_rate>
       {details}
     </sensor>"""

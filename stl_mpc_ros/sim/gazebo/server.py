@@ -18,12 +18,13 @@ import sys
 import threading
 from array import array
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from xml.etree import ElementTree
 
 STEP = 0.005  # s, of the physics
-WORLD, ROBOT = "mission", "robot"
-COMMAND, ODOMETRY, TRUTH, CONTACTS = "/cmd_vel", "/odom", "/truth", "/contacts"
+WORLD = "mission"
+COMMAND, ODOMETRY, TRUTH, CONTACTS = "cmd_vel", "odom", "truth", "contacts"  # of each robot
 
 # Before Gazebo 10, the name of each module ends in its own version.
 _RELEASES = (
@@ -34,6 +35,14 @@ _RELEASES = (
 _PR_SET_PDEATHSIG = 1
 _SERVICE_TIMEOUT = 20_000  # ms
 _WARM_UP_WAIT = 1.0  # s
+
+
+def robot_model(index: int) -> str:
+    return f"robot_{index}"
+
+
+def topic_of(robot: str, name: str) -> str:
+    return f"/{robot}/{name}"
 
 
 def installed_modules() -> tuple[str, str, str] | None:
@@ -55,67 +64,78 @@ class Server:
         self._fixture = sim.TestFixture(world_file)
         self._fixture.finalize()
         self._server = self._fixture.server()
-        if not self._server.has_entity(ROBOT, 0):
+        if not self._server.has_entity(robot_model(0), 0):
             sys.exit("it could not load the world")
 
         self._steps = 0
         self._arrival = threading.Condition()
         self._latest: dict[str, Any] = {}  # by topic
-        self._touched: set[str] = set()
         self._node = node = transport.Node()
-        self._commands = node.advertise(COMMAND, self._twist)
         odometry = message_type("odometry", "Odometry")
         kinds = {COMMAND: self._twist, ODOMETRY: odometry, TRUTH: odometry}
         rendered = {"gpu_lidar": ("laserscan", "LaserScan"), "depth_camera": ("image", "Image")}
-        self._sensors: dict[str, int] = {}  # by topic: the steps between two messages
-        for sensor in ElementTree.parse(world_file).iter("sensor"):
-            if (names := rendered.get(sensor.attrib["type"])) is not None:
-                topic, rate = sensor.findtext("topic", ""), sensor.findtext("update_rate", "")
-                kinds[topic], self._sensors[topic] = (
-                    message_type(*names),
-                    round(1 / float(rate) / STEP),
-                )
-        for topic, kind in kinds.items():
-            node.subscribe(kind, topic, self._keeper(topic))
-        node.subscribe(message_type("contacts", "Contacts"), CONTACTS, self._on_contacts)
+        self._periods: dict[str, int] = {}  # by a sensor's topic: the steps between two messages
+        # All by robot.
+        self._commands: dict[str, Any] = {}
+        self._sensors: dict[str, list[str]] = {}
+        self._touched: dict[str, set[str]] = {}
+        for model in ElementTree.parse(world_file).iterfind(".//model[plugin]"):
+            robot = model.attrib["name"]
+            self._commands[robot] = node.advertise(topic_of(robot, COMMAND), self._twist)
+            self._sensors[robot], self._touched[robot] = [], set()
+            topics = {topic_of(robot, name): kind for name, kind in kinds.items()}
+            for sensor in model.iter("sensor"):
+                if (names := rendered.get(sensor.attrib["type"])) is not None:
+                    topic, rate = sensor.findtext("topic", ""), sensor.findtext("update_rate", "")
+                    topics[topic] = message_type(*names)
+                    self._periods[topic] = round(1 / float(rate) / STEP)
+                    self._sensors[robot].append(topic)
+            for topic, kind in topics.items():
+                node.subscribe(kind, topic, self._keeper(topic))
+            contacts = message_type("contacts", "Contacts")
+            node.subscribe(contacts, topic_of(robot, CONTACTS), partial(self._on_contacts, robot))
 
     def step(
         self,
         steps: int,
-        command: tuple[float, float],
+        commands: list[tuple[float, float]],
         moves: dict[str, tuple[float, float, float, float]],
-    ) -> dict[str, Any]:
-        """Move models to their x, y, z and yaw, and then drive at a speed and a turn rate.
+    ) -> list[dict[str, Any]]:
+        """Move models to their x, y, z and yaw, and then drive each robot at a speed and turn rate.
 
-        The first request must be for a whole number of the first sensor's periods. The answer has
-        the last rendering, if any, that each sensor has made meanwhile.
+        The first request must be for a whole number of the first sensor's periods. The answer for
+        a robot has the last rendering, if any, that each of its sensors has made meanwhile.
         """
-        for topic in self._sensors:
+        for topic in self._periods:
             while topic not in self._latest:  # the renderer starts in a thread of its own
                 self._run(steps)
                 self._await(topic, 0.0, _WARM_UP_WAIT)
         if moves:
             self._move(moves)
-        self._send(*command)
+        self._send(commands)
         self._run(steps)
-        for topic in (ODOMETRY, TRUTH):
-            self._await(topic, self._steps * STEP)
-        renderings = [self._rendering(topic, steps) for topic in self._sensors]
+        answers = {robot: self._read(robot, steps) for robot in self._commands}
         # No message says that there was no contact, but none is delivered after a later command.
-        self._send(*command)
-        touched, self._touched = sorted(self._touched), set()
-        twist = self._latest[ODOMETRY].twist
+        self._send(commands)
+        for robot, answer in answers.items():
+            answer["touched"], self._touched[robot] = sorted(self._touched[robot]), set()
+        return list(answers.values())
+
+    def _read(self, robot: str, steps: int) -> dict[str, Any]:
+        topics = topic_of(robot, ODOMETRY), topic_of(robot, TRUTH)
+        for topic in topics:
+            self._await(topic, self._steps * STEP)
+        odometry, truth = (self._latest[topic] for topic in topics)
         return {
-            "truth": _planar(self._latest[TRUTH].pose),
-            "odometry": _planar(self._latest[ODOMETRY].pose),
-            "twist": [twist.linear.x, twist.angular.z],
-            "renderings": renderings,
-            "touched": touched,
+            "truth": _planar(truth.pose),
+            "odometry": _planar(odometry.pose),
+            "twist": [odometry.twist.linear.x, odometry.twist.angular.z],
+            "renderings": [self._rendering(topic, steps) for topic in self._sensors[robot]],
         }
 
     def _rendering(self, topic: str, steps: int) -> str | None:
         """Ranges or depths as base64 of float32, unless none was due within so many steps."""
-        if (age := self._steps % self._sensors[topic]) >= steps:
+        if (age := self._steps % self._periods[topic]) >= steps:
             return None
         self._await(topic, (self._steps - age) * STEP)
         message = self._latest[topic]
@@ -127,13 +147,15 @@ class Server:
         if not self._server.run(True, steps, False):
             sys.exit("it refused to step")
 
-    def _send(self, speed: float, turn_rate: float) -> None:
-        """Return once the command has been delivered, so that it acts from a known step."""
-        message = self._twist()
-        message.linear.x, message.angular.z = speed, turn_rate
-        self._latest.pop(COMMAND, None)
-        self._commands.publish(message)
-        self._await(COMMAND, 0.0)
+    def _send(self, commands: list[tuple[float, float]]) -> None:
+        """Return once the commands have been delivered, so that they act from a known step."""
+        for (robot, publisher), command in zip(self._commands.items(), commands, strict=True):
+            message = self._twist()
+            message.linear.x, message.angular.z = command
+            self._latest.pop(topic_of(robot, COMMAND), None)
+            publisher.publish(message)
+        for robot in self._commands:
+            self._await(topic_of(robot, COMMAND), 0.0)
 
     def _move(self, moves: dict[str, tuple[float, float, float, float]]) -> None:
         request = self._poses()
@@ -168,10 +190,10 @@ class Server:
 
         return keep
 
-    def _on_contacts(self, message: Any) -> None:
+    def _on_contacts(self, robot: str, message: Any) -> None:
         for contact in message.contact:
             names = contact.collision1.name, contact.collision2.name
-            self._touched.update(name for name in names if not name.startswith(f"{ROBOT}::"))
+            self._touched[robot].update(n for n in names if not n.startswith(f"{robot}::"))
 
 
 def _planar(pose: Any) -> tuple[float, float, float]:

@@ -13,7 +13,7 @@ from stl_mpc_ros.mission.assessment import Contact, assess
 from stl_mpc_ros.report.summary import as_json
 from stl_mpc_ros.sim.closed_loop import simulate
 from stl_mpc_ros.sim.gazebo.bodies import Bodies
-from stl_mpc_ros.sim.gazebo.robot_sdf import DifferentialRobot
+from stl_mpc_ros.sim.gazebo.robot_sdf import DifferentialRobot, PlacedRobot
 from stl_mpc_ros.sim.gazebo.verdict import with_contacts
 from stl_mpc_ros.sim.gazebo.world_sdf import write_world
 from stl_mpc_ros.sim.scene.laser import LaserSettings
@@ -27,7 +27,7 @@ CORNER = np.array([START.position.real, START.position.imag])
 
 def written(folder, *obstacles, radius=0.2, max_speed=math.inf):
     robot = DifferentialRobot(radius, 1.0, max_speed, math.inf, LaserSettings())
-    return ElementTree.parse(write_world(folder, obstacles, 0, robot, START))
+    return ElementTree.parse(write_world(folder, obstacles, 0, [PlacedRobot(robot, START)]))
 
 
 def triangles_of(obstacle, folder):

@@ -39,23 +39,23 @@ def simulation(running):
 
 
 def test_a_sweep_is_skewed_as_the_built_in_lasers_is_and_the_tyres_scrub(simulation):
-    (rendered,) = simulation.sensors
+    (rendered,) = simulation.robot.sensors
     laser, scene = rendered.sensor.settings, World(Obstacles(dict(enumerate(POSTS)), ROOM, 0))
     scanners = [Scanner(laser, each) for each in (rendered.swept, Laser(laser, scene).swept)]
     scans = [], []
     for step in range(40):
         simulation.step(Twist(0.6 + 0j, 2.0))
         for scanner, found in zip(scanners, scans, strict=True):
-            found += scanner.advance_to(step * PERIOD, simulation.truth.pose)
+            found += scanner.advance_to(step * PERIOD, simulation.robot.truth.pose)
     errors = np.abs(scans[0][-1].ranges - scans[1][-1].ranges)
     assert np.percentile(errors, 90, method="lower") < 0.01
-    assert 0.85 < simulation.truth.turn_rate / simulation.odometry.turn_rate < 0.95
+    assert 0.85 < simulation.robot.truth.turn_rate / simulation.robot.odometry.turn_rate < 0.95
 
 
 def test_the_front_of_the_box_touches_a_post(simulation):
     for _ in range(math.ceil(4 / PERIOD)):
         simulation.step(Twist(0.4 + 0j))
-        if simulation.touched:
+        if simulation.robot.touched:
             break
-    assert simulation.touched == ["posts"]
-    assert simulation.truth.pose.position == pytest.approx(1.5 - 0.075 - 0.21, abs=0.01)
+    assert simulation.robot.touched == ["posts"]
+    assert simulation.robot.truth.pose.position == pytest.approx(1.5 - 0.075 - 0.21, abs=0.01)

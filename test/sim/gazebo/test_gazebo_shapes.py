@@ -65,17 +65,17 @@ def running(gazebo):
 def until_contact(simulation, twist):
     for _ in range(round(4 / PERIOD)):
         simulation.step(twist)
-        if simulation.touched:
+        if simulation.robot.touched:
             break
-    return simulation.touched, simulation.truth.pose
+    return simulation.robot.touched, simulation.robot.truth.pose
 
 
 @pytest.mark.parametrize("index", range(len(SENSORS)), ids=[each.topic for each in SENSORS])
 def test_each_sensor_shows_what_the_built_in_one_does(running, index):
     (feed,) = built_in_feeds([SENSORS[index]], WORLD, (), 0)
-    pose = running.truth.pose
+    pose = running.robot.truth.pose
     exact = [*feed.advance_to(0, pose, 0), *feed.advance_to(0.1, pose, 0)][0]
-    rendered = running.sensors[index].latest()
+    rendered = running.robot.sensors[index].latest()
     if SENSORS[index].is_laser:
         assert np.isclose(rendered.ranges, exact.ranges, atol=0.02).mean() > 0.95
     else:
