@@ -19,6 +19,7 @@ class Mobility:
     is_round: bool = False  # the speed bounds the magnitude, and not each axis
     turn_rate: float = math.inf  # rad/s, if it must turn to drive another way
     least_gap: float = 0.05  # m from a wall
+    radius: float = 0.0  # m, of its turning circle, which a parameter may have made larger
 
 
 @dataclass(frozen=True)
