@@ -5,14 +5,14 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats
 from stl_mpc_ros.control.active_plan import ENDING_AT_REST, KEEPING_CLEAR
-from stl_mpc_ros.control.messages import TaskResult
+from stl_mpc_ros.control.messages import Command, TaskResult
 from stl_mpc_ros.control.piloted_controller import PilotedController
 from stl_mpc_ros.mission.activations import Activation, Events
 from stl_mpc_ros.mission.assessment import Assessment
@@ -70,6 +70,79 @@ def position_noise(snr_db: float, seed: int, metres: float = 0.0) -> Disturbance
     return lambda _, position: random.normal(size=2) * np.hypot(position * share, metres)
 
 
+class IdealRecorder:
+    """The controller on the double integrator. In each step, call `sense`, `decide` and `move`."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        script: Script,
+        controller: PilotedController,
+        disturbance: Disturbance | None = None,
+        yaw: float = 0.0,
+    ) -> None:
+        """The `script` must get the controller's entries."""
+        self._mission, self._script, self._controller = mission, script, controller
+        self.state, self.yaw, self._disturbance = mission.start_state(), yaw, disturbance
+        self.step = 0
+        self._history = History(
+            mission.dt, True, readings_row(yaw, (each.initial for each in mission.signals))
+        )
+        self._inputs: list[Floats] = []
+        self._step_seconds: list[float] = []
+        self._warnings: dict[str, float] = {}
+        self._diagnostics: dict[str, float] = {}
+
+    def sense(self) -> None:
+        controller = self._controller
+        inlets = controller.trigger, controller.set_signal, controller.confirm
+        values = self._script.play(self.step, complex(*self.state[POSITION]), *inlets)
+        self._history.readings = readings_row(self.yaw, values)
+        self._history.extend(self.state[None])
+
+    def decide(self) -> Command:
+        began, now = time.perf_counter(), self.step * self._mission.dt
+        command = self._controller.step(self.state, yaw=self.yaw)
+        if command.active:
+            self._step_seconds.append(time.perf_counter() - began)
+        self._script.note(command, self.step)
+        for label in command.given_up:
+            self._warnings.setdefault(label, now)
+        self.note([command.fault, *command.signal_waits, *(e.text for e in command.cautions)])
+        return command
+
+    def note(self, diagnostics: Iterable[str]) -> None:
+        for text in filter(None, diagnostics):
+            self._diagnostics.setdefault(text, self.step * self._mission.dt)
+
+    def move(self, acceleration: Floats, heading: float | None = None) -> None:
+        mission, system = self._mission, self._mission.system
+        self._inputs.append(acceleration)
+        self.state = system.a @ self.state + system.b @ acceleration
+        self.yaw = mission.robot.turned(self.yaw, heading, mission.dt)
+        if self._disturbance is not None:
+            self.state[POSITION] += self._disturbance(self.step, self.state[POSITION])
+        self.step += 1
+
+    def finish(self, is_interrupted: bool = False) -> Run:
+        mission, script, history = self._mission, self._script, self._history
+        is_cut_short = history.now < self.step
+        if is_cut_short:
+            history.extend(self.state[None])
+        has_readings = mission.columns or not mission.is_foreseeable
+        readings = script.with_confirmations(history.readings_since(0)) if has_readings else None
+        return Run(
+            curved_trace(mission.dt, history.since(0), readings),
+            np.reshape(self._inputs[: history.now], (-1, 2)),
+            script.activations(history.now),
+            self._step_seconds,
+            self._warnings,
+            self._diagnostics,
+            is_interrupted=is_interrupted,
+            is_cut_short=is_cut_short and not is_interrupted,
+        )
+
+
 def simulate(
     mission: Mission,
     events: Events | None = None,
@@ -87,59 +160,18 @@ def simulate(
     robot's `yaw` changes only to turn to a goal's heading.
     """
     script = Script(mission, events, duration, signals)
-    system = mission.system
     controller = PilotedController(mission, script.take, seed)
-    state = mission.start_state()
-    history = History(
-        mission.dt, True, readings_row(yaw, (each.initial for each in mission.signals))
-    )
-    inputs: list[Floats] = []
-    step_seconds: list[float] = []
-    warnings: dict[str, float] = {}
-    diagnostics: dict[str, float] = {}
-    step = 0
+    recorder = IdealRecorder(mission, script, controller, disturbance, yaw)
     is_interrupted = True  # until the loop ends by itself
     with contextlib.suppress(KeyboardInterrupt):
         while time.monotonic() < deadline:
-            inlets = controller.trigger, controller.set_signal, controller.confirm
-            values = script.play(step, complex(*state[POSITION]), *inlets)
-            history.readings = readings_row(yaw, values)
-            history.extend(state[None])
-            if step == script.steps and not script.may_go_on:
+            recorder.sense()
+            if recorder.step == script.steps and not script.may_go_on:
                 break
-            began = time.perf_counter()
-            command = controller.step(state, yaw=yaw)
-            if command.active:
-                step_seconds.append(time.perf_counter() - began)
-            script.note(command, step)
-            for label in command.given_up:
-                warnings.setdefault(label, step * mission.dt)
-            for text in filter(
-                None, [command.fault, *command.signal_waits, *(e.text for e in command.cautions)]
-            ):
-                diagnostics.setdefault(text, step * mission.dt)
-            if not script.goes_on(step, controller.status):
+            command = recorder.decide()
+            if not script.goes_on(recorder.step, controller.status):
                 break
-            inputs.append(command.acceleration)
-            state = system.a @ state + system.b @ command.acceleration
-            yaw = mission.robot.turned(yaw, command.heading, mission.dt)
-            if disturbance is not None:
-                state[POSITION] += disturbance(step, state[POSITION])
-            step += 1
+            recorder.move(command.acceleration, command.heading)
             on_step()
         is_interrupted = False
-    is_cut_short = history.now < step
-    if is_cut_short:
-        history.extend(state[None])
-    has_readings = mission.columns or not mission.is_foreseeable
-    readings = script.with_confirmations(history.readings_since(0)) if has_readings else None
-    return Run(
-        curved_trace(mission.dt, history.since(0), readings),
-        np.reshape(inputs[: history.now], (-1, 2)),
-        script.activations(history.now),
-        step_seconds,
-        warnings,
-        diagnostics,
-        is_interrupted=is_interrupted,
-        is_cut_short=is_cut_short and not is_interrupted,
-    )
+    return recorder.finish(is_interrupted)

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from stl_mpc_ros.arrays import VELOCITY
+from stl_mpc_ros.arrays import VELOCITY, Floats
 from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.mission.activations import Events
 from stl_mpc_ros.mission.journal.store import Journal
@@ -25,7 +25,7 @@ from stl_mpc_ros.sim.base import Base
 from stl_mpc_ros.sim.closed_loop import Run
 from stl_mpc_ros.sim.flaws.localiser import MAP_FRAME, Localiser
 from stl_mpc_ros.sim.scene.laser import Laser
-from stl_mpc_ros.sim.scene.scan_forwarder import ScanForwarder
+from stl_mpc_ros.sim.scene.scan_forwarder import ScanForwarder, may_skip_scans
 from stl_mpc_ros.sim.scene.seen_log import SeenLog
 from stl_mpc_ros.sim.script import Script, SignalChanges
 from stl_mpc_ros.sim.sensors.feeds import Feed
@@ -40,6 +40,193 @@ _COMMAND_PERIOD = 0.05  # s, at most
 
 # Whether to end a run early, given the base's true state and the node's results so far.
 IsOver = Callable[[Odometry, Sequence[tuple[float, TaskResult]]], bool]
+
+
+def as_simulated(mission: Mission, has_localiser: bool) -> Mission:
+    """With a frame for the poses. Nothing publishes the signals here, so none can fall silent."""
+    patient = tuple(replace(each, timeout=math.inf) for each in mission.signals)
+    frame = mission.frame or (MAP_FRAME if has_localiser else "odom")
+    return replace(mission, signals=patient, frame=frame)
+
+
+def ticks_per_step(dt: float) -> int:
+    return max(2, math.ceil(dt / _COMMAND_PERIOD - 1e-9))
+
+
+class BaseRecorder:
+    """The node's stack on a base. In each tick, call `move_to`, `sense` and `command`."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        script: Script,
+        base: Base,
+        settings: DriveSettings,
+        submit: Submit | None = None,
+        laser: Laser | None = None,
+        localiser: Localiser | None = None,
+        slowdown: float = 0.0,
+        scan: ScanSettings | None = None,
+        journal: Journal | None = None,
+        feeds: Sequence[Feed] = (),
+    ) -> None:
+        """The base and the stack are on the clock of the script's entries."""
+        self._mission = mission = as_simulated(mission, localiser is not None)
+        self.script, self.base, self.ticks = script, base, ticks_per_step(mission.dt)
+        self._tick, self.step, self.now = 0, 0, script.clock_offset
+        self.latest = Reply()
+        self.results: list[tuple[float, TaskResult]] = []
+        self._step_seconds: list[float] = []
+        self._busy_steps: list[int] = []
+        self._warnings: dict[str, float] = {}
+        self._blocked: set[str] = set()
+        self._diagnostics: dict[str, float] = {}
+        self._faults: dict[str, str] = {}
+        self._path = History(mission.dt, False, np.zeros(0))
+        self._readings: list[Floats] = []
+        self._yaws: list[float] = []  # at each tick, where a contact depends on it
+        self._needs_yaw, self._commands = mission.needs_yaw, 0
+
+        accel = AccelSettings(accel_frame_for(settings.drive, mission.uses_yaw))
+        mount = None if laser is None else laser.settings.mount
+        stack_settings = StackSettings(
+            mission.dt / self.ticks, settings, accel, scan=scan or ScanSettings(), mount=mount
+        )
+        sweeping = None if laser is None or may_skip_scans(laser) else laser
+        self._robot = SimulatedRobot(
+            mission,
+            base,
+            stack_settings,
+            self._on_reply,
+            submit,
+            None,
+            sweeping,
+            localiser,
+            slowdown,
+            journal,
+            feeds,
+        )
+        self.stack, self._has_feeds = self._robot.stack, bool(sweeping or feeds)
+        self._forwarder = None if laser is None or sweeping else ScanForwarder(laser, self._robot)
+        self._seen = SeenLog() if self._forwarder is None else self._forwarder.seen
+
+    def warm_up(self) -> None:
+        if self._has_feeds:
+            self._robot.warm_up()
+
+    def move_to(self, tick: int) -> None:
+        dt = self._mission.dt
+        self._tick, self.now = tick, self.script.clock_offset + tick * dt / self.ticks
+        if self._forwarder is not None:
+            self._forwarder.advance_to(self.now, self.script.next_input * dt)
+        self.base.advance_to(self.now)
+
+    def sense(self, is_alive: bool = True) -> None:
+        """Of a node that is dead, only the base's path is recorded."""
+        stack, truth, now = self.stack, self.base.truth, self.now
+        if is_alive:
+            self._robot.sense()
+        if self._has_feeds and stack.pilot.perception.sweep is not None:
+            self._seen.add(now, stack.pilot.perception)
+        self._path.extend(np.array([truth.state]))
+        self._yaws += [truth.pose.yaw] * self._needs_yaw
+        if self._tick % self.ticks == 0:
+            step = self._tick // self.ticks
+            inlets = (partial(e, now=now) for e in (stack.trigger, stack.pilot.signals.set))
+            trigger, set_signal = inlets
+            values = self.script.play(
+                step, truth.pose.position, trigger, set_signal, stack.pilot.confirm
+            )
+            self._readings.append(readings_row(truth.pose.yaw, values))
+            self.step = step
+
+    def command(self) -> None:
+        self._commands += self._robot.tick(self.now).twist is not None
+
+    def note_diagnostics(self) -> None:
+        stack, now = self.stack, self.now
+        for diagnostic in stack.diagnostics(now, [stack.fault(now)]):
+            self._diagnostics.setdefault(diagnostic.text, round(now - self.script.clock_offset, 2))
+
+    def finish(self, is_interrupted: bool = False, steps: int | None = None) -> Run:
+        """The run through so many steps, or else through the last that was sensed."""
+        pilot, steps = self.stack.pilot, self.step if steps is None else steps
+        if pilot.keeper is not None:
+            pilot.leave_to_journal()
+            pilot.exchange()
+            pilot.keeper.close()
+        trace = self._trace(steps)
+        run = Run(
+            trace,
+            np.diff(trace.states[:, VELOCITY], axis=0) / trace.dt,
+            self.script.activations(steps),
+            self._step_seconds,
+            self._warnings,
+            self._diagnostics,
+            pilot.supervisor.reduced_commands / max(self._commands, 1),
+            is_interrupted,
+            faults=self._faults,
+            results=self.results,
+        )
+        if self._forwarder is None and not self._has_feeds:
+            return run
+        blocked = frozenset(self._blocked)
+        return replace(run, busy_steps=self._busy_steps, seen=self._seen, blocked=blocked)
+
+    def _trace(self, steps: int) -> Trace:
+        mission, ticks, readings = self._mission, self.ticks, self._readings[: steps + 1]
+        states = self._path.since(0) if readings else np.array([self.base.truth.state])
+        has_readings = readings and (mission.columns or not mission.is_foreseeable)
+        trace = Trace(
+            mission.dt,
+            states[: steps * ticks + 1 : ticks],
+            states[: steps * ticks].reshape(steps, ticks, 4)[:, 1:],
+            self.script.with_confirmations(np.array(readings)) if has_readings else None,
+        )
+        if not self._yaws:
+            return trace
+        yaws = np.reshape(self._yaws[: steps * ticks], (steps, ticks))
+        return replace(trace, yaws_between=yaws[:, 1:])
+
+    def _on_reply(self, reply: Reply, time: float) -> None:
+        if reply.error:
+            raise RuntimeError(reply.error)
+        time -= self.script.clock_offset
+        step, command = round(time / self._mission.dt), reply.command
+        for entry in reply.entries:
+            self.script.take(entry)
+        if command is not None or reply.results:
+            self.latest = reply
+            self.script.note(command, step)
+        self.results.extend((time, result) for result, _ in reply.results)
+        doubted = (result for result, _ in reply.results if result.verdict is Verdict.UNDECIDED)
+        self._faults.update({each.task: each.reason for each in doubted if each.reason})
+        if command is not None and command.is_busy:
+            self._busy_steps.append(step)
+            self._step_seconds.append(reply.solve_seconds)
+            self._blocked.update(set(command.blocked).difference(self._warnings, command.given_up))
+            for label in (*command.given_up, *command.blocked):
+                self._warnings.setdefault(label, time)
+
+
+def run_alone(recorder: BaseRecorder, on_step: Callable[[], object], is_over: IsOver) -> Run:
+    is_interrupted, ticks = True, recorder.ticks
+    with contextlib.suppress(KeyboardInterrupt):
+        recorder.warm_up()
+        for tick in itertools.count():
+            recorder.move_to(tick)
+            recorder.sense()
+            recorder.command()
+            recorder.note_diagnostics()
+            if tick % ticks == ticks - 1:
+                on_step()
+            if tick % ticks == 0 and (
+                is_over(recorder.base.truth, recorder.results)
+                or not recorder.script.goes_on(recorder.step, lambda: recorder.latest.status)
+            ):
+                break
+        is_interrupted = False
+    return recorder.finish(is_interrupted)
 
 
 def simulate_base(
@@ -63,125 +250,7 @@ def simulate_base(
     the controller, and `feeds` for the one `laser`. If it is interrupted, it gives the run so
     far."""
     script = Script(mission, events, duration, signals)
-    # Nothing publishes them here, so none can fall silent.
-    patient = tuple(replace(each, timeout=math.inf) for each in mission.signals)
-    frame = mission.frame or ("odom" if localiser is None else MAP_FRAME)
-    mission = replace(mission, signals=patient, frame=frame)
-    ticks = max(2, math.ceil(mission.dt / _COMMAND_PERIOD - 1e-9))
-    latest = Reply()
-    step_seconds: list[float] = []
-    busy_steps: list[int] = []
-    warnings: dict[str, float] = {}
-    blocked: set[str] = set()
-    diagnostics: dict[str, float] = {}
-    faults: dict[str, str] = {}
-    results: list[tuple[float, TaskResult]] = []
-
-    def on_reply(reply: Reply, time: float) -> None:
-        if reply.error:
-            raise RuntimeError(reply.error)
-        nonlocal latest
-        step = round(time / mission.dt)
-        for entry in reply.entries:
-            script.take(entry)
-        if reply.command is not None or reply.results:
-            latest = reply
-            script.note(reply.command, step)
-        results.extend((time, result) for result, _ in reply.results)
-        doubted = (result for result, _ in reply.results if result.verdict is Verdict.UNDECIDED)
-        faults.update({each.task: each.reason for each in doubted if each.reason})
-        if reply.command is not None and reply.command.is_busy:
-            busy_steps.append(step)
-            step_seconds.append(reply.solve_seconds)
-            blocked.update(set(reply.command.blocked).difference(warnings, reply.command.given_up))
-            for label in (*reply.command.given_up, *reply.command.blocked):
-                warnings.setdefault(label, time)
-
-    accel = AccelSettings(accel_frame_for(settings.drive, mission.uses_yaw))
-    mount = None if laser is None else laser.settings.mount
-    stack_settings = StackSettings(
-        mission.dt / ticks, settings, accel, scan=scan or ScanSettings(), mount=mount
+    recorder = BaseRecorder(
+        mission, script, base, settings, submit, laser, localiser, slowdown, scan, journal, feeds
     )
-    # Only a laser whose scans take no time can skip those that would show nothing new.
-    may_skip = laser is not None and laser.settings.is_instant and not laser.settings.restart_time
-    sweeping = None if may_skip else laser
-    robot = SimulatedRobot(
-        mission,
-        base,
-        stack_settings,
-        on_reply,
-        submit,
-        None,
-        sweeping,
-        localiser,
-        slowdown,
-        journal,
-        feeds,
-    )
-    stack, pilot = robot.stack, robot.stack.pilot
-    path, readings = History(mission.dt, False, np.zeros(0)), []
-    yaws: list[float] = []  # at each tick, where a contact depends on it
-    commands, done, is_interrupted = 0, 0, True
-    scan_forwarder = None if laser is None or sweeping else ScanForwarder(laser, robot)
-    seen = SeenLog() if scan_forwarder is None else scan_forwarder.seen
-    with contextlib.suppress(KeyboardInterrupt):
-        if sweeping or feeds:
-            robot.warm_up()
-        for tick in itertools.count():
-            now = tick * mission.dt / ticks
-            if scan_forwarder is not None:
-                scan_forwarder.advance_to(now, script.next_input * mission.dt)
-            base.advance_to(now)
-            robot.sense()
-            if (sweeping or feeds) and pilot.perception.sweep is not None:
-                seen.add(now, pilot.perception)
-            path.extend(np.array([base.truth.state]))
-            yaws += [base.truth.pose.yaw] * mission.needs_yaw
-            if tick % ticks == 0:
-                trigger, set_signal = (
-                    partial(e, now=now) for e in (stack.trigger, pilot.signals.set)
-                )
-                values = script.play(
-                    tick // ticks,
-                    base.truth.pose.position,
-                    trigger,
-                    set_signal,
-                    pilot.confirm,
-                )
-                readings.append(readings_row(base.truth.pose.yaw, values))
-                done = tick // ticks
-            commands += robot.tick(now).twist is not None
-            for diagnostic in stack.diagnostics(now, [stack.fault(now)]):
-                diagnostics.setdefault(diagnostic.text, round(now, 2))
-            if tick % ticks == ticks - 1:
-                on_step()
-            if tick % ticks == 0 and (
-                is_over(base.truth, results) or not script.goes_on(done, lambda: latest.status)
-            ):
-                break
-        is_interrupted = False
-    if pilot.keeper is not None:
-        pilot.leave_to_journal()
-        pilot.exchange()
-        pilot.keeper.close()
-    states = path.since(0) if readings else np.array([base.truth.state])
-    between = states[: done * ticks].reshape(done, ticks, 4)[:, 1:]
-    has_readings = readings and (mission.columns or not mission.is_foreseeable)
-    trace = Trace(
-        mission.dt,
-        states[: done * ticks + 1 : ticks],
-        between,
-        script.with_confirmations(np.array(readings[: done + 1])) if has_readings else None,
-    )
-    if yaws:
-        trace = replace(trace, yaws_between=np.reshape(yaws[: done * ticks], (done, ticks))[:, 1:])
-    activations = script.activations(done)
-    inputs = np.diff(trace.states[:, VELOCITY], axis=0) / mission.dt
-    reduced = pilot.supervisor.reduced_commands / max(commands, 1)
-    run = Run(
-        trace, inputs, activations, step_seconds, warnings, diagnostics, reduced, is_interrupted
-    )
-    run = replace(run, faults=faults, results=results)
-    if laser is None and not feeds:
-        return run
-    return replace(run, busy_steps=busy_steps, seen=seen, blocked=frozenset(blocked))
+    return run_alone(recorder, on_step, is_over)

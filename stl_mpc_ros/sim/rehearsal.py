@@ -16,10 +16,10 @@ from stl_mpc_ros.sim.base import BaseSettings, base_for
 from stl_mpc_ros.sim.closed_loop import Run
 from stl_mpc_ros.sim.flaws.localiser import Localiser, LocaliserSettings
 from stl_mpc_ros.sim.flaws.sets import Flaws
-from stl_mpc_ros.sim.piloted import IsOver, simulate_base
+from stl_mpc_ros.sim.piloted import BaseRecorder, IsOver, run_alone
 from stl_mpc_ros.sim.scene.laser import Laser, LaserSettings
 from stl_mpc_ros.sim.scene.world import World
-from stl_mpc_ros.sim.script import SignalChanges
+from stl_mpc_ros.sim.script import Script, SignalChanges
 from stl_mpc_ros.sim.sensors.feeds import built_in_feeds
 from stl_mpc_ros.sim.sensors.mounted import MountedSensor, on_body
 
@@ -58,7 +58,13 @@ class Rehearsal:
         submit: Submit | None = None,
         is_over: IsOver = lambda *_: False,
     ) -> Run:
-        base = base_for(mission, self.base, self.yaw)
+        script = Script(mission, events, duration, signals)
+        return run_alone(self.recorder(mission, script, submit), on_step, is_over)
+
+    def recorder(
+        self, mission: Mission, script: Script, submit: Submit | None = None
+    ) -> BaseRecorder:
+        base = base_for(mission, self.base, self.yaw, script.clock_offset)
         laser, feeds = None, []
         if self.world is not None and self.sensors:
             sensors = on_body(self.sensors, mission.robot)
@@ -66,19 +72,15 @@ class Rehearsal:
         elif self.world is not None:
             laser = Laser(self.laser, self.world, self.base.seed)
         localiser = Localiser(self.localiser, self.base.seed) if self.localiser else None
-        return simulate_base(
+        return BaseRecorder(
             mission,
+            script,
             base,
             self.settings,
-            events,
-            duration,
-            on_step,
             submit,
             laser,
-            signals,
             localiser,
             self.slowdown,
-            is_over,
             self.scan,
             None if self.journal is None else Journal(self.journal),
             feeds,

@@ -74,8 +74,10 @@ class Script:
         events: Events | None,
         duration: float | None,
         signals: SignalChanges = (),
+        clock_offset: float = 0.0,
     ) -> None:
-        self._mission = mission
+        """`clock_offset` is what the robot's clock, and so an entry's, reads at the start."""
+        self._mission, self.clock_offset = mission, clock_offset
         self._tasks = {task.name: task for task in mission.tasks}
         self.steps = run_length(mission, events, duration, signals)
         self.may_go_on = duration is None and not mission.is_foreseeable
@@ -95,6 +97,10 @@ class Script:
         return min(
             (each[-1][0] for each in (self._events, self._changes) if each), default=math.inf
         )
+
+    @property
+    def running(self) -> list[Activation]:
+        return [self._activation(name) for name in self._ledger.running]
 
     def play(
         self,
@@ -127,7 +133,10 @@ class Script:
 
     def take(self, entry: Entry) -> None:
         """Follow the controller's ledger."""
-        ledger, name = self._ledger, entry.name
+        ledger, name, offset = self._ledger, entry.name, self.clock_offset
+        entry = entry._replace(time=entry.time - offset, called=entry.called - offset)
+        if entry.kind is Kind.ADDED and entry.task is not None:
+            self._tasks[name] = entry.task
         if entry.kind is Kind.ENDED and name in ledger.running:
             run = self._activation(name)
             has_end = not (run.task.is_foreseeable or run.task.specification.endless)
@@ -156,7 +165,7 @@ class Script:
 
     def activations(self, step: int) -> list[Activation]:
         """The runs of the tasks, including those that are only due at the last step."""
-        runs = [*self._ended, *map(self._activation, self._ledger.running)]
+        runs = [*self._ended, *self.running]
         known = {(run.task.name, run.start) for run in runs}
         due = (task.name for task in self._ledger.due if (task.name, step) not in known)
         runs += (Activation(self._tasks[name], step) for name in due)
@@ -179,9 +188,8 @@ class Script:
         may_wait = seconds_at_rest <= _MAX_WAIT_AT_REST and seconds_over <= _MAX_WAIT
         waiting = {label.partition(": ")[0] for label in (*command.awaited, *command.blocked)}
         planned = {*now.finish_in, *(each.task for each in now.visits if each.due_in == math.inf)}
-        for name in self._ledger.running:
-            run = self._activation(name)
-            specification, clock = run.specification, run.clock
+        for run in self.running:
+            name, specification, clock = run.task.name, run.specification, run.clock
             end = clock.real(clock.start + specification.steps)
             if not specification.endless and step < end < math.inf:
                 return True

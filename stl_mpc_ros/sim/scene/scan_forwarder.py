@@ -20,6 +20,12 @@ _IDLE_SCAN_PERIOD = (
 _MIN_MOTION = 1e-3  # m and rad
 
 
+def may_skip_scans(laser: Laser) -> bool:
+    """Only if they take no time, and there is no other robot to come into view."""
+    settings = laser.settings
+    return settings.is_instant and not settings.restart_time and laser.world.bodies is None
+
+
 class ScanForwarder:
     def __init__(self, laser: Laser, robot: SimulatedRobot) -> None:
         self._laser, self._robot = laser, robot

@@ -27,10 +27,13 @@ class World:
     # Unlike the obstacles, these have a bottom and a top. `cast` and `cast_beams` leave them out.
     objects: Mapping[str, Prism] = field(default_factory=dict)
     bodies: Bodies | None = None  # the robots of a team
+    clock_offset: float = (
+        0.0  # s by which the times of a cast are ahead of the people's and bodies'
+    )
 
-    def seen_by(self, robot: str, bodies: Bodies) -> World:
+    def seen_by(self, robot: str, bodies: Bodies, clock_offset: float = 0.0) -> World:
         """With all those robots in it but that one, wherever they are placed later on."""
-        return replace(self, bodies=replace(bodies, own=robot))
+        return replace(self, bodies=replace(bodies, own=robot), clock_offset=clock_offset)
 
     def obstacles_under(self, height: float | None) -> Obstacles:
         """All that a robot of that height can touch, but for people and robots."""
@@ -43,13 +46,13 @@ class World:
         if height not in self._sections:
             bodies = self.bodies and replace(self.bodies, level=height)
             obstacles = self._with_objects(height, height)
-            self._sections[height] = World(obstacles, self.people, bodies=bodies)
+            self._sections[height] = replace(self, obstacles=obstacles, objects={}, bodies=bodies)
         return self._sections[height]
 
     def cast_rays(self, time: float, rays: Rays, reach: float) -> Floats:
         """How far each ray goes over the floor; it may be infinite beyond `reach`. The bearings
         must be anticlockwise. There is a floor, but no ceiling, and walls have no top."""
-        count = len(rays.bearings)
+        count, time = len(rays.bearings), time - self.clock_offset
         turns = np.angle(rays.bearings[1:] / rays.bearings[:-1]) % math.tau
         angles = np.r_[np.angle(rays.bearings[0]), turns].cumsum()
         beams = BeamPattern(np.full(count, time), np.full(count, rays.origin), angles)
@@ -72,7 +75,7 @@ class World:
         self, time: float, origin: complex, first: float, step: float, count: int, reach: float
     ) -> Floats:
         """The exact length of each ray of an anticlockwise fan; infinite beyond `reach`."""
-        ranges = np.full(count, math.inf)
+        ranges, time = np.full(count, math.inf), time - self.clock_offset
         rays = np.exp(1j * (first + step * np.arange(count)))
 
         def crossing(low: Floats, width: Floats) -> tuple[Ints, Ints]:
@@ -106,9 +109,10 @@ class World:
 
     def cast_beams(self, beams: BeamPattern, reach: float) -> Floats:
         """Like `cast`, for a laser and people that move during the sweep."""
-        centres, radii, segments = self._outlines(beams.middle_time, beams.middle, reach)
+        time = beams.middle_time - self.clock_offset
+        centres, radii, segments = self._outlines(time, beams.middle, reach)
         ranges = beams.to_segments(segments, reach)
-        people, velocities = self.people.motion(beams.middle_time)
+        people, velocities = self.people.motion(time)
         if len(centres) or len(people):
             to_circles = beams.to_circles(
                 np.concatenate([centres, people]),
