@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from stl_mpc_ros import load_mission
+from stl_mpc_ros.control.order_ids import order_id
 from stl_mpc_ros.control.piloted_controller import PilotedController
 from stl_mpc_ros.mission.parsing.orders import read_order
-from stl_mpc_ros.robot.inputs.order_ids import order_id
 
 PLACES = {"dock": (1, 1), "a": (8, 1), "b": (8, 4), "c": (8, 7), "lab": (1, 8)}
 BATTERY = {"signal": "battery", "range": 120, "charge_time": 200, "chargers": ["dock"]}

@@ -16,8 +16,8 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
+from stl_mpc_ros.control.order_ids import order_id, order_text, unused_name
 from stl_mpc_ros.errors import quoted, suggestion
-from stl_mpc_ros.robot.inputs.order_ids import order_id, order_text, unused_name
 from stl_mpc_ros.ros.launching import SIMULATORS
 from stl_mpc_ros.ros.lockstep.protocol import SIMULATOR_LOST
 from stl_mpc_ros.ros.planner_link import PLANNER, PlannerLink, for_order

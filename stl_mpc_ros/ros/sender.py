@@ -10,7 +10,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from stl_mpc_ros.robot.inputs.order_ids import order_id
+from stl_mpc_ros.control.order_ids import order_id
 from stl_mpc_ros.ros.command_node import command_node
 from stl_mpc_ros.ros.planner_link import PLANNER, PlannerLink, for_order
 

@@ -16,8 +16,8 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from stl_mpc_ros.cli.printing import show
+from stl_mpc_ros.control.order_ids import order_text, unused_name
 from stl_mpc_ros.errors import InputError, plain
-from stl_mpc_ros.robot.inputs.order_ids import order_text, unused_name
 from stl_mpc_ros.ros.entry import NO_ROS
 
 if TYPE_CHECKING:

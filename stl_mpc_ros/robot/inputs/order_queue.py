@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from stl_mpc_ros.control.messages import Admission
+from stl_mpc_ros.control.order_ids import refusals
 from stl_mpc_ros.limits import MAX_ADDED_TASKS
 from stl_mpc_ros.mission.model import Task
-from stl_mpc_ros.robot.inputs.order_ids import refusals
 
 CANCELLED = "it was cancelled before it was answered"
 TOO_MANY = f"{MAX_ADDED_TASKS} orders wait for an answer already"

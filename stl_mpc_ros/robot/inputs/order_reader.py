@@ -9,11 +9,11 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from stl_mpc_ros.control.messages import Admission
+from stl_mpc_ros.control.order_ids import order_id, refusals
 from stl_mpc_ros.errors import InputError, plain, quoted
 from stl_mpc_ros.limits import MAX_ADDED_TASKS, MAX_YAML_BYTES
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.mission.parsing.orders import read_order, task_names
-from stl_mpc_ros.robot.inputs.order_ids import order_id, refusals
 from stl_mpc_ros.robot.inputs.order_queue import CANCELLED, TOO_MANY
 from stl_mpc_ros.robot.pilot import Pilot
 

@@ -1,5 +1,4 @@
 """Keeps the journal up to date, without holding up a command.
 
-minutes.py runs beside the controller, and says what has happened. keeper.py runs in the node, and
-writes that before the pilot gets the controller's reply.
+keeper.py runs in the node, and writes the controller's minutes before the pilot gets its reply.
 """

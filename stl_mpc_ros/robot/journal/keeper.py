@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 
+from stl_mpc_ros.control.checkpoints.minutes import Update, admission_from, result_from
 from stl_mpc_ros.mission.journal.records import Checkpoint, Event, Happening
 from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.robot.journal.minutes import Update, admission_from, result_from
 from stl_mpc_ros.robot.solver.requests import Load, Request
 from stl_mpc_ros.robot.solver.service import Reply, Submit
 

@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 
 from stl_mpc_ros.control.messages import TaskResult
+from stl_mpc_ros.control.order_ids import refusals
 from stl_mpc_ros.mission.ledger import Entry, Kind, TaskLedger
-from stl_mpc_ros.robot.inputs.order_ids import refusals
 from stl_mpc_ros.robot.solver.requests import CancelTask, Offer, Request, Trigger
 from stl_mpc_ros.robot.solver.service import Reply
 from stl_mpc_ros.stl.semantics.monitor import Verdict

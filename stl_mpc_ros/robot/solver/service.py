@@ -9,13 +9,13 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 
+from stl_mpc_ros.control.checkpoints.minutes import Minutes, Update
 from stl_mpc_ros.control.messages import Admission, Command, Constraint, Status, TaskResult
+from stl_mpc_ros.control.order_ids import refusals
 from stl_mpc_ros.control.piloted_controller import PilotedController
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.journal.records import Checkpoint
 from stl_mpc_ros.mission.ledger import Entry
-from stl_mpc_ros.robot.inputs.order_ids import refusals
-from stl_mpc_ros.robot.journal.minutes import Minutes, Update
 from stl_mpc_ros.robot.solver import requests
 from stl_mpc_ros.robot.solver.requests import Request
 

@@ -7,8 +7,8 @@ import pytest
 from rig import Rig
 
 from stl_mpc_ros import InputError
+from stl_mpc_ros.control.order_ids import order_id
 from stl_mpc_ros.limits import MAX_ADDED_TASKS, MAX_YAML_BYTES
-from stl_mpc_ros.robot.inputs.order_ids import order_id
 from stl_mpc_ros.robot.inputs.order_reader import OrderReader
 from stl_mpc_ros.robot.log_limits import RateLimiter
 from stl_mpc_ros.robot.solver.service import Reply, Service

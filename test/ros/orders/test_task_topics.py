@@ -12,7 +12,7 @@ from support import box
 from visualization_msgs.msg import MarkerArray
 from world import World
 
-from stl_mpc_ros.robot.inputs.order_ids import order_id
+from stl_mpc_ros.control.order_ids import order_id
 from stl_mpc_ros.ros.topics import latched
 from stl_mpc_ros.world.frames import yaw_of
 

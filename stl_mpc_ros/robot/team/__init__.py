@@ -1,0 +1,1 @@
+"""What a robot needs only in a team."""
