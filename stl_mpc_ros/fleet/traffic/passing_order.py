@@ -1,0 +1,149 @@
+"""Who passes where first: an action dependency graph (Hoenig et al., 2019).
+
+The graph has no cycle, so its earliest open step can always be driven, and no delay can cause a
+deadlock. Times only decide where a new route goes in the order. They are seconds from `now`.
+"""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from stl_mpc_ros.arrays import Floats, Ints, as_columns
+from stl_mpc_ros.fleet.traffic.route import Route
+from stl_mpc_ros.fleet.traffic.times import ENTRY, EXIT, FOLLOWER, GATE, LEADER, Times
+
+LEAD_OUT = 6  # steps in which a robot may get away from one that is too near
+
+
+class PassingOrder:
+    """Robots go by number. A copy is cheap, and lets a change be tried out."""
+
+    def __init__(self) -> None:
+        self.routes: dict[int, Route] = {}
+        self.dependencies: Ints = np.zeros((0, 5), dtype=int)
+        self.now = 0.0
+        self.cut: frozenset[int] = frozenset()  # the robots whose routes others have cut short
+        self._times: Times | None = None
+
+    def copy(self) -> PassingOrder:
+        return copy.copy(self)
+
+    def advance_to(self, now: float) -> None:
+        """Call it when robots have made progress, or have been granted more."""
+        self.now, self._times = now, None
+        rows = self.dependencies
+        self.dependencies = rows[self._by_robot("progress")[rows[:, LEADER]] < rows[:, EXIT]]
+
+    @property
+    def times(self) -> Times:
+        if self._times is None:
+            self._times = Times(self.routes, self.dependencies, self.now)
+        return self._times
+
+    def update(self, robot: int, route: Route) -> None:
+        """For a route with the same points."""
+        self.routes, self._times = {**self.routes, robot: route}, None
+
+    def remove(self, robot: int) -> None:
+        self.routes = {number: each for number, each in self.routes.items() if number != robot}
+        self.dependencies, self._times = self._apart_from(robot), None
+
+    def commit(self, robot: int, route: Route, claims: Floats) -> bool:
+        """Put a route in the order, by the time at which it claims each point from its progress
+        on. False, and no change, if that would make a cycle or leave somebody waiting for good."""
+        trial = self.copy()
+        rows = _dependencies(self.times, robot, route, claims)
+        trial.routes, trial._times = {**self.routes, robot: route}, None
+        trial.dependencies = np.r_[self._apart_from(robot), rows]
+        if len(trial._hopeless(rows)) or trial.times.has_cycle:
+            return False
+        vars(self).update(vars(trial))
+        return True
+
+    def place(self, robot: int, route: Route) -> None:
+        """A route that the robot holds already, whole. It comes first everywhere."""
+        rows = _dependencies(self.times, robot, route)
+        self.dependencies = np.r_[self._apart_from(robot), rows]
+        self.update(robot, route)
+        self.shorten(robot, route.last)
+
+    def shorten(self, robot: int, last: int) -> None:
+        """The route ends there. Whoever would wait for it for good is cut short too."""
+        ends = {robot: last}
+        while ends:
+            self.routes = self.routes | {n: self.routes[n].until(end) for n, end in ends.items()}
+            rows, lasts = self.dependencies, self._by_robot("last")
+            is_left = rows[:, GATE] < lasts[rows[:, FOLLOWER]]
+            self.dependencies = rows[is_left & (rows[:, ENTRY] <= lasts[rows[:, LEADER]])]
+            hopeless = self._hopeless(self.dependencies)
+            ends = dict(hopeless[np.argsort(-hopeless[:, GATE]), :LEADER].tolist())
+            self.cut = self.cut.union(ends)
+        self._times = None
+
+    def limits(self) -> dict[int, tuple[int, int]]:
+        """For each robot that has to wait somewhere: the first such point, and for whom."""
+        rows = self.dependencies
+        gates = np.full(max(self.routes, default=0) + 1, np.iinfo(int).max)
+        np.minimum.at(gates, rows[:, FOLLOWER], rows[:, GATE])
+        first = rows[rows[:, GATE] == gates[rows[:, FOLLOWER]]]
+        return {follower: (gate, leader) for follower, gate, leader in first[:, :ENTRY].tolist()}
+
+    def _hopeless(self, rows: Ints) -> Ints:
+        leaders = rows[:, LEADER]
+        is_beyond = rows[:, EXIT] > self._by_robot("last")[leaders]
+        return np.asarray(rows[is_beyond | (self._by_robot("is_stalled")[leaders] > 0)])
+
+    def _apart_from(self, robot: int) -> Ints:
+        rows = self.dependencies
+        return np.asarray(rows[(rows[:, FOLLOWER] != robot) & (rows[:, LEADER] != robot)])
+
+    def _by_robot(self, name: str) -> Ints:
+        values = np.zeros(max(self.routes, default=0) + 1, dtype=int)
+        values[list(self.routes)] = [getattr(each, name) for each in self.routes.values()]
+        return values
+
+
+def _dependencies(times: Times, robot: int, route: Route, claims: Floats | None = None) -> Ints:
+    """Between a route and all the others, wherever their discs overlap. With no
+    `claims`, all of it is held."""
+    points, reaches = route.points[route.ahead], route.reaches[route.ahead]
+    pad = complex(1, 1) * (reaches.max() + times.reaches.max(initial=0.0))
+    low = complex(points.real.min(), points.imag.min()) - pad
+    high = complex(points.real.max(), points.imag.max()) + pad
+    x, y = times.points.real, times.points.imag
+    in_box = (low.real < x) & (x < high.real) & (low.imag < y) & (y < high.imag)
+    near = np.flatnonzero(in_box & (times.robots != robot))
+    trees = (cKDTree(as_columns(e), balanced_tree=False) for e in (points, times.points[near]))
+    pairs = next(trees).sparse_distance_matrix(next(trees), pad.real, output_type="ndarray")
+    pairs = pairs[pairs["v"] < reaches[pairs["i"]] + times.reaches[near[pairs["j"]]]]
+    own, other, apart = pairs["i"], near[pairs["j"]], pairs["v"] + 1e-6
+    numbers, is_held = route.progress + own, times.is_held[other]
+
+    # Robots that are too near each other already may move, as long as they come no nearer.
+    own_end = route.point(route.granted)
+    is_leaving = is_held & (numbers <= route.granted + LEAD_OUT)
+    is_leaving &= apart >= np.abs(own_end - times.points[other])
+    beyond = np.maximum(times.numbers[other] - times.granted[other], 0)
+    is_left = (numbers <= route.granted) & (beyond <= LEAD_OUT)
+    is_left &= apart >= np.abs(times.points[other - beyond] - points[own])
+    counts = ~(is_leaving | is_left | (is_held & (numbers <= route.granted)))
+    own, other, numbers = own[counts], other[counts], numbers[counts]
+
+    is_first = numbers <= route.granted
+    if claims is not None:
+        is_first |= claims[own] < times.claims[other]
+    me, robots, theirs = np.full(len(own), robot), times.robots[other], times.numbers[other]
+    leads = np.c_[robots, times.gates[other], me, numbers]
+    follows = np.c_[me, route.gates[route.ahead][own], robots, theirs]
+    return _as_runs(np.concatenate([leads[is_first], follows[~is_first]]))
+
+
+def _as_runs(rows: Ints) -> Ints:
+    """Joins the rows that differ only in having successive points of the leader."""
+    rows = rows[np.lexsort(rows.T[::-1])]
+    changes = np.diff(rows, axis=0, prepend=-2, append=-2)
+    is_break = changes[:, :ENTRY].any(axis=1) | (np.abs(changes[:, ENTRY]) > 1)
+    return np.asarray(np.c_[rows[is_break[:-1]], rows[is_break[1:], ENTRY] + 1])

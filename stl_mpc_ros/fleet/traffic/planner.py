@@ -1,0 +1,208 @@
+"""Finds one robot's route through its halts, and on to where it blocks nobody."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Complexes, Floats
+from stl_mpc_ros.fleet.traffic.network import Network, length_of
+from stl_mpc_ros.fleet.traffic.passing_order import LEAD_OUT, PassingOrder
+from stl_mpc_ros.fleet.traffic.reservations import Reservations
+from stl_mpc_ros.fleet.traffic.route import Hold, Step
+from stl_mpc_ros.fleet.traffic.search import Arrival, Destination, Search, Stay
+from stl_mpc_ros.fleet.traffic.site import Site
+from stl_mpc_ros.routing.grant import AT_SPOT, LANE
+from stl_mpc_ros.routing.intent import Halt, Intent, Polyline
+
+_ALTERNATIVES = 3  # arrivals at one halt from which a way on is looked for
+_DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)
+_PASSING = 10.0  # s by which a robot may be later somewhere than a straight line would bring it
+
+
+class Found(NamedTuple):
+    steps: list[Step]
+    ends: list[int]  # for each halt that it serves, how many of the steps lead there
+
+
+class Planner:
+    """For one robot and one passing order. The halts' times count from that order's `now`."""
+
+    def __init__(
+        self, site: Site, order: PassingOrder, robot: int, intent: Intent, parking: Polyline = ()
+    ) -> None:
+        self._parking = parking  # where it may stay, though it is in the way
+        self._site, self._order, self._robot, self._intent = site, order, robot, intent
+        self._reservations = Reservations(site.lattice, order.times, robot)
+        self._searches: list[Search] = []
+
+    @property
+    def effort(self) -> int:
+        return self._site.settings.plan_effort + sum(each.expanded for each in self._searches)
+
+    def plan(self, halts: Sequence[Halt], point: int, latest: float = math.inf) -> int | None:
+        """Replaces the route beyond that point, and gives how many of the halts it now serves. None
+        if it is left as it was. The first halt must be reached by the `latest` time."""
+        order, robot = self._order, self._robot
+        times, kept = order.times, order.routes[robot].until(point)
+        ready = times.departures[times.offsets[robot] + point]
+        if not any(each.point == point for each in kept.holds.values()):
+            ready = times.arrival(robot, point)
+        start = Stay(kept.end, float(ready), times.must_leave_by(robot, point))
+        is_moving = point > kept.progress and ready <= times.arrival(robot, point)
+        if is_moving:  # so it need not set off
+            start = start._replace(ready=start.ready - self._network(halts).ramp)
+        if (found := self._through(start, halts, latest, is_first=True)) is None:
+            return None
+        steps = found.steps
+        if steps and is_moving:
+            seconds = steps[0].seconds - self._network(halts).ramp
+            departs = steps[0].departs + steps[0].seconds - max(seconds, 0.01)
+            steps[0] = steps[0]._replace(departs=departs, seconds=max(seconds, 0.01))
+        holds = {
+            halt.key: Hold(point + end, order.now + halt.opens, halt.dwell)
+            for halt, end in zip(halts, found.ends, strict=False)
+        }
+        claims = np.r_[
+            times.claims[times.span(robot)][: len(kept.points)], [e.departs for e in steps]
+        ]
+        return len(holds) if order.commit(robot, kept.extended(steps, holds), claims) else None
+
+    def _through(
+        self, start: Stay, halts: Sequence[Halt], latest: float = math.inf, is_first: bool = False
+    ) -> Found | None:
+        """Through as many of them as it can."""
+        if not halts:
+            return self._parked(start, is_first, is_done=True)
+        arrivals = self._arrivals(start, halts[0], latest, is_first)
+        for _, (steps, stay) in zip(range(_ALTERNATIVES), arrivals, strict=False):
+            rest = Found([], []) if stay.ready == math.inf else self._through(stay, halts[1:])
+            if rest is not None:
+                return Found(steps + rest.steps, [len(steps) + each for each in (0, *rest.ends)])
+        return self._parked(start, is_first, is_done=False) if latest == math.inf else None
+
+    def _arrivals(
+        self, start: Stay, halt: Halt, latest: float, is_first: bool
+    ) -> Iterator[Arrival]:
+        network, spot_cost = (
+            self._site.network(self._intent, halt.rules),
+            self._site.settings.spot_cost,
+        )
+        goal = Destination(np.zeros(0), halt.spots, spot_cost, None, halt.opens, halt.dwell)
+        if is_at(start.place, halt) and (stay := goal.stay(start.place, start.ready, start.until)):
+            yield Arrival([], stay)
+        elif halt.is_manoeuvre or self._has_no_way(network, start.place, halt):
+            if halt.path and abs(halt.path[0] - start.place) < 2 * LANE:
+                path = self._spaced(start.place, halt.path)
+                yield from self._search(network).along(start, path, goal, halt.is_manoeuvre)
+            return
+        for steps, setting_off in self._departures(start, network, halt.spots[0], is_first):
+            for arrival in self._to_spots(setting_off, network, goal, latest):
+                yield Arrival(steps + arrival.steps, arrival.stay)
+
+    def _to_spots(
+        self, start: Stay, network: Network, goal: Destination, latest: float
+    ) -> Iterator[Arrival]:
+        """The first try may pass where others will park later. The second counts on that nowhere,
+        and so finds its way without trying everything."""
+        settings, lattice = self._site.settings, network.lattice
+        way = length_of(lattice.points - start.place, is_round=False) / network.mobility.speed
+        bounds: tuple[Floats | float, ...] = start.ready + way + _PASSING, math.inf
+        search, tries = self._search(network), settings.tries[: 1 if latest < math.inf else None]
+        for (weight, limit), by in zip(tries, bounds, strict=False):
+            tolls = np.where(self._reservations.is_taken_for_good(by), math.inf, 0.0)
+            # Somebody may yet come to park on a spot, or near the start.
+            tolls[
+                np.concatenate(
+                    [lattice.near(e, 4 * lattice.pitch) for e in (start.place, *goal.spots)]
+                )
+            ] = 0
+            estimates = network.tree_to_spots(goal.spots, goal.spot_cost, tolls).costs
+            arrivals = search.arrivals(
+                start, replace(goal, estimates=estimates), weight, limit, latest
+            )
+            if (first := next(arrivals, None)) is not None:
+                yield first
+                yield from arrivals
+                return
+
+    def _parked(self, start: Stay, is_first: bool, is_done: bool) -> Found | None:
+        """A robot with halts left stays where it may, so that a later plan can go on from there."""
+        site, intent = self._site, self._intent
+        network = site.network(intent, intent.rules)
+        if start.until == math.inf and (is_first or not is_done or self._stays_at(start.place)):
+            return Found([], [])
+        for steps, setting_off in self._departures(start, network, start.place, is_first):
+            costs = site.end_costs
+            estimates = network.tree_to(np.arange(len(costs)), costs).costs
+            goal = Destination(estimates, end_costs=costs)
+            weight, limit = site.settings.tries[-1]
+            for arrival in self._search(network).arrivals(setting_off, goal, weight, limit // 4):
+                return Found(steps + arrival.steps, [])
+        return Found([], []) if start.until == math.inf else None
+
+    def _stays_at(self, place: complex) -> bool:
+        return self._intent.stays or any(abs(place - e) < LANE for e in self._parking)
+
+    def _departures(
+        self, start: Stay, network: Network, towards: complex, is_first: bool
+    ) -> Iterator[Arrival]:
+        """To where the lattice can be joined: out of a dock, or away from a robot that is near."""
+        way_out = self._intent.way_out
+        if way_out and abs(way_out[0] - start.place) < 2 * LANE:
+            paths, is_manoeuvre = [self._spaced(start.place, way_out)], True
+        elif is_first and len(near := self._reservations.too_near(start.place)):
+            paths, is_manoeuvre = self._lead_outs(start.place, near, network, towards), False
+        else:
+            yield Arrival([], start)
+            return
+        search, passing = self._search(network), Destination(np.zeros(0), dwell=0.0)
+        for path in paths:
+            if (
+                arrival := next(search.along(start, path, passing, is_manoeuvre), None)
+            ) is not None:
+                yield arrival
+                return
+
+    def _lead_outs(
+        self, place: complex, near: Complexes, network: Network, towards: complex
+    ) -> list[Complexes]:
+        """Straight lines that come no nearer to those points, and end clear of them."""
+        sideways = 1j * np.exp(1j * np.angle(near - place))
+        directions = np.r_[_DIRECTIONS, sideways, -sideways]
+        directions = directions[((near - place) / directions[:, None]).real.max(axis=1) < 1e-9]
+        lengths, paths = network.lattice.pitch / 2 * np.arange(LEAD_OUT + 1), []
+        for line in place + directions[:, None] * lengths:
+            clear = (
+                i for i in range(1, len(line)) if not len(self._reservations.too_near(line[i]))
+            )
+            if (last := next(clear, None)) and network.are_clear(place, line[last : last + 1])[0]:
+                paths.append(line[: last + 1])
+        return sorted(paths, key=lambda path: abs(path[-1] - place) + abs(path[-1] - towards))
+
+    def _has_no_way(self, network: Network, place: complex, halt: Halt) -> bool:
+        """Whether the lattice is too coarse for a way that the robot itself has found."""
+        labels = network.components
+        ends = (node for spot in halt.spots for node in network.links(spot))
+        return {labels[node] for node in network.links(place)}.isdisjoint(labels[n] for n in ends)
+
+    def _spaced(self, start: complex, path: Polyline) -> Complexes:
+        points = np.array([start, *path])
+        along = np.append(0.0, np.abs(np.diff(points)).cumsum())
+        count = 2 + int(2 * along[-1] / self._site.lattice.pitch)
+        return np.asarray(np.interp(np.linspace(0, along[-1], count), along, points))
+
+    def _network(self, halts: Sequence[Halt]) -> Network:
+        return self._site.network(self._intent, halts[0].rules if halts else self._intent.rules)
+
+    def _search(self, network: Network) -> Search:
+        self._searches.append(Search(network, self._reservations))
+        return self._searches[-1]
+
+
+def is_at(place: complex, halt: Halt) -> bool:
+    return any(abs(place - spot) <= AT_SPOT for spot in halt.spots)

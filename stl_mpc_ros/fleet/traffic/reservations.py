@@ -1,0 +1,104 @@
+"""When each place is free of the other robots, as one robot's search needs to know it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints
+from stl_mpc_ros.fleet.traffic.lattice import TrafficLattice
+from stl_mpc_ros.fleet.traffic.route import Route
+from stl_mpc_ros.fleet.traffic.times import Times
+
+Intervals = list[tuple[float, float]]  # safe ones, in order
+ALWAYS: Intervals = [(-math.inf, math.inf)]
+
+
+class Reservations:
+    def __init__(self, lattice: TrafficLattice, times: Times, robot: int) -> None:
+        self._lattice, self._times, self.robot = lattice, times, robot
+        own = times.routes[robot]
+        self.reach = own.reach
+        # A robot that cuts in may take half of the headway of the one behind it.
+        self._claims = times.claims - times.headways / 2
+        self._releases = times.releases + own.headway
+        self._is_other = times.robots != robot
+        others = [(n, e) for n, e in times.routes.items() if n != robot]
+        passes = [_passes(lattice, route, own.reach) for _, route in others]
+        nodes, firsts, lasts = np.concatenate([np.zeros((3, 0), dtype=int), *passes], axis=1)
+        owners = np.repeat(np.arange(len(others)), [each.shape[1] for each in passes])
+        progress = np.array([route.progress for _, route in others], dtype=int)[owners]
+        offsets = times.offsets[[number for number, _ in others]][owners]
+        ahead = np.flatnonzero(lasts >= progress)
+        ahead = ahead[np.argsort(nodes[ahead])]
+        self._begins = self._claims[(offsets + np.maximum(firsts, progress))[ahead]]
+        self._ends = self._releases[(offsets + lasts)[ahead]]
+        self._nodes = nodes[ahead]
+        counts = np.bincount(self._nodes, minlength=len(lattice.points))
+        self._rows = np.append(0, counts.cumsum())
+        self.known: dict[int, Intervals] = {}  # by node
+
+    def at_node(self, node: int) -> Intervals:
+        first, end = self._rows.item(node), self._rows.item(node + 1)
+        found = ALWAYS
+        if end > first:
+            begins, ends = self._begins[first:end].tolist(), self._ends[first:end].tolist()
+            found = _gaps(zip(begins, ends, strict=True))
+        self.known[node] = found
+        return found
+
+    def along(self, points: Complexes, is_leaving: bool = False) -> Intervals:
+        """In which all of these points are free. If the robot `is_leaving` the first, whoever is
+        too near that already does not count."""
+        times = self._times
+        offsets = times.points - points[0]
+        span = np.abs(points - points[0]).max() + self.reach + times.reaches
+        near = np.flatnonzero(self._is_other & (np.abs(offsets) < span))
+        distances = np.abs(times.points[near, None] - points)
+        is_in_the_way = distances < (self.reach + times.reaches[near])[:, None]
+        if is_leaving:
+            is_in_the_way &= ~times.is_held[near, None] | (distances < distances[:, :1] - 1e-7)
+            is_in_the_way[:, 0] = False
+        near = near[is_in_the_way.any(axis=1)]
+        return _gaps(zip(self._claims[near].tolist(), self._releases[near].tolist(), strict=True))
+
+    def too_near(self, point: complex) -> Complexes:
+        """The points that others hold, and that the robot overlaps if it stands there."""
+        times = self._times
+        is_near = np.abs(times.points - point) < self.reach + times.reaches
+        return np.asarray(times.points[is_near & times.is_held & self._is_other])
+
+    def is_taken_for_good(self, by: Floats | float) -> Bools:
+        """The nodes that somebody stands on from then on, at the latest."""
+        limits = np.broadcast_to(by, len(self._lattice.points))
+        lasting = np.flatnonzero(self._ends == math.inf)
+        nodes = self._nodes[lasting]
+        is_taken = np.zeros(len(limits), dtype=bool)
+        is_taken[nodes[self._begins[lasting] <= limits[nodes]]] = True
+        return is_taken
+
+
+def _passes(lattice: TrafficLattice, route: Route, reach: float) -> Ints:
+    """Each time that a route is in the way of a robot at a node: the node, and the route's first
+    and last point then."""
+    if (key := (lattice, reach)) not in route.passes:
+        nodes, points = lattice.pairs(route.points, route.reaches + reach)
+        order = np.lexsort((points, nodes))
+        nodes, points = nodes[order], points[order] + route.first
+        is_break = np.diff(nodes, prepend=-1, append=-1) != 0
+        is_break[1:-1] |= np.diff(points) > 1
+        begins, ends = is_break[:-1], is_break[1:]
+        route.passes[key] = np.array([nodes[begins], points[begins], points[ends]], dtype=int)
+    return route.passes[key]
+
+
+def _gaps(taken: Iterable[tuple[float, float]]) -> Intervals:
+    found, free = [], -math.inf
+    for begin, end in sorted(taken):
+        if begin > free:
+            found.append((free, begin))
+        if end > free:
+            free = end
+    return [*found, (free, math.inf)] if free < math.inf else found

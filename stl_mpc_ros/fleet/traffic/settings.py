@@ -1,0 +1,31 @@
+"""What can be tuned in the traffic."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class TrafficSettings:
+    # The costs of a route, in seconds.
+    clearance: float = 0.4  # m from walls and rules, where there is room
+    narrow_cost: float = 1.0  # extra share for a stretch with no clearance
+    length_share: float = 0.25  # of its length; with limits per axis, time leaves many ties
+    spot_cost: float = 3.0  # for any spot of a halt but its best
+    in_the_way_cost: float = 20.0  # for ending where others cannot pass; twice that on a station
+    making_way_cost: float = 8.0  # for each robot that must move aside
+
+    # The search. Each try has a weight on the estimate, and a limit on the states.
+    tries: tuple[tuple[float, int], ...] = ((1.1, 2500), (2.0, 12_000))
+    routed_halts: int = 4  # later ones are too far off to reserve for
+    effort: int = 12_000  # states in one update; what is left waits for the next
+    plan_effort: int = 1000  # states that a plan counts as, besides its search
+
+    # When a route is planned again.
+    worth: float = 2.0  # s that a new one must save
+    retry: tuple[float, float] = (1.0, 16.0)  # s between tries that fail; it doubles
+    review: tuple[float, float] = (4.0, 32.0)  # likewise, for a route that is only slow
+    retiming: float = 1.0  # s for which the times are taken to hold
+
+    # Grants.
+    latency: float = 0.5  # s from one robot's progress to the next one's longer grant
+    lookahead: tuple[float, float] = (3.0, 6.0)  # s beyond the braking distance: least, and most
+    room: float = 1.0  # m beside the lane, for bends and for people

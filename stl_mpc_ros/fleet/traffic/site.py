@@ -1,0 +1,99 @@
+"""What the traffic knows of the floor: its lattice, its stations, and where each robot parks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats, as_columns, as_complex
+from stl_mpc_ros.fleet.traffic.lattice import TrafficLattice, pitch_for
+from stl_mpc_ros.fleet.traffic.network import Network, network_of
+from stl_mpc_ros.fleet.traffic.settings import TrafficSettings
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.routing.intent import Intent, Polyline
+from stl_mpc_ros.stl.condition import Condition
+
+_PADDING = 3.0  # m of floor round all that is known, where no map bounds it; and four radii
+_HOME_SPOTS, _HOME_DEPTH = 24, 0.1  # at most; and m inside the region
+_MOST_STATIONS = 1000
+
+
+class Site:
+    def __init__(self, team: Mission, settings: TrafficSettings) -> None:
+        self._team, self.settings = team, settings
+        self._radii = [each.model.radius for each in team.robots.values()]
+        self._stations: dict[complex, None] = {}  # the latest spots at which robots had to halt
+        if team.map is not None:
+            outline = team.map.free_outline
+            box = np.array([outline.min(axis=0), outline.max(axis=0)])
+        else:
+            starts = [each.model.start for each in team.robots.values() if each.model.start]
+            outlines = (each.outline for each in team.regions.values())
+            box = self._around(
+                np.concatenate([np.reshape(starts or [(0.0, 0.0)], (-1, 2)), *outlines])
+            )
+        # It never changes, since each route's reach depends on it.
+        self._pitch = pitch_for(min(self._radii), float(np.diff(box, axis=0).prod()))
+        self._lay(box)
+
+    def network(self, intent: Intent, rules: tuple[Condition, ...]) -> Network:
+        seen = intent.obstacle_points
+        return network_of(self.lattice, intent.mobility, rules, seen, self.settings)
+
+    def cover(self, places: Iterable[complex]) -> None:
+        """With no map, the floor grows to wherever robots go, as far as its size allows."""
+        box, points = self.lattice.box, as_columns(np.array(list(places), dtype=complex))
+        if self._team.map is None and ((points < box[0] + 1) | (points > box[1] - 1)).any():
+            wanted = self._around(points)
+            # By whole cells, so that the nodes stay where they are.
+            growth = np.ceil(np.maximum([box[0] - wanted[0], wanted[1] - box[1]], 0) / self._pitch)
+            box = box + growth * self._pitch * np.array([[-1], [1]])
+            if pitch_for(0.0, float(np.diff(box, axis=0).prod())) < 2 * self._pitch:
+                self._lay(box)
+
+    def note_stations(self, spots: Iterable[complex]) -> None:
+        for spot in (each for each in spots if each not in self._stations):
+            self._stations[spot] = None
+            self._mark(spot)
+        if len(self._stations) > _MOST_STATIONS:
+            self._stations = dict.fromkeys(list(self._stations)[_MOST_STATIONS // 2 :])
+            self._mark_all()
+
+    def parking_spots(self, robot: str) -> Polyline:
+        """In its home, from the middle outwards; or else its start."""
+        member = self._team.robots[robot]
+        if member.home is None:
+            return () if member.model.start is None else (complex(*member.model.start),)
+        if docks := [each for each in self._team.docks if each.name == member.home]:
+            return (docks[0].entry.position,)
+        shape, lattice = self._team.regions[member.home], self.lattice
+        middle = complex(as_complex(shape.outline).mean())
+        near = lattice.near(middle, float(np.abs(as_complex(shape.outline) - middle).max()))
+        points = np.r_[middle, lattice.points[near]]
+        is_inside = shape.distance(as_columns(points)) < np.r_[0.0, [-_HOME_DEPTH] * len(near)]
+        points = points[is_inside & (lattice.clearance_at(points) > member.model.radius)]
+        spots: list[complex] = []
+        for point in sorted(points.tolist(), key=lambda each: abs(each - middle)):
+            apart = min((abs(point - each) for each in spots), default=math.inf)
+            spots += [point] * (len(spots) < _HOME_SPOTS and apart > 1.9 * lattice.pitch)
+        return tuple(spots)
+
+    def _around(self, points: Floats) -> Floats:
+        padding = _PADDING + 4 * max(self._radii)
+        return np.array([points.min(axis=0) - padding, points.max(axis=0) + padding])
+
+    def _lay(self, box: Floats) -> None:
+        self.lattice = TrafficLattice(self._team.obstacles, box, self._pitch, self._radii)
+        self._mark_all()
+
+    def _mark_all(self) -> None:
+        # What it costs to end a route at each node, in seconds.
+        self.end_costs: Floats = self.settings.in_the_way_cost * ~self.lattice.is_lay_by
+        for spot in self._stations:
+            self._mark(spot)
+
+    def _mark(self, station: complex) -> None:
+        near = self.lattice.near(station, 2 * self.lattice.reach_of(max(self._radii)))
+        self.end_costs[near] = 2 * self.settings.in_the_way_cost

@@ -1,0 +1,96 @@
+"""Puppets that share a floor, with the traffic's promises checked at each step."""
+
+import numpy as np
+
+from benchmarks.cases.grids import middle, team_on
+from benchmarks.cases.puppets import Puppet
+from stl_mpc_ros.fleet.traffic.traffic import Traffic
+from stl_mpc_ros.routing.grant import LANE
+
+STEP = 0.5  # s
+
+
+def drawn(picture, cell=1.0, robots=(), **keys):
+    """A small letter is a robot's start, and its capital its goal. Digits mark other places."""
+    rows = picture.split()
+    places = {
+        char: middle(rows, x, y, cell)
+        for y, row in enumerate(rows)
+        for x, char in enumerate(row)
+        if char.isalnum()
+    }
+    members = {n: {"start": p} | dict(robots).get(n, {}) for n, p in places.items() if n.islower()}
+    floor = SharedFloor(team_on(rows, dict(sorted(members.items())), cell, **keys))
+    floor.places = places
+    for name in (each for each in members if each.upper() in places):
+        floor.send(name, places[name.upper()])
+    return floor
+
+
+class SharedFloor:
+    def __init__(self, team, settings=None):
+        self.team, self.traffic, self.time = team, Traffic(team, settings), 0.0
+        self.robots = {name: Puppet(name, each.model) for name, each in team.robots.items()}
+        self.arrivals = []  # the time, the robot and the halt's key
+        self.held_up, self.least_gap, self._told, self._orders = set(), np.inf, {}, 0
+        self._radii = np.array([each.radius for each in self.robots.values()])
+        self.keeps_lanes = True  # unless robots start too near each other for that
+        for name, robot in self.robots.items():
+            self.traffic.hold(name, robot.stretch, robot.position)
+            self.traffic.set_stalled(name, False)
+
+    @property
+    def is_done(self):
+        return not any(each.halts for each in self.robots.values())
+
+    def send(self, name, *spots, **fields):
+        robot, halts = self.robots[name], []
+        for before, spot in zip((None, *spots), spots, strict=False):
+            self._orders += 1
+            halts.append(robot.halt_at(f"order{self._orders}", spot, before, **fields))
+        robot.set_halts(halts)
+
+    def arrival(self, name):
+        return next(time for time, robot, _ in self.arrivals[::-1] if robot == name)
+
+    def step(self):
+        for name, robot in self.robots.items():
+            self.traffic.hold(name, robot.stretch, robot.position)
+            if self._told.get(name) is not robot.intent:
+                self._told[name] = robot.intent
+                self.traffic.intend(name, robot.intent, self.time)
+        self.traffic.update(self.time)
+        self.time += STEP
+        for name, robot in self.robots.items():
+            robot.take(self.traffic.grant(name))
+            if name in self.held_up:
+                robot.speed = 0.0
+            elif halt := robot.drive(STEP):
+                self.arrivals.append((self.time, name, halt.key))
+        self._check()
+
+    def run(self, seconds):
+        for _ in range(round(seconds / STEP)):
+            self.step()
+        return self
+
+    def finish(self, seconds=300):
+        end = self.time + seconds
+        while not self.is_done:
+            grants = {name: self.traffic.grant(name) for name in self.robots}
+            assert self.time < end, {
+                name: (robot.position, grants[name].waits_for, grants[name].obstruction)
+                for name, robot in self.robots.items()
+                if robot.halts
+            }
+            self.step()
+        return self
+
+    def _check(self):
+        points = np.array([each.position for each in self.robots.values()])
+        gaps = np.abs(points - points[:, None]) - self._radii - self._radii[:, None]
+        np.fill_diagonal(gaps, np.inf)
+        self.least_gap = min(self.least_gap, gaps.min())
+        assert gaps.min() >= 2 * LANE * self.keeps_lanes, self.time
+        walls = self.team.obstacles.for_disc(0.0).clearance(np.c_[points.real, points.imag])
+        assert (walls > self._radii).all(), self.time
