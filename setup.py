@@ -73,6 +73,8 @@ setup(
             f"sim_robot_node = {NAME}.ros.entry:sim_robot_node",
             f"ir_sim_node = {NAME}.ros.entry:ir_sim_node",
             f"gazebo_node = {NAME}.ros.entry:gazebo_node",
+            f"stl_fleet_node = {NAME}.ros.entry:stl_fleet_node",
+            f"sim_fleet_node = {NAME}.ros.entry:sim_fleet_node",
         ]
     },
 )

@@ -518,6 +518,10 @@ def test_gazebo_brings_its_mission_its_drive_its_laser_and_its_clock(params, fol
         ({"input": "cmd_accel", "parent": [("sim_robot:drive", "differential")]}, "body"),
         ({"input": "cmd_accel", "drive": "differential", "parent": [("accel_frame", "a")]}, "a"),
         ({"input": "cmd_accel"}, None),
+        (
+            {"input": "cmd_accel", "mission": str(CONFIG / "cart.yaml"), "drive": "holonomic"},
+            "body",
+        ),
         ({"input": "cmd_vel", "drive": "differential"}, None),
     ],
 )

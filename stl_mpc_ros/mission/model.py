@@ -299,7 +299,8 @@ class Mission:
     def start_state(self) -> Floats:
         if self.robot.start is None:
             cause = "'start' is missing; without a real robot, add 'start: [x, y]'"
-            raise InputError(cause, source=self.source, place="robot")
+            place = f"robots.{self.robot_name}" if self.robot_name else "robot"
+            raise InputError(cause, source=self.source, place=place)
         return np.array([self.robot.start[0], 0.0, self.robot.start[1], 0.0])
 
     def steps_of(self, task: Task) -> int:

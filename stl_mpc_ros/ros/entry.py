@@ -32,6 +32,14 @@ def gazebo_node() -> int:
     return _run("simulators.gazebo_node", "GazeboNode")
 
 
+def stl_fleet_node() -> int:
+    return _run("fleet.node", "FleetNode")
+
+
+def sim_fleet_node() -> int:
+    return _run("simulators.fleet_node", "SimFleetNode")
+
+
 def _run(module: str, class_name: str) -> int:
     # rclpy's own handler would end the context before a last zero could be sent.
     signals: list[int] = []
@@ -87,5 +95,5 @@ def _run(module: str, class_name: str) -> int:
 
 
 if __name__ == "__main__":
-    nodes = stl_mpc_node, sim_robot_node, ir_sim_node, gazebo_node
+    nodes = stl_mpc_node, sim_robot_node, ir_sim_node, gazebo_node, stl_fleet_node, sim_fleet_node
     sys.exit({each.__name__: each for each in nodes}[sys.argv[1]]())

@@ -31,6 +31,7 @@ class Scope:
     # A pair for each SetParameter, and a path for each SetParametersFromFile, in their order.
     parent_parameters: Sequence[tuple[str, object] | str] = ()
     parent_remappings: Sequence[tuple[str, str]] = ()
+    warns: bool = True  # of a params_file that has nothing for its nodes
 
     @property
     def namespace(self) -> str:
@@ -81,10 +82,10 @@ class Scope:
         if not (file := self.arguments["params_file"]):
             return [{} for _ in nodes]
         found = [read_parameters(file, self.namespace, node, self.expand) for node in nodes]
-        if all(each is None for each in found):
+        if self.warns and all(each is None for each in found):
             wanted = " or ".join(self._full_name(node) for node in nodes)
             cause = f"no section is for {wanted}; start one with '/**/{nodes[0]}:'"
-            _warn(f"{absolute_path(file)}: {cause}")
+            warn(f"{absolute_path(file)}: {cause}")
         return [each or {} for each in found]
 
     def from_parents(self, node: str) -> Parameters:
@@ -133,7 +134,7 @@ def take_scope(context: Any, arguments: Arguments, expand: Expand) -> Scope:
     )
     in_use = shared.get(_NAMESPACES_IN_USE, ())
     if scope.namespace in in_use:
-        _warn(
+        warn(
             f"a second planner starts in the namespace {scope.namespace}; give each include a "
             "namespace, and put it in a group, or its arguments stay set for the next"
         )
@@ -141,5 +142,5 @@ def take_scope(context: Any, arguments: Arguments, expand: Expand) -> Scope:
     return scope
 
 
-def _warn(text: str) -> None:
+def warn(text: str) -> None:
     print(plain(f"warning: {text}"), file=sys.stderr)

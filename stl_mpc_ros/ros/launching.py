@@ -16,8 +16,10 @@ from typing import Any
 
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.presets import PRESETS
+from stl_mpc_ros.robot.driving.velocity_loop import AccelSettings, accel_frame_for
+from stl_mpc_ros.ros.fleet.names import claimed_name
 from stl_mpc_ros.ros.launch_scope import Arguments, Scope
-from stl_mpc_ros.ros.mission_base import base_parameters, with_load
+from stl_mpc_ros.ros.mission_base import base_parameters, uses_yaw, with_load
 from stl_mpc_ros.ros.parameter_files import Parameters, Stated, read_parameters
 from stl_mpc_ros.sim.flaws.sets import PRESET_FLAWS, Flaws
 from stl_mpc_ros.sim.sensors.mounted import planner_parameters
@@ -35,7 +37,10 @@ _DRIVES = ("holonomic", "differential")
 _INPUTS = ("cmd_vel", "cmd_accel")
 _TOPICS = ("cmd_vel", "odom", "pose", "scan", "tf", "tf_static")
 _MOUNT = ("scan_pose", "scan_upside_down")
-_SHARED = ("mission", "drive", "input", "lockstep", "enable_stamped_cmd_vel", "footprint", "height")
+_SHARED = (
+    *("mission", "robot_name", "drive", "input", "lockstep", "enable_stamped_cmd_vel"),
+    *("footprint", "height"),
+)
 _SDF_ENDINGS = (".sdf", ".world", ".xacro")
 
 _NAV2 = {"nav2_interface": ("", "true to take goals as Nav2's navigator does; false by default")}
@@ -106,8 +111,8 @@ def robot_launch(scope: Scope, config: Path) -> NodeSpec:
     (from_file,) = scope.from_params_file("stl_mpc")
     arguments = scope.paths("mission") | scope.flags("use_sim_time") | _planner_arguments(scope)
     stated = scope.from_parents("stl_mpc") | from_file | arguments
-    _check_flags(stated)
-    given = _values(stated)
+    check_flags(stated)
+    given = values_of(stated)
     preset = _from_config(scope, config, robot if robot in PRESETS else "planner")
     if robot in PRESETS:
         # These robots took TwistStamped from Jazzy on.
@@ -115,10 +120,10 @@ def robot_launch(scope: Scope, config: Path) -> NodeSpec:
         # The example mission's obstacle and frame would get in the way of Nav2's goals on a map.
         if not given.get("nav2_interface"):
             preset["mission"] = str(config / "turtlebot.yaml")
-    preset = with_load(preset, given.get("mission"))
+    preset = with_load(preset, given.get("mission"), _robot_name(scope, given))
     topics = {name: scope.arguments[f"{name}_topic"] for name in _TOPICS}
     changed = [(old, new) for old, new in topics.items() if old != new]
-    remappings = _first_rules([*changed, *scope.parent_remappings])
+    remappings = first_rules([*changed, *scope.parent_remappings])
     return NodeSpec("stl_mpc_node", scope.namespace, preset | given, remappings)
 
 
@@ -129,38 +134,45 @@ def sim_launch(scope: Scope, config: Path) -> tuple[NodeSpec, NodeSpec]:
     sources = _sources(scope, name)
     stated_planner = {key: each for planner, _ in sources for key, each in planner.items()}
     stated_robot = {key: each for _, robot in sources for key, each in robot.items()}
-    _check_flags(stated_planner)
-    _check_flags(stated_robot)
+    check_flags(stated_planner)
+    check_flags(stated_robot)
     _check_lockstep(stated_planner, stated_robot)
     _check_simulator(scope, name, stated_planner, stated_robot)
 
     preset = _preset(name, stated_robot)
     mission = {"mission": str(config / ("turtlebot.yaml" if preset else SIMULATORS[name]))}
-    planner, robot = (mission | _values(each) for each in (stated_planner, stated_robot))
+    planner, robot = (mission | values_of(each) for each in (stated_planner, stated_robot))
+    member = _robot_name(scope, planner)
     if preset:
-        planner = with_load(_from_config(scope, config, preset), planner["mission"]) | planner
+        limits = _from_config(scope, config, preset)
+        planner = with_load(limits, planner["mission"], member) | planner
     if name == "ir_sim" and not robot.get("world"):
         robot["world"] = str(config / "ir_sim" / "world.yaml")
-    planner = _planner_defaults(name, planner, robot) | planner
+    planner = _planner_defaults(name, planner, robot, member) | planner
 
     # Where each reason for the simulator to publish a clock comes from.
     reasons = [stated_robot[key] for key in ("clock_speed", "lockstep") if robot.get(key)]
     reasons += [simulator] if name == "gazebo" else []
     _check_clock(sources, stated_planner.get("use_sim_time"), reasons)
     has_clock = _settle_clock(scope, planner, robot, bool(reasons))
-    remappings = _first_rules(scope.parent_remappings)
+    remappings = first_rules(scope.parent_remappings)
     # Another simulation may be publishing /clock too.
     own_clock = [("/clock", f"{name}/clock")] if has_clock else []
-    planner_remappings = _first_rules([*scope.parent_remappings, *own_clock])
+    planner_remappings = first_rules([*scope.parent_remappings, *own_clock])
     return (
         NodeSpec("stl_mpc_node", scope.namespace, planner, planner_remappings),
         NodeSpec(f"{name}_node", scope.namespace, robot, remappings),
     )
 
 
+def _robot_name(scope: Scope, planner: Values) -> str:
+    """Which robot it would be of a team."""
+    return claimed_name(scope.namespace, planner.get("robot_name"))
+
+
 def _from_config(scope: Scope, config: Path, name: str) -> Values:
     file = config / "params" / f"{name}.yaml"
-    return _values(read_parameters(str(file), scope.namespace, "stl_mpc", scope.expand) or {})
+    return values_of(read_parameters(str(file), scope.namespace, "stl_mpc", scope.expand) or {})
 
 
 def _preset(simulator: str, robot: Parameters) -> str:
@@ -214,7 +226,7 @@ def _check_lockstep(planner: Parameters, robot: Parameters) -> None:
         raise planner["lockstep"].error(f"both nodes need the same lockstep; see {other}")
 
 
-def _check_flags(stated: Parameters) -> None:
+def check_flags(stated: Parameters) -> None:
     """These decide what else is set, and rclpy meets a bad use_sim_time with a traceback."""
     for name in ("use_sim_time", "lockstep"):
         if name in stated and not isinstance(stated[name].value, bool):
@@ -241,13 +253,17 @@ def _check_simulator(scope: Scope, name: str, planner: Parameters, robot: Parame
             refuse(stated, "laser", False, "gazebo's robot always has a laser")
 
 
-def _planner_defaults(simulator: str, planner: Values, robot: Values) -> Values:
+def _planner_defaults(simulator: str, planner: Values, robot: Values, member: str) -> Values:
     defaults: Values = {"input": "cmd_vel"}
     if simulator != "sim_robot":
         defaults["drive"] = "differential"
-    drive = planner.get("drive") or base_parameters(planner["mission"]).get("drive")
-    if robot.get("input") == "cmd_accel" and drive == "differential":
-        defaults["accel_frame"] = "body"
+    if robot.get("input") == "cmd_accel":
+        mission = planner["mission"]
+        drive = planner.get("drive") or base_parameters(mission, member).get("drive", "")
+        if (
+            frame := accel_frame_for(drive, uses_yaw(mission, member))
+        ) != AccelSettings.accel_frame:
+            defaults["accel_frame"] = frame
     flaws = PRESET_FLAWS.get(robot.get("robot", "none"))
     has_laser = robot.get("laser", flaws is not None) or robot.get("world") or robot.get("people")
     if robot.get("sensors") and simulator != "ir_sim":
@@ -298,7 +314,7 @@ def _settle_clock(scope: Scope, planner: Values, robot: Values, has_clock: bool)
     return has_clock
 
 
-def _first_rules(rules: Iterable[tuple[str, str]]) -> dict[str, str]:
+def first_rules(rules: Iterable[tuple[str, str]]) -> dict[str, str]:
     """ROS applies the first rule that matches a name."""
     first: dict[str, str] = {}
     for old, new in rules:
@@ -306,5 +322,5 @@ def _first_rules(rules: Iterable[tuple[str, str]]) -> dict[str, str]:
     return first
 
 
-def _values(stated: Parameters) -> Values:
+def values_of(stated: Parameters) -> Values:
     return {name: each.value for name, each in stated.items()}

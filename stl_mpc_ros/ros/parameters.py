@@ -151,6 +151,7 @@ ALL_NODES = {
     "lockstep": Setting(False, "Simulated time waits for the planner; set it on both nodes"),
 }
 PLANNER_AND_SIM_ROBOT = ALL_NODES | {
+    "robot_name": Setting("", "Which robot of a team this is; by default, its namespace says"),
     "drive": Setting("holonomic", "The kind of base", choices=DRIVES),
     "footprint": Setting("", "The base's corners as Nav2 has them, in place of a radius"),
     "scan_pose": PoseSetting(None, "Where the laser is on the base"),
@@ -267,6 +268,13 @@ def declare(node: Node, settings: Mapping[str, Setting]) -> None:
             dynamic_typing=True,
         )
         node.declare_parameter(name, setting.default, descriptor)
+
+
+def given_value(node: Node, name: str) -> Any:
+    """What the node was started with, or None. Ask before the parameter is declared."""
+    value = node.declare_parameter(name, None, ParameterDescriptor(dynamic_typing=True)).value
+    node.undeclare_parameter(name)
+    return value
 
 
 def values(node: Node, settings: Mapping[str, Setting]) -> dict[str, Any]:

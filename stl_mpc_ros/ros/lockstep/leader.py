@@ -16,8 +16,9 @@ from stl_mpc_ros.ros.topics import QUEUE
 
 
 class Leader:
-    def __init__(self, node: Node, command_topic: str, go_on: Callable[[], None]) -> None:
-        """`go_on` is called when a step has been answered."""
+    def __init__(self, node: Node, command_topic: str | None, go_on: Callable[[], None]) -> None:
+        """`go_on` is called when a step has been answered. With no `command_topic` there is no
+        planner, and it waits only for the partners that it has heard from."""
         self._node, self._command_topic, self._go_on = node, command_topic, go_on
         self._step: Step | None = None  # that awaits its answers
         self._answers: dict[str, Answer] = {}  # the latest of each partner
@@ -31,11 +32,16 @@ class Leader:
     def is_waiting(self) -> bool:
         return self._step is not None
 
+    @property
+    def checksums(self) -> dict[str, int]:
+        """Of what the partners have last sent each other."""
+        return {name: sent for e in self._answers.values() for name, sent in e.checksums.items()}
+
     def announce(self, step: Step) -> None:
         """Call it after each step of the simulation. It waits if a partner needs this one."""
         needed_at = min((each.next for each in self._answers.values()), default=0.0)
-        if step.time >= needed_at - SAME_TIME or self._planner is None:
-            self._step, self._commands = step, 0
+        if step.time >= needed_at - SAME_TIME or self._lacks_planner:
+            self._step, self._commands = step if self._answers or self._lacks_planner else None, 0
             self._steps.publish(protocol.as_message(step))
 
     def note_command(self) -> None:
@@ -47,9 +53,13 @@ class Leader:
         return next((each for each in self._answers.values() if each.is_planner), None)
 
     @property
+    def _lacks_planner(self) -> bool:
+        return self._command_topic is not None and self._planner is None
+
+    @property
     def _is_answered(self) -> bool:
         step, answers = self._step, self._answers.values()
-        if step is None or self._planner is None:
+        if step is None or self._lacks_planner:
             return False
         return all(abs(each.time - step.time) < SAME_TIME for each in answers)
 
@@ -62,10 +72,11 @@ class Leader:
             self._check()
 
     def _check(self) -> None:
-        if not self._is_answered or (planner := self._planner) is None:
+        if not self._is_answered:
             return
-        has_commands = self._commands >= planner.commands.get(self._command_topic, 0)
-        if has_commands or self._beats_without_commands >= protocol.LOST_AFTER:
+        planner, topic = self._planner, self._command_topic
+        sent = planner.commands.get(topic, 0) if planner and topic else 0
+        if self._commands >= sent or self._beats_without_commands >= protocol.LOST_AFTER:
             self._step = None
             self._go_on()
 
@@ -73,7 +84,7 @@ class Leader:
         if self._step is None:
             return
         self._steps.publish(protocol.as_message(self._step))
-        if self._is_answered:
+        if self._is_answered and self._command_topic:
             self._beats_without_commands += 1
             if self._beats_without_commands == protocol.LOST_AFTER:
                 topic = self._node.resolve_topic_name(self._command_topic)
@@ -81,7 +92,7 @@ class Leader:
                     f"the planner's commands do not arrive on {topic}, so lockstep goes on "
                     "without them; check its remappings and enable_stamped_cmd_vel"
                 )
-        for name in [*self._answers, *([] if self._planner else [""])]:
+        for name in [*self._answers, *([""] if self._lacks_planner else [])]:
             self._silent_beats[name] += 1
             if self._silent_beats[name] == protocol.SILENT_AFTER:
                 self._report_silence(self._answers.pop(name, None))

@@ -10,7 +10,7 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from stl_mpc_ros.ros.lockstep import protocol
-from stl_mpc_ros.ros.lockstep.protocol import Answer, Step
+from stl_mpc_ros.ros.lockstep.protocol import Answer, Checksums, Step
 from stl_mpc_ros.ros.topics import QUEUE
 
 
@@ -21,6 +21,7 @@ class Partner:
         """`on_step` gets each step once. Call `answer` when its work is done, then or later."""
         self._on_step = on_step
         self.step: Step | None = None  # the latest
+        self.checksums = Checksums()
         self.heard_at = -math.inf  # the wall time of the last step, or of its repeat
         name = f"{node.get_namespace().rstrip('/')}/{node.get_name()}"
         self._answer = Answer(name, 0.0, is_planner=is_planner)
@@ -33,9 +34,9 @@ class Partner:
 
     def answer(self, next_time: float, commands: Mapping[str, int] | None = None) -> None:
         assert self.step is not None
-        last = self._answer
+        last, sent = self._answer, dict(self.checksums.sent)
         self._answer = Answer(
-            last.name, self.step.time, next_time, last.is_planner, dict(commands or {})
+            last.name, self.step.time, next_time, last.is_planner, dict(commands or {}), sent
         )
         self._answers.publish(protocol.as_message(self._answer))
 

@@ -6,22 +6,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from rcl_interfaces.msg import ParameterDescriptor
-from rclpy.node import Node
-
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.parsing.footprints import footprint_from
 from stl_mpc_ros.mission.parsing.refitting import with_robot
 from stl_mpc_ros.robot.nav2.empty_mission import empty_mission
 
 _LIMITS = ("max_acceleration", "max_speed", "radius")
-
-
-def is_given(node: Node, name: str) -> bool:
-    """Whether the node was started with that parameter. Ask before it is declared."""
-    value = node.declare_parameter(name, None, ParameterDescriptor(dynamic_typing=True)).value
-    node.undeclare_parameter(name)
-    return value is not None
 
 
 def on_base(mission: Mission, values: Mapping[str, Any]) -> Mission:

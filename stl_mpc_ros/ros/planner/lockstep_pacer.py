@@ -23,18 +23,24 @@ from stl_mpc_ros.sensing.messages import stamp_of
 
 _DEPTH = 100  # messages between two steps
 _STALL = 1.0  # s of wall time without a step
+_TEAM = ""  # among the topics that are awaited, it stands for reports and briefings
 
 
 class Lockstep:
     """It lives as long as the node, and answers for each runtime's pacer, or for none."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, is_planner: bool = True) -> None:
         self.node = node
         self.pacers: list[LockstepPacer] = []
-        self.partner = Partner(node, self._on_step, is_planner=True)
+        self.partner = Partner(node, self._on_step, is_planner)
         self._work: Iterator[bool] = iter(())
         # By a guard, so that an event that came before the step is taken before it.
         self.wake = node.create_guard_condition(self._resume)
+
+    def note_received(self, robot: str, text: str) -> None:
+        """A report or a briefing, which the step may be waiting for."""
+        self.partner.checksums.note_received(robot, text)
+        self.wake.trigger()
 
     def _on_step(self, step: Step) -> None:
         self._work = self._carry_out(step)
@@ -134,6 +140,7 @@ class LockstepPacer:
             for topic, stamp in step.stamps.items()
             if self._stamps.get(topic, math.inf) < stamp - SAME_TIME
         ]
+        self._missing += [_TEAM] * bool(self._lockstep.partner.checksums.missing(step))
         return bool(self._missing)
 
     def _hold(self, topic: str, message: Any) -> None:
@@ -147,8 +154,13 @@ class LockstepPacer:
     def _give_up_on_missing(self) -> None:
         for topic in self._missing:
             self._stamps.pop(topic, None)
-        names = " and ".join(map(self._node.resolve_topic_name, self._missing))
-        self._node.get_logger().warning(
-            f"what the simulator sent on {names} has not arrived, so lockstep goes on without it"
-        )
+        partner = self._lockstep.partner
+        if partner.step is not None:  # as after a restart, while the two find each other
+            partner.checksums.give_up_on(partner.step)
+        if topics := [each for each in self._missing if each != _TEAM]:
+            names = " and ".join(map(self._node.resolve_topic_name, topics))
+            self._node.get_logger().warning(
+                f"what the simulator sent on {names} has not arrived, "
+                "so lockstep goes on without it"
+            )
         self._lockstep.wake.trigger()

@@ -23,7 +23,7 @@ from stl_mpc_ros.ros import parameters
 from stl_mpc_ros.ros.clock import node_time, wall_timer
 from stl_mpc_ros.ros.nav2.interface import Nav2Interface
 from stl_mpc_ros.ros.planner.background import Background
-from stl_mpc_ros.ros.planner.base_parameters import base_alone, driven_by, is_given, on_base
+from stl_mpc_ros.ros.planner.base_parameters import base_alone, driven_by, on_base
 from stl_mpc_ros.ros.planner.lockstep_pacer import Lockstep
 from stl_mpc_ros.ros.planner.reporter import Reporter
 from stl_mpc_ros.ros.planner.runtime import Runtime
@@ -42,7 +42,7 @@ def _read(path: str) -> Mission:
 class PlannerNode(LifecycleNode):
     def __init__(self) -> None:
         super().__init__("stl_mpc")
-        self._is_drive_given = is_given(self, "drive")
+        self._is_drive_given = parameters.given_value(self, "drive") is not None
         self._drive = ""  # with which it is configured
         parameters.declare(self, parameters.PLANNER)
         self._reporter = Reporter(self)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from stl_mpc_ros.presets import PRESETS
+from stl_mpc_ros.ros.fleet.names import OF_THE_SCENE
 from stl_mpc_ros.ros.parameters import (
     ALL_NODES,
     PLANNER,
@@ -72,6 +73,11 @@ GAZEBO = _SIMULATORS | {
     if name in ("robot", "world", "sensors", "start_yaw", "height", "publish_map")
     or name.startswith(("people", "max_", "scan_"))
 }
-GAZEBO["footprint"] = PLANNER_AND_SIM_ROBOT["footprint"]
+GAZEBO |= {name: PLANNER_AND_SIM_ROBOT[name] for name in ("footprint", "robot_name")}
 GAZEBO["mission"] = Setting("", "Mission file that gives the obstacles, the robot and its start")
 GAZEBO["clock_speed"] = Setting(0.0, "Multiple of real time; 0: 1, or in lockstep any", (0, 100))
+
+SIM_FLEET = {name: SIMULATOR[name] for name in OF_THE_SCENE} | {
+    "mission": Setting("", "The team's mission file"),
+    "simulator": Setting("sim_robot", "What moves the robots", choices=("sim_robot", "gazebo")),
+}

@@ -7,19 +7,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from geometry_msgs.msg import AccelStamped
-from nav_msgs.msg import OccupancyGrid
 
 from stl_mpc_ros.presets import settings_from
 from stl_mpc_ros.robot.driving.drives import Accel, Twist
 from stl_mpc_ros.ros import parameters
-from stl_mpc_ros.ros.conversions import map_message
 from stl_mpc_ros.ros.simulators.base_topics import ODOMETRY_FRAME
-from stl_mpc_ros.ros.simulators.crowd import Crowd
 from stl_mpc_ros.ros.simulators.parameters import SIMULATOR
-from stl_mpc_ros.ros.simulators.preset import flaws_of, mission_of, sensors_of, world_of
+from stl_mpc_ros.ros.simulators.preset import flaws_of, sensors_of
+from stl_mpc_ros.ros.simulators.scene import Scene
+from stl_mpc_ros.ros.simulators.scene_node import SceneNode
 from stl_mpc_ros.ros.simulators.sensor_topics import BASE_FRAME
-from stl_mpc_ros.ros.simulators.simulator_node import SimulatorNode
-from stl_mpc_ros.ros.topics import QUEUE, latched
+from stl_mpc_ros.ros.topics import QUEUE
 from stl_mpc_ros.sensing.laser.scan import Mount
 from stl_mpc_ros.sensing.messages import frame_of
 from stl_mpc_ros.sim.base import Base, BaseSettings, base_for
@@ -34,30 +32,26 @@ _NO_SLIDING = (
 )
 
 
-class SimRobotNode(SimulatorNode):
-    def __init__(self) -> None:
-        super().__init__("sim_robot", SIMULATOR)
+class SimRobotNode(SceneNode[Scene]):
+    node_name, settings, scene_type = "sim_robot", SIMULATOR, Scene
 
-    def start(self) -> None:
-        self._values = values = parameters.values(self, SIMULATOR)
-        self._mission = mission_of(values)
+    def join(self, scene: Scene) -> None:
+        values, self._scene = self._values, scene
+        self.period = 1 / values["odom_rate"]
         self._base: Base | None = None
         self._began, self._flaws = 0.0, flaws_of(values)
-        self._world = world_of(values, self._mission, self.get_logger().warning)
+        self._world = scene.world.seen_by(self._mission.robot_name, scene.bodies)
         self._sensors: Sequence[MountedSensor] = ()
         if any(values[name] for name in ("laser", "world", "people", "sensors")):
             laser = self._flaws.laser
             if not values["sensors"]:  # that file says where each is
                 laser = replace(laser, mount=parameters.stated_mount(values) or Mount())
             self._sensors = sensors_of(values, laser, self._mission.robot, self.get_name())
-        people = self._world.people
-        self._crowd = Crowd(self, people, values["people_start"]) if people else None
-        if values["input"] == "cmd_accel":
+
+    def connect(self) -> None:
+        if self._values["input"] == "cmd_accel":
             self.create_subscription(AccelStamped, "cmd_accel", self._on_acceleration, QUEUE)
-        if values["publish_map"] and self._mission.map is not None:
-            message = map_message(self._mission.map, self._mission.frame or "map")
-            self.create_publisher(OccupancyGrid, "map", latched()).publish(message)
-        self.run(values, 1 / values["odom_rate"], self._sensors)
+        self.run(self._values, self.period, self._sensors)
 
     def step(self, now: float) -> None:
         if self._base is None:
@@ -65,12 +59,14 @@ class SimRobotNode(SimulatorNode):
         base = self._base
         assert base is not None
         base.advance_to(now)
+        if name := self._mission.robot_name:
+            seen = replace(base.truth, time=self._scene.people_time(now))
+            self._scene.bodies.place(name, self._mission.robot, seen)
         period, length = self._values["dropout_period"], self._values["dropout_length"]
         is_dropout = not self._is_flawless and (now - self._began) % period >= period - length
         self.topics.publish(base.truth, base.odometry, is_dropout)
-        has_sent = self.topics.sensors.publish(replace(base.truth, time=now), self.elapsed)
-        if has_sent and self._crowd is not None:
-            self._crowd.draw(now)
+        if self.topics.sensors.publish(replace(base.truth, time=now), self.elapsed):
+            self._scene.draw(now)
 
     def drive(self, twist: Twist) -> None:
         if self._base is not None:
@@ -78,12 +74,9 @@ class SimRobotNode(SimulatorNode):
 
     def reset(self) -> None:
         self._base = None
-        if self._crowd is not None:
-            self._crowd.reset()
 
     def set_off(self) -> None:
-        if self._crowd is not None:
-            self._crowd.set_off(self.now)
+        self._scene.set_off(self.now)
         if self._values["lockstep"]:
             self._begin(self.now)
 
@@ -92,7 +85,7 @@ class SimRobotNode(SimulatorNode):
         flaws, seed, sensors = self._flaws, self._values["seed"], self._sensors
         if self._is_flawless:
             sensors = [replace(each, settings=each.settings.without_noise()) for each in sensors]
-        people_time = None if self._crowd is None else self._crowd.time
+        people_time = self._scene.people_time
         feeds = built_in_feeds(sensors, self._world, self._mission.docks, seed, people_time)
         self.topics.use(Localiser(flaws.localiser, seed) if flaws.localiser else None, feeds)
 

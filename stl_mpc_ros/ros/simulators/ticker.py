@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from typing import Protocol
 
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
 from stl_mpc_ros.ros.clock import node_time, wall_timer
 from stl_mpc_ros.ros.conversions import time_message
-from stl_mpc_ros.ros.lockstep.leader import Leader
-from stl_mpc_ros.ros.lockstep.protocol import Step
 from stl_mpc_ros.ros.topics import QUEUE
 
 _FIRST_TIME = 1.0  # s; to ROS, a time of zero means that there is no clock yet
@@ -19,7 +18,7 @@ _MAX_BURST = 8  # steps in a row, before the node's other callbacks get their tu
 StepTo = Callable[[float], None]  # moves the simulation on to that time
 
 
-def follow_node_clock(node: Node, period: float, step: StepTo) -> None:
+def _follow_node_clock(node: Node, period: float, step: StepTo) -> None:
     def tick() -> None:
         if now := node_time(node):
             step(now)
@@ -44,33 +43,43 @@ class OwnClock:
         self._step(self.time)
 
 
-class LockstepTicker:
+class Simulated(Protocol):
+    @property
+    def is_waiting(self) -> bool:
+        """For the answers to a step, in lockstep."""
+
+    def advance_to(self, now: float) -> None: ...
+
+    def announce(self) -> None:
+        """Tell the partners in lockstep of the last step."""
+
+
+class Ticker:
     def __init__(
-        self,
-        node: Node,
-        clock: OwnClock,
-        speed: float,
-        command_topic: str,
-        stamps: Mapping[str, float],
+        self, node: Node, simulated: Simulated, period: float, speed: float, is_in_lockstep: bool
     ) -> None:
-        """A `speed` other than 0 is an upper limit. `stamps` has the latest on each topic."""
-        self._clock, self._stamps, self._is_limited = clock, stamps, bool(speed)
-        self.leader = Leader(node, command_topic, self._run)
-        self._wake = node.create_guard_condition(self._run)
+        """In lockstep, a `speed` other than 0 is an upper limit."""
+        self._simulated, self._is_limited = simulated, bool(speed)
+        if not (speed or is_in_lockstep):
+            _follow_node_clock(node, period, simulated.advance_to)
+            return
+        self._clock = OwnClock(node, period, simulated.advance_to)
         if speed:
-            wall_timer(node, clock.period / speed, self._tick)
+            wall_timer(node, period / speed, self._tick)
         else:
+            self._wake = node.create_guard_condition(self.go_on)
             self._wake.trigger()
 
-    def _tick(self) -> None:
-        if not self.leader.is_waiting:
-            self._clock.tick()
-            self.leader.announce(Step(self._clock.time, dict(self._stamps)))
-
-    def _run(self) -> None:
+    def go_on(self) -> None:
+        """Call it when a step has been answered."""
         if self._is_limited:
             return
         for _ in range(_MAX_BURST):
             self._tick()
-        if not self.leader.is_waiting:
+        if not self._simulated.is_waiting:
             self._wake.trigger()
+
+    def _tick(self) -> None:
+        if not self._simulated.is_waiting:
+            self._clock.tick()
+            self._simulated.announce()
