@@ -57,7 +57,7 @@ def to_plain(value: Any) -> Any:
 
 def from_plain(kind: type[T], value: Any) -> T:
     """Raises one of MISREAD."""
-    read: T = _reader(kind, False)(value)
+    read: T = _reader(typing.cast(Any, kind), False)(value)
     return read
 
 

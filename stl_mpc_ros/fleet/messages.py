@@ -23,6 +23,7 @@ from stl_mpc_ros.routing.intent import Intent
 
 VERSION = 1
 PERIOD = 0.25  # s between two messages that have no news
+RIVAL = "two coordinators are running, so no robot is granted more; stop one of them"
 
 _SILENCE = 3.0  # s
 _MAX_CHARACTERS = 20_000_000
@@ -31,6 +32,13 @@ _MAX_CHARACTERS = 20_000_000
 def silence_of(team: Mission) -> float:
     """The seconds without a message after which the other end counts as gone."""
     return max(_SILENCE, 4 * team.dt)
+
+
+def twin_text(robot: str) -> str:
+    return (
+        f"two nodes have the robot name {quoted(robot)}, and the later one does not move; "
+        "stop it, or give it another name"
+    )
 
 
 class Holding(NamedTuple):

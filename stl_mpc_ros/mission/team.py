@@ -37,6 +37,16 @@ def is_called_by_coordinator(task: Task, team: Mission) -> bool:
     return is_first or task.event is not None or follows_another_robot(task, team)
 
 
+def is_started_by_robot(task: Task) -> bool:
+    return task.when is not None or bool(task.at)
+
+
+def as_given(task: Task) -> Task:
+    """An order's task as its robot runs it. The coordinator keeps its `event` and its `after`."""
+    is_called = is_started_by_robot(task) and bool(task.event or task.after)
+    return replace(task, event=call_event(task.name) if is_called else None, after=None)
+
+
 def robots_of(task: Task, team: Mission) -> list[str]:
     return [name for name in team.robots if task.is_for(name)]
 

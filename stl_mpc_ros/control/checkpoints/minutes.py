@@ -28,6 +28,7 @@ def result_from(event: Event) -> tuple[TaskResult, float]:
     details = dict(event.details or {})
     age = event.time - (details.pop("start_time") or event.time)
     del details["goes_on"]
+    details.pop("robot", None)
     details["verdict"] = Verdict(details["verdict"])
     return TaskResult(**details), age
 

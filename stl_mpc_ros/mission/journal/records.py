@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+FLEET = "fleet"  # the one key of a coordinator's state; see fleet/archive.py
+
 
 @dataclass
 class Checkpoint:
@@ -28,7 +30,8 @@ class Checkpoint:
 
 
 class Happening(str, enum.Enum):
-    """The comment on each has the keys of its details. Times are seconds since 1970."""
+    """The comment on each has the keys of its details. A fleet's also have `robot`. Times are
+    seconds since 1970."""
 
     CALLED = "called"  # one more start of the task is asked for. called: when, if sooner
     ACCEPTED = "accepted"  # finish: the time that is promised, or null; reason

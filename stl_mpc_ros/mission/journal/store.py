@@ -15,7 +15,7 @@ import numpy as np
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import JOURNAL_EVENTS, JOURNAL_TRACK_ROWS
 from stl_mpc_ros.mission.journal.database import SCHEMA, is_blank, named_errors, reading
-from stl_mpc_ros.mission.journal.records import Checkpoint, Event, Happening, TrackRow
+from stl_mpc_ros.mission.journal.records import FLEET, Checkpoint, Event, Happening, TrackRow
 from stl_mpc_ros.mission.model import Mission
 
 
@@ -36,17 +36,26 @@ class Journal:
                 os.close(self._lock)
                 raise
 
+    def check_owner(self, is_fleet: bool) -> None:
+        """Closes it, and raises InputError, if the other kind of node has written it."""
+        if self.found is not None and (FLEET in self.found.state) != is_fleet:
+            self.close()
+            owner = "a robot's" if is_fleet else "a fleet's"
+            cause = f"this is {owner} journal; it is left as it is, so give this node its own file"
+            raise InputError(cause, source=str(self.path))
+
     def write(
         self,
         checkpoint: Checkpoint,
         events: Sequence[Event],
         track: Sequence[TrackRow],
         site: Mission | None = None,
+        is_vital: bool = False,
     ) -> None:
-        """All of it or nothing. With events, it also outlasts a power cut once this returns.
-        Raises sqlite3.Error."""
+        """All of it or nothing. With events, or if it `is_vital`, it also outlasts a power cut once
+        this returns. Raises sqlite3.Error."""
         database, text = self._connection, json.dumps(checkpoint.state)
-        database.execute(f"PRAGMA synchronous = {'FULL' if events else 'NORMAL'}")
+        database.execute(f"PRAGMA synchronous = {'FULL' if events or is_vital else 'NORMAL'}")
         with database:
             state = text, zlib.crc32(text.encode()), self._told
             database.execute("REPLACE INTO state VALUES (1, ?, ?, ?)", state)

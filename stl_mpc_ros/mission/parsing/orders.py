@@ -12,6 +12,7 @@ from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.mission.parsing.fields import Field, parse_yaml
 from stl_mpc_ros.mission.parsing.regions import read_regions
 from stl_mpc_ros.mission.parsing.tasks import read_tasks
+from stl_mpc_ros.mission.team import as_given
 
 _SOURCE = "the message"
 
@@ -42,6 +43,7 @@ def read_order(
         outline_zones=(*mission.outline_zones, *zones),
     )
     tasks = read_tasks(entries, extended, None if mission.robot_name else ended, is_order=True)
+    tasks = tuple(map(as_given, tasks)) if mission.robot_name else tasks
     return tuple(replace(each, order_text=text) for each in tasks)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 
@@ -22,7 +22,9 @@ class Keeper:
     """It writes on the thread that gets the reply, so a slow disk delays no command."""
 
     def __init__(self, journal: Journal, submit: Submit) -> None:
+        journal.check_owner(is_fleet=False)
         self._journal, self._submit = journal, submit
+        self.is_all_told: Callable[[], bool] = lambda: True  # in a team, the coordinator has it
         self.checkpoint = journal.found  # the latest, whole, whether or not it is written
         self.fault = ""
         self._unwritten: Update | None = None
@@ -47,7 +49,7 @@ class Keeper:
         return [(_reply_for(each), each.time) for each in events]
 
     def submit(self, batch: Sequence[Request]) -> Future[Reply]:
-        self._is_due |= self._journal.note_told()  # the pilot has passed the last reply on
+        self._is_due |= self._note_told()  # the pilot has passed the last reply on
         for load in (each for each in batch if isinstance(each, Load) and each.is_recorded):
             self._site = load.mission
         written: Future[Reply] = Future()
@@ -63,11 +65,14 @@ class Keeper:
 
     def close(self) -> None:
         """Once no reply is outstanding."""
-        self._journal.note_told()
+        self._note_told()
         if self._unwritten is None and self.checkpoint is not None:
             self._unwritten = Update(Checkpoint(self.checkpoint.state, {}, is_whole=False))
         self._write()
         self._journal.close()
+
+    def _note_told(self) -> bool:
+        return self.is_all_told() and self._journal.note_told()
 
     def _take(self, reply: Reply) -> Reply:
         update, reply.journal = reply.journal, None

@@ -1,0 +1,259 @@
+"""Takes the robots' reports, events and orders, and briefs each robot."""
+
+from __future__ import annotations
+
+import uuid
+from dataclasses import replace
+
+from stl_mpc_ros.diagnostics import Diagnostic, Level
+from stl_mpc_ros.errors import InputError, quoted, suggestion
+from stl_mpc_ros.fleet.agenda import Agenda
+from stl_mpc_ros.fleet.archive import Archive
+from stl_mpc_ros.fleet.briefer import Briefer
+from stl_mpc_ros.fleet.contact import Contact
+from stl_mpc_ros.fleet.floor import Floor
+from stl_mpc_ros.fleet.messages import Instruction, Notice, Report, Verb, silence_of
+from stl_mpc_ros.fleet.news import News
+from stl_mpc_ros.fleet.orders import OrderDesk
+from stl_mpc_ros.fleet.outcome import RobotView, Tick
+from stl_mpc_ros.fleet.reconcile import reconcile
+from stl_mpc_ros.fleet.roster import Roster
+from stl_mpc_ros.fleet.traffic.traffic import Traffic
+from stl_mpc_ros.fleet.workload import Workload
+from stl_mpc_ros.mission.journal.store import Journal
+from stl_mpc_ros.mission.model import Mission
+
+
+class Coordinator:
+    """Call `tick` several times a second, and soon after any other call. The time of day is `now`
+    plus the mission's epoch."""
+
+    def __init__(
+        self,
+        team: Mission,
+        journal: Journal | None = None,
+        resume_on_start: bool = False,
+        now: float = 0.0,
+    ) -> None:
+        """Raises InputError."""
+        if not team.is_team:
+            raise InputError("the mission has no 'robots' to coordinate", source=team.source)
+        self.team, self.id, self.is_paused = team, uuid.uuid4().hex[:12], False
+        self._archive = archive = None if journal is None else Archive(journal, team)
+        found = archive.found if archive else None
+        self._news = news = News(is_recorded=archive is not None)
+        # Its own clock never goes back, and goes on from the journal's.
+        news.now = found.time + max(now + team.epoch - found.time_of_day, 0.0) if found else now
+        self._offset, silence = news.now - now, silence_of(team)
+        self.traffic = Traffic(team)
+        self._floor = Floor(team, self.traffic, silence)
+        self._works = works = {
+            name: Workload(name, team, Contact(self.id, silence), news) for name in team.robots
+        }
+        self._roster = Roster(team, works, self._floor, news.now)
+        self._agenda = Agenda(team, works, news)
+        self._desk = OrderDesk(team, works, self._agenda, self.traffic, news)
+        self._briefer = Briefer(self.id, works, self._roster, self._floor, self.traffic)
+        self._reconciled: dict[str, object] = {}  # the tasks that each robot then had
+        if archive is not None and found is not None:
+            archive.restore_ledgers(works)
+            self._floor.restore(found.stretches, found.removed)
+            self.is_paused = not resume_on_start and any(each.work for each in works.values())
+        for name in (each for each in works if not (found and each in found.robots)):
+            works[name].begin()
+        news.begin(replace(team, epoch=team.epoch - self._offset), list(works))
+        if archive is not None:
+            archive.restore_rest(works, self._agenda, self._desk, news)
+
+    @property
+    def state(self) -> str:
+        if self.is_paused:
+            return "paused"
+        if any(each.ledger.running for each in self._works.values()):
+            return "running"
+        is_waiting = any(each.work for each in self._works.values()) or any(self._desk.asks)
+        return "waiting" if is_waiting else "idle"
+
+    @property
+    def events(self) -> list[str]:
+        """Those of the mission, and of orders."""
+        return self._agenda.events
+
+    @property
+    def robots(self) -> dict[str, RobotView]:
+        views, now = {}, self._news.now
+        for name, work in self._works.items():
+            (state, why), grant = self._roster.standing(name, now), self._briefer.grants.get(name)
+            seen = self._floor.seen[name][0] if name in self._floor.seen else None
+            waits_for = grant.waits_for if grant and not why else ""
+            views[name] = RobotView(
+                seen.position if seen else None,
+                seen.yaw if seen else 0.0,
+                state,
+                waits_for,
+                work.contact.is_silent(now),
+                why or (grant.obstruction if grant else ""),
+                work.work,
+            )
+        return views
+
+    def diagnostics(self, now: float) -> list[Diagnostic]:
+        found = self._roster.diagnostics(self._set_time(now))
+        return [Diagnostic(self._fault, Level.ERROR), *found] if self._fault else found
+
+    def take_report(self, report: Report, now: float) -> None:
+        now, name = self._set_time(now), report.robot
+        if (work := self._works.get(name)) is None:
+            self._roster.note_unknown(report, now)
+            return
+        contact = work.contact
+        session, term = contact.session, contact.term
+        if not contact.take(report, now):
+            if contact.stranger is report:
+                self._roster.note(report, self.id, now)
+                self._floor.take_rumour(report, now)
+            return
+        self._roster.note(report, self.id, now)
+        if is_new := (session, term) != (contact.session, contact.term):
+            self._news.changed.add(name)
+            self._reconciled.pop(name, None)
+            self._desk.ask_again(name)
+        self._floor.take(report, now, bool(contact.term), is_new)
+        if contact.term:
+            self._take_tasks(work, report)
+        is_wanted = contact.term and report.intent_number != contact.intent
+        if is_wanted and report.intent is not None and not work.is_taking_order:
+            contact.intent, contact.has_news = report.intent_number, True
+            if not self._roster.refusal(report):
+                self.traffic.intend(name, report.intent, now - report.intent_age)
+
+    def trigger(self, event: str, now: float) -> None:
+        """Raises InputError for an unknown event."""
+        self._set_time(now)
+        self._agenda.trigger(event)
+
+    def order(self, text: str, now: float) -> None:
+        """A later tick has an answer for each of its tasks and robots."""
+        self._set_time(now)
+        self._desk.take(text, self._fault)
+
+    def set_paused(self, is_paused: bool) -> None:
+        """A resume also ends the pause of a robot that was paused by itself."""
+        self.is_paused = is_paused
+        for name, work in self._works.items():
+            work.contact.withdraw(None, Verb.RESUME)
+            if not is_paused:
+                work.contact.instruct(Instruction(0, Verb.RESUME))
+            work.contact.has_news = True
+            self._news.changed.add(name)
+
+    def cancel(self, task: str | None = None) -> None:
+        """Raises InputError for an unknown task."""
+        self._desk.cancel(task)
+        for work in self._works.values() if task is None else self._agenda.holders(task):
+            work.cancel(task)
+
+    def remove(self, robot: str) -> None:
+        """It is off the floor, so its space is free and its tasks end. Raises InputError."""
+        if (work := self._works.get(robot)) is None:
+            raise InputError(f"unknown robot {quoted(robot)}; {suggestion(robot, self._works)}")
+        if work.contact.addressee(self._news.now) is not None:
+            raise InputError(f"robot {quoted(robot)} still reports; stop its node first")
+        reason = f"robot {quoted(robot)} was taken off the floor"
+        self._desk.cancel(None, robot, reason)
+        work.abandon(reason)
+        self._reconciled.pop(robot, None)
+        self._floor.remove(robot)
+
+    def tick(self, now: float) -> Tick:
+        """What it gives is in the journal. While that cannot be written, robots get nothing new."""
+        time_of_day, now, news = now + self.team.epoch, self._set_time(now), self._news
+        is_told = self._archive is not None and not self._fault and self._archive.note_told()
+        standstill = self._fault or self._roster.why_no_grants(now)
+        self._desk.advance(lambda name: self._hindrance(name, standstill))
+        for name, work in self._works.items():
+            contact, why = work.contact, self._roster.standing(name, now)[1]
+            is_paused = self.is_paused or (contact.report is not None and contact.report.is_paused)
+            self._floor.stall(name, why or ("it is paused" if is_paused else ""))
+            if contact.unsent and self._listens(work):
+                contact.release()
+                news.changed.add(name)
+        if not standstill:
+            self.traffic.update(now)
+        has_grown = self._briefer.take_grants(now, is_frozen=bool(standstill))
+        if is_told or has_grown or news.changed or self._fault:
+            self._write(time_of_day)
+        news.changed.clear()
+        tick = news.take_refusals() if self._fault else news.take_tick()
+        tick.briefings = self._briefer.briefings(now, time_of_day, self.is_paused, self._fault)
+        return tick
+
+    def close(self) -> None:
+        """Once the last tick is published."""
+        if self._archive is not None:
+            if not self._fault:
+                self._archive.note_told()
+            self._write(self._news.now - self._offset + self.team.epoch)
+            self._archive.close()
+            self._archive = None
+
+    @property
+    def _fault(self) -> str:
+        return self._archive.fault if self._archive else ""
+
+    def _set_time(self, now: float) -> float:
+        news = self._news
+        if now + self._offset < news.now - 1.0:
+            self._offset = news.now - now
+        news.now = max(news.now, now + self._offset)
+        return news.now
+
+    def _write(self, time_of_day: float) -> None:
+        if self._archive is not None:
+            parts = self._works, self._agenda, self._desk, self._floor, self._news
+            self._archive.write(*parts, time_of_day)
+
+    def _hindrance(self, name: str, standstill: str) -> tuple[str, float]:
+        own = self._roster.hindrance(name, self._news.now)
+        return own if own[0] or not standstill else (standstill, 4 * silence_of(self.team))
+
+    def _listens(self, work: Workload) -> bool:
+        """Whether an instruction would be followed now, and in the light of what the robot has."""
+        contact, report = work.contact, work.contact.report
+        is_ready = (
+            report is not None and report.tasks is not None and work.robot in self._reconciled
+        )
+        return is_ready and bool(contact.term) and not contact.is_silent(self._news.now)
+
+    def _take_tasks(self, work: Workload, report: Report) -> None:
+        contact, name = work.contact, work.robot
+        is_news = contact.take_done(report.done)
+        for notice in report.notices:
+            if notice.number > contact.notice:
+                contact.notice, contact.has_news, is_news = notice.number, True, True
+                self._take_notice(work, notice, report)
+        if is_news:
+            self._news.changed.add(name)
+        if report.tasks is None or self._roster.refusal(report):
+            self._reconciled.pop(name, None)
+        elif is_news or self._reconciled.get(name) != report.tasks:
+            self._reconciled[name] = report.tasks
+            self._news.changed.add(name)
+            if not work.has_begun:
+                work.take_begun(report.begun)
+            reconcile(work, report.tasks)
+
+    def _take_notice(self, work: Workload, notice: Notice, report: Report) -> None:
+        name, time = work.robot, self._news.now - notice.age
+        if notice.arrival is not None:
+            self._news.tick.arrivals.append(
+                (name, notice.arrival._replace(time=time - self._offset))
+            )
+        elif notice.result is not None:
+            task = work.ledger.tasks.get(notice.result.task)
+            if (result := work.take_result(notice, notice.result)) is not None:
+                self._agenda.note_end(name, result, task, time)
+        elif notice.quotes:
+            self._desk.take_quote(name, notice, self.is_paused or report.is_paused, self._fault)
+        elif notice.admission is not None:
+            work.take_admission(notice.admission)

@@ -1,0 +1,225 @@
+"""One robot's tasks as the coordinator knows them, kept in step with what the robot says it has."""
+
+from __future__ import annotations
+
+import functools
+import math
+import zlib
+from collections import deque
+from collections.abc import Sequence
+
+from stl_mpc_ros.control.messages import Admission, TaskResult
+from stl_mpc_ros.fleet.contact import Contact
+from stl_mpc_ros.fleet.messages import Instruction, Notice, Verb
+from stl_mpc_ros.fleet.news import News
+from stl_mpc_ros.mission.dispatch import Dispatcher
+from stl_mpc_ros.mission.ledger import Kind
+from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.mission.team import is_started_by_robot
+from stl_mpc_ros.stl.formula import TRUE
+from stl_mpc_ros.stl.sampling import Specification
+from stl_mpc_ros.stl.semantics.monitor import Verdict
+
+NEVER_STARTED = "it was cancelled before it started"
+
+_UNSEEN = "the robot restarted, so it is unknown whether it kept the task's rules until then"
+_REMEMBERED_RESULTS = 32  # that a robot's journal may tell again
+
+
+class Workload:
+    """The robot has each task of the file for good. It gets an order's task for one run at a time,
+    unless that has a `when` or an `at`, which only the robot can watch."""
+
+    def __init__(self, robot: str, team: Mission, contact: Contact, news: News) -> None:
+        self.robot, self.team, self.contact, self.news = robot, team, contact, news
+        self._dispatcher = Dispatcher((), functools.partial(news.note_entry, robot))
+        self.ledger = self._dispatcher.ledger
+        # The tasks of orders that it has, or is getting, with the time from which deadlines count.
+        self.given: dict[str, float] = {}
+        self.has_run: set[str] = set()  # those of orders that have had a result
+        self.cancelled: set[str] = set()  # but the robot may still have them
+        self.doubted: set[str] = set()  # given again, with rules that went unseen
+        self.void: set[str] = set()  # ended here, so what the robot says of them does not count
+        self.told: deque[int] = deque(maxlen=_REMEMBERED_RESULTS)
+        self.has_begun = False  # the robot has said which tasks it was called for before
+        for task in (each for each in team.tasks if each.is_for(robot)):
+            self.record(Kind.DEFINED, task.name, task=task)
+
+    @property
+    def is_taking_order(self) -> bool:
+        """Whether its own intent may still lack an order that the traffic has planned for."""
+        ledger = self.ledger
+        return any(n not in ledger.running and self.is_single(ledger.tasks[n]) for n in self.given)
+
+    @property
+    def work(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.ledger.running, *+self.ledger.pending]))
+
+    def is_single(self, task: Task) -> bool:
+        """Whether the robot gets it for one run at a time."""
+        return task.name in self.ledger.added and not is_started_by_robot(task)
+
+    def record(self, kind: Kind, name: str, time: float | None = None, **details: object) -> None:
+        self._dispatcher.time = self.news.now if time is None else time
+        self._dispatcher.record(kind, name, **details)
+        self.ledger.ended.clear()  # the team's ends are kept in one place
+
+    def begin(self) -> None:
+        """Call the tasks that have no trigger. They count from when the robot hears of them."""
+        for task in list(self.ledger.tasks.values()):
+            if task.starts_at_once and not task.is_standing_rule:
+                self.record(Kind.REQUESTED, task.name)
+                self.contact.instruct(Instruction(0, Verb.CALL, task.name))
+
+    def call(self, task: Task, called: float, is_overdue: bool = False) -> bool:
+        """False if it is ignored. Whether a run under way is in its way is the robot's to say."""
+        self._dispatcher.time, is_single = self.news.now, self.is_single(task)
+        if not self._dispatcher.request(task, is_single and task.name in self.given, called):
+            return False
+        if not is_single:
+            self.cancelled.discard(task.name)
+            instruction = Instruction(0, Verb.CALL, task.name, is_overdue=is_overdue)
+            self.contact.instruct(instruction, called)
+        return True
+
+    def add(self, task: Task) -> None:
+        self._dispatcher.time = self.news.now
+        self._dispatcher.add(task, called=self.news.now)
+
+    def give(self, task: Task, called: float) -> None:
+        self.given[task.name] = called
+        self.news.changed.add(self.robot)
+        instruction = Instruction(0, Verb.TAKE, task.name, task.order, task.order_text)
+        self.contact.instruct(instruction, called)
+
+    def learn(self, name: str, order: str) -> None:
+        """Of an order that only the robot knows. With no text, it cannot be given again."""
+        self.add(Task(name, TRUE, Specification(()), order=order, robot=self.robot))
+        self.given[name] = self.news.now
+
+    def start(self, name: str) -> None:
+        if name not in self.ledger.running:
+            if not self.ledger.pending[name]:
+                self.record(Kind.REQUESTED, name)
+            self.record(Kind.STARTED, name)
+
+    def take_result(self, notice: Notice, result: TaskResult) -> TaskResult | None:
+        """Gives it as it is published, if it is the end of a run."""
+        name, end = result.task, self.news.now - notice.age
+        task, key = self._own(name, result.order), _key(result)
+        is_settled = task is None and bool(result.order) and self.has_begun
+        if name in self.void or (notice.is_retold and (is_settled or key in self.told)):
+            return None
+        self.told.append(key)
+        if name in self.doubted:
+            result = result.after_fault(_UNSEEN)
+        if notice.goes_on:
+            self.news.tell_result(self.robot, result, end - notice.seconds, None)
+            return None
+        if task is not None and (result.margins or self.is_single(task)):
+            self._end_run(task, result.verdict)
+        self.has_run |= {name} & self.ledger.added if task else set()
+        self.news.tell_result(self.robot, result, end - notice.seconds, end)
+        if task is not None and self.is_single(task):
+            self._take_back(task)
+        return result
+
+    def take_admission(self, admission: Admission) -> None:
+        """The robot's word on a task that it was given."""
+        task = self._own(admission.task, admission.order)
+        if task is None or task.name not in self.given:
+            return
+        if not self.is_single(task):
+            if not admission.accepted or admission.finish_in is not None:  # as it fell due
+                self.has_run |= set() if admission.accepted else {task.name}
+                self.news.answer(self.robot, admission)
+        elif not admission.accepted:
+            self.give_up(task, f"the robot could not take it: {admission.reason}")
+
+    def give_up(self, task: Task, reason: str) -> None:
+        """End one run or call with no verdict."""
+        run = self.ledger.running.get(task.name)
+        if run or self.ledger.pending[task.name]:
+            self._end_run(task, Verdict.UNDECIDED)
+        self.tell_undecided(task.name, task.order, reason, run.start if run else None)
+        if self.is_single(task):
+            self._take_back(task)
+
+    def tell_undecided(self, name: str, order: str, why: str, start: float | None = None) -> None:
+        result = TaskResult(name, Verdict.UNDECIDED, math.nan, {}, 0, reason=why, order=order)
+        now = self.news.now
+        self.has_run |= {name} & self.ledger.added
+        self.news.tell_result(self.robot, result, now if start is None else start, now)
+
+    def forget(self, name: str) -> None:
+        self.contact.withdraw(name, Verb.CALL, Verb.TAKE)
+        if name in self.ledger.running:
+            self.record(Kind.ENDED, name, is_cut_short=True)
+        self.record(Kind.FORGOTTEN, name)
+        self.given.pop(name, None)
+        for names in (self.has_run, self.cancelled, self.doubted):
+            names.discard(name)
+
+    def cancel(self, name: str | None) -> None:
+        """That task, or all. The results of what the robot has come from the robot."""
+        ledger, contact = self.ledger, self.contact
+        for task in [ledger.tasks[name]] if name else list(ledger.tasks.values()):
+            is_unsent = contact.withdraw(task.name, Verb.TAKE) > 0
+            if task.name in ledger.added and (is_unsent or task.name not in self.given):
+                self.tell_undecided(task.name, task.order, NEVER_STARTED)
+                self.forget(task.name)
+                continue
+            self.cancelled.add(task.name)
+            if contact.withdraw(task.name, Verb.CALL):
+                self.record(Kind.WITHDRAWN, task.name)
+        if name is None or name in ledger.tasks:
+            self.instruct_to_cancel(name)
+
+    def instruct_to_cancel(self, name: str | None) -> None:
+        self.contact.withdraw(name, Verb.CANCEL)
+        self.contact.instruct(Instruction(0, Verb.CANCEL, name or ""))
+        self.news.changed.add(self.robot)
+
+    def abandon(self, reason: str) -> None:
+        """End all of it here. Should the robot come back with any, that is cancelled."""
+        ledger, contact = self.ledger, self.contact
+        self.void |= {*self.given, *self.work}
+        contact.sent, contact.unsent = [], []
+        for task in list(ledger.tasks.values()):
+            name, is_added = task.name, task.name in ledger.added
+            while name in ledger.running or ledger.pending[name]:
+                self.give_up(task, reason)
+            if is_added and name in ledger.tasks:
+                if name not in self.has_run:
+                    self.tell_undecided(name, task.order, reason)
+                self.forget(name)
+        self.news.changed.add(self.robot)
+
+    def take_begun(self, begun: Sequence[str]) -> None:
+        """Another coordinator has called these already."""
+        self.has_begun = True
+        self.news.changed.add(self.robot)
+        for name in begun:
+            task = self.ledger.tasks.get(name)
+            if task and task.starts_at_once and self.contact.withdraw(name, Verb.CALL):
+                self.record(Kind.WITHDRAWN, name)
+
+    def _own(self, name: str, order: str) -> Task | None:
+        task = self.ledger.tasks.get(name)
+        is_there = name in self.given or name not in self.ledger.added
+        return task if task is not None and task.order == order and is_there else None
+
+    def _end_run(self, task: Task, verdict: Verdict) -> None:
+        self.start(task.name)
+        self.record(Kind.ENDED, task.name, verdict=verdict)
+        self.doubted.discard(task.name)
+
+    def _take_back(self, task: Task) -> None:
+        self.given.pop(task.name, None)
+        self.contact.withdraw(task.name, Verb.TAKE)
+        if task.name in self.cancelled or task.starts_at_once:
+            self.forget(task.name)
+
+
+def _key(result: TaskResult) -> int:
+    return zlib.crc32(repr((result.task, result.order, result.first_step)).encode())
