@@ -1,8 +1,9 @@
 """Puppets that share a floor, with the traffic's promises checked at each step."""
 
 import numpy as np
+from scipy import ndimage
 
-from benchmarks.cases.grids import middle, team_on
+from benchmarks.cases.grids import free_cells, middle, team_on
 from benchmarks.cases.puppets import Puppet
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
 from stl_mpc_ros.routing.grant import LANE
@@ -50,6 +51,10 @@ class SharedFloor:
             halts.append(robot.halt_at(f"order{self._orders}", spot, before, **fields))
         robot.set_halts(halts)
 
+    def take_off(self, name):
+        self._radii = np.delete(self._radii, list(self.robots).index(name))
+        del self.robots[name]
+
     def arrival(self, name):
         return next(time for time, robot, _ in self.arrivals[::-1] if robot == name)
 
@@ -94,3 +99,44 @@ class SharedFloor:
         assert gaps.min() >= 2 * LANE * self.keeps_lanes, self.time
         walls = self.team.obstacles.for_disc(0.0).clearance(np.c_[points.real, points.imag])
         assert (walls > self._radii).all(), self.time
+
+
+def drawn_shift(seed, robots=6, trips=24, size=(14, 9)):
+    """Robots of several sizes and speeds share a few stations in a drawn maze. They are held up,
+    fall silent and give their stretches back at random."""
+    random = np.random.default_rng(seed)
+    is_free = random.random(size[::-1]) > 0.3
+    labels = ndimage.label(is_free)[0]
+    is_free = np.pad(labels == np.bincount(labels[is_free]).argmax(), 1)
+    rows, cell = ["".join(np.where(row, ".", "#")) for row in is_free], random.uniform(1.0, 1.6)
+    cells = free_cells(rows, cell)
+    members = {
+        f"r{index}": {
+            "start": complex(start),
+            "radius": float(random.uniform(0.15, 0.33 * cell)),
+            "max_speed": float(random.uniform(0.4, 1.2)),
+        }
+        for index, start in enumerate(random.choice(cells, robots, replace=False))
+    }
+    floor, stations = SharedFloor(team_on(rows, members, cell)), random.choice(cells, 8).tolist()
+    silent, finished_at = set(), 0.0
+    while trips or not floor.is_done:
+        for name, robot in floor.robots.items():
+            if trips and not robot.halts and random.random() < 0.1:
+                spots = random.choice(stations, random.integers(1, 3)).tolist()
+                floor.send(name, *spots, dwell=float(random.choice([0, 5])))
+                trips -= 1
+            if name in floor.held_up and random.random() < 0.1:
+                floor.held_up.discard(name)
+                if name in silent and random.random() < 0.5:
+                    robot.give_back()
+                silent.discard(name)
+            elif random.random() < 0.01:
+                floor.held_up.add(name)
+                silent |= {name} if random.random() < 0.3 else set()
+            floor.traffic.set_stalled(name, name in silent)
+        floor.step()
+        finished_at = floor.arrivals[-1][0] if floor.arrivals else finished_at
+        if floor.time > finished_at + 400:
+            floor.finish(0)
+    return floor

@@ -1,5 +1,6 @@
 """Robots with no physics and no controller, which run along what they are granted."""
 
+import itertools
 import math
 
 from stl_mpc_ros.routing.grant import AT_SPOT, Stretch
@@ -43,7 +44,7 @@ class Puppet:
         """Gives the halt that it has finished meanwhile, if any."""
         stretch, mobility = self.stretch, self.mobility
         points = (self.position, *stretch.points[1:])
-        steps = [_length(b - a) for a, b in zip(points, points[1:], strict=False)]
+        steps = [_length(b - a) for a, b in itertools.pairwise(points)]
         if not steps:
             self.speed = 0.0
             return self._dwell(seconds)
