@@ -39,11 +39,17 @@ class Admissions:
         self._task_manager, self._replanner, self._settings = task_manager, replanner, settings
         self._history = replanner.navigation.past.history
         self._answers: list[Admission] = []
+        self._admitted: set[str] = set()  # by the coordinator, and yet to be answered
 
     def offer(
-        self, tasks: Sequence[Task], has_fresh_state: bool, called: float = math.nan
+        self,
+        tasks: Sequence[Task],
+        has_fresh_state: bool,
+        called: float = math.nan,
+        is_admitted: bool = False,
     ) -> list[Admission]:
-        """Without a fresh state, a task that is due is answered with the next one."""
+        """Without a fresh state, a task that is due is answered with the next one. One that a
+        team's coordinator has admitted is not refused for time, and counts from its call."""
         dispatcher, ledger = self._task_manager.dispatcher, self._task_manager.ledger
         answers: dict[str, Admission] = {}
         for task in tasks:
@@ -51,6 +57,7 @@ class Admissions:
                 answers[task.name] = _refusal(task, objection)
             else:
                 dispatcher.add(task, called=called)
+                self._note_admitted(task, is_admitted and task.starts_at_once)
         for task in (each for each in tasks if each.name not in answers):
             if ledger.has_just_been_met(task.after):
                 dispatcher.request(task, is_running=False)
@@ -71,6 +78,26 @@ class Admissions:
             elif task not in due:
                 answers.setdefault(task.name, _unchecked(task))
         return [answers[task.name] for task in tasks if task.name in answers]
+
+    def quote(self, tasks: Sequence[Task]) -> list[tuple[Admission, Schedule | None]]:
+        """The answers that `offer` would give, each with its trial schedule. Nothing changes."""
+        start, ledger = self._history.now + 1, self._task_manager.ledger
+        answers: dict[str, tuple[Admission, Schedule | None]] = {}
+        taken: list[Assignment] = []
+        for task in tasks:
+            before = answers.get(task.after or "")
+            if objection := self._objection(task, tasks):
+                answers[task.name] = _refusal(task, objection), None
+            elif before is not None and not before[0].accepted:
+                reason = f"it follows '{task.after}', which is refused"
+                answers[task.name] = _refusal(task, reason), None
+            elif task.starts_at_once or ledger.has_just_been_met(task.after):
+                new = self._task_manager.assignment_of(task, start)
+                answer, _ = answers[task.name] = self._checked(task, new, taken)
+                taken += [new] * answer.accepted
+            else:
+                answers[task.name] = _unchecked(task), None
+        return list(answers.values())
 
     def admits(self, task: Task) -> bool:
         """Decide on an added task that has fallen due, and keep the answer."""
@@ -97,11 +124,38 @@ class Admissions:
                 return f"it may suspend '{name}' only with a priority above {known[name].priority}"
         return ""
 
+    def _note_admitted(self, task: Task, is_admitted: bool) -> None:
+        for names in (self._admitted, self._task_manager.overdue):
+            names.discard(task.name)
+            names.update([task.name] * is_admitted)
+
+    def _running(self, start: int) -> list[Assignment]:
+        """With those that are sure to start."""
+        task_manager, foreseen = self._task_manager, self._replanner.foreseen
+        return [*task_manager.assignments(), *task_manager.upcoming(start), *foreseen]
+
     def _decide(self, task: Task, start: int) -> Admission:
-        task_manager, replanner, history = self._task_manager, self._replanner, self._history
-        new = task_manager.assignment_of(task, start)
+        task_manager, history = self._task_manager, self._history
+        answer, trial = self._checked(task, task_manager.assignment_of(task, start))
+        running = self._running(start)
+        if task.name in self._admitted and not answer.accepted:
+            answer = Admission(task.name, True, reason=answer.reason, order=task.order)
+        self._admitted.discard(task.name)
+        if answer.accepted:
+            seconds = answer.finish_in or math.inf
+            task_manager.promise(task.name, history.now + seconds / history.dt)
+        if trial is not None:
+            self._replanner.navigation.adopt(trial)
+            for each in (each for each in running if each.task in answer.delays):
+                task_manager.promise(each.task, trial.end_of(each))
+        return answer
+
+    def _checked(
+        self, task: Task, new: Assignment, beside: Sequence[Assignment] = ()
+    ) -> tuple[Admission, Schedule | None]:
+        replanner, history, start = self._replanner, self._history, new.start
         self._duties.brief_schedule(new.specification.steps)
-        running = [*task_manager.assignments(), *task_manager.upcoming(start), *replanner.foreseen]
+        running = [*self._running(start), *beside]
         state = replanner.state if history.now >= 0 else replanner.mission.start_state()
         system = replanner.mission.system
         states = system.braking_states(state)
@@ -111,17 +165,12 @@ class Admissions:
         try:
             answer, trial = _Check(running, replanner, braking, self._settings).decide(task, new)
         except Exception as error:  # nothing that a sender writes may cost the running tasks a step
-            return _refusal(task, f"it could not be checked ({type(error).__name__}: {error})")
-        if trial is not None:
-            replanner.navigation.adopt(trial)
-            task_manager.promise(
-                task.name, history.now + (answer.finish_in or math.inf) / history.dt
-            )
-            for each in (each for each in running if each.task in answer.delays):
-                task_manager.promise(each.task, trial.end_of(each))
+            return _refusal(
+                task, f"it could not be checked ({type(error).__name__}: {error})"
+            ), None
         if answer.accepted and replanner.is_paused:
             answer = replace(answer, reason="; ".join(filter(None, [_PAUSED, answer.reason])))
-        return answer
+        return answer, trial
 
 
 @dataclass(frozen=True)

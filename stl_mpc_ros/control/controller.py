@@ -26,6 +26,8 @@ from stl_mpc_ros.control.navigation.itinerary_controller import ItineraryControl
 from stl_mpc_ros.control.replanner import Replanner
 from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.task_manager import TaskManager
+from stl_mpc_ros.control.team.duties import TeamDuties
+from stl_mpc_ros.control.team.lane_controller import LaneController
 from stl_mpc_ros.errors import InputError, plain, quoted, suggestion
 from stl_mpc_ros.limits import MAX_NUMBER
 from stl_mpc_ros.mission.activations import check_event
@@ -50,13 +52,16 @@ class Controller:
             mission.dt, mission.between_samples, mission.first_readings(mission.robot.start_yaw)
         )
         self._yaw, self._signals = mission.robot.start_yaw, SampledSignals(mission.signals)
-        navigation = ItineraryController(mission, self._history, seed, settings)
+        kinds = (
+            (LaneController, TeamDuties) if mission.robot_name else (ItineraryController, Duties)
+        )
+        navigation = kinds[0](mission, self._history, seed, settings)
         self._task_manager = TaskManager(
             mission.tasks, mission.obstacles, navigation.past, self._on_entry
         )
         self._replanner = Replanner(mission, self._task_manager, navigation, seed, settings)
         self._replanner.prepare()
-        self._duties = Duties(mission, self._task_manager, self._replanner, settings)
+        self._duties: Duties = kinds[1](mission, self._task_manager, self._replanner, settings)
         self._admissions = Admissions(self._task_manager, self._replanner, self._duties, settings)
 
     def trigger(self, event: str) -> tuple[str, ...]:

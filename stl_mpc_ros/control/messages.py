@@ -11,6 +11,7 @@ from stl_mpc_ros.diagnostics import Diagnostic
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.mission.journal.records import Activity
 from stl_mpc_ros.mission.ledger import ArrivalNotice
+from stl_mpc_ros.routing.intent import Intent
 from stl_mpc_ros.routing.manoeuvres.move import Move
 from stl_mpc_ros.stl.clock import Clock
 from stl_mpc_ros.stl.condition import Condition
@@ -50,6 +51,14 @@ class Admission:
     delays: tuple[str, ...] = ()  # the added tasks that now finish later than they were said to
     order: str = ""  # as in Task
     is_bad_input: bool = False  # the order's text is at fault, and no schedule was tried
+
+
+@dataclass(frozen=True)
+class Quote:
+    """What a team's robot would make of a task, on a free floor. It commits nobody."""
+
+    admission: Admission
+    intent: Intent | None  # with that task, and those before it in the order; None if refused
 
 
 @dataclass(frozen=True)
@@ -93,6 +102,11 @@ class Command:
     cautions: tuple[Diagnostic, ...] = ()  # about actions, the load and the battery
     yaw: float = 0.0  # rad, at the first of the states
     move: Move | None = None  # the path of poses to keep to, at a dock or in a narrow place
+    # In a team:
+    intent: Intent | None = None  # the same object until it changes
+    intent_number: int = 0  # which tells that in another process
+    gives_back: bool = False  # it stands, and cannot drive its granted stretch. It is said once
+    waits_for: str = ""  # the robot because of which it stands
 
     @property
     def is_busy(self) -> bool:

@@ -14,13 +14,23 @@ from stl_mpc_ros.control.checkpoints.downtime import bridge
 from stl_mpc_ros.control.checkpoints.restoring import Restorer
 from stl_mpc_ros.control.checkpoints.saving import Saver
 from stl_mpc_ros.control.controller import Controller
-from stl_mpc_ros.control.messages import Admission, Constraint, Sighting, TaskResult, Uncertainty
+from stl_mpc_ros.control.messages import (
+    Admission,
+    Constraint,
+    Quote,
+    Sighting,
+    TaskResult,
+    Uncertainty,
+)
+from stl_mpc_ros.control.order_ids import refusals
 from stl_mpc_ros.control.task_run import TaskRun
+from stl_mpc_ros.control.team.duties import TeamDuties
 from stl_mpc_ros.mission.activations import check_event
 from stl_mpc_ros.mission.journal.records import Checkpoint
 from stl_mpc_ros.mission.ledger import Entry, Kind, Listener, TaskLedger
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.model.robot import RobotModel
+from stl_mpc_ros.routing.grant import Grant
 from stl_mpc_ros.stl.readings import SIGNALS
 from stl_mpc_ros.world.frames import Pose
 
@@ -108,16 +118,39 @@ class PilotedController(Controller):
         for run in self._restarted:
             run.doubts.doubt_all(_WRONG_CLOCK)
 
-    def call(self, event: str, time: float) -> tuple[str, ...]:
-        """As `trigger`, for an event that came at that time."""
+    def call(self, event: str, time: float, is_overdue: bool = False) -> tuple[str, ...]:
+        """As `trigger`, for an event that came at that time. If it is overdue, the deadlines count
+        from then."""
         check_event(self.mission, event, self.ledger.events)
-        return self._task_manager.trigger(event, time)
+        heard = self._task_manager.trigger(event, time)
+        self._task_manager.overdue.update(heard * is_overdue)
+        return heard
+
+    def set_grant(self, grant: Grant | None, age: float = 0.0) -> None:
+        """For a team's robot, before a step. With None it may not move. `age` is in seconds."""
+        assert isinstance(self._duties, TeamDuties)
+        self._duties.lane.tenure.take(grant, self._history.now + 1 - age / self.mission.dt)
+
+    def quote(self, tasks: Sequence[Task]) -> list[Quote]:
+        """For a team's robot."""
+        duties = self._duties
+        assert isinstance(duties, TeamDuties)
+        if self._history.now < 0 and self.mission.robot.start is None:
+            return [Quote(each, None) for each in refusals(tasks, "the robot's state is unknown")]
+        answers = self._admissions.quote(tasks)
+        return [
+            Quote(e, None if trial is None else duties.intent_for(trial)) for e, trial in answers
+        ]
 
     def offer(
-        self, tasks: Sequence[Task], has_fresh_state: bool = True, called: float = math.nan
+        self,
+        tasks: Sequence[Task],
+        has_fresh_state: bool = True,
+        called: float = math.nan,
+        is_admitted: bool = False,
     ) -> list[Admission]:
         is_fresh = has_fresh_state and self._restored_at is None
-        return self._admissions.offer(tasks, is_fresh, called)
+        return self._admissions.offer(tasks, is_fresh, called, is_admitted)
 
     def answer(self, request: str, failure: str | None) -> str:
         """As `confirm`, but gives why the answer is ignored, if it is."""

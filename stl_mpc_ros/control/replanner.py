@@ -18,7 +18,7 @@ from stl_mpc_ros.control.horizon_controller import HorizonController
 from stl_mpc_ros.control.messages import Command, Constraint, Sighting, Status
 from stl_mpc_ros.control.misplacement import misplacement
 from stl_mpc_ros.control.navigation.dock_tries import docking_failure
-from stl_mpc_ros.control.navigation.heading import goal_heading, keeps_heading
+from stl_mpc_ros.control.navigation.heading import keeps_heading
 from stl_mpc_ros.control.navigation.itinerary_controller import ItineraryController
 from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.task_manager import TaskManager
@@ -51,7 +51,7 @@ class Replanner:
         self._history = navigation.past.history
         self.state: Floats = np.zeros(4)  # that plans start from
         self.heading: float | None = None  # that the robot is turning to
-        self.is_paused = False
+        self.is_paused, self._is_in_team = False, bool(mission.robot_name)
         self._plan: ActivePlan | None = None
         self._is_tracking = self._has_evaded = False
         self._reason = ReplanReason.NONE
@@ -69,7 +69,8 @@ class Replanner:
             steps = max(each.specification.steps for each in assignments)
             is_short = fits_one_horizon(assignments, steps, mission)
             is_searched = is_short and not self._wants_schedule(assignments)
-            if mission.robot.battery is not None or mission.actions or mission.needs_yaw:
+            has_duties = mission.robot.battery is not None or mission.actions
+            if has_duties or mission.needs_yaw or self._is_in_team:
                 self.navigation.prepare(assignments, deadline)
             elif is_searched or self._is_in_doubt(self.navigation.prepare(assignments, deadline)):
                 self._horizon.prepare(mission, assignments, deadline)
@@ -96,7 +97,11 @@ class Replanner:
     def schedule(self) -> Schedule | None:
         """The one that the plan in use follows."""
         is_followed = self._is_scheduled and self._plan is not None and self._has_work
-        return self.navigation.schedule if is_followed else None
+        return self.navigation.expected if is_followed else None
+
+    @property
+    def is_idle(self) -> bool:
+        return not (self._tasks.runs or self._is_on_errand)
 
     def set_paused(self, is_paused: bool) -> None:
         if is_paused != self.is_paused:
@@ -130,7 +135,7 @@ class Replanner:
     def is_done_with(self, task: str) -> bool:
         """Whether its planned visits are made, and the robot stands if it must."""
         must_rest = self.mission.end_at_rest and len(self._tasks.runs) == 1
-        must_rest &= not (self.schedule and self.schedule.charges)
+        must_rest &= not (self._is_in_team or (self.schedule and self.schedule.charges))
         if must_rest and np.abs(self.state[VELOCITY]).max() > _AT_REST:
             return False
         if self._plan is None or self.is_paused:
@@ -229,7 +234,7 @@ class Replanner:
 
     @property
     def _has_work(self) -> bool:
-        return not self.is_paused and (bool(self._tasks.runs) or self._is_on_errand)
+        return not (self.is_paused or self.is_idle)
 
     @property
     def _assignments(self) -> list[Assignment]:
@@ -240,14 +245,12 @@ class Replanner:
         return max(self._misses.size, self.mission.robot.tracking_error)
 
     def _heading_for(self, plan: Floats, last: float | None) -> float | None:
-        schedule, state, history = self.navigation.schedule, self.state, self._history
+        state, history = self.state, self._history
         if self.navigation.manoeuvring.is_confined:
             return self.navigation.manoeuvring.heading(complex(*plan[1, POSITION]))
-        if self._is_scheduled and schedule is not None:
+        if self._is_scheduled:
             has_stopped = last is not None or bool(np.abs(state[VELOCITY]).max() <= _AT_REST)
-            if (
-                heading := goal_heading(schedule, history.now, state[POSITION], has_stopped)
-            ) is not None:
+            if (heading := self.navigation.goal_heading(state, has_stopped)) is not None:
                 return heading
         yaw = float(yaws_of(history.readings))
         return last if last is not None and keeps_heading(last, yaw, plan, history.dt) else None
@@ -286,7 +289,7 @@ class Replanner:
 
     def _brakes_clear(self) -> bool:
         state, obstacles = self.state, self.mission.obstacles
-        if self.navigation.manoeuvring.is_confined:
+        if self.navigation.manoeuvring.is_confined or self._is_in_team:
             return True  # there is no room to swerve
         if not obstacles or np.abs(state[VELOCITY]).max() <= _AT_REST:
             return True
@@ -300,7 +303,7 @@ class Replanner:
         tasks.take_reason()  # a contact that this has just found
         self._check_placement()
         is_due = self.navigation.is_due_for_review(self._assignments)
-        must_review = is_due or reason > ReplanReason.HORIZON or not self._is_scheduled
+        must_review = is_due or reason >= self.navigation.reviews_from or not self._is_scheduled
         if must_review:
             tasks.relax_deadlines()
             tasks.fold_history()
@@ -329,10 +332,11 @@ class Replanner:
 
     @property
     def _needs_schedule(self) -> bool:
-        """One horizon knows nothing of a battery, a heading, or the tasks that are to come."""
+        """One horizon knows nothing of a battery, a heading, a lane, or the tasks to come."""
         has_battery = self.mission.robot.battery is not None
         needs_yaw = self.mission.needs_yaw or self.navigation.manoeuvring.is_confined
-        return has_battery or needs_yaw or bool(self.foreseen) or not self._tasks.needs_no_schedule
+        has_company = self._is_in_team or bool(self.foreseen)
+        return has_battery or needs_yaw or has_company or not self._tasks.needs_no_schedule
 
     def _wants_schedule(self, assignments: Sequence[Assignment]) -> bool:
         obligations = (each for task in assignments for each in task.specification.obligations)

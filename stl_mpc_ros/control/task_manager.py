@@ -44,7 +44,7 @@ class TaskManager:
         self.dispatcher, self._obstacles = Dispatcher(tasks, listener), obstacles
         self.ledger, self._past, self._history = self.dispatcher.ledger, past, past.history
         self.runs: dict[str, TaskRun] = {}  # the monitor of each task that the ledger has running
-        self.overdue: set[str] = set()  # accepted just before a restart, so their clocks have run
+        self.overdue: set[str] = set()  # accepted a while ago, so their clocks have run
         self._is_unseen = False
         self._results: list[TaskResult] = []
         self._reason = ReplanReason.NONE
@@ -98,7 +98,8 @@ class TaskManager:
         """For one of its pending starts, at that step."""
         dt = self._history.dt
         time = self.dispatcher.time + (start - max(self._history.now, 0)) * dt
-        waited = steps_waited(task, self.ledger.waited(task.name, time, call), dt)
+        seconds, is_overdue = self.ledger.waited(task.name, time, call), task.name in self.overdue
+        waited = first_step_from(seconds, dt) if is_overdue else steps_waited(task, seconds, dt)
         return Assignment(
             task.name, after_waiting(task.specification, waited), start, task.priority
         )
@@ -298,7 +299,10 @@ class TaskManager:
     def _take_result(self, name: str) -> TaskResult:
         run = self.runs.pop(name)
         run.note_doubts(self._past)
-        return run.last_result(*self._trace)
+        result = run.last_result(*self._trace)
+        if result.verdict is Verdict.VIOLATED and run.hold_up:
+            return replace(result, reason="; ".join(filter(None, [result.reason, run.hold_up])))
+        return result
 
     def _start(self, task: Task) -> None:
         history = self._history

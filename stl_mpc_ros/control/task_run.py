@@ -53,6 +53,7 @@ class TaskRun:
         self._was_broken = self._ever_broken = self._had_touched = False
         self.clearance = math.inf  # m; the least gap to an obstacle so far
         self.fault = ""  # that kept the robot from carrying it out
+        self.hold_up = ""  # in a team: what the robot waited for longest, in words
         self.doubts = Doubts(specification)
         # Why each obligation is not known to be satisfied, even if it seems so.
         self._doubted: dict[Obligation, str] = {}

@@ -39,7 +39,7 @@ from stl_mpc_ros.world.frames import AT_REST, MOVING, Odometry
 from stl_mpc_ros.world.occupancy import OccupancyMap
 
 _UNSEEN = "the robot's state was unknown when the task ended"
-_NO_STATE = "the robot's state is unknown; see the node's diagnostics"
+NO_STATE = "the robot's state is unknown; see the node's diagnostics"
 _MOST_LOSSES = 5  # of solvers in a row, after which the tasks themselves are taken to be the cause
 _SIGMAS = 2.0  # of the localiser's error, that gaps and verdicts allow for
 
@@ -178,15 +178,15 @@ class Pilot:
         self._now += seconds
         self._stop_dead()
 
-    def trigger(self, event: str, now: float | None = None) -> None:
+    def trigger(self, event: str, now: float | None = None, is_overdue: bool = False) -> None:
         """Start the event's tasks with the next sample. Raises InputError for an unknown event."""
-        self._inbox.put_event(event, self._now if now is None else now)
+        self._inbox.put_event(event, self._now if now is None else now, is_overdue)
         self.supervisor.response.is_differential = False  # each run tests the drive again
 
-    def offer(self, tasks: Sequence[Task], now: float) -> None:
+    def offer(self, tasks: Sequence[Task], now: float, is_admitted: bool = False) -> None:
         """Ask to add tasks. A later reply admits or refuses each, before the robot moves for it."""
         self.supervisor.response.is_differential = False
-        self._inbox.put_order(tasks, now)
+        self._inbox.put_order(tasks, now, is_admitted)
 
     def set_paused(self, is_paused: bool) -> None:
         """On a pause the robot brakes at once. Loading another mission does not end the pause."""
@@ -273,7 +273,7 @@ class Pilot:
         if self._signal_fault and self.is_silent:
             odometry = None  # so that no task starts, and no deadline runs
         must_stand |= self.keeper is not None and self.keeper.holds_robot
-        fault = (self._signal_fault or _NO_STATE) if odometry is None or must_stand else ""
+        fault = (self._signal_fault or NO_STATE) if odometry is None or must_stand else ""
         self._inbox.send_next_order(now, fault, self._running)
         self._take_due_samples(now, odometry, doubt or self._signal_fault)
         self._now, self._may_drive_from = now, None if fault or self._signal_fault else odometry

@@ -26,6 +26,7 @@ from stl_mpc_ros.robot.overruns import Overruns
 from stl_mpc_ros.robot.pilot import Pilot, State
 from stl_mpc_ros.robot.scan_feed import ScanFeed
 from stl_mpc_ros.robot.solver.service import Reply, Submit
+from stl_mpc_ros.robot.team.pilot import TeamPilot
 from stl_mpc_ros.sensing.cloud.message import Cloud
 from stl_mpc_ros.sensing.laser.scan import Mount, Scan
 from stl_mpc_ros.sensing.laser.source import ScanSettings
@@ -76,7 +77,7 @@ class Stack:
         """`on_reply` gets each reply and its sample's time. `lookup` is None with no tf."""
         self._settings, self._report, self._lookup = settings, on_reply, lookup
         self.source = StateSource(mission, settings.state)
-        self.pilot = Pilot(
+        self.pilot = (TeamPilot if mission.robot_name else Pilot)(
             mission, settings.drive, settings.period, submit, self._on_reply, journal
         )
         self.maps = MapFeed(self.source, self.pilot, settings.scan.allow_unknown)

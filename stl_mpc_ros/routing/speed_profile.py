@@ -68,7 +68,7 @@ class Profiler:
         along = np.append(0.0, lengths.cumsum())
         directions = moves / lengths[:, None]
 
-        legal, lawful, cruise = self._limits(points[:-1] + moves / 2, directions, rules)
+        legal, lawful, cruise = self.limits(points[:-1] + moves / 2, directions, rules)
         has_bends = len(path) > 2
         bends = np.full(len(points), np.inf)
         if has_bends:
@@ -101,7 +101,7 @@ class Profiler:
         is_onward = velocity @ heading >= _ONWARD * np.hypot(*velocity) * np.hypot(*heading)
         return Profile(points, fastest, careful, halting, bool(is_onward))
 
-    def _limits(
+    def limits(
         self, points: Floats, directions: Floats, rules: Collection[Condition]
     ) -> tuple[Floats, Floats, Floats]:
         """The speed that is allowed at each point, the one with a margin under each rule's limit,

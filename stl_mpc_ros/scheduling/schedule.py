@@ -13,9 +13,10 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.routing.itinerary import Itinerary, Stopover, Wait, thinned
 from stl_mpc_ros.routing.travel import STOPPED
 from stl_mpc_ros.scheduling.goals.agenda import Assignment
-from stl_mpc_ros.scheduling.goals.constraints import Owner
+from stl_mpc_ros.scheduling.goals.constraints import Owner, Rule
 from stl_mpc_ros.scheduling.goals.expectation import Expected
 from stl_mpc_ros.scheduling.motion import motion_along
+from stl_mpc_ros.scheduling.tours.state import Visit
 from stl_mpc_ros.scheduling.tours.stops import NOWHERE, Stop
 from stl_mpc_ros.scheduling.tours.tour import Tour
 from stl_mpc_ros.stl.condition import Condition
@@ -69,6 +70,10 @@ class Schedule:
     at_risk: set[str]  # the tasks that the usual delays may well make late
     out_of_charge: set[Owner]  # the obligations that are missed for the battery's sake
     overloaded: set[Owner]  # and those that the load does not allow
+    visits: Sequence[Visit]
+    stays: list[Rule]  # the rules for which the robot stands
+    lead_in: Floats  # positions by step, until it sets out for the first visit
+    is_escaping: bool = False  # those lead out of a forbidden zone, or of a charger
 
     @classmethod
     def of(cls, tour: Tour, braking: Floats, unfinished: Sequence[Stop] | None) -> Schedule:
@@ -127,6 +132,9 @@ class Schedule:
             {each.stop.goal.owner.task for each in tour.visits if each.is_at_risk},
             {each.stop.goal.owner for each in tour.visits if each.lacks_charge},
             set(_overloaded(tour)),
+            tour.visits,
+            [each for each in (*timetable.departures.standing, *tour.end.rules) if each.is_stay],
+            braking,
         )
 
     @property

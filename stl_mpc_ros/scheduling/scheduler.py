@@ -96,11 +96,13 @@ class Scheduler:
             priority = max(each.owner.priority for each in broken)
             outranks = any(each.owner.priority > priority for each in schedule.misses)
             if not outranks and not any(each.rule in broken for each in tour.end.breaches):
-                return schedule
+                return replace(schedule, is_escaping=True)
         tour, unfinished = self._search(request, random)
         charges_first = tour.stops and tour.stops[0].level is not None
         if charges_first and (again := self._docking_again(request, rules)) is not None:
-            request, (tour, unfinished) = again, self._search(again, random)
+            tour, unfinished = self._search(again, random)
+            is_escaping = again.braking is not request.braking
+            return replace(Schedule.of(tour, again.braking, unfinished), is_escaping=is_escaping)
         return Schedule.of(tour, request.braking, unfinished)
 
     def _docking_again(self, request: Request, rules: list[Rule]) -> Request | None:

@@ -23,6 +23,7 @@ from stl_mpc_ros.mission.dispatch import in_vain
 from stl_mpc_ros.mission.journal.records import Activity
 from stl_mpc_ros.mission.ledger import ArrivalNotice, Kind
 from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.routing.itinerary import Itinerary
 from stl_mpc_ros.scheduling.resources import Resources
 from stl_mpc_ros.scheduling.schedule import Schedule
 from stl_mpc_ros.stl.condition import place_name
@@ -107,13 +108,13 @@ class Duties:
     def completed(self, command: Command) -> Command:
         """The robot stands for an action, whatever its plan."""
         schedule, state, actions = self._replanner.schedule, self._state, self.actions
-        actions.ask_if_due(schedule, state)
+        actions.ask_if_due(self._action_schedule(schedule), state)
         if actions.is_halting or actions.waiting is not None:
             system, start = self._mission.system, self._replanner.state
             inputs = system.braking(start)
             states = system.rollout(start, inputs)
             command = replace(command, acceleration=inputs[0], states=states, inputs=inputs)
-        itinerary = None if schedule is None else schedule.itinerary
+        itinerary = self._delay_itinerary(schedule)
         notices, self._notices = tuple(self._notices), []
         return replace(
             command,
@@ -128,6 +129,14 @@ class Duties:
             at_risk=self._risks(command, schedule),
             cautions=tuple(self._cautions(schedule)),
         )
+
+    def _action_schedule(self, schedule: Schedule | None) -> Schedule | None:
+        """By which an action falls due."""
+        return schedule
+
+    def _delay_itinerary(self, schedule: Schedule | None) -> Itinerary | None:
+        """Against which delays are measured."""
+        return None if schedule is None else schedule.itinerary
 
     @property
     def _state(self) -> Floats:

@@ -9,10 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from stl_mpc_ros.arrays import POSITION, Floats
+from stl_mpc_ros.control.branch_repair import ReplanReason
 from stl_mpc_ros.control.drafts import draft_key
-from stl_mpc_ros.control.messages import Constraint, PlannedVisit, Status
+from stl_mpc_ros.control.messages import Constraint, Status
 from stl_mpc_ros.control.navigation.braking import braking_path
 from stl_mpc_ros.control.navigation.dock_tries import docking_failure
+from stl_mpc_ros.control.navigation.heading import goal_heading
 from stl_mpc_ros.control.navigation.horizon_plan import (
     HorizonPlan,
     horizon_steps,
@@ -23,6 +25,7 @@ from stl_mpc_ros.control.navigation.manoeuvring import Manoeuvring
 from stl_mpc_ros.control.navigation.move_plan import solve_move, up_to_manoeuvre
 from stl_mpc_ros.control.navigation.progress import Progress
 from stl_mpc_ros.control.navigation.rerouting import Rerouting
+from stl_mpc_ros.control.navigation.status import constraints_by, status_by
 from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mpc.branches.candidate import Candidate
@@ -31,7 +34,6 @@ from stl_mpc_ros.mpc.problem import Problem
 from stl_mpc_ros.routing.clearance import ClearanceField
 from stl_mpc_ros.routing.manoeuvres.space import Space
 from stl_mpc_ros.routing.roadmap import Roadmap
-from stl_mpc_ros.routing.rules import limits_speed
 from stl_mpc_ros.scheduling.goals.agenda import AgendaBuilder, Assignment
 from stl_mpc_ros.scheduling.goals.constraints import Owner
 from stl_mpc_ros.scheduling.goals.past import Past
@@ -53,6 +55,8 @@ _NO_WAY_BACK = (
 
 class ItineraryController:
     """The caller adds each state to `history`."""
+
+    reviews_from = ReplanReason.DRIFT  # the least reason for which the schedule is made anew
 
     def __init__(
         self,
@@ -131,6 +135,16 @@ class ItineraryController:
         return is_in_the_way or rerouting.outdates_routes(self.schedule, now)
 
     @property
+    def expected(self) -> Schedule | None:
+        """The schedule, with the times at which the robot is expected to keep it."""
+        return self.schedule
+
+    def goal_heading(self, state: Floats, has_stopped: bool) -> float | None:
+        if self.schedule is None:
+            return None
+        return goal_heading(self.schedule, self._history.now, state[POSITION], has_stopped)
+
+    @property
     def renew_at(self) -> float:
         """The step at which the next horizon is due at the latest."""
         return min(self.review_at, self.manoeuvring.next_look(self.schedule))
@@ -138,7 +152,7 @@ class ItineraryController:
     def is_due_for_review(self, assignments: Sequence[Assignment]) -> bool:
         """Takes note of the steps since the last call, too."""
         was_kept, now = self._progress.check(self.schedule, self._assignments), self._history.now
-        is_changed = _keys(assignments) != _keys(self._assignments)
+        is_changed = self._has_new_tasks(assignments)
         return self.schedule is None or is_changed or not was_kept or now >= self.review_at
 
     def next_horizon(
@@ -151,33 +165,14 @@ class ItineraryController:
         rest_by: float = math.inf,
     ) -> Candidate | None:
         """`ahead` is what is left of the last plan. The robot is to stand at the step `rest_by`."""
-        now, self._forecast = self._history.now, None
-        steps = max(int(min(self._horizon, rest_by - now)), 1)
-        base = replace(
-            self._base,
-            history=state[None],
-            steps=steps,
-            run_step=now,
-            disturbance=disturbance,
-            end_at_rest=now + steps >= rest_by,
-        )
-        self.rerouting.note_plan()
-        manoeuvring = self.manoeuvring
+        base, manoeuvring = self._problem(state, disturbance, rest_by), self.manoeuvring
         must_review |= manoeuvring.advance()
-        must_review = must_review or not manoeuvring.begin_if_due(self.schedule)
+        must_review = must_review or not self._begin_manoeuvre()
         if not must_review and (horizon_plan := self._horizon_plan(base, ahead)) is not None:
             is_on_schedule = horizon_plan.lag <= self._settings.max_lag or base.end_at_rest
             if horizon_plan.plan.meets_all and is_on_schedule:
                 return horizon_plan.plan
-        has_new_tasks = self._set_assignments(assignments)
-        braking = braking_path(self._base, state, ahead)
-        for is_first in (True, False):  # a new route may pass points that the old one did not
-            is_upset = manoeuvring.take_upset() and self.rerouting.has_change
-            if is_outdated := is_upset or self.rerouting.outdates_routes(self.schedule, now):
-                self._scheduler.apply(self.rerouting.take_change(now))
-            if is_first or is_outdated:
-                self._reschedule(state, braking, has_new_tasks and is_first)
-                manoeuvring.begin_if_due(self.schedule)
+        braking = self._review(assignments, state, ahead)
         horizon_plan = self._horizon_plan(base, None)
         if horizon_plan is not None and not horizon_plan.is_unsafe:
             return horizon_plan.plan
@@ -187,7 +182,7 @@ class ItineraryController:
         if manoeuvring.is_confined:
             return None
         stop = solve_stop(base)
-        self.review_at = now + 1 + len(braking)
+        self.review_at = base.run_step + 1 + len(braking)
         if horizon_plan is None:
             return stop
         is_safer = (
@@ -259,20 +254,13 @@ class ItineraryController:
 
     def constraints(self, steps: int) -> tuple[Constraint, ...]:
         """What an evasion is to keep over the next steps."""
-        now, dt = self._history.now, self._mission.dt
-        return tuple(
-            Constraint(each.condition, (each.first - 1 - now) * dt, (each.last - now) * dt, is_rule)
-            for each in (
-                self.schedule.commitments_in(now + 1, now + steps) if self.schedule else ()
-            )
-            if (is_rule := each.stop is None) or each.first <= now  # a later visit can be put off
-        )
+        schedule = self.expected
+        return () if schedule is None else constraints_by(schedule, self._history.now, steps)
 
     def status(self, assignments: Sequence[Assignment], plan: Floats) -> Status:
         """`plan` has the states from now."""
-        schedule, now, dt = self.schedule, self._history.now, self._mission.dt
+        schedule = self.expected
         assert schedule is not None
-        itinerary, missed = schedule.itinerary, {each.owner.task for each in schedule.misses}
         if self._forecast is None:
             self._forecast = {
                 e.task: self._progress.forecast(e, schedule, plan) for e in assignments
@@ -280,24 +268,42 @@ class ItineraryController:
             for owner, metres, _, _ in self.misses():
                 if owner.task in self._forecast:  # and is not only foreseen
                     self._forecast[owner.task] = min(self._forecast[owner.task], -metres)
-        visits: dict[tuple[str, str], PlannedVisit] = {}  # the next to each goal
-        ahead = [each for each in itinerary.stopovers if each.step > now]
-        places = itinerary.positions(np.array([each.step for each in ahead])).tolist()
-        for (task, goal, step, due), (x, y) in zip(ahead, places, strict=True):
-            visit = PlannedVisit(task, goal, (x, y), (step - now) * dt, (due - now) * dt)
-            visits.setdefault((task, goal), visit)
-        ends = {each.task: schedule.end_of(each) for each in assignments if each.task not in missed}
-        ends = {task: max(end, now) for task, end in ends.items() if end < math.inf}
-        return Status(
-            self._forecast,
-            tuple(visits.values()),
-            {task: (end - now) * dt for task, end in ends.items()},
-            metres_left={task: itinerary.metres(now, end) for task, end in ends.items()},
-            has_speed_rule=any(
-                limits_speed(each.condition)
-                for each in schedule.commitments_in(now, now + self._horizon)
-            ),
+        return status_by(schedule, assignments, self._forecast, self._history.now, self._horizon)
+
+    def _problem(self, state: Floats, disturbance: float, rest_by: float) -> Problem:
+        """The next horizon, with no requirements yet."""
+        now, self._forecast = self._history.now, None
+        steps = max(int(min(self._horizon, rest_by - now)), 1)
+        self.rerouting.note_plan()
+        return replace(
+            self._base,
+            history=state[None],
+            steps=steps,
+            run_step=now,
+            disturbance=disturbance,
+            end_at_rest=now + steps >= rest_by,
         )
+
+    def _review(
+        self, assignments: Sequence[Assignment], state: Floats, ahead: Floats | None
+    ) -> Floats:
+        """Makes a new schedule. Gives the positions by step on the way to rest."""
+        has_new_tasks, now = self._set_assignments(assignments), self._history.now
+        braking = braking_path(self._base, state, ahead)
+        for is_first in (True, False):  # a new route may pass points that the old one did not
+            is_upset = self.manoeuvring.take_upset() and self.rerouting.has_change
+            if is_outdated := is_upset or self.rerouting.outdates_routes(self.schedule, now):
+                self._scheduler.apply(self.rerouting.take_change(now))
+            if is_first or is_outdated:
+                self._reschedule(state, braking, has_new_tasks and is_first)
+                self._begin_manoeuvre()
+        return braking
+
+    def _begin_manoeuvre(self) -> bool:
+        return self.manoeuvring.begin_if_due(self.schedule)
+
+    def _has_new_tasks(self, assignments: Sequence[Assignment]) -> bool:
+        return _keys(assignments) != _keys(self._assignments)
 
     def _to_rest(self, braking: Floats) -> Floats:
         """Positions by step, until a schedule sets out. A manoeuvre is driven to its end."""
@@ -335,7 +341,7 @@ class ItineraryController:
 
     def _set_assignments(self, assignments: Sequence[Assignment]) -> bool:
         """True if they are news."""
-        if is_news := _keys(assignments) != _keys(self._assignments):
+        if is_news := self._has_new_tasks(assignments):
             self._resumptions = 0
             self._agenda_builder.keep_only(assignments)
             self._progress.keep_only(assignments)

@@ -43,9 +43,9 @@ class Inbox:
 
     @property
     def has_conditional_tasks(self) -> bool:
-        """Whether a `when`, an `at` or the battery must be watched, even while no task runs."""
-        has_battery = self._mission.robot.battery is not None
-        return has_battery or any(task.when is not None or task.at for task in self._tasks)
+        """Whether a `when`, an `at`, a battery or a lane must be watched, even with no task."""
+        has_duties = self._mission.robot.battery is not None or bool(self._mission.robot_name)
+        return has_duties or any(task.when is not None or task.at for task in self._tasks)
 
     @property
     def events(self) -> list[str]:
@@ -64,17 +64,17 @@ class Inbox:
         self._mission, self.signals = mission, Signals(mission, self.signals)
         self._has_automatic_start = keeps_tasks or any(t.starts_at_once for t in mission.tasks)
 
-    def put_event(self, event: str, now: float) -> None:
+    def put_event(self, event: str, now: float, is_overdue: bool = False) -> None:
         """Raises InputError for an unknown event."""
         check_event(self._mission, event, self.events)
         is_queued = any(task.queue and task.event == event for task in self._tasks)
         # Without a queue a repeat is still passed on once, so that it is logged as ignored.
         count = sum(each.event == event for each in self._events)
         if count < (MAX_QUEUED_STARTS if is_queued else 2):
-            self._events.append(Trigger(event, now))
+            self._events.append(Trigger(event, now, is_overdue))
 
-    def put_order(self, tasks: Sequence[Task], now: float) -> None:
-        self._refuse(self.orders.put(tasks, now))
+    def put_order(self, tasks: Sequence[Task], now: float, is_admitted: bool = False) -> None:
+        self._refuse(self.orders.put(tasks, now, is_admitted))
 
     def withdraw(self, name: str) -> None:
         """Drop the orders and events that wait for a task. Raises InputError if it is unknown."""
@@ -105,8 +105,9 @@ class Inbox:
         if fault:
             self._refuse(self.orders.withdraw_overdue(now, fault))
         else:
-            tasks, received_at = self.orders.take()
-            self._solver.send(*self.signals.take_changes(), Offer(tasks, is_running, received_at))
+            tasks, received_at, is_admitted = self.orders.take()
+            offer = Offer(tasks, is_running, received_at, is_admitted)
+            self._solver.send(*self.signals.take_changes(), offer)
             self._awaits_sample = not is_running
 
     def send_events(self) -> None:

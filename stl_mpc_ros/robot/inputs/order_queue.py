@@ -19,6 +19,7 @@ _ORDER_WAIT = 5.0  # s for which an order is held while the robot's state is unk
 class _Order(NamedTuple):
     tasks: Sequence[Task]
     received_at: float
+    is_admitted: bool
 
 
 class OrderQueue:
@@ -30,17 +31,17 @@ class OrderQueue:
 
     @property
     def held(self) -> list[Task]:
-        return [task for tasks, _ in self._held for task in tasks]
+        return [task for tasks, *_ in self._held for task in tasks]
 
-    def put(self, tasks: Sequence[Task], now: float) -> list[Admission]:
+    def put(self, tasks: Sequence[Task], now: float, is_admitted: bool = False) -> list[Admission]:
         """Queue an order. If the queue is full, return its refusals instead."""
         if len(self._held) >= MAX_ADDED_TASKS:
             return refusals(tasks, TOO_MANY)
-        self._held.append(_Order(tasks, now))
+        self._held.append(_Order(tasks, now, is_admitted))
         return []
 
-    def take(self) -> tuple[Sequence[Task], float]:
-        """The oldest, with the time at which it came."""
+    def take(self) -> tuple[Sequence[Task], float, bool]:
+        """The oldest, with the time at which it came, and whether it is admitted already."""
         return self._held.pop(0)
 
     def withdraw(self, name: str | None, reason: str) -> list[Admission]:
@@ -57,4 +58,4 @@ class OrderQueue:
 
     def _refuse(self, gone: list[_Order], reason: str) -> list[Admission]:
         self._held = [each for each in self._held if each not in gone]
-        return refusals((task for each, _ in gone for task in each), reason)
+        return refusals((task for each, *_ in gone for task in each), reason)

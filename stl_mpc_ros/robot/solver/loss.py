@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from stl_mpc_ros.control.messages import TaskResult
+from stl_mpc_ros.control.messages import Quote, TaskResult
 from stl_mpc_ros.control.order_ids import refusals
 from stl_mpc_ros.mission.ledger import Entry, Kind, TaskLedger
-from stl_mpc_ros.robot.solver.requests import CancelTask, Offer, Request, Trigger
+from stl_mpc_ros.robot.solver.requests import AskQuote, CancelTask, Offer, Request, Trigger
 from stl_mpc_ros.robot.solver.service import Reply
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
@@ -30,6 +30,8 @@ def complete_lost_reply(
     for request in unanswered:
         if isinstance(request, Offer):
             reply.admissions += refusals(request.tasks, reply.error)
+        elif isinstance(request, AskQuote):
+            reply.quotes += (Quote(each, None) for each in refusals(request.tasks, reply.error))
         elif isinstance(request, CancelTask) and request.name in ledger.tasks:
             reply.entries.append(Entry(now, Kind.LIFTED, request.name))
     reply.entries += (Entry(now, Kind.FORGOTTEN, name) for name in sorted(ledger.added))

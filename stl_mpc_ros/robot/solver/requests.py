@@ -11,6 +11,7 @@ from stl_mpc_ros.mission.journal.records import Checkpoint
 from stl_mpc_ros.mission.ledger import TaskLedger
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.model.robot import RobotModel
+from stl_mpc_ros.routing.grant import Grant
 from stl_mpc_ros.world.frames import Pose
 from stl_mpc_ros.world.occupancy import OccupancyMap
 
@@ -93,6 +94,7 @@ class NoteUncertainty:
 class Trigger:
     event: str
     time: float = math.nan  # at which it came
+    is_overdue: bool = False  # the deadlines count from then
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,18 @@ class Offer:
     tasks: Sequence[Task]
     has_fresh_state: bool  # if not, the tasks are answered with the next sample
     time: float = math.nan  # at which the order came
+    is_admitted: bool = False  # by a team's coordinator
+
+
+@dataclass(frozen=True)
+class AskQuote:
+    tasks: Sequence[Task]
+
+
+@dataclass(frozen=True)
+class SetGrant:
+    grant: Grant | None
+    age: float = 0.0  # s at the next sample
 
 
 @dataclass(frozen=True)
@@ -139,6 +153,8 @@ Request = (
     | NoteUncertainty
     | Trigger
     | Offer
+    | AskQuote
+    | SetGrant
     | CancelTask
     | CancelAll
     | Observe

@@ -10,7 +10,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 
 from stl_mpc_ros.control.checkpoints.minutes import Minutes, Update
-from stl_mpc_ros.control.messages import Admission, Command, Constraint, Status, TaskResult
+from stl_mpc_ros.control.messages import Admission, Command, Constraint, Quote, Status, TaskResult
 from stl_mpc_ros.control.order_ids import refusals
 from stl_mpc_ros.control.piloted_controller import PilotedController
 from stl_mpc_ros.errors import InputError
@@ -30,6 +30,7 @@ class Reply:
     # Each result comes with the seconds since its task began.
     results: list[tuple[TaskResult, float]] = field(default_factory=list)
     admissions: list[Admission] = field(default_factory=list)
+    quotes: list[Quote] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)  # for the ledger
     error: str = ""
     lost: bool = False  # the controller is gone, and its tasks with it
@@ -71,8 +72,11 @@ class Service:
             except Exception as error:  # whatever went wrong, the robot still needs its commands
                 place = traceback.extract_tb(error.__traceback__)[-1]
                 reply.error = f"{type(error).__name__}: {error} (in {place.name})"
+                reason = f"the solver failed: {reply.error}"
                 if isinstance(request, requests.Offer):
-                    reply.admissions += refusals(request.tasks, f"the solver failed: {reply.error}")
+                    reply.admissions += refusals(request.tasks, reason)
+                elif isinstance(request, requests.AskQuote):
+                    reply.quotes += (Quote(each, None) for each in refusals(request.tasks, reason))
             if self._minutes is not None:
                 news = reply.admissions[answered:], reply.results[ended:]
                 self._minutes.note(self._time, self._entries, *news)
@@ -175,13 +179,17 @@ class Service:
                 controller.measure_clearance(gap)
             case requests.NoteUncertainty(uncertainty):
                 controller.doubt(uncertainty)
-            case requests.Trigger(event, called):
+            case requests.Trigger(event, called, is_overdue):
                 self._time = max(self._time, called)  # it stays as it is for a NaN
                 with contextlib.suppress(InputError):  # the event's task may have ended meanwhile
-                    reply.started.append((event, controller.call(event, called)))
-            case requests.Offer(tasks, is_fresh, called):
+                    reply.started.append((event, controller.call(event, called, is_overdue)))
+            case requests.Offer(tasks, is_fresh, called, is_admitted):
                 self._time = max(self._time, called)
-                reply.admissions += controller.offer(tasks, is_fresh, called)
+                reply.admissions += controller.offer(tasks, is_fresh, called, is_admitted)
+            case requests.AskQuote(tasks):
+                reply.quotes += controller.quote(tasks)
+            case requests.SetGrant(grant, age):
+                controller.set_grant(grant, age)
             case requests.CancelTask(name):
                 with contextlib.suppress(InputError):  # an added task may have ended meanwhile
                     self._note_results(controller.cancel(name), reply)

@@ -1,0 +1,38 @@
+"""The points of a wide goal at which several robots can stand side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Complexes, as_columns
+from stl_mpc_ros.control.team.stands import Stand
+from stl_mpc_ros.routing.clearance import ClearanceField
+from stl_mpc_ros.routing.intent import Polyline
+from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.world.geometry import best_margin
+
+# m inside the goal. A robot that stands about there has no need to go deeper.
+DEEP_ENOUGH = 0.25
+_MOST, _BETWEEN = 12, 0.5  # spots; and m between two robots' rims
+_GAP = 0.15  # m from obstacles and rules
+_PROBES, _RINGS = 4, 4  # from one spot to the next; and spots from the first to the farthest
+
+
+def spots_for(stand: Stand, field: ClearanceField, rules: Collection[Condition]) -> Polyline:
+    """Its own point comes first, and then the nearest others."""
+    if stand.is_fixed or not stand.goals:
+        return (stand.point,)
+    apart = 2 * field.obstacles.radius + _BETWEEN
+    axis = np.arange(-_RINGS * _PROBES, _RINGS * _PROBES + 1) * apart / _PROBES
+    points: Complexes = (stand.point + axis[:, None] + 1j * axis).ravel()
+    for goal in dict.fromkeys(stand.goals):
+        points = points[best_margin(goal, as_columns(points)) >= DEEP_ENOUGH]
+    if len(points):
+        points = points[field.margin(as_columns(points), rules) >= _GAP]
+    points = points[np.abs(points - stand.point).round(6).argsort(kind="stable")]
+    spots = [stand.point]
+    while len(spots) <= _MOST and len(points := points[np.abs(points - spots[-1]) > apart - 1e-6]):
+        spots.append(complex(points[0]))
+    return tuple(spots)

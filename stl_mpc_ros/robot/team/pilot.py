@@ -1,0 +1,92 @@
+"""The pilot of a team's robot, which also keeps its lane, and passes grants and intents on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+from stl_mpc_ros.control.messages import Admission, Command, Quote
+from stl_mpc_ros.mission.journal.store import Journal
+from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.robot.driving.drives import DriveSettings
+from stl_mpc_ros.robot.pilot import NO_STATE, Pilot
+from stl_mpc_ros.robot.solver import requests
+from stl_mpc_ros.robot.solver.client import Sample
+from stl_mpc_ros.robot.solver.service import Reply, Submit
+from stl_mpc_ros.robot.team.lane import Lane
+from stl_mpc_ros.routing.grant import Grant, Teammate
+from stl_mpc_ros.routing.intent import Intent
+from stl_mpc_ros.world.frames import MOVING, Odometry
+
+_SETTLED = 0.3  # s for which a robot has not moved, from which it stands
+
+
+class TeamPilot(Pilot):
+    def __init__(
+        self,
+        mission: Mission,
+        settings: DriveSettings,
+        period: float,
+        submit: Submit,
+        on_reply: Callable[[Reply, float], None],
+        journal: Journal | None = None,
+    ) -> None:
+        self.lane = Lane()
+        self.intent: Intent | None = None  # the same object until it changes
+        self.intent_time = 0.0  # from which its times count
+        self._intent_number = -1
+        self._granted_at, self._moved_at = 0.0, -math.inf
+        self._sent: Grant | None = None  # to the controller
+        super().__init__(mission, settings, period, submit, on_reply, journal)
+
+    def take_grant(self, grant: Grant, now: float) -> None:
+        self.lane.take(grant)
+        self._granted_at = now
+
+    def set_teammates(self, teammates: Sequence[Teammate], now: float) -> None:
+        """Those that are near."""
+
+    def quote(self, tasks: Sequence[Task], now: float) -> None:
+        """A later reply says what the robot would make of these tasks. It commits nothing."""
+        if self._may_drive_from is None or not self.is_ready:
+            reason = self._signal_fault or NO_STATE
+            refusals = (
+                Admission(each.name, False, reason=reason, order=each.order) for each in tasks
+            )
+            self._on_reply(Reply(quotes=[Quote(each, None) for each in refusals]), now)
+        else:
+            self._solver.send(*self.signals.take_changes(), requests.AskQuote(tasks))
+
+    def sample(
+        self, now: float, odometry: Odometry | None, must_stand: bool = False, doubt: str = ""
+    ) -> None:
+        lane = self.lane
+        if odometry is not None:
+            commanded = self._follower.last_command(odometry.pose).velocity
+            is_moving = max(abs(odometry.velocity), abs(commanded)) > MOVING
+            self._moved_at = now if is_moving else min(self._moved_at, now)
+            is_held = must_stand or self.is_paused or self._holdups.fault or self._signal_fault
+            if is_held and lane.stretch is not None and len(lane.stretch.points) > 1:
+                lane.give_back()
+            lane.advance(odometry.pose.position, now - self._moved_at >= _SETTLED)
+        if self._sent is not None and lane.grant is None:
+            self._forget_plans()  # they lead along a stretch that is given back
+        super().sample(now, odometry, must_stand, doubt)
+
+    def _load(self, request: requests.Load) -> None:
+        self._sent, self._intent_number = None, -1
+        super()._load(request)
+
+    def _take_sample(self, time: float, odometry: Odometry | None, doubt: str) -> None:
+        if (grant := self.lane.grant) is not self._sent:
+            self._sent = grant
+            self._solver.send(requests.SetGrant(grant, max(time - self._granted_at, 0.0)))
+        super()._take_sample(time, odometry, doubt)
+
+    def _on_plan(self, command: Command, reply: Reply, sample: Sample) -> None:
+        super()._on_plan(command, reply, sample)
+        if command.gives_back:
+            self.lane.give_back()
+        if command.intent_number != self._intent_number:
+            self._intent_number = command.intent_number
+            self.intent, self.intent_time = command.intent, sample.time
