@@ -15,6 +15,7 @@ from stl_mpc_ros.fleet.traffic.settings import TrafficSettings
 from stl_mpc_ros.routing.intent import Mobility
 
 UPCOMING = 16  # points beyond a grant, which no other robot gets as room
+_TINY = 1e-9  # m
 
 
 def wanted_point(route: Route, mobility: Mobility, settings: TrafficSettings) -> int:
@@ -37,23 +38,22 @@ def extend(
     """Up to that point. Gives the robot whose room is in the way, if any. The `strays` are not
     where their stretches say."""
     wanted, begin = _whole(route, wanted), route.granted - route.first
-    points, blocker = route.points[begin : wanted - route.first + 1], None
-    gaps = np.full(len(points), settings.room)
-    for number, other in near.items():
-        part = slice(other.progress - other.first, other.granted - other.first + UPCOMING)
-        theirs, rooms = other.points[part], other.rooms[part]
-        is_wide = rooms > 0
-        if number in strays:
-            theirs, rooms, is_wide = (
-                np.r_[theirs, strays[number]],
-                np.r_[rooms, 0],
-                np.r_[is_wide, True],
-            )
-        apart = np.abs(points[:, None] - theirs) - (rooms + other.reach + route.reach)
-        gaps = np.minimum(gaps, apart.min(axis=1))
-        overlaps = apart[:, is_wide] < np.minimum(apart[0, is_wide], 0.0) - 1e-9
-        if len(hits := np.flatnonzero(overlaps.any(axis=1))) and route.granted + hits[0] <= wanted:
-            wanted, blocker = int(route.gates[begin + hits[0]]), number
+    points = route.points[begin : wanted - route.first + 1]
+    parts = [
+        (each, slice(each.progress - each.first, each.granted - each.first + UPCOMING))
+        for each in near.values()
+    ]
+    theirs = np.concatenate([[*strays.values()], *(each.points[part] for each, part in parts)])
+    rooms = np.concatenate([[_TINY] * len(strays), *(each.rooms[part] for each, part in parts)])
+    counts = [1] * len(strays) + [len(each.rooms[part]) for each, part in parts]
+    owners = np.repeat(np.array([*strays, *near], dtype=int), counts)
+    reaches = np.repeat([near[each].reach for each in (*strays, *near)], counts)
+    apart = np.abs(points[:, None] - theirs) - (rooms + reaches + route.reach)
+    gaps, blocker = apart.min(axis=1, initial=settings.room), None
+    # Where discs have no room, the passing order alone keeps them apart.
+    steps, others = np.nonzero((apart < np.minimum(apart[0], 0.0) - _TINY) & (rooms > 0))
+    if len(steps):
+        wanted, blocker = int(route.gates[begin + steps[0]]), int(owners[others[0]])
     count = max(wanted - route.granted, 0)
     route.rooms[begin : begin + count] = np.floor(np.maximum(gaps[:count], 0.0) * 100) / 100
     route.granted += count

@@ -79,7 +79,7 @@ class TrafficLattice:
     def neighbours(self, node: int) -> list[tuple[int, int, complex]]:
         """Each with the edge to it, and that edge's direction."""
         if (found := self._neighbours.get(node)) is None:
-            first, end = self._first_edges[node : node + 2].tolist()
+            first, end = self.first_edges[node : node + 2].tolist()
             moves = self.moves[first:end]
             heads, directions = self.heads[first:end].tolist(), (moves / np.abs(moves)).tolist()
             found = list(zip(heads, range(first, end), directions, strict=True))
@@ -160,5 +160,7 @@ class TrafficLattice:
         self.tails: Ints = tails[order]
         self.heads: Ints = heads[order]
         self.edge_clearance: Floats = np.r_[least, least][order]
+        # For each edge, the one that leads back.
+        self.opposites: Ints = np.roll(np.argsort(order), len(ends))[order]
         self.moves: Complexes = self.points[self.heads] - self.points[self.tails]
-        self._first_edges = np.searchsorted(self.tails, np.arange(len(self.points) + 1))
+        self.first_edges: Ints = np.searchsorted(self.tails, np.arange(len(self.points) + 1))

@@ -24,7 +24,7 @@ from stl_mpc_ros.world.lattice import sampled
 _RULE_MARGIN = 0.05  # m, at probes that are about twice as far apart
 _SEEN_GAP = 0.1  # m more from what was seen, whose points are sparse
 _PROBES = np.linspace(0, 1, 7)
-_CACHED = 32  # networks, and rules
+_CACHED = 32  # rules
 
 
 class Tree(NamedTuple):
@@ -123,9 +123,9 @@ class Network:
         """Each goal has a cost for ending there. `tolls` are by node, for each second at it."""
         lattice, count = self.lattice, len(self.lattice.points)
         weights = self.costs if tolls is None else self.costs * (1 + tolls[lattice.heads])
-        weights = weights[_opposites(lattice)]
+        weights = weights[lattice.opposites]
         # One more node leads to the goals, at their costs.
-        starts = np.r_[_row_starts(lattice), len(weights) + len(goals)]
+        starts = np.r_[lattice.first_edges, len(weights) + len(goals)]
         graph = sparse.csr_matrix(
             (np.r_[weights, costs + 1e-9], np.r_[lattice.heads, goals], starts), (count + 1,) * 2
         )
@@ -164,9 +164,6 @@ class Network:
         return np.array([*found, self._seen_margins(points)] if len(self._seen) else found)
 
 
-network_of = lru_cache(maxsize=_CACHED)(Network)
-
-
 def length_of(moves: Complexes, is_round: bool) -> Floats:
     """In the norm of the speed limit."""
     x, y = np.abs(moves.real), np.abs(moves.imag)
@@ -175,22 +172,6 @@ def length_of(moves: Complexes, is_round: bool) -> Floats:
 
 def _probed(starts: Complexes, ends: Complexes) -> Complexes:
     return np.asarray(starts[:, None] + (ends - starts)[:, None] * _PROBES)
-
-
-@lru_cache(maxsize=2)
-def _opposites(lattice: TrafficLattice) -> Ints:
-    """For each edge, the one that leads back."""
-    forth, back = (
-        np.lexsort(e) for e in ((lattice.heads, lattice.tails), (lattice.tails, lattice.heads))
-    )
-    opposites = np.empty_like(forth)
-    opposites[forth] = back
-    return opposites
-
-
-@lru_cache(maxsize=2)
-def _row_starts(lattice: TrafficLattice) -> Ints:
-    return np.searchsorted(lattice.tails, np.arange(len(lattice.points) + 1))
 
 
 @lru_cache(maxsize=_CACHED)

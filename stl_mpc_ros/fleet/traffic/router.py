@@ -187,7 +187,7 @@ class Router:
         self.order, self.moved = saved
 
     def _try_going_first(self, robot: int, before: PassingOrder) -> None:
-        """Those in its way are routed after it, if that makes all of them less late together."""
+        """Those in its way are routed after it, if none but a lesser one is late for that."""
         if not (halts := self._left(robot)):
             return
         waits, saved = self.order.times.waits(robot), (self.order, self.moved)
@@ -205,9 +205,13 @@ class Router:
                 self._plan(each)
                 if self.served(each) < len(wanted := self._wanted(each)):
                     self._make_way(each, wanted[self.served(each)])
-            new, tried = self._loss([robot, *others]), (self.order, self.moved)
+            new, tried = self._shortfalls([robot, *others]), (self.order, self.moved)
             self.order = saved[0]
-            if new < self._loss([robot, *others]) - self._settings.worth:
+            old = self._shortfalls([robot, *others])
+            is_fair = all(
+                new[n] <= old[n] or self._priority(n) < self._priority(robot) for n in others
+            )
+            if is_fair and new[robot] < max(old[robot] - self._settings.worth, 1e-9):
                 self.order, self.moved = tried
                 self.order.cut |= before.cut | set(others)
                 return
@@ -220,15 +224,14 @@ class Router:
             self.order.shorten(each, self.order.routes[each].granted)
         return len({*robots, *self.order.cut - cut}) <= _MOST_YIELDING
 
-    def _loss(self, robots: Sequence[int]) -> float:
-        """Any deadline that is missed counts for more than the seconds, and a priority for more."""
-        loss = 0.0
-        for robot in robots:
-            halts, late = self._wanted(robot), self.lateness(robot)
-            priority = min(max(max((each.priority for each in halts), default=0), -3), 3)
-            has_no_route = self.served(robot) < len(halts) and halts[0].key != PARKING
-            loss += (late + 1e3 * (late > 0)) * 10.0**priority + 100 * has_no_route
-        return loss
+    def _shortfalls(self, robots: Sequence[int]) -> dict[int, float]:
+        """The lateness of each; infinite if it has work and no route for it."""
+        has_work = (n for n in robots if self._wanted(n) and self._wanted(n)[0].key != PARKING)
+        unserved = {each: math.inf for each in has_work if not self.is_served(each)}
+        return {each: self.lateness(each) for each in robots} | unserved
+
+    def _priority(self, robot: int) -> int:
+        return max((each.priority for each in self._wanted(robot)), default=0)
 
     def slack(self, robot: int) -> float:
         return min((each.due - each.seconds for each in self._wanted(robot)), default=math.inf)

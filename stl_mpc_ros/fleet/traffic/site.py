@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache, partial
 
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats, as_columns, as_complex
 from stl_mpc_ros.fleet.traffic.lattice import TrafficLattice, pitch_for
-from stl_mpc_ros.fleet.traffic.network import Network, network_of
+from stl_mpc_ros.fleet.traffic.network import Network
 from stl_mpc_ros.fleet.traffic.settings import TrafficSettings
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.routing.intent import Intent, Polyline
@@ -17,7 +18,7 @@ from stl_mpc_ros.stl.condition import Condition
 
 _PADDING = 3.0  # m of floor round all that is known, where no map bounds it; and four radii
 _HOME_SPOTS, _HOME_DEPTH = 24, 0.1  # at most; and m inside the region
-_MOST_STATIONS = 1000
+_MOST_STATIONS, _CACHED_NETWORKS = 1000, 24
 
 
 class Site:
@@ -39,8 +40,7 @@ class Site:
         self._lay(box)
 
     def network(self, intent: Intent, rules: tuple[Condition, ...]) -> Network:
-        seen = intent.obstacle_points
-        return network_of(self.lattice, intent.mobility, rules, seen, self.settings)
+        return self._networks(intent.mobility, rules, intent.obstacle_points, self.settings)
 
     def cover(self, places: Iterable[complex]) -> None:
         """With no map, the floor grows to wherever robots go, as far as its size allows."""
@@ -86,6 +86,7 @@ class Site:
 
     def _lay(self, box: Floats) -> None:
         self.lattice = TrafficLattice(self._team.obstacles, box, self._pitch, self._radii)
+        self._networks = lru_cache(_CACHED_NETWORKS)(partial(Network, self.lattice))
         self._mark_all()
 
     def _mark_all(self) -> None:

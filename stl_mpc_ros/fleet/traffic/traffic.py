@@ -91,6 +91,8 @@ class Traffic:
         if is_stale or is_cut or _is_news(before, intent) or self._is_obstructed(vehicle):
             vehicle.needs_route = True
         vehicle.retry.reset()
+        if before is not None and any(each.dwell == math.inf for each in before.halts):
+            self._retry_all()
 
     def set_stalled(self, robot: str, is_stalled: bool, why: str = "") -> None:
         """A robot that is stalled keeps all that it holds, and the others go round."""

@@ -45,6 +45,7 @@ class Vehicle:
     waits_for: str = ""
     obstruction: str = ""
     arrivals: dict[str, float] = field(default_factory=dict)  # times, by the halts' keys
+    _halts: tuple[object, list[Halt]] = (None, [])  # a cache, with its key
 
     def halts(self, now: float) -> list[Halt]:
         """With times that count from now. With no other, there is the one to park at."""
@@ -52,7 +53,10 @@ class Vehicle:
         intent, age = self.intent, now - self.intent_time
         if not intent.halts and self.parking and not intent.stays:
             return [Halt(PARKING, self.parking, rules=intent.rules, dwell=math.inf)]
-        return [replace(e, opens=e.opens - age, due=e.due - age) for e in intent.halts]
+        if self._halts[0] != (key := (intent.halts, age)):
+            halts = [replace(e, opens=e.opens - age, due=e.due - age) for e in intent.halts]
+            self._halts = key, halts
+        return self._halts[1]
 
 
 def first_of(halts: Sequence[Halt], count: int) -> list[Halt]:
