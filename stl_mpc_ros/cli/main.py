@@ -59,6 +59,14 @@ def _run(arguments: argparse.Namespace) -> int:
         tell(f"warning: {warning}")
     if arguments.start_time is not None:
         mission = mission.starting_at(arguments.start_time)
+    if mission.is_team and arguments.command != "demo":
+        from stl_mpc_ros.cli.team.outcome import deliver_team
+
+        check_outputs(arguments, mission)
+        command = importlib.import_module(f"stl_mpc_ros.cli.team.{arguments.command}")
+        with _native_output_to_stderr():
+            found = command.run(mission, arguments)
+        return deliver_team(found, arguments)
     if arguments.command in ("plan", "simulate", "demo"):
         from stl_mpc_ros.cli.base_options import with_base
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -52,12 +52,17 @@ class Outcome:
         return arrivals(self.assessment, self.trace)
 
     def add_arrivals(self) -> None:
-        self.fields["visits"] = [
-            {"task": each.task, "goal": each.goal, "time": each.time}
-            | ({"stop": each.stop} if each.stop else {})
-            for each in self.arrivals
-        ]
+        self.fields["visits"] = visit_fields(self.arrivals)
         self.lists_arrivals = True
+
+
+def visit_fields(arrivals: Sequence[Arrival]) -> list[dict[str, Any]]:
+    return [
+        {"task": each.task, "goal": each.goal, "time": each.time}
+        | ({"stop": each.stop} if each.stop else {})
+        | ({"robot": each.robot} if each.robot else {})
+        for each in arrivals
+    ]
 
 
 def too_narrow(mission: Mission, assessment: Assessment) -> list[str]:
@@ -98,24 +103,43 @@ def deliver(outcome: Outcome, mission: Mission, arguments: argparse.Namespace) -
     outcome.lines[:0] = timing_lines(mission, assessment, waited, (len(trace) - 1) * trace.dt)
     if not assessment.runs:
         outcome.lines.append("no task was started, so there is nothing to judge")
-    if arguments.json:
+
+    def fields() -> dict[str, Any]:
         for name in outcome.fields.keys() & _TIMES_BY_LABEL:
             outcome.fields[name] = {key: round(at, 6) for key, at in outcome.fields[name].items()}
         summary = as_json(assessment)
         if mission.signals:
             summary["waits"] = wait_fields(waited)
         add_timing(summary["tasks"], assessment, trace.dt)
-        show(json.dumps(summary | outcome.fields, allow_nan=False))
-        if assessment.verdict is not Verdict.SATISFIED:
-            for line in outcome.lines:
-                tell(line)
-    else:
-        written = [f"wrote {path}" for path in (arguments.out, arguments.plot) if path]
-        show(as_table(assessment, trace.dt))
-        if outcome.lists_arrivals and outcome.arrivals:
-            show("", *map(plain, arrivals_table(outcome.arrivals)), "")
-        for line in outcome.lines + written:
-            show(plain(line))
+        return summary | outcome.fields
+
+    def tables() -> tuple[str, list[str]]:
+        listed = outcome.arrivals if outcome.lists_arrivals else []
+        return as_table(assessment, trace.dt), arrivals_table(listed)
+
+    status = print_result(arguments, assessment.verdict, fields, tables, outcome.lines)
     if outcome.is_interrupted:
         raise KeyboardInterrupt
-    return _EXIT_CODES[assessment.verdict]
+    return status
+
+
+def print_result(
+    arguments: argparse.Namespace,
+    verdict: Verdict,
+    fields: Callable[[], dict[str, Any]],
+    tables: Callable[[], tuple[str, list[str]]],
+    lines: list[str],
+) -> int:
+    """Gives the exit status. The `tables` are the verdict's, and the lines of the arrivals'."""
+    if arguments.json:
+        show(json.dumps(fields(), allow_nan=False))
+        for line in lines if verdict is not Verdict.SATISFIED else ():
+            tell(line)
+    else:
+        table, arrival_lines = tables()
+        show(table)
+        if arrival_lines:
+            show("", *map(plain, arrival_lines), "")
+        for line in lines + [f"wrote {path}" for path in (arguments.out, arguments.plot) if path]:
+            show(plain(line))
+    return _EXIT_CODES[verdict]

@@ -5,13 +5,13 @@ from __future__ import annotations
 import argparse
 import contextlib
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import yaml
 
-from stl_mpc_ros.cli.printing import tell
+from stl_mpc_ros.cli.printing import warn
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.parsing.refitting import with_robot
 from stl_mpc_ros.presets import preset_parameters
@@ -19,13 +19,15 @@ from stl_mpc_ros.sim.chassis import fitted
 from stl_mpc_ros.sim.flaws.localiser import MAP_FRAME
 
 
-def limited(mission: Mission, arguments: argparse.Namespace) -> Mission:
+def limited(
+    mission: Mission, arguments: argparse.Namespace, warn: Callable[[str], object] = warn
+) -> Mission:
     """Within the preset's limits, as the node would take it."""
     if arguments.robot is None:
         return mission
     preset, battery = preset_parameters(arguments.robot), mission.robot.battery
     if battery and (warning := battery.reserve_warning(preset.get("shutdown_charge", 0.0))):
-        tell(f"warning: {warning}")
+        warn(warning)
     return with_robot(mission, fitted(mission.robot, preset))
 
 

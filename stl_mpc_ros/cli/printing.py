@@ -21,3 +21,7 @@ def show(*lines: str) -> None:
 
 def tell(text: str) -> None:
     print(plain(text), file=sys.stderr, flush=True)
+
+
+def warn(text: str) -> None:
+    tell(f"warning: {text}")

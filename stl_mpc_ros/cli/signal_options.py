@@ -9,10 +9,11 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.cli.outcome import Outcome
 from stl_mpc_ros.cli.printing import tell
+from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.report.signals import threshold_of
 from stl_mpc_ros.report.timing import unanswered_waits
-from stl_mpc_ros.report.waits import waits
+from stl_mpc_ros.report.waits import ObservedWait, waits
 from stl_mpc_ros.sim.script import SignalChanges, signal_steps
 from stl_mpc_ros.stl.readings import SIGNALS, Reading
 
@@ -37,10 +38,14 @@ def scripted_readings(mission: Mission, changes: SignalChanges, samples: int) ->
 def signal_hints(mission: Mission, outcome: Outcome) -> list[str]:
     """The option to try, for each signal that a task waited for and that never came."""
     waited = waits(mission, outcome.assessment, outcome.trace)
+    return hints_for(waited, outcome.assessment, mission.dt)
+
+
+def hints_for(waited: list[ObservedWait], assessment: Assessment, dt: float) -> list[str]:
     return [
         f"signals change here only as --signal says; try --signal "
         f"{each.awaited.signal}={_value_for(each.awaited)}@{each.begin:g}"
-        for each in unanswered_waits(waited, outcome.assessment, mission.dt)
+        for each in unanswered_waits(waited, assessment, dt)
     ]
 
 

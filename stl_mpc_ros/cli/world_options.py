@@ -7,7 +7,7 @@ import math
 from dataclasses import replace
 
 from stl_mpc_ros.cli.base_options import preset_flaws
-from stl_mpc_ros.cli.printing import tell
+from stl_mpc_ros.cli.printing import warn
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.sim.scene.laser import LaserSettings
@@ -26,11 +26,11 @@ def chosen_world(mission: Mission, arguments: argparse.Namespace, seconds: float
     options = ("robot", "world", "people", "sensors", "laser", *_LASER_OPTIONS)
     if all(getattr(arguments, name, None) is None for name in options):
         return None
-    world = true_world(mission, arguments.world, arguments.people, _warn)
+    world = true_world(mission, arguments.world, arguments.people, warn)
     if arguments.world is not None:
         check_true_start(mission, world, str(arguments.world))
     for warning in _people_warnings(world.people, seconds):
-        _warn(f"{arguments.people}: {warning}")
+        warn(f"{arguments.people}: {warning}")
     return world
 
 
@@ -45,10 +45,6 @@ def chosen_sensors(arguments: argparse.Namespace) -> tuple[MountedSensor, ...]:
     if arguments.sensors is None:
         return ()
     return load_sensors(arguments.sensors, laser_settings(arguments))
-
-
-def _warn(text: str) -> None:
-    tell(f"warning: {text}")
 
 
 def _people_warnings(people: People, seconds: float) -> list[str]:

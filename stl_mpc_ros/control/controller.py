@@ -47,6 +47,7 @@ class Controller:
     """Carries out a mission. Call `step` once every `mission.dt` seconds."""
 
     def __init__(self, mission: Mission, seed: int = 0, settings: Settings | None = None) -> None:
+        mission.require_one_robot("a Controller", "simulate() runs a team")
         self.mission, settings = mission, settings or Settings()
         self._history = History(
             mission.dt, mission.between_samples, mission.first_readings(mission.robot.start_yaw)

@@ -100,6 +100,16 @@ def is_settled(specification: Specification, trace: Trace, start: int) -> bool:
     return not judge(specification, trace, start).robustness > before.robustness + _MIN_GAIN
 
 
+def end_of(run: Activation, trace: Trace) -> float:
+    """The step at which it ended, even if that was not noted."""
+    if run.end is not None:
+        return run.end
+    if run.specification.endless:
+        return math.inf
+    settled = _settling_step(run.specification, run.clock.view(trace)[0], run.start)
+    return run.clock.real(min(settled, run.start + run.specification.span))
+
+
 @functools.lru_cache(maxsize=256)
 def goals_left(specification: Specification, finishes_late: bool) -> Specification:
     """The obligations that keep a task running once its deadlines have passed."""

@@ -17,6 +17,7 @@ from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_RUN_STEPS
 from stl_mpc_ros.mission.times_of_day import instant_on, instants
+from stl_mpc_ros.model.battery import Battery
 from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.model.system import DoubleIntegrator
 from stl_mpc_ros.stl.condition import Condition
@@ -206,6 +207,19 @@ class Mission:
     def is_team(self) -> bool:
         return bool(self.robots)
 
+    @property
+    def models(self) -> tuple[RobotModel, ...]:
+        """Of each robot, whether it has one or a team."""
+        return tuple(each.model for each in self.robots.values()) or (self.robot,)
+
+    @property
+    def batteries(self) -> list[Battery]:
+        return [each.battery for each in self.models if each.battery is not None]
+
+    @property
+    def chargers(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for each in self.batteries for name in each.chargers))
+
     def require_one_robot(self, user: str, advice: str = "") -> None:
         """Raises InputError for a team, which `user` cannot take."""
         if self.is_team:
@@ -272,7 +286,8 @@ class Mission:
     @property
     def needs_yaw(self) -> bool:
         """Whether the way that the robot can take depends on its heading."""
-        return bool(self.robot.corners) or any(each.approach for each in self.headings.values())
+        is_round = not any(each.corners for each in self.models)
+        return not is_round or any(each.approach for each in self.headings.values())
 
     @property
     def uses_yaw(self) -> bool:
@@ -297,6 +312,7 @@ class Mission:
         return tuple(filter(None, map(dock_of, regions)))
 
     def start_state(self) -> Floats:
+        self.require_one_robot("this")
         if self.robot.start is None:
             cause = "'start' is missing; without a real robot, add 'start: [x, y]'"
             place = f"robots.{self.robot_name}" if self.robot_name else "robot"

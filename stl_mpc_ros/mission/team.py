@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stl_mpc_ros.errors import InputError, quoted, suggestion
+from stl_mpc_ros.mission.activations import Events
 from stl_mpc_ros.mission.model import ALL, Mission, Task
 from stl_mpc_ros.mission.parsing.refitting import with_robot
 from stl_mpc_ros.model.robot import RobotModel
@@ -49,6 +51,24 @@ def as_given(task: Task) -> Task:
 
 def robots_of(task: Task, team: Mission) -> list[str]:
     return [name for name in team.robots if task.is_for(name)]
+
+
+def known_calls(team: Mission, events: Events) -> list[tuple[str, float]]:
+    """The coordinator's calls, but for those that wait for another task to end."""
+    tasks = [each for each in team.tasks if is_called_by_coordinator(each, team)]
+    calls = [(call_event(each.name), 0.0) for each in tasks if each.starts_at_once]
+    return calls + [
+        (call_event(t.name), at) for name, at in events for t in tasks if t.event == name
+    ]
+
+
+def member_views(team: Mission) -> dict[str, Mission]:
+    return {name: member_view(team, name) for name in team.robots}
+
+
+def with_models(team: Mission, models: Mapping[str, RobotModel]) -> Mission:
+    robots = {name: replace(each, model=models[name]) for name, each in team.robots.items()}
+    return replace(team, robots=robots)
 
 
 def member_view(team: Mission, name: str) -> Mission:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import dataclass
 
@@ -31,6 +32,7 @@ class Plan:
     cause: Cause | None = None  # of a failure, where the mission's goals and floor show it
     is_cut_short: bool = False  # time ran out on the way, and the robot stops where it had got to
     readings: Floats | None = None  # as in a trace, where the tasks speak of them
+    separation: float = math.inf  # m; in a team, the least gap between two rims
 
     @property
     def yaws(self) -> Floats | None:

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import plain
-from stl_mpc_ros.mission.model import Heading, Mission, Signal, Task
+from stl_mpc_ros.mission.model import NO_MISSION, Heading, Mission, Signal, Task
 from stl_mpc_ros.mission.times_of_day import as_text
 from stl_mpc_ros.report.english_body import body_and_docks
 from stl_mpc_ros.report.english_logistics import logistics
+from stl_mpc_ros.report.english_team import robots, who_does
 from stl_mpc_ros.report.signals import numeric_signals
 from stl_mpc_ros.stl.formula import (
     Always,
@@ -39,24 +41,27 @@ def describe(mission: Mission) -> str:
         priority = f", at priority {task.priority}" if task.priority else ""
         lines += [
             f"Task '{task.name}' starts {_start(task)} and {_length(task, mission)}{priority}.",
+            *who_does(task),
             *_task_relations(task, mission),
             f"  {task.formula}",
             "means:",
         ]
         lines += [*_indented(task.formula, nested=False), ""]
     lines += [_heading(name, each) for name, each in mission.headings.items()]
-    battery = mission.robot.battery
-    charge = [] if battery is None else [battery.signal]
+    charge = {each.signal for each in mission.batteries}
     numbers = [*numeric_signals(mission), *charge]
     lines += [_signal(each, each.name in numbers) for each in mission.signals]
     if len(mission.signals) > len(charge):
         lines.append(
-            f"Plans expect each signal{' but the charge' * len(charge)} to keep its value; "
+            f"Plans expect each signal{' but the charge' * bool(charge)} to keep its value; "
             "the robot waits where one must change."
         )
-    lines += logistics(mission)
-    lines += body_and_docks(mission)
-    if mission.end_at_rest and mission.tasks:
+    if mission.is_team:
+        site = replace(mission, robot=NO_MISSION.robot, obstacle_names=(), map=None)
+        lines += [*logistics(site), *body_and_docks(site), *robots(mission)]
+    else:
+        lines += [*logistics(mission), *body_and_docks(mission)]
+    if not mission.is_team and mission.end_at_rest and mission.tasks:
         lines.append("The robot stands still when its last task ends.")
     return "\n".join(map(plain, lines)).rstrip()
 

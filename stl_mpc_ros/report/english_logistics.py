@@ -16,7 +16,7 @@ def logistics(mission: Mission) -> Iterator[str]:
     if mission.robot.capacity < math.inf:
         yield f"The load on board stays between 0 and the capacity of {mission.robot.capacity:g}."
     if mission.robot.battery is not None:
-        yield from _battery(mission.robot.battery)
+        yield from battery_lines(mission.robot.battery)
     if mission.timezone is not None:
         yield f"Times of day are those of {mission.timezone}."
     elif any(task.at for task in mission.tasks):
@@ -46,7 +46,7 @@ def _action(action: Action) -> str:
     return f"{text}; after {_duration(action.timeout)} with no answer, {then}."
 
 
-def _battery(battery: Battery) -> Iterator[str]:
+def battery_lines(battery: Battery) -> Iterator[str]:
     lasts = [f"{battery.range:g} m"] if battery.range < math.inf else []
     lasts += [f"{_duration(battery.idle_time)} at rest"] if battery.idle_time < math.inf else []
     yield (

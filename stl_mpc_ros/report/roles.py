@@ -26,17 +26,15 @@ class Role(enum.IntEnum):
     CLOSURE = enum.auto()  # forbidden for a part of the mission
     BOUNDS = enum.auto()  # the robot keeps inside it
     ZONE = enum.auto()  # being in it has consequences, such as a speed limit
+    HOME = enum.auto()  # a robot of a team parks there
     UNUSED = enum.auto()
 
 
 def roles(mission: Mission) -> dict[str, Role]:
     found = dict.fromkeys(mission.regions, Role.UNUSED)
     uses = [(name, Role.OBSTACLE) for name in mission.obstacle_names]
-    uses += (
-        [(name, Role.GOAL) for name in battery.chargers]
-        if (battery := mission.robot.battery)
-        else []
-    )
+    uses += [(name, Role.GOAL) for name in mission.chargers]
+    uses += [(each.home, Role.HOME) for each in mission.robots.values() if each.home is not None]
     longest = max((task.specification.steps for task in mission.tasks), default=0)
     for task in mission.tasks:
         for formula in (each.formula for each in task.specification.obligations):

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from stl_mpc_ros.errors import plain
 from stl_mpc_ros.mission.activations import Activation
-from stl_mpc_ros.mission.assessment import Assessment
+from stl_mpc_ros.mission.assessment import Assessment, Clearance
 from stl_mpc_ros.report.visits import CLOCK_FROM, Arrival, clock
 from stl_mpc_ros.stl.condition import TOLERANCE
 from stl_mpc_ros.stl.semantics.monitor import Finding, Judgement, Verdict
 
 WORST_FIRST = (Verdict.VIOLATED, Verdict.UNDECIDED, Verdict.SATISFIED)
 
-_HEADER = ("task", "obligation", "verdict", "margin", "decided at", "by")
+Row = tuple[str, ...]
+HEADER: Row = ("task", "obligation", "verdict", "margin", "decided at", "by")
 _MAX_ROWS_PER_TASK = 3  # runs; of more, the table shows the worst
 _MAX_ARRIVALS, _FIRST_ARRIVALS, _LAST_ARRIVALS = 24, 12, 4
 _MAX_RECURRING = 8  # goals
@@ -41,38 +42,34 @@ def as_json(assessment: Assessment) -> dict[str, Any]:
 
 
 def as_table(assessment: Assessment, dt: float) -> str:
-    rows = [_HEADER]
-    for run, judgement in shown_runs(assessment):
-        task = run.task.name + (f" @{run.start * dt:g}" if run.start else "")
-        for each in judgement.findings:
-            margin, time = _margin(each.robustness), _time(each.deciding_time)
-            rows.append(
-                (task, each.obligation.text, each.verdict.value, margin, time, each.deciding_part)
-            )
-    gap = assessment.clearance
-    if gap is not None:
-        rows.append(
-            (
-                "",
-                "keep clear of obstacles",
-                gap.verdict.value,
-                _margin(gap.distance),
-                _time(gap.time),
-                gap.obstacle,
-            )
-        )
-    lines = _aligned(rows)
+    rows = [HEADER, *finding_rows(assessment, dt)]
+    if assessment.clearance is not None:
+        rows.append(clearance_row(assessment.clearance))
+    lines = aligned(rows)
     if len({run.task for run, _ in assessment.runs}) > 1:  # else the last row has said it
         contacts = assessment.contacts.items()
         lines += [plain(f"during '{task}' {_touched(*contact)}") for task, contact in contacts]
-    verdict = f"{assessment.verdict.value}: robustness {_margin(assessment.robustness)}"
-    return "\n".join(
-        [
-            *lines,
-            "",
-            f"{verdict}, average robustness {_margin(assessment.of_task().average_robustness)}",
-        ]
-    )
+    last = verdict_line(assessment.verdict, assessment.robustness, assessment)
+    return "\n".join([*lines, "", last])
+
+
+def finding_rows(assessment: Assessment, dt: float, name: str | None = None) -> Iterator[Row]:
+    """Of one task, or of every task."""
+    for run, judgement in shown_runs(assessment):
+        task = run.task.name + (f" @{run.start * dt:g}" if run.start else "")
+        for each in judgement.findings if name in (None, run.task.name) else ():
+            margin, time = margin_text(each.robustness), time_text(each.deciding_time)
+            yield task, each.obligation.text, each.verdict.value, margin, time, each.deciding_part
+
+
+def clearance_row(gap: Clearance) -> Row:
+    margin, time = margin_text(gap.distance), time_text(gap.time)
+    return "", "keep clear of obstacles", gap.verdict.value, margin, time, gap.obstacle
+
+
+def verdict_line(verdict: Verdict, robustness: float, assessment: Assessment) -> str:
+    average = margin_text(assessment.of_task().average_robustness)
+    return f"{verdict.value}: robustness {margin_text(robustness)}, average robustness {average}"
 
 
 def arrivals_table(arrivals: Sequence[Arrival]) -> list[str]:
@@ -81,16 +78,26 @@ def arrivals_table(arrivals: Sequence[Arrival]) -> list[str]:
         return []
     is_long = arrivals[-1].time >= CLOCK_FROM
     has_stops = any(each.stop for each in arrivals)
-    header = ("arrival", "task", "goal", "time", *["h:min:s"] * is_long, *["stop"] * has_stops)
-    rows: list[Sequence[str]] = [header]
+    is_team = bool(arrivals[0].robot)
+    header = ("arrival", *["robot"] * is_team, "task", "goal", "time")
+    rows: list[Sequence[str]] = [(*header, *["h:min:s"] * is_long, *["stop"] * has_stops)]
     for number, each in enumerate(arrivals, 1):
         on_clock = clock(each.time) if each.time >= CLOCK_FROM else ""
         more = *[on_clock] * is_long, *[str(each.stop or "")] * has_stops
-        rows.append((str(number), each.task, each.goal, _time(each.time), *more))
+        rows.append(
+            (
+                str(number),
+                *[each.robot] * is_team,
+                each.task,
+                each.goal,
+                time_text(each.time),
+                *more,
+            )
+        )
     if len(arrivals) <= _MAX_ARRIVALS:
-        return _aligned(rows)
+        return aligned(rows)
     head, tail = rows[: 1 + _FIRST_ARRIVALS], rows[-_LAST_ARRIVALS:]
-    lines = _aligned([*head, *tail])
+    lines = aligned([*head, *tail])
     lines.insert(len(head), f"... {len(rows) - len(lines)} more, which --json lists")
     by_goal: dict[str, list[Arrival]] = {}
     for each in arrivals:
@@ -99,7 +106,7 @@ def arrivals_table(arrivals: Sequence[Arrival]) -> list[str]:
         if len(visits) > 2:
             gaps = (then.time - each.time - each.stay for each, then in itertools.pairwise(visits))
             longest = max(0.0, *gaps)
-            lines.append(f"{goal}: {len(visits)} arrivals, away for at most {_time(longest)}")
+            lines.append(f"{goal}: {len(visits)} arrivals, away for at most {time_text(longest)}")
     return lines
 
 
@@ -114,7 +121,7 @@ def shown_runs(assessment: Assessment) -> list[tuple[Activation, Judgement]]:
     return shown
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     cells = [[plain(cell) for cell in row] for row in rows]
     widths = [min(90, max(map(len, column))) for column in zip(*cells, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
@@ -145,7 +152,7 @@ def _finding(finding: Finding) -> dict[str, Any]:
 
 
 def _touched(obstacle: str, time: float) -> str:
-    return f"the robot touched {obstacle} at {_time(time)}"
+    return f"the robot touched {obstacle} at {time_text(time)}"
 
 
 def without_rounding_error(margin: float) -> float:
@@ -153,12 +160,12 @@ def without_rounding_error(margin: float) -> float:
     return 0.0 if abs(margin) <= 2 * TOLERANCE else margin
 
 
-def _margin(value: float) -> str:
+def margin_text(value: float) -> str:
     value = without_rounding_error(value)
     if -0.0005 <= value < 0:  # a narrow miss must not show as -0.000
         return f"{value:.1g}"
     return "-" if math.isnan(value) else f"{value:.3f}"
 
 
-def _time(seconds: float | None) -> str:
+def time_text(seconds: float | None) -> str:
     return "-" if seconds is None else f"{round(seconds, 3):.10g} s"

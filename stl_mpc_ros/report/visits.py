@@ -34,6 +34,7 @@ class Arrival:
     time: float  # s; the first at which it counted
     stay: float = field(default=0.0, compare=False)  # s from then until it left
     stop: int | None = field(default=None, compare=False)  # its number in a sequence
+    robot: str = ""  # in a team
 
 
 def clock(seconds: float) -> str:

@@ -4,25 +4,21 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
 from dataclasses import replace
 
-from stl_mpc_ros.mission.activations import Activation, Events
-from stl_mpc_ros.mission.assessment import Assessment, assess
-from stl_mpc_ros.mission.dispatch import suspended_by
+from stl_mpc_ros.mission.activations import Events
+from stl_mpc_ros.mission.assessment import assess
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.mpc.proofs.causes import Cause, find_cause
 from stl_mpc_ros.mpc.search.solver import DEFAULT_TIME_LIMIT
 from stl_mpc_ros.planning.mission_planner import plan_ahead
 from stl_mpc_ros.planning.result import Plan
-from stl_mpc_ros.scheduling.goals.agenda import Assignment
-from stl_mpc_ros.scheduling.goals.expectation import best_case_obligation
 from stl_mpc_ros.sim.closed_loop import simulate
+from stl_mpc_ros.sim.failure import cause_of
 from stl_mpc_ros.sim.script import SignalChanges, signal_steps
-from stl_mpc_ros.stl.sampling import Obligation, Specification
+from stl_mpc_ros.sim.team.preview import plan_team
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
-_LEAST_SECONDS = 1.0  # the simulation gets this long even if the time limit is shorter
+LEAST_SECONDS = 1.0  # the simulation gets this long even if the time limit is shorter
 
 
 def plan(
@@ -40,14 +36,21 @@ def plan(
 
     The search stops once the robustness is `enough`. Where the tasks depend on how the run goes,
     the plan is the controller's run on an ideal robot, which learns of each event as it comes.
-    A `yaw` other than 0 takes the place of `robot.start_yaw`.
+    A `yaw` other than 0 takes the place of `robot.start_yaw`. A team's plan is always such a run,
+    and its states and inputs have the robot as their first axis.
     """
     signal_steps(mission, signals)  # raises on a bad name or value
-    yaw = yaw or mission.robot.start_yaw
     began = time.monotonic()
+    if mission.is_team:
+        if exact or yaw:
+            mission.require_one_robot("`exact`" if exact else "`yaw`")
+        return plan_team(
+            mission, events, signals, seed, began + max(time_limit, LEAST_SECONDS)
+        ).plan
+    yaw = yaw or mission.robot.start_yaw
     if not mission.can_be_planned_ahead:
         return _simulated(
-            mission, events, signals, yaw, seed, began + max(time_limit, _LEAST_SECONDS)
+            mission, events, signals, yaw, seed, began + max(time_limit, LEAST_SECONDS)
         )
     if mission.needs_yaw:
         mission = replace(mission, robot=replace(mission.robot, start_yaw=yaw))
@@ -75,7 +78,7 @@ def _simulated(
     assessment = assess(mission, run.trace, run.activations)
     cause = None
     if assessment.verdict is Verdict.VIOLATED and not run.is_cut_short:
-        cause = _cause(mission, run.activations, assessment, deadline)
+        cause = cause_of(mission, run.activations, assessment, deadline)
     return Plan(
         run.trace.states,
         run.inputs,
@@ -90,31 +93,3 @@ def _simulated(
         is_cut_short=run.is_cut_short,
         readings=run.trace.readings,
     )
-
-
-def _cause(
-    mission: Mission, runs: Sequence[Activation], assessment: Assessment, deadline: float
-) -> Cause | None:
-    """Why the run was violated. It considers only tasks that start at known times, and only what
-    fails whatever the signals do."""
-    suspendable = suspended_by(mission.tasks)
-    assignments = []
-    originals: dict[Obligation, Obligation] = {}
-    for run in runs:
-        task = run.task
-        if task.when is not None or task.after or task.queue or task.name in suspendable:
-            continue
-        bounded = (each for each in task.specification.obligations if not each.is_open)
-        at_best = {
-            best: each for each in bounded if (best := best_case_obligation(each)) is not None
-        }
-        if at_best:
-            originals |= at_best
-            specification = Specification(tuple(at_best))
-            assignments.append(Assignment(task.name, specification, run.start, task.priority))
-    lost = {f.obligation for f in assessment.of_task().findings if f.verdict is Verdict.VIOLATED}
-    if not (missed := {each for each, original in originals.items() if original in lost}):
-        return None
-    steps = max(each.start + each.specification.steps for each in assignments)
-    cause = find_cause(mission, assignments, steps, deadline, missed)
-    return cause and replace(cause, blamed=tuple(originals[each] for each in cause.blamed))

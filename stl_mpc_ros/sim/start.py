@@ -25,7 +25,8 @@ def check_true_start(mission: Mission, world: World, source: str) -> None:
     than touch."""
     robot, obstacles = mission.robot, world.obstacles_under(mission.robot.height)
     x, y = position = mission.start_state()[POSITION]
-    start = f"robot.start, [{x:g}, {y:g}],"
+    key = f"robots.{mission.robot_name}" if mission.robot_name else "robot"
+    start = f"{key}.start, [{x:g}, {y:g}],"
     if cause := inside_what(position, obstacles):
         raise InputError(
             f"{start} is {cause}; move it, or check this world's origin", source=source
@@ -35,6 +36,6 @@ def check_true_start(mission: Mission, world: World, source: str) -> None:
         if robot.corners and robot.footprint.gaps(obstacle, *pose, 0.0)[0] < -OVERRUN:
             raise InputError(
                 f"at {start} and a yaw of {robot.start_yaw:g}, the footprint overlaps {name}; "
-                "move it, or set robot.start_yaw",
+                f"move it, or set {key}.start_yaw",
                 source=source,
             )

@@ -34,13 +34,25 @@ def read_recording(
     log, tf = (
         read_bag(path, mission.signals) if is_bag(path) else (read_csv(path, mission), TfLog([]))
     )
+    return recording_of(log, tf, mission, topic, pose_topic)
+
+
+def recording_of(
+    log: Log,
+    tf: TfLog,
+    mission: Mission,
+    topic: str | None = None,
+    pose_topic: str | None = None,
+    start: float | None = None,
+) -> Recording:
+    """`start` is the stamp from which time counts, if that is not the first."""
     notes = log.notes
     if _needs_tf_odometry(log, mission, topic, pose_topic) and (in_tf := tf.odometry()):
         log.odometry = in_tf if _is_tf(topic) else in_tf | log.odometry
         topic = topic.removesuffix("tf") + "odom" if topic and _is_tf(topic) else topic
     name = topics.motion_topic(log, topic, pose_topic)
     whole = (log.odometry | log.poses)[name]
-    start = whole.times[0]
+    start = whole.times[0] if start is None else start
     track, fault = _continuous(_complete(replace(whole, times=whole.times - start), notes))
     events = _events(log, name, track, mission)
     signals = recorded_signals(log, name, track, mission)

@@ -32,7 +32,7 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
     try:
         recording = read_recording(path, mission, arguments.topic, arguments.pose_topic)
         notes = list(recording.notes)
-        events = _events(mission, recording, arguments, notes)
+        events = events_of(mission, recording, arguments, notes)
         for note in notes:
             tell(f"warning: {path}: {note}")
         trace = recording.trace(mission.dt, max_gap)
@@ -40,22 +40,34 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
         outcome = Outcome(trace, assess_recording(mission, recording, runs, max_gap))
     except InputError as error:
         raise InputError(error.cause, source=error.source or str(path), place=error.place) from None
-    outcome.lines += [
+    is_undecided = outcome.assessment.verdict is Verdict.UNDECIDED
+    outcome.lines += recording_lines(mission, recording, runs, max_gap, is_undecided)
+    if recording.fault:
+        outcome.fields["reason"] = recording.fault
+    return outcome
+
+
+def recording_lines(
+    mission: Mission,
+    recording: Recording,
+    runs: list[RecordedRun],
+    max_gap: float,
+    is_undecided: bool,
+) -> Iterator[str]:
+    yield from [
         f"{run.activation.task.name} counts from its event, at {run.start:.6g} s"
         for run in runs
         if run.start < 0 or not _on_grid(run.start, mission.dt)
     ][:_MAX_LISTED]
     if recording.fault:
-        outcome.fields["reason"] = recording.fault
-        outcome.lines.append(f"{recording.fault}, so the run is judged only until then")
-    outcome.lines += _silences(mission, recording)
-    if outcome.assessment.verdict is Verdict.UNDECIDED:
-        outcome.lines += _for_want_of_yaw(mission, recording)
-        outcome.lines += _what_is_missing(recording, runs, mission.dt, max_gap)
-    return outcome
+        yield f"{recording.fault}, so the run is judged only until then"
+    yield from _silences(mission, recording)
+    if is_undecided:
+        yield from _for_want_of_yaw(mission, recording)
+        yield from _what_is_missing(recording, runs, mission.dt, max_gap)
 
 
-def _events(
+def events_of(
     mission: Mission, recording: Recording, arguments: argparse.Namespace, notes: list[str]
 ) -> Events:
     given: Events | None = arguments.event

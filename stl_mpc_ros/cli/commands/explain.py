@@ -12,6 +12,7 @@ from stl_mpc_ros.errors import plain
 from stl_mpc_ros.mission.parsing.loader import load_site
 from stl_mpc_ros.report.english import describe
 from stl_mpc_ros.report.lint.checks import all_warnings
+from stl_mpc_ros.report.lint.team import team_warnings
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -19,7 +20,8 @@ def run(arguments: argparse.Namespace) -> int:
     check_outputs(arguments, mission)
     for warning in mission.warnings:
         tell(f"warning: {warning}")
-    text, lint = describe(mission), all_warnings(mission)
+    text = describe(mission)
+    lint = team_warnings(mission) if mission.is_team else all_warnings(mission)
     if arguments.plot:
         # Matplotlib takes a second to import.
         from stl_mpc_ros.report.pictures.site import draw_site

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -106,16 +107,8 @@ def _outcome_of(result: Plan, mission: Mission, arguments: argparse.Namespace) -
         readings = scripted_readings(mission, arguments.signal, len(result.states))
     trace = curved_trace(mission.dt, result.states, readings)
     outcome = Outcome(trace, result.assessment, result.inputs)
-    outcome.fields = {
-        "plan_seconds": result.seconds,
-        "optimal": result.optimal,
-        "impossible": result.impossible,
-        "too_tight": result.cause.text if result.cause and not result.cause.is_proof else None,
-        "cut_short": result.is_cut_short,
-    }
+    outcome.fields = plan_fields(result)
     outcome.add_arrivals()
-    if result.verdict is Verdict.VIOLATED:
-        outcome.fields |= {"conflict": [], "remedy": None, "least_change": None}
     outcome.lines.append(
         f"planned in {result.seconds * 1e3:,.0f} ms"
         + (", and proved optimal" if result.optimal else "")
@@ -133,6 +126,19 @@ def _outcome_of(result: Plan, mission: Mission, arguments: argparse.Namespace) -
             "or some robustness was given up to keep a real margin"
         )
     return outcome
+
+
+def plan_fields(result: Plan) -> dict[str, Any]:
+    fields: dict[str, Any] = {
+        "plan_seconds": result.seconds,
+        "optimal": result.optimal,
+        "impossible": result.impossible,
+        "too_tight": result.cause.text if result.cause and not result.cause.is_proof else None,
+        "cut_short": result.is_cut_short,
+    }
+    if result.verdict is Verdict.VIOLATED:
+        fields |= {"conflict": [], "remedy": None, "least_change": None}
+    return fields
 
 
 def _has_failed(result: Plan, mission: Mission) -> bool:

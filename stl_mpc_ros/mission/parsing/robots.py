@@ -5,9 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
-
-import numpy as np
 
 from stl_mpc_ros.errors import quoted, suggestion
 from stl_mpc_ros.limits import MAX_ROBOTS
@@ -16,9 +13,8 @@ from stl_mpc_ros.mission.parsing.assignment import TEAM
 from stl_mpc_ros.mission.parsing.battery import read_battery
 from stl_mpc_ros.mission.parsing.fields import Field, optional_number
 from stl_mpc_ros.mission.parsing.footprints import read_footprint
-from stl_mpc_ros.mission.path_gaps import gap_at
-from stl_mpc_ros.mission.separation import gaps_between
 from stl_mpc_ros.mission.team import Member
+from stl_mpc_ros.mission.team_starts import start_faults
 from stl_mpc_ros.model.robot import DRIVES, RobotModel
 
 _KEYS = (
@@ -80,37 +76,8 @@ def read_team(
 
 
 def check_starts(team: Mission, entries: Mapping[str, Field]) -> None:
-    placed: dict[str, RobotModel] = {}
-    for name, member in team.robots.items():
-        if (start := (robot := member.model).start) is None:
-            continue
-        field = entries[name].entries().get("start", entries[name])
-        obstacles = replace(team.obstacles, radius=robot.radius, corners=robot.corners)
-        if obstacles and gap_at(obstacles, np.array(start), robot.start_yaw) < -1e-9:
-            gaps = obstacles.gaps(np.array(start))
-            nearest = min(gaps, key=lambda each: float(gaps[each]))
-            wall = quoted(nearest) if nearest in team.regions else nearest
-            raise field.error(
-                f"a robot {robot.footprint.size_in_words} that starts here overlaps {wall}"
-            )
-        for other, model in placed.items():
-            if (gap := _gap_at_start(robot, model)) <= 0:
-                raise field.error(
-                    f"{quoted(name)} and {quoted(other)} overlap at their starts"
-                    + (f", by {-gap:.2f} m" if gap <= -0.005 else "")
-                    + "; move one of them"
-                )
-        placed[name] = robot
-
-
-def _gap_at_start(first: RobotModel, second: RobotModel) -> float:
-    assert first.start is not None
-    assert second.start is not None
-    if (least := math.dist(first.start, second.start) - first.radius - second.radius) > 0:
-        return least
-    pose = np.array([[*first.start, first.start_yaw]])
-    other = np.array([[*second.start, second.start_yaw]])
-    return float(gaps_between(first.footprint, pose, second.footprint, other)[0])
+    for name, cause in start_faults(team):
+        raise entries[name].entries().get("start", entries[name]).error(cause)
 
 
 def _model(

@@ -45,7 +45,7 @@ def find_cause(
 ) -> Cause | None:
     """`missed` are the obligations that a plan missed. Any impossible set includes one of them, so
     only those are examined. Without `missed`, all are, and only proofs are returned."""
-    found = _path_only(necessary_conditions(assignments, steps))
+    found = path_only(necessary_conditions(assignments, steps))
     reachability = Reachability(mission, found)
     goals = [each for each in found if not each.is_rule]
     suspects = [each for each in goals if missed is None or each.obligation in missed]
@@ -68,7 +68,7 @@ def find_patrol_clash(
 ) -> Cause | None:
     """Finds two recurring goals that cannot both be kept. This is cheap enough to run before any
     plan, since paths are measured only where a period is tight."""
-    found = _path_only(necessary_conditions(assignments, steps))
+    found = path_only(necessary_conditions(assignments, steps))
     reachability = Reachability(mission, found)
     recurring = [each for each in found if each.slide and bounding_box(each.condition) is not None]
     tight: set[NecessaryCondition] = set()
@@ -97,7 +97,7 @@ def off_the_map(corners: Floats, grid: OccupancyMap | None) -> str | None:
     )
 
 
-def _path_only(found: Sequence[NecessaryCondition]) -> list[NecessaryCondition]:
+def path_only(found: Sequence[NecessaryCondition]) -> list[NecessaryCondition]:
     """Takes every signal as favourable and drops headings. That only relaxes the conditions, so a
     proof about these holds for the real ones."""
     return [

@@ -42,8 +42,7 @@ def _of_regions(mission: Mission) -> Iterator[str]:
     stops = {name for name, role in role_of.items() if role is Role.GOAL}
     if not mission.prefers_time:
         stops &= mission.headings.keys()
-    if mission.robot.battery is not None:
-        stops.update(mission.robot.battery.chargers)
+    stops.update(mission.chargers, (name for name, role in role_of.items() if role is Role.HOME))
     # These are kept out of between samples too.
     kept_out = {name for name, role in role_of.items() if role in _KEEP_OUT}
     if not mission.between_samples:
@@ -72,8 +71,7 @@ def _of_start(mission: Mission) -> Iterator[str]:
 
 
 def _of_headings(mission: Mission) -> Iterator[str]:
-    kinds, battery = roles(mission), mission.robot.battery
-    chargers = () if battery is None else battery.chargers
+    kinds, chargers = roles(mission), mission.chargers
     for name, heading in mission.headings.items():
         width = float(np.ptp(mission.regions[name].outline, axis=0).min())
         if kinds[name] is Role.BOUNDS:

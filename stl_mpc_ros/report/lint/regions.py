@@ -53,9 +53,7 @@ def degrees_for_metres(mission: Mission) -> Iterator[str]:
 
 def _goals_and_chargers(mission: Mission) -> dict[str, str]:
     goals = [name for name, role in roles(mission).items() if role is Role.GOAL]
-    battery = mission.robot.battery
-    chargers = () if battery is None else battery.chargers
-    return dict.fromkeys(goals, "goal") | dict.fromkeys(chargers, "charger")
+    return dict.fromkeys(goals, "goal") | dict.fromkeys(mission.chargers, "charger")
 
 
 def _worded(faults: Mapping[str, str], kinds: Mapping[str, str]) -> Iterator[str]:

@@ -17,8 +17,7 @@ from stl_mpc_ros.stl.readings import Reading
 
 def signal_warnings(mission: Mission) -> Iterator[str]:
     atoms, without_initial = mission_atoms(mission), _without_initial(mission)
-    battery = mission.robot.battery
-    of_battery = () if battery is None else (battery.signal, battery.charging)
+    of_battery = [name for each in mission.batteries for name in (each.signal, each.charging)]
     for signal in mission.signals:
         own = [atom for atom in atoms if atom.signal == signal.name]
         if not own and mission.tasks and signal.name not in of_battery:

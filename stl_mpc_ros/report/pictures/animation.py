@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,6 @@ _NO_DITHER: Any = 0
 
 
 def laser_frames(run: PlottedRun, world: World, seen: SeenLog) -> list[Image.Image]:
-    """They share one palette, so that what stands still neither flickers nor is stored again."""
     mission, trace, end = run.mission, run.trace, run.end
     figure, floor, panels = _page(run, world)
     canvas = FigureCanvasAgg(figure)
@@ -80,10 +79,30 @@ def laser_frames(run: PlottedRun, world: World, seen: SeenLog) -> list[Image.Ima
     period = seen.period * max(1, math.ceil(end / seen.period / _MAX_FRAMES))
     times = np.arange(0, end + period / 2, period).clip(max=end).tolist()
     # The middle of a wait is sampled too, for the colour of a shut gate.
-    sampled = [*np.linspace(0, end, _SAMPLES), *((w.begin + w.end) / 2 for w in run.waits[:2])]
+    return in_one_palette(frame, times, [(w.begin + w.end) / 2 for w in run.waits[:2]])
+
+
+def in_one_palette(
+    frame: Callable[[float], Image.Image], times: Sequence[float], telling: Sequence[float] = ()
+) -> list[Image.Image]:
+    """So that what stands still neither flickers nor is stored again. The frames at the `telling`
+    times have colours that others lack."""
+    sampled = [*np.linspace(0, times[-1], _SAMPLES), *telling]
     samples = np.concatenate([np.array(frame(time)) for time in sampled])
     palette = Image.fromarray(samples).quantize(_COLORS, method=_MAX_COVERAGE)
     return [frame(time).quantize(palette=palette, dither=_NO_DITHER) for time in times]
+
+
+class Crowd:
+    def __init__(self, axes: Axes, people: People) -> None:
+        self._people = people
+        self._discs = PolyCollection([], facecolors=PERSON_COLOR, edgecolors="white")
+        axes.add_collection(self._discs, autolim=False)
+
+    def at(self, time: float) -> Artist:
+        rims = self._people.at(time)[:, None] + PERSON_RADIUS * _RIM
+        self._discs.set_verts(list(as_columns(rims)))
+        return self._discs
 
 
 def _page(run: PlottedRun, world: World) -> tuple[Figure, Axes, list[Axes]]:
@@ -136,7 +155,7 @@ class _MovingParts:
     def __init__(
         self, axes: Axes, mission: Mission, trace: Trace, people: People, seen: SeenLog
     ) -> None:
-        self._people, self._moments = people, seen.moments
+        self._crowd, self._moments = Crowd(axes, people), seen.moments
         self._trace = trace if mission.needs_yaw else None  # its yaw is the true one
         self._stale_after = max(_STALE, 2 * seen.period)
         self._times, points = drawn_path(trace)
@@ -145,12 +164,10 @@ class _MovingParts:
         self._trail = axes.plot([], [], color=STOP_COLOR, linewidth=1.6, alpha=0.7)[0]
         self._obstacle_points = mark_dots(axes, np.zeros(0, dtype=complex), 3.5)
         self._view = Polygon(np.zeros((3, 2)), facecolor=_VIEW_COLOR, linewidth=0, alpha=0.2)
-        self._crowd = PolyCollection([], facecolors=PERSON_COLOR, edgecolors="white")
         self._predictions = LineCollection([], colors=_PREDICTION_COLOR, linewidths=1.6)
         self._robot = RobotMarker(axes, mission.robot.footprint, STOP_COLOR)
         axes.add_patch(self._view)
-        for each in (self._crowd, self._predictions):
-            axes.add_collection(each, autolim=False)
+        axes.add_collection(self._predictions, autolim=False)
 
     def at(self, time: float) -> Iterator[Artist]:
         """From the back to the front."""
@@ -172,11 +189,9 @@ class _MovingParts:
             heading = complex(headings_at(self._trace, np.array([time]))[0])
         trail = np.r_[self._path[self._knots[self._times[self._knots] < time]], position]
         self._trail.set_data(trail.real, trail.imag)
-        rims = self._people.at(time)[:, None] + PERSON_RADIUS * _RIM
-        self._crowd.set_verts(list(as_columns(rims)))
         if is_fresh:
             yield self._view
-        yield from (self._trail, self._crowd, self._obstacle_points)
+        yield from (self._trail, self._crowd.at(time), self._obstacle_points)
         if is_fresh:
             yield self._predictions
         yield self._robot.at(position, heading)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -33,6 +32,7 @@ from stl_mpc_ros.report.pictures.robot_shape import (
     draw_outlines,
     headings_at,
 )
+from stl_mpc_ros.report.pictures.saving import save_gif, save_page
 from stl_mpc_ros.report.pictures.signal_panel import draw_strips, signal_strips, strips_title
 from stl_mpc_ros.report.pictures.time_panels import (
     TITLE_FONT,
@@ -44,7 +44,6 @@ from stl_mpc_ros.report.pictures.time_panels import (
 )
 from stl_mpc_ros.report.pictures.timeline import COLORS, draw_timeline, timeline_rows
 from stl_mpc_ros.report.waits import gates
-from stl_mpc_ros.traces.output import replacing
 
 _MANY = 12  # obligations or goals; more get a larger page
 _MAX_ROWS = 24
@@ -67,16 +66,13 @@ class Page(NamedTuple):
 def draw(path: Path, run: PlottedRun) -> None:
     last = last_shown_step(run.trace, run.assessment)
     run = replace(run, trace=run.trace.part(0, last + 1), inputs=run.inputs[:last])
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the name is in the table too
-        if path.suffix.lower() != ".gif":
-            figure = still_page(run, dpi=110).figure
-            with replacing(path) as temporary:
-                figure.savefig(temporary, format=path.suffix[1:].lower())
-        elif run.world is not None and run.seen is not None:
-            _save_gif(path, laser_frames(run, run.world, run.seen), FRAME_MS)
-        else:
-            _save_gif(path, _frames(still_page(run, dpi=80), run), _FRAME_MS)
+    world, seen = run.world, run.seen
+    if path.suffix.lower() != ".gif":
+        save_page(path, lambda: still_page(run, dpi=110).figure)
+    elif world is not None and seen is not None:
+        save_gif(path, lambda: laser_frames(run, world, seen), FRAME_MS)
+    else:
+        save_gif(path, lambda: _frames(still_page(run, dpi=80), run), _FRAME_MS)
 
 
 def still_page(run: PlottedRun, dpi: int) -> Page:
@@ -140,13 +136,6 @@ def _blank_page(run: PlottedRun, heights: list[float], labels: Sequence[str], dp
         panels[-1].tick_params(labelbottom=len(panels) == len(heights))
         top -= each + _PANEL_GAP
     return Page(figure, floor, panels)
-
-
-def _save_gif(path: Path, frames: Sequence[Image.Image], milliseconds: int) -> None:
-    with replacing(path) as temporary:
-        frames[0].save(
-            temporary, "GIF", save_all=True, append_images=frames[1:], duration=milliseconds, loop=0
-        )
 
 
 def _frames(page: Page, run: PlottedRun) -> list[Image.Image]:

@@ -60,10 +60,12 @@ def _visible_part(outline: Floats, floors: Sequence[Floats]) -> Floats:
 
 def draw_background(
     axes: Axes, mission: Mission, trace: Trace, true_map: OccupancyMap | None
-) -> None:
+) -> Labels:
     """The map and the regions alone."""
     _draw_map(axes, mission, floor_limits(mission, trace, true_map), 0.02)
-    draw_regions(axes, Labels(axes, drawn_path(trace)[1], mission.map), mission)
+    labels = Labels(axes, drawn_path(trace)[1], mission.map)
+    draw_regions(axes, labels, mission)
+    return labels
 
 
 def draw_floor(

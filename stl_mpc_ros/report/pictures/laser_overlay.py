@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 
-from stl_mpc_ros.arrays import POSITION, Bools, Complexes, as_columns
+from stl_mpc_ros.arrays import POSITION, Bools, Complexes, Floats, as_columns
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.report.pictures.floor_plan import draw_cells
@@ -107,7 +107,11 @@ def draw_contact(axes: Axes, assessment: Assessment, trace: Trace) -> Legend:
         return {}
     times = np.arange(len(trace)) * trace.dt
     x, y = (np.interp(gap.time, times, each) for each in trace.states[:, POSITION].T)
-    axes.plot(x, y, "X", color="black", markeredgecolor="white", markersize=12, zorder=7)
+    return mark_contact(axes, np.array([x, y]))
+
+
+def mark_contact(axes: Axes, at: Floats) -> Legend:
+    axes.plot(*at, "X", color="black", markeredgecolor="white", markersize=12, zorder=7)
     return {"contact": key("black", "X")}
 
 

@@ -45,6 +45,7 @@ STYLES = {
     Role.ZONE: RegionStyle("zone with a rule", "#5f7a1c", "#9bbb3c22", line="dashed"),
     Role.BOUNDS: RegionStyle("stay inside", "#555555", "none"),
     Role.OBSTACLE: RegionStyle("obstacle", "#444444", "#bbbbbb"),
+    Role.HOME: RegionStyle("home", "#6b4fa0", "#6b4fa018", line="dotted"),
     Role.UNUSED: RegionStyle("unused", "#888888", "none", line="dotted"),
 }
 

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import colorsys
+import itertools
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_hex
 from matplotlib.patches import Polygon
 
 from stl_mpc_ros.arrays import POSITION, Complexes, Floats, as_columns, as_complex
@@ -17,6 +21,10 @@ from stl_mpc_ros.stl.trace import Trace
 from stl_mpc_ros.world.footprint import Footprint
 
 _OUTLINE_COLOR, _APPROACH_COLOR = "#1a4f8b", "#1b7f3b"
+_TEAM_COLORS = (
+    *("#1f77b4", "#d62728", "#2ca02c", "#9467bd", "#e377c2"),
+    *("#8c564b", "#17becf", "#ff7f0e", "#9a9b17", "#393b79"),
+)
 _ARROWHEAD = np.array([0.75, -0.45 + 0.5j, -0.15, -0.45 - 0.5j])
 _MAX_OUTLINES = 150
 _SPACING = 0.8  # of the turning radius, by which a corner moves between two outlines
@@ -38,6 +46,12 @@ class RobotMarker:
         outlines = body, heading * self._footprint.least_width / 2 * _ARROWHEAD
         self._shapes.set_verts([as_columns(position + each) for each in outlines])
         return self._shapes
+
+
+def robot_colors(names: Iterable[str]) -> dict[str, str]:
+    """For a team. Beyond the list, hues are spread by the golden ratio."""
+    more = (to_hex(colorsys.hsv_to_rgb(0.618 * at % 1, 0.8, 0.7)) for at in itertools.count())
+    return dict(zip(names, itertools.chain(_TEAM_COLORS, more), strict=False))
 
 
 def headings_at(trace: Trace, times: Floats) -> Complexes:

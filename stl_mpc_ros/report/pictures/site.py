@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,12 @@ from stl_mpc_ros.report.pictures.floor_plan import BORDER, draw_cells
 from stl_mpc_ros.report.pictures.labels import BACKDROP, Labels, literal
 from stl_mpc_ros.report.pictures.legend import Legend, draw_legend, key
 from stl_mpc_ros.report.pictures.regions import STYLES, RegionStyle
-from stl_mpc_ros.report.pictures.robot_shape import draw_docks, draw_pose, robot_extent
+from stl_mpc_ros.report.pictures.robot_shape import (
+    draw_docks,
+    draw_pose,
+    robot_colors,
+    robot_extent,
+)
 from stl_mpc_ros.report.pictures.saving import save_page
 from stl_mpc_ros.report.roles import Role, deepest_point, roles
 from stl_mpc_ros.world.shapes import Shape
@@ -39,6 +45,7 @@ def draw_site(path: Path, mission: Mission) -> None:
 
 
 def site_page(mission: Mission) -> Figure:
+    mission = replace(mission, robot=max(mission.models, key=lambda each: each.radius))
     figure, axes = _blank_page(_limits(mission))
     step = _draw_grid(axes)
     frame = f", in the frame '{literal(mission.frame)}'" if mission.frame else ""
@@ -47,7 +54,11 @@ def site_page(mission: Mission) -> Figure:
     )
     labels = Labels(axes, np.zeros((0, 2)), mission.map)
     legend = _draw_map(axes, mission) | _draw_start(axes, labels, mission)
-    legend |= _draw_regions(axes, labels, mission) | draw_docks(axes, mission)
+    legend |= (
+        _draw_homes(axes, mission)
+        | _draw_regions(axes, labels, mission)
+        | draw_docks(axes, mission)
+    )
     _name_those_outside(axes, mission)
     draw_legend(axes, legend, 5)
     return figure
@@ -57,7 +68,7 @@ def _limits(mission: Mission) -> Floats:
     """The lower left and the upper right corner. A region that is far off the map would shrink the
     map to nothing, so it is only named."""
     extent = [shape.outline for shape in mission.regions.values()]
-    starts = np.reshape(mission.robot.start or (), (-1, 2))
+    starts = np.reshape([each.start for each in mission.models if each.start], (-1, 2))
     extent += filter(len, [starts, robot_extent(mission, starts)])
     if mission.map is not None:
         floor = mission.map.free_outline
@@ -112,12 +123,29 @@ def _draw_map(axes: Axes, mission: Mission) -> Legend:
 
 
 def _draw_start(axes: Axes, labels: Labels, mission: Mission) -> Legend:
-    if (start := mission.robot.start) is None:
-        return {}
-    draw_pose(axes, mission.robot.footprint, complex(*start), mission.robot.start_yaw, "black")
-    axes.plot(*start, "s", color="black", markersize=5, zorder=4)
-    labels.reserve(np.array(start), np.full(2, 7.0))
-    return {"start": key("black", "s", 5)}
+    colors = robot_colors(mission.robots) or {"": "black"}
+    legend = Legend()
+    for (name, color), robot in zip(colors.items(), mission.models, strict=True):
+        if (start := robot.start) is None:
+            continue
+        draw_pose(axes, robot.footprint, complex(*start), robot.start_yaw, color)
+        axes.plot(*start, "s", color=color, markersize=5, zorder=4)
+        labels.reserve(np.array(start), np.full(2, 7.0))
+        if name:
+            labels.beside(np.array(start), literal(name, 24), 9, 5.0, color, retries=3)
+        legend["start"] = key("black", "s", 5)
+    return legend
+
+
+def _draw_homes(axes: Axes, mission: Mission) -> Legend:
+    legend = Legend()
+    for name, color in robot_colors(mission.robots).items():
+        member = mission.robots[name]
+        if member.home is not None and member.model.start is not None:
+            ends = np.array([member.model.start, _spot(mission.regions[member.home])])
+            axes.plot(*ends.T, color=color, linestyle="dashed", linewidth=1, zorder=3)
+            legend["from a start to its home"] = key("black", line="dashed")
+    return legend
 
 
 def _draw_regions(axes: Axes, labels: Labels, mission: Mission) -> Legend:
@@ -155,8 +183,7 @@ def _name_those_outside(axes: Axes, mission: Mission) -> None:
 def _styles(mission: Mission) -> dict[str, RegionStyle]:
     """A region that no task uses is a place too, as orders may use it."""
     by_role = STYLES | {Role.GOAL: _PLACE, Role.UNUSED: _PLACE}
-    battery = mission.robot.battery
-    chargers = dict.fromkeys(() if battery is None else battery.chargers, _CHARGER)
+    chargers = dict.fromkeys(mission.chargers, _CHARGER)
     return {name: by_role[role] for name, role in roles(mission).items()} | chargers
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import math
 import re
 from collections.abc import Mapping
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.arrays import Floats, Ints
 from stl_mpc_ros.errors import InputError, quoted
 from stl_mpc_ros.limits import MAX_NUMBER
 from stl_mpc_ros.traces.csv.layout import Column
@@ -51,7 +52,7 @@ class Table:
         self._parts["line"].append(np.array(lines))
         for name, column in self.columns.items():
             cells = [row[column.index] for _, row in rows]
-            if name == "frame":
+            if name in ("frame", "robot"):
                 self._parts[name].append(np.array([cell.strip().lstrip("/") for cell in cells]))
             elif name not in self._errors:
                 try:
@@ -62,11 +63,28 @@ class Table:
                 except InputError as error:
                     self._errors[name] = error
 
-    def take(self, name: str) -> NDArray[Any]:
-        """Removes and returns a column. A bad cell raises only here, if its column is used."""
+    def column(self, name: str) -> NDArray[Any]:
+        """A bad cell raises only here, if its column is used."""
         if name in self._errors:
             raise self._errors[name]
-        return np.concatenate(self._parts.pop(name))
+        if len(self._parts[name]) != 1:
+            self._parts[name] = [np.concatenate(self._parts[name])]
+        return self._parts[name][0]
+
+    def take(self, name: str) -> NDArray[Any]:
+        """Removes and returns a column."""
+        column = self.column(name)
+        del self._parts[name]
+        return column
+
+    def part(self, rows: Ints) -> Table:
+        """Some of its rows, in that order."""
+        part = copy.copy(self)
+        good = self._parts.keys() - self._errors.keys()
+        part._parts = {name: [self.column(name)[rows]] for name in good}
+        if self.first is not None:
+            part.first = int(part.column("line")[0]), self.first[1]
+        return part
 
 
 def _numbers(cells: list[str], name: str, lines: list[int], delimiter: str) -> Floats:

@@ -79,6 +79,7 @@ class Layout:
     exported: bool  # written by a ROS tool, one message a row
     echoed: bool = False  # by `ros2 topic echo`, which prints its warnings among the rows
     signals: SignalColumns = field(default_factory=dict)
+    headings: Sequence[str] = ()
 
 
 def layout_of(
@@ -137,7 +138,7 @@ def _from_header(
         c.strip() if re.search(r"\[\d+\]$", c) else n for c, n in zip(cells, names, strict=True)
     ]
     columns = signal_columns(names, signals, list(plain.values()), place) if "t" in plain else {}
-    return Layout(at + 1, delimiter, len(cells), topics, exported, signals=columns)
+    return Layout(at + 1, delimiter, len(cells), topics, exported, signals=columns, headings=names)
 
 
 def _plain(keys: list[str], with_yaw: bool) -> dict[str, int]:

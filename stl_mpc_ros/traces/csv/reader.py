@@ -32,13 +32,18 @@ def read_csv(path: Path, mission: Mission = NO_MISSION) -> Log:
     """The mission says whether a yaw is needed, and which signals there are."""
     text = read_text(path, MAX_TRACE_BYTES, "the run as a CSV file or a bag")
     own_headers = BASE_HEADER, header_for(mission), header_for(mission, is_escaped=False)
-    log = Log(simulated=next(_lines(text)) in own_headers)
+    log = Log(simulated=next(lines_of(text)) in own_headers)
     try:
-        layout = layout_of(_lines(text), mission.uses_yaw, mission.columns)
-        tables, signals = _tables(_rows(text, layout, log.notes), layout)
+        layout = layout_of(lines_of(text), mission.uses_yaw, mission.columns)
+        tables, signals = tables_of(text, layout, log.notes)
     except csv.Error as error:
         raise InputError(f"not CSV: {error}") from None
     del text  # to halve the peak memory
+    fill_log(log, tables, signals, layout)
+    return log
+
+
+def fill_log(log: Log, tables: dict[str, Table], signals: Table | None, layout: Layout) -> None:
     for topic, table in tables.items():
         if table.first:
             lines = table.take("line")
@@ -53,10 +58,9 @@ def read_csv(path: Path, mission: Mission = NO_MISSION) -> Log:
         raise InputError("there is no complete row of values under the header")
     if signals is not None:
         log.signals = _signal_samples(signals, layout)
-    return log
 
 
-def _lines(text: str) -> Iterator[str]:
+def lines_of(text: str) -> Iterator[str]:
     first = 0
     while (last := text.find("\n", first + _CHARACTERS_AT_ONCE)) >= 0:
         yield from text[first:last].split("\n")
@@ -64,8 +68,9 @@ def _lines(text: str) -> Iterator[str]:
     yield from text[first:].split("\n")
 
 
-def _tables(rows: Iterator[Row], layout: Layout) -> tuple[dict[str, Table], Table | None]:
+def tables_of(text: str, layout: Layout, notes: list[str]) -> tuple[dict[str, Table], Table | None]:
     """One for each topic, and one for all the signals."""
+    rows = _rows(text, layout, notes)
     tables = {topic: Table(columns, layout.delimiter) for topic, columns in layout.topics.items()}
     signals = None
     if layout.signals:
@@ -108,7 +113,7 @@ def _in_seconds(read: Floats, column: Column) -> Floats:
 
 def _rows(text: str, layout: Layout, notes: list[str]) -> Iterator[Row]:
     needed = 1 + max(each.index for columns in layout.topics.values() for each in columns.values())
-    lines, last = itertools.islice(_lines(text), layout.first, None), text.count("\n") + 1
+    lines, last = itertools.islice(lines_of(text), layout.first, None), text.count("\n") + 1
     reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True)
     kept = max([needed, *(1 + at for at in layout.signals.values())])
     width = 0  # of the row before

@@ -1,0 +1,70 @@
+"""`stl-mpc simulate` for a team."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Mapping
+
+from stl_mpc_ros.cli.commands.simulate import chosen_rehearsal, run_lines
+from stl_mpc_ros.cli.repeats import OnStep, Trial, repeated
+from stl_mpc_ros.cli.team.options import prepared
+from stl_mpc_ros.cli.team.outcome import TeamOutcome, coordinator_lines, signal_hints
+from stl_mpc_ros.cli.world_options import chosen_world
+from stl_mpc_ros.limits import MAX_ROBOTS
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mission.team import member_views
+from stl_mpc_ros.report.team.record import TeamRecord
+from stl_mpc_ros.report.team.text import by_robot
+from stl_mpc_ros.sim.script import run_length
+from stl_mpc_ros.sim.start import check_true_start
+from stl_mpc_ros.sim.team.run import TeamRun, simulate_team
+from stl_mpc_ros.sim.team.verdict import assess_team
+
+
+def run(team: Mission, arguments: argparse.Namespace) -> TeamOutcome:
+    if arguments.journal is not None:
+        team.require_one_robot("simulate --journal", "stl_fleet_node keeps a team's journal")
+    team, options = prepared(team, arguments)
+    views = member_views(team)
+    events, duration, signals = arguments.event, arguments.duration, arguments.signal
+    steps = run_length(team, events, duration, signals)
+    first, *others = views.values()
+    world = chosen_world(first, arguments, math.inf if duration is None else duration)
+    if world is not None and arguments.world is not None:
+        for view in others:
+            check_true_start(view, world, str(arguments.world))
+
+    def trial(seed: int, on_step: OnStep) -> Trial[tuple[TeamRun, TeamRecord]]:
+        bases = {
+            name: base
+            for own_seed, name in enumerate(views, seed * MAX_ROBOTS)
+            if (base := chosen_rehearsal(world, options[name], own_seed)) is not None
+        }
+        snr_db = math.inf if arguments.snr_db is None else arguments.snr_db
+        noise = arguments.noise or 0.0
+        result = simulate_team(team, events, duration, signals, bases, on_step, seed, snr_db, noise)
+        assessment = assess_team(team, views, result, events, world)
+        return Trial(
+            (result, TeamRecord.of(team, views, result, assessment, world)),
+            assessment.verdict,
+            assessment.robustness,
+            [seconds for each in result.runs.values() for seconds in each.step_seconds],
+            result.is_interrupted,
+        )
+
+    repeats = repeated(arguments, None if duration is None else steps, trial)
+    result, record = repeats.worst
+    given_up = {name: e.given_up(record.robots[name].assessment) for name, e in result.runs.items()}
+    diagnostics = _named({name: each.diagnostics for name, each in result.runs.items()})
+    diagnostics |= {text: round(at, 6) for text, at in result.diagnostics.items()}
+    fields = repeats.fields | {"given_up": _named(given_up), "diagnostics": diagnostics}
+    lines = [f"this is the run until {record.end:g} s"] if result.is_interrupted else []
+    lines += signal_hints(record)
+    lines += by_robot({name: run_lines(e, given_up[name]) for name, e in result.runs.items()})
+    lines += coordinator_lines(result)
+    return TeamOutcome(record, fields, lines + repeats.lines, repeats.is_interrupted)
+
+
+def _named(times: Mapping[str, Mapping[str, float]]) -> dict[str, float]:
+    return {f"{name}: {text}": round(at, 6) for name, e in times.items() for text, at in e.items()}

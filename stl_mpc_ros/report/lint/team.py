@@ -1,0 +1,86 @@
+"""Warnings about a team: those of each robot, and where robots are in each other's way."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from stl_mpc_ros.errors import plain
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mission.team import member_views, robots_of
+from stl_mpc_ros.report.lint.checks import warnings_before_a_run
+from stl_mpc_ros.report.lint.docks import dock_warnings
+from stl_mpc_ros.report.lint.formulas import formula_warnings
+from stl_mpc_ros.report.lint.region_use import region_warnings
+from stl_mpc_ros.report.lint.regions import place_warnings
+from stl_mpc_ros.report.lint.signals import signal_warnings
+from stl_mpc_ros.report.lint.tasks import task_warnings
+from stl_mpc_ros.report.roles import Role, deepest_point, roles
+from stl_mpc_ros.report.team.text import by_robot, listed
+from stl_mpc_ros.world.shapes import Shape
+
+_KEPT_OUT_OF = (Role.OBSTACLE, Role.FORBIDDEN)
+
+
+def team_warnings(team: Mission) -> list[str]:
+    """For `explain`."""
+    views = member_views(team)
+    fastest = max(team.models, key=lambda each: each.max_speed or np.inf)
+    shared = replace(team, robot=replace(fastest, start=None), prefers_time=True)
+    checks = formula_warnings, region_warnings, signal_warnings, task_warnings
+    own = {
+        name: [*place_warnings(view), *dock_warnings(view), *_of_parking(view, team)]
+        for name, view in views.items()
+    }
+    warnings = [warning for check in checks for warning in check(shared)]
+    warnings += [*by_robot(own, False), *_of_sizes(team), *_of_shared_homes(team)]
+    return list(map(plain, warnings))
+
+
+def team_warnings_before_a_run(team: Mission) -> list[str]:
+    own = {name: warnings_before_a_run(view) for name, view in member_views(team).items()}
+    return [*by_robot(own, False), *_of_sizes(team)]
+
+
+def _of_sizes(team: Mission) -> Iterator[str]:
+    points = [name for name, each in team.robots.items() if not each.model.radius]
+    if points and len(team.robots) > 1:
+        yield (
+            f"{listed(points)} {'has' if len(points) == 1 else 'have'} no radius or footprint, "
+            "so the others leave no room for a body; give one in 'robot'"
+        )
+
+
+def _of_parking(view: Mission, team: Mission) -> Iterator[str]:
+    name = view.robot_name
+    if (home := team.robots[name].home) is None:
+        return
+    spot = deepest_point(team.regions[home])
+    others = replace(team, tasks=tuple(t for t in team.tasks if robots_of(t, team) != [name]))
+    own_roles = roles(view)
+    for region, role in roles(others).items():
+        distance = team.regions[region].distance(spot)
+        if own_roles[region] in _KEPT_OUT_OF and distance < 0:
+            yield f"its home '{home}' lies in '{region}', which it must keep out of"
+        elif role is Role.GOAL and distance < view.robot.radius:
+            where = "is" if region == home else f"lies in '{region}',"
+            yield (
+                f"its home '{home}' {where} a goal of another robot, "
+                "so it will have to make way for each visit"
+            )
+
+
+def _of_shared_homes(team: Mission) -> Iterator[str]:
+    residents: dict[str, dict[str, float]] = {}
+    for name, each in team.robots.items():
+        if each.home is not None:
+            residents.setdefault(each.home, {})[name] = each.model.footprint.inradius
+    for home, radii in residents.items():
+        if len(radii) > 1 and _diameter(team.regions[home]) < sum(sorted(radii.values())[:2]):
+            yield f"'{home}' is the home of {listed(list(radii))}, but has room for only one"
+
+
+def _diameter(shape: Shape) -> float:
+    return float(np.linalg.norm(shape.outline[:, None] - shape.outline, axis=-1).max())

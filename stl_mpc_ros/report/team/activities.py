@@ -1,0 +1,57 @@
+"""What a robot of a team did at each step, read from its run."""
+
+from __future__ import annotations
+
+import enum
+import math
+
+import numpy as np
+
+from stl_mpc_ros.arrays import POSITION, Bools, Ints, as_complex
+from stl_mpc_ros.mission.activations import Activation, end_of
+from stl_mpc_ros.report.team.record import RobotRecord
+from stl_mpc_ros.stl.readings import SIGNALS
+from stl_mpc_ros.stl.sampling import Obligation
+
+_STANDING = 0.05  # m/s, and rad/s
+
+
+class Doing(enum.IntEnum):
+    IDLE = enum.auto()
+    STANDING = enum.auto()  # with work left, for a window, a signal or a person
+    DWELL = enum.auto()  # likewise, at a goal
+    DRIVING = enum.auto()
+    ACTION = enum.auto()
+    WAITING = enum.auto()  # for another robot
+
+
+def activities(robot: RobotRecord) -> Ints:
+    """A Doing for each step from one sample to the next."""
+    trace, dt = robot.trace, robot.trace.dt
+    doing = np.where(_has_work(robot), Doing.STANDING, Doing.IDLE)
+    for each in robot.arrivals:
+        stay = doing[round(each.time / dt) : round((each.time + each.stay) / dt)]
+        stay[stay == Doing.STANDING] = Doing.DWELL
+    moves = np.abs(np.diff(as_complex(trace.states[:, POSITION])))
+    doing[np.fmax(moves, trace.turns) > _STANDING * dt] = Doing.DRIVING
+    if trace.readings is not None:
+        confirmations = trace.readings[:, SIGNALS][:, len(robot.mission.signals) :]
+        driven = np.r_[-1, np.flatnonzero(doing == Doing.DRIVING)]
+        for step in np.flatnonzero((confirmations > 0).any(axis=1)):
+            doing[driven[np.searchsorted(driven, step) - 1] + 1 : step] = Doing.ACTION
+    for wait in robot.waits:
+        doing[round(wait.start / dt) : round(wait.end / dt)] = Doing.WAITING
+    return doing
+
+
+def goals_of_run(run: Activation) -> list[Obligation]:
+    return [each for each in run.specification.obligations if not each.is_rule]
+
+
+def _has_work(robot: RobotRecord) -> Bools:
+    has_work = np.zeros(len(robot.trace) - 1, dtype=bool)
+    for run, _ in robot.assessment.runs:
+        if goals_of_run(run):
+            end = end_of(run, robot.trace)
+            has_work[run.start : None if end == math.inf else int(end)] = True
+    return has_work

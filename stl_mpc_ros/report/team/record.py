@@ -1,0 +1,76 @@
+"""A team's run or recording, with all that is read from it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.mission.assessment import Assessment
+from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mission.team_assessment import TeamAssessment
+from stl_mpc_ros.report.visits import Arrival, arrivals
+from stl_mpc_ros.report.waits import ObservedWait, waits
+from stl_mpc_ros.sim.scene.world import World
+from stl_mpc_ros.sim.team.run import TeamRun, Wait
+from stl_mpc_ros.stl.trace import Trace
+
+
+@dataclass(frozen=True, eq=False)
+class RobotRecord:
+    mission: Mission  # as this robot sees it
+    trace: Trace
+    inputs: Floats
+    assessment: Assessment
+    waits: Sequence[Wait] = ()  # for other robots
+
+    @cached_property
+    def arrivals(self) -> list[Arrival]:
+        name = self.mission.robot_name
+        return [replace(each, robot=name) for each in arrivals(self.assessment, self.trace)]
+
+    @cached_property
+    def signal_waits(self) -> list[ObservedWait]:
+        return waits(self.mission, self.assessment, self.trace)
+
+    @property
+    def seconds_waited(self) -> dict[str, float]:
+        """By the robot that it waited for, with the longest first."""
+        totals: dict[str, float] = {}
+        for each in self.waits:
+            totals[each.whom] = totals.get(each.whom, 0.0) + each.end - each.start
+        return {whom: round(s, 6) for whom, s in sorted(totals.items(), key=lambda e: -e[1])}
+
+
+@dataclass(frozen=True, eq=False)
+class TeamRecord:
+    team: Mission
+    robots: Mapping[str, RobotRecord]  # whose traces are of one length
+    assessment: TeamAssessment
+    is_simulated: bool = False  # a recording does not say who waited for whom
+    world: World | None = None  # what was really there, if the robots had lasers
+
+    @classmethod
+    def of(
+        cls,
+        team: Mission,
+        views: Mapping[str, Mission],
+        run: TeamRun,
+        assessment: TeamAssessment,
+        world: World | None = None,
+    ) -> TeamRecord:
+        robots = {}
+        for name, view in views.items():
+            own, waited = run.runs[name], run.waits.get(name, ())
+            robots[name] = RobotRecord(view, own.trace, own.inputs, assessment.robots[name], waited)
+        return cls(team, robots, assessment, True, world)
+
+    @property
+    def end(self) -> float:
+        return (max(len(each.trace) for each in self.robots.values()) - 1) * self.team.dt
+
+    @cached_property
+    def arrivals(self) -> list[Arrival]:
+        found = (each for robot in self.robots.values() for each in robot.arrivals)
+        return sorted(found, key=lambda each: each.time)
