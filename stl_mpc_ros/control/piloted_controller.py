@@ -73,6 +73,9 @@ class PilotedController(Controller):
         """So that an `at` is not missed while the controller is being made."""
         self._duties.daily.loaded_at = time
 
+    def set_epoch(self, epoch: float | None) -> None:
+        self._duties.daily.set_epoch(epoch)
+
     def checkpoint(self, is_whole: bool = False) -> Checkpoint:
         return self._saver.checkpoint(self.mission, self._duties.time, is_whole)
 

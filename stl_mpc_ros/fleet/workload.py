@@ -134,7 +134,8 @@ class Workload:
                 self.has_run |= set() if admission.accepted else {task.name}
                 self.news.answer(self.robot, admission)
         elif not admission.accepted:
-            self.give_up(task, f"the robot could not take it: {admission.reason}")
+            cause = f"the robot could not take it: {admission.reason}"
+            self.give_up(task, NEVER_STARTED if task.name in self.cancelled else cause)
 
     def give_up(self, task: Task, reason: str) -> None:
         """End one run or call with no verdict."""

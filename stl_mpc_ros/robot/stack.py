@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from stl_mpc_ros.control.messages import Admission
+from stl_mpc_ros.control.order_ids import refusals
 from stl_mpc_ros.diagnostics import Diagnostic, Level
-from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.errors import InputError, suggestion
+from stl_mpc_ros.fleet.messages import Briefing, Report
 from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.mission.team import member_view
 from stl_mpc_ros.robot.accelerator import Accelerator
 from stl_mpc_ros.robot.berth_watch import BerthWatch
 from stl_mpc_ros.robot.bumps import KEEPS_BUMPING, Bumps
@@ -21,11 +25,13 @@ from stl_mpc_ros.robot.map_feed import MapFeed
 from stl_mpc_ros.robot.nav2.empty_mission import is_empty
 from stl_mpc_ros.robot.nav2.executor import NO_SURROUNDINGS, GoalExecutor
 from stl_mpc_ros.robot.nav2.goal_poses import GoalFrames
-from stl_mpc_ros.robot.nav2.goals import GoalSettings, NavGoal
+from stl_mpc_ros.robot.nav2.goals import AbortCause, Failure, GoalOutcome, GoalSettings, NavGoal
 from stl_mpc_ros.robot.overruns import Overruns
 from stl_mpc_ros.robot.pilot import Pilot, State
 from stl_mpc_ros.robot.scan_feed import ScanFeed
 from stl_mpc_ros.robot.solver.service import Reply, Submit
+from stl_mpc_ros.robot.team.link import Link
+from stl_mpc_ros.robot.team.link_stack import NOT_DIRECTLY, LinkedStack
 from stl_mpc_ros.robot.team.pilot import TeamPilot
 from stl_mpc_ros.sensing.cloud.message import Cloud
 from stl_mpc_ros.sensing.laser.scan import Mount, Scan
@@ -53,6 +59,7 @@ class StackSettings:
     keep_tasks_on_reload: bool = False
     start_time: int | None = None  # the time of day at which it is activated; None: the clock's
     sensors: Sensors = field(default_factory=Sensors)
+    robot_name: str = ""  # which robot of a team's mission this is
 
 
 class Output(NamedTuple):
@@ -76,6 +83,8 @@ class Stack:
     ) -> None:
         """`on_reply` gets each reply and its sample's time. `lookup` is None with no tf."""
         self._settings, self._report, self._lookup = settings, on_reply, lookup
+        team, mission = mission, self._view_of(mission)
+        self.link: Link | None = None
         self.source = StateSource(mission, settings.state)
         self.pilot = (TeamPilot if mission.robot_name else Pilot)(
             mission, settings.drive, settings.period, submit, self._on_reply, journal
@@ -99,6 +108,12 @@ class Stack:
         self._bumps = Bumps(settings.drive.latency)
         self._berth = BerthWatch()
         self.is_active = False
+        if team.is_team and isinstance(self.pilot, TeamPilot):
+            link = self.link = Link(LinkedStack(self, self.pilot), team)
+            self.pilot.set_epoch(None)
+            if self.pilot.keeper is not None:
+                self.pilot.keeper.is_all_told = lambda: link.is_all_told
+                link.on_all_told = self.pilot.acknowledge
 
     @property
     def body_frame(self) -> str:
@@ -124,8 +139,22 @@ class Stack:
     def add_cloud(self, cloud: Cloud, now: float, topic: str) -> None:
         self.scans.add_cloud(cloud, self.body_frame, now, topic)
 
+    def take_briefing(self, briefing: Briefing, now: float) -> None:
+        if self.link is not None:
+            self.link.take(briefing, now)
+
+    def report(self, now: float, is_farewell: bool = False) -> Report | None:
+        """For a team's coordinator, if one is due. Ask in each period, and after a briefing."""
+        return None if self.link is None else self.link.report(now, is_farewell)
+
+    def prepare_for_work(self) -> None:
+        self._handle_jump()  # first, so that an earlier jump does not end the new tasks
+        self._fault.clear()
+
     def trigger(self, event: str, now: float | None = None) -> None:
         """Raises InputError if the event cannot be taken. A strict task counts from `now`."""
+        if self.link is not None:
+            raise InputError(f"an event is ignored: {NOT_DIRECTLY}")
         self._handle_jump()  # first, so that an earlier jump does not end this event's tasks
         if not self.is_active:
             raise InputError("an event is ignored, since the node is not active")
@@ -134,7 +163,9 @@ class Stack:
 
     def offer(self, tasks: Sequence[Task], now: float) -> None:
         self._handle_jump()
-        if self.is_active and not self._lacks_surroundings:
+        if self.link is not None:
+            self.answer(refusals(tasks, NOT_DIRECTLY), now)
+        elif self.is_active and not self._lacks_surroundings:
             self.maps.open_way_to([point for task in tasks for point in task.goal_points], now)
             self.pilot.offer(tasks, now)
             self._fault.clear()
@@ -144,12 +175,14 @@ class Stack:
 
     def answer(self, admissions: list[Admission], now: float) -> None:
         """Report on orders that never reach the controller."""
-        self._on_reply(Reply(admissions=admissions), now)
+        self._take_reply(Reply(admissions=admissions), now)
 
     def take_goal(self, goal: NavGoal) -> None:
-        self._handle_jump()
-        self.goals.take(goal)
-        self._fault.clear()
+        if self.link is not None:
+            goal.on_end(GoalOutcome(Failure(AbortCause.INVALID, NOT_DIRECTLY)))
+        else:
+            self.prepare_for_work()
+            self.goals.take(goal)
 
     def cancel(self) -> None:
         self.goals.on_mission_end("all tasks were cancelled")
@@ -157,8 +190,15 @@ class Stack:
         self._fault.clear()
 
     def load(self, mission: Mission) -> None:
+        """Raises InputError if a team's robot is not in it, or a single robot is given a team's."""
+        if mission.is_team != (self.link is not None):
+            cause = "restart the node to change between a team's mission and a single robot's"
+            raise InputError(cause, source=mission.source)
+        view = self._view_of(mission)
         self.goals.abort("another mission was set")
-        self._load(mission, self._settings.keep_tasks_on_reload and self.is_active)
+        self._load(view, self._settings.keep_tasks_on_reload and self.is_active)
+        if self.link is not None:
+            self.link.set_team(mission)
 
     def activate(self, now: float = 0.0) -> None:
         """Go on from the journal. With none, tasks with no event start again."""
@@ -168,7 +208,8 @@ class Stack:
         if self.pilot.keeper is None:
             self.pilot.load(mission, now=now)
         else:
-            self.pilot.take_up_journal(mission, self._settings.resume_on_start, now)
+            with contextlib.nullcontext() if self.link is None else self.link.retelling():
+                self.pilot.take_up_journal(mission, self._settings.resume_on_start, now)
         self.goals.on_mission_start()
         self.is_active = True
         self._fault.clear()
@@ -191,6 +232,8 @@ class Stack:
             self._fault.set(f"{jump}; the tasks keep the time that they had left", False)
             self.goals.abort(jump, keeps_pending=True)
         self.pilot.set_clock(seconds)
+        if self.link is not None:
+            self.link.shift_times(seconds)
 
     def sample(self, now: float) -> None:
         """Work out the robot's state, and send it to the solver if a sample is due."""
@@ -269,8 +312,16 @@ class Stack:
             *self.source.diagnostics,
             *self.scans.diagnostics(now),
             *(self.pilot.diagnostics if self.is_active else []),
+            *(self.link.diagnostics(now) if self.link is not None else []),
         ]
         return [each for each in found if each.text]
+
+    def _view_of(self, mission: Mission) -> Mission:
+        name = self._settings.robot_name
+        if mission.is_team and not name:
+            cause = f"a team's mission needs 'robot_name'; {suggestion('', mission.robots)}"
+            raise InputError(cause, source=mission.source)
+        return member_view(mission, name) if mission.is_team else mission
 
     def _input_fault(self, now: float) -> str:
         doubt = self.source.state(now)[1] or self.source.unchecked_jump
@@ -327,6 +378,11 @@ class Stack:
         self._load(replace(self.pilot.mission, frame=frame, map=grid))
 
     def _on_reply(self, reply: Reply, sample_time: float) -> None:
+        if self.link is not None:
+            self.link.on_reply(reply, sample_time)
+        self._take_reply(reply, sample_time)
+
+    def _take_reply(self, reply: Reply, sample_time: float) -> None:
         self._overruns.note_reply(reply, sample_time)
         self._report(reply, sample_time)
         self.goals.on_reply(replace(reply, lost=False, error="") if reply.is_recovered else reply)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.task_manager import TaskManager
@@ -22,6 +23,17 @@ class DailyStarts:
         self.last: dict[str, float] = {}  # each task's latest, which no clock may bring round again
         self._coming: list[tuple[float, Task]] = []  # the starts of a day or two, in order
         self._known_until, self._daily = -math.inf, list[Task]()
+        self._knows_time = True
+
+    def set_epoch(self, epoch: float | None) -> None:
+        """Go by another clock, such as a coordinator's. With None, nothing starts until then."""
+        if epoch is not None:
+            # A start that was made stays made, and one that is now past is made at once.
+            ahead = epoch - self._mission.epoch if self._knows_time else 0.0
+            self.last = {name: time - ahead for name, time in self.last.items()}
+            self.checked = None if self.checked is None else self.checked - ahead
+            self._mission, self._known_until = replace(self._mission, epoch=epoch), -math.inf
+        self._knows_time = epoch is not None
 
     def forget_times(self) -> None:
         """After the clock was set. The times in between start nothing."""
@@ -31,7 +43,7 @@ class DailyStarts:
         """Call it at each sample."""
         now, dt = self._tasks.dispatcher.time, self._mission.dt
         daily = [each for each in self._tasks.ledger.tasks.values() if each.at]
-        if not daily:
+        if not (daily and self._knows_time):
             return
         if self.checked is None:
             self.checked = (
@@ -66,7 +78,7 @@ class DailyStarts:
 
     def _start(self, time: float, task: Task) -> None:
         tasks, name = self._tasks, task.name
-        if self.last.get(name) == time:
+        if abs(self.last.get(name, math.inf) - time) < 1e-3:
             return
         self.last[name] = time
         behind = first_step_from(tasks.dispatcher.time - time, self._mission.dt)

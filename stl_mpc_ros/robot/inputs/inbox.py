@@ -52,6 +52,12 @@ class Inbox:
         return list(dict.fromkeys(task.event for task in self._tasks if task.event))
 
     @property
+    def coming_events(self) -> list[str]:
+        """Those that the controller has yet to answer."""
+        sent = (each for each in self._solver.unanswered if isinstance(each, Trigger))
+        return [each.event for each in (*sent, *self._events)]
+
+    @property
     def added(self) -> list[Task]:
         """The tasks of orders: those in the ledger, and those that are on their way to it."""
         ledger = self._ledger

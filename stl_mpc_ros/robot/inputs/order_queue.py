@@ -52,9 +52,8 @@ class OrderQueue:
         return self._refuse(gone, reason)
 
     def withdraw_overdue(self, now: float, reason: str) -> list[Admission]:
-        return self._refuse(
-            [each for each in self._held if now - each.received_at > _ORDER_WAIT], reason
-        )
+        overdue = (each for each in self._held if now - each.received_at > _ORDER_WAIT)
+        return self._refuse([each for each in overdue if not each.is_admitted], reason)
 
     def _refuse(self, gone: list[_Order], reason: str) -> list[Admission]:
         self._held = [each for each in self._held if each not in gone]

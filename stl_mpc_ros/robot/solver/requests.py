@@ -44,6 +44,11 @@ class SetClock:
 
 
 @dataclass(frozen=True)
+class SetEpoch:
+    epoch: float | None  # as in Mission; None while it is unknown
+
+
+@dataclass(frozen=True)
 class Confirm:
     request: str  # the id of an arrival
     failure: str | None = None  # why the action was not done
@@ -142,6 +147,7 @@ Request = (
     | Detach
     | Acknowledge
     | SetClock
+    | SetEpoch
     | Confirm
     | SetLoad
     | SetMap

@@ -156,6 +156,8 @@ class Service:
             case requests.SetClock(seconds):
                 controller.set_clock(seconds)
                 self._time += seconds
+            case requests.SetEpoch(epoch):
+                controller.set_epoch(epoch)
             case requests.Confirm(action, failure):
                 if objection := controller.answer(action, failure):
                     kind = "confirmation" if failure is None else "failure"

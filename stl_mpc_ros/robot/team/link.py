@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import uuid
 from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -48,12 +50,22 @@ class Link:
         self._intent_number = self._intent_heard = 0
         self._is_halting = False  # the robot is paused because the coordinator said so
         self._epoch: float | None = None
-        self.is_retelling = False  # the replies come from the robot's journal
+        self._is_retelling = False
+        self.on_all_told: Callable[[], None] = lambda: None
 
     @property
     def is_all_told(self) -> bool:
         """Whether the coordinator has every result."""
         return not any(notice.result for notice, _ in self._notices)
+
+    @contextlib.contextmanager
+    def retelling(self) -> Iterator[None]:
+        """Meanwhile the replies come from the robot's journal."""
+        self._is_retelling = True
+        try:
+            yield
+        finally:
+            self._is_retelling = False
 
     def set_team(self, team: Mission) -> None:
         self._fingerprint, self._silence = team_fingerprint(team), silence_of(team)
@@ -68,7 +80,7 @@ class Link:
         """The clock has jumped forward by so much."""
         self._sent_at = {number: time + seconds for number, time in self._sent_at.items()}
         self._notices = deque((notice, time + seconds) for notice, time in self._notices)
-        self._briefed_at += seconds
+        self._briefed_at, self._epoch = self._briefed_at + seconds, None
         self.instructions.shift_times(seconds)
 
     def take(self, briefing: Briefing, now: float) -> None:
@@ -90,7 +102,8 @@ class Link:
         made_at = min(asked_at + max(briefing.delay, 0.0), now)
         self._set_epoch(briefing.time_of_day - made_at, now - made_at)
         while self._notices and self._notices[0][0].number <= briefing.notice:
-            self._notices.popleft()
+            if self._notices.popleft()[0].result is not None and self.is_all_told:
+                self.on_all_told()
         self._intent_heard = briefing.intent
         self._robot.set_teammates(briefing.teammates, now)
         if briefing.grant is not None:
@@ -103,7 +116,7 @@ class Link:
         command = reply.command
         for quote in reply.quotes:
             self.instructions.take_quote(quote.admission, quote.intent)
-        for admission in () if self.is_retelling else reply.admissions:
+        for admission in () if self._is_retelling else reply.admissions:
             if admission.accepted or not self.instructions.take_quote(admission, None):
                 self._notify(time, admission=admission)
         for arrival in command.arrivals if command else ():
@@ -112,7 +125,7 @@ class Link:
             clock = command.clocks.get(result.task) if command else None
             goes_on = clock is not None and clock.start == result.first_step
             self._notify(
-                time, result=result, seconds=age, goes_on=goes_on, is_retold=self.is_retelling
+                time, result=result, seconds=age, goes_on=goes_on, is_retold=self._is_retelling
             )
 
     def report(self, now: float, is_farewell: bool = False) -> Report | None:
@@ -128,7 +141,7 @@ class Link:
         )
         news = (
             *(self._term, self._last_notice, self._intent_number, self.instructions.done, tasks),
-            *(status.fault, status.is_paused, stretch and stretch.lease),
+            *(bool(status.fault), status.is_paused, stretch and stretch.lease),
         )
         is_due = not 0 <= now - self._reported_at < PERIOD - 1e-6
         if not (is_due or is_farewell or news != self._last_news):

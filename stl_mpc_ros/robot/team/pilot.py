@@ -37,7 +37,29 @@ class TeamPilot(Pilot):
         self._intent_number = -1
         self._granted_at, self._moved_at = 0.0, -math.inf
         self._sent: Grant | None = None  # to the controller
+        self._epoch: requests.SetEpoch | None = None
         super().__init__(mission, settings, period, submit, on_reply, journal)
+
+    @property
+    def coming(self) -> tuple[list[Task], list[str]]:
+        """The tasks and the events that are on their way to the ledger."""
+        tasks = [each for each in self.added if each.name not in self.ledger.tasks]
+        return tasks, self._inbox.coming_events
+
+    @property
+    def fault(self) -> str:
+        """What keeps it from driving, other than its state and its sensors."""
+        is_held = self.keeper is not None and self.keeper.holds_robot
+        return self._signal_fault or (self.keeper.fault if self.keeper and is_held else "")
+
+    def set_epoch(self, epoch: float | None) -> None:
+        """As in Mission, for `at`. With None, no such task starts until it is known."""
+        self._epoch = requests.SetEpoch(epoch)
+        self._solver.send(self._epoch)
+
+    def acknowledge(self) -> None:
+        """Have the journal note that the coordinator has all results."""
+        self._solver.send(requests.Acknowledge())
 
     def take_grant(self, grant: Grant, now: float) -> None:
         self.lane.take(grant)
@@ -76,6 +98,8 @@ class TeamPilot(Pilot):
     def _load(self, request: requests.Load) -> None:
         self._sent, self._intent_number = None, -1
         super()._load(request)
+        if self._epoch is not None:
+            self._solver.send(self._epoch)
 
     def _take_sample(self, time: float, odometry: Odometry | None, doubt: str) -> None:
         if (grant := self.lane.grant) is not self._sent:
