@@ -34,6 +34,7 @@ GROUPS = {
         "recordings",
     ),
     "trust": ("faults", "pull", "lockstep", "load", "clouds", "restarts", "journal"),
+    "team": ("scale",),
 }
 NAMES = {name: f"benchmarks.{group}.{name}" for group, names in GROUPS.items() for name in names}
 
