@@ -65,6 +65,11 @@ class Base:
         pose = Pose(truth.pose.position + by, truth.pose.yaw)
         self.truth = Odometry(truth.time, pose, truth.velocity, truth.turn_rate)
 
+    def jam(self) -> None:
+        """Stop dead. It stays there for as long as it gets no command."""
+        self.truth = Odometry(self.truth.time, self.truth.pose, 0j, 0.0)
+        self._command, self._wheels = Twist(), None
+
     def advance_to(self, time: float) -> None:
         # Seconds since 1970 are exact only to a fraction of a microsecond.
         while self.truth.time < time - 1e-6:

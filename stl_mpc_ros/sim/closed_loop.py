@@ -124,17 +124,21 @@ class IdealRecorder:
             self.state[POSITION] += self._disturbance(self.step, self.state[POSITION])
         self.step += 1
 
-    def finish(self, is_interrupted: bool = False) -> Run:
+    def finish(self, is_interrupted: bool = False, steps: int | None = None) -> Run:
+        """The run through so many steps, or else through the last."""
         mission, script, history = self._mission, self._script, self._history
         is_cut_short = history.now < self.step
         if is_cut_short:
             history.extend(self.state[None])
+        steps = history.now if steps is None else steps
+        states, readings = history.since(0)[: steps + 1], history.readings_since(0)[: steps + 1]
         has_readings = mission.columns or not mission.is_foreseeable
-        readings = script.with_confirmations(history.readings_since(0)) if has_readings else None
         return Run(
-            curved_trace(mission.dt, history.since(0), readings),
-            np.reshape(self._inputs[: history.now], (-1, 2)),
-            script.activations(history.now),
+            curved_trace(
+                mission.dt, states, script.with_confirmations(readings) if has_readings else None
+            ),
+            np.reshape(self._inputs[:steps], (-1, 2)),
+            script.activations(steps),
             self._step_seconds,
             self._warnings,
             self._diagnostics,

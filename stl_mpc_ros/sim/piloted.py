@@ -69,8 +69,10 @@ class BaseRecorder:
         scan: ScanSettings | None = None,
         journal: Journal | None = None,
         feeds: Sequence[Feed] = (),
+        team: Mission | None = None,
     ) -> None:
-        """The base and the stack are on the clock of the script's entries."""
+        """The base and the stack are on the script's clock. With a `team`, which must be
+        `as_simulated`, the mission is one robot's view of it."""
         self._mission = mission = as_simulated(mission, localiser is not None)
         self.script, self.base, self.ticks = script, base, ticks_per_step(mission.dt)
         self._tick, self.step, self.now = 0, 0, script.clock_offset
@@ -90,11 +92,16 @@ class BaseRecorder:
         accel = AccelSettings(accel_frame_for(settings.drive, mission.uses_yaw))
         mount = None if laser is None else laser.settings.mount
         stack_settings = StackSettings(
-            mission.dt / self.ticks, settings, accel, scan=scan or ScanSettings(), mount=mount
+            mission.dt / self.ticks,
+            settings,
+            accel,
+            scan=scan or ScanSettings(),
+            mount=mount,
+            robot_name=mission.robot_name,
         )
         sweeping = None if laser is None or may_skip_scans(laser) else laser
         self._robot = SimulatedRobot(
-            mission,
+            mission if team is None else replace(team, epoch=team.epoch - script.clock_offset),
             base,
             stack_settings,
             self._on_reply,

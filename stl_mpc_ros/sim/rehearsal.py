@@ -62,7 +62,11 @@ class Rehearsal:
         return run_alone(self.recorder(mission, script, submit), on_step, is_over)
 
     def recorder(
-        self, mission: Mission, script: Script, submit: Submit | None = None
+        self,
+        mission: Mission,
+        script: Script,
+        submit: Submit | None = None,
+        team: Mission | None = None,
     ) -> BaseRecorder:
         base = base_for(mission, self.base, self.yaw, script.clock_offset)
         laser, feeds = None, []
@@ -84,6 +88,7 @@ class Rehearsal:
             self.scan,
             None if self.journal is None else Journal(self.journal),
             feeds,
+            team,
         )
 
 

@@ -18,6 +18,7 @@ from stl_mpc_ros.mission.ledger import ArrivalNotice, Entry, Kind, TaskLedger
 from stl_mpc_ros.mission.model import Mission, Task, ticket_of
 from stl_mpc_ros.mission.parsing.signals import signal_value
 from stl_mpc_ros.mission.sampled_signals import SampledSignals
+from stl_mpc_ros.mission.team import is_started_by_robot
 from stl_mpc_ros.mission.times_of_day import DAY, local
 from stl_mpc_ros.sim.scene.site import Attendant, SimulatedBattery
 
@@ -99,6 +100,11 @@ class Script:
         )
 
     @property
+    def is_acting(self) -> bool:
+        """Whether the robot waits for an action to be confirmed."""
+        return self._command is not None and self._command.activity is Activity.ACTION
+
+    @property
     def running(self) -> list[Activation]:
         return [self._activation(name) for name in self._ledger.running]
 
@@ -173,14 +179,20 @@ class Script:
         return sorted(runs, key=lambda run: (run.start, order.index(run.task.name)))
 
     def _activation(self, name: str) -> Activation:
-        return Activation.of(self._tasks[name], self._ledger.running[name], self._mission.dt)
+        task, run, dt = self._tasks[name], self._ledger.running[name], self._mission.dt
+        activation = Activation.of(task, run, dt)
+        if self._mission.robot_name and task.order and not is_started_by_robot(task):
+            return replace(
+                activation, waited=first_step_from(run.waited, dt)
+            )  # since it was accepted
+        return activation
 
     def goes_on(self, step: int, status: Callable[[], Status]) -> bool:
         """Whether the run continues after the command of this step."""
         command = self._command
         if step < self.steps or not self.may_go_on or command is None or step >= MAX_RUN_STEPS:
             return step < self.steps
-        if command.activity is Activity.ACTION:
+        if self.is_acting:
             return True
         now = status()
         seconds_at_rest = (step - max(self._moved_at, self.steps)) * self._mission.dt

@@ -13,7 +13,8 @@ from stl_mpc_ros.mission.team_assessment import TeamAssessment
 from stl_mpc_ros.report.visits import Arrival, arrivals
 from stl_mpc_ros.report.waits import ObservedWait, waits
 from stl_mpc_ros.sim.scene.world import World
-from stl_mpc_ros.sim.team.run import TeamRun, Wait
+from stl_mpc_ros.sim.team.run import TeamRun
+from stl_mpc_ros.sim.team.waits import Wait
 from stl_mpc_ros.stl.trace import Trace
 
 
