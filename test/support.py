@@ -16,8 +16,10 @@ CONFIG = ROOT / "config"
 DATA = ROOT / "test" / "data"
 CASE_STUDY = CONFIG / "case_study.yaml"
 
-# The missions in config/ that take minutes, and not a whole day.
-EXAMPLES = [path for path in sorted(CONFIG.glob("*.yaml")) if not path.name.startswith("hospital")]
+# The missions in config/ that are for one robot, and take minutes and not a whole day.
+EXAMPLES = [
+    e for e in sorted(CONFIG.glob("*.yaml")) if not e.name.startswith(("hospital", "warehouse"))
+]
 _IN_TURN = "G[15,30] C & G[45,60] A"  # so neither side of an or serves throughout
 # The paper's seven classes of formulas, in the room of `mission_contents`.
 PAPER_CLASSES = {
