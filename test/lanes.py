@@ -16,6 +16,7 @@ from stl_mpc_ros.routing.grant import Teammate
 from stl_mpc_ros.sim.base import BaseSettings, base_for
 from stl_mpc_ros.sim.flaws.localiser import Localiser
 from stl_mpc_ros.sim.flaws.sets import Flaws
+from stl_mpc_ros.sim.scene.bodies import Bodies
 from stl_mpc_ros.sim.scene.laser import Laser
 from stl_mpc_ros.sim.simulated_robot import SimulatedRobot
 from stl_mpc_ros.world.frames import MOVING
@@ -168,7 +169,7 @@ class Lanes:
     def __init__(self, contents, drive=None, flaws=None, world=None, seed=0):
         self.team, self.time, self.least_gap = load_mission(contents), 0.0, math.inf
         self.traffic, self.robots, self.is_connected = Traffic(self.team), {}, True
-        self.bodies = None
+        self.bodies = Bodies()
         for number, name in enumerate(self.team.robots):
             view = member_view(self.team, name)
             if drive is None:
@@ -190,9 +191,11 @@ class Lanes:
         for _ in range(round(seconds / period)):
             if until():
                 break
-            for robot in robots:
+            for name, robot in self.robots.items():
                 robot.time = self.time
                 robot.step()
+                if isinstance(robot, RealRobot):
+                    self.bodies.place(name, robot.mission.robot, robot.base.truth)
             for one, other in itertools.combinations(robots, 2):
                 gap = abs(one.position - other.position) - 2 * one.mission.robot.radius
                 self.least_gap = min(self.least_gap, gap)

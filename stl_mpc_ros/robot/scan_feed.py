@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from stl_mpc_ros.diagnostics import Diagnostic
@@ -155,7 +156,8 @@ class ScanFeed:
         is_due = states.unchecked_jump or abs(now - self._matched_at) >= _MATCH_PERIOD
         if is_due and perception.known and (localiser := states.localiser) is not None:
             assert perception.sweep is not None
-            sweep = perception.sweep.seen_from(states.correction.inverse())
+            hits = perception.apart_from_teammates(perception.sweep.hits)
+            sweep = replace(perception.sweep, hits=hits).seen_from(states.correction.inverse())
             # Work begins with a match, so one of an idle robot does not count.
             self._matched_at = -math.inf if self._pilot.is_silent else now
             states.add_match(self._matcher.match(sweep, perception.known, localiser))

@@ -48,6 +48,7 @@ class Supervisor:
         self._held_by, self._held_until = "", -math.inf
         self._held_since, self._held_position = 0.0, 0j
         self._used_dock: Dock | None = None
+        self.fences: Collection[SafetyFilter] = ()  # in a team
         self.set_mission(mission)
 
     @property
@@ -146,7 +147,10 @@ class Supervisor:
         if self._is_holonomic:  # its brakes must act along its way, however it has turned since
             swing = cmath.rect(1, -odometry.turn_rate * self._period)
             last = Twist(last.velocity * swing, last.turn_rate)
-        decision = safety.decide(wanted, last, odometry, braking)
+        decision = Decision(wanted)
+        for each in (*self.fences, safety):
+            slower = each.decide(decision.twist, last, odometry, braking)
+            decision = slower if slower.obstacle else decision
         self._last_command = decision.twist
         if decision.twist != wanted:
             self.reduced_commands += 1

@@ -22,6 +22,7 @@ from stl_mpc_ros.sensing.laser.sweeper import Sweeper
 from stl_mpc_ros.sensing.sensors import SCAN
 from stl_mpc_ros.sensing.sight import Sight
 from stl_mpc_ros.sensing.state.trajectory import PoseHistory
+from stl_mpc_ros.sensing.teammates import Teammates
 from stl_mpc_ros.sensing.view import View, open_bearings
 from stl_mpc_ros.world.cloud import PointCloud
 from stl_mpc_ros.world.frames import Pose
@@ -43,6 +44,7 @@ class Perception:
         self.lasers = {SCAN: LaserSight(ScanSettings())}
         self.clouds: dict[str, CloudSight] = {}
         self.silent: Collection[str] = ()
+        self.teammates = Teammates()
         self.correction = Pose()  # the odom-to-map transform with which all is placed
         self._anchor: LaserSight | None = None  # clouds and bumps share its frame, free of slip
         self._latest: Sight | None = None
@@ -89,7 +91,12 @@ class Perception:
         if self.clouds and self._latest is not None:
             tracks = self.tracked_obstacles(self._last_sweep.time).positions
             points += [each.points_apart_from(tracks) for each in self.clouds.values()]
-        return np.concatenate(points)
+        return self.apart_from_teammates(np.concatenate(points))
+
+    def apart_from_teammates(self, points: Complexes) -> Complexes:
+        if self._latest is None or (sweep := self._latest.sweep) is None:
+            return points
+        return np.asarray(points[~self.teammates.cover(points, sweep.time, sweep.centre)])
 
     def tracked_obstacles(self, time: float) -> TrackedObstacles:
         lasers = (each for each in self._working if isinstance(each, LaserSight))
@@ -135,7 +142,7 @@ class Perception:
         """
         sight = self.lasers[topic]
         self._check_clock(sight, scan.time)
-        sight.add(scan, mount, path, self.known, self.correction, age, is_stuck)
+        sight.add(scan, mount, path, self.known, self.correction, age, is_stuck, self.teammates)
         self._anchor = self._anchor or sight
         self._place_clouds()
         self._note(sight)
@@ -152,7 +159,9 @@ class Perception:
         """Likewise. `height` is the robot's."""
         sight = self.clouds[topic]
         self._check_clock(sight, cloud.time)
-        situation = Situation(self.known, height, self._frame, is_stuck, self._distances)
+        situation = Situation(
+            self.known, height, self._frame, is_stuck, self._distances, self.teammates
+        )
         sight.add(cloud, mount, path.seen_from(self._to_odometry.inverse()), situation)
         self._note(sight)
 

@@ -11,6 +11,7 @@ from stl_mpc_ros.control.messages import Constraint
 from stl_mpc_ros.robot.evasion.manoeuvres import STEPS
 from stl_mpc_ros.robot.evasion.settings import EVASION
 from stl_mpc_ros.routing.clearance import ClearanceField
+from stl_mpc_ros.routing.stretches import Area
 from stl_mpc_ros.world.tracked_obstacles import TRACKED_RADIUS, TrackedObstacles
 
 _STANDS = 0.1  # m, and m/s, under which the robot counts as standing
@@ -89,6 +90,14 @@ def wall_costs(paths: Complexes, times: Floats, plan: Complexes, field: Clearanc
     return np.asarray(
         EVASION.wall_cost * hits + EVASION.narrow_cost * times[1] * narrowness.sum(axis=1)
     )
+
+
+def lane_costs(paths: Complexes, times: Floats, lane: Area) -> Floats:
+    """Of leaving a team's lane, where another robot may drive."""
+    depths = lane.depth(paths)
+    is_out = depths[:, 1:] < min(EVASION.rule_margin, depths[0, 0] - 0.005)
+    hits = (is_out * np.exp(-times[1:] / EVASION.discount_seconds)).max(axis=1)
+    return np.asarray(EVASION.wall_cost * hits)
 
 
 def constraint_costs(

@@ -19,6 +19,7 @@ from stl_mpc_ros.robot.evasion.manoeuvres import STEPS, Fan, Manoeuvre, manoeuvr
 from stl_mpc_ros.robot.evasion.settings import EVASION
 from stl_mpc_ros.robot.safety.filter import MIN_GAP
 from stl_mpc_ros.routing.clearance import ClearanceField
+from stl_mpc_ros.routing.stretches import Area
 from stl_mpc_ros.sensing.perception import Perception
 from stl_mpc_ros.world.cloud import PointCloud
 from stl_mpc_ros.world.frames import Odometry
@@ -47,6 +48,7 @@ class _Choice:
 class Evader:
     def __init__(self, perception: Perception, period: float) -> None:
         self._perception, self._period = perception, period
+        self.lane: Area | None = None  # in a team
         self._choice: _Choice | None = None
         self._chosen_at = -math.inf
         self._has_evaded = False
@@ -147,6 +149,8 @@ class Evader:
                 plan.constraints or (),
                 EVASION.rule_margin + leeway,
             )
+            if self.lane is not None:  # the plan itself keeps to it
+                found += costs.lane_costs(paths, times - times[0], self.lane) * (batch > 0)
             if found.min() < least:
                 best, least = int(batch[found.argmin()]), found.min()
         return best

@@ -10,15 +10,19 @@ from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.robot.pilot import NO_STATE, Pilot
+from stl_mpc_ros.robot.safety.fences import disc_fence, lane_fence
+from stl_mpc_ros.robot.safety.filter import SafetyFilter
 from stl_mpc_ros.robot.solver import requests
 from stl_mpc_ros.robot.solver.client import Sample
 from stl_mpc_ros.robot.solver.service import Reply, Submit
 from stl_mpc_ros.robot.team.lane import Lane
 from stl_mpc_ros.routing.grant import Grant, Teammate
 from stl_mpc_ros.routing.intent import Intent
+from stl_mpc_ros.sensing.teammates import Teammates
 from stl_mpc_ros.world.frames import MOVING, Odometry
 
 _SETTLED = 0.3  # s for which a robot has not moved, from which it stands
+_NEAR = 6.0  # m, beyond which a teammate that stands is no matter for the safety filter
 
 
 class TeamPilot(Pilot):
@@ -36,6 +40,8 @@ class TeamPilot(Pilot):
         self.intent_time = 0.0  # from which its times count
         self._intent_number = -1
         self._granted_at, self._moved_at = 0.0, -math.inf
+        self._lane_fences: list[SafetyFilter] = []
+        self._teammate_fences: list[SafetyFilter] = []
         self._sent: Grant | None = None  # to the controller
         self._epoch: requests.SetEpoch | None = None
         super().__init__(mission, settings, period, submit, on_reply, journal)
@@ -66,7 +72,15 @@ class TeamPilot(Pilot):
         self._granted_at = now
 
     def set_teammates(self, teammates: Sequence[Teammate], now: float) -> None:
-        """Those that are near."""
+        """Those that are near. They are forgotten unless they are renewed."""
+        self.perception.teammates = known = Teammates(teammates, now)
+        position, own = (
+            self._last_known and self._last_known.pose.position,
+            self.mission.robot.radius,
+        )
+        near = [e for e in known.standing if position is None or abs(e.position - position) < _NEAR]
+        centres, radii = [each.position for each in near], [each.radius + own for each in near]
+        self._teammate_fences = [disc_fence(centres, radii)] if near else []
 
     def quote(self, tasks: Sequence[Task], now: float) -> None:
         """A later reply says what the robot would make of these tasks. It commits nothing."""
@@ -93,7 +107,16 @@ class TeamPilot(Pilot):
             lane.advance(odometry.pose.position, now - self._moved_at >= _SETTLED)
         if self._sent is not None and lane.grant is None:
             self._forget_plans()  # they lead along a stretch that is given back
+        self._set_fences(now)
         super().sample(now, odometry, must_stand, doubt)
+
+    def _set_fences(self, now: float) -> None:
+        evader, area = self.commander.evader, self.lane.area
+        if area is not None and area is not evader.lane:
+            evader.lane, self._lane_fences = area, [lane_fence(area.depth)]
+        if not self.perception.teammates.are_known(now):
+            self._teammate_fences = []
+        self.supervisor.fences = self._lane_fences + self._teammate_fences
 
     def _load(self, request: requests.Load) -> None:
         self._sent, self._intent_number = None, -1

@@ -23,6 +23,7 @@ from stl_mpc_ros.sensing.laser.sight import TRAIL
 from stl_mpc_ros.sensing.sensors import Sensor, Sensors
 from stl_mpc_ros.sensing.sight import Sight
 from stl_mpc_ros.sensing.state.trajectory import PoseHistory
+from stl_mpc_ros.sensing.teammates import Teammates
 from stl_mpc_ros.world.frames import Pose, pose_difference
 from stl_mpc_ros.world.obstacles import Obstacles
 
@@ -42,6 +43,7 @@ class Situation(NamedTuple):
     frame: Pose  # from that of the path to the mission's
     is_stuck: bool
     distances: Callable[[Complexes], Floats]  # to anything that is known or seen
+    teammates: Teammates
 
 
 class CloudSight(Sight):
@@ -128,6 +130,8 @@ class CloudSight(Sight):
         distances = np.abs(points - pose.position)
         is_new = ~is_known(situation.known, self._frame.applied_to(points), distances)
         is_new |= situation.is_stuck & (distances < body.radius + BESIDE)
+        placed, origin = situation.frame.applied_to(points), (situation.frame @ pose).position
+        is_new &= ~situation.teammates.cover(placed, cloud.time, origin)
         is_blank = len(ends) < _FEWEST and not is_far
         if not is_blank:
             # A ray that gets to the floor has met nothing on its way.

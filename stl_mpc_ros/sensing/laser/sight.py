@@ -14,6 +14,7 @@ from stl_mpc_ros.sensing.laser.sweeper import Sweeper
 from stl_mpc_ros.sensing.laser.tracking import Tracker
 from stl_mpc_ros.sensing.sight import Sight
 from stl_mpc_ros.sensing.state.trajectory import PoseHistory
+from stl_mpc_ros.sensing.teammates import Teammates
 from stl_mpc_ros.world.frames import Pose
 from stl_mpc_ros.world.obstacles import Obstacles
 from stl_mpc_ros.world.tracked_obstacles import TRACKED_RADIUS, TrackedObstacles
@@ -70,27 +71,31 @@ class LaserSight(Sight):
         correction: Pose,
         age: float,
         is_stuck: bool,
+        teammates: Teammates | None = None,
     ) -> None:
         """Raises InputError if the laser is blind."""
         sweep = self.sweeper.place(scan, mount, path, known, correction, age)
         self._take(sweep, correction @ self.to_odometry)
         self._height = mount.height
-        self._sort(sweep, known, is_stuck)
+        self._sort(sweep, known, is_stuck, teammates or Teammates())
 
-    def _sort(self, sweep: Sweep, known: Obstacles, is_stuck: bool) -> None:
-        """Gives each hit to a known obstacle, a track or the layer."""
+    def _sort(self, sweep: Sweep, known: Obstacles, is_stuck: bool, teammates: Teammates) -> None:
+        """Gives each hit to a known obstacle, a teammate, a track or the layer."""
 
         def is_on_known(points: Complexes) -> Bools:
             return is_known(known, self._frame.applied_to(points), np.abs(points - sweep.origin))
 
         points = np.concatenate([sweep.hits, sweep.spikes])
         is_beside = np.abs(points - sweep.centre) < known.radius + BESIDE
-        is_unknown = ~is_on_known(points) | (is_beside & is_stuck)
+        origin = (self._frame @ Pose(sweep.origin)).position
+        is_teammate = teammates.cover(self._frame.applied_to(points), sweep.time, origin)
+        is_unknown = (~is_on_known(points) | (is_beside & is_stuck)) & ~is_teammate
         is_unknown, is_unknown_spike = np.split(is_unknown, [len(sweep.hits)])
         is_new, proven = is_unknown & ~self._layer.is_settled(sweep.hits), self._tracker.proven
         is_tracked, is_moving = self._tracker.update(sweep, is_new)
         self.tracks_begun += self._tracker.proven - proven
         self._tracker.end_hidden(is_on_known)
+        is_tracked |= is_teammate[: len(sweep.hits)]
         may_move = is_tracked | (is_new & sweep.stands_free)
         self.sweeper.remember(sweep.hits[~is_tracked], sweep.hits[~may_move])
         standing, spikes = sweep.hits[is_unknown & ~is_moving], sweep.spikes[is_unknown_spike]
