@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from stl_mpc_ros.mission.model import ALL, Mission, Task
 from stl_mpc_ros.mission.team import Member
 from stl_mpc_ros.report.english_logistics import battery_lines
-from stl_mpc_ros.report.team.text import by_robot
 
 
 def who_does(task: Task) -> list[str]:
@@ -24,7 +23,13 @@ def robots(team: Mission) -> Iterator[str]:
         tasks = [f"'{each.name}'" for each in team.tasks if each.robot == name]
         work = f" Its own tasks are {', '.join(tasks)}." if tasks else " It has no task of its own."
         yield f"Robot '{name}' {_places(member)}.{work if team.tasks else ''}"
-    yield from by_robot({name: _build(each) for name, each in team.robots.items()})
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for name, member in team.robots.items():
+        alike.setdefault(tuple(_build(member)), []).append(f"'{name}'")
+    for (build, *more), names in alike.items():
+        who = "Each robot" if len(names) == count > 1 else f"Each of {', '.join(names)}"
+        yield f"{who if len(names) > 1 else 'Robot ' + names[0]} has {build}."
+        yield from (f"  {each}" for each in more)
     yield "The robots keep clear of each other, and one that is parked in the way moves aside."
     if avoided := [*team.obstacle_names, *(["the map's walls"] if team.map else [])]:
         yield f"Throughout, they keep clear of: {', '.join(avoided)}."
@@ -46,10 +51,10 @@ def _build(member: Member) -> Iterator[str]:
         parts = [f"a footprint {width:.2f} m wide that turns in a circle {turn:.2f} m across"]
     parts += [f"a {robot.drive} drive"] if robot.drive else []
     speed = "" if robot.max_speed is None else f"{robot.max_speed:g} m/s and "
-    parts.append(f"up to {speed}{robot.max_acceleration:g} m/s^2")
+    parts.append(f"limits of {speed}{robot.max_acceleration:g} m/s^2")
     parts += [f"a capacity of {robot.capacity:g}"] if robot.capacity < math.inf else []
-    yield f"{', '.join(parts)}."
+    yield ", ".join(parts)
     if member.can:
-        yield f"it can {', '.join(member.can)}."
+        yield f"It can: {', '.join(member.can)}."
     if robot.battery is not None:
         yield from battery_lines(robot.battery)

@@ -132,7 +132,8 @@ def _draw_start(axes: Axes, labels: Labels, mission: Mission) -> Legend:
         axes.plot(*start, "s", color=color, markersize=5, zorder=4)
         labels.reserve(np.array(start), np.full(2, 7.0))
         if name:
-            labels.beside(np.array(start), literal(name, 24), 9, 5.0, color, retries=3)
+            gap = robot.radius * labels.points_per_metre + 3
+            labels.beside(np.array(start), literal(name, 24), 9, gap, color, retries=3)
         legend["start"] = key("black", "s", 5)
     return legend
 

@@ -69,7 +69,8 @@ class TeamFloor:
                 start, yaw = trace.states[known[0], POSITION], np.nan_to_num(trace.yaws[known[0]])
                 axes.plot(*start, "s", color=color, markersize=6 if is_few else 4, zorder=4)
                 draw_pose(axes, robot.mission.robot.footprint, complex(*start), yaw, color)
-                labels.beside(start, literal(name, 24), 10 if is_few else 7, 5, color, retries=2)
+                gap = robot.mission.robot.radius * labels.points_per_metre + 3
+                labels.beside(start, literal(name, 24), 10 if is_few else 7, gap, color, retries=2)
         legend: Legend = {"start": key("#555555", "s", 6), "arrival": key("#555555", "o", 6)}
         if any(each.waits for each in robots.values()):
             ring = legend["waited for a robot"] = key("#555555", "o", 11)
