@@ -19,10 +19,12 @@ _PROBES = 15  # along each side of a place
 _HUDDLE = 0.01  # m; as degrees of latitude, this is a kilometre
 
 
-def place_warnings(mission: Mission) -> Iterator[str]:
-    """Also of places that no task uses, as orders may."""
-    kinds = {name: "place" for name, role in roles(mission).items() if role is Role.UNUSED}
-    kinds |= _goals_and_chargers(mission)
+def place_warnings(mission: Mission, others: Mapping[str, str] | None = None) -> Iterator[str]:
+    """Also of `others`, which have the word for each. By default they are the places that no task
+    uses, as orders may."""
+    if others is None:
+        others = {name: "place" for name, role in roles(mission).items() if role is Role.UNUSED}
+    kinds = {**others, **_goals_and_chargers(mission)}
     faults = {name: _misplacement(mission.regions[name], mission) for name in kinds}
     faults |= _out_of_reach([name for name in kinds if not faults[name]], mission)
     yield from _worded(faults, kinds)
@@ -96,5 +98,6 @@ def _out_of_reach(names: list[str], mission: Mission) -> dict[str, str]:
         return bool(cells.where(inside, reachable, [box]).any())
 
     size = robot.footprint.size_in_words
-    cause = f"is out of reach: no way leads there from robot.start for a robot {size}"
+    start = "its start" if mission.robot_name else "robot.start"
+    cause = f"is out of reach: no way leads there from {start} for a robot {size}"
     return {name: cause for name in names if not is_reached(name)}

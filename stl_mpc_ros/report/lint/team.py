@@ -21,8 +21,6 @@ from stl_mpc_ros.report.roles import Role, deepest_point, roles
 from stl_mpc_ros.report.team.text import by_robot, listed
 from stl_mpc_ros.world.shapes import Shape
 
-_KEPT_OUT_OF = (Role.OBSTACLE, Role.FORBIDDEN)
-
 
 def team_warnings(team: Mission) -> list[str]:
     """For `explain`."""
@@ -30,10 +28,12 @@ def team_warnings(team: Mission) -> list[str]:
     fastest = max(team.models, key=lambda each: each.max_speed or np.inf)
     shared = replace(team, robot=replace(fastest, start=None), prefers_time=True)
     checks = formula_warnings, region_warnings, signal_warnings, task_warnings
-    own = {
-        name: [*place_warnings(view), *dock_warnings(view), *_of_parking(view, team)]
-        for name, view in views.items()
-    }
+    unused = {name: "place" for name, role in roles(team).items() if role is Role.UNUSED}
+    own = {}
+    for name, view in views.items():
+        home = team.robots[name].home
+        places = place_warnings(view, unused | ({} if home is None else {home: "home"}))
+        own[name] = [*places, *dock_warnings(view), *_of_parking(view, team)]
     warnings = [warning for check in checks for warning in check(shared)]
     warnings += [*by_robot(own, False), *_of_sizes(team), *_of_shared_homes(team)]
     return list(map(plain, warnings))
@@ -62,7 +62,7 @@ def _of_parking(view: Mission, team: Mission) -> Iterator[str]:
     own_roles = roles(view)
     for region, role in roles(others).items():
         distance = team.regions[region].distance(spot)
-        if own_roles[region] in _KEPT_OUT_OF and distance < 0:
+        if own_roles[region] is Role.FORBIDDEN and distance < 0:
             yield f"its home '{home}' lies in '{region}', which it must keep out of"
         elif role is Role.GOAL and distance < view.robot.radius:
             where = "is" if region == home else f"lies in '{region}',"
