@@ -192,6 +192,7 @@ def _add_send_options(send: argparse.ArgumentParser) -> None:
     send.add_argument(
         "--priority", type=values.whole(-(10**9)), default=0, metavar="P", help="default 0"
     )
+    send.add_argument("--robot", default="", metavar="NAME", help="the one of a team that does it")
     send.add_argument(
         "--namespace", type=values.namespace, default="/", metavar="NS", help="the node's"
     )

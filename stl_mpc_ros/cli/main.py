@@ -59,7 +59,7 @@ def _run(arguments: argparse.Namespace) -> int:
         tell(f"warning: {warning}")
     if arguments.start_time is not None:
         mission = mission.starting_at(arguments.start_time)
-    if mission.is_team and arguments.command != "demo":
+    if mission.is_team:
         from stl_mpc_ros.cli.team.outcome import deliver_team
 
         check_outputs(arguments, mission)

@@ -15,9 +15,10 @@ def unused_name() -> str:
     return f"sent_{uuid.uuid4().hex[:8]}"
 
 
-def order_text(name: str, formula: str, priority: int) -> str:
+def order_text(name: str, formula: str, priority: int, robot: str = "") -> str:
     """An order for one task. A comment makes its text, and so its id, unlike any other."""
-    order = {"tasks": {name: {"formula": formula, "priority": priority}}}
+    task = {"formula": formula, "priority": priority} | ({"robot": robot} if robot else {})
+    order = {"tasks": {name: task}}
     # YAML does not know JSON's surrogate pairs.
     return f"{json.dumps(order, ensure_ascii=False)}\n# {uuid.uuid4().hex}"
 

@@ -136,7 +136,9 @@ def path_message(
     return path
 
 
-def result_message(result: TaskResult, start_time: float, end_time: float | None = None) -> String:
+def result_message(
+    result: TaskResult, start_time: float, end_time: float | None = None, **more: str | None
+) -> String:
     """`end_time` is None for a task that is still running."""
     fields: dict[str, Any] = {
         "task": result.task,
@@ -151,12 +153,12 @@ def result_message(result: TaskResult, start_time: float, end_time: float | None
         "order": result.order or None,
         "waited": result.waited,
     }
-    return String(data=json.dumps(fields))
+    return String(data=json.dumps(fields | more))
 
 
-def arrival_message(notice: ArrivalNotice) -> String:
+def arrival_message(notice: ArrivalNotice, **more: str) -> String:
     fields = {name: getattr(notice, name) for name in ("id", "task", "goal", "time", "action")}
-    return String(data=json.dumps(fields))
+    return String(data=json.dumps(fields | more))
 
 
 def step_message(command: Command, sample_time: float) -> String:
@@ -175,7 +177,7 @@ def step_message(command: Command, sample_time: float) -> String:
     return String(data=json.dumps(fields))
 
 
-def admission_message(admission: Admission) -> String:
+def admission_message(admission: Admission, **more: str | None) -> String:
     fields: dict[str, Any] = {
         "task": admission.task,
         "accepted": admission.accepted,
@@ -186,4 +188,4 @@ def admission_message(admission: Admission) -> String:
         "bad_input": admission.is_bad_input,
         "order": admission.order or None,
     }
-    return String(data=json.dumps(fields))
+    return String(data=json.dumps(fields | more))

@@ -99,12 +99,21 @@ class MissionClient:
         self._events.publish(String(data=event))
 
     def send(
-        self, formula: str, timeout: float = _TIMEOUT, *, name: str = "", priority: int = 0
+        self,
+        formula: str,
+        timeout: float = _TIMEOUT,
+        *,
+        name: str = "",
+        priority: int = 0,
+        robot: str = "",
     ) -> dict[str, Any]:
-        """Offer a task, and give the answer: `task` is its name, and `accepted` may be false."""
+        """Offer a task, and give the answer: `task` is its name, and `accepted` may be false.
+
+        In a team, `robot` is the one that does it.
+        """
         deadline, name = _deadline(timeout), name or unused_name()
         self._wait(self._is_ready, f"the planner to be ready for {quoted(formula)}", deadline)
-        text = order_text(name, formula, priority)
+        text = order_text(name, formula, priority, robot)
         self._forget_results()
         self._link.tasks.publish(String(data=text))
         answer = self._wait(
@@ -135,6 +144,8 @@ class MissionClient:
         """Cancel all tasks, end any pause, and put the simulated robot, empty, at its start."""
         deadline = _deadline(timeout)
         self._wait(lambda: self._link.values, "the planner", deadline)
+        if self._link.head != PLANNER:
+            raise MissionError(self._told("reset takes one robot; start a team anew for each test"))
         self._call([self._cancel], deadline)
         self._call([self._resume], deadline)
         self._call([self._clear_load], deadline)
@@ -158,7 +169,9 @@ class MissionClient:
 
     def _is_ready(self) -> bool:
         link = self._link
-        return link.state in _READY and all(map(link.is_heard_on, (self._events, link.tasks)))
+        states = [value for key, value in link.values.items() if key.startswith("state/")]
+        is_ready = all(each in _READY for each in (link.state, *states))
+        return is_ready and all(map(link.is_heard_on, (self._events, link.tasks)))
 
     @property
     def _known_events(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from stl_mpc_ros.robot.driving.velocity_loop import ACCEL_FRAMES, AccelSettings
 from stl_mpc_ros.robot.nav2.goals import GoalSettings
 from stl_mpc_ros.robot.solver.worker import SOLVER_TIMEOUT
 from stl_mpc_ros.robot.stack import StackSettings
+from stl_mpc_ros.ros.fleet.names import COORDINATOR
 from stl_mpc_ros.ros.topics import COMMAND_TOPICS
 from stl_mpc_ros.sensing.laser.alignment import Timing
 from stl_mpc_ros.sensing.laser.scan import Mount
@@ -89,6 +91,19 @@ class TopicsSetting(Setting):
 
     def read(self, value: Any) -> tuple[str, ...]:
         return tuple(filter(None, [value] if isinstance(value, str) else value or []))
+
+
+class NodeNameSetting(Setting):
+    @property
+    def constraint(self) -> str:
+        return "a node's name, such as /site/stl_fleet"
+
+    def refusal(self, name: str, value: object) -> str:
+        if isinstance(value, str) and re.fullmatch(
+            r"/?[A-Za-z]\w*(/[A-Za-z]\w*)*", value, re.ASCII
+        ):
+            return ""
+        return f"parameter {name} must be {self.constraint}, not {value!r}"
 
 
 class ListSetting(Setting):
@@ -233,6 +248,9 @@ PLANNER = PLANNER_AND_SIM_ROBOT | {
     ),
     "use_tf": Setting(True, "Take the correction and the laser's mount from tf, if installed"),
     "autostart": Setting(True, "Configure and activate without a lifecycle manager"),
+    "fleet": NodeNameSetting(
+        COORDINATOR, "A team's coordinator; it counts from above the namespace"
+    ),
     "journal": Setting("", "A file that keeps the robot's work across restarts"),
     "resume_on_start": Setting(False, "With work left in the journal, do not come up paused"),
     "keep_tasks_on_reload": Setting(False, "Setting the mission keeps the tasks that are the same"),
@@ -256,6 +274,14 @@ PLANNER = PLANNER_AND_SIM_ROBOT | {
     "allow_blind_goals": Setting(
         GoalSettings.allow_blind_goals, "Drive to goals with no map, no obstacles and no laser"
     ),
+}
+
+
+FLEET = {
+    "mission": Setting("", "The team's mission file"),
+    "journal": Setting("", "A file that keeps the team's work across restarts"),
+    "start_time": Setting("", "The time of day at the start, as HH:MM; for simulations"),
+    **{name: PLANNER[name] for name in ("resume_on_start", "lockstep")},
 }
 
 

@@ -12,7 +12,7 @@ from std_msgs.msg import String
 
 from stl_mpc_ros.control.order_ids import order_id
 from stl_mpc_ros.ros.command_node import command_node
-from stl_mpc_ros.ros.planner_link import PLANNER, PlannerLink, for_order
+from stl_mpc_ros.ros.planner_link import HEADS, PlannerLink, for_order
 
 _SILENCE = 5.0  # s without diagnostics; DDS takes 20 s to notice that a process was killed
 _POLL = 0.05  # s
@@ -33,7 +33,7 @@ class Sender(PlannerLink):
         self._known: set[bytes] = set()
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
-        self._cancels = node.create_publisher(String, f"{PLANNER}/cancel_task", 1)
+        self._cancels = {e: node.create_publisher(String, f"{e}/cancel_task", 1) for e in HEADS}
 
     @property
     def admission(self) -> dict[str, Any] | None:
@@ -45,7 +45,9 @@ class Sender(PlannerLink):
 
     @property
     def is_connected(self) -> bool:
-        is_heard = self.is_heard_on(self.tasks) and self._cancels.get_subscription_count()
+        is_heard = (
+            self.is_heard_on(self.tasks) and self._cancels[self.head].get_subscription_count()
+        )
         return bool(self.values and is_heard)
 
     @property
@@ -61,7 +63,7 @@ class Sender(PlannerLink):
         self.tasks.publish(String(data=self._text))
 
     def cancel(self, task: str) -> None:
-        self._cancels.publish(String(data=task))
+        self._cancels[self.head].publish(String(data=task))
 
     def _answering(self) -> set[bytes]:
         """The ids of the publishers of admissions. They change when the planner restarts."""

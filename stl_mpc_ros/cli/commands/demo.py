@@ -36,10 +36,12 @@ from stl_mpc_ros.sim.start import check_start
 from stl_mpc_ros.traces.recording import default_max_gap
 
 if TYPE_CHECKING:  # they need ROS
-    from stl_mpc_ros.ros.demo.run import DemoRecording
+    from stl_mpc_ros.ros.demo.recording import DemoRecording
     from stl_mpc_ros.ros.demo.watcher import Progress
 
 _USUAL_SPEED = 3.0  # times real time
+
+Values = dict[str, Any]
 
 
 def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
@@ -52,24 +54,13 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
     steps = run_length(mission, arguments.event, arguments.duration, arguments.signal)
     may_go_on = arguments.duration is None and not mission.is_foreseeable
     world = chosen_world(mission, arguments, steps * mission.dt)
-    if importlib.util.find_spec("rclpy") is None:
-        raise InputError(NO_ROS)
+    require_ros()
     from stl_mpc_ros.ros.demo.run import run_demo
 
-    planner = planner_values(arguments, mission) | {"lockstep": arguments.lockstep}
-    if sensors := chosen_sensors(arguments):
-        planner |= {"scan_pose": None, **planner_parameters(sensors)}
-    planner["height"] = mission.robot.height  # which may be more than the preset's
-    planner["journal"] = arguments.journal and str(arguments.journal.absolute())
-    if mission.epoch:
-        planner["start_time"] = local(mission.epoch, mission.timezone).strftime("%H:%M:%S")
-    robot = _robot_values(arguments)
-    # Gazebo may well be slower than it is asked to be.
-    simulator, at = ("Gazebo", "at up to") if is_gazebo else ("the simulated robot", "at")
-    pace = "in lockstep" if arguments.lockstep else f"{at} {robot['clock_speed']:g} times real time"
-    tell(f"starting the planner node and {simulator}, {pace}")
+    planner, robot = node_values(mission, arguments)
+    announce("the planner node", "the simulated robot", arguments, robot)
     with (
-        _progress_bar(steps * mission.dt or mission.dt, may_go_on) as progress,
+        progress_bar(steps * mission.dt or mission.dt, may_go_on) as progress,
         localised(mission, arguments) as for_nodes,
     ):
         recording, runs = run_demo(
@@ -88,14 +79,38 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
     elif arguments.duration is None:
         # Each task's clock starts when its event arrives, which is a little after it was due.
         steps = max([steps, *(run.start + run.task.specification.steps for run in runs)])
-    outcome = _judged(mission, world, recording, runs, steps)
+    outcome = judged(mission, world, recording, runs, steps)
     if is_gazebo:
-        _list_contacts(outcome, recording.contacts)
+        outcome.fields["contacts"] = contact_fields(recording.contacts)
+        outcome.lines.append(contacts_line(recording.contacts))
     return outcome
 
 
-def _robot_values(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The parameters of the simulator's node."""
+def require_ros() -> None:
+    if importlib.util.find_spec("rclpy") is None:
+        raise InputError(NO_ROS)
+
+
+def announce(nodes: str, robots: str, arguments: argparse.Namespace, robot: Values) -> None:
+    # Gazebo may well be slower than it is asked to be.
+    simulator, at = ("Gazebo", "at up to") if arguments.simulator == "gazebo" else (robots, "at")
+    pace = "in lockstep" if arguments.lockstep else f"{at} {robot['clock_speed']:g} times real time"
+    tell(f"starting {nodes} and {simulator}, {pace}")
+
+
+def node_values(mission: Mission, arguments: argparse.Namespace) -> tuple[Values, Values]:
+    """The parameters of the planner's node, and of the simulator's."""
+    planner = planner_values(arguments, mission) | {"lockstep": arguments.lockstep}
+    if sensors := chosen_sensors(arguments):
+        planner |= {"scan_pose": None, **planner_parameters(sensors)}
+    planner["height"] = mission.robot.height  # which may be more than the preset's
+    planner["journal"] = arguments.journal and str(arguments.journal.absolute())
+    if mission.epoch:
+        planner["start_time"] = local(mission.epoch, mission.timezone).strftime("%H:%M:%S")
+    return planner, _robot_values(arguments)
+
+
+def _robot_values(arguments: argparse.Namespace) -> Values:
     speed = arguments.speed or (0.0 if arguments.lockstep else _USUAL_SPEED)
     files = {name: getattr(arguments, name) for name in ("world", "people", "sensors")}
     return (
@@ -107,7 +122,7 @@ def _robot_values(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def _progress_bar(total: float, may_go_on: bool) -> Iterator[Progress]:
+def progress_bar(total: float, may_go_on: bool) -> Iterator[Progress]:
     layout, pace = "{bar:30} {n:.1f} of {total:g} s{postfix}", 0.1 if sys.stderr.isatty() else 2.0
     with tqdm(total=total, bar_format=layout, mininterval=pace, delay=0.1, leave=False) as bar:
 
@@ -120,7 +135,7 @@ def _progress_bar(total: float, may_go_on: bool) -> Iterator[Progress]:
         yield progress
 
 
-def _judged(
+def judged(
     mission: Mission,
     world: World | None,
     recording: DemoRecording,
@@ -148,7 +163,10 @@ def _judged(
     return outcome
 
 
-def _list_contacts(outcome: Outcome, contacts: Sequence[Contact]) -> None:
-    outcome.fields["contacts"] = {name: round(time, 3) for name, time in contacts}
+def contact_fields(contacts: Sequence[Contact]) -> dict[str, float]:
+    return {name: round(time, 3) for name, time in contacts}
+
+
+def contacts_line(contacts: Sequence[Contact]) -> str:
     listed = ", ".join(f"{name} at {time:.2f} s" for name, time in contacts)
-    outcome.lines.append(f"Gazebo reports {f'contact with {listed}' if listed else 'no contact'}")
+    return f"Gazebo reports {f'contact with {listed}' if listed else 'no contact'}"

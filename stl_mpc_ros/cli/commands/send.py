@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     from stl_mpc_ros.ros.sender import sender
 
     name = arguments.name or unused_name()
-    text = order_text(name, arguments.formula, arguments.priority)
+    text = order_text(name, arguments.formula, arguments.priority, arguments.robot)
     if text != text.encode(errors="replace").decode():
         raise InputError("the formula and the name must be valid text")
     with _interruptions() as signals, sender(arguments.namespace, text) as node:

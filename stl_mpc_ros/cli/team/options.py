@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import argparse
 import copy
+from collections.abc import Mapping
 
 from stl_mpc_ros.cli.base_options import with_base
 from stl_mpc_ros.cli.preset_options import limited
 from stl_mpc_ros.cli.printing import tell
 from stl_mpc_ros.cli.signal_options import check_signals
+from stl_mpc_ros.cli.world_options import chosen_world
 from stl_mpc_ros.mission.activations import event_steps
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.team import member_views, with_models
 from stl_mpc_ros.mission.team_starts import check_team_starts
 from stl_mpc_ros.report.lint.team import team_warnings_before_a_run
+from stl_mpc_ros.sim.scene.world import World
+from stl_mpc_ros.sim.start import check_true_start
 
 Options = dict[str, argparse.Namespace]  # by robot
 
@@ -34,3 +38,15 @@ def prepared(team: Mission, arguments: argparse.Namespace) -> tuple[Mission, Opt
     for warning in (*dict.fromkeys(warnings), *team_warnings_before_a_run(team)):
         tell(f"warning: {warning}")
     return team, options
+
+
+def team_world(
+    views: Mapping[str, Mission], arguments: argparse.Namespace, seconds: float
+) -> World | None:
+    """As `chosen_world`, with the start of each robot checked in it."""
+    first, *others = views.values()
+    world = chosen_world(first, arguments, seconds)
+    if world is not None and arguments.world is not None:
+        for view in others:
+            check_true_start(view, world, str(arguments.world))
+    return world

@@ -8,16 +8,14 @@ from collections.abc import Mapping
 
 from stl_mpc_ros.cli.commands.simulate import chosen_rehearsal, run_lines
 from stl_mpc_ros.cli.repeats import OnStep, Trial, repeated
-from stl_mpc_ros.cli.team.options import prepared
+from stl_mpc_ros.cli.team.options import prepared, team_world
 from stl_mpc_ros.cli.team.outcome import TeamOutcome, coordinator_lines, signal_hints
-from stl_mpc_ros.cli.world_options import chosen_world
 from stl_mpc_ros.limits import MAX_ROBOTS
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.team import member_views
 from stl_mpc_ros.report.team.record import TeamRecord
 from stl_mpc_ros.report.team.text import by_robot
 from stl_mpc_ros.sim.script import run_length
-from stl_mpc_ros.sim.start import check_true_start
 from stl_mpc_ros.sim.team.run import TeamRun, simulate_team
 from stl_mpc_ros.sim.team.verdict import assess_team
 
@@ -29,11 +27,7 @@ def run(team: Mission, arguments: argparse.Namespace) -> TeamOutcome:
     views = member_views(team)
     events, duration, signals = arguments.event, arguments.duration, arguments.signal
     steps = run_length(team, events, duration, signals)
-    first, *others = views.values()
-    world = chosen_world(first, arguments, math.inf if duration is None else duration)
-    if world is not None and arguments.world is not None:
-        for view in others:
-            check_true_start(view, world, str(arguments.world))
+    world = team_world(views, arguments, math.inf if duration is None else duration)
 
     def trial(seed: int, on_step: OnStep) -> Trial[tuple[TeamRun, TeamRecord]]:
         bases = {

@@ -22,7 +22,7 @@ _KEYS = (
     *("footprint", "height", "drive", "start_yaw"),
 )
 _MEMBER_KEYS = (*_KEYS, "home", "can")
-_NAMESPACE = re.compile(r"[A-Za-z]\w{0,63}", re.ASCII)
+ROBOT_NAME = re.compile(r"[A-Za-z]\w{0,63}", re.ASCII)
 
 
 def read_robot(
@@ -41,7 +41,7 @@ def member_entries(field: Field) -> dict[str, Field]:
     for name, entry in entries.items():
         if name in (ALL, TEAM):
             raise entry.error(f"'{name}' has a meaning in a task's 'robot'; rename this robot")
-        if not _NAMESPACE.fullmatch(name):
+        if not ROBOT_NAME.fullmatch(name):
             raise entry.error(
                 f"{quoted(name)} cannot name a ROS namespace; begin with a letter, and use up to "
                 "64 letters, digits and _, as in robot_1"

@@ -1,199 +1,154 @@
-"""Runs the planner node and the simulated robot as two processes, and watches them over DDS."""
+"""Runs the nodes as processes of their own, and watches them over DDS."""
 
 from __future__ import annotations
 
 import contextlib
 import json
-import math
 import os
 import random
 import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import IO, Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import IO, Any, NamedTuple
 
-import numpy as np
 import rclpy
 from rclpy.signals import SignalHandlerOptions
 
-from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.mission.activations import Activation, Events, event_steps, first_step_from
-from stl_mpc_ros.mission.assessment import Contact
-from stl_mpc_ros.mission.model import Mission, ticket_of
+from stl_mpc_ros.mission.activations import Activation, Events
+from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.processes import child_environment
+from stl_mpc_ros.ros.demo.recording import DemoRecording, first_task_time, recorded
 from stl_mpc_ros.ros.demo.signal_sources import own_topic
 from stl_mpc_ros.ros.demo.watcher import Progress, Watcher
+from stl_mpc_ros.ros.fleet.launching import simulator_values
+from stl_mpc_ros.ros.fleet.names import COORDINATOR, SIMULATOR, robot_journal, within
 from stl_mpc_ros.sim.script import SignalChanges, daily_starts
-from stl_mpc_ros.stl.clock import Clock
-from stl_mpc_ros.stl.readings import SIGNALS
-from stl_mpc_ros.traces.recording import SAME_TIME, Recording
-from stl_mpc_ros.traces.signals import StepSignal
 
 _EXIT_SECONDS = 5.0
 
-
-@dataclass(frozen=True, eq=False)
-class DemoRecording(Recording):
-    people_lead: float = 0.0  # s from the recording's clock to that of the people's tracks
-    busy_steps: tuple[int, ...] = ()  # at which a task ran
-    last_step: int = 0  # after which the tasks were cancelled
-    true_yaws: Floats = field(default_factory=lambda: np.zeros(0))
-    changes: SignalChanges = ()
-    contacts: tuple[Contact, ...] = ()  # that the simulator has reported
-    confirmed: tuple[tuple[float, str, str], ...] = ()  # each time, task and action
-
-    def true_yaws_at(self, times: Floats) -> Floats:
-        return np.asarray(np.interp(times, self.times, np.unwrap(self.true_yaws)))
-
-    def sampled_readings(self, mission: Mission, count: int) -> Floats:
-        readings = np.tile(mission.first_readings(), (count, 1))
-        yaws = self.true_yaws_at(np.arange(count) * mission.dt)
-        readings[:, : SIGNALS.start] = np.c_[np.cos(yaws), np.sin(yaws)]
-        for column, each in enumerate(mission.signals, SIGNALS.start):
-            own = [(time, value) for name, value, time in self.changes if name == each.name]
-            held = StepSignal(*np.array([(-math.inf, each.initial), *own], dtype=float).T)
-            readings[:, column] = held.at_samples(np.arange(count) * mission.dt + SAME_TIME)
-        for time, task, action in self.confirmed:
-            if (step := first_step_from(time, mission.dt)) < count:
-                readings[step, SIGNALS.start + mission.column_names.index(action)] = ticket_of(task)
-        return readings
+Values = Mapping[str, Any]
+Recorded = tuple[DemoRecording, dict[Activation, str]]
 
 
 def run_demo(
     mission: Mission,
     events: Events | None,
     seconds: float,
-    planner: Mapping[str, Any],
-    robot: Mapping[str, Any],
+    planner: Values,
+    robot: Values,
     progress: Progress,
     signals: SignalChanges = (),
     may_go_on: bool = False,
     simulator: str = "sim_robot",
-) -> tuple[DemoRecording, dict[Activation, str]]:
+) -> Recorded:
     """Return the recording, and each run of a task with the reason in its result, if any.
 
     `planner` and `robot` are the parameters of the two nodes.
     """
+    first_task = first_task_time(mission, events, signals)
+    # People set off with the first command, and their tracks are on the mission's clock.
+    robot = {"people_start": first_task, **robot}
+    with _nodes(mission, [mission], signals, robot, simulator) as nodes:
+        watcher = nodes.watcher
+        is_managed = bool(watcher.robots[0].sources) or watcher.is_in_lockstep
+        is_managed |= bool(mission.actions or daily_starts(mission))
+        nodes.start(f"{simulator}_node", robot)
+        if not is_managed:  # a task with no event then starts at once, and must be watched
+            watcher.until(lambda: watcher.has_time)
+        nodes.start_planner(planner, robot, is_managed)
+        if is_managed:
+            watcher.activate()
+        watcher.carry_out(events, seconds, may_go_on, progress)
+    return recorded(watcher, watcher.robots[0], first_task, robot["people_start"])
+
+
+def run_team_demo(
+    team: Mission,
+    members: Sequence[tuple[Mission, Values, Values]],
+    events: Events | None,
+    seconds: float,
+    progress: Progress,
+    signals: SignalChanges,
+    may_go_on: bool,
+    simulator: str,
+    journal: str | None,
+) -> dict[str, Recorded]:
+    """Likewise for each member, which is its view and the parameters of its two nodes."""
+    first_task = first_task_time(team, events, signals)
+    scene = simulator_values({view.robot_name: robot for view, _, robot in members})
+    scene |= {"people_start": first_task, "simulator": simulator}
+    with _nodes(team, [view for view, _, _ in members], signals, scene, simulator) as nodes:
+        watcher = nodes.watcher
+        nodes.start(f"{SIMULATOR}_node", scene)
+        for view, planner, robot in members:
+            own = {"journal": journal and robot_journal(journal, view.robot_name)}
+            nodes.start_planner({**planner, **own}, robot, True, view.robot_name)
+        watcher.activate()
+        watcher.until(lambda: all(each.state == "idle" for each in watcher.robots))
+        # Last, as it starts the tasks that have no event.
+        shared = {name: planner.get(name) for name in ("lockstep", "start_time")}
+        nodes.start(f"{COORDINATOR}_node", {**shared, "use_sim_time": True, "journal": journal})
+        watcher.await_coordinator()
+        watcher.carry_out(events, seconds, may_go_on, progress)
+    return {
+        each.mission.robot_name: recorded(watcher, each, first_task, first_task)
+        for each in watcher.robots
+    }
+
+
+class _Nodes(NamedTuple):
+    watcher: Watcher
+    simulator: str
+    log: IO[str]
+    stack: contextlib.ExitStack
+
+    def start(self, name: str, values: Values, rules: Mapping[str, str] | None = None) -> None:
+        namespace = self.watcher.node.get_namespace()
+        usual = {"__ns": namespace, "/clock": f"{namespace}/clock", "/diagnostics": "diagnostics"}
+        values = {**values, "mission": self.watcher.mission.source}
+        process = _process(name, {**usual, **(rules or {})}, values, self.log)
+        self.watcher.processes.append(self.stack.enter_context(process))
+
+    def start_planner(
+        self, values: Values, robot: Values, is_managed: bool, name: str = ""
+    ) -> None:
+        seeing = ("robot", "world", "people", "laser")
+        if self.simulator == "gazebo" or any(robot.get(each) for each in seeing):
+            values = {"require_scan": values.get("use_scan", True), **values}
+        signals = self.watcher.mission.signals
+        rules = {each.topic: own_topic(each) for each in signals if own_topic(each) != each.topic}
+        if name:
+            rules["__ns"] = within(self.watcher.node.get_namespace(), name)
+        values = {**values, "use_sim_time": True, "autostart": not is_managed}
+        self.start("stl_mpc_node", values, rules)
+
+
+@contextlib.contextmanager
+def _nodes(
+    mission: Mission,
+    views: Sequence[Mission],
+    signals: SignalChanges,
+    scene: Values,
+    simulator: str,
+) -> Iterator[_Nodes]:
+    """It ends all that was started in it."""
     # Loopback, a domain and a namespace of its own: no real robot can receive these commands.
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     os.environ.setdefault("ROS_DOMAIN_ID", str(random.randint(1, 100)))
-    namespace = f"/stl_mpc_demo_{os.getpid()}"
-    first_task = _first_task_time(mission, events, signals)
-    # People set off with the first command, and their tracks are on the mission's clock.
-    robot = {"people_start": first_task, **robot}
-    if simulator == "gazebo" or any(
-        robot.get(name) for name in ("robot", "world", "people", "laser")
-    ):
-        planner = {"require_scan": planner.get("use_scan", True), **planner}
+    namespace, is_in_lockstep = f"/stl_mpc_demo_{os.getpid()}", bool(scene.get("lockstep"))
     with contextlib.ExitStack() as stack:
         log = stack.enter_context(tempfile.TemporaryFile("w+"))
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(rclpy.try_shutdown)
-        watcher = Watcher(mission, namespace, log, bool(robot.get("lockstep")), simulator)
+        watcher = Watcher(mission, views, signals, namespace, log, is_in_lockstep, simulator)
         stack.callback(watcher.node.destroy_node)
-        is_managed = watcher.offer_signals(signals) or watcher.is_in_lockstep
-        is_managed |= bool(mission.actions or daily_starts(mission))
-
-        def launch(name: str, values: Mapping[str, Any], rules: Mapping[str, str]) -> None:
-            rules = {"__ns": namespace, "/clock": "clock", "/diagnostics": "diagnostics", **rules}
-            process = _process(name, rules, {**values, "mission": mission.source}, log)
-            watcher.processes.append(stack.enter_context(process))
-
-        launch(f"{simulator}_node", robot, {})
-        if not is_managed:  # a task with no event then starts at once, and must be watched
-            watcher.until(lambda: watcher.rows)
-        rules = {s.topic: own_topic(s) for s in mission.signals if own_topic(s) != s.topic}
-        launch(
-            "stl_mpc_node", {**planner, "use_sim_time": True, "autostart": not is_managed}, rules
-        )
-        if is_managed:
-            watcher.activate()
-        watcher.carry_out(events, seconds, may_go_on, progress)
+        yield _Nodes(watcher, simulator, log, stack)
         if simulator == "gazebo":  # silence must not pass for a run with no contact
-            watcher.until(lambda: watcher.contacts is not None)
-    start = _start(mission, watcher, first_task)
-    runs, busy = _runs(mission, watcher.results, start)
-    rows = np.array(watcher.rows)
-    set_off = start + first_task if watcher.people_set_off is None else watcher.people_set_off
-    touched = watcher.contacts or {}
-    recording = DemoRecording(
-        rows[:, 0] - start,
-        rows[:, 1:5:2],
-        rows[:, 2:5:2],
-        people_lead=robot["people_start"] + start - set_off,
-        busy_steps=busy,
-        last_step=int((watcher.ended - start) / mission.dt),
-        true_yaws=rows[:, 5],
-        changes=[(name, value, time - start) for name, value, time in watcher.changes],
-        contacts=tuple(Contact(name, max(time - start, 0.0)) for name, time in touched.items()),
-        confirmed=tuple((time - start, task, action) for time, task, action in watcher.confirmed),
-    )
-    return recording, runs
-
-
-def _first_task_time(mission: Mission, events: Events | None, signals: SignalChanges) -> float:
-    """The earliest time in the mission at which a task can start."""
-    if any(task.starts_at_once for task in mission.tasks):
-        return 0.0
-    times = [step * mission.dt for step, _ in event_steps(mission, events)]
-    times += [time for _, time in daily_starts(mission)]
-    if any(task.when is not None for task in mission.tasks):
-        times += [time for _, _, time in signals]
-    return min(times, default=0.0)
-
-
-def _start(mission: Mission, watcher: Watcher, first_task: float) -> float:
-    """The time of step 0, on the grid of the planner's samples."""
-    if not watcher.results:
-        return watcher.began
-    first: float = min(result["start_time"] for result in watcher.results)
-    has_conditions = any(task.when is not None for task in mission.tasks)
-    if has_conditions and not any(task.starts_at_once for task in mission.tasks):
-        steps_before = max(round((first - watcher.began) / mission.dt), 0)
-        return first - steps_before * mission.dt
-    return first - first_task
-
-
-def _runs(
-    mission: Mission, results: list[dict[str, Any]], start: float
-) -> tuple[dict[Activation, str], tuple[int, ...]]:
-    """The runs of tasks with their reasons, and the steps at which any task ran.
-
-    They are taken from the results, as events and signals reach the planner a little late.
-    """
-    tasks = {task.name: task for task in mission.tasks}
-    reasons: dict[tuple[str, int], str] = {}
-    ends: dict[tuple[str, int], int] = {}
-    waits: dict[tuple[str, int], int] = {}
-    for result in results:
-        run = result["task"], round((result["start_time"] - start) / mission.dt)
-        # Lateness is not a fault: the trace itself shows it.
-        is_only_late = bool(result["late"]) and result["reason"].startswith("it finished")
-        is_only_late |= (result["reason"] or "").startswith("it is late")
-        waits[run] = round(result["waited"] / mission.dt)
-        reason = "" if is_only_late else result["reason"]
-        reasons[run] = reasons.get(run) or reason or ""
-        if result["end_time"] is not None:
-            ends[run] = round((result["end_time"] - start) / mission.dt)
-    runs = {}
-    for (name, first), reason in sorted(reasons.items(), key=lambda each: each[0][::-1]):
-        task, end, clock = tasks[name], ends.get((name, first)), Clock(first)
-
-        # The task's clock stops while a task that suspends it runs.
-        spans = [(a, b) for (other, a), b in ends.items() if name in tasks[other].suspends]
-        for step in sorted({max(each, first) for span in spans for each in span}):
-            if (end is None or step < end) and not task.strict:
-                clock = clock.set(step, any(a <= step < b for a, b in spans))
-        has_known_end = task.is_foreseeable or task.specification.endless
-        end = None if has_known_end else end
-        runs[Activation(task, first, clock.stops, end, waits[name, first])] = reason
-    busy = {step for (_, first), end in ends.items() for step in range(first, end)}
-    return runs, tuple(sorted(busy))
+            watcher.until(lambda: all(each.contacts is not None for each in watcher.robots))
 
 
 @contextlib.contextmanager

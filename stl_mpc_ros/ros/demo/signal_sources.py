@@ -36,9 +36,10 @@ def own_topic(signal: Signal) -> str:
 
 class SignalSources:
     def __init__(
-        self, node: Node, mission: Mission, changes: Collection[tuple[str, float]]
+        self, node: Node, mission: Mission, changes: Collection[tuple[str, float]], prefix: str
     ) -> None:
-        """Publishers are made only for the signals that have a timeout or appear in `changes`."""
+        """Publishers are made only for the signals that have a timeout or appear in `changes`.
+        Their topics begin with `prefix`."""
         self.values = {each.name: each.initial for each in mission.signals}
         changing = {name for name, _ in changes}
         needed = [s for s in mission.signals if s.name in changing or s.timeout < math.inf]
@@ -52,7 +53,7 @@ class SignalSources:
         for topic in dict.fromkeys(each.topic for each in needed):
             group = tuple(each for each in mission.signals if each.topic == topic)
             kind = _type_for(group, [self.values, *(self.values | {n: v} for n, v in changes)])
-            self._topics[group] = node.create_publisher(kind, own_topic(group[0]), QUEUE)
+            self._topics[group] = node.create_publisher(kind, prefix + own_topic(group[0]), QUEUE)
         self.period = min([mission.dt, *(each.timeout / _REPEATS for each in needed)])
         self._next = -math.inf
 

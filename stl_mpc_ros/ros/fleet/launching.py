@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.presets import PRESETS
@@ -69,7 +70,7 @@ def fleet_launch(scope: Scope, config: Path) -> list[NodeSpec]:
     else:
         pairs = {name: sim_launch(each, config) for name, each in scopes.items()}
         robots = {name: robot.parameters for name, (_, robot) in pairs.items()}
-        shared = _simulator_values(robots) | {"simulator": simulator}
+        shared = simulator_values(robots) | {"simulator": simulator}
         simulators.append(NodeSpec(f"{SIMULATOR}_node", scope.namespace, shared, rules))
         values |= {name: shared.get(name, False) for name in ("lockstep", "use_sim_time")}
         if shared.get("lockstep") or shared.get("clock_speed") or simulator == "gazebo":
@@ -103,7 +104,7 @@ def _real_planners(scope: Scope, scopes: Mapping[str, Scope], config: Path) -> d
     return {name: robot_launch(each, config) for name, each in scopes.items()}
 
 
-def _simulator_values(robots: Mapping[str, Values]) -> Values:
+def simulator_values(robots: Mapping[str, Mapping[str, Any]]) -> Values:
     """What is of the scene comes once, and the rest under each robot's name."""
     (first, common), *_ = robots.items()
     shared = {key: common[key] for key in (*OF_THE_SCENE, "use_sim_time") if key in common}

@@ -46,6 +46,10 @@ class Background:
         self._jobs.add(job)
         job.add_done_callback(notify)
 
+    def submit(self, work: Callable[[], Result], thread: str) -> futures.Future[Result]:
+        """For a caller that asks for the result itself."""
+        return self._threads[thread].submit(work)
+
     def is_busy_after(self, seconds: float) -> bool:
         """Wait at most so long, and say whether any result is yet to be delivered."""
         if self._jobs:

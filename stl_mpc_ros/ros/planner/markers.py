@@ -45,12 +45,12 @@ def point_list(
     frame: str, group: str, kind: int, points: Complexes, color: ColorRGBA, size: float
 ) -> Marker:
     made = marker(frame, group, 0, kind, 0j, color, size)
-    made.points = _points(points)
+    made.points = points_of(points)
     made.action = Marker.ADD if len(points) else Marker.DELETE  # RViz complains of an empty list
     return made
 
 
-def _points(points: Complexes) -> list[Point]:
+def points_of(points: Complexes) -> list[Point]:
     return [Point(x=each.real, y=each.imag) for each in points.tolist()]
 
 
@@ -87,10 +87,10 @@ class SceneMarkers:
                 self._fixed.append(self._arrow("headings", index, centre, angle, color))
         for index, dock in enumerate(mission.docks):
             line = self._marker("approaches", index, Marker.LINE_STRIP, 0j, _REGION, self._size / 4)
-            line.points = _points(np.array([dock.entry.position, dock.pose.position]))
+            line.points = points_of(np.array([dock.entry.position, dock.pose.position]))
             self._fixed.append(line)
         corners = np.array(mission.robot.corners)
-        self._outline = _points(np.r_[corners, corners[:1]])
+        self._outline = points_of(np.r_[corners, corners[:1]])
 
     def is_of(self, mission: Mission, frame: str) -> bool:
         ours = self.mission.regions, self.mission.headings, self.mission.dt, self.frame

@@ -23,7 +23,7 @@ from stl_mpc_ros.ros import parameters
 from stl_mpc_ros.ros.clock import node_time, wall_timer
 from stl_mpc_ros.ros.nav2.interface import Nav2Interface
 from stl_mpc_ros.ros.planner.background import Background
-from stl_mpc_ros.ros.planner.base_parameters import base_alone, driven_by, on_base
+from stl_mpc_ros.ros.planner.base_parameters import OwnMission, base_alone, own_mission
 from stl_mpc_ros.ros.planner.lockstep_pacer import Lockstep
 from stl_mpc_ros.ros.planner.reporter import Reporter
 from stl_mpc_ros.ros.planner.runtime import Runtime
@@ -45,7 +45,9 @@ class PlannerNode(LifecycleNode):
         self._is_drive_given = parameters.given_value(self, "drive") is not None
         self._drive = ""  # with which it is configured
         parameters.declare(self, parameters.PLANNER)
-        self._reporter = Reporter(self)
+        # With no namespace, only its robot's name tells its status from that of a teammate.
+        name = self.get_parameter("robot_name").value if self.get_namespace() == "/" else ""
+        self._reporter = Reporter(self, str(name))
         self._runtime: Runtime | None = None
         self._retired: list[Runtime] = []  # cleaned up, but still bringing the robot to rest
         self._nav2: Nav2Interface | None = None
@@ -95,14 +97,14 @@ class PlannerNode(LifecycleNode):
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         try:
             values, solver = parameters.values(self, parameters.PLANNER), solver_name()
-            mission = self._load(values["mission"], values)
+            own = self._load(values["mission"], values)
             if not self._is_drive_given:
-                values["drive"] = mission.robot.drive or values["drive"]
-            self._drive, mission = values["drive"], driven_by(mission, values["drive"])
+                values["drive"] = own.mission.robot.drive or values["drive"]
+            self._drive, own = values["drive"], own.driven_by(values["drive"])
             while values["journal"] and self._retired:  # which may still have it
                 self._retired.pop().close()
             self._runtime = Runtime(
-                self, self._reporter, self._background, self._lockstep, mission, values
+                self, self._reporter, self._background, self._lockstep, own, values
             )
         except (InputError, OSError) as error:  # rclpy would swallow either without a word
             self._refusal = InputError(str(error))
@@ -167,22 +169,25 @@ class PlannerNode(LifecycleNode):
 
         return read_and_answer
 
-    def _load(self, path: str, values: Mapping[str, Any]) -> Mission:
+    def _load(self, path: str, values: Mapping[str, Any]) -> OwnMission:
         footprint_from(values["footprint"])  # a bad one is refused even with no mission
         if not path and values["nav2_interface"]:
-            return base_alone(values)
+            return OwnMission(base_alone(values))
         if not path:
             self.get_logger().warning("no mission yet: set the parameter 'mission' to a file")
-            return NO_MISSION
+            return OwnMission(NO_MISSION)
         mission = self._read_ahead[path].result() if path in self._read_ahead else _read(path)
-        mission = on_base(mission, values)
+        own = own_mission(mission, self.get_namespace(), values)
+        mission = own.mission
         battery = mission.robot.battery
         reserve_warning = battery.reserve_warning(values["shutdown_charge"]) if battery else ""
         for warning in filter(None, (*mission.warnings, reserve_warning)):
             self.get_logger().warning(warning)
         events = ", ".join(mission.events) or "none"
-        self.get_logger().info(f"mission {mission.source}; events to publish on 'event': {events}")
-        return mission
+        role = f"events to publish on 'event': {events}"
+        role = f"this is robot '{mission.robot_name}' of its team" if own.team else role
+        self.get_logger().info(f"mission {mission.source}; {role}")
+        return own
 
     def _on_parameters(self, changes: list[Parameter[Any]]) -> SetParametersResult:
         ours = {each.name: each.value for each in changes if each.name in parameters.PLANNER}
@@ -203,10 +208,10 @@ class PlannerNode(LifecycleNode):
                     )
             if "mission" in ours:
                 values = parameters.values(self, parameters.PLANNER) | ours
-                mission = self._load(ours["mission"], values)
+                own = self._load(ours["mission"], values)
                 if self._runtime is not None:
-                    self._check_drive(mission, "drive" in ours)
-                    self._runtime.stack.load(driven_by(mission, self._drive))
+                    self._check_drive(own.mission, "drive" in ours)
+                    self._runtime.load(own.driven_by(self._drive))
         except InputError as error:
             self.get_logger().error(f"refused: {error}")
             return SetParametersResult(successful=False, reason=str(error))

@@ -4,60 +4,51 @@ from __future__ import annotations
 
 import cmath
 import json
-import time
 from collections.abc import Collection
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from nav_msgs.msg import Path
 from rclpy.node import Node
 from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from stl_mpc_ros.arrays import POSITION
-from stl_mpc_ros.control.messages import Admission, Command, TaskResult
+from stl_mpc_ros.control.messages import Command
 from stl_mpc_ros.diagnostics import Diagnostic, Level
-from stl_mpc_ros.errors import plain, quoted
-from stl_mpc_ros.limits import MAX_ADDED_TASKS
+from stl_mpc_ros.errors import plain
 from stl_mpc_ros.mission.ledger import Kind
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.robot.log_limits import RateLimiter, RepeatFilter
 from stl_mpc_ros.robot.pilot import Pilot
 from stl_mpc_ros.robot.solver.service import Reply
 from stl_mpc_ros.robot.solver.worker import SHUT_DOWN
+from stl_mpc_ros.ros.answers import AnswerTopics
 from stl_mpc_ros.ros.conversions import (
-    admission_message,
     arrival_message,
-    header,
     path_message,
-    result_message,
     step_message,
 )
 from stl_mpc_ros.ros.planner.markers import SceneMarkers
+from stl_mpc_ros.ros.status import StatusTopic
 from stl_mpc_ros.ros.topics import QUEUE, latched
 from stl_mpc_ros.sensing.perception import Perception
 from stl_mpc_ros.world.frames import Pose
 from stl_mpc_ros.world.tracked_obstacles import TrackedObstacles
 
 _PICTURE_PERIOD = 0.2  # s
-_STATUS = {Level.WARN: DiagnosticStatus.WARN, Level.ERROR: DiagnosticStatus.ERROR}
 
 
 class Reporter:
-    def __init__(self, node: Node) -> None:
-        self._node, self._log = node, node.get_logger()
+    def __init__(self, node: Node, label: str = "") -> None:
+        """`label` is for its diagnostic status."""
+        self._log = node.get_logger()
         self._plan = node.create_publisher(Path, "plan", latched())
         self._markers = node.create_publisher(MarkerArray, "markers", latched())
-        self._result = node.create_publisher(String, "~/result", latched(QUEUE))
-        self._admission = node.create_publisher(String, "~/admission", latched(MAX_ADDED_TASKS))
-        self._last_result = node.create_publisher(String, "~/last_result", latched())
+        self._answers, self._status = AnswerTopics(node, QUEUE), StatusTopic(node, label)
         self._arrival = node.create_publisher(String, "~/arrival", latched(QUEUE))
         self._at_risk = node.create_publisher(String, "~/at_risk", latched(QUEUE))
         self._step = node.create_publisher(String, "~/step", QUEUE)
-        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", QUEUE)
         self._latest = Reply()
         self._scene: SceneMarkers | None = None
         self._drawn_at = -_PICTURE_PERIOD
-        self._repeats, self._log_limit = RepeatFilter(), RateLimiter()
         self._given_up: Collection[str] = ()
         self._warned: set[str] = set()  # the running tasks that were said to be at risk
         self._orders: dict[str, str] = {}  # the id of each added task's order
@@ -87,12 +78,10 @@ class Reporter:
         for event, tasks in reply.started:
             outcome = f"starts {', '.join(tasks)}" if tasks else "is ignored: its task is running"
             self._log.info(f"event '{event}' {outcome}")
-        for warning in (
-            each for each in reply.warnings if self._log_limit.allows(time.monotonic())
-        ):
-            self._log.warning(plain(warning))
+        for warning in reply.warnings:
+            self._answers.warn(warning)
         for admission in reply.admissions:
-            self._publish_admission(admission)
+            self._answers.publish_admission(admission)
         for entry in reply.entries:
             if entry.kind is Kind.ADDED and entry.task is not None:
                 self._headings[entry.name] = entry.task.headings
@@ -106,11 +95,13 @@ class Reporter:
         for result, age in reply.results:
             goes_on = result.task in clocks and clocks[result.task].start == result.first_step
             self._warned.discard(result.task)
-            self._publish_result(result, sample_time - age, None if goes_on else sample_time)
+            self._answers.publish_result(
+                result, sample_time - age, None if goes_on else sample_time
+            )
         if reply.error == SHUT_DOWN or reply.is_recovered:  # the results or the stack say it
             return
         if reply.error:
-            self._log_new([_failure(reply)])
+            self._status.log_new([_failure(reply)])
         if not (reply.command or reply.results or reply.error or self._latest.error):
             return  # the last plan still stands
         self._latest, command = reply, reply.command
@@ -140,10 +131,9 @@ class Reporter:
     ) -> None:
         reply = self._latest
         diagnostics = [*diagnostics, *([_failure(reply)] if reply.error else [])]
-        self._log_new(diagnostics)
+        self._status.log_new(diagnostics)
         given_up = reply.command.given_up if reply.command else ()
         notes = [*diagnostics, *(Diagnostic(f"cannot meet '{label}'") for label in given_up)]
-        notes.sort(key=lambda each: -each.level)
         values = {
             "state": state,
             "events": json.dumps(pilot.events if pilot else []),
@@ -162,15 +152,7 @@ class Reporter:
         if reply.command is not None and reply.command.charge is not None:
             values["charge"] = f"{reply.command.charge:.3f}"
         values["activity"] = reply.command.activity.value if reply.command else "idle"
-        name = f"{self._node.get_namespace()}/{self._node.get_name()}".lstrip("/")
-        status = DiagnosticStatus(
-            level=_STATUS[notes[0].level] if notes else DiagnosticStatus.OK,
-            name=name,
-            hardware_id=name,
-            message="; ".join(each.text for each in notes) or state,
-            values=[KeyValue(key=key, value=value) for key, value in values.items()],
-        )
-        self._diagnostics.publish(DiagnosticArray(header=header(now, ""), status=[status]))
+        self._status.publish(now, notes, values)
 
     def _publish_stops(self, command: Command, now: float) -> None:
         """The arrivals, and the promises that have come to be at risk."""
@@ -184,36 +166,6 @@ class Reporter:
             fields = {"task": task, "order": order, "time": now, "reason": reason}
             self._at_risk.publish(String(data=json.dumps(fields)))
             self._warned.add(task)
-
-    def _publish_admission(self, admission: Admission) -> None:
-        self._admission.publish(admission_message(admission))
-        subject = f"task {quoted(admission.task)}" if admission.task else "an order"
-        if admission.accepted:
-            left = admission.finish_in
-            end = "" if left is None else f", and finishes in {left:.1f} s"
-            self._log.info(plain(f"{subject} is accepted{end}; {admission.reason}".rstrip("; ")))
-        elif self._log_limit.allows(time.monotonic()):
-            self._log.warning(plain(f"{subject} is refused: {admission.reason}"))
-
-    def _publish_result(
-        self, result: TaskResult, start_time: float, end_time: float | None
-    ) -> None:
-        message = result_message(result, start_time, end_time)
-        self._result.publish(message)
-        self._last_result.publish(message)
-        line = f"task '{result.task}': {result.verdict.value}, robustness {result.robustness:.3f}"
-        if result.reason:
-            self._log.warning(plain(f"{line}; {result.reason}"))
-        else:
-            self._log.info(line)
-
-    def _log_new(self, diagnostics: Collection[Diagnostic]) -> None:
-        for diagnostic in self._repeats.new_among(diagnostics, time.monotonic()):
-            # rclpy allows one severity for each place that logs.
-            if diagnostic.level is Level.ERROR:
-                self._log.error(plain(diagnostic.text))
-            else:
-                self._log.warning(plain(diagnostic.text))
 
 
 def _failure(reply: Reply) -> Diagnostic:

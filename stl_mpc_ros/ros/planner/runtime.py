@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,15 @@ from std_msgs.msg import String
 from stl_mpc_ros.diagnostics import Diagnostic
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.journal.store import Journal
-from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.robot.solver.service import Reply
 from stl_mpc_ros.robot.solver.worker import Worker
 from stl_mpc_ros.robot.stack import Output, Stack
+from stl_mpc_ros.ros.fleet.member import MemberTopics
+from stl_mpc_ros.ros.fleet.names import coordinator_of
 from stl_mpc_ros.ros.parameters import stack_settings
 from stl_mpc_ros.ros.planner.background import Background
+from stl_mpc_ros.ros.planner.base_parameters import OwnMission
 from stl_mpc_ros.ros.planner.lockstep_pacer import Lockstep, LockstepPacer
 from stl_mpc_ros.ros.planner.orders import OrderTopics
 from stl_mpc_ros.ros.planner.pacer import Pacer, TimerPacer
@@ -52,11 +55,15 @@ class Runtime:
         reporter: Reporter,
         background: Background,
         lockstep: Lockstep | None,
-        mission: Mission,
+        own: OwnMission,
         values: Mapping[str, Any],
     ) -> None:
         self._node, self._reporter, self._background = node, reporter, background
-        settings = replace(stack_settings(values), sensors=read_sensors(node, values))
+        settings = replace(
+            stack_settings(values),
+            sensors=read_sensors(node, values),
+            robot_name=own.mission.robot_name,
+        )
         self._input = values["input"]
         self._is_in_lockstep = lockstep is not None
         journal = Journal(Path(values["journal"]).expanduser()) if values["journal"] else None
@@ -70,7 +77,7 @@ class Runtime:
         self._stops = StopTopics(node)
         submit, lookup = self._worker.submit, self._tf.lookup
         stack = Stack(
-            replace(mission, epoch=0.0), settings, submit, self._on_reply, lookup, journal
+            replace(own.whole, epoch=0.0), settings, submit, self._on_reply, lookup, journal
         )
         self.stack, self._pilot, clock = stack, stack.pilot, self._read_clock
         self._stops.connect(stack.pilot)
@@ -88,6 +95,13 @@ class Runtime:
             lambda refusals: stack.answer(refusals, self._pacer.now),
         )
         self._signals = SignalTopics(node, stack.pilot, clock)
+        self._team: MemberTopics | None = None
+        if stack.link is not None and own.team is not None:
+            stack.link.set_team(own.team)
+            if lockstep is None:
+                stack.link.instructions.submit = partial(background.submit, thread="orders")
+            coordinator = coordinator_of(node.get_namespace(), values["fleet"])
+            self._team = MemberTopics(node, stack, coordinator, lockstep)
         self._now = 0.0  # of the latest sample
         timeout = min(settings.state.odom_timeout, stack.scans.least_timeout)
         self.idle_period = min(settings.period, _MOST_DELAY * timeout)
@@ -107,6 +121,12 @@ class Runtime:
 
     def activate(self) -> None:
         self.stack.activate(self._read_clock())
+
+    def load(self, own: OwnMission) -> None:
+        """Raises InputError."""
+        self.stack.load(own.whole)
+        if self.stack.link is not None and own.team is not None:
+            self.stack.link.set_team(own.team)  # parameters do not make it another mission
 
     def stop(self, reason: str) -> None:
         """End all tasks. If the robot is under our command, send zero now, and go on braking."""
@@ -133,6 +153,8 @@ class Runtime:
     def close(self) -> None:
         self._worker.close()
         self._pilot.exchange()  # the results of the tasks that a hung solver had
+        if self._team is not None:
+            self._team.report(self._pacer.now, is_farewell=True)
         if self._pilot.keeper is not None:
             self._pilot.keeper.close()
         for _ in range(_LAST_ZEROS if self._was_commanding else 0):
@@ -145,9 +167,13 @@ class Runtime:
         parts = self._commands, self._state_topics, self._maps, self._tf, self._sensors
         for part in (self._pacer, *parts, self._orders, self._signals, self._stops):
             part.close()
+        if self._team is not None:
+            self._team.close()
 
     def sample(self) -> None:
         self._now = self._read_clock()
+        if self._team is not None:
+            self._team.take_briefings(self._now)
         self.stack.sample(self._now)
         if (frame := self.stack.source.frame) is not None:
             self._reporter.show(self._pilot.mission, frame)
@@ -159,6 +185,8 @@ class Runtime:
 
     def command(self) -> list[str]:
         topics = self._publish(self.stack.command(self._now))
+        if self._team is not None:
+            self._team.report(self._now)
         self._sensors.clouds.after_command()
         return topics
 
@@ -189,6 +217,7 @@ class Runtime:
             *self._sensors.watch(now),
             *self._signals.watch(is_discovery_over),
             *self._stops.watch(),
+            *(self._team.watch(is_discovery_over) if self._team else []),
         ]
         self._reporter.diagnose(now, state, diagnostics, self._pilot)
         seen_at = None if stack.scans.is_blind(now) else now

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from stl_mpc_ros.mission.activations import Activation, Events, event_steps, first_step_from
+from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.separation import separation
 from stl_mpc_ros.mission.team import known_calls
 from stl_mpc_ros.mission.team_assessment import TeamAssessment, follow_up_calls
-from stl_mpc_ros.sim.closed_loop import Run
 from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.sim.team.run import TeamRun
 from stl_mpc_ros.sim.verdict import assess_run
+from stl_mpc_ros.stl.trace import Trace
 
 
 def assess_team(
@@ -22,25 +23,40 @@ def assess_team(
     events: Events | None = None,
     world: World | None = None,
 ) -> TeamAssessment:
-    """A task that was due is judged even if its robot never took it up."""
-    fired = [(name, step * team.dt) for step, name in event_steps(team, events)]
     traces = {name: each.trace for name, each in run.runs.items()}
+
+    def assess(name: str, missed: Sequence[Activation]) -> Assessment:
+        return assess_run(views[name], run.runs[name], world, missed)
+
+    return assess_robots(team, views, traces, events, assess)
+
+
+def assess_robots(
+    team: Mission,
+    views: Mapping[str, Mission],
+    traces: Mapping[str, Trace],
+    events: Events | None,
+    assess: Callable[[str, Sequence[Activation]], Assessment],
+) -> TeamAssessment:
+    """`assess` judges a robot's own runs, and those that it is given: a task that was due is
+    judged even if its robot never took it up."""
+    fired = [(name, step * team.dt) for step, name in event_steps(team, events)]
     end = (max(map(len, traces.values())) - 1) * team.dt
-    robots = {name: assess_run(views[name], each, world) for name, each in run.runs.items()}
+    robots = {name: assess(name, ()) for name in traces}
     calls = [(name, at) for name, at in known_calls(team, fired) if at <= end]
     calls += [(name, min(at, end)) for name, at in follow_up_calls(team, robots, traces)]
-    for name, each in run.runs.items():
-        if missed := _never_started(views[name], each, calls):
-            robots[name] = assess_run(views[name], each, world, missed)
+    for name, each in robots.items():
+        if missed := _never_started(views[name], [run for run, _ in each.runs], calls):
+            robots[name] = assess(name, missed)
     bodies = {name: (views[name].robot.footprint, trace) for name, trace in traces.items()}
     return TeamAssessment(robots, separation(bodies))
 
 
-def _never_started(view: Mission, run: Run, calls: Events) -> list[Activation]:
+def _never_started(view: Mission, runs: Sequence[Activation], calls: Events) -> list[Activation]:
     missed: list[Activation] = []
     for task in view.tasks:
         for step in sorted(first_step_from(at, view.dt) for e, at in calls if e == task.event):
-            spans = (e.span for e in (*run.activations, *missed) if e.task.name == task.name)
+            spans = (e.span for e in (*runs, *missed) if e.task.name == task.name)
             if not any(each.stop is None or each.stop >= step for each in spans):
                 missed.append(Activation(task, step))
     return missed
