@@ -21,6 +21,11 @@ class Mobility:
     least_gap: float = 0.05  # m from a wall
     radius: float = 0.0  # m, of its turning circle, which a parameter may have made larger
 
+    @property
+    def ramp(self) -> float:
+        """The seconds that are lost in setting off, and again in stopping."""
+        return self.speed / (2 * self.acceleration)
+
 
 @dataclass(frozen=True)
 class Halt:

@@ -316,3 +316,10 @@ def test_a_halt_with_no_end_keeps_others_away():
     assert floor.run(40).traffic.grant("b").obstruction == "'a' is in the way"
     floor.send("a")
     floor.finish(20)
+
+
+def test_a_long_rest_is_not_taken_for_a_delay():
+    floor = on_open_floor([[0, 0], [0, 4]]).run(100)
+    floor.send("a", 8 + 0j)
+    (arrival,) = floor.run(0.5).traffic.grant("a").arrivals.values()
+    assert floor.finish().arrival("a") == pytest.approx(100 + arrival, abs=1.5)

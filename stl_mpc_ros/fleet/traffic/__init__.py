@@ -1,6 +1,7 @@
 """Routes a team's robots past each other, and grants each the stretch that it may drive.
 
-Start at traffic.py. passing_order.py says who passes where first. planner.py finds routes with
-search.py, on a network.py of the lattice.py and among the reservations.py of the others, and
-way_making.py moves those that stand in the way. grants.py hands the routes out.
+Start at traffic.py. passing_order.py says who passes where first. router.py gets a robot its
+route: planner.py finds one with search.py, on a network.py of the lattice.py and among the
+reservations.py of the others, and way_making.py moves those that stand in the way. grants.py hands
+the routes out.
 """

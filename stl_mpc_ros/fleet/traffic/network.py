@@ -77,14 +77,9 @@ class Network:
         self.costs: Floats = factor * self.seconds
 
     @property
-    def ramp(self) -> float:
-        """The seconds that are lost in setting off, and again in stopping."""
-        return self.mobility.speed / (2 * self.mobility.acceleration)
-
-    @property
     def turning(self) -> float:
         """The seconds that are lost in a right angle. It goes with one minus the cosine."""
-        return self.ramp + 1 / self.mobility.turn_rate
+        return self.mobility.ramp + 1 / self.mobility.turn_rate
 
     @cached_property
     def components(self) -> Ints:

@@ -7,12 +7,15 @@ deadlock. Times only decide where a new route goes in the order. They are second
 from __future__ import annotations
 
 import copy
+import math
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from stl_mpc_ros.arrays import Floats, Ints, as_columns
-from stl_mpc_ros.fleet.traffic.route import Route
+from stl_mpc_ros.fleet.traffic.route import Hold, Route
 from stl_mpc_ros.fleet.traffic.times import ENTRY, EXIT, FOLLOWER, GATE, LEADER, Times
 
 LEAD_OUT = 6  # steps in which a robot may get away from one that is too near
@@ -26,26 +29,33 @@ class PassingOrder:
         self.dependencies: Ints = np.zeros((0, 5), dtype=int)
         self.now = 0.0
         self.cut: frozenset[int] = frozenset()  # the robots whose routes others have cut short
+        self.moved: frozenset[int] = frozenset()  # and those that others have moved aside
         self._times: Times | None = None
 
     def copy(self) -> PassingOrder:
         return copy.copy(self)
 
     def advance_to(self, now: float) -> None:
-        """Call it when robots have made progress, or have been granted more."""
+        """Call it after grants have grown, too."""
         self.now, self._times = now, None
-        rows = self.dependencies
-        self.dependencies = rows[self._by_robot("progress")[rows[:, LEADER]] < rows[:, EXIT]]
+
+    def note_progress(self, robot: int, point: int) -> None:
+        route, self._times = self.routes[robot], None
+        route.progress, route.reached_at, route.free_since = point, self.now, math.inf
 
     @property
     def times(self) -> Times:
         if self._times is None:
-            self._times = Times(self.routes, self.dependencies, self.now)
+            self._times = Times(self.routes, self._open(), self.now)
         return self._times
 
     def update(self, robot: int, route: Route) -> None:
         """For a route with the same points."""
         self.routes, self._times = {**self.routes, robot: route}, None
+
+    def set_holds(self, robot: int, holds: Mapping[str, Hold]) -> None:
+        if holds != (route := self.routes[robot]).holds:
+            self.update(robot, replace(route, holds=holds))
 
     def remove(self, robot: int) -> None:
         self.routes = {number: each for number, each in self.routes.items() if number != robot}
@@ -75,7 +85,7 @@ class PassingOrder:
         ends = {robot: last}
         while ends:
             self.routes = self.routes | {n: self.routes[n].until(end) for n, end in ends.items()}
-            rows, lasts = self.dependencies, self._by_robot("last")
+            rows, lasts = self._open(), self._by_robot("last")
             is_left = rows[:, GATE] < lasts[rows[:, FOLLOWER]]
             self.dependencies = rows[is_left & (rows[:, ENTRY] <= lasts[rows[:, LEADER]])]
             hopeless = self._hopeless(self.dependencies)
@@ -85,11 +95,17 @@ class PassingOrder:
 
     def limits(self) -> dict[int, tuple[int, int]]:
         """For each robot that has to wait somewhere: the first such point, and for whom."""
-        rows = self.dependencies
+        rows = self._open()
         gates = np.full(max(self.routes, default=0) + 1, np.iinfo(int).max)
         np.minimum.at(gates, rows[:, FOLLOWER], rows[:, GATE])
         first = rows[rows[:, GATE] == gates[rows[:, FOLLOWER]]]
         return {follower: (gate, leader) for follower, gate, leader in first[:, :ENTRY].tolist()}
+
+    def _open(self) -> Ints:
+        """The dependencies, less those that the robots' progress has met."""
+        rows = self.dependencies
+        self.dependencies = rows[self._by_robot("progress")[rows[:, LEADER]] < rows[:, EXIT]]
+        return self.dependencies
 
     def _hopeless(self, rows: Ints) -> Ints:
         leaders = rows[:, LEADER]

@@ -9,15 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Complexes, Floats
+from stl_mpc_ros.arrays import Complexes
+from stl_mpc_ros.fleet.traffic.forecast import is_at
 from stl_mpc_ros.fleet.traffic.network import Network, length_of
 from stl_mpc_ros.fleet.traffic.passing_order import LEAD_OUT, PassingOrder
 from stl_mpc_ros.fleet.traffic.reservations import Reservations
 from stl_mpc_ros.fleet.traffic.route import Hold, Step
 from stl_mpc_ros.fleet.traffic.search import Arrival, Destination, Search, Stay
 from stl_mpc_ros.fleet.traffic.site import Site
-from stl_mpc_ros.routing.grant import AT_SPOT, LANE
-from stl_mpc_ros.routing.intent import Halt, Intent, Polyline
+from stl_mpc_ros.fleet.traffic.vehicle import Vehicle
+from stl_mpc_ros.routing.grant import LANE
+from stl_mpc_ros.routing.intent import Halt, Polyline
 
 _ALTERNATIVES = 3  # arrivals at one halt from which a way on is looked for
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)
@@ -32,12 +34,10 @@ class Found(NamedTuple):
 class Planner:
     """For one robot and one passing order. The halts' times count from that order's `now`."""
 
-    def __init__(
-        self, site: Site, order: PassingOrder, robot: int, intent: Intent, parking: Polyline = ()
-    ) -> None:
-        self._parking = parking  # where it may stay, though it is in the way
-        self._site, self._order, self._robot, self._intent = site, order, robot, intent
-        self._reservations = Reservations(site.lattice, order.times, robot)
+    def __init__(self, site: Site, order: PassingOrder, vehicle: Vehicle) -> None:
+        self._site, self._order, self._robot = site, order, vehicle.number
+        self._intent, self._parking = vehicle.intent, vehicle.parking
+        self._reservations = Reservations(site.lattice, order.times, vehicle.number)
         self._searches: list[Search] = []
 
     @property
@@ -55,12 +55,12 @@ class Planner:
         start = Stay(kept.end, float(ready), times.must_leave_by(robot, point))
         is_moving = point > kept.progress and ready <= times.arrival(robot, point)
         if is_moving:  # so it need not set off
-            start = start._replace(ready=start.ready - self._network(halts).ramp)
+            start = start._replace(ready=start.ready - self._intent.mobility.ramp)
         if (found := self._through(start, halts, latest, is_first=True)) is None:
             return None
         steps = found.steps
         if steps and is_moving:
-            seconds = steps[0].seconds - self._network(halts).ramp
+            seconds = steps[0].seconds - self._intent.mobility.ramp
             departs = steps[0].departs + steps[0].seconds - max(seconds, 0.01)
             steps[0] = steps[0]._replace(departs=departs, seconds=max(seconds, 0.01))
         holds = {
@@ -107,20 +107,19 @@ class Planner:
     def _to_spots(
         self, start: Stay, network: Network, goal: Destination, latest: float
     ) -> Iterator[Arrival]:
-        """The first try may pass where others will park later. The second counts on that nowhere,
-        and so finds its way without trying everything."""
-        settings, lattice = self._site.settings, network.lattice
+        """The first try may pass where others will park later. The second counts on that only near
+        the start, and so finds its way without trying everything."""
+        lattice, tries = network.lattice, self._site.settings.tries
         way = length_of(lattice.points - start.place, is_round=False) / network.mobility.speed
-        bounds: tuple[Floats | float, ...] = start.ready + way + _PASSING, math.inf
-        search, tries = self._search(network), settings.tries[: 1 if latest < math.inf else None]
-        for (weight, limit), by in zip(tries, bounds, strict=False):
+        bounds = (
+            start.ready + way + np.minimum(way, _PASSING),
+            np.where(way < _PASSING, start.ready + way, math.inf),
+        )
+        search = self._search(network)
+        for (weight, limit), by in zip(
+            tries, bounds[: 1 if latest < math.inf else 2], strict=False
+        ):
             tolls = np.where(self._reservations.is_taken_for_good(by), math.inf, 0.0)
-            # Somebody may yet come to park on a spot, or near the start.
-            tolls[
-                np.concatenate(
-                    [lattice.near(e, 4 * lattice.pitch) for e in (start.place, *goal.spots)]
-                )
-            ] = 0
             estimates = network.tree_to_spots(goal.spots, goal.spot_cost, tolls).costs
             arrivals = search.arrivals(
                 start, replace(goal, estimates=estimates), weight, limit, latest
@@ -196,13 +195,6 @@ class Planner:
         count = 2 + int(2 * along[-1] / self._site.lattice.pitch)
         return np.asarray(np.interp(np.linspace(0, along[-1], count), along, points))
 
-    def _network(self, halts: Sequence[Halt]) -> Network:
-        return self._site.network(self._intent, halts[0].rules if halts else self._intent.rules)
-
     def _search(self, network: Network) -> Search:
         self._searches.append(Search(network, self._reservations))
         return self._searches[-1]
-
-
-def is_at(place: complex, halt: Halt) -> bool:
-    return any(abs(place - spot) <= AT_SPOT for spot in halt.spots)

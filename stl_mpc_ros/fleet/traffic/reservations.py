@@ -70,13 +70,12 @@ class Reservations:
         is_near = np.abs(times.points - point) < self.reach + times.reaches
         return np.asarray(times.points[is_near & times.is_held & self._is_other])
 
-    def is_taken_for_good(self, by: Floats | float) -> Bools:
-        """The nodes that somebody stands on from then on, at the latest."""
-        limits = np.broadcast_to(by, len(self._lattice.points))
+    def is_taken_for_good(self, by: Floats) -> Bools:
+        """The nodes that somebody stands on from their times on, at the latest."""
         lasting = np.flatnonzero(self._ends == math.inf)
         nodes = self._nodes[lasting]
-        is_taken = np.zeros(len(limits), dtype=bool)
-        is_taken[nodes[self._begins[lasting] <= limits[nodes]]] = True
+        is_taken = np.zeros(len(by), dtype=bool)
+        is_taken[nodes[self._begins[lasting] <= by[nodes]]] = True
         return is_taken
 
 

@@ -48,7 +48,7 @@ class Route:
     headway: float = 0.0  # s that it keeps behind another robot
     is_stalled: bool = False  # it may stay anywhere on what it holds, for good
     reached_at: float = -math.inf  # the time of its last progress
-    free_since: float = math.inf  # from which nothing but the robot itself has held it there
+    free_since: float = math.inf  # from which it has been free to drive on from there
     passes: dict[object, Ints] = field(default_factory=dict)  # a cache for the reservations
 
     @classmethod
@@ -81,6 +81,16 @@ class Route:
         """A robot that drives gives its room back by itself, so routes need not allow for that."""
         return np.asarray(self.reach + self.rooms * self.is_stalled)
 
+    @property
+    def is_in_manoeuvre(self) -> bool:
+        """Whether that is what it has been granted."""
+        gate = self.gates.item(self.granted - self.first)
+        return self.granted > self.progress and gate in self.manoeuvres
+
+    def stretch(self, lease: str) -> Stretch:
+        points, rooms = self.points[self.held].tolist(), self.rooms[self.held].tolist()
+        return Stretch(lease, self.progress, tuple(points), tuple(rooms))
+
     def point(self, number: int) -> complex:
         return complex(self.points[number - self.first])
 
@@ -88,13 +98,12 @@ class Route:
         """The seconds to that halt, with no waits."""
         return float(self.seconds[self.ahead][1 : self.holds[key].point - self.progress + 1].sum())
 
-    def changed(self, **changes: object) -> Route:
-        return replace(self, **{"passes": {}, **changes})  # type: ignore[arg-type]
-
     def until(self, last: int) -> Route:
         """From its progress to that point."""
         part = slice(self.progress - self.first, last - self.first + 1)
-        return self.changed(
+        return replace(
+            self,
+            passes={},
             first=self.progress,
             points=self.points[part],
             seconds=self.seconds[part],
@@ -110,7 +119,9 @@ class Route:
         for number, step in enumerate(steps, self.last):
             gates.append(gates[-1] if step.is_joined else number)
             manoeuvres |= {gates[-1]} if step.is_manoeuvre else set()
-        return self.changed(
+        return replace(
+            self,
+            passes={},
             points=np.r_[self.points, [each.to for each in steps]],
             seconds=np.r_[self.seconds, [each.seconds for each in steps]],
             gates=np.r_[self.gates, np.array(gates, dtype=int)],

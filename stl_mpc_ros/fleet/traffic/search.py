@@ -84,7 +84,7 @@ class Search:
 
         def reach_spot(state: _State, index: int, seconds: float) -> None:
             nonlocal count
-            seconds += network.ramp
+            seconds += network.mobility.ramp
             for departs, until in _departures(at_spots[index], state[4], state[3], seconds):
                 time, extra = departs + seconds, state[5] + goal.spot_cost * (index > 0)
                 if time <= latest and goal.stay(0j, time, until):
@@ -96,7 +96,7 @@ class Search:
 
         root: _State = (0.0, 0, 0, start.until, start.ready, 0.0, 0j, 0.0, None)
         for node, seconds in network.links(start.place).items():
-            seconds += network.ramp
+            seconds += network.mobility.ramp
             for departs, until in _departures(at_node(node), start.ready, start.until, seconds):
                 if (left := estimates(node)) < math.inf:
                     count, time = count + 1, departs + seconds
@@ -151,7 +151,7 @@ class Search:
         """The same for a fixed path from the start, on which the robot does not wait."""
         network = self._network
         seconds = network.seconds_along(path)
-        seconds[-1] += 2 * network.ramp
+        seconds[-1] += 2 * network.mobility.ramp
         total, end = float(seconds.sum()), complex(path[-1])
         at_end = self._reservations.along(path[-1:])
         free = self._reservations.along(path, is_leaving=True)

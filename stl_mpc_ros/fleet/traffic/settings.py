@@ -15,7 +15,6 @@ class TrafficSettings:
 
     # The search. Each try has a weight on the estimate, and a limit on the states.
     tries: tuple[tuple[float, int], ...] = ((1.1, 2500), (2.0, 12_000))
-    routed_halts: int = 4  # later ones are too far off to reserve for
     effort: int = 12_000  # states in one update; what is left waits for the next
     plan_effort: int = 1000  # states that a plan counts as, besides its search
 

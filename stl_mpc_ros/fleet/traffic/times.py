@@ -17,7 +17,7 @@ from stl_mpc_ros.fleet.traffic.route import Route
 # its way from the point of entry on, has reached the exit.
 FOLLOWER, GATE, LEADER, ENTRY, EXIT = range(5)
 _APART = 1e7  # s; more than any route takes
-_MOST_OVERDUE = 60.0  # s
+_LEEWAY, _MOST_OVERDUE = 1.0, 60.0  # s
 
 
 class Times:
@@ -67,19 +67,19 @@ class Times:
         earliest, lasting = np.zeros(len(self.points)), self._seconds.copy()
         lasting[self._starts] = -_APART  # so that no route delays the next in the row
         for robot, route in self.routes.items():
-            offset, ready = self.offsets.item(robot), route.free_since
+            offset, expected = self.offsets.item(robot), route.free_since + route.headway
             for point, opens, dwell in route.holds.values():
                 dwell = dwell if dwell < math.inf else 0.0  # the route ends there
                 if point == route.progress:
                     opens = max(opens, route.reached_at)
-                    ready = max(ready, opens + dwell)
+                    expected = min(expected, opens + dwell) if point < route.last else expected
                 elif point > route.progress:
                     lasting[offset + point] += dwell
                 if point >= route.progress:
                     at = offset + point
                     earliest[at] = max(earliest[at], opens + dwell - self._now)
             # One that is overdue is taken to need as long again.
-            overdue = min(self._now - ready - route.headway, _MOST_OVERDUE)
+            overdue = min(self._now - expected - _LEEWAY, _MOST_OVERDUE)
             earliest[offset + route.progress] = max(earliest[offset + route.progress], overdue)
         total = lasting.cumsum()
         lead = self._seconds[self._awaited] + self.headways[self._waiting]

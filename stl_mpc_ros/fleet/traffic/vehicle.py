@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from stl_mpc_ros.routing.intent import Halt, Intent, Polyline
@@ -31,15 +30,15 @@ class Backoff:
 class Vehicle:
     name: str
     number: int
+    intent: Intent  # until it sends one, only its limits as the mission has them
     parking: Polyline  # its spots
     has_home: bool  # if not, it stays wherever it has been moved to
-    retry: Backoff
-    review: Backoff
+    retry: Backoff  # for a route that it lacks
+    review: Backoff  # for a better one
+    intent_time: float = -math.inf
     lease: str | None = None
     stray: complex | None = None  # where it is, if that is off its stretch
-    intent: Intent | None = None
-    intent_time: float = 0.0
-    needs_route: bool = False
+    needs_route: bool = False  # though the one that it has may pass all its halts
     is_stalled: bool = True
     why_stalled: str = "it has not joined"
     waits_for: str = ""
@@ -47,9 +46,12 @@ class Vehicle:
     arrivals: dict[str, float] = field(default_factory=dict)  # times, by the halts' keys
     _halts: tuple[object, list[Halt]] = (None, [])  # a cache, with its key
 
+    @property
+    def is_active(self) -> bool:
+        return not (self.is_stalled or self.lease is None or self.intent_time == -math.inf)
+
     def halts(self, now: float) -> list[Halt]:
         """With times that count from now. With no other, there is the one to park at."""
-        assert self.intent is not None
         intent, age = self.intent, now - self.intent_time
         if not intent.halts and self.parking and not intent.stays:
             return [Halt(PARKING, self.parking, rules=intent.rules, dwell=math.inf)]
@@ -57,25 +59,3 @@ class Vehicle:
             halts = [replace(e, opens=e.opens - age, due=e.due - age) for e in intent.halts]
             self._halts = key, halts
         return self._halts[1]
-
-
-def first_of(halts: Sequence[Halt], count: int) -> list[Halt]:
-    """So many, but none after one that has no end, and never so that a manoeuvre is left open."""
-    found: list[Halt] = []
-    for halt in halts:
-        if found and (
-            found[-1].dwell == math.inf or (len(found) >= count and not halt.is_manoeuvre)
-        ):
-            break
-        found.append(halt)
-    return found
-
-
-def estimates(halts: Sequence[Halt], routed: Sequence[float]) -> dict[str, float]:
-    """The arrivals at the first halts are known. The rest are taken to be as on a free floor."""
-    arrivals, ready = {}, 0.0
-    for index, halt in enumerate(halts):
-        arrivals[halt.key] = routed[index] if index < len(routed) else ready + halt.seconds
-        # The robot's own schedule has a time for a wait of unknown length.
-        ready = max(arrivals[halt.key], halt.opens) + (halt.dwell if halt.dwell < math.inf else 0)
-    return arrivals
