@@ -98,7 +98,7 @@ class Coordinator:
         return views
 
     def diagnostics(self, now: float) -> list[Diagnostic]:
-        found = self._roster.diagnostics(self._set_time(now))
+        found = self._roster.diagnostics(self._set_time(now), self.is_paused)
         return [Diagnostic(self._fault, Level.ERROR), *found] if self._fault else found
 
     def take_report(self, report: Report, now: float) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 
 from stl_mpc_ros.diagnostics import Diagnostic, Level
@@ -15,6 +14,7 @@ from stl_mpc_ros.mission.team import team_fingerprint
 
 _ORDER_WAIT, _START_WAIT = 5.0, 30.0  # s for which an order waits for its robot
 _MOST_UNKNOWN = 20
+_EARLY = "the coordinator waits for its robots to join"
 
 
 class Roster:
@@ -25,15 +25,16 @@ class Roster:
         self._fingerprint = team_fingerprint(team)
         self._began = now
         self._is_complete = False
-        self._rival_since = self._rival_at = -math.inf
+        # By session: since when, and until when, it has told of another coordinator.
+        self._rivals: dict[str, tuple[float, float]] = {}
         self.unknown: dict[str, tuple[Report, float]] = {}  # robots that the mission lacks
 
     def note(self, report: Report, coordinator: str, now: float) -> None:
         """Of any node that bears the name of one of the robots."""
         if report.has_rival or (report.is_briefed and report.coordinator != coordinator):
-            if now - self._rival_at > self._silence:
-                self._rival_since = now
-            self._rival_at = now
+            self._rivals[report.session] = self._rivals.get(report.session, (now,))[0], now
+        else:
+            self._rivals.pop(report.session, None)
 
     def note_unknown(self, report: Report, now: float) -> None:
         self.forget_unknown(now)
@@ -44,17 +45,17 @@ class Roster:
         self.unknown = {n: e for n, e in self.unknown.items() if now - e[1] <= self._silence}
 
     def why_no_grants(self, now: float) -> str:
-        """A robot that is yet to be heard may still drive what another coordinator gave it."""
-        if now - self._rival_at <= self._silence / 2 and self._has_rival:
+        """A robot that has not joined may still drive what another coordinator gave it."""
+        silence = self._silence
+        self._rivals = {key: each for key, each in self._rivals.items() if now - each[1] <= silence}
+        # Robots take one silence to give up on a coordinator that is gone.
+        if any(last - first > 1.5 * silence for first, last in self._rivals.values()):
             return RIVAL
-        if not self._is_complete:
+        if not (self._is_complete or self._rivals):
             works = (e for name, e in self._works.items() if name not in self._floor.removed)
-            is_over = now - self._began > 2 * self._silence and now - self._rival_at > self._silence
+            is_over = now - self._began > 2 * silence
             self._is_complete = is_over or all(each.contact.term for each in works)
-        is_early = now - self._rival_at <= self._silence / 2 and any(
-            not each.contact.term and each.contact.addressee(now) for each in self._works.values()
-        )
-        return "" if self._is_complete and not is_early else "the coordinator waits for its robots"
+        return "" if self._is_complete and not self._rivals else _EARLY
 
     def refusal(self, report: Report) -> str:
         if report.robot not in self._works:
@@ -98,7 +99,7 @@ class Roster:
         cause = f"robot {quoted(name)} can take no order: {why}"
         return cause, _START_WAIT if is_starting else _ORDER_WAIT
 
-    def diagnostics(self, now: float) -> list[Diagnostic]:
+    def diagnostics(self, now: float, is_paused: bool) -> list[Diagnostic]:
         self.forget_unknown(now)
         errors = [self.refusal(report) for report, _ in self.unknown.values()]
         errors += [RIVAL] if self.why_no_grants(now) == RIVAL else []
@@ -115,12 +116,9 @@ class Roster:
                 keeps = "; it keeps its space until it is back, or removed"
                 text = f"robot {quoted(name)} cannot drive: {why}{keeps * contact.is_silent(now)}"
                 found.append(Diagnostic(text, Level.ERROR if work.work else Level.WARN))
+            elif contact.report is not None and contact.report.is_paused and not (why or is_paused):
+                found.append(Diagnostic(f"robot {quoted(name)} is paused; resume it, or the team"))
         if absent:
             more = f" and {len(absent) - 10} more" if len(absent) > 10 else ""
             found.append(Diagnostic(f"not joined yet: {', '.join(absent[:10])}{more}"))
         return [Diagnostic(each, Level.ERROR) for each in errors] + found
-
-    @property
-    def _has_rival(self) -> bool:
-        """For longer than it takes robots to give up on one that is gone."""
-        return self._rival_at - self._rival_since > 1.5 * self._silence
