@@ -40,7 +40,7 @@ def with_traffic(
     arrivals = proposal.arrivals
     own = [each for each in intent.halts if task.name in each.tasks]
     late = [each for each in intent.halts if _is_made_late(each, task, arrivals, planned)]
-    others = ", ".join(map(quoted, proposal.waits_for))
+    others = ", ".join(map(quoted, proposal.waits_for[:3]))
     if broken := [each for each in late if each in own or each.priority >= task.priority]:
         return _refusal(task, broken, own, proposal, others, dt)
     notes, finish_in = [quote.reason], quote.finish_in
@@ -74,7 +74,7 @@ def _is_made_late(
 def _refusal(
     task: Task, late: list[Halt], own: list[Halt], proposal: Proposal, others: str, dt: float
 ) -> Admission:
-    cause = f"it has to wait for {others}" if others else "of the traffic"
+    cause = f"it has to let {others} pass" if others else "of the traffic"
     deadline, most = None, max(proposal.arrivals.get(e.key, math.inf) - e.due for e in late)
     if most == math.inf:
         reason = f"there is no route: {proposal.obstruction or cause}"

@@ -116,6 +116,11 @@ class Times:
         is_behind = (rows[:, LEADER] == robot) & (rows[:, ENTRY] <= point) & (rows[:, EXIT] > point)
         return float(self.departures[self._waiting[is_behind]].min(initial=math.inf))
 
+    def leaders(self, robot: int) -> list[int]:
+        """Those that it lets pass, whether it stands for them or takes a longer way."""
+        awaited = self._awaited[self.robots[self._waiting] == robot]
+        return sorted(set(self.robots[awaited].tolist()) - {robot})
+
     def waits(self, robot: int) -> dict[int, float]:
         """The seconds for which it stands for each other robot."""
         rows = np.flatnonzero(self.robots[self._waiting] == robot)

@@ -128,7 +128,8 @@ class Traffic:
             return Proposal({}, free, (), cause, vehicle, router.order)
         router.route(number)
         waits, obstruction = router.order.times.waits(number), self._obstruction(router, number)
-        names = tuple(vehicles[each].name for each in sorted(waits, key=lambda e: -waits[e]))
+        leaders = sorted(waits, key=lambda e: -waits[e]) or router.order.times.leaders(number)
+        names = tuple(vehicles[each].name for each in leaders)
         return Proposal(router.arrivals(number), free, names, obstruction, vehicle, router.order)
 
     def adopt(self, proposal: Proposal) -> None:
