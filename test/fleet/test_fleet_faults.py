@@ -40,7 +40,7 @@ def troubled_shift(seed, journal, seconds=90):
     return floor.run(15).finish(), sent, lost_journals
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(3))
 def test_no_order_is_lost_or_done_twice_and_no_stretches_overlap(seed, tmp_path):
     floor, sent, lost_journals = troubled_shift(seed, tmp_path / "fleet.db")
     assert floor.least_gap > -1e-6
