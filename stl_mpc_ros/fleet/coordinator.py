@@ -122,7 +122,7 @@ class Coordinator:
         if contact.term:
             self._take_tasks(work, report)
         is_wanted = contact.term and report.intent_number != contact.intent
-        if is_wanted and report.intent is not None and not work.is_taking_order:
+        if is_wanted and report.intent is not None and not work.is_outdated(report.intent):
             contact.intent, contact.has_news = report.intent_number, True
             if not self._roster.refusal(report):
                 self.traffic.intend(name, report.intent, now - report.intent_age)

@@ -16,6 +16,7 @@ from stl_mpc_ros.mission.dispatch import Dispatcher
 from stl_mpc_ros.mission.ledger import Kind
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.mission.team import is_started_by_robot
+from stl_mpc_ros.routing.intent import Intent
 from stl_mpc_ros.stl.formula import TRUE
 from stl_mpc_ros.stl.sampling import Specification
 from stl_mpc_ros.stl.semantics.monitor import Verdict
@@ -46,14 +47,16 @@ class Workload:
             self.record(Kind.DEFINED, task.name, task=task)
 
     @property
-    def is_taking_order(self) -> bool:
-        """Whether its own intent may still lack an order that the traffic has planned for."""
-        ledger = self.ledger
-        return any(n not in ledger.running and self.is_single(ledger.tasks[n]) for n in self.given)
-
-    @property
     def work(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*self.ledger.running, *+self.ledger.pending]))
+
+    def is_outdated(self, intent: Intent) -> bool:
+        """Whether the robot's own intent lacks an order that the traffic has planned for, or would
+        send it off to park although a task is about to start."""
+        ledger = self.ledger
+        if not intent.halts and ledger.calls.keys() - ledger.running.keys():
+            return True
+        return any(n not in ledger.running and self.is_single(ledger.tasks[n]) for n in self.given)
 
     def is_single(self, task: Task) -> bool:
         """Whether the robot gets it for one run at a time."""

@@ -72,6 +72,14 @@ def test_nothing_is_granted_until_all_have_joined_or_a_while_has_passed():
     assert floor.finish().done == {("a", "go"): 1}
 
 
+def test_a_robot_that_has_a_task_does_not_set_off_for_its_home_first():
+    contents = depot({"go": job("a")})
+    contents["robots"]["a"]["home"] = "E"
+    floor = Depot(contents)
+    while not floor.done:
+        assert max(each.imag for each in floor.run(0.25).bodies["a"].stretch.points) < 1.5
+
+
 def test_the_second_node_with_one_name_gets_nothing_until_the_first_is_gone():
     floor = Depot(depot({"go": job("a")})).run(2)
     body = Puppet("twin", replace(floor.team.robots["a"].model, start=(-3, -3)))
