@@ -85,6 +85,16 @@ def _held(rows):
     return np.pad(rows, ((0, 100 - len(rows)), (0, 0)), mode="edge")
 
 
+def test_a_task_follows_that_of_another_robot_or_of_its_own(cli, tmp_path):
+    tasks = team_contents()["tasks"] | {"stay": {"robot": "a", "after": "out", "formula": "F east"}}
+    tasks["back"]["after"] = "out"
+    mission, out = team_file(tmp_path, tasks=tasks), tmp_path / "run.csv"
+    ran = cli("simulate", mission, "--out", out)
+    assert (ran.status, "never started" in ran.out) == (0, False)
+    for task, fields in cli("check", mission, out, "--json").json["tasks"].items():
+        assert task == "out" or f"{task} @{fields['starts'][0]:g} " in ran.out
+
+
 def test_a_run_is_drawn_and_animated(cli, tmp_path):
     assert cli("plan", team_file(tmp_path), "--plot", tmp_path / "run.gif").status == 0
     with Image.open(tmp_path / "run.gif") as animation:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from stl_mpc_ros.cli.commands.simulate import run_lines
 from stl_mpc_ros.cli.outcome import print_result, visit_fields
 from stl_mpc_ros.cli.signal_options import hints_for
+from stl_mpc_ros.control.team.duties import waiting_words
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.report.summary import arrivals_table
 from stl_mpc_ros.report.team.fields import team_json
@@ -57,16 +59,15 @@ def signal_hints(record: TeamRecord) -> list[str]:
     return list(dict.fromkeys(hint for each in hints for hint in each))
 
 
-def coordinator_lines(run: TeamRun) -> Iterator[str]:
-    """What it refused, and what it would have reported."""
-    yield from by_robot(
-        {
-            name: [
-                f"at {time:g} s {quoted(each.task)} was refused: {each.reason}"
-                for time, robot, each in run.admissions
-                if robot == name and not each.accepted
-            ]
-            for name in run.runs
-        }
-    )
+def team_run_lines(run: TeamRun, record: TeamRecord) -> Iterator[str]:
+    """What the nodes would have reported, but for the waits, which have lines of their own."""
+    waiting, lines = set(map(waiting_words, run.runs)), {}
+    for name, own in run.runs.items():
+        news = {text: time for text, time in own.diagnostics.items() if text not in waiting}
+        given_up = own.given_up(record.robots[name].assessment)
+        lines[name] = [*run_lines(replace(own, diagnostics=news), given_up)]
+    for time, name, answer in run.admissions:
+        if name in lines and not answer.accepted:
+            lines[name].append(f"at {time:g} s {quoted(answer.task)} was refused: {answer.reason}")
+    yield from by_robot(lines)
     yield from (f"at {time:g} s {text}" for text, time in run.diagnostics.items())

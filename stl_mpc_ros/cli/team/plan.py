@@ -9,12 +9,11 @@ from collections.abc import Iterator
 from stl_mpc_ros.cli.base_options import rehearsal
 from stl_mpc_ros.cli.commands.plan import plan_fields
 from stl_mpc_ros.cli.team.options import prepared
-from stl_mpc_ros.cli.team.outcome import TeamOutcome, coordinator_lines, signal_hints
+from stl_mpc_ros.cli.team.outcome import TeamOutcome, signal_hints, team_run_lines
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.team import member_views, with_models
 from stl_mpc_ros.report.advice.relaxations import TaskObligation
 from stl_mpc_ros.report.team.record import TeamRecord
-from stl_mpc_ros.report.team.text import by_robot
 from stl_mpc_ros.sim.preview import LEAST_SECONDS
 from stl_mpc_ros.sim.team.preview import TeamPlan, plan_team
 from stl_mpc_ros.stl.semantics.monitor import Verdict
@@ -67,7 +66,5 @@ def _why_it_failed(found: TeamPlan, record: TeamRecord, time_limit: float) -> It
     elif plan.cause:
         yield f"no plan was found: {plan.cause.text}"
     else:
-        own = {name: each.diagnostics.items() for name, each in found.run.runs.items()}
-        yield from by_robot({n: [f"at {at:g} s {text}" for text, at in e] for n, e in own.items()})
-        yield from coordinator_lines(found.run)
+        yield from team_run_lines(found.run, record)
         yield from signal_hints(record) or [_NO_PROOF]

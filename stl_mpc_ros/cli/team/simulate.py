@@ -6,15 +6,14 @@ import argparse
 import math
 from collections.abc import Mapping
 
-from stl_mpc_ros.cli.commands.simulate import chosen_rehearsal, run_lines
+from stl_mpc_ros.cli.commands.simulate import chosen_rehearsal
 from stl_mpc_ros.cli.repeats import OnStep, Trial, repeated
 from stl_mpc_ros.cli.team.options import prepared, team_world
-from stl_mpc_ros.cli.team.outcome import TeamOutcome, coordinator_lines, signal_hints
+from stl_mpc_ros.cli.team.outcome import TeamOutcome, signal_hints, team_run_lines
 from stl_mpc_ros.limits import MAX_ROBOTS
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.team import member_views
 from stl_mpc_ros.report.team.record import TeamRecord
-from stl_mpc_ros.report.team.text import by_robot
 from stl_mpc_ros.sim.script import run_length
 from stl_mpc_ros.sim.team.run import TeamRun, simulate_team
 from stl_mpc_ros.sim.team.verdict import assess_team
@@ -55,8 +54,7 @@ def run(team: Mission, arguments: argparse.Namespace) -> TeamOutcome:
     fields = repeats.fields | {"given_up": _named(given_up), "diagnostics": diagnostics}
     lines = [f"this is the run until {record.end:g} s"] if result.is_interrupted else []
     lines += signal_hints(record)
-    lines += by_robot({name: run_lines(e, given_up[name]) for name, e in result.runs.items()})
-    lines += coordinator_lines(result)
+    lines += team_run_lines(result, record)
     return TeamOutcome(record, fields, lines + repeats.lines, repeats.is_interrupted)
 
 

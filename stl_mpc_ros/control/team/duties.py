@@ -131,7 +131,7 @@ class TeamDuties(Duties):
         if grant.obstruction:
             yield Diagnostic(f"the robot has no route: {grant.obstruction}")
         elif grant.waits_for:
-            yield Diagnostic(f"the robot waits for {quoted(grant.waits_for)}")
+            yield Diagnostic(waiting_words(grant.waits_for))
 
     def _current_intent(self, is_urgent: bool) -> Intent:
         lane, old, now = self.lane, self._intent, self._history.now
@@ -199,3 +199,7 @@ class TeamDuties(Duties):
             is_lasting = each.first > first + 1 or best_margin(each.condition, point)[0] >= 0
             if is_lasting and each.condition not in stays and not is_awaited(each.condition):
                 yield each.condition
+
+
+def waiting_words(other: str) -> str:
+    return f"the robot waits for {quoted(other)}"

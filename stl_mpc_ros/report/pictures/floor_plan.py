@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -59,11 +59,17 @@ def _visible_part(outline: Floats, floors: Sequence[Floats]) -> Floats:
 
 
 def draw_background(
-    axes: Axes, mission: Mission, trace: Trace, true_map: OccupancyMap | None
+    axes: Axes,
+    mission: Mission,
+    trace: Trace,
+    true_map: OccupancyMap | None,
+    marks: Iterable[Floats] = (),
 ) -> Labels:
-    """The map and the regions alone."""
+    """The map and the regions alone. No name covers the places where `marks` are to come."""
     _draw_map(axes, mission, floor_limits(mission, trace, true_map), 0.02)
     labels = Labels(axes, drawn_path(trace)[1], mission.map)
+    for at in marks:
+        labels.reserve(at, np.full(2, 8.0))
     draw_regions(axes, labels, mission)
     return labels
 

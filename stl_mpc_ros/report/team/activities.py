@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from stl_mpc_ros.arrays import POSITION, Bools, Ints, as_complex
+from stl_mpc_ros.arrays import POSITION, VELOCITY, Bools, Ints, as_complex
 from stl_mpc_ros.mission.activations import Activation, end_of
 from stl_mpc_ros.report.team.record import RobotRecord
 from stl_mpc_ros.stl.readings import SIGNALS
@@ -30,10 +30,11 @@ def activities(robot: RobotRecord) -> Ints:
     trace, dt = robot.trace, robot.trace.dt
     doing = np.where(_has_work(robot), Doing.STANDING, Doing.IDLE)
     for each in robot.arrivals:
-        stay = doing[round(each.time / dt) : round((each.time + each.stay) / dt)]
+        stay = doing[round(each.time / dt) : round((each.time + each.stay) / dt) + 1]
         stay[stay == Doing.STANDING] = Doing.DWELL
     moves = np.abs(np.diff(as_complex(trace.states[:, POSITION])))
-    doing[np.fmax(moves, trace.turns) > _STANDING * dt] = Doing.DRIVING
+    sets_off = np.hypot(*trace.states[1:, VELOCITY].T) > _STANDING
+    doing[sets_off | (np.fmax(moves, trace.turns) > _STANDING * dt)] = Doing.DRIVING
     if trace.readings is not None:
         confirmations = trace.readings[:, SIGNALS][:, len(robot.mission.signals) :]
         driven = np.r_[-1, np.flatnonzero(doing == Doing.DRIVING)]

@@ -30,7 +30,8 @@ def team_table(record: TeamRecord) -> str:
     assessment, dt = record.assessment, record.team.dt
     rows: list[Sequence[str]] = [("robot", *HEADER)]
     notes = []
-    for task in dict.fromkeys(run.task.name for run, _ in assessment.pooled.runs):
+    tasks = (*record.team.tasks, *(run.task for run, _ in assessment.pooled.runs))
+    for task in dict.fromkeys(each.name for each in tasks):
         ranks = {
             name: (WORST_FIRST.index(judgement.verdict), judgement.robustness)
             for name, each in assessment.robots.items()

@@ -42,7 +42,10 @@ class TeamFloor:
 
     def draw(self, axes: Axes, has_paths: bool) -> Legend:
         record, mission = self._record, self._mission
-        labels = draw_background(axes, mission, self._everywhere, self._true_map)
+        robots = record.robots.values()
+        stops = (_positions_at(e.trace, [0.0, *(stop.time for stop in e.arrivals)]) for e in robots)
+        marks = np.unique(np.concatenate([*stops]).round(1), axis=0)
+        labels = draw_background(axes, mission, self._everywhere, self._true_map, marks)
         legend = region_legend(mission) | draw_docks(axes, mission)
         if record.world is not None:
             legend |= draw_true_map(axes, mission, record.world)

@@ -49,7 +49,7 @@ def team_page(record: TeamRecord, end: float, has_paths: bool) -> tuple[Figure, 
         return figure.add_axes((left / _WIDTH, bottom / height, across / _WIDTH, up / height))
 
     plan = add(_LEFT, _BOTTOM + rows_height + _UNDER_FLOOR, floor_height)
-    draw_legend(plan, floor.draw(plan, has_paths), 6)
+    draw_legend(plan, floor.draw(plan, has_paths), 7)
     verdict = record.assessment.verdict
     name = literal(Path(record.team.source).name)
     plan.set_title(f"{name}: {verdict.value}", color=COLORS[verdict])

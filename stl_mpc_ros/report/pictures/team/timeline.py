@@ -17,6 +17,7 @@ from stl_mpc_ros.report.pictures.time_panels import set_time_axis
 from stl_mpc_ros.report.pictures.timeline import COLORS
 from stl_mpc_ros.report.team.activities import Doing, activities
 from stl_mpc_ros.report.team.record import RobotRecord, TeamRecord
+from stl_mpc_ros.report.visits import clock
 from stl_mpc_ros.report.waits import spans_of
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
@@ -29,9 +30,10 @@ _STYLES = {
     Doing.IDLE: ("idle", "#f1f1f1"),
 }
 _BAR_TOP, _BAR_HEIGHT = -0.05, 0.45  # in rows, downwards; arrivals are named above the bar
+_BAR_MIDDLE = _BAR_TOP + _BAR_HEIGHT / 2
 _LEAST_FONT = 5.0
 _END_MARGIN = 1.03
-_NEAR_DEADLINE = 1.5  # times the last activity; the axis is drawn out to one that is so near
+_NEAR_DEADLINE = 1.3  # times the last activity; the axis is drawn out to one that is so near
 
 
 def shown_end(record: TeamRecord) -> float:
@@ -50,7 +52,9 @@ def draw_team_timeline(axes: Axes, record: TeamRecord, end: float, row: float) -
     robots, font = record.robots, min(0.38 * row, 8.0)
     set_time_axis(axes, end)
     axes.set(ylim=(len(robots) - 0.45, -0.55))
-    axes.set_yticks(range(len(robots)), [literal(e, 24) for e in robots], fontsize=min(row, 9))
+    axes.set_yticks(
+        np.arange(len(robots)) + _BAR_MIDDLE, [literal(e, 24) for e in robots], fontsize=min(row, 9)
+    )
     for label, color in zip(axes.get_yticklabels(), robot_colors(robots).values(), strict=True):
         label.set(color=color, fontweight="bold")
     axes.grid(axis="x", color="#e4e4e4")
@@ -62,6 +66,7 @@ def draw_team_timeline(axes: Axes, record: TeamRecord, end: float, row: float) -
         marks |= _draw_marks(axes, index, robot, end, min(0.3 * row, 7.0))
         if font >= _LEAST_FONT:
             _name_events(axes, index, robot, end, font)
+            _name_next_deadline(axes, index, robot, end, font)
     styles = (style for doing, style in _STYLES.items() if doing in seen)
     return Legend({label: Patch(color=color) for label, color in styles}) | marks
 
@@ -83,7 +88,7 @@ def _draw_marks(axes: Axes, index: int, robot: RobotRecord, end: float, size: fl
     deadlines = [each for each in _deadlines(robot) if each[0] <= end]
     for verdict, label in zip(COLORS, ("deadline met", "missed", "undecided"), strict=True):
         if times := [time for time, own in deadlines if own is verdict]:
-            rows = [index + _BAR_TOP + _BAR_HEIGHT / 2] * len(times)
+            rows = [index + _BAR_MIDDLE] * len(times)
             axes.plot(times, rows, "D", color=COLORS[verdict], mec="white", mew=0.5, ms=size)
             legend[label] = key(COLORS[verdict], "D", 6)
     return legend
@@ -97,7 +102,7 @@ def _name_events(axes: Axes, index: int, robot: RobotRecord, end: float, font: f
     waits = [((each.start + each.end) / 2, each.whom) for each in robot.waits]
     for names, y, side in (
         (goals, _BAR_TOP - 0.07, "bottom"),
-        (waits, _BAR_HEIGHT / 2.4, "center"),
+        (waits, _BAR_MIDDLE, "center"),
     ):
         free = -math.inf
         for time, name in names:
@@ -105,6 +110,15 @@ def _name_events(axes: Axes, index: int, robot: RobotRecord, end: float, font: f
             if (time := min(max(time, half), end - half)) - half >= free:
                 axes.text(time, index + y, text, va=side, **style)
                 free = time + half
+
+
+def _name_next_deadline(
+    axes: Axes, index: int, robot: RobotRecord, end: float, font: float
+) -> None:
+    """The first that lies beyond the axis."""
+    if later := [time for time, _ in _deadlines(robot) if time > end]:
+        text = f"due {clock(min(later))} \N{RIGHTWARDS ARROW}"
+        axes.text(end, index + _BAR_MIDDLE, text, fontsize=font, ha="right", va="center")
 
 
 def _deadlines(robot: RobotRecord) -> Iterator[tuple[float, Verdict]]:
