@@ -77,7 +77,8 @@ def test_a_robot_that_has_a_task_does_not_set_off_for_its_home_first():
     contents["robots"]["a"]["home"] = "E"
     floor = Depot(contents)
     while not floor.done:
-        assert max(each.imag for each in floor.run(0.25).bodies["a"].stretch.points) < 1.5
+        assert max(each.imag for each in floor.bodies["a"].stretch.points) < 1.5
+        floor.step()
 
 
 def test_the_second_node_with_one_name_gets_nothing_until_the_first_is_gone():
