@@ -34,7 +34,10 @@ GROUPS = {
         "recordings",
     ),
     "trust": ("faults", "pull", "lockstep", "load", "clouds", "restarts", "journal"),
-    "team": ("scale",),
+    "team": (
+        "movingai",
+        "scale",
+    ),
 }
 NAMES = {name: f"benchmarks.{group}.{name}" for group, names in GROUPS.items() for name in names}
 
@@ -50,6 +53,11 @@ parser.add_argument(
     "--everyday",
     type=Path,
     help="a folder of everyday missions; default: some on the example's map",
+)
+parser.add_argument(
+    "--movingai",
+    type=Path,
+    help="a folder of MovingAI's maps and scenarios; default: a generated one",
 )
 parser.add_argument("--barn", type=Path, help="a file of BARN worlds; default: generated ones")
 parser.add_argument(

@@ -21,6 +21,7 @@ LAYERS = [
     "mpc",
     "control",
     "planning",
+    "fleet",
     "sensing",
     "robot",
     "sim",
