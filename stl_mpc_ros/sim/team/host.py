@@ -53,11 +53,10 @@ class Host:
         coordinator = self.coordinator = self.coordinator or self._started(now)
         for _, report in reports:
             coordinator.take_report(report, now)
-        for event in self.events:
-            coordinator.trigger(event, now)
-        for text in self.orders:
-            coordinator.order(text, now)
-        self.events, self.orders = [], []
+        while self.events:
+            coordinator.trigger(self.events.pop(0), now)
+        while self.orders:
+            coordinator.order(self.orders.pop(0), now)
         tick = coordinator.tick(now)
         for robot, briefing in tick.briefings.items():
             self._briefings.send(robot, briefing, now)
