@@ -58,9 +58,10 @@ def passed(stretch: Stretch, position: complex, is_manoeuvre: bool = False) -> S
     """What is left of it for a robot at that position. A manoeuvre goes to and fro, so all of it
     is kept until its end."""
     points, reached = stretch.points, 0
-    if abs(position - points[-1]) <= AT_POINT and is_manoeuvre:
-        return from_point(stretch, stretch.last)
-    while not is_manoeuvre and reached < len(points) - 1 and _is_past(points[reached:], position):
+    if is_manoeuvre:
+        is_over = abs(position - points[-1]) <= AT_POINT and not _passes_its_end(points)
+        return from_point(stretch, stretch.last) if is_over else stretch
+    while reached < len(points) - 1 and _is_past(points[reached:], position):
         reached += 1
     for count in range(reached, 0, -1):  # a robot that has swerved may still need a room behind
         rest = from_point(stretch, stretch.first + count)
@@ -88,6 +89,12 @@ def joined(held: Stretch, granted: Stretch) -> Stretch | None:
     )
     whole = replace(held, points=held.points + granted.points[shared:], rooms=rooms)
     return held if whole == held else whole
+
+
+def _passes_its_end(points: tuple[complex, ...]) -> bool:
+    """Then the position cannot tell that it is over, and the robot gives it back instead."""
+    is_near = np.abs(np.array(points) - points[-1]) < 2 * AT_POINT + LANE
+    return bool(is_near[: len(points) - int(is_near[::-1].argmin())].any() and not is_near.all())
 
 
 def _is_past(points: tuple[complex, ...], position: complex) -> bool:

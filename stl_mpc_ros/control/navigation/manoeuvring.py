@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats, as_columns
+from stl_mpc_ros.arrays import POSITION, VELOCITY, Complexes, Floats, as_columns
 from stl_mpc_ros.control.navigation.dock_tries import DockTries
 from stl_mpc_ros.routing.manoeuvres import approaches
-from stl_mpc_ros.routing.manoeuvres.move import Manoeuvre, Move, turn_to
+from stl_mpc_ros.routing.manoeuvres.move import Manoeuvre, Move, points_of, turn_to
 from stl_mpc_ros.routing.manoeuvres.space import Space
 from stl_mpc_ros.routing.manoeuvres.timing import ALIGNED, positions_by_step, progress, with_speeds
 from stl_mpc_ros.routing.safe_intervals import TimedCondition
@@ -41,6 +41,8 @@ class Manoeuvring:
         self.correction = Pose()  # the odom-to-map transform
         self.tries = DockTries()
         self.is_confined = False  # the robot moves by manoeuvres alone
+        # In a team: whether the robot may drive over these points.
+        self.is_granted: Callable[[Complexes], bool] = lambda _: True
         self._is_upset = False
         self._moves: Manoeuvre = ()  # those that are left; the first is in hand
         self._is_driving = False  # the turn before the move in hand is over
@@ -107,7 +109,7 @@ class Manoeuvring:
             self._moves = ()
         elif is_there or is_against_dock:
             self._end_move()
-        elif has_stalled or abs(offset.imag) > _OFF_TRACK:
+        elif has_stalled or abs(offset.imag) > _OFF_TRACK or not self.is_granted(move.points[-1:]):
             self._moves, self._is_upset = (), True
         elif self.space.field.obstacles.seen is not None and not self._is_clear():
             self._is_upset = True
@@ -124,7 +126,11 @@ class Manoeuvring:
             return True
         if abs(self._state.velocity) > MOVING:
             return overdue < _LAG
-        self._take_up(schedule.itinerary.manoeuvres[0][1])
+        return self.begin(schedule.itinerary.manoeuvres[0][1], schedule)
+
+    def begin(self, moves: Manoeuvre, schedule: Schedule) -> bool:
+        """From rest. False if they do not fit, or would break one of the schedule's rules."""
+        self._take_up(moves)
         if self._broken(each for each in schedule.commitments if each.stop is None):
             self._moves = ()
         if self._moves:
@@ -207,6 +213,7 @@ class Manoeuvring:
             return
         pose, space = self._state.pose, self.space
         ways = approaches.fitted(moves[0], pose, space)
+        ways = (e for e in ways if self.is_granted(points_of((*e, *moves[1:]))))
         if not (way := next((each for each in ways if space.fits(each, pose.yaw, _LEEWAY)), ())):
             self._is_upset = True
             return

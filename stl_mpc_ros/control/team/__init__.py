@@ -1,5 +1,5 @@
 """How one robot of a team asks for its way, and drives what it is granted.
 
 Start at lane_controller.py. intents.py sums its own schedule up for the traffic, and
-lane_drive.py times the granted stretch for the LP.
+lane_timing.py times the granted stretch for the LP.
 """

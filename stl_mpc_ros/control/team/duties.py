@@ -17,7 +17,14 @@ from stl_mpc_ros.control.replanner import Replanner
 from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.task_manager import TaskManager
 from stl_mpc_ros.control.task_run import TaskRun
-from stl_mpc_ros.control.team.intents import Halts, differ, is_the_same, obstacle_points, plain
+from stl_mpc_ros.control.team.intents import (
+    Halts,
+    differ,
+    is_the_same,
+    obstacle_points,
+    plain,
+    thinned,
+)
 from stl_mpc_ros.control.team.lane_controller import LaneController
 from stl_mpc_ros.control.team.stands import rules_during
 from stl_mpc_ros.diagnostics import Diagnostic
@@ -27,6 +34,7 @@ from stl_mpc_ros.mission.ledger import Kind
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.routing.intent import Halt, Intent, Polyline
 from stl_mpc_ros.routing.itinerary import Itinerary
+from stl_mpc_ros.routing.manoeuvres.move import points_of
 from stl_mpc_ros.scheduling.goals.expectation import expected, is_awaited, signal_atoms, truths_of
 from stl_mpc_ros.scheduling.schedule import Schedule
 from stl_mpc_ros.stl.condition import Condition
@@ -88,6 +96,10 @@ class TeamDuties(Duties):
         halts = self.lane.halts_of(trial)
         return self._intent_with(halts, trial, in_hand)
 
+    @property
+    def _is_obstructed(self) -> bool:
+        return (drive := self.lane.driver.drive) is not None and drive.is_obstructed
+
     def _action_schedule(self, schedule: Schedule | None) -> Schedule | None:
         """It may be passing through the goal, on its way to a spot that blocks nobody."""
         return None if self.lane.is_under_way or schedule is None else self.lane.schedule
@@ -104,7 +116,7 @@ class TeamDuties(Duties):
         is_due = first is not None and first.path is not None and first.departs <= self._history.now
         if command.activity is not Activity.WAITING and command.activity is not Activity.HELD_UP:
             return ""
-        if command.blocked or (lane.drive is not None and lane.drive.is_obstructed):
+        if command.blocked or self._is_obstructed:
             return _BLOCKED
         if not is_due or lane.is_under_way:
             return ""
@@ -124,7 +136,7 @@ class TeamDuties(Duties):
 
     def _traffic_cautions(self) -> Iterator[Diagnostic]:
         lane, grant = self.lane, self.lane.tenure.grant
-        if lane.drive is not None and lane.drive.is_obstructed:
+        if self._is_obstructed:
             yield Diagnostic("something stands in the robot's lane")
         if grant is None or lane.is_under_way or not lane.halts.stands:
             return
@@ -163,12 +175,14 @@ class TeamDuties(Duties):
         self, halts: Halts, schedule: Schedule | None, in_hand: tuple[float, float] = (0.0, 0.0)
     ) -> Intent:
         found = halts.seen_from(max(self._history.now, 0), in_hand)
+        way_out = self.lane.way_out(halts)
         docking, last = self.docking, next(reversed(halts.stands.values()), None)
         stays = last is None and docking is not None and docking.charger is not None
         return Intent(
             self.lane.mobility,
             found or self._charging_halts(),
             plain(self._parking_rules(schedule, halts)),
+            thinned(points_of(way_out), keeps_turns=True) if way_out else (),
             stays=stays or (last is not None and last.is_charging),
             obstacle_points=self._points,
         )

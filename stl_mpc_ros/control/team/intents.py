@@ -14,6 +14,7 @@ from stl_mpc_ros.arrays import Complexes, as_columns
 from stl_mpc_ros.control.team.spots import spots_for
 from stl_mpc_ros.control.team.stands import Stand
 from stl_mpc_ros.routing.clearance import ClearanceField
+from stl_mpc_ros.routing.grant import AT_SPOT
 from stl_mpc_ros.routing.intent import Halt, Intent, Polyline
 from stl_mpc_ros.stl.condition import Condition
 
@@ -45,13 +46,21 @@ class Halts:
     def first(self) -> Stand | None:
         return next(iter(self.stands.values()), None)
 
+    def is_at_first(self, point: complex | None) -> bool:
+        spots = next(iter(self._spots.values()), ())
+        return point is not None and any(abs(point - each) <= AT_SPOT for each in spots)
+
     def note_position(self, position: complex, depth: float) -> bool:
         """True if the robot has only just come so deep into the first halt's goal."""
-        if (first := self.first) is None or self.has_reached_first:
+        if (first := self.first) is None or self.has_reached_first or first.is_manoeuvre:
             return False
         is_near = not first.goals and abs(position - first.point) < _NEAR
         self.has_reached_first = is_near or first.contains(position, depth)
         return self.has_reached_first and bool(first.goals)
+
+    def note_manoeuvre_ended(self, position: complex) -> None:
+        if (first := self.first) is not None and first.is_manoeuvre:
+            self.has_reached_first = abs(position - first.point) < _NEAR
 
     def renewed(
         self, stands: Sequence[Stand], standpoint: Standpoint, field: ClearanceField
@@ -64,7 +73,8 @@ class Halts:
             if is_here and stands[0].name in ("an action", "a stay"):
                 stands[0].name, stands[0].owners = before.name, stands[0].owners or before.owners
                 stands[0].goals = stands[0].goals or before.goals
-            new.has_reached_first = bool(stands) and stands[0].name == before.name
+            goes_on = bool(stands) and stands[0].name == before.name
+            new.has_reached_first = goes_on and not stands[0].is_manoeuvre
             new._made[before.name] += not new.has_reached_first
         names = Counter[str]()
         for stand in stands:
@@ -112,7 +122,7 @@ class Halts:
             return (at.end,)
         if stand.path is None:  # where it would come to rest moves along with it
             return known or (at.end if stand.contains(at.end) else stand.point,)
-        if is_first and not at.is_under_way and stand.contains(at.position):
+        if stand.is_manoeuvre or (is_first and not at.is_under_way and stand.contains(at.position)):
             return (stand.point,)  # where it stands will not do
         is_same = old is not None and old.path is not None and old.goals == stand.goals
         if is_same and stand.goals and not stand.is_fixed:

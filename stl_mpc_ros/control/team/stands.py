@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stl_mpc_ros.arrays import Complexes, as_columns, as_complex
-from stl_mpc_ros.routing.manoeuvres.move import Manoeuvre
+from stl_mpc_ros.routing.manoeuvres.approaches import NEAR_START
+from stl_mpc_ros.routing.manoeuvres.move import points_of
 from stl_mpc_ros.routing.safe_intervals import Drive
 from stl_mpc_ros.routing.travel import UNDER_WAY
 from stl_mpc_ros.scheduling.goals.constraints import Owner
@@ -19,6 +20,7 @@ from stl_mpc_ros.scheduling.tours.state import Visit
 from stl_mpc_ros.scheduling.tours.stops import NOWHERE
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.sampling import NO_DEADLINE
+from stl_mpc_ros.world.docks import Dock
 from stl_mpc_ros.world.geometry import best_margin
 
 _MOST = 20
@@ -42,6 +44,8 @@ class Stand:
     owners: list[Owner] = field(default_factory=list)
     due: float = math.inf  # for the arrival
     is_manoeuvre: bool = False
+    yaw: float | None = None  # where the robot cannot turn
+    dock: Dock | None = None
     is_charging: bool = False
     is_fixed: bool = False  # no other point of its goals will do
 
@@ -56,11 +60,11 @@ class Stand:
 
 
 def stands_of(
-    schedule: Schedule, resources: Resources, overheads: tuple[float, float]
+    schedule: Schedule, resources: Resources, start: complex, overheads: tuple[float, float]
 ) -> list[Stand]:
-    """Up to the first whose end is unknown. `overheads` are the steps that the robot needs at a
-    stop to settle for an action, and to turn."""
-    reader = _Reader(schedule, overheads)
+    """Up to the first whose end is unknown. The traffic's routes go on from `start`. `overheads`
+    are the steps that the robot needs at a stop to settle for an action, and to turn."""
+    reader = _Reader(schedule, start, overheads)
     reader.set_out(resources)
     for visit in schedule.visits:
         if len(reader.stands) >= _MOST or reader.is_open_ended:
@@ -75,8 +79,8 @@ def rules_during(schedule: Schedule, first: float, last: float) -> list[Commitme
 
 
 class _Reader:
-    def __init__(self, schedule: Schedule, overheads: tuple[float, float]) -> None:
-        self._schedule, self._overheads = schedule, overheads
+    def __init__(self, schedule: Schedule, start: complex, overheads: tuple[float, float]) -> None:
+        self._schedule, self._start, self._overheads = schedule, start, overheads
         self.stands: list[Stand] = []
 
     @property
@@ -132,6 +136,11 @@ class _Reader:
             self.stands.append(Stand(name, point, now, now, now))
         return self.stands[-1]
 
+    def _start_near(self, point: complex) -> complex:
+        """A manoeuvre takes the robot up from where it stands."""
+        start = self.stands[-1].point if self.stands else self._start
+        return start if abs(start - point) <= 2 * NEAR_START else point
+
     def _stay(self, stand: Stand) -> None:
         point = as_columns(np.array([stand.point]))
         for rule in self._schedule.stays:
@@ -170,8 +179,14 @@ class _Reader:
                     add(span.first, f"{name}, before manoeuvre {index + 1}").is_fixed = True
                 is_last, first = span.last == len(path) - 1, span.first
                 label = name if is_last else f"{name}, manoeuvre {index + 1}"
-                stand = add(span.last, label, way_of(span.moves))
+                stand = add(
+                    span.last, label, np.r_[self._start_near(path[first]), points_of(span.moves)]
+                )
                 stand.is_manoeuvre = stand.is_fixed = True
+                stand.yaw, stand.dock = (
+                    leg.end.yaw if is_last else None,
+                    leg.end.dock if is_last else None,
+                )
                 first = span.last
             if first < len(path) - 1:
                 add(len(path) - 1, name)
@@ -196,7 +211,3 @@ class _Reader:
                 and best_margin(each, points).min() >= 0
             )
         )
-
-
-def way_of(moves: Manoeuvre) -> Complexes:
-    return np.concatenate([each.points for each in moves])

@@ -28,8 +28,14 @@ class Tenure:
         return self.grant is not None and len(self.grant.stretch.points) > 1
 
     @property
+    def is_on_lane(self) -> bool:
+        """Likewise, and it is no manoeuvre."""
+        return self.grant is not None and self.is_under_way and not self.grant.is_manoeuvre
+
+    @property
     def end(self) -> complex | None:
-        return None if self.grant is None else self.grant.stretch.points[-1]
+        """Where it is to stand next. A manoeuvre begins at rest."""
+        return None if self.grant is None else self.grant.stretch.points[-self.is_on_lane]
 
     @property
     def extent(self) -> tuple[str, int] | None:

@@ -93,7 +93,8 @@ class Planner:
             self._site.settings.spot_cost,
         )
         goal = Destination(np.zeros(0), halt.spots, spot_cost, None, halt.opens, halt.dwell)
-        if is_at(start.place, halt) and (stay := goal.stay(start.place, start.ready, start.until)):
+        is_there = is_at(start.place, halt) and not halt.is_manoeuvre  # which may lead back here
+        if is_there and (stay := goal.stay(start.place, start.ready, start.until)):
             yield Arrival([], stay)
         elif halt.is_manoeuvre or self._has_no_way(network, start.place, halt):
             if halt.path and abs(halt.path[0] - start.place) < 2 * LANE:

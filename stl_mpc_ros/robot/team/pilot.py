@@ -74,11 +74,10 @@ class TeamPilot(Pilot):
     def set_teammates(self, teammates: Sequence[Teammate], now: float) -> None:
         """Those that are near. They are forgotten unless they are renewed."""
         self.perception.teammates = known = Teammates(teammates, now)
-        position, own = (
-            self._last_known and self._last_known.pose.position,
-            self.mission.robot.radius,
-        )
-        near = [e for e in known.standing if position is None or abs(e.position - position) < _NEAR]
+        state, own = self._last_known, self.mission.robot.radius
+        near = [
+            e for e in known.standing if state and abs(e.position - state.pose.position) < _NEAR
+        ]
         centres, radii = [each.position for each in near], [each.radius + own for each in near]
         self._teammate_fences = [disc_fence(centres, radii)] if near else []
 

@@ -122,6 +122,10 @@ def joined(first: Move, second: Move) -> Move:
     return whole.part(0.0, whole.length)
 
 
+def points_of(moves: Manoeuvre) -> Complexes:
+    return np.concatenate([each.points for each in moves])
+
+
 def turn_to(pose: Pose) -> Move:
     return Move.straight(pose, 1, 0.0)
 

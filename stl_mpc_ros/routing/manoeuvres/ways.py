@@ -101,6 +101,18 @@ class WayFinder:
         self._add((*(rest[:-1] if has_spare_turn else rest), *last))
         return self._sections
 
+    def to_open_floor(self, start: Stance) -> Manoeuvre:
+        """From a dock or a cramped place. Empty if there is no way."""
+        if start.dock is not None:
+            if not self._add_at_dock(move := approaches.leaving(start.dock, start.pose), start.yaw):
+                return ()
+            start = self._stance(move.end)
+        if start.yaw is not None:
+            if not (moves := self._way_out(start.pose, None, 1)):
+                return ()
+            self._add_passage(moves)
+        return next((each for each in self._sections if isinstance(each, tuple)), ())
+
     def _docking_again(self, pose: Pose, dock: Dock) -> list[Section] | None:
         move = self._space.with_run_up(approaches.entering(dock))
         if approaches.can_go_on(dock, pose):

@@ -130,8 +130,8 @@ class CloudSight(Sight):
         distances = np.abs(points - pose.position)
         is_new = ~is_known(situation.known, self._frame.applied_to(points), distances)
         is_new |= situation.is_stuck & (distances < body.radius + BESIDE)
-        placed, origin = situation.frame.applied_to(points), (situation.frame @ pose).position
-        is_new &= ~situation.teammates.cover(placed, cloud.time, origin)
+        placed, centre = situation.frame.applied_to(points), (situation.frame @ pose).position
+        is_new &= ~situation.teammates.cover(placed, cloud.time, centre)
         is_blank = len(ends) < _FEWEST and not is_far
         if not is_blank:
             # A ray that gets to the floor has met nothing on its way.

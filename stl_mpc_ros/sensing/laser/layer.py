@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -89,6 +91,10 @@ class ObstacleLayer:
 
     def forget_unseen_since(self, time: float) -> None:
         self._marks = self._marks[self._marks["last"] >= time]
+
+    def forget_where(self, is_gone: Callable[[Complexes], Bools]) -> None:
+        if len(self._marks) and (gone := is_gone(self._marks["point"])).any():
+            self._marks = self._marks[~gone]
 
     def _mark(self, hits: Complexes, solid: int, time: float) -> None:
         """The hits after the first `solid` ones are spikes."""

@@ -85,10 +85,16 @@ class LaserSight(Sight):
         def is_on_known(points: Complexes) -> Bools:
             return is_known(known, self._frame.applied_to(points), np.abs(points - sweep.origin))
 
+        def is_on_teammate(points: Complexes) -> Bools:
+            origin = (self._frame @ Pose(sweep.origin)).position
+            return teammates.cover(self._frame.applied_to(points), sweep.time, origin)
+
         points = np.concatenate([sweep.hits, sweep.spikes])
         is_beside = np.abs(points - sweep.centre) < known.radius + BESIDE
-        origin = (self._frame @ Pose(sweep.origin)).position
-        is_teammate = teammates.cover(self._frame.applied_to(points), sweep.time, origin)
+        is_teammate = np.zeros(len(points), dtype=bool)
+        if teammates.are_known(sweep.time):
+            is_teammate = is_on_teammate(points)
+            self._layer.forget_where(is_on_teammate)  # from before it was known
         is_unknown = (~is_on_known(points) | (is_beside & is_stuck)) & ~is_teammate
         is_unknown, is_unknown_spike = np.split(is_unknown, [len(sweep.hits)])
         is_new, proven = is_unknown & ~self._layer.is_settled(sweep.hits), self._tracker.proven
