@@ -42,6 +42,8 @@ def read_order(
         headings={**mission.headings, **headings},
         outline_zones=(*mission.outline_zones, *zones),
     )
+    if not shapes:  # they would take far longer to work out again than the order takes to read
+        vars(extended)["places"] = mission.places
     tasks = read_tasks(entries, extended, None if mission.robot_name else ended, is_order=True)
     tasks = tuple(map(as_given, tasks)) if mission.robot_name else tasks
     return tuple(replace(each, order_text=text) for each in tasks)
