@@ -35,6 +35,7 @@ GROUPS = {
     ),
     "trust": ("faults", "pull", "lockstep", "load", "clouds", "restarts", "journal"),
     "team": (
+        "warehouse",
         "movingai",
         "scale",
     ),
