@@ -28,6 +28,7 @@ from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.ledger import Kind
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.mission.parsing.orders import read_order
+from stl_mpc_ros.mission.team import is_started_by_robot
 from stl_mpc_ros.routing.grant import Stretch
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
@@ -42,6 +43,7 @@ class SavedTask:
     start: float | None = None
     waited: float = 0.0
     given: float | None = None
+    is_watched: bool = False
     is_quote: bool = False
 
 
@@ -78,10 +80,11 @@ class Archive:
     def __init__(self, journal: Journal, team: Mission) -> None:
         """Raises InputError."""
         journal.check_owner(is_fleet=True)
-        self._journal, self._team = journal, team
+        self._journal = journal
         self._site: Mission | None = team
         self._robots: dict[str, Any] = {}  # as last saved
         self._unwritten: list[Event] = []
+        self._read = functools.cache(lambda text: read_order(text, team, ended=None))
         self.fault = ""
         self.found: SavedFleet | None = None
         try:
@@ -155,10 +158,6 @@ class Archive:
     def close(self) -> None:
         self._journal.close()
 
-    @functools.cached_property
-    def _read(self) -> functools._lru_cache_wrapper[tuple[Task, ...]]:
-        return functools.cache(lambda text: read_order(text, self._team, ended=None))
-
     def _task(self, saved: SavedTask, robot: SavedRobot) -> Task | None:
         try:
             tasks = self._read(robot.texts.get(saved.order, ""))
@@ -172,7 +171,7 @@ class Archive:
             if each.order and each.name in ledger.tasks:
                 continue
             if each.order and not saved.texts.get(each.order):
-                work.learn(each.name, each.order)
+                work.learn(each.name, each.order, each.is_watched)
                 work.record(Kind.WITHDRAWN, each.name)
             elif each.order and (task := self._task(each, saved)) is not None:
                 work.record(Kind.ADDED, each.name, task=task)
@@ -212,7 +211,8 @@ def _saved(work: Workload, asks: list[Ask]) -> SavedRobot:
         if run or calls or name in ledger.added:
             known = tuple(None if math.isnan(each) else each for each in calls)
             start, waited = (run.start, run.waited) if run else (None, 0.0)
-            tasks.append(SavedTask(name, task.order, known, start, waited, work.given.get(name)))
+            given, is_watched = work.given.get(name), is_started_by_robot(task)
+            tasks.append(SavedTask(name, task.order, known, start, waited, given, is_watched))
             texts[task.order] = task.order_text
     sent, unsent = (
         [each for each in duties if each.instruction.verb is not Verb.QUOTE]

@@ -48,6 +48,7 @@ class Holding(NamedTuple):
     order: str = ""
     is_running: bool = False
     calls: int = 0  # starts that are still to come
+    is_watched: bool = False  # for its `when` or its `at`
 
 
 @dataclass(frozen=True)

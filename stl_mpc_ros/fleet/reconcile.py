@@ -35,7 +35,7 @@ def reconcile(work: Workload, holdings: Sequence[Holding]) -> None:
             if is_restart or name in work.void:
                 work.instruct_to_cancel(name)
         elif name not in ledger.tasks and name not in work.void:
-            work.learn(name, each.order)
+            work.learn(name, each.order, each.is_watched)
     for name, task in list(ledger.tasks.items()):
         own = held.get(name) if name not in work.void else None
         own = own if own is not None and own.order == task.order else None
@@ -92,7 +92,7 @@ def _make_good_order(work: Workload, task: Task, is_restart: bool) -> None:
     may_recur = task.when is not None or task.event or task.after or name not in work.has_run
     if is_restart and name in ledger.running:
         work.give_up(task, _LOST)
-    if is_restart and may_recur and name not in work.cancelled:
+    if is_restart and may_recur and task.order_text and name not in work.cancelled:
         calls = work.contact.withdraw(name, Verb.CALL)
         work.record(Kind.WITHDRAWN, name)
         work.give(task, work.news.now)

@@ -95,9 +95,10 @@ class Workload:
         instruction = Instruction(0, Verb.TAKE, task.name, task.order, task.order_text)
         self.contact.instruct(instruction, called)
 
-    def learn(self, name: str, order: str) -> None:
+    def learn(self, name: str, order: str, is_watched: bool) -> None:
         """Of an order that only the robot knows. With no text, it cannot be given again."""
-        self.add(Task(name, TRUE, Specification(()), order=order, robot=self.robot))
+        at = (0,) * is_watched  # only the robot knows what really starts it
+        self.add(Task(name, TRUE, Specification(()), order=order, at=at, robot=self.robot))
         self.given[name] = self.news.now
 
     def start(self, name: str) -> None:

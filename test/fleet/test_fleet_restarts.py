@@ -38,7 +38,8 @@ def test_without_the_coordinator_robots_finish_their_grant_and_say_so():
 
 def test_a_coordinator_with_no_journal_learns_the_orders_and_calls_no_task_again():
     floor = Depot(depot({"own": job("c", "F[0,200] F")})).finish()
-    floor.order(near=job("a", "F[0,200] D"), far=job("b", "F[0,200] C")).run(1)
+    floor.order(near=job("a", "F[0,200] D"), far=job("b", "F[0,200] C"))
+    floor.order(watch=job("b", when="x > 20")).run(1)
     floor.nodes["b"].fault = "it is jammed"
     floor.until(lambda: floor.bodies["a"].stretch.points[-1].real > 4.9).kill_coordinator()
     floor.run(8).start_coordinator()

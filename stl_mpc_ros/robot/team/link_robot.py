@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 from stl_mpc_ros.fleet.messages import Holding
 from stl_mpc_ros.mission.ledger import TaskLedger
 from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.mission.team import is_started_by_robot
 from stl_mpc_ros.routing.grant import Grant, Stretch, Teammate
 from stl_mpc_ros.routing.intent import Intent
 from stl_mpc_ros.world.frames import Odometry
@@ -58,10 +59,13 @@ class Robot(Protocol):
 def holdings(
     ledger: TaskLedger, coming_tasks: Iterable[Task], coming_events: Sequence[str]
 ) -> tuple[Holding, ...]:
-    found = {e.name: Holding(e.name, e.order, False, int(e.starts_at_once)) for e in coming_tasks}
+    found = {
+        e.name: Holding(e.name, e.order, False, int(e.starts_at_once), is_started_by_robot(e))
+        for e in coming_tasks
+    }
     for name, task in ledger.tasks.items():
         calls = ledger.pending[name] + (coming_events.count(task.event) if task.event else 0)
         is_running = name in ledger.running
         if name in ledger.added or ((calls or is_running) and not task.is_standing_rule):
-            found[name] = Holding(name, task.order, is_running, calls)
+            found[name] = Holding(name, task.order, is_running, calls, is_started_by_robot(task))
     return tuple(found.values())
