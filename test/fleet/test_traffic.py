@@ -133,7 +133,7 @@ def test_what_is_granted_never_overlaps_with_its_room():
             assert one.rooms[-1] == 0
             widest = max(widest, *one.rooms)
     assert floor.is_done
-    assert widest > 0.9
+    assert widest > 0.5
 
 
 def test_a_robot_that_waits_says_for_whom():
@@ -323,3 +323,23 @@ def test_a_long_rest_is_not_taken_for_a_delay():
     floor.send("a", 8 + 0j)
     (arrival,) = floor.run(0.5).traffic.grant("a").arrivals.values()
     assert floor.finish().arrival("a") == pytest.approx(100 + arrival, abs=1.5)
+
+
+def test_a_robot_on_its_way_home_gives_way_to_one_with_work():
+    picture = """
+        ##################################
+        #.............##########.........#
+        #a.......................b.......#
+        #.............##########.........#
+        ##################################
+    """
+    floor = drawn(picture, robots={"a": {"home": "bay"}}, regions={"bay": {"center": [32.5, 1.5]}})
+    floor.run(1).send("b", 4.5 + 3.5j)
+    assert floor.finish().arrival("b") < 28
+
+
+def test_a_route_keeps_out_of_the_room_that_another_has():
+    floor = on_open_floor([[0, 0], [8, 1.6]])
+    floor.send("a", 8 + 0j)
+    floor.run(0.5).send("b", 1.6j)
+    assert floor.finish().arrival("b") < 12.5

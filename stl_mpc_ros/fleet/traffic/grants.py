@@ -83,7 +83,9 @@ def _extend(
     owners = np.repeat(np.array([*strays, *near], dtype=int), counts)
     reaches = np.repeat([near[each].reach for each in (*strays, *near)], counts)
     apart = np.abs(points[:, None] - theirs) - (rooms + reaches + route.reach)
-    gaps, blocker = apart.min(axis=1, initial=settings.room), None
+    # It takes no more than half of what lies between two lanes.
+    gaps = np.minimum(apart, (apart + rooms) / 2).min(axis=1, initial=settings.room)
+    blocker = None
     # Where discs have no room, the passing order alone keeps them apart.
     steps, others = np.nonzero((apart < np.minimum(apart[0], 0.0) - _TINY) & (rooms > 0))
     if len(steps):

@@ -13,7 +13,8 @@ from stl_mpc_ros.fleet.traffic.route import Route
 from stl_mpc_ros.fleet.traffic.times import Times
 
 Intervals = list[tuple[float, float]]  # safe ones, in order
-ALWAYS: Intervals = [(-math.inf, math.inf)]
+_ALWAYS: Intervals = [(-math.inf, math.inf)]
+_ROOMS_AROUND = 15.0  # m
 
 
 class Reservations:
@@ -25,24 +26,17 @@ class Reservations:
         self._claims = times.claims - times.headways / 2
         self._releases = times.releases + own.headway
         self._is_other = times.robots != robot
-        others = [(n, e) for n, e in times.routes.items() if n != robot]
-        passes = [_passes(lattice, route, own.reach) for _, route in others]
-        nodes, firsts, lasts = np.concatenate([np.zeros((3, 0), dtype=int), *passes], axis=1)
-        owners = np.repeat(np.arange(len(others)), [each.shape[1] for each in passes])
-        progress = np.array([route.progress for _, route in others], dtype=int)[owners]
-        offsets = times.offsets[[number for number, _ in others]][owners]
-        ahead = np.flatnonzero(lasts >= progress)
-        ahead = ahead[np.argsort(nodes[ahead])]
-        self._begins = self._claims[(offsets + np.maximum(firsts, progress))[ahead]]
-        self._ends = self._releases[(offsets + lasts)[ahead]]
-        self._nodes = nodes[ahead]
+        parts = zip(self._of_routes(), self._of_rooms(own.point(own.progress)), strict=True)
+        nodes, begins, ends = map(np.concatenate, parts)
+        order = np.argsort(nodes)
+        self._nodes, self._begins, self._ends = nodes[order], begins[order], ends[order]
         counts = np.bincount(self._nodes, minlength=len(lattice.points))
         self._rows = np.append(0, counts.cumsum())
         self.known: dict[int, Intervals] = {}  # by node
 
     def at_node(self, node: int) -> Intervals:
         first, end = self._rows.item(node), self._rows.item(node + 1)
-        found = ALWAYS
+        found = _ALWAYS
         if end > first:
             begins, ends = self._begins[first:end].tolist(), self._ends[first:end].tolist()
             found = _gaps(zip(begins, ends, strict=True))
@@ -77,6 +71,29 @@ class Reservations:
         is_taken = np.zeros(len(by), dtype=bool)
         is_taken[nodes[self._begins[lasting] <= by[nodes]]] = True
         return is_taken
+
+    def _of_routes(self) -> tuple[Ints, Floats, Floats]:
+        """Each time that a node is taken: the node, from when, and until when."""
+        times = self._times
+        others = [(n, e) for n, e in times.routes.items() if n != self.robot]
+        passes = [_passes(self._lattice, route, self.reach) for _, route in others]
+        nodes, firsts, lasts = np.concatenate([np.zeros((3, 0), dtype=int), *passes], axis=1)
+        owners = np.repeat(np.arange(len(others)), [each.shape[1] for each in passes])
+        progress = np.array([route.progress for _, route in others], dtype=int)[owners]
+        offsets = times.offsets[[number for number, _ in others]][owners]
+        ahead = np.flatnonzero(lasts >= progress)
+        firsts, lasts = (np.asarray(offsets + e)[ahead] for e in (np.maximum(firsts, progress), lasts))
+        return nodes[ahead], self._claims[firsts], self._releases[lasts]
+
+    def _of_rooms(self, place: complex) -> tuple[Ints, Floats, Floats]:
+        """The same for the rooms that others hold. Those far away are given back in time."""
+        times = self._times
+        rooms = np.concatenate([each.rooms[each.ahead] for each in times.routes.values()])
+        is_wide = (rooms > 0) & self._is_other & ~times.is_for_good
+        wide = np.flatnonzero(is_wide & (np.abs(times.points - place) < _ROOMS_AROUND))
+        distances = times.reaches[wide] + rooms[wide] + self.reach
+        nodes, points = self._lattice.pairs(times.points[wide], distances)
+        return nodes, self._claims[wide[points]], self._releases[wide[points]]
 
 
 def _passes(lattice: TrafficLattice, route: Route, reach: float) -> Ints:

@@ -40,8 +40,7 @@ class Router(Forecast):
             pass
         if self.served(robot) and self.delay(robot) > 2 * self._settings.making_way_cost:
             self._try_short_cut(robot, before)
-        if self.lateness(robot) > 0:
-            self._try_going_first(robot, before)
+        self._try_going_first(robot, before)
 
     def improve(self, robot: int) -> None:
         """Plans again, which swaps the robot's place in the order wherever that saves a wait."""
@@ -54,8 +53,7 @@ class Router(Forecast):
         new = self.arrivals(robot)
         if sum(old[each.key] - new.get(each.key, math.inf) for each in halts) < worth:
             self.order = before.copy()
-        if self.lateness(robot) > 0:
-            self._try_going_first(robot, before)
+        self._try_going_first(robot, before)
 
     def in_the_way(self, robot: int, halt: Halt) -> list[int]:
         """Those that stand for long on the way that it would take on a free floor."""
@@ -145,16 +143,24 @@ class Router(Forecast):
             self.order = planned
 
     def _try_going_first(self, robot: int, before: PassingOrder) -> None:
-        """Those in its way are routed after it, if none but a lesser one is late for that."""
+        """Those in its way are routed after it: idle ones if that saves time, and for a deadline
+        any, as long as none but a lesser one is late for that."""
         planned, waits = Forecast(self.order, self._vehicles), self.order.times.waits(robot)
+        late, halts = planned.lateness(robot), self._ungranted(robot)
+        if not halts or halts[0].key == PARKING:
+            return
         rivals = sorted(waits, key=lambda each: -waits[each])
-        rivals += (
-            each for halt in self._ungranted(robot)[:1] for each in self.in_the_way(robot, halt)
-        )
+        if late:
+            rivals += self.in_the_way(robot, halts[0])
+        else:
+            idle = (each for each in rivals if not self._vehicles[each].intent.halts)
+            rivals = [each for each in idle if waits[each] > 2 * self._settings.worth]
         rivals = [each for each in dict.fromkeys(rivals) if self._vehicles[each].is_active]
+        if not rivals:
+            return
         self.order = before.copy()
         others = sorted(self._withdraw([*rivals[:_MOST_YIELDING], robot]) - {robot}, key=self.slack)
-        if rivals and len(others) <= _MOST_YIELDING:
+        if len(others) <= _MOST_YIELDING:
             for each in (robot, *others):
                 self._hold_if_there(each)
                 self._plan(each)
@@ -162,9 +168,9 @@ class Router(Forecast):
                     self._make_way(each)
             peers = (each for each in others if self.priority(each) >= self.priority(robot))
             is_fair = all(self.lateness(each) <= planned.lateness(each) for each in peers)
-            if is_fair and self.lateness(robot) < max(
-                planned.lateness(robot) - self._settings.worth, 1e-9
-            ):
+            old, new = (e.lateness(robot) if late else e.delay(robot) for e in (planned, self))
+            is_served = self.served(robot) >= planned.served(robot)
+            if is_fair and is_served and new < max(old - self._settings.worth, 1e-9):
                 return
         self.order = planned.order
 
