@@ -35,6 +35,7 @@ class SharedFloor:
         self.arrivals = []  # the time, the robot and the halt's key
         self.held_up, self.least_gap, self._told, self._orders = set(), np.inf, {}, 0
         self._radii = np.array([each.radius for each in self.robots.values()])
+        self.among_people = set()
         self.keeps_lanes = True  # unless robots start too near each other for that
         for name, robot in self.robots.items():
             self.traffic.hold(name, robot.stretch, robot.position)
@@ -60,7 +61,7 @@ class SharedFloor:
 
     def step(self):
         for name, robot in self.robots.items():
-            self.traffic.hold(name, robot.stretch, robot.position)
+            self.traffic.hold(name, robot.stretch, robot.position, name in self.among_people)
             if self._told.get(name) is not robot.intent:
                 self._told[name] = robot.intent
                 self.traffic.intend(name, robot.intent, self.time)
@@ -135,6 +136,7 @@ def drawn_shift(seed, robots=6, trips=24, size=(14, 9)):
                 floor.held_up.add(name)
                 silent |= {name} if random.random() < 0.3 else set()
             floor.traffic.set_stalled(name, name in silent)
+            floor.among_people ^= {name} if random.random() < 0.02 else set()
         floor.step()
         finished_at = floor.arrivals[-1][0] if floor.arrivals else finished_at
         if floor.time > finished_at + 400:

@@ -55,7 +55,7 @@ class Floor:
         if is_new_term or not is_ours:
             self._keep_clear(name, stretch, position)
         if is_ours:
-            self._traffic.hold(name, stretch, position)
+            self._traffic.hold(name, stretch, position, report.sees_people)
 
     def take_rumour(self, report: Report, now: float) -> None:
         """From a node that has yet to join. It may be long gone, so it never displaces a fact."""

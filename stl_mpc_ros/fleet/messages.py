@@ -87,6 +87,7 @@ class Report:
     fault: str = ""  # why it cannot drive
     is_paused: bool = False
     is_farewell: bool = False
+    sees_people: bool = False  # and so needs room to swerve
     stretch: Stretch | None = None
     intent: Intent | None = None  # until it is acknowledged
     intent_number: int = 0

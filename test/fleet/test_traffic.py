@@ -126,6 +126,7 @@ def test_what_is_granted_never_overlaps_with_its_room():
     for name, goal in zip("abcd", (8, 0, 4 - 4j, 4 + 4j), strict=True):
         floor.send(name, goal)
     while not floor.is_done and floor.time < 60:
+        floor.among_people = set("abcd") if floor.time > 2 else set()
         floor.step()
         for one, other in itertools.combinations(map(floor.traffic.held, "abcd"), 2):
             apart = np.abs(np.array(one.points)[:, None] - other.points)
@@ -340,6 +341,7 @@ def test_a_robot_on_its_way_home_gives_way_to_one_with_work():
 
 def test_a_route_keeps_out_of_the_room_that_another_has():
     floor = on_open_floor([[0, 0], [8, 1.6]])
+    floor.among_people.add("a")
     floor.send("a", 8 + 0j)
     floor.run(0.5).send("b", 1.6j)
     assert floor.finish().arrival("b") < 12.5

@@ -29,7 +29,7 @@ def extend_grants(site: Site, order: PassingOrder, vehicles: Sequence[Vehicle]) 
     places = np.array([each.point(each.progress) for each in routes], dtype=complex)
     # No robot's grant, with its room and what is to come, gets farther from it than this.
     spans = np.array([each.granted - each.progress + _UPCOMING for each in routes]) * step
-    spans += [each.reach + settings.room for each in routes]
+    spans += [each.reach + max(settings.room) for each in routes]
     strays = {each.number: each.stray for each in vehicles if each.stray is not None}
     for vehicle in (each for each in vehicles if each.is_active):
         route, leader = order.routes[vehicle.number], None
@@ -39,13 +39,15 @@ def extend_grants(site: Site, order: PassingOrder, vehicles: Sequence[Vehicle]) 
                 wanted = min(wanted, hold.point)
         if (limit := limits.get(vehicle.number)) is not None and limit[0] < wanted:
             wanted, leader = limit
-        if (wanted := _whole(route, wanted)) > route.granted and vehicle.stray is None:
-            span = (wanted - route.progress) * step + route.reach + settings.room
+        wanted, room = _whole(route, wanted), settings.room[vehicle.sees_people]
+        first = route.progress if vehicle.sees_people else route.granted
+        if wanted > first and vehicle.stray is None:
+            span = (wanted - route.progress) * step + route.reach + room
             is_near = np.abs(places - route.point(route.progress)) < spans + span
             near = {numbers[at]: routes[at] for at in np.flatnonzero(is_near).tolist()}
             near |= {each: order.routes[each] for each in strays}
             del near[vehicle.number]
-            blocker = _extend(route, wanted, near, strays, settings)
+            blocker = _extend(route, range(first, wanted + 1), room, near, strays)
             leader = leader if blocker is None else blocker
             spans[numbers.index(vehicle.number)] = span + _UPCOMING * step
         vehicle.waits_for = "" if leader is None else vehicles[leader].name
@@ -64,15 +66,15 @@ def _wanted_point(route: Route, mobility: Mobility, settings: TrafficSettings) -
 
 def _extend(
     route: Route,
-    wanted: int,
+    numbers: range,
+    room: float,
     near: Mapping[int, Route],
     strays: Mapping[int, complex],
-    settings: TrafficSettings,
 ) -> int | None:
-    """Up to that point. Gives the robot whose room is in the way, if any. The `strays` are not
-    where their stretches say."""
-    begin = route.granted - route.first
-    points = route.points[begin : wanted - route.first + 1]
+    """Grants those points, with as much of that room as is free. Gives the robot whose room is in
+    the way, if any. The `strays` are not where their stretches say."""
+    begin, held, wanted = numbers[0] - route.first, route.granted - numbers[0], numbers[-1]
+    points = route.points[begin : begin + len(numbers)]
     parts = [
         (each, slice(each.progress - each.first, each.granted - each.first + _UPCOMING))
         for each in near.values()
@@ -84,15 +86,15 @@ def _extend(
     reaches = np.repeat([near[each].reach for each in (*strays, *near)], counts)
     apart = np.abs(points[:, None] - theirs) - (rooms + reaches + route.reach)
     # It takes no more than half of what lies between two lanes.
-    gaps = np.minimum(apart, (apart + rooms) / 2).min(axis=1, initial=settings.room)
+    gaps = np.minimum(apart, (apart + rooms) / 2).min(axis=1, initial=room)
     blocker = None
     # Where discs have no room, the passing order alone keeps them apart.
-    steps, others = np.nonzero((apart < np.minimum(apart[0], 0.0) - _TINY) & (rooms > 0))
+    steps, others = np.nonzero((apart[held:] < np.minimum(apart[held], 0.0) - _TINY) & (rooms > 0))
     if len(steps):
-        wanted, blocker = int(route.gates[begin + steps[0]]), int(owners[others[0]])
-    count = max(wanted - route.granted, 0)
-    route.rooms[begin : begin + count] = np.floor(np.maximum(gaps[:count], 0.0) * 100) / 100
-    route.granted += count
+        wanted, blocker = int(route.gates[begin + held + steps[0]]), int(owners[others[0]])
+    route.granted = max(wanted, route.granted)
+    own = route.rooms[begin : route.granted - route.first]
+    own[:] = np.maximum(own, np.floor(gaps[: len(own)] * 20) / 20)
     return blocker
 
 

@@ -82,7 +82,9 @@ class Reservations:
         progress = np.array([route.progress for _, route in others], dtype=int)[owners]
         offsets = times.offsets[[number for number, _ in others]][owners]
         ahead = np.flatnonzero(lasts >= progress)
-        firsts, lasts = (np.asarray(offsets + e)[ahead] for e in (np.maximum(firsts, progress), lasts))
+        firsts, lasts = (
+            np.asarray(offsets + e, dtype=int)[ahead] for e in (np.maximum(firsts, progress), lasts)
+        )
         return nodes[ahead], self._claims[firsts], self._releases[lasts]
 
     def _of_rooms(self, place: complex) -> tuple[Ints, Floats, Floats]:

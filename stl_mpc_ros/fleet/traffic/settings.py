@@ -27,4 +27,5 @@ class TrafficSettings:
     # Grants.
     latency: float = 0.5  # s from one robot's progress to the next one's longer grant
     lookahead: tuple[float, float] = (3.0, 6.0)  # s beyond the braking distance: least, and most
-    room: float = 1.0  # m beside the lane, for bends and for people
+    # m beside the lane: for bends, and while the robot sees people. A wide one holds others up.
+    room: tuple[float, float] = (0.35, 1.0)

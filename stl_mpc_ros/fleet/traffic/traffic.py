@@ -57,7 +57,9 @@ class Traffic:
             if model.start is not None:
                 self._place(vehicle, Stretch("", 0, (complex(*model.start),), (0.0,)))
 
-    def hold(self, robot: str, stretch: Stretch, position: complex) -> None:
+    def hold(
+        self, robot: str, stretch: Stretch, position: complex, sees_people: bool = False
+    ) -> None:
         """From each of its reports. A lease that is not known is taken as it is."""
         vehicle = self._vehicles[self._numbers[robot]]
         route = self._order.routes.get(vehicle.number)
@@ -70,7 +72,7 @@ class Traffic:
         lane = self._site.lattice.pitch + _STRAY
         held = zip(stretch.points, stretch.rooms, strict=True)
         is_inside = any(abs(position - point) < lane + room for point, room in held)
-        vehicle.stray = None if is_inside else position
+        vehicle.stray, vehicle.sees_people = None if is_inside else position, sees_people
 
     def intend(self, robot: str, intent: Intent, now: float) -> None:
         vehicle = self._vehicles[self._numbers[robot]]

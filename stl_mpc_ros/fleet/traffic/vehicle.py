@@ -38,6 +38,7 @@ class Vehicle:
     intent_time: float = -math.inf
     lease: str | None = None
     stray: complex | None = None  # where it is, if that is off its stretch
+    sees_people: bool = False
     needs_route: bool = False  # though the one that it has may pass all its halts
     is_stalled: bool = True
     why_stalled: str = "it has not joined"

@@ -141,7 +141,7 @@ class Link:
         )
         news = (
             *(self._term, self._last_notice, self._intent_number, self.instructions.done, tasks),
-            *(bool(status.fault), status.is_paused, stretch and stretch.lease),
+            *(bool(status.fault), status.is_paused, status.sees_people, stretch and stretch.lease),
         )
         is_due = not 0 <= now - self._reported_at < PERIOD - 1e-6
         if not (is_due or is_farewell or news != self._last_news):
@@ -166,6 +166,7 @@ class Link:
             state=status.state,
             fault=status.fault,
             is_paused=status.is_paused,
+            sees_people=status.sees_people,
             is_farewell=is_farewell,
             stretch=stretch,
             intent=None if is_heard else self._intent,

@@ -25,6 +25,7 @@ class RobotStatus(NamedTuple):
     is_paused: bool = False
     coming_tasks: Sequence[Task] = ()  # offered, and not yet in the ledger
     coming_events: Sequence[str] = ()  # likewise
+    sees_people: bool = False
 
 
 class Robot(Protocol):

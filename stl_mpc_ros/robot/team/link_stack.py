@@ -38,6 +38,7 @@ class LinkedStack:
             fault or pilot.fault,
             pilot.is_paused,
             *pilot.coming,
+            sees_people=bool(pilot.perception.tracked_obstacles(now)),
         )
 
     def take_grant(self, grant: Grant, now: float) -> None:
