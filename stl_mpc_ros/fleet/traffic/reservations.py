@@ -29,7 +29,8 @@ class Reservations:
         parts = zip(self._of_routes(), self._of_rooms(own.point(own.progress)), strict=True)
         nodes, begins, ends = map(np.concatenate, parts)
         order = np.argsort(nodes)
-        self._nodes, self._begins, self._ends = nodes[order], begins[order], ends[order]
+        self._nodes: Ints = nodes[order].astype(int)
+        self._begins, self._ends = begins[order], ends[order]
         counts = np.bincount(self._nodes, minlength=len(lattice.points))
         self._rows = np.append(0, counts.cumsum())
         self.known: dict[int, Intervals] = {}  # by node
