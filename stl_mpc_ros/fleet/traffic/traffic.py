@@ -96,7 +96,7 @@ class Traffic:
         if (
             is_stale
             or goes_too_far
-            or _has_new_rules(before, intent)
+            or _has_new_rules(before, vehicle.intent)
             or self._is_obstructed(vehicle)
         ):
             vehicle.needs_route = True
@@ -179,7 +179,13 @@ class Traffic:
 
     def _give(self, vehicle: Vehicle, intent: Intent, now: float) -> None:
         radius = max(intent.mobility.radius, self._team.robots[vehicle.name].model.radius)
-        vehicle.intent = replace(intent, mobility=replace(intent.mobility, radius=radius))
+        # A robot that is at its halt has no way there, but may be moved off and have to come back.
+        halts = tuple(
+            e if e.path or e.rules else replace(e, rules=intent.rules) for e in intent.halts
+        )
+        vehicle.intent = replace(
+            intent, halts=halts, mobility=replace(intent.mobility, radius=radius)
+        )
         vehicle.intent_time = now
         self._site.cover(spot for halt in intent.halts for spot in halt.spots)
         self._site.note_stations(each.spots[0] for each in intent.halts if each.tasks)
