@@ -105,7 +105,7 @@ class Link:
             if self._notices.popleft()[0].result is not None and self.is_all_told:
                 self.on_all_told()
         self._intent_heard = briefing.intent
-        self._robot.set_teammates(briefing.teammates, now)
+        self._robot.set_teammates(briefing.teammates, made_at)
         if briefing.grant is not None:
             self._robot.take_grant(briefing.grant, now)
         self.instructions.put(briefing.instructions, made_at, briefing.is_paused)
