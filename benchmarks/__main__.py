@@ -35,6 +35,8 @@ GROUPS = {
     ),
     "trust": ("faults", "pull", "lockstep", "load", "clouds", "restarts", "journal"),
     "team": (
+        "network",
+        "aisle_gazebo",
         "warehouse",
         "movingai",
         "scale",

@@ -41,6 +41,8 @@ _numbers = itertools.count()
 
 
 class Probe:
+    head = "stl_mpc"  # the node that it talks to
+
     def __init__(self, namespace=None, stamped=False):
         """With no namespace it takes one of its own, and the clock and diagnostics go there too."""
         self.is_private = namespace is None
@@ -63,9 +65,12 @@ class Probe:
         )
         listen(AccelStamped, "cmd_accel", self.on_acceleration, 1000)
         listen(
-            String, "stl_mpc/result", lambda m: self.results.append(json.loads(m.data)), latched(10)
+            String,
+            f"{self.head}/result",
+            lambda m: self.results.append(json.loads(m.data)),
+            latched(10),
         )
-        listen(String, "stl_mpc/admission", self.on_admission, latched(1000))
+        listen(String, f"{self.head}/admission", self.on_admission, latched(1000))
         listen(Odometry, "ground_truth", lambda m: self.truth.append(odometry_from(m, 0.0)), 1000)
         listen(
             DiagnosticArray,
@@ -74,9 +79,10 @@ class Probe:
             10,
         )
 
-    def start(self, executable, environment=(), rules=(), **parameters):
+    def start(self, executable, environment=(), rules=(), first_rules=(), **parameters):
         command = [sys.executable, "-m", "stl_mpc_ros.ros.entry", executable, "--ros-args"]
         for rule in (
+            *first_rules,
             f"__ns:={self.namespace}",
             "/clock:=clock",
             "/diagnostics:=diagnostics",
@@ -144,7 +150,7 @@ class Probe:
 
     def on_diagnostics(self, message):
         for status in message.status:
-            if status.name == f"{self.namespace}/stl_mpc".lstrip("/"):
+            if status.name == f"{self.namespace}/{self.head}".lstrip("/"):
                 self.status, self.keys = status, {each.key: each.value for each in status.values}
                 self.reported_at = self.time
 
@@ -205,7 +211,7 @@ class Probe:
 
     def call(self, kind, name, **fields):
         if name not in self.services:
-            self.services[name] = self.node.create_client(kind, f"stl_mpc/{name}")
+            self.services[name] = self.node.create_client(kind, f"{self.head}/{name}")
         client = self.services[name]
         self.until(client.service_is_ready, HELD)
         reply = client.call_async(kind.Request(**fields))

@@ -20,6 +20,7 @@ from probe import Probe
 from support import CONFIG
 
 from stl_mpc_ros.ros import launching
+from stl_mpc_ros.ros.fleet.launching import FLEET_ARGUMENTS, fleet_launch
 from stl_mpc_ros.ros.launch_scope import Scope, argument_values
 
 needs_launch = pytest.mark.skipif(
@@ -83,6 +84,8 @@ def on_launch_testing(lines, scenario):
 
 
 def starts_of(launch_file, given):
+    if launch_file == "fleet.launch.py":
+        return fleet_launch(Scope(argument_values(FLEET_ARGUMENTS, given), expand=str), CONFIG)
     is_sim = launch_file == "sim.launch.py"
     arguments = launching.SIM_ARGUMENTS if is_sim else launching.ROBOT_ARGUMENTS
     scope = Scope(argument_values(arguments, given), expand=str)

@@ -29,8 +29,8 @@ from stl_mpc_ros.ros.fleet.names import robot_journal
 from stl_mpc_ros.sim.gazebo.installation import find_gazebo
 from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.sim.script import run_length
-from stl_mpc_ros.sim.team.waits import Wait
 from stl_mpc_ros.sim.team.verdict import assess_robots
+from stl_mpc_ros.sim.team.waits import Wait
 from stl_mpc_ros.stl.trace import Trace
 
 if TYPE_CHECKING:  # it needs ROS

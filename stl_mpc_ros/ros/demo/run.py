@@ -79,17 +79,18 @@ def run_team_demo(
     first_task = first_task_time(team, events, signals)
     scene = simulator_values({view.robot_name: robot for view, _, robot in members})
     scene |= {"people_start": first_task, "simulator": simulator}
+    clock = {"use_sim_time": not scene["lockstep"]}  # whose steps have the time, at less cost
     with _nodes(team, [view for view, _, _ in members], signals, scene, simulator) as nodes:
         watcher = nodes.watcher
         nodes.start(f"{SIMULATOR}_node", scene)
         for view, planner, robot in members:
-            own = {"journal": journal and robot_journal(journal, view.robot_name)}
+            own = {"journal": journal and robot_journal(journal, view.robot_name), **clock}
             nodes.start_planner({**planner, **own}, robot, True, view.robot_name)
         watcher.activate()
         watcher.until(lambda: all(each.state == "idle" for each in watcher.robots))
         # Last, as it starts the tasks that have no event.
         shared = {name: planner.get(name) for name in ("lockstep", "start_time")}
-        nodes.start(f"{COORDINATOR}_node", {**shared, "use_sim_time": True, "journal": journal})
+        nodes.start(f"{COORDINATOR}_node", {**shared, **clock, "journal": journal})
         watcher.await_coordinator()
         watcher.carry_out(events, seconds, may_go_on, progress)
     return {
@@ -121,7 +122,7 @@ class _Nodes(NamedTuple):
         rules = {each.topic: own_topic(each) for each in signals if own_topic(each) != each.topic}
         if name:
             rules["__ns"] = within(self.watcher.node.get_namespace(), name)
-        values = {**values, "use_sim_time": True, "autostart": not is_managed}
+        values = {"use_sim_time": True, **values, "autostart": not is_managed}
         self.start("stl_mpc_node", values, rules)
 
 

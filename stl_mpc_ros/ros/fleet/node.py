@@ -32,7 +32,7 @@ from stl_mpc_ros.ros.planner.lockstep_pacer import Lockstep, LockstepPacer
 from stl_mpc_ros.ros.planner.pacer import Pacer, TimerPacer
 from stl_mpc_ros.sensing.state.clocks import ClockJumpDetector
 
-_PERIOD = 0.05  # s
+_PERIOD = 0.1  # s
 _WATCH_PERIOD, _DISCOVERY = 0.25, 3.0  # s of wall time
 _MOST_HELD = 10_000  # inputs
 

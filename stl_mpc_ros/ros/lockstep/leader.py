@@ -14,6 +14,8 @@ from stl_mpc_ros.ros.lockstep import protocol
 from stl_mpc_ros.ros.lockstep.protocol import SAME_TIME, Answer, Step
 from stl_mpc_ros.ros.topics import QUEUE
 
+_LONGEST_GAP = 0.5  # s of simulated time
+
 
 class Leader:
     def __init__(self, node: Node, command_topic: str | None, go_on: Callable[[], None]) -> None:
@@ -23,6 +25,7 @@ class Leader:
         self._step: Step | None = None  # that awaits its answers
         self._answers: dict[str, Answer] = {}  # the latest of each partner
         self._silent_beats = Counter[str]()  # by partner; "" is a planner that has yet to answer
+        self._announced_at = 0.0
         self._commands = self._beats_without_commands = 0
         self._steps = node.create_publisher(String, protocol.STEP_TOPIC, QUEUE)
         node.create_subscription(String, protocol.ANSWER_TOPIC, self._on_answer, QUEUE)
@@ -40,8 +43,11 @@ class Leader:
     def announce(self, step: Step) -> None:
         """Call it after each step of the simulation. It waits if a partner needs this one."""
         needed_at = min((each.next for each in self._answers.values()), default=0.0)
+        if self._command_topic is None:  # no planner asks for steps, by which a newcomer joins
+            needed_at = min(needed_at, self._announced_at + _LONGEST_GAP)
         if step.time >= needed_at - SAME_TIME or self._lacks_planner:
             self._step, self._commands = step if self._answers or self._lacks_planner else None, 0
+            self._announced_at = step.time
             self._steps.publish(protocol.as_message(step))
 
     def note_command(self) -> None:
