@@ -21,7 +21,7 @@ from stl_mpc_ros.model.battery import Battery
 from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.model.system import DoubleIntegrator
 from stl_mpc_ros.stl.condition import Condition
-from stl_mpc_ros.stl.formula import Constant, Formula
+from stl_mpc_ros.stl.formula import Constant, Formula, Region
 from stl_mpc_ros.stl.readings import ANY_TICKET, Confirmation, HeadedRegion, given, readings_row
 from stl_mpc_ros.stl.sampling import Specification, conditions
 from stl_mpc_ros.world.docks import Dock, dock_of
@@ -233,11 +233,13 @@ class Mission:
     @cached_property
     def places(self) -> dict[str, Formula]:
         """Each region as a formula, with its heading if it has one."""
-        plain = {name: shape.region(name) for name, shape in self.regions.items()}
-        for name in self.outline_zones:
-            plain[name] = outline_region(name, self.regions[name], self.robot.footprint)
-        headed = {name: HeadedRegion.of(plain[name], *each) for name, each in self.headings.items()}
-        return {**plain, **headed}
+        return {name: self._place(name) for name in self.regions}
+
+    def _place(self, name: str) -> Region:
+        shape, heading = self.regions[name], self.headings.get(name)
+        is_zone = name in self.outline_zones
+        plain = outline_region(name, shape, self.robot.footprint) if is_zone else shape.region(name)
+        return plain if heading is None else HeadedRegion.of(plain, *heading)
 
     def atoms_for(self, task: str) -> dict[str, Formula]:
         """What that task's formula may name, besides the signals."""
@@ -308,7 +310,8 @@ class Mission:
 
     @cached_property
     def docks(self) -> tuple[Dock, ...]:
-        regions = (each for each in self.places.values() if isinstance(each, HeadedRegion))
+        places = map(self._place, self.headings)
+        regions = (each for each in places if isinstance(each, HeadedRegion))
         return tuple(filter(None, map(dock_of, regions)))
 
     def start_state(self) -> Floats:

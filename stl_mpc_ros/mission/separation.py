@@ -86,7 +86,8 @@ def gaps_between(first: Footprint, poses: Floats, second: Footprint, others: Flo
     known = np.flatnonzero(np.isfinite(least + _headings(first, poses) + _headings(second, others)))
     for rows in np.array_split(known, 1 + len(known) // _POSES_AT_ONCE) if len(known) else ():
         one, other = (first, poses[rows]), (second, others[rows])
-        gaps[rows] = np.minimum(_to_rim(*one, *other), _to_rim(*other, *one))
+        ways = [(*one, *other)] * (not first.is_round) + [(*other, *one)] * (not second.is_round)
+        gaps[rows] = np.min([_to_rim(*each) for each in ways], axis=0)
     return gaps
 
 

@@ -164,6 +164,16 @@ def test_an_impossible_plan_says_why(cli, tmp_path, formulas, proof, blamed):
     assert proof in result.json["impossible"]
 
 
+def test_a_plan_that_fails_for_the_traffic_says_so(cli, tmp_path):
+    tasks = {
+        name: each | {"formula": "F[0,15] (station & pick)"}
+        for name, each in STATION["tasks"].items()
+    }
+    result = cli("plan", team_file(tmp_path, **STATION | {"tasks": tasks}))
+    assert (result.status, "impossible" in result.out) == (1, False)
+    assert result.out.count("meets its tasks, so the others are in its way") == 1
+
+
 def test_the_library_plans_and_simulates_a_team(tmp_path):
     team = load_mission(team_contents())
     planned, run = plan(team), simulate(team)

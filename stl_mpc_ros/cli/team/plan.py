@@ -8,14 +8,17 @@ from collections.abc import Iterator
 
 from stl_mpc_ros.cli.base_options import rehearsal
 from stl_mpc_ros.cli.commands.plan import plan_fields
+from stl_mpc_ros.cli.outcome import too_narrow
 from stl_mpc_ros.cli.team.options import prepared
 from stl_mpc_ros.cli.team.outcome import TeamOutcome, signal_hints, team_run_lines
+from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.team import member_views, with_models
 from stl_mpc_ros.report.advice.relaxations import TaskObligation
 from stl_mpc_ros.report.team.record import TeamRecord
 from stl_mpc_ros.sim.preview import LEAST_SECONDS
-from stl_mpc_ros.sim.team.preview import TeamPlan, plan_team
+from stl_mpc_ros.sim.script import SignalChanges
+from stl_mpc_ros.sim.team.preview import TeamPlan, plan_team, verdict_alone
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
 _PLANNING_SHARE = 0.9  # of the time limit; the rest is for files
@@ -44,6 +47,8 @@ def run(team: Mission, arguments: argparse.Namespace) -> TeamOutcome:
         outcome.fields["conflict"] = _conflict(found)
     if plan.is_cut_short or (plan.verdict is not Verdict.SATISFIED and plan.assessment.runs):
         outcome.lines += _why_it_failed(found, record, arguments.time_limit)
+        if not (plan.cause or plan.is_cut_short or signal_hints(record)):
+            outcome.lines += [*_whose_fault(found, arguments.signal, now + seconds), _NO_PROOF]
     return outcome
 
 
@@ -67,4 +72,21 @@ def _why_it_failed(found: TeamPlan, record: TeamRecord, time_limit: float) -> It
         yield f"no plan was found: {plan.cause.text}"
     else:
         yield from team_run_lines(found.run, record)
-        yield from signal_hints(record) or [_NO_PROOF]
+        yield from signal_hints(record)
+
+
+def _whose_fault(found: TeamPlan, signals: SignalChanges, deadline: float) -> Iterator[str]:
+    """Tries each robot that fell short on a floor of its own."""
+    for name, assessment in found.assessment.robots.items():
+        if not assessment.runs or assessment.verdict is Verdict.SATISFIED:
+            continue
+        view = found.views[name]
+        verdict = verdict_alone(view, assessment, signals, deadline)
+        if verdict is Verdict.SATISFIED:
+            yield (
+                f"alone on the floor, {quoted(name)} meets its tasks, so the others are in its "
+                "way; try a later deadline, a higher priority, or homes that are out of its way"
+            )
+        elif time.monotonic() < deadline:
+            yield f"alone on the floor, {quoted(name)} falls short too"
+            yield from too_narrow(view, assessment)

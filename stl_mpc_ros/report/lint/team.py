@@ -9,7 +9,7 @@ import numpy as np
 
 from stl_mpc_ros.errors import plain
 from stl_mpc_ros.mission.model import Mission
-from stl_mpc_ros.mission.team import member_views, robots_of
+from stl_mpc_ros.mission.team import member_views
 from stl_mpc_ros.report.lint.checks import warnings_before_a_run
 from stl_mpc_ros.report.lint.docks import dock_warnings
 from stl_mpc_ros.report.lint.formulas import formula_warnings
@@ -58,13 +58,14 @@ def _of_parking(view: Mission, team: Mission) -> Iterator[str]:
     if (home := team.robots[name].home) is None:
         return
     spot = deepest_point(team.regions[home])
-    others = replace(team, tasks=tuple(t for t in team.tasks if robots_of(t, team) != [name]))
+    rest = {other: each for other, each in team.robots.items() if other != name}
+    others = replace(team, robots=rest, tasks=tuple(t for t in team.tasks if t.robot != name))
     own_roles = roles(view)
     for region, role in roles(others).items():
         distance = team.regions[region].distance(spot)
         if own_roles[region] is Role.FORBIDDEN and distance < 0:
             yield f"its home '{home}' lies in '{region}', which it must keep out of"
-        elif role is Role.GOAL and distance < view.robot.radius:
+        elif rest and role is Role.GOAL and distance < view.robot.radius:
             where = "is" if region == home else f"lies in '{region}',"
             yield (
                 f"its home '{home}' {where} a goal of another robot, "

@@ -11,6 +11,7 @@ import numpy as np
 
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.mission.activations import Activation, Events, event_steps
+from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.team import member_views
 from stl_mpc_ros.mission.team_assessment import TeamAssessment
@@ -18,10 +19,12 @@ from stl_mpc_ros.mission.team_starts import check_team_starts
 from stl_mpc_ros.mpc.proofs.causes import Cause
 from stl_mpc_ros.mpc.proofs.crowding import find_crowding
 from stl_mpc_ros.planning.result import Plan
+from stl_mpc_ros.sim.closed_loop import simulate
 from stl_mpc_ros.sim.failure import cause_of, certain_assignments
 from stl_mpc_ros.sim.script import SignalChanges
 from stl_mpc_ros.sim.team.run import TeamRun, simulate_team
 from stl_mpc_ros.sim.team.verdict import assess_team
+from stl_mpc_ros.sim.verdict import assess_run
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
 
@@ -59,6 +62,19 @@ def plan_team(
         separation=assessment.separation.distance,
     )
     return TeamPlan(plan, views, run, assessment)
+
+
+def verdict_alone(
+    view: Mission, assessment: Assessment, signals: SignalChanges, deadline: float
+) -> Verdict:
+    """Of that robot with the floor to itself, if it is called as it was in the team's run."""
+    runs = (run for run, _ in assessment.runs)
+    calls = [(run.task.event, run.start * view.dt) for run in runs if run.task.event is not None]
+    alone = replace(view, robot_name="")
+    run = simulate(alone, calls, signals=signals, yaw=view.robot.start_yaw, deadline=deadline)
+    if run.is_interrupted:
+        raise KeyboardInterrupt
+    return Verdict.UNDECIDED if run.is_cut_short else assess_run(alone, run).verdict
 
 
 def _cause(

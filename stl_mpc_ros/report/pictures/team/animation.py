@@ -37,7 +37,7 @@ def team_frames(
     colors, count = robot_colors(record.robots), len(record.robots)
     robots = {n: _Robot(floor, each, colors[n], count) for n, each in record.robots.items()}
     crowd = None if record.world is None else Crowd(floor, record.world.people)
-    links = LineCollection([], colors=WAIT_COLOR, linewidths=1.6, linestyles="dotted")
+    links = LineCollection([], colors=WAIT_COLOR, linewidths=1.6, linestyles="dashed")
     floor.add_collection(links, autolim=False)
     cursor = timeline.axvline(0, color="#111111", linewidth=1)
     caption = floor.set_title("", loc="right", fontsize=10)

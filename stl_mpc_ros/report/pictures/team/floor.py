@@ -9,9 +9,15 @@ from matplotlib.axes import Axes
 
 from stl_mpc_ros.arrays import POSITION, Floats
 from stl_mpc_ros.report.pictures.downsampling import path_knots
-from stl_mpc_ros.report.pictures.floor_plan import draw_background, drawn_path, floor_limits
+from stl_mpc_ros.report.pictures.floor_plan import (
+    WAIT_COLOR,
+    draw_background,
+    drawn_path,
+    floor_limits,
+)
 from stl_mpc_ros.report.pictures.labels import Labels, literal
 from stl_mpc_ros.report.pictures.laser_overlay import (
+    PERSON_COLOR,
     draw_contact,
     draw_tracks,
     draw_true_map,
@@ -49,9 +55,14 @@ class TeamFloor:
         legend = region_legend(mission) | draw_docks(axes, mission)
         if record.world is not None:
             legend |= draw_true_map(axes, mission, record.world)
-            legend |= draw_tracks(axes, record.world.people, self._end) if has_paths else {}
+            if has_paths:
+                legend |= draw_tracks(axes, record.world.people, self._end)
+            elif record.world.people:
+                legend["people"] = key(PERSON_COLOR, "o")
         if has_paths:
             legend |= self._draw_paths(axes, labels)
+        elif any(each.waits for each in robots):
+            legend["waits for"] = key(WAIT_COLOR, line="dashed")
         return legend | self._draw_contacts(axes)
 
     def _draw_paths(self, axes: Axes, labels: Labels) -> Legend:

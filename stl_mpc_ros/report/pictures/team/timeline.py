@@ -19,6 +19,7 @@ from stl_mpc_ros.report.team.activities import Doing, activities
 from stl_mpc_ros.report.team.record import RobotRecord, TeamRecord
 from stl_mpc_ros.report.visits import clock
 from stl_mpc_ros.report.waits import spans_of
+from stl_mpc_ros.stl.formula import Eventually, InOrder, Until
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
 _STYLES = {
@@ -124,8 +125,11 @@ def _name_next_deadline(
 def _deadlines(robot: RobotRecord) -> Iterator[tuple[float, Verdict]]:
     for run, judgement in robot.assessment.runs:
         for each in judgement.findings:
-            if not each.obligation.is_rule and each.obligation.span < math.inf:
+            formula, steps = each.obligation.formula, each.obligation.span
+            if not each.obligation.is_rule and steps < math.inf:
+                # A dwell may go on past the deadline of its visit.
+                steps = formula.end if isinstance(formula, (Eventually, Until, InOrder)) else steps
                 yield (
-                    run.clock.real(run.start + each.obligation.span) * robot.trace.dt,
+                    run.clock.real(run.start + steps) * robot.trace.dt,
                     each.verdict,
                 )
