@@ -51,6 +51,25 @@ def test_check_agrees_with_the_run_that_wrote_the_file(cli, tmp_path, command):
         assert checked[key] == pytest.approx(ran[key], abs=1e-4)
 
 
+def test_a_cart_and_a_disc_share_one_file(cli, tmp_path):
+    robots = {"a": {"start": [0, 0], "footprint": CART}, "b": {"start": [4, 2]}}
+    mission, out = team_file(tmp_path, robots=robots), tmp_path / "run.csv"
+    ran, checked = (
+        cli("plan", mission, "--out", out, "--json"),
+        cli("check", mission, out, "--json"),
+    )
+    assert (ran.status, checked.status, checked.err) == (0, 0, "")
+    assert checked.json["separation"] == pytest.approx(ran.json["separation"], abs=1e-4)
+
+
+def test_a_team_of_one_has_no_separation(cli, tmp_path):
+    tasks = {"out": {"formula": "F[0,20] east"}}
+    result = cli(
+        "plan", team_file(tmp_path, robots={"a": {"start": [0, 0]}}, tasks=tasks), "--json"
+    )
+    assert (result.status, result.json["separation"]) == (0, None)
+
+
 def test_the_text_says_who_waited_for_whom(cli, tmp_path, station):
     (seconds,) = station[0].robots["b"].seconds_waited.values()
     printed = cli("simulate", team_file(tmp_path, **STATION)).out

@@ -31,9 +31,9 @@ def write_csv(path: Path, trace: Trace, inputs: Floats, mission: Mission = NO_MI
 def write_team_csv(path: Path, team: Mission, runs: Mapping[str, tuple[Trace, Floats]]) -> None:
     """Each robot's trace and inputs. The rows are in order of time."""
     tables = []
-    for name, (trace, inputs) in runs.items():
-        if trace.readings is None:
-            first = team.first_readings(team.robots[name].model.start_yaw)
+    for trace, inputs in runs.values():
+        if trace.readings is None:  # no yaw was kept, though that of another robot may have been
+            first = team.first_readings(np.nan)
             trace = replace(trace, readings=np.tile(first, (len(trace), 1)))
         tables.append(_table(trace, inputs, team))
     numbers = ",".join([_NUMBER] * tables[0].shape[1])
