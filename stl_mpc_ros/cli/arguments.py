@@ -75,12 +75,14 @@ def build_parser() -> argparse.ArgumentParser:
         help="the longest gap to bridge (default: two periods, at least 0.5)",
     )
 
-    demo = command("demo", "run the planner node and the simulated robot over DDS", "?")
+    demo = command(
+        "demo", "run the planner node and the simulated robot over DDS, or a team's", "?"
+    )
     demo.add_argument(
         "--speed",
         type=values.number(0.1, 100),
         metavar="X",
-        help="as a multiple of real time (default 3; in lockstep, no limit)",
+        help="as a multiple of real time (default 3; in lockstep, a team's default, no limit)",
     )
     demo.add_argument(
         "--lockstep",

@@ -62,7 +62,7 @@ def test_the_demo_judges_a_team_from_its_true_poses(cli, tmp_path):
         "out": {"robot": "a", "formula": "F[0,30] east"},
         "stay": {"robot": "b", "formula": "G x <= 5.2"},  # broken at the start, with no work
     }
-    options = "--lockstep", "--json", "--out", tmp_path / "run.csv", "--plot", tmp_path / "run.png"
+    options = "--json", "--out", tmp_path / "run.csv", "--plot", tmp_path / "run.png"
     printed = cli("demo", pair_file(tmp_path, tasks=tasks), *options)
     summary = json.loads(printed.out)
     verdicts = {name: each["verdict"] for name, each in summary["tasks"].items()}

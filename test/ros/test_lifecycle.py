@@ -11,8 +11,8 @@ from support import ROOT, box
 from world import World
 
 from stl_mpc_ros.robot.driving.drives import Twist
-from stl_mpc_ros.ros.parameters import PLANNER
-from stl_mpc_ros.ros.simulators.parameters import SIMULATOR
+from stl_mpc_ros.ros.parameters import FLEET, PLANNER
+from stl_mpc_ros.ros.simulators.parameters import SIM_FLEET, SIMULATOR
 
 
 def test_a_bad_mission_is_refused_as_the_command_line_refuses_it(probes, mission_file, cli):
@@ -101,6 +101,9 @@ def test_the_manual_lists_every_parameter():
     planner, simulator = (ROOT / "docs" / "ros.md").read_text().split("## sim_robot")
     assert [name for name in PLANNER if f"`{name}`" not in planner] == []
     assert [name for name in SIMULATOR if f"`{name}`" not in simulator] == []
+    for node, names, page in (("stl_fleet", FLEET, planner), ("sim_fleet", SIM_FLEET, simulator)):
+        section = page.split(f"## {node}\n")[1].split("\n## ")[0]
+        assert [name for name in names if f"`{name}`" not in section] == []
 
 
 @on_each_base

@@ -40,6 +40,7 @@ _STANDING = 0.05  # m/s
 
 
 def run(team: Mission, arguments: argparse.Namespace) -> TeamOutcome:
+    arguments.lockstep |= arguments.speed is None  # a few planners fill a small machine
     is_gazebo = arguments.simulator == "gazebo"
     if is_gazebo:
         arguments = for_gazebo(arguments)

@@ -30,7 +30,7 @@ from stl_mpc_ros.ros.topics import QUEUE, latched
 from stl_mpc_ros.sensing.messages import stamp_of
 from stl_mpc_ros.sim.script import SignalChanges, daily_starts, signal_steps
 
-_TIMEOUT = 60.0  # s of wall time for the nodes to answer
+_TIMEOUT, _PER_MEMBER = 60.0, 15.0  # s of wall time for the nodes to answer
 _ERROR = "error: "  # begins a node's last line, if it ends over bad input
 _SETTLING_REPORTS = 4  # they come four times a second
 _CROSSING_SECONDS = 0.3  # after an event, for which reports of the state may predate it
@@ -156,7 +156,8 @@ class Watcher:
         self.until(lambda: self.now > idle_at + dt)
 
     def until(self, condition: Callable[[], object], holds_clock: bool = False) -> None:
-        deadline, partner = time.monotonic() + _TIMEOUT, self._partner
+        deadline = time.monotonic() + _TIMEOUT + _PER_MEMBER * len(self.mission.robots)
+        partner = self._partner
         while not (condition() and (partner is None or self._has_clock(partner))):
             if partner is not None and not holds_clock:
                 self._let_time_pass(partner)
