@@ -23,6 +23,7 @@ from stl_mpc_ros.routing.intent import Halt, Polyline
 
 _ALTERNATIVES = 3  # arrivals at one halt from which a way on is looked for
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)
+_SLIGHT = 0.1  # m of overlap, with which any first step is safe
 _PASSING = 10.0  # s by which a robot may be later somewhere than a straight line would bring it
 
 
@@ -152,14 +153,14 @@ class Planner:
         self, start: Stay, network: Network, towards: complex, is_first: bool
     ) -> Iterator[Arrival]:
         """To where the lattice can be joined: out of a dock, or away from a robot that is near."""
-        way_out = self._intent.way_out
-        if way_out and abs(way_out[0] - start.place) < 2 * LANE:
-            paths, is_manoeuvre = [self._spaced(start.place, way_out)], True
-        elif is_first and len(near := self._reservations.too_near(start.place)):
-            paths, is_manoeuvre = self._lead_outs(start.place, near, network, towards), False
+        way_out, too_near = self._intent.way_out, self._reservations.too_near
+        if is_manoeuvre := bool(way_out) and abs(way_out[0] - start.place) < 2 * LANE:
+            paths = [self._spaced(start.place, way_out)]
         else:
-            yield Arrival([], start)
-            return
+            if not is_first or not len(too_near(start.place, _SLIGHT)):
+                yield Arrival([], start)
+            near = too_near(start.place)
+            paths = self._lead_outs(start.place, near, network, towards) if len(near) else []
         search, passing = self._search(network), Destination(np.zeros(0), dwell=0.0)
         for path in paths:
             if (

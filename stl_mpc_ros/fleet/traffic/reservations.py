@@ -59,10 +59,10 @@ class Reservations:
         near = near[is_in_the_way.any(axis=1)]
         return _gaps(zip(self._claims[near].tolist(), self._releases[near].tolist(), strict=True))
 
-    def too_near(self, point: complex) -> Complexes:
-        """The points that others hold, and that the robot overlaps if it stands there."""
+    def too_near(self, point: complex, depth: float = 0.0) -> Complexes:
+        """The points that others hold, and that the robot overlaps so deeply if it is there."""
         times = self._times
-        is_near = np.abs(times.points - point) < self.reach + times.reaches
+        is_near = np.abs(times.points - point) < self.reach + times.reaches - depth
         return np.asarray(times.points[is_near & times.is_held & self._is_other])
 
     def is_taken_for_good(self, by: Floats) -> Bools:
