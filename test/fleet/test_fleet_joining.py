@@ -153,3 +153,12 @@ def test_a_robot_that_has_left_keeps_its_space_until_it_is_removed():
     assert floor.run(5).finish().verdicts == [("a", "go", "undecided"), ("b", "on", "satisfied")]
     assert floor.done == {("b", "on"): 1}
     assert floor.coordinator.robots["a"].state == "idle"
+
+
+@pytest.mark.parametrize("seconds", [-3600, 3600])
+def test_the_coordinators_clock_may_be_set_while_a_robot_drives(seconds):
+    floor = Depot(depot({"go": job("a")})).run(3)
+    floor._skews[floor.coordinator.id] += seconds
+    assert floor.finish().verdicts == [("a", "go", "satisfied")]
+    node = floor.nodes["a"]
+    assert node.epoch + node.skew == pytest.approx(EPOCH + seconds, abs=0.3)
