@@ -21,6 +21,7 @@ from stl_mpc_ros.mission.ledger import Kind
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.mission.parsing.orders import is_quote, read_order, task_names
 from stl_mpc_ros.mission.team import is_started_by_robot, robots_of
+from stl_mpc_ros.routing.intent import Intent
 
 _CANCELLED = "it was cancelled before it was answered"
 _QUOTE_WAIT = 15.0  # s for a robot to work out its quote
@@ -147,15 +148,7 @@ class OrderDesk:
         began = time.perf_counter()
         waited = work.ledger.waited(task.name, now) if ask.is_due and task.strict else 0.0
         if quote.accepted and notice.intent is not None and not is_paused:
-            intent, grant = (
-                aged(notice.intent, task, notice.age, waited),
-                self._traffic.grant(robot),
-            )
-            proposal = self._traffic.propose(robot, intent, now)
-            planned = {} if grant is None else grant.arrivals
-            quote = with_traffic(quote, task, intent, proposal, planned, self._team.dt)
-            if quote.accepted and not ask.is_quote:
-                self._traffic.adopt(proposal)
+            quote = self._routed(ask, quote, aged(notice.intent, task, notice.age, waited))
         if quote.accepted and not ask.is_quote:
             if not ask.is_due:
                 self._add(ask)
@@ -178,6 +171,20 @@ class OrderDesk:
                 self._drop(ask)
             else:
                 self._refuse(ask, reason)
+
+    def _routed(self, ask: Ask, quote: Admission, intent: Intent) -> Admission:
+        """With the waits. If that is an acceptance, the traffic keeps the route."""
+        grant = self._traffic.grant(ask.robot)
+        try:
+            proposal = self._traffic.propose(ask.robot, intent, self._news.now)
+        except Exception as error:  # nothing that a sender writes may stop the other robots
+            reason = f"it could not be routed ({type(error).__name__}: {error})"
+            return Admission(quote.task, False, reason=reason, order=quote.order)
+        planned = {} if grant is None else grant.arrivals
+        answer = with_traffic(quote, ask.task, intent, proposal, planned, self._team.dt)
+        if answer.accepted and not ask.is_quote:
+            self._traffic.adopt(proposal)
+        return answer
 
     def _objection(self, ask: Ask, is_taken: bool) -> str:
         if is_taken:
