@@ -68,7 +68,8 @@ class SharedFloor:
         self.traffic.update(self.time)
         self.time += STEP
         for name, robot in self.robots.items():
-            robot.take(self.traffic.grant(name))
+            robot.take(grant := self.traffic.grant(name))
+            assert "could be planned" not in grant.obstruction
             if name in self.held_up:
                 robot.speed = 0.0
             elif halt := robot.drive(STEP):

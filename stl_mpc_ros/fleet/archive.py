@@ -13,13 +13,13 @@ from typing import Any
 from stl_mpc_ros.control.checkpoints.minutes import admission_from, result_from
 from stl_mpc_ros.control.messages import Admission, TaskResult
 from stl_mpc_ros.errors import InputError
-from stl_mpc_ros.fleet.agenda import Agenda
+from stl_mpc_ros.fleet.channel import Duty
 from stl_mpc_ros.fleet.codec import from_plain, to_plain
-from stl_mpc_ros.fleet.contact import Duty
-from stl_mpc_ros.fleet.floor import Floor
 from stl_mpc_ros.fleet.messages import Verb
 from stl_mpc_ros.fleet.news import News
 from stl_mpc_ros.fleet.orders import Ask, OrderDesk
+from stl_mpc_ros.fleet.team_tasks import TeamTasks
+from stl_mpc_ros.fleet.whereabouts import Whereabouts
 from stl_mpc_ros.fleet.workload import Workload
 from stl_mpc_ros.limits import JOURNAL_EVENTS
 from stl_mpc_ros.mission.journal.database import named_errors
@@ -101,14 +101,14 @@ class Archive:
                 self._restore(works[name], saved)
 
     def restore_rest(
-        self, works: Mapping[str, Workload], agenda: Agenda, desk: OrderDesk, news: News
+        self, works: Mapping[str, Workload], tasks: TeamTasks, desk: OrderDesk, news: News
     ) -> None:
         """Tell again what may not have been published, and end what the mission has no room for."""
         if (found := self.found) is None:
             return
         for event in self._journal.untold:
             _retell(event, event.time - found.time_of_day + found.time, news)
-        agenda.ended, self._journal.untold = found.ended, []
+        tasks.ended, self._journal.untold = found.ended, []
         for robot, saved in found.robots.items():
             work = works.get(robot)
             for each in (e for e in saved.tasks if not (work and e.name in work.ledger.tasks)):
@@ -129,9 +129,9 @@ class Archive:
     def write(
         self,
         works: Mapping[str, Workload],
-        agenda: Agenda,
+        tasks: TeamTasks,
         desk: OrderDesk,
-        floor: Floor,
+        whereabouts: Whereabouts,
         news: News,
         time_of_day: float,
     ) -> None:
@@ -140,8 +140,10 @@ class Archive:
             if name in news.changed or name not in self._robots:
                 asks = [each for each in desk.asks if each.robot == name and not each.is_due]
                 self._robots[name] = to_plain(_saved(work, asks))
-        ended = dict(reversed(list(itertools.islice(reversed(agenda.ended.items()), _ENDS))))
-        state = to_plain(SavedFleet(news.now, time_of_day, {}, floor.held, floor.removed, ended))
+        ended = dict(reversed(list(itertools.islice(reversed(tasks.ended.items()), _ENDS))))
+        state = to_plain(
+            SavedFleet(news.now, time_of_day, {}, whereabouts.held, whereabouts.removed, ended)
+        )
         checkpoint = Checkpoint({FLEET: state | {"robots": self._robots}}, {})
         self._unwritten = (self._unwritten + news.take_events())[-JOURNAL_EVENTS:]
         try:
@@ -166,7 +168,7 @@ class Archive:
         return next((replace(e, order=saved.order) for e in tasks if e.name == saved.name), None)
 
     def _restore(self, work: Workload, saved: SavedRobot) -> None:
-        contact, ledger = work.contact, work.ledger
+        channel, ledger = work.channel, work.ledger
         for each in saved.tasks:
             if each.order and each.name in ledger.tasks:
                 continue
@@ -177,9 +179,9 @@ class Archive:
                 work.record(Kind.ADDED, each.name, task=task)
             if each.name in ledger.tasks:
                 _restore_runs(work, each)
-        contact.session, contact.has_restarted = saved.session, saved.has_restarted
-        contact.last_instruction, contact.notice = saved.last_instruction, saved.notice
-        contact.sent, contact.unsent = (
+        channel.session, channel.has_restarted = saved.session, saved.has_restarted
+        channel.last_instruction, channel.notice = saved.last_instruction, saved.notice
+        channel.sent, channel.unsent = (
             [e for e in duties if e.instruction.task in ("", *ledger.tasks, *saved.void)]
             for duties in (saved.sent, saved.unsent)
         )
@@ -204,7 +206,7 @@ def _restore_runs(work: Workload, saved: SavedTask) -> None:
 
 
 def _saved(work: Workload, asks: list[Ask]) -> SavedRobot:
-    ledger, contact, tasks = work.ledger, work.contact, []
+    ledger, channel, tasks = work.ledger, work.channel, []
     texts = {each.task.order: each.task.order_text for each in asks}
     for name, task in ledger.tasks.items():
         run, calls = ledger.running.get(name), ledger.calls.get(name, [])
@@ -216,13 +218,13 @@ def _saved(work: Workload, asks: list[Ask]) -> SavedRobot:
             texts[task.order] = task.order_text
     sent, unsent = (
         [each for each in duties if each.instruction.verb is not Verb.QUOTE]
-        for duties in (contact.sent, contact.unsent)
+        for duties in (channel.sent, channel.unsent)
     )
     return SavedRobot(
-        contact.session,
-        contact.has_restarted,
-        contact.last_instruction,
-        contact.notice,
+        channel.session,
+        channel.has_restarted,
+        channel.last_instruction,
+        channel.notice,
         sent,
         unsent,
         tasks,

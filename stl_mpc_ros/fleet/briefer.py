@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from stl_mpc_ros.fleet.floor import Floor
 from stl_mpc_ros.fleet.messages import PERIOD, Briefing
 from stl_mpc_ros.fleet.roster import Roster
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
+from stl_mpc_ros.fleet.whereabouts import Whereabouts
 from stl_mpc_ros.fleet.workload import Workload
 from stl_mpc_ros.routing.grant import Grant, Teammate
 
@@ -19,11 +19,11 @@ class Briefer:
         coordinator: str,
         works: Mapping[str, Workload],
         roster: Roster,
-        floor: Floor,
+        whereabouts: Whereabouts,
         traffic: Traffic,
     ) -> None:
         self._id, self._works, self._roster = coordinator, works, roster
-        self._floor, self._traffic = floor, traffic
+        self._whereabouts, self._traffic = whereabouts, traffic
         self.grants: dict[str, Grant] = {}
         self._ends: dict[str, tuple[str, int, float]] = {}  # of each robot's last grant
         self._round_at, self._rounds = -math.inf, 0
@@ -32,15 +32,15 @@ class Briefer:
         """True if one has grown, which the journal must have before its robot does."""
         self.grants, has_grown = {}, False
         for name, work in self._works.items() if not is_frozen else ():
-            contact = work.contact
-            if not contact.term or contact.is_silent(now):
+            channel = work.channel
+            if not channel.term or channel.is_silent(now):
                 continue
             if (grant := self._traffic.grant(name)) is not None:
                 self.grants[name], stretch = grant, grant.stretch
                 if (end := (stretch.lease, stretch.last, sum(stretch.rooms))) != self._ends.get(
                     name
                 ):
-                    self._ends[name], contact.has_news, has_grown = end, True, True
+                    self._ends[name], channel.has_news, has_grown = end, True, True
         return has_grown
 
     def briefings(
@@ -56,27 +56,27 @@ class Briefer:
                 found[name] = Briefing(*head, refusal=self._roster.refusal(report))
         mates: dict[str, tuple[Teammate, ...]] | None = None
         for name, work in self._works.items():
-            contact = work.contact
-            if (heard := contact.addressee(now)) is None or not (is_round or contact.has_news):
+            channel = work.channel
+            if (heard := channel.addressee(now)) is None or not (is_round or channel.has_news):
                 continue
-            report, contact.has_news = heard[0], False
-            contact.briefings += 1
-            head = self._id, contact.briefings, report.session, report.number, now - heard[1]
-            refusal, twin = self._roster.refusal(report), contact.twin(now)
-            if report is not contact.report or not contact.term or fault:
+            report, channel.has_news = heard[0], False
+            channel.briefings += 1
+            head = self._id, channel.briefings, report.session, report.number, now - heard[1]
+            refusal, twin = self._roster.refusal(report), channel.twin(now)
+            if report is not channel.report or not channel.term or fault:
                 refusal = refusal or (fault and f"the coordinator has a fault: {fault}")
                 found[name] = Briefing(*head, refusal=refusal, twin=twin)
                 continue
-            mates = self._floor.teammates(now) if mates is None else mates
+            mates = self._whereabouts.teammates(now) if mates is None else mates
             found[name] = Briefing(
                 *head,
-                term=contact.term,
+                term=channel.term,
                 grant=None if refusal else self.grants.get(name),
                 teammates=mates.get(name, ()),
                 is_paused=is_paused,
-                instructions=contact.instructions(now) if contact.sent and not refusal else (),
-                notice=contact.notice,
-                intent=contact.intent,
+                instructions=channel.instructions(now) if channel.sent and not refusal else (),
+                notice=channel.notice,
+                intent=channel.intent,
                 time_of_day=time_of_day,
                 refusal=refusal,
                 twin=twin,

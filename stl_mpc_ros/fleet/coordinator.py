@@ -7,18 +7,18 @@ from dataclasses import replace
 
 from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.errors import InputError, quoted, suggestion
-from stl_mpc_ros.fleet.agenda import Agenda
 from stl_mpc_ros.fleet.archive import Archive
 from stl_mpc_ros.fleet.briefer import Briefer
-from stl_mpc_ros.fleet.contact import Contact
-from stl_mpc_ros.fleet.floor import Floor
+from stl_mpc_ros.fleet.channel import Channel
 from stl_mpc_ros.fleet.messages import Instruction, Notice, Report, Verb, silence_of
 from stl_mpc_ros.fleet.news import News
 from stl_mpc_ros.fleet.orders import OrderDesk
 from stl_mpc_ros.fleet.outcome import RobotView, Tick
 from stl_mpc_ros.fleet.reconcile import reconcile
 from stl_mpc_ros.fleet.roster import Roster
+from stl_mpc_ros.fleet.team_tasks import TeamTasks
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
+from stl_mpc_ros.fleet.whereabouts import Whereabouts
 from stl_mpc_ros.fleet.workload import Workload
 from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.model import Mission
@@ -46,24 +46,24 @@ class Coordinator:
         news.now = found.time + max(now + team.epoch - found.time_of_day, 0.0) if found else now
         self._offset, silence = news.now - now, silence_of(team)
         self.traffic = Traffic(team)
-        self._floor = Floor(team, self.traffic, silence)
+        self._whereabouts = Whereabouts(team, self.traffic, silence)
         self._works = works = {
-            name: Workload(name, team, Contact(self.id, silence), news) for name in team.robots
+            name: Workload(name, team, Channel(self.id, silence), news) for name in team.robots
         }
-        self._roster = Roster(team, works, self._floor, news.now)
-        self._agenda = Agenda(team, works, news)
-        self._desk = OrderDesk(team, works, self._agenda, self.traffic, news)
-        self._briefer = Briefer(self.id, works, self._roster, self._floor, self.traffic)
+        self._roster = Roster(team, works, self._whereabouts, news.now)
+        self._tasks = TeamTasks(team, works, news)
+        self._desk = OrderDesk(team, works, self._tasks, self.traffic, news)
+        self._briefer = Briefer(self.id, works, self._roster, self._whereabouts, self.traffic)
         self._reconciled: dict[str, object] = {}  # the tasks that each robot then had
         if archive is not None and found is not None:
             archive.restore_ledgers(works)
-            self._floor.restore(found.stretches, found.removed)
+            self._whereabouts.restore(found.stretches, found.removed)
             self.is_paused = not resume_on_start and any(each.work for each in works.values())
         for name in (each for each in works if not (found and each in found.robots)):
             works[name].begin()
         news.begin(replace(team, epoch=team.epoch - self._offset), list(works))
         if archive is not None:
-            archive.restore_rest(works, self._agenda, self._desk, news)
+            archive.restore_rest(works, self._tasks, self._desk, news)
 
     @property
     def state(self) -> str:
@@ -77,21 +77,21 @@ class Coordinator:
     @property
     def events(self) -> list[str]:
         """Those of the mission, and of orders."""
-        return self._agenda.events
+        return self._tasks.events
 
     @property
     def robots(self) -> dict[str, RobotView]:
         views, now = {}, self._news.now
         for name, work in self._works.items():
             (state, why), grant = self._roster.standing(name, now), self._briefer.grants.get(name)
-            seen = self._floor.seen[name][0] if name in self._floor.seen else None
+            seen = self._whereabouts.seen[name][0] if name in self._whereabouts.seen else None
             waits_for = grant.waits_for if grant and not why else ""
             views[name] = RobotView(
                 seen.position if seen else None,
                 seen.yaw if seen else 0.0,
                 state,
                 waits_for,
-                work.contact.is_silent(now),
+                work.channel.is_silent(now),
                 why or (grant.obstruction if grant else ""),
                 work.work,
             )
@@ -106,31 +106,31 @@ class Coordinator:
         if (work := self._works.get(name)) is None:
             self._roster.note_unknown(report, now)
             return
-        contact = work.contact
-        session, term = contact.session, contact.term
-        if not contact.take(report, now):
-            if contact.stranger is report:
+        channel = work.channel
+        session, term = channel.session, channel.term
+        if not channel.take(report, now):
+            if channel.stranger is report:
                 self._roster.note(report, self.id, now)
-                self._floor.take_rumour(report, now)
+                self._whereabouts.take_rumour(report, now)
             return
         self._roster.note(report, self.id, now)
-        if is_new := (session, term) != (contact.session, contact.term):
+        if is_new := (session, term) != (channel.session, channel.term):
             self._news.changed.add(name)
             self._reconciled.pop(name, None)
             self._desk.ask_again(name)
-        self._floor.take(report, now, bool(contact.term), is_new)
-        if contact.term:
+        self._whereabouts.take(report, now, bool(channel.term), is_new)
+        if channel.term:
             self._take_tasks(work, report)
-        is_wanted = contact.term and report.intent_number != contact.intent
+        is_wanted = channel.term and report.intent_number != channel.intent
         if is_wanted and report.intent is not None and not work.is_outdated(report.intent):
-            contact.intent, contact.has_news = report.intent_number, True
+            channel.intent, channel.has_news = report.intent_number, True
             if not self._roster.refusal(report):
                 self.traffic.intend(name, report.intent, now - report.intent_age)
 
     def trigger(self, event: str, now: float) -> None:
         """Raises InputError for an unknown event."""
         self._set_time(now)
-        self._agenda.trigger(event)
+        self._tasks.trigger(event)
 
     def order(self, text: str, now: float) -> None:
         """A later tick has an answer for each of its tasks and robots."""
@@ -141,29 +141,29 @@ class Coordinator:
         """A resume also ends the pause of a robot that was paused by itself."""
         self.is_paused = is_paused
         for name, work in self._works.items():
-            work.contact.withdraw(None, Verb.RESUME)
+            work.channel.withdraw(None, Verb.RESUME)
             if not is_paused:
-                work.contact.instruct(Instruction(0, Verb.RESUME))
-            work.contact.has_news = True
+                work.channel.instruct(Instruction(0, Verb.RESUME))
+            work.channel.has_news = True
             self._news.changed.add(name)
 
     def cancel(self, task: str | None = None) -> None:
         """Raises InputError for an unknown task."""
         self._desk.cancel(task)
-        for work in self._works.values() if task is None else self._agenda.holders(task):
+        for work in self._works.values() if task is None else self._tasks.holders(task):
             work.cancel(task)
 
     def remove(self, robot: str) -> None:
         """It is off the floor, so its space is free and its tasks end. Raises InputError."""
         if (work := self._works.get(robot)) is None:
             raise InputError(f"unknown robot {quoted(robot)}; {suggestion(robot, self._works)}")
-        if work.contact.addressee(self._news.now) is not None:
+        if work.channel.addressee(self._news.now) is not None:
             raise InputError(f"robot {quoted(robot)} still reports; stop its node first")
         reason = f"robot {quoted(robot)} was taken off the floor"
         self._desk.cancel(None, robot, reason)
         work.abandon(reason)
         self._reconciled.pop(robot, None)
-        self._floor.remove(robot)
+        self._whereabouts.remove(robot)
 
     def tick(self, now: float) -> Tick:
         """What it gives is in the journal. While that cannot be written, robots get nothing new."""
@@ -172,11 +172,11 @@ class Coordinator:
         standstill = self._fault or self._roster.why_no_grants(now)
         self._desk.advance(lambda name: self._hindrance(name, standstill))
         for name, work in self._works.items():
-            contact, why = work.contact, self._roster.standing(name, now)[1]
-            is_paused = self.is_paused or (contact.report is not None and contact.report.is_paused)
-            self._floor.stall(name, why or ("it is paused" if is_paused else ""))
-            if contact.unsent and self._listens(work):
-                contact.release()
+            channel, why = work.channel, self._roster.standing(name, now)[1]
+            is_paused = self.is_paused or (channel.report is not None and channel.report.is_paused)
+            self._whereabouts.stall(name, why or ("it is paused" if is_paused else ""))
+            if channel.unsent and self._listens(work):
+                channel.release()
                 news.changed.add(name)
         if not standstill:
             self.traffic.update(now)
@@ -210,7 +210,7 @@ class Coordinator:
 
     def _write(self, time_of_day: float) -> None:
         if self._archive is not None:
-            parts = self._works, self._agenda, self._desk, self._floor, self._news
+            parts = self._works, self._tasks, self._desk, self._whereabouts, self._news
             self._archive.write(*parts, time_of_day)
 
     def _hindrance(self, name: str, standstill: str) -> tuple[str, float]:
@@ -219,18 +219,18 @@ class Coordinator:
 
     def _listens(self, work: Workload) -> bool:
         """Whether an instruction would be followed now, and in the light of what the robot has."""
-        contact, report = work.contact, work.contact.report
+        channel, report = work.channel, work.channel.report
         is_ready = (
             report is not None and report.tasks is not None and work.robot in self._reconciled
         )
-        return is_ready and bool(contact.term) and not contact.is_silent(self._news.now)
+        return is_ready and bool(channel.term) and not channel.is_silent(self._news.now)
 
     def _take_tasks(self, work: Workload, report: Report) -> None:
-        contact, name = work.contact, work.robot
-        is_news = contact.take_done(report.done)
+        channel, name = work.channel, work.robot
+        is_news = channel.take_done(report.done)
         for notice in report.notices:
-            if notice.number > contact.notice:
-                contact.notice, contact.has_news, is_news = notice.number, True, True
+            if notice.number > channel.notice:
+                channel.notice, channel.has_news, is_news = notice.number, True, True
                 self._take_notice(work, notice, report)
         if is_news:
             self._news.changed.add(name)
@@ -252,7 +252,7 @@ class Coordinator:
         elif notice.result is not None:
             task = work.ledger.tasks.get(notice.result.task)
             if (result := work.take_result(notice, notice.result)) is not None:
-                self._agenda.note_end(name, result, task, time)
+                self._tasks.note_end(name, result, task, time)
         elif notice.quotes:
             self._desk.take_quote(name, notice, self.is_paused or report.is_paused, self._fault)
         elif notice.admission is not None:

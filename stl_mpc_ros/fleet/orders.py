@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 from stl_mpc_ros.control.messages import Admission
 from stl_mpc_ros.control.order_ids import order_id
 from stl_mpc_ros.errors import InputError, plain, quoted, suggestion
-from stl_mpc_ros.fleet.agenda import Agenda
 from stl_mpc_ros.fleet.messages import Instruction, Notice, Verb
 from stl_mpc_ros.fleet.news import News
 from stl_mpc_ros.fleet.promise import aged, with_traffic
+from stl_mpc_ros.fleet.team_tasks import TeamTasks
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
 from stl_mpc_ros.fleet.workload import Workload
 from stl_mpc_ros.limits import MAX_ADDED_TASKS
@@ -49,11 +49,11 @@ class OrderDesk:
         self,
         team: Mission,
         works: Mapping[str, Workload],
-        agenda: Agenda,
+        tasks: TeamTasks,
         traffic: Traffic,
         news: News,
     ) -> None:
-        self._team, self._works, self._agenda = team, works, agenda
+        self._team, self._works, self._tasks = team, works, tasks
         self._traffic, self._news = traffic, news
         self._queues: dict[str, list[Ask]] = {}  # by robot, which quotes for the first
         self._followers: list[Ask] = []  # of a task that is yet to be answered
@@ -68,11 +68,11 @@ class OrderDesk:
     def take(self, text: str, objection: str = "") -> None:
         """Each of its tasks gets an answer for each of its robots."""
         began, order = time.perf_counter(), order_id(text)
-        known = [task for _, task in self._agenda.added]
+        known = [task for _, task in self._tasks.added]
         known += (each.task for each in self.asks if not each.is_quote)
         try:
             tasks, asks_only = (
-                read_order(text, self._team, known, self._agenda.ended),
+                read_order(text, self._team, known, self._tasks.ended),
                 is_quote(text),
             )
         except Exception as error:  # nothing that a sender writes may stop the node
@@ -124,11 +124,11 @@ class OrderDesk:
             if queue and not cause and queue[0].asked_at is None:
                 task, queue[0].asked_at = queue[0].task, now
                 asking = Instruction(0, Verb.QUOTE, task.name, task.order, task.order_text)
-                self._works[robot].contact.instruct(asking)
+                self._works[robot].channel.instruct(asking)
 
     def ask_again(self, robot: str) -> None:
         """It has restarted, and so forgotten the question."""
-        self._works[robot].contact.withdraw(None, Verb.QUOTE)
+        self._works[robot].channel.withdraw(None, Verb.QUOTE)
         for ask in self._queues.get(robot, ()):
             ask.asked_at = None
 
@@ -140,7 +140,7 @@ class OrderDesk:
         if (quote.task, quote.order) != (
             task.name,
             task.order,
-        ) or work.contact.last_quote != notice.quotes:
+        ) or work.channel.last_quote != notice.quotes:
             return
         if objection:
             self._refuse(ask, objection)
@@ -155,16 +155,16 @@ class OrderDesk:
             if quote.finish_in is not None:
                 work.record(Kind.PROMISED, task.name, finish=now + quote.finish_in)
             work.give(task, now - waited)
-            work.contact.intent = 0  # its own is wanted again once it has the task
+            work.channel.intent = 0  # its own is wanted again once it has the task
         ask.seconds += time.perf_counter() - began
         self._answer(ask, quote)
 
     def cancel(self, name: str | None, robot: str | None = None, reason: str = _CANCELLED) -> None:
         """The orders that wait for an answer. Raises InputError if nobody knows the name."""
         asks = [e for e in self.asks if name in (None, e.task.name) and robot in (None, e.robot)]
-        if name is not None and not asks and not self._agenda.holders(name):
+        if name is not None and not asks and not self._tasks.holders(name):
             self._early_cancels.append((name[:1000], self._news.now))
-            names = [e.name for e in self._team.tasks] + [e.name for _, e in self._agenda.added]
+            names = [e.name for e in self._team.tasks] + [e.name for _, e in self._tasks.added]
             raise InputError(f"unknown task {quoted(name)}; {suggestion(name, names)}")
         for ask in asks:
             if ask.is_due:  # its workload gives the result
@@ -204,8 +204,8 @@ class OrderDesk:
         ready = [each for each in self._followers if not self._is_asked(each.task.after)]
         for ask in ready:
             task, work = ask.task, self._works[ask.robot]
-            is_met = self._agenda.has_just_been_met(task.after, ask.robot)
-            if task.after and not (is_met or self._agenda.may_run(task.after, self._is_asked)):
+            is_met = self._tasks.has_just_been_met(task.after, ask.robot)
+            if task.after and not (is_met or self._tasks.may_run(task.after, self._is_asked)):
                 cause = "is refused, or has ended, and not as satisfied"
                 self._refuse(ask, f"it follows {quoted(task.after)}, which {cause}")
                 continue
@@ -221,12 +221,12 @@ class OrderDesk:
     def _look_at_held(self) -> bool:
         """Ask for those that have fallen due, and drop those that nothing can start."""
         has_dropped = False
-        for work, task in [e for e in self._agenda.added if e[1].name not in e[0].given]:
+        for work, task in [e for e in self._tasks.added if e[1].name not in e[0].given]:
             name = task.name
             if work.ledger.pending[name]:
                 if not any(e.is_due and e.task is task for e in self._queues.get(work.robot, ())):
                     self.put(Ask(task, work.robot, self._news.now, is_due=True))
-            elif not (task.event or self._agenda.may_run(task.after, self._is_asked)):
+            elif not (task.event or self._tasks.may_run(task.after, self._is_asked)):
                 if name not in work.has_run:
                     reason = f"it was to follow '{task.after}', which did not end satisfied"
                     work.tell_undecided(name, task.order, reason)
@@ -235,7 +235,7 @@ class OrderDesk:
         return has_dropped
 
     def _add(self, ask: Ask) -> None:
-        self._agenda.ended.get(ask.task.name, {}).pop(ask.robot, None)
+        self._tasks.ended.get(ask.task.name, {}).pop(ask.robot, None)
         self._works[ask.robot].add(ask.task)
 
     def _refuse(self, ask: Ask, reason: str) -> None:
@@ -252,7 +252,7 @@ class OrderDesk:
     def _drop(self, ask: Ask) -> None:
         self._news.changed.add(ask.robot)
         if ask.asked_at is not None:
-            self._works[ask.robot].contact.withdraw(None, Verb.QUOTE)
+            self._works[ask.robot].channel.withdraw(None, Verb.QUOTE)
         if ask in self._followers:
             self._followers.remove(ask)
         elif ask in (queue := self._queues.get(ask.robot, [])):

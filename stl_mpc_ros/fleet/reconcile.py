@@ -19,9 +19,9 @@ _GONE = "the robot no longer has it, and its result is lost"
 
 def reconcile(work: Workload, holdings: Sequence[Holding]) -> None:
     """Call it once the report's instructions are ticked off, and its results are taken."""
-    ledger, contact = work.ledger, work.contact
-    is_restart, contact.has_restarted = contact.has_restarted, False
-    coming = Counter((each.instruction.verb, each.instruction.task) for each in contact.duties)
+    ledger, channel = work.ledger, work.channel
+    is_restart, channel.has_restarted = channel.has_restarted, False
+    coming = Counter((each.instruction.verb, each.instruction.task) for each in channel.duties)
     held = {each.task: each for each in holdings}
     work.void &= held.keys()
     work.cancelled = {
@@ -93,7 +93,7 @@ def _make_good_order(work: Workload, task: Task, is_restart: bool) -> None:
     if is_restart and name in ledger.running:
         work.give_up(task, _LOST)
     if is_restart and may_recur and task.order_text and name not in work.cancelled:
-        calls = work.contact.withdraw(name, Verb.CALL)
+        calls = work.channel.withdraw(name, Verb.CALL)
         work.record(Kind.WITHDRAWN, name)
         work.give(task, work.news.now)
         for _ in range(calls):  # which must come after it
@@ -118,7 +118,7 @@ def _make_good_calls(work: Workload, task: Task, own: Holding, unsent: int) -> i
         objection = objection or _LOST
     if run is not None and not own.is_running:
         work.record(Kind.ENDED, name, is_cut_short=True)
-    work.contact.withdraw(name, Verb.CALL)
+    work.channel.withdraw(name, Verb.CALL)
     work.record(Kind.WITHDRAWN, name)
     count = 0
     for index, called in enumerate(lost):

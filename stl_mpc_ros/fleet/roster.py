@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.errors import plain, quoted, suggestion
-from stl_mpc_ros.fleet.floor import Floor
 from stl_mpc_ros.fleet.messages import RIVAL, Report, silence_of, twin_text
+from stl_mpc_ros.fleet.whereabouts import Whereabouts
 from stl_mpc_ros.fleet.workload import Workload
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.team import team_fingerprint
@@ -19,9 +19,9 @@ _EARLY = "the coordinator waits for its robots to join"
 
 class Roster:
     def __init__(
-        self, team: Mission, works: Mapping[str, Workload], floor: Floor, now: float
+        self, team: Mission, works: Mapping[str, Workload], whereabouts: Whereabouts, now: float
     ) -> None:
-        self._works, self._floor, self._silence = works, floor, silence_of(team)
+        self._works, self._whereabouts, self._silence = works, whereabouts, silence_of(team)
         self._fingerprint = team_fingerprint(team)
         self._began = now
         self._is_complete = False
@@ -52,9 +52,9 @@ class Roster:
         if any(last - first > 1.5 * silence for first, last in self._rivals.values()):
             return RIVAL
         if not (self._is_complete or self._rivals):
-            works = (e for name, e in self._works.items() if name not in self._floor.removed)
+            works = (e for name, e in self._works.items() if name not in self._whereabouts.removed)
             is_over = now - self._began > 2 * silence
-            self._is_complete = is_over or all(each.contact.term for each in works)
+            self._is_complete = is_over or all(each.channel.term for each in works)
         return "" if self._is_complete and not self._rivals else _EARLY
 
     def refusal(self, report: Report) -> str:
@@ -71,30 +71,30 @@ class Roster:
 
     def standing(self, name: str, now: float) -> tuple[str, str]:
         """Its state, and why it cannot drive, if it cannot."""
-        contact = self._works[name].contact
-        if name in self._floor.removed:
+        channel = self._works[name].channel
+        if name in self._whereabouts.removed:
             return "removed", "it was taken off the floor"
-        if (report := contact.report) is None:
+        if (report := channel.report) is None:
             return "absent", "it has not joined"
-        if contact.is_silent(now):
+        if channel.is_silent(now):
             return (
                 ("left", "it has shut down") if report.is_farewell else ("silent", "it is silent")
             )
         if report.fingerprint != self._fingerprint:
             return "refused", "it has another mission or map"
-        if not contact.term:
+        if not channel.term:
             return "refused", "it obeys another coordinator"
         is_placed = report.tasks is not None and report.stretch is not None
         return report.state, plain(report.fault) or ("" if is_placed else "it is starting")
 
     def hindrance(self, name: str, now: float) -> tuple[str, float]:
         """Why it can take no order, and for how long one waits for that to change."""
-        contact, (state, why) = self._works[name].contact, self.standing(name, now)
+        channel, (state, why) = self._works[name].channel, self.standing(name, now)
         if not why:
             return "", 0.0
-        is_up = not contact.is_silent(now) and state != "refused"
-        is_starting = is_up and contact.report is not None and contact.report.tasks is None
-        is_starting |= contact.is_silent(now) and contact.has_stranger(now)
+        is_up = not channel.is_silent(now) and state != "refused"
+        is_starting = is_up and channel.report is not None and channel.report.tasks is None
+        is_starting |= channel.is_silent(now) and channel.has_stranger(now)
         is_starting |= state == "absent" and now - self._began < _START_WAIT / 2
         cause = f"robot {quoted(name)} can take no order: {why}"
         return cause, _START_WAIT if is_starting else _ORDER_WAIT
@@ -105,18 +105,18 @@ class Roster:
         errors += [RIVAL] if self.why_no_grants(now) == RIVAL else []
         found, absent = [], []
         for name, work in self._works.items():
-            contact, (state, why) = work.contact, self.standing(name, now)
-            if contact.twin(now):
+            channel, (state, why) = work.channel, self.standing(name, now)
+            if channel.twin(now):
                 errors.append(twin_text(name))
-            if (heard := contact.addressee(now)) and (refusal := self.refusal(heard[0])):
+            if (heard := channel.addressee(now)) and (refusal := self.refusal(heard[0])):
                 errors.append(refusal)
             elif state == "absent":
                 absent.append(quoted(name))
             elif why and state != "removed":
                 keeps = "; it keeps its space until it is back, or removed"
-                text = f"robot {quoted(name)} cannot drive: {why}{keeps * contact.is_silent(now)}"
+                text = f"robot {quoted(name)} cannot drive: {why}{keeps * channel.is_silent(now)}"
                 found.append(Diagnostic(text, Level.ERROR if work.work else Level.WARN))
-            elif contact.report is not None and contact.report.is_paused and not (why or is_paused):
+            elif channel.report is not None and channel.report.is_paused and not (why or is_paused):
                 found.append(Diagnostic(f"robot {quoted(name)} is paused; resume it, or the team"))
         if absent:
             more = f" and {len(absent) - 10} more" if len(absent) > 10 else ""

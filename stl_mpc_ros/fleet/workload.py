@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from stl_mpc_ros.control.messages import Admission, TaskResult
-from stl_mpc_ros.fleet.contact import Contact
+from stl_mpc_ros.fleet.channel import Channel
 from stl_mpc_ros.fleet.messages import Instruction, Notice, Verb
 from stl_mpc_ros.fleet.news import News
 from stl_mpc_ros.mission.dispatch import Dispatcher
@@ -31,8 +31,8 @@ class Workload:
     """The robot has each task of the file for good. It gets an order's task for one run at a time,
     unless that has a `when` or an `at`, which only the robot can watch."""
 
-    def __init__(self, robot: str, team: Mission, contact: Contact, news: News) -> None:
-        self.robot, self.team, self.contact, self.news = robot, team, contact, news
+    def __init__(self, robot: str, team: Mission, channel: Channel, news: News) -> None:
+        self.robot, self.team, self.channel, self.news = robot, team, channel, news
         self._dispatcher = Dispatcher((), functools.partial(news.note_entry, robot))
         self.ledger = self._dispatcher.ledger
         # The tasks of orders that it has, or is getting, with the time from which deadlines count.
@@ -72,7 +72,7 @@ class Workload:
         for task in list(self.ledger.tasks.values()):
             if task.starts_at_once and not task.is_standing_rule:
                 self.record(Kind.REQUESTED, task.name)
-                self.contact.instruct(Instruction(0, Verb.CALL, task.name))
+                self.channel.instruct(Instruction(0, Verb.CALL, task.name))
 
     def call(self, task: Task, called: float, is_overdue: bool = False) -> bool:
         """False if it is ignored. Whether a run under way is in its way is the robot's to say."""
@@ -82,7 +82,7 @@ class Workload:
         if not is_single:
             self.cancelled.discard(task.name)
             instruction = Instruction(0, Verb.CALL, task.name, is_overdue=is_overdue)
-            self.contact.instruct(instruction, called)
+            self.channel.instruct(instruction, called)
         return True
 
     def add(self, task: Task) -> None:
@@ -93,7 +93,7 @@ class Workload:
         self.given[task.name] = called
         self.news.changed.add(self.robot)
         instruction = Instruction(0, Verb.TAKE, task.name, task.order, task.order_text)
-        self.contact.instruct(instruction, called)
+        self.channel.instruct(instruction, called)
 
     def learn(self, name: str, order: str, is_watched: bool) -> None:
         """Of an order that only the robot knows. With no text, it cannot be given again."""
@@ -157,7 +157,7 @@ class Workload:
         self.news.tell_result(self.robot, result, now if start is None else start, now)
 
     def forget(self, name: str) -> None:
-        self.contact.withdraw(name, Verb.CALL, Verb.TAKE)
+        self.channel.withdraw(name, Verb.CALL, Verb.TAKE)
         if name in self.ledger.running:
             self.record(Kind.ENDED, name, is_cut_short=True)
         self.record(Kind.FORGOTTEN, name)
@@ -167,29 +167,29 @@ class Workload:
 
     def cancel(self, name: str | None) -> None:
         """That task, or all. The results of what the robot has come from the robot."""
-        ledger, contact = self.ledger, self.contact
+        ledger, channel = self.ledger, self.channel
         for task in [ledger.tasks[name]] if name else list(ledger.tasks.values()):
-            is_unsent = contact.withdraw(task.name, Verb.TAKE) > 0
+            is_unsent = channel.withdraw(task.name, Verb.TAKE) > 0
             if task.name in ledger.added and (is_unsent or task.name not in self.given):
                 self.tell_undecided(task.name, task.order, NEVER_STARTED)
                 self.forget(task.name)
                 continue
             self.cancelled.add(task.name)
-            if contact.withdraw(task.name, Verb.CALL):
+            if channel.withdraw(task.name, Verb.CALL):
                 self.record(Kind.WITHDRAWN, task.name)
         if name is None or name in ledger.tasks:
             self.instruct_to_cancel(name)
 
     def instruct_to_cancel(self, name: str | None) -> None:
-        self.contact.withdraw(name, Verb.CANCEL)
-        self.contact.instruct(Instruction(0, Verb.CANCEL, name or ""))
+        self.channel.withdraw(name, Verb.CANCEL)
+        self.channel.instruct(Instruction(0, Verb.CANCEL, name or ""))
         self.news.changed.add(self.robot)
 
     def abandon(self, reason: str) -> None:
         """End all of it here. Should the robot come back with any, that is cancelled."""
-        ledger, contact = self.ledger, self.contact
+        ledger, channel = self.ledger, self.channel
         self.void |= {*self.given, *self.work}
-        contact.sent, contact.unsent = [], []
+        channel.sent, channel.unsent = [], []
         for task in list(ledger.tasks.values()):
             name, is_added = task.name, task.name in ledger.added
             while name in ledger.running or ledger.pending[name]:
@@ -206,7 +206,7 @@ class Workload:
         self.news.changed.add(self.robot)
         for name in begun:
             task = self.ledger.tasks.get(name)
-            if task and task.starts_at_once and self.contact.withdraw(name, Verb.CALL):
+            if task and task.starts_at_once and self.channel.withdraw(name, Verb.CALL):
                 self.record(Kind.WITHDRAWN, name)
 
     def _own(self, name: str, order: str) -> Task | None:
@@ -221,7 +221,7 @@ class Workload:
 
     def _take_back(self, task: Task) -> None:
         self.given.pop(task.name, None)
-        self.contact.withdraw(task.name, Verb.TAKE)
+        self.channel.withdraw(task.name, Verb.TAKE)
         if task.name in self.cancelled or task.starts_at_once:
             self.forget(task.name)
 

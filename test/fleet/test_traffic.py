@@ -345,3 +345,16 @@ def test_a_route_keeps_out_of_the_room_that_another_has():
     floor.send("a", 8 + 0j)
     floor.run(0.5).send("b", 1.6j)
     assert floor.finish().arrival("b") < 12.5
+
+
+def test_a_robot_does_not_set_off_to_park_just_before_its_next_order():
+    floor = on_open_floor([[0, 0], [0, 4]])
+    floor.send("a", 8 + 0j)
+    assert floor.finish().run(2).robots["a"].position == 8
+    assert floor.run(15).robots["a"].position == 0
+
+
+def test_a_way_far_beyond_the_lattice_is_granted_bit_by_bit():
+    floor = on_open_floor([[0, 0], [0, 4]])
+    floor.send("a", 5000 - 5000j, path=(0j, 5000 - 5000j))
+    assert 2 < len(floor.run(5).traffic.held("a").points) < 100

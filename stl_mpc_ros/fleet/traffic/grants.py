@@ -12,9 +12,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from stl_mpc_ros.fleet.traffic.passing_order import PassingOrder
-from stl_mpc_ros.fleet.traffic.route import Route
+from stl_mpc_ros.fleet.traffic.premises import Premises
+from stl_mpc_ros.fleet.traffic.route import ReservedRoute
 from stl_mpc_ros.fleet.traffic.settings import TrafficSettings
-from stl_mpc_ros.fleet.traffic.site import Site
 from stl_mpc_ros.fleet.traffic.vehicle import Vehicle
 from stl_mpc_ros.routing.intent import Mobility
 
@@ -22,9 +22,9 @@ _UPCOMING = 16  # points beyond a grant, which no other robot gets as room
 _TINY = 1e-9  # m
 
 
-def extend_grants(site: Site, order: PassingOrder, vehicles: Sequence[Vehicle]) -> None:
+def extend_grants(premises: Premises, order: PassingOrder, vehicles: Sequence[Vehicle]) -> None:
     """Notes whom each robot waits for, too."""
-    limits, settings, step = order.limits(), site.settings, site.lattice.longest_step
+    limits, settings, step = order.limits(), premises.settings, premises.lattice.longest_step
     numbers, routes = list(order.routes), list(order.routes.values())
     places = np.array([each.point(each.progress) for each in routes], dtype=complex)
     # No robot's grant, with its room and what is to come, gets farther from it than this.
@@ -37,6 +37,9 @@ def extend_grants(site: Site, order: PassingOrder, vehicles: Sequence[Vehicle]) 
         for halt in vehicle.intent.halts[:1]:
             if (hold := route.holds.get(halt.key)) is not None and hold.point >= route.granted:
                 wanted = min(wanted, hold.point)
+        is_idle = not vehicle.intent.halts and order.now < vehicle.lingers_until
+        if is_idle and not order.is_awaited(vehicle.number):
+            wanted = route.granted
         if (limit := limits.get(vehicle.number)) is not None and limit[0] < wanted:
             wanted, leader = limit
         wanted, room = _whole(route, wanted), settings.room[vehicle.sees_people]
@@ -55,7 +58,7 @@ def extend_grants(site: Site, order: PassingOrder, vehicles: Sequence[Vehicle]) 
         route.free_since = min(route.free_since, order.now) if is_free else math.inf
 
 
-def _wanted_point(route: Route, mobility: Mobility, settings: TrafficSettings) -> int:
+def _wanted_point(route: ReservedRoute, mobility: Mobility, settings: TrafficSettings) -> int:
     """A grant grows in chunks, since each change costs the robot a new LP."""
     least, most = (mobility.ramp + each for each in settings.lookahead)
     ahead = route.seconds[route.progress - route.first + 1 :]
@@ -65,10 +68,10 @@ def _wanted_point(route: Route, mobility: Mobility, settings: TrafficSettings) -
 
 
 def _extend(
-    route: Route,
+    route: ReservedRoute,
     numbers: range,
     room: float,
-    near: Mapping[int, Route],
+    near: Mapping[int, ReservedRoute],
     strays: Mapping[int, complex],
 ) -> int | None:
     """Grants those points, with as much of that room as is free. Gives the robot whose room is in
@@ -98,7 +101,7 @@ def _extend(
     return blocker
 
 
-def _whole(route: Route, wanted: int) -> int:
+def _whole(route: ReservedRoute, wanted: int) -> int:
     """Steps that are claimed together are granted together. A manoeuvre is granted by itself, and
     only to a robot that stands at its start."""
     gates = route.gates

@@ -27,7 +27,7 @@ _PROBES = np.linspace(0, 1, 7)
 _CACHED = 32  # rules
 
 
-class Tree(NamedTuple):
+class CostTree(NamedTuple):
     """The cheapest ways from every node to some goals."""
 
     costs: Floats
@@ -114,7 +114,7 @@ class Network:
             return False
         return bool(self._seen_margins(_probed(path[1:-2], path[2:-1])).min() < -_SEEN_GAP / 2)
 
-    def tree_to(self, goals: Ints, costs: Floats, tolls: Floats | None = None) -> Tree:
+    def tree_to(self, goals: Ints, costs: Floats, tolls: Floats | None = None) -> CostTree:
         """Each goal has a cost for ending there. `tolls` are by node, for each second at it."""
         lattice, count = self.lattice, len(self.lattice.points)
         weights = self.costs if tolls is None else self.costs * (1 + tolls[lattice.heads])
@@ -125,18 +125,18 @@ class Network:
             (np.r_[weights, costs + 1e-9], np.r_[lattice.heads, goals], starts), (count + 1,) * 2
         )
         totals, onward = csgraph.dijkstra(graph, indices=count, return_predecessors=True)
-        return Tree(totals[:-1], onward[:-1])
+        return CostTree(totals[:-1], onward[:-1])
 
     def tree_to_spots(
         self, spots: Sequence[complex], spot_cost: float, tolls: Floats | None = None
-    ) -> Tree:
+    ) -> CostTree:
         ends: dict[int, float] = {}
         for index, spot in enumerate(spots):
             for node, seconds in self.links(spot).items():
                 ends[node] = min(ends.get(node, math.inf), seconds + spot_cost * (index > 0))
         return self.tree_to(np.array(list(ends), dtype=int), np.array([*ends.values()]), tolls)
 
-    def way(self, start: complex, tree: Tree) -> Complexes | None:
+    def way(self, start: complex, tree: CostTree) -> Complexes | None:
         """From a point to the nearest of the tree's goals; None if none can be reached."""
         costs = {node: seconds + tree.costs[node] for node, seconds in self.links(start).items()}
         first = min(costs, key=costs.__getitem__, default=None)

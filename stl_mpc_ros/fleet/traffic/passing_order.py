@@ -15,7 +15,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from stl_mpc_ros.arrays import Floats, Ints, as_columns
-from stl_mpc_ros.fleet.traffic.route import Hold, Route
+from stl_mpc_ros.fleet.traffic.route import Hold, ReservedRoute
 from stl_mpc_ros.fleet.traffic.times import ENTRY, EXIT, FOLLOWER, GATE, LEADER, Times
 
 LEAD_OUT = 6  # steps in which a robot may get away from one that is too near
@@ -25,7 +25,7 @@ class PassingOrder:
     """Robots go by number. A copy is cheap, and lets a change be tried out."""
 
     def __init__(self) -> None:
-        self.routes: dict[int, Route] = {}
+        self.routes: dict[int, ReservedRoute] = {}
         self.dependencies: Ints = np.zeros((0, 5), dtype=int)
         self.now = 0.0
         self.cut: frozenset[int] = frozenset()  # the robots whose routes others have cut short
@@ -49,7 +49,7 @@ class PassingOrder:
             self._times = Times(self.routes, self._open(), self.now)
         return self._times
 
-    def update(self, robot: int, route: Route) -> None:
+    def update(self, robot: int, route: ReservedRoute) -> None:
         """For a route with the same points."""
         self.routes, self._times = {**self.routes, robot: route}, None
 
@@ -61,7 +61,7 @@ class PassingOrder:
         self.routes = {number: each for number, each in self.routes.items() if number != robot}
         self.dependencies, self._times = self._apart_from(robot), None
 
-    def commit(self, robot: int, route: Route, claims: Floats) -> bool:
+    def commit(self, robot: int, route: ReservedRoute, claims: Floats) -> bool:
         """Put a route in the order, by the time at which it claims each point from its progress
         on. False, and no change, if that would make a cycle or leave somebody waiting for good."""
         trial = self.copy()
@@ -73,7 +73,7 @@ class PassingOrder:
         vars(self).update(vars(trial))
         return True
 
-    def place(self, robot: int, route: Route) -> None:
+    def place(self, robot: int, route: ReservedRoute) -> None:
         """A route that the robot holds already, whole. It comes first everywhere."""
         rows = _dependencies(self.times, robot, route)
         self.dependencies = np.r_[self._apart_from(robot), rows]
@@ -101,6 +101,11 @@ class PassingOrder:
         first = rows[rows[:, GATE] == gates[rows[:, FOLLOWER]]]
         return {follower: (gate, leader) for follower, gate, leader in first[:, :ENTRY].tolist()}
 
+    def is_awaited(self, robot: int) -> bool:
+        """Whether another robot's route leads over what it holds."""
+        rows = self._open()
+        return bool((rows[rows[:, LEADER] == robot, ENTRY] <= self.routes[robot].granted).any())
+
     def _open(self) -> Ints:
         """The dependencies, less those that the robots' progress has met."""
         rows = self.dependencies
@@ -122,7 +127,9 @@ class PassingOrder:
         return values
 
 
-def _dependencies(times: Times, robot: int, route: Route, claims: Floats | None = None) -> Ints:
+def _dependencies(
+    times: Times, robot: int, route: ReservedRoute, claims: Floats | None = None
+) -> Ints:
     """Between a route and all the others, wherever their discs overlap. With no
     `claims`, all of it is held."""
     points, reaches = route.points[route.ahead], route.reaches[route.ahead]

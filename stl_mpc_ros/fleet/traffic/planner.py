@@ -13,10 +13,10 @@ from stl_mpc_ros.arrays import Complexes
 from stl_mpc_ros.fleet.traffic.forecast import is_at
 from stl_mpc_ros.fleet.traffic.network import Network, length_of
 from stl_mpc_ros.fleet.traffic.passing_order import LEAD_OUT, PassingOrder
+from stl_mpc_ros.fleet.traffic.premises import Premises
 from stl_mpc_ros.fleet.traffic.reservations import Reservations
-from stl_mpc_ros.fleet.traffic.route import Hold, Step
-from stl_mpc_ros.fleet.traffic.search import Arrival, Destination, Search, Stay
-from stl_mpc_ros.fleet.traffic.site import Site
+from stl_mpc_ros.fleet.traffic.route import Hold, Hop
+from stl_mpc_ros.fleet.traffic.search import Destination, Hops, IntervalSearch, Stay
 from stl_mpc_ros.fleet.traffic.vehicle import Vehicle
 from stl_mpc_ros.routing.grant import LANE
 from stl_mpc_ros.routing.intent import Halt, Polyline
@@ -27,23 +27,23 @@ _SLIGHT = 0.1  # m of overlap, with which any first step is safe
 _PASSING = 10.0  # s by which a robot may be later somewhere than a straight line would bring it
 
 
-class Found(NamedTuple):
-    steps: list[Step]
+class RouteAhead(NamedTuple):
+    steps: list[Hop]
     ends: list[int]  # for each halt that it serves, how many of the steps lead there
 
 
 class Planner:
     """For one robot and one passing order. The halts' times count from that order's `now`."""
 
-    def __init__(self, site: Site, order: PassingOrder, vehicle: Vehicle) -> None:
-        self._site, self._order, self._robot = site, order, vehicle.number
+    def __init__(self, premises: Premises, order: PassingOrder, vehicle: Vehicle) -> None:
+        self._premises, self._order, self._robot = premises, order, vehicle.number
         self._intent, self._parking = vehicle.intent, vehicle.parking
-        self._reservations = Reservations(site.lattice, order.times, vehicle.number)
-        self._searches: list[Search] = []
+        self._reservations = Reservations(premises.lattice, order.times, vehicle.number)
+        self._searches: list[IntervalSearch] = []
 
     @property
     def effort(self) -> int:
-        return self._site.settings.plan_effort + sum(each.expanded for each in self._searches)
+        return self._premises.settings.plan_effort + sum(each.expanded for each in self._searches)
 
     def plan(self, halts: Sequence[Halt], point: int, latest: float = math.inf) -> int | None:
         """Replaces the route beyond that point, and gives how many of the halts it now serves. None
@@ -75,28 +75,28 @@ class Planner:
 
     def _through(
         self, start: Stay, halts: Sequence[Halt], latest: float = math.inf, is_first: bool = False
-    ) -> Found | None:
+    ) -> RouteAhead | None:
         """Through as many of them as it can."""
         if not halts:
             return self._parked(start, is_first, is_done=True)
         arrivals = self._arrivals(start, halts[0], latest, is_first)
         for _, (steps, stay) in zip(range(_ALTERNATIVES), arrivals, strict=False):
-            rest = Found([], []) if stay.ready == math.inf else self._through(stay, halts[1:])
+            rest = RouteAhead([], []) if stay.ready == math.inf else self._through(stay, halts[1:])
             if rest is not None:
-                return Found(steps + rest.steps, [len(steps) + each for each in (0, *rest.ends)])
+                return RouteAhead(
+                    steps + rest.steps, [len(steps) + each for each in (0, *rest.ends)]
+                )
         return self._parked(start, is_first, is_done=False) if latest == math.inf else None
 
-    def _arrivals(
-        self, start: Stay, halt: Halt, latest: float, is_first: bool
-    ) -> Iterator[Arrival]:
+    def _arrivals(self, start: Stay, halt: Halt, latest: float, is_first: bool) -> Iterator[Hops]:
         network, spot_cost = (
-            self._site.network(self._intent, halt.rules),
-            self._site.settings.spot_cost,
+            self._premises.network(self._intent, halt.rules),
+            self._premises.settings.spot_cost,
         )
         goal = Destination(np.zeros(0), halt.spots, spot_cost, None, halt.opens, halt.dwell)
         is_there = is_at(start.place, halt) and not halt.is_manoeuvre  # which may lead back here
         if is_there and (stay := goal.stay(start.place, start.ready, start.until)):
-            yield Arrival([], stay)
+            yield Hops([], stay)
         elif halt.is_manoeuvre or self._has_no_way(network, start.place, halt):
             if halt.path and abs(halt.path[0] - start.place) < 2 * LANE:
                 path = self._spaced(start.place, halt.path)
@@ -104,14 +104,14 @@ class Planner:
             return
         for steps, setting_off in self._departures(start, network, halt.spots[0], is_first):
             for arrival in self._to_spots(setting_off, network, goal, latest):
-                yield Arrival(steps + arrival.steps, arrival.stay)
+                yield Hops(steps + arrival.steps, arrival.stay)
 
     def _to_spots(
         self, start: Stay, network: Network, goal: Destination, latest: float
-    ) -> Iterator[Arrival]:
+    ) -> Iterator[Hops]:
         """The first try may pass where others will park later. The second counts on that only near
         the start, and so finds its way without trying everything."""
-        lattice, tries = network.lattice, self._site.settings.tries
+        lattice, tries = network.lattice, self._premises.settings.tries
         way = length_of(lattice.points - start.place, is_round=False) / network.mobility.speed
         bounds = (
             start.ready + way + np.minimum(way, _PASSING),
@@ -131,34 +131,34 @@ class Planner:
                 yield from arrivals
                 return
 
-    def _parked(self, start: Stay, is_first: bool, is_done: bool) -> Found | None:
+    def _parked(self, start: Stay, is_first: bool, is_done: bool) -> RouteAhead | None:
         """A robot with halts left stays where it may, so that a later plan can go on from there."""
-        site, intent = self._site, self._intent
-        network = site.network(intent, intent.rules)
+        premises, intent = self._premises, self._intent
+        network = premises.network(intent, intent.rules)
         if start.until == math.inf and (is_first or not is_done or self._stays_at(start.place)):
-            return Found([], [])
+            return RouteAhead([], [])
         for steps, setting_off in self._departures(start, network, start.place, is_first):
-            costs = site.end_costs
+            costs = premises.end_costs
             estimates = network.tree_to(np.arange(len(costs)), costs).costs
             goal = Destination(estimates, end_costs=costs)
-            weight, limit = site.settings.tries[-1]
+            weight, limit = premises.settings.tries[-1]
             for arrival in self._search(network).arrivals(setting_off, goal, weight, limit // 4):
-                return Found(steps + arrival.steps, [])
-        return Found([], []) if start.until == math.inf else None
+                return RouteAhead(steps + arrival.steps, [])
+        return RouteAhead([], []) if start.until == math.inf else None
 
     def _stays_at(self, place: complex) -> bool:
         return self._intent.stays or any(abs(place - e) < LANE for e in self._parking)
 
     def _departures(
         self, start: Stay, network: Network, towards: complex, is_first: bool
-    ) -> Iterator[Arrival]:
+    ) -> Iterator[Hops]:
         """To where the lattice can be joined: out of a dock, or away from a robot that is near."""
         way_out, too_near = self._intent.way_out, self._reservations.too_near
         if is_manoeuvre := bool(way_out) and abs(way_out[0] - start.place) < 2 * LANE:
             paths = [self._spaced(start.place, way_out)]
         else:
             if not is_first or not len(too_near(start.place, _SLIGHT)):
-                yield Arrival([], start)
+                yield Hops([], start)
             near = too_near(start.place)
             paths = self._lead_outs(start.place, near, network, towards) if len(near) else []
         search, passing = self._search(network), Destination(np.zeros(0), dwell=0.0)
@@ -194,9 +194,9 @@ class Planner:
     def _spaced(self, start: complex, path: Polyline) -> Complexes:
         points = np.array([start, *path])
         along = np.append(0.0, np.abs(np.diff(points)).cumsum())
-        count = 2 + int(2 * along[-1] / self._site.lattice.pitch)
+        count = 2 + int(2 * along[-1] / self._premises.lattice.pitch)
         return np.asarray(np.interp(np.linspace(0, along[-1], count), along, points))
 
-    def _search(self, network: Network) -> Search:
-        self._searches.append(Search(network, self._reservations))
+    def _search(self, network: Network) -> IntervalSearch:
+        self._searches.append(IntervalSearch(network, self._reservations))
         return self._searches[-1]

@@ -9,7 +9,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints
 from stl_mpc_ros.fleet.traffic.lattice import TrafficLattice
-from stl_mpc_ros.fleet.traffic.route import Route
+from stl_mpc_ros.fleet.traffic.route import ReservedRoute
 from stl_mpc_ros.fleet.traffic.times import Times
 
 Intervals = list[tuple[float, float]]  # safe ones, in order
@@ -99,7 +99,7 @@ class Reservations:
         return nodes, self._claims[wide[points]], self._releases[wide[points]]
 
 
-def _passes(lattice: TrafficLattice, route: Route, reach: float) -> Ints:
+def _passes(lattice: TrafficLattice, route: ReservedRoute, reach: float) -> Ints:
     """Each time that a route is in the way of a robot at a node: the node, and the route's first
     and last point then."""
     if (key := (lattice, reach)) not in route.passes:

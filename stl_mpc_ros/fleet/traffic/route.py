@@ -21,7 +21,7 @@ class Hold(NamedTuple):
     dwell: float = 0.0
 
 
-class Step(NamedTuple):
+class Hop(NamedTuple):
     """A move that a search has found. Its times are seconds from now."""
 
     to: complex
@@ -32,7 +32,7 @@ class Step(NamedTuple):
 
 
 @dataclass(eq=False)
-class Route:
+class ReservedRoute:
     """Only its progress and its grant change in place. The robot stays at its end for good."""
 
     first: int  # the number of the first point
@@ -52,7 +52,7 @@ class Route:
     passes: dict[object, Ints] = field(default_factory=dict)  # a cache for the reservations
 
     @classmethod
-    def of(cls, stretch: Stretch, reach: float, speed: float) -> Route:
+    def of(cls, stretch: Stretch, reach: float, speed: float) -> ReservedRoute:
         points = np.array(stretch.points, dtype=complex)
         seconds = np.abs(np.diff(points, prepend=points[0])) / speed
         gates = stretch.first - 1 + np.arange(len(points))
@@ -98,7 +98,7 @@ class Route:
         """The seconds to that halt, with no waits."""
         return float(self.seconds[self.ahead][1 : self.holds[key].point - self.progress + 1].sum())
 
-    def until(self, last: int) -> Route:
+    def until(self, last: int) -> ReservedRoute:
         """From its progress to that point."""
         part = slice(self.progress - self.first, last - self.first + 1)
         return replace(
@@ -113,7 +113,7 @@ class Route:
             manoeuvres=frozenset(e for e in self.manoeuvres if self.gates[part][0] <= e < last),
         )
 
-    def extended(self, steps: Sequence[Step], holds: Mapping[str, Hold]) -> Route:
+    def extended(self, steps: Sequence[Hop], holds: Mapping[str, Hold]) -> ReservedRoute:
         gates: list[int] = []
         manoeuvres = set(self.manoeuvres)
         for number, step in enumerate(steps, self.last):

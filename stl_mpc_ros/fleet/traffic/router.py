@@ -11,8 +11,8 @@ import numpy as np
 from stl_mpc_ros.fleet.traffic.forecast import Forecast, is_at
 from stl_mpc_ros.fleet.traffic.passing_order import PassingOrder
 from stl_mpc_ros.fleet.traffic.planner import Planner
+from stl_mpc_ros.fleet.traffic.premises import Premises
 from stl_mpc_ros.fleet.traffic.route import Hold
-from stl_mpc_ros.fleet.traffic.site import Site
 from stl_mpc_ros.fleet.traffic.vehicle import PARKING, Vehicle
 from stl_mpc_ros.fleet.traffic.way_making import Piece, WayMaker
 from stl_mpc_ros.routing.intent import Halt
@@ -26,9 +26,11 @@ _WAY_EFFORT = 300  # states that one way of the joint search counts as
 class Router(Forecast):
     """It changes only its own copy of the passing order, so that the result can be turned down."""
 
-    def __init__(self, site: Site, order: PassingOrder, vehicles: Sequence[Vehicle]) -> None:
+    def __init__(
+        self, premises: Premises, order: PassingOrder, vehicles: Sequence[Vehicle]
+    ) -> None:
         super().__init__(order.copy(), vehicles)
-        self._site, self._settings = site, site.settings
+        self._premises, self._settings = premises, premises.settings
         self.effort = 0
 
     def route(self, robot: int) -> None:
@@ -93,7 +95,7 @@ class Router(Forecast):
             self._search(robot, halts, point, latest)
 
     def _search(self, robot: int, halts: list[Halt], point: int, latest: float = math.inf) -> bool:
-        planner = Planner(self._site, self.order, self._vehicles[robot])
+        planner = Planner(self._premises, self.order, self._vehicles[robot])
         served = planner.plan(halts, point, latest)
         self.effort += planner.effort
         return served == len(halts)
@@ -106,7 +108,7 @@ class Router(Forecast):
         rules = {n: self._rules(n) for n in routes if n == robot or self._may_move(n, halt)}
         pieces = {number: self._piece(number, each) for number, each in rules.items()}
         is_fixed = times.is_for_good & ~np.isin(times.robots, list(pieces))
-        maker = WayMaker(self._site, pieces, times.points[is_fixed], times.reaches[is_fixed])
+        maker = WayMaker(self._premises, pieces, times.points[is_fixed], times.reaches[is_fixed])
         path = np.array([routes[robot].end, *halt.path]) if halt.is_manoeuvre else None
         moves = maker.moves_for(robot, halt.spots, {n: routes[n].end for n in pieces}, path)
         self.effort += _WAY_EFFORT * maker.ways
@@ -199,5 +201,5 @@ class Router(Forecast):
 
     def _piece(self, robot: int, rules: tuple[Condition, ...]) -> Piece:
         intent = self._vehicles[robot].intent
-        network = partial(self._site.network, intent, rules)
+        network = partial(self._premises.network, intent, rules)
         return Piece(network, self.order.routes[robot].reach, *intent.way_out[-1:])

@@ -16,7 +16,7 @@ import numpy as np
 from stl_mpc_ros.arrays import Complexes, Floats
 from stl_mpc_ros.fleet.traffic.network import Network
 from stl_mpc_ros.fleet.traffic.reservations import Intervals, Reservations
-from stl_mpc_ros.fleet.traffic.route import Step
+from stl_mpc_ros.fleet.traffic.route import Hop
 
 _SAME_PLACE = 1e-6  # m
 
@@ -29,8 +29,10 @@ class Stay(NamedTuple):
     until: float
 
 
-class Arrival(NamedTuple):
-    steps: list[Step]
+class Hops(NamedTuple):
+    """A way to a place, and the stay there."""
+
+    steps: list[Hop]
     stay: Stay
 
 
@@ -56,14 +58,14 @@ class Destination:
 _State = tuple[float, int, int, float, float, float, complex, float, "_State | None"]
 
 
-class Search:
+class IntervalSearch:
     def __init__(self, network: Network, reservations: Reservations) -> None:
         self._network, self._reservations = network, reservations
         self.expanded = 0
 
     def arrivals(
         self, start: Stay, goal: Destination, weight: float, limit: int, latest: float = math.inf
-    ) -> Iterator[Arrival]:
+    ) -> Iterator[Hops]:
         """One for each safe interval of the goal, about the soonest first. It gives up after
         `limit` states, and leaves out what cannot arrive by the `latest` time."""
         network, reservations = self._network, self._reservations
@@ -147,7 +149,7 @@ class Search:
 
     def along(
         self, start: Stay, path: Complexes, goal: Destination, is_manoeuvre: bool
-    ) -> Iterator[Arrival]:
+    ) -> Iterator[Hops]:
         """The same for a fixed path from the start, on which the robot does not wait."""
         network = self._network
         seconds = network.seconds_along(path)
@@ -159,10 +161,10 @@ class Search:
             until = next((until for begins, until in at_end if begins <= departs < until), None)
             if until is not None and (stay := goal.stay(end, departs + total, until)):
                 steps = [
-                    Step(point, departs, step, is_manoeuvre, index > 0)
+                    Hop(point, departs, step, is_manoeuvre, is_manoeuvre and index > 0)
                     for index, (point, step) in enumerate(zip(path[1:], seconds, strict=True))
                 ]
-                yield Arrival(steps, stay)
+                yield Hops(steps, stay)
 
     def _short_hops(self, start: complex, spots: Sequence[complex]) -> Iterator[tuple[int, float]]:
         network = self._network
@@ -171,7 +173,7 @@ class Search:
             if is_near and network.are_clear(start, np.array([spot]))[0]:
                 yield index, float(network.seconds_along(np.array([start, spot]))[0])
 
-    def _arrival(self, state: _State, start: Stay, goal: Destination) -> Arrival:
+    def _arrival(self, state: _State, start: Stay, goal: Destination) -> Hops:
         points, steps = self._network.lattice.points, []
         _, _, node, until, time, *_ = state
         if not goal.spots:  # it ends at the node before
@@ -180,12 +182,12 @@ class Search:
         while (before := state[8]) is not None:
             node, arrives, departs = state[2], state[4], state[7]
             place = complex(points[node]) if node >= 0 else goal.spots[-1 - node]
-            steps.append(Step(place, departs, arrives - departs))
+            steps.append(Hop(place, departs, arrives - departs))
             state = before
         steps.reverse()
         stay = goal.stay(steps[-1].to, time, until)
         assert stay is not None
-        return Arrival(_without_repeats(start.place, steps), stay)
+        return Hops(_without_repeats(start.place, steps), stay)
 
 
 _EXTRA_SHARE = 0.15  # of an estimate that may be costs other than time
@@ -212,9 +214,9 @@ def _first_chance(goal: Destination, at_spots: list[Intervals], start: Stay, spe
     return min(chances, default=math.inf)
 
 
-def _without_repeats(start: complex, steps: list[Step]) -> list[Step]:
+def _without_repeats(start: complex, steps: list[Hop]) -> list[Hop]:
     """A start or a spot may lie on a node."""
-    kept: list[Step] = []
+    kept: list[Hop] = []
     for step in steps:
         if abs(step.to - (kept[-1].to if kept else start)) > _SAME_PLACE:
             kept.append(step)

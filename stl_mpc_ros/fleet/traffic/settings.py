@@ -25,6 +25,7 @@ class TrafficSettings:
     retiming: float = 1.0  # s for which the times are taken to hold
 
     # Grants.
+    lingering: float = 3.0  # s after its last halt for which a robot waits for its next order
     latency: float = 0.5  # s from one robot's progress to the next one's longer grant
     lookahead: tuple[float, float] = (3.0, 6.0)  # s beyond the braking distance: least, and most
     # m beside the lane: for bends, and while the robot sees people. A wide one holds others up.

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from stl_mpc_ros.arrays import Bools, Floats, Ints
-from stl_mpc_ros.fleet.traffic.route import Route
+from stl_mpc_ros.fleet.traffic.route import ReservedRoute
 
 # The columns of a dependency: the follower may not leave its gate until the leader, which is in
 # its way from the point of entry on, has reached the exit.
@@ -23,7 +23,7 @@ _LEEWAY, _MOST_OVERDUE = 1.0, 60.0  # s
 class Times:
     """All points that lie ahead of all robots, in one row."""
 
-    def __init__(self, by_robot: Mapping[int, Route], rows: Ints, now: float) -> None:
+    def __init__(self, by_robot: Mapping[int, ReservedRoute], rows: Ints, now: float) -> None:
         self.routes, self._rows, self._now = by_robot, rows, now
         routes = list(self.routes.values())
         counts = np.array([each.last - each.progress + 1 for each in routes], dtype=int)

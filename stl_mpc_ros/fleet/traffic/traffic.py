@@ -10,13 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stl_mpc_ros.arrays import Complexes
+from stl_mpc_ros.errors import plain
 from stl_mpc_ros.fleet.traffic.forecast import Forecast, estimates
 from stl_mpc_ros.fleet.traffic.grants import extend_grants
 from stl_mpc_ros.fleet.traffic.passing_order import PassingOrder
-from stl_mpc_ros.fleet.traffic.route import Hold, Route
+from stl_mpc_ros.fleet.traffic.premises import Premises
+from stl_mpc_ros.fleet.traffic.route import Hold, ReservedRoute
 from stl_mpc_ros.fleet.traffic.router import Router
 from stl_mpc_ros.fleet.traffic.settings import TrafficSettings
-from stl_mpc_ros.fleet.traffic.site import Site
 from stl_mpc_ros.fleet.traffic.vehicle import PARKING, Backoff, Vehicle
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.routing.grant import LANE, Grant, Stretch
@@ -41,12 +42,12 @@ class Traffic:
     def __init__(self, team: Mission, settings: TrafficSettings | None = None) -> None:
         """Each robot is taken to stand at its start until it says otherwise."""
         self._team, self._settings = team, settings or TrafficSettings()
-        self._site, self._order = Site(team, self._settings), PassingOrder()
+        self._premises, self._order = Premises(team, self._settings), PassingOrder()
         self._numbers = {name: number for number, name in enumerate(team.robots)}
         self._vehicles: list[Vehicle] = []
         self._retimed_at = -math.inf
         for name, member in team.robots.items():
-            model, parking = member.model, self._site.parking_spots(name)
+            model, parking = member.model, self._premises.parking_spots(name)
             speed = model.sampled(team.dt).top_speed
             intent = Intent(Mobility(speed, model.max_acceleration, radius=model.radius))
             backoffs = Backoff(self._settings.retry), Backoff(self._settings.review)
@@ -65,11 +66,11 @@ class Traffic:
         route = self._order.routes.get(vehicle.number)
         if route is None or stretch.lease != vehicle.lease or stretch.last > route.granted:
             vehicle.lease = stretch.lease
-            self._site.cover([position])
+            self._premises.cover([position])
             self._place(vehicle, stretch)
         elif stretch.first > route.progress:
             self._order.note_progress(vehicle.number, stretch.first)
-        lane = self._site.lattice.pitch + _STRAY
+        lane = self._premises.lattice.pitch + _STRAY
         held = zip(stretch.points, stretch.rooms, strict=True)
         is_inside = any(abs(position - point) < lane + room for point, room in held)
         vehicle.stray, vehicle.sees_people = None if is_inside else position, sees_people
@@ -78,6 +79,8 @@ class Traffic:
         vehicle = self._vehicles[self._numbers[robot]]
         before = vehicle.intent
         self._give(vehicle, intent, now)
+        if before.halts and not intent.halts:
+            vehicle.lingers_until = now + self._settings.lingering
         if (route := self._order.routes.get(vehicle.number)) is None:
             return
         halts = {each.key: each for each in vehicle.halts(now)}
@@ -124,7 +127,7 @@ class Traffic:
         vehicle = vehicles[number] = copy.copy(vehicles[number])
         self._give(vehicle, intent, now)
         self._order.advance_to(now)
-        router, free = Router(self._site, self._order, vehicles), estimates(intent.halts, [])
+        router, free = Router(self._premises, self._order, vehicles), estimates(intent.halts, [])
         if not vehicle.is_active:
             cause = vehicle.why_stalled or "it cannot drive"
             return Proposal({}, free, (), cause, vehicle, router.order)
@@ -148,16 +151,20 @@ class Traffic:
         due = [each for each in active if each.retry.due <= now and _lacks_route(forecast, each)]
         for vehicle in sorted(due, key=lambda each: (each.retry.due, forecast.slack(each.number))):
             if effort > 0:
-                router = Router(self._site, self._order, self._vehicles)
-                router.route(vehicle.number)
+                router = Router(self._premises, self._order, self._vehicles)
+                try:
+                    router.route(vehicle.number)
+                    self._take(router.order, vehicle, self._obstruction(router, vehicle.number))
+                except Exception as error:  # one robot's intent must not stop all the others
+                    cause = f"no route could be planned ({type(error).__name__}: {error})"
+                    self._take(self._order, vehicle, plain(cause))
                 effort -= router.effort
-                self._take(router.order, vehicle, self._obstruction(router, vehicle.number))
         if not 0 <= now - self._retimed_at < self._settings.retiming:
             self._retimed_at = now
             self._review(active, effort / 4)
             for vehicle in active:
                 self._note_arrivals(vehicle)
-        extend_grants(self._site, self._order, self._vehicles)
+        extend_grants(self._premises, self._order, self._vehicles)
 
     def grant(self, robot: str) -> Grant | None:
         vehicle, now = self._vehicles[self._numbers[robot]], self._order.now
@@ -187,8 +194,8 @@ class Traffic:
             intent, halts=halts, mobility=replace(intent.mobility, radius=radius)
         )
         vehicle.intent_time = now
-        self._site.cover(spot for halt in intent.halts for spot in halt.spots)
-        self._site.note_stations(each.spots[0] for each in intent.halts if each.tasks)
+        self._premises.cover(spot for halt in intent.halts for spot in halt.spots)
+        self._premises.note_stations(each.spots[0] for each in intent.halts if each.tasks)
 
     def _headway(self, vehicle: Vehicle) -> float:
         return vehicle.intent.mobility.ramp + self._settings.latency
@@ -196,7 +203,9 @@ class Traffic:
     def _place(self, vehicle: Vehicle, stretch: Stretch) -> None:
         """It has no route but what it holds."""
         mobility = vehicle.intent.mobility
-        route = Route.of(stretch, self._site.lattice.reach_of(mobility.radius), mobility.speed)
+        route = ReservedRoute.of(
+            stretch, self._premises.lattice.reach_of(mobility.radius), mobility.speed
+        )
         route.is_stalled, route.headway = vehicle.is_stalled, self._headway(vehicle)
         self._order.place(vehicle.number, route)
         vehicle.needs_route, vehicle.arrivals, vehicle.waits_for = True, {}, ""
@@ -221,7 +230,7 @@ class Traffic:
         route, intent = self._order.routes[vehicle.number], vehicle.intent
         rules = intent.halts[0].rules if intent.halts else intent.rules
         ungranted = route.points[route.granted - route.first :]
-        return bool(intent.obstacle_points) and self._site.network(intent, rules).is_obstructed(
+        return bool(intent.obstacle_points) and self._premises.network(intent, rules).is_obstructed(
             ungranted
         )
 
@@ -238,7 +247,7 @@ class Traffic:
 
     def _review(self, active: list[Vehicle], effort: float) -> None:
         """Of the slow routes that are due for it, plans the slowest again."""
-        router, now = Router(self._site, self._order, self._vehicles), self._order.now
+        router, now = Router(self._premises, self._order, self._vehicles), self._order.now
         due = (each for each in active if each.review.due <= now and not each.obstruction)
         delays = {each: router.delay(each.number) + router.lateness(each.number) for each in due}
         for vehicle in sorted(delays, key=lambda each: -delays[each]):

@@ -36,6 +36,7 @@ class Vehicle:
     retry: Backoff  # for a route that it lacks
     review: Backoff  # for a better one
     intent_time: float = -math.inf
+    lingers_until: float = -math.inf
     lease: str | None = None
     stray: complex | None = None  # where it is, if that is off its stretch
     sees_people: bool = False

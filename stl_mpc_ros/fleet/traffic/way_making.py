@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Complexes, Floats
-from stl_mpc_ros.fleet.traffic.network import Network, Tree
-from stl_mpc_ros.fleet.traffic.site import Site
+from stl_mpc_ros.fleet.traffic.network import CostTree, Network
+from stl_mpc_ros.fleet.traffic.premises import Premises
 
 _DEEPEST = 5  # robots that push each other in a row
 _MOST_WAYS = 150  # that one search works out
@@ -39,10 +39,10 @@ _Swath = tuple[Complexes, float]  # a way, and the reach of the robot on it
 
 class WayMaker:
     def __init__(
-        self, site: Site, pieces: Mapping[int, Piece], fixed: Complexes, reaches: Floats
+        self, premises: Premises, pieces: Mapping[int, Piece], fixed: Complexes, reaches: Floats
     ) -> None:
         """Robots that cannot be moved take up discs at the `fixed` points."""
-        self._site, self._lattice, self._pieces = site, site.lattice, pieces
+        self._premises, self._lattice, self._pieces = premises, premises.lattice, pieces
         self._fixed, self._reaches = fixed, reaches
         self.ways = 0
 
@@ -96,11 +96,11 @@ class WayMaker:
         if len(pushers) >= _DEEPEST or self.ways >= _MOST_WAYS:
             return None
         piece, lattice = self._pieces[robot], self._lattice
-        costs = self._site.end_costs / 4
+        costs = self._premises.end_costs / 4
         for points, reach in (*wanted, *refused)[len(wanted[:1]) * (robot == mover) :]:
             costs = np.where(lattice.covered(points, reach + piece.reach), math.inf, costs)
         tolls = self._tolls(robot, places, pushers)
-        costs = costs + np.where(tolls > 0, tolls + self._site.settings.making_way_cost, 0.0)
+        costs = costs + np.where(tolls > 0, tolls + self._premises.settings.making_way_cost, 0.0)
         goals = np.flatnonzero(costs < math.inf)
         self.ways += 1
         way = self._way(robot, piece.network().tree_to(goals, costs[goals], tolls), places)
@@ -119,14 +119,14 @@ class WayMaker:
         self, robot: int, spots: Sequence[complex], places: Places
     ) -> Complexes | None:
         self.ways += 1
-        network, spot_cost = self._pieces[robot].network(), self._site.settings.spot_cost
+        network, spot_cost = self._pieces[robot].network(), self._premises.settings.spot_cost
         tolls = self._tolls(robot, places, frozenset())
         gaps = np.abs(self._fixed[:, None] - spots) - self._reaches[:, None]
         free = np.array(spots)[gaps.min(axis=0, initial=math.inf) >= self._pieces[robot].reach]
         way = self._way(robot, network.tree_to_spots(free.tolist(), spot_cost, tolls), places)
         return None if way is None else np.append(way, free[np.abs(free - way[-1]).argmin()])
 
-    def _way(self, robot: int, tree: Tree, places: Places) -> Complexes | None:
+    def _way(self, robot: int, tree: CostTree, places: Places) -> Complexes | None:
         piece, place = self._pieces[robot], places[robot]
         network = piece.network()
         if piece.way_out is None or network.links(place):
@@ -147,4 +147,4 @@ class WayMaker:
         tolls = taken_by([each for each in places if each != robot]) / crossing
         is_barred = self._lattice.covered(self._fixed, self._reaches + piece.reach)
         is_barred |= taken_by(list(pushers))
-        return np.where(is_barred, math.inf, tolls * self._site.settings.making_way_cost)
+        return np.where(is_barred, math.inf, tolls * self._premises.settings.making_way_cost)

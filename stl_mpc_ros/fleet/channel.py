@@ -16,7 +16,7 @@ class Duty:
     called: float | None = None  # the time from which its age counts
 
 
-class Contact:
+class Channel:
     """A node joins once the last one is silent, and it has echoed a briefing that was made for it.
     So no late report from a node that is gone can take the place of one that runs."""
 

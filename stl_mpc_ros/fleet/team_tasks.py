@@ -15,7 +15,7 @@ from stl_mpc_ros.mission.team import follows_another_robot, is_started_by_robot
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
 
-class Agenda:
+class TeamTasks:
     def __init__(self, team: Mission, works: Mapping[str, Workload], news: News) -> None:
         self._team, self._works, self._news = team, works, news
         self._followers = {each.name for each in team.tasks if follows_another_robot(each, team)}

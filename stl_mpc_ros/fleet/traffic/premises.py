@@ -21,7 +21,7 @@ _HOME_SPOTS, _HOME_DEPTH = 24, 0.1  # at most; and m inside the region
 _MOST_STATIONS, _CACHED_NETWORKS = 1000, 24
 
 
-class Site:
+class Premises:
     def __init__(self, team: Mission, settings: TrafficSettings) -> None:
         self._team, self.settings = team, settings
         self._radii = [each.model.radius for each in team.robots.values()]

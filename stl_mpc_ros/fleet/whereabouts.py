@@ -17,7 +17,7 @@ _NEAR = 10.0  # m
 _MOST_NEAR = 16
 
 
-class Floor:
+class Whereabouts:
     def __init__(self, team: Mission, traffic: Traffic, silence: float) -> None:
         self._traffic, self._silence = traffic, silence
         self._radii = {name: each.model.radius for name, each in team.robots.items()}
