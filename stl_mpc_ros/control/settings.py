@@ -13,6 +13,8 @@ class Settings:
     robust_routes: RouteSettings = field(default_factory=RouteSettings)  # for `prefer: robustness`
     soonest_routes: RouteSettings = SOONEST  # for `prefer: time`
 
+    handover: float = 0.5  # s from making a stop until a team's robot is granted the way on
+
     # When the branch in use is replaced.
     keep_tolerance: float = 0.3  # share of its robustness that it may lose, against dithering
     slack_growth: float = 1.2  # times its first slack, beyond which another may be better

@@ -30,6 +30,7 @@ class RouteSettings:
     wide_goal: float = 2.0  # m; a wider goal offers several places
     sliver: float = 0.15  # m of margin, under which a goal is probed more finely
     edge_margin: float = 0.1  # m into a goal whose middle would be too late
+    handover: float = 0.0  # s that a team's robot stands at each stop, until it is granted more
     # These make the branch search's schedules differ.
     jumps: bool = False  # routes may cross rules that are checked only at the samples
     tabu_points: tuple[tuple[float, float], ...] = ()  # which routes and stops keep away from

@@ -19,6 +19,7 @@ from stl_mpc_ros.world.geometry import resampled
 
 SPACING = 0.15  # m between the points of a profile
 _FEWEST_POINTS, _MOST_POINTS = 16, 1500
+_SHUFFLE = 0.2  # m
 _ONWARD = math.cos(math.radians(50))  # a path within this angle of the velocity leads onward
 
 
@@ -94,6 +95,10 @@ class Profiler:
         if has_bends or legal is not cruise:
             least = self._passing_times(along, legal, fast_bends, start_speed)[-1]
         saved = sum(self.saving(along[-1], depth) for depth in depths)
+        if self.settings.handover and not velocity.any() and length > _SHUFFLE:
+            # It has driven on to the middle of the goal before, and has stopped there.
+            saved -= 2 * self.saving(along[-1], depths[0]) + self.settings.handover
+            turning += self.settings.handover
         fastest *= (least + braking / 2 - saved) / fastest[-1]
 
         careful = fastest + np.append(0.0, (lengths / lawful - lengths / legal).cumsum())

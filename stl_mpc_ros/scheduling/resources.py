@@ -25,3 +25,4 @@ class Resources:
     in_hand: Condition | None = None  # the stop whose action the robot waits for
     busy: int = 0  # steps for which it cannot set off
     charging: Charging | None = None
+    bound_for: Goal | None = None  # in a team: it must first drive what it is granted towards this

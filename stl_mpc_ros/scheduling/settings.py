@@ -13,6 +13,7 @@ class ScheduleSettings:
     lateness_cost: float = 30.0  # per step of slack that is lacking, or past a promised finish
     shallow_cost: float = 1e4  # per m of margin that a stop lacks, so margin comes before distance
     signal_cost: float = 1e5  # for each wait for a signal, which may never come
+    turning_back_cost: float = 1e3  # for another first goal than a team's robot is bound for
 
     # The slack that a schedule keeps.
     tolerance: float = 0.08  # share of a leg's time by which its goal may seem late, and be tried

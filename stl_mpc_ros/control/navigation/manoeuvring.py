@@ -43,7 +43,7 @@ class Manoeuvring:
         self.is_confined = False  # the robot moves by manoeuvres alone
         # In a team: whether the robot may drive over these points.
         self.is_granted: Callable[[Complexes], bool] = lambda _: True
-        self._is_upset = False
+        self.is_upset = False
         self._moves: Manoeuvre = ()  # those that are left; the first is in hand
         self._is_driving = False  # the turn before the move in hand is over
         self._progressed, self._ends_at = Odometry(0.0, Pose(), 0j, 0.0), math.inf
@@ -86,7 +86,7 @@ class Manoeuvring:
 
     def take_upset(self) -> bool:
         """Whether a move has stalled, or not fitted what the sensors show, since the last call."""
-        is_upset, self._is_upset = self._is_upset, False
+        is_upset, self.is_upset = self.is_upset, False
         return is_upset
 
     def advance(self) -> bool:
@@ -110,9 +110,9 @@ class Manoeuvring:
         elif is_there or is_against_dock:
             self._end_move()
         elif has_stalled or abs(offset.imag) > _OFF_TRACK or not self.is_granted(move.points[-1:]):
-            self._moves, self._is_upset = (), True
+            self._moves, self.is_upset = (), True
         elif self.space.field.obstacles.seen is not None and not self._is_clear():
-            self._is_upset = True
+            self.is_upset = True
             self._cut_short()
             return True
         return not self._moves or state.time + self._seconds_left > self._ends_at + _LAG
@@ -215,7 +215,7 @@ class Manoeuvring:
         ways = approaches.fitted(moves[0], pose, space)
         ways = (e for e in ways if self.is_granted(points_of((*e, *moves[1:]))))
         if not (way := next((each for each in ways if space.fits(each, pose.yaw, _LEEWAY)), ())):
-            self._is_upset = True
+            self.is_upset = True
             return
         self._moves = *(with_speeds(each, space) for each in way), *moves[1:]
         self._last_dock = self._moves[-1].dock or self._last_dock

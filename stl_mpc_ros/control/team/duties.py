@@ -75,6 +75,7 @@ class TeamDuties(Duties):
         lane = self.lane
         if self._replanner.is_idle:
             lane.rest()
+        command = replace(command, blocked=command.blocked or self._blocked())
         command, gives_back = super().completed(command), lane.tenure.take_gives_back()
         grant, hold_up = lane.tenure.grant, self._hold_up(command)
         self._note_hold_up(hold_up)
@@ -110,18 +111,25 @@ class TeamDuties(Duties):
         is_timed = key in self.lane.tenure.arrivals or self.lane.halts.has_reached_first
         return schedule.itinerary if schedule is not None and is_timed else None
 
+    def _blocked(self) -> tuple[str, ...]:
+        """The obligations for which the traffic finds no route, perhaps for what has been seen."""
+        grant, first = self.lane.tenure.grant, self.lane.halts.first
+        if grant is None or first is None or not (grant.obstruction and self._points):
+            return ()
+        return tuple(dict.fromkeys(each.label for each in first.owners))
+
     def _hold_up(self, command: Command) -> str:
         """What the robot stands for, although it has somewhere to go."""
         lane, first, grant = self.lane, self.lane.halts.first, self.lane.tenure.grant
         is_due = first is not None and first.path is not None and first.departs <= self._history.now
         if command.activity is not Activity.WAITING and command.activity is not Activity.HELD_UP:
             return ""
+        if is_due and not lane.is_under_way and grant is not None and grant.obstruction:
+            return f"a route ({grant.obstruction})"
         if command.blocked or self._is_obstructed:
             return _BLOCKED
-        if not is_due or lane.is_under_way:
+        if not is_due or lane.is_under_way or lane.halts.is_at_first(lane.tenure.end):
             return ""
-        if grant is not None and grant.obstruction:
-            return f"a route ({grant.obstruction})"
         has_name = grant is not None and grant.waits_for
         return f"the robot {quoted(grant.waits_for)}" if grant and has_name else "the coordinator"
 
@@ -163,7 +171,7 @@ class TeamDuties(Duties):
         return old
 
     def _renew_points(self, is_exact: bool) -> None:
-        lane, seen = self.lane, self.lane.rerouting.seen
+        lane, seen = self.lane, self.lane.field.obstacles.seen
         self._points_step, points = self._history.now, Polyline()
         if seen is not None:
             ahead = () if lane.tenure.grant is None else lane.tenure.grant.stretch.points

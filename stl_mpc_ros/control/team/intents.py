@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Complexes, as_columns
-from stl_mpc_ros.control.team.spots import spots_for
+from stl_mpc_ros.arrays import Complexes
+from stl_mpc_ros.control.team.spots import is_taken, spots_for
 from stl_mpc_ros.control.team.stands import Stand
 from stl_mpc_ros.routing.clearance import ClearanceField
 from stl_mpc_ros.routing.grant import AT_SPOT
@@ -107,7 +107,7 @@ class Halts:
                     plain(stand.rules),
                     max(float(stand.opens - now) * dt, 0.0),
                     max(float(stand.leaves - max(stand.begins, now * is_there)) * dt, 0.0),
-                    math.inf if is_there else due,
+                    math.inf if is_there and stand.opens <= now + 1 else due,
                     tuple(dict.fromkeys(each.task for each in owners if each.task)),
                     max((each.priority for each in owners), default=0),
                 )
@@ -123,12 +123,10 @@ class Halts:
         if stand.path is None:  # where it would come to rest moves along with it
             return known or (at.end if stand.contains(at.end) else stand.point,)
         if stand.is_manoeuvre or (is_first and not at.is_under_way and stand.contains(at.position)):
-            return (stand.point,)  # where it stands will not do
+            return spots_for(stand, field, stand.rules)[:1]  # where it stands will not do
         is_same = old is not None and old.path is not None and old.goals == stand.goals
-        if is_same and stand.goals and not stand.is_fixed:
-            gap = field.margin(as_columns(np.array(known[:1])), stand.rules)[0]
-            if gap >= field.least_gap:
-                return known
+        if is_same and stand.goals and not stand.is_fixed and not is_taken(known[0], field):
+            return known
         return spots_for(stand, field, stand.rules)
 
 

@@ -26,17 +26,21 @@ from stl_mpc_ros.control.team.tenure import Tenure
 from stl_mpc_ros.control.team.way_out import WayOut
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mpc.branches.candidate import Candidate
-from stl_mpc_ros.routing.clearance import ClearanceField
 from stl_mpc_ros.routing.intent import Mobility
 from stl_mpc_ros.routing.manoeuvres.move import Manoeuvre
+from stl_mpc_ros.routing.manoeuvres.space import Space
 from stl_mpc_ros.routing.manoeuvres.ways import Stance
 from stl_mpc_ros.routing.speed_profile import Profiler
 from stl_mpc_ros.scheduling.goals.agenda import Assignment
+from stl_mpc_ros.scheduling.resources import Resources
 from stl_mpc_ros.scheduling.schedule import Schedule
 from stl_mpc_ros.stl.history import History
+from stl_mpc_ros.world.cloud import PointCloud
+from stl_mpc_ros.world.geometry import at_rest
 
 _AT_REST = 0.05  # m/s
 _REVIEW = 4.0  # s between two schedules on the way
+_MINDS_SEEN = 60.0  # s
 _MANOEUVRE_WAIT = 2.0  # s for which it stands before a granted manoeuvre that it cannot begin
 
 
@@ -50,13 +54,36 @@ class LaneController(ItineraryController):
         self.tenure, self.halts = Tenure(mission.dt), Halts(mission.dt)
         self.driver = LaneDriver(self.tenure, mission.dt, settings)
         self.manoeuvring.is_granted = self._is_granted
+        self._minds_seen_until = -math.inf  # the step until which its own routes go round points
+        self._stops_in = ""  # the lease that leads past a place at which the robot must wait
         self._has_arrived = False  # since the last schedule
         self._expected: tuple[int, Schedule] | None = None
         self._begun: tuple[str, int] | None = None  # the grant in which it last began a manoeuvre
 
     def set_mission(self, mission: Mission) -> None:
         super().set_mission(mission)
+        self.field = self._field  # with what has been seen
         self._way_out = WayOut(self._scheduler.roadmap, self._routes)
+
+    def see(self, points: PointCloud | None) -> None:
+        """The traffic routes round what is seen. So its own schedule heeds that only for a while
+        after it has upset a manoeuvre."""
+        super().see(points)
+        self.field = self.manoeuvring.space.field
+        if self._history.now >= self._minds_seen_until:
+            self.rerouting.seen = None
+            if not (self.manoeuvring.is_under_way or self._is_manoeuvre_due):
+                self.manoeuvring.space = Space(self._field, self._mission.robot)
+
+    def set_resources(self, resources: Resources) -> None:
+        first, has_route = (
+            self.halts.first,
+            next(iter(self.halts.stands), "") in self.tenure.arrivals,
+        )
+        is_bound = first is not None and has_route and self.tenure.is_on_lane
+        super().set_resources(
+            replace(resources, bound_for=first.goal if first and is_bound else None)
+        )
 
     @property
     def is_under_way(self) -> bool:
@@ -92,10 +119,6 @@ class LaneController(ItineraryController):
         )
 
     @property
-    def field(self) -> ClearanceField:
-        return self._field.with_seen(self.rerouting.seen)
-
-    @property
     def position(self) -> complex:
         return complex(*self._history.since(self._history.now)[0, POSITION])
 
@@ -108,11 +131,9 @@ class LaneController(ItineraryController):
     def advance(self, must_stand: bool) -> None:
         """A robot that must stand, or cannot go on, gives its stretch back."""
         tenure, now, stands = self.tenure, self._history.now, self._stands
-        was_under_way = tenure.is_under_way
         tenure.advance(self.position, stands, now)
         if self.manoeuvring.is_under_way and not must_stand:
             return
-        self._has_arrived |= was_under_way and not tenure.is_under_way
         depth = 0.0 if self.schedule is None else self.schedule.wanted_margin
         self._has_arrived |= self.halts.note_position(self.position, depth)
         if stands and tenure.is_under_way and (must_stand or self._cannot_go_on):
@@ -136,7 +157,9 @@ class LaneController(ItineraryController):
         standpoint = Standpoint(position, position if end is None else end, self.tenure.is_on_lane)
         if self.manoeuvring.is_under_way:
             standpoint = Standpoint(position, complex(*schedule.lead_in[-1]), False)
-        stands = stands_of(schedule, self.resources, standpoint.end, overheads)
+        first = self.halts.first
+        bound_for = None if first is None or self.halts.has_reached_first else first.goal
+        stands = stands_of(schedule, self.resources, standpoint.end, overheads, bound_for)
         return self.halts.renewed(stands, standpoint, self.field)
 
     def way_out(self, halts: Halts) -> Manoeuvre:
@@ -157,12 +180,12 @@ class LaneController(ItineraryController):
         manoeuvring = self.manoeuvring
         if manoeuvring.is_under_way:
             return self.tenure.area is None
-        if self._has_arrived or (self._is_manoeuvre_due and self._stands):
+        is_due = self._has_arrived or self._history.now >= self._next_review
+        if is_due or (self._is_manoeuvre_due and self._stands):
             return True
         if manoeuvring.is_confined:
             return self.tenure.is_on_lane
-        is_outdated = self.driver.is_outdated(states, self._history.now)
-        return is_outdated or (self.tenure.is_on_lane and self.rerouting.outdates_plan(states))
+        return self.driver.is_outdated(states, self.field, self._history.now)
 
     def is_due_for_review(self, assignments: Sequence[Assignment]) -> bool:
         is_due = super().is_due_for_review(assignments)
@@ -196,10 +219,7 @@ class LaneController(ItineraryController):
             self.driver.forget()
             found = solve_move(base, self.schedule, manoeuvring.drive, self._mission.robot)
             return None if found is None else found.plan
-        profiler, in_hand = (
-            Profiler(self._scheduler.roadmap, self._routes),
-            self.resources.in_hand,
-        )
+        profiler = Profiler(self._scheduler.roadmap, self._routes)
         return self.driver.plan(
             base,
             self.schedule,
@@ -207,7 +227,7 @@ class LaneController(ItineraryController):
             profiler,
             self.field,
             self._stands,
-            in_hand is not None,
+            self._must_stop,
         )
 
     def status(self, assignments: Sequence[Assignment], plan: Floats) -> Status:
@@ -217,6 +237,11 @@ class LaneController(ItineraryController):
     @property
     def _stands(self) -> bool:
         return bool(np.abs(self._history.since(self._history.now)[0, VELOCITY]).max() <= _AT_REST)
+
+    @property
+    def _must_stop(self) -> bool:
+        extent = self.tenure.extent
+        return self.resources.in_hand is not None or bool(extent and extent[0] == self._stops_in)
 
     @property
     def _is_manoeuvre_due(self) -> bool:
@@ -229,13 +254,17 @@ class LaneController(ItineraryController):
         if not tenure.is_on_lane:
             return not self._is_manoeuvre_due or tenure.seconds_still(now) > _MANOEUVRE_WAIT
         is_confined = self.manoeuvring.is_confined and self.manoeuvring.outset().is_confined
-        return is_confined or self.driver.has_waited_enough(now) or tenure.has_stalled(now)
+        is_stuck = self.driver.has_waited_enough(now) or tenure.has_stalled(now)
+        return is_confined or is_stuck or self._must_stop
 
     @property
     def _next_review(self) -> float:
         first, schedule = self.halts.first, self.schedule
-        if schedule is None or self._is_searching or first is None:
+        if schedule is None or self._is_searching:
             return self.review_at
+        if first is None:  # it may be resting before a window, wherever it is sent meanwhile
+            is_idle = not any(each.stop for each in schedule.commitments)
+            return self.review_at if is_idle else schedule.now + _REVIEW / self._mission.dt
         if first.path is None:
             return min(self.review_at, max(first.leaves, schedule.now + 1))
         # At the halt's spot, the traffic waits for the schedule to find that it is there.
@@ -245,16 +274,29 @@ class LaneController(ItineraryController):
     def _review(
         self, assignments: Sequence[Assignment], state: Floats, ahead: Floats | None
     ) -> Floats:
+        if self.manoeuvring.is_upset and self.field.obstacles.seen is not None:
+            self._minds_seen_until = self._history.now + _MINDS_SEEN / self._mission.dt
+            self.rerouting.seen = self.field.obstacles.seen
+        if self._stands and not self.is_under_way:  # its plan may creep, which the base ignores
+            state = at_rest(state[POSITION])
         braking = super()._review(assignments, state, ahead)
         assert self.schedule is not None
         self._has_arrived, self._expected = False, None
         if self.manoeuvring.is_under_way:  # which is the first halt's until it ends
             return braking
         halts = self.halts_of(self.schedule)
+        if self._begins_to_wait(halts) and self.tenure.grant is not None:
+            self._stops_in = self.tenure.grant.stretch.lease
         # While the way is blocked it waits for its goals, and is not sent to park.
         if halts.stands or not self._blocked or self.halts.has_reached_first:
             self.halts = halts
         return braking
+
+    def _begins_to_wait(self, halts: Halts) -> bool:
+        """For a gate or a closure, and not where its stretch ends."""
+        before, first = self.halts.first, halts.first
+        is_news = first is not None and first.is_wait and not (before and before.is_wait)
+        return is_news and self.tenure.is_on_lane and not halts.is_at_first(self.tenure.end)
 
     def _begin_manoeuvre(self) -> bool:
         """None begins by the schedule's times."""

@@ -15,6 +15,7 @@ from stl_mpc_ros.control.team.stands import Stand, rules_during
 from stl_mpc_ros.control.team.tenure import Tenure
 from stl_mpc_ros.mpc.branches.candidate import Candidate
 from stl_mpc_ros.mpc.problem import Problem
+from stl_mpc_ros.routing.changes import ObstacleChange
 from stl_mpc_ros.routing.clearance import ClearanceField
 from stl_mpc_ros.routing.grant import AT_SPOT, Stretch
 from stl_mpc_ros.routing.speed_profile import Profiler
@@ -26,6 +27,8 @@ _PATIENCE, _LEAST_WAIT = 4.0, 1.0  # s for which something may be in its lane; a
 _LAG = 0.12  # m from where it was to be, beyond which its times no longer hold
 _EARLY = 1.5  # s before it would brake, at which it takes up a longer stretch
 _AT_END = 0.06  # m from the stretch's end, within which it need not move
+_NEAR = 0.25  # m of gap, from which obstacle points shape the path
+_SPARE = 3.0  # s before a deadline, with less of which it hurries
 _RULES_AHEAD = 60.0  # s
 
 
@@ -35,6 +38,7 @@ class LaneDriver:
         self.drive: LaneDrive | None = None  # that the plan in use follows
         self._extent: tuple[str, int] | None = None  # of the stretch that it was timed for
         self._timed_at = 0
+        self._field: ClearanceField | None = None  # with what had been seen by then
         self._held_since = math.inf  # the step from which each drive has stopped short
 
     @property
@@ -51,7 +55,7 @@ class LaneDriver:
         ends_soon = drive.barred_by and (drive.barred_by.last - now) * self._dt <= _PATIENCE
         return not ends_soon and (now - self._held_since) * self._dt > _PATIENCE
 
-    def is_outdated(self, states: Floats, now: int) -> bool:
+    def is_outdated(self, states: Floats, field: ClearanceField, now: int) -> bool:
         """`states` are the plan's, from now."""
         if (drive := self.drive) is None:
             return True
@@ -59,6 +63,10 @@ class LaneDriver:
             is_extended = extent and self._extent and extent[0] == self._extent[0]
             if not is_extended or now >= drive.brakes_at - _EARLY / self._dt:
                 return True
+        if self._tenure.is_on_lane and now >= drive.itinerary.end and not drive.stops_short:
+            return True  # the way turns back here, or the robot is behind
+        if self._tenure.is_on_lane and self._is_narrowed(states, field):
+            return True
         due, area = drive.itinerary.positions(np.array([float(now)]))[0], self._tenure.area
         is_behind = math.dist(due, states[0, POSITION]) > _LAG
         return is_behind or (area is not None and not stays_inside(states, area))
@@ -75,14 +83,15 @@ class LaneDriver:
     ) -> Candidate | None:
         """`halt` is the first of the schedule. With None the robot brakes in a straight line."""
         tenure, now, position = self._tenure, base.run_step, complex(*base.start[POSITION])
-        self._extent, self._timed_at = tenure.extent, now
+        self._extent, self._timed_at, self._field = tenure.extent, now, field
         # With no grant it keeps still, wherever it is.
         area, rules = (
             tenure.area or Area(Stretch("", 0, (position,), (0.0,))),
             self._rules(own, now),
         )
-        is_hurried = halt is not None and own.itinerary.least_ease(now, halt.arrives) < 1
-        timer = LaneTimer(profiler, field, area, base.start, now, rules, is_hurried)
+        is_hurried = halt is not None and self._is_hurried(own, halt, now)
+        ends_at_halt = halt is not None and halt.contains(area.points[-1])
+        timer = LaneTimer(profiler, field, area, base.start, now, rules, is_hurried, ends_at_halt)
         tries: list[Callable[[], LaneDrive]] = []
         if tenure.is_on_lane:
             tries = [timer.to_rest] if must_stop else [timer.along_stretch, timer.to_rest]
@@ -99,6 +108,16 @@ class LaneDriver:
                 return plan
         self.forget()
         return None
+
+    def _is_hurried(self, own: Schedule, halt: Stand, now: int) -> bool:
+        arrives = min(self._tenure.arrivals.values(), default=halt.arrives)
+        is_late = (halt.due - arrives) * self._dt < _SPARE
+        return is_late or own.itinerary.least_ease(now, halt.arrives) < 1
+
+    def _is_narrowed(self, states: Floats, field: ClearanceField) -> bool:
+        """By something that was seen after the plan was made."""
+        assert self._field is not None
+        return ObstacleChange(self._field, field.obstacles.seen, _NEAR).narrows(states[:, POSITION])
 
     def _standing_point(self, position: complex, halt: Stand | None, is_standing: bool) -> complex:
         """The stretch's end, or the halt's own spot if that is as good as there."""

@@ -26,6 +26,8 @@ _RUN_OUT_PROBES, _RUN_OUT_MARGIN = 12, 0.03  # along a stop; and m that it ends 
 _SLOWEST = 0.12  # m/s, in the tightest bend
 _BLOCKED_GAP = -0.02  # m; the LP's corridor makes up for less
 _BEFORE_OBSTACLE, _BEFORE_RULE = 0.5, 0.25  # m short of which it stops
+_TIME_LEEWAY = 1.0  # s by which the robot may be off its times
+_LINGERING = 4.0  # s for which it may well stand where its stretch ends
 _CREEP, _AGAINST = 0.05, -0.02  # m/s, with which a one-way rule is probed; and the margin to fail
 
 
@@ -50,6 +52,7 @@ class LaneTimer:
     now: int
     rules: Sequence[Commitment]
     is_hurried: bool = False
+    ends_at_halt: bool = False  # so the robot's own schedule knows when it leaves again
 
     def along_stretch(self) -> LaneDrive:
         """To rest at its end, or short of what is in the way."""
@@ -103,12 +106,12 @@ class LaneTimer:
         points, moves = as_columns(path), np.gradient(path)
         states, steps = at_rest(points), itinerary.steps
         states[:, VELOCITY] = as_columns(_CREEP * moves / np.maximum(np.abs(moves), 1e-9))
-        # The robot may be a little ahead of its times, or behind them. It stays at the end.
-        early, late = steps - 1 / itinerary.dt, np.append(steps[:-1] + 1 / itinerary.dt, math.inf)
+        leeway = (0.0 if self.is_hurried else _TIME_LEEWAY) / itinerary.dt
+        early, late = steps - leeway, steps + leeway
+        late[-1] += _LINGERING * (not self.ends_at_halt) / itinerary.dt
         breaches = []
         for rule in self.rules:
             is_due = (late >= rule.first) & (early <= rule.last)
-            is_due[-1] &= rule.first <= steps[-1] + 3 / itinerary.dt
             if not is_due.any():
                 continue
             is_outside = best_margin(rule.condition, points) < 0

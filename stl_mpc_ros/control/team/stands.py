@@ -12,7 +12,7 @@ from stl_mpc_ros.routing.manoeuvres.approaches import NEAR_START
 from stl_mpc_ros.routing.manoeuvres.move import points_of
 from stl_mpc_ros.routing.safe_intervals import Drive
 from stl_mpc_ros.routing.travel import UNDER_WAY
-from stl_mpc_ros.scheduling.goals.constraints import Owner
+from stl_mpc_ros.scheduling.goals.constraints import Goal, Owner
 from stl_mpc_ros.scheduling.goals.expectation import is_awaited
 from stl_mpc_ros.scheduling.resources import Resources
 from stl_mpc_ros.scheduling.schedule import Commitment, Schedule
@@ -24,7 +24,10 @@ from stl_mpc_ros.world.docks import Dock
 from stl_mpc_ros.world.geometry import best_margin
 
 _MOST = 20
+_WAIT = ", a wait"
 _SHUFFLE = 0.05  # m; a shorter drive leads to no other place
+_REST, _REST_IN_GOAL = 20.0, 60.0  # s
+_EARLY = 2.0  # s
 _LATER = 30.0  # s after a drive, in which a rule that begins may still catch it in traffic
 
 
@@ -42,6 +45,7 @@ class Stand:
     rules: tuple[Condition, ...] = ()  # on the way
     goals: list[Condition] = field(default_factory=list)  # that hold wherever it may stand
     owners: list[Owner] = field(default_factory=list)
+    goal: Goal | None = None  # that the way to it is for
     due: float = math.inf  # for the arrival
     is_manoeuvre: bool = False
     yaw: float | None = None  # where the robot cannot turn
@@ -53,6 +57,11 @@ class Stand:
     def begins(self) -> float:
         return max(self.arrives, self.opens)
 
+    @property
+    def is_wait(self) -> bool:
+        """For a gate or a closure."""
+        return self.name.endswith(_WAIT)
+
     def contains(self, point: complex, depth: float = 0.0) -> bool:
         """Whether it has goals, and all of them hold there."""
         at = as_columns(np.array([point]))
@@ -60,17 +69,26 @@ class Stand:
 
 
 def stands_of(
-    schedule: Schedule, resources: Resources, start: complex, overheads: tuple[float, float]
+    schedule: Schedule,
+    resources: Resources,
+    start: complex,
+    overheads: tuple[float, float],
+    bound_for: Goal | None,
 ) -> list[Stand]:
-    """Up to the first whose end is unknown. The traffic's routes go on from `start`. `overheads`
-    are the steps that the robot needs at a stop to settle for an action, and to turn."""
+    """Up to the first whose end is unknown, or to a long rest, in which the robot may as well park.
+
+    The traffic's routes go on from `start`. `overheads` are the steps that the robot needs at a
+    stop to settle for an action, and to turn. It does not rest once it is `bound_for` a goal.
+    """
     reader = _Reader(schedule, start, overheads)
     reader.set_out(resources)
-    for visit in schedule.visits:
+    for visit in (each for each in schedule.visits if each.is_made):
+        is_bound = visit.stop.goal is bound_for and not reader.stands
         if len(reader.stands) >= _MOST or reader.is_open_ended:
             break
-        if visit.is_made:
-            reader.take(visit)
+        if reader.rests_before(visit) and not is_bound:
+            break
+        reader.take(visit)
     return reader.stands
 
 
@@ -98,6 +116,14 @@ class _Reader:
             self._last("an action").leaves = now + resources.busy
         if any(each.first <= now + 1 for each in schedule.stays):
             self._stay(self._last("a stay"))
+
+    def rests_before(self, visit: Visit) -> bool:
+        """For long, and only because its window is yet to open."""
+        ready, dt = self._ready, self._schedule.itinerary.dt
+        if visit.trip:
+            return not visit.trip[0].waits_for and (visit.trip[0].depart - ready) * dt > _REST
+        opens = visit.opens + visit.stop.option.lead
+        return visit.stop.place is not NOWHERE and (opens - ready) * dt > _REST_IN_GOAL
 
     def take(self, visit: Visit) -> None:
         stop, option = visit.stop, visit.stop.option
@@ -129,6 +155,10 @@ class _Reader:
             stand.leaves = math.inf
         self._stay(stand)
 
+    @property
+    def _ready(self) -> float:
+        return self.stands[-1].leaves if self.stands else self._schedule.now
+
     def _last(self, name: str) -> Stand:
         """The latest; or else one where the robot is."""
         if not self.stands:
@@ -151,9 +181,14 @@ class _Reader:
                 stand.owners.append(rule.owner)
 
     def _drive(self, drive: Drive, visit: Visit, name: str) -> None:
-        leg, owner, waiting = drive.leg, visit.stop.goal.owner, f"{name}, a wait"
+        leg, owner, waiting = drive.leg, visit.stop.goal.owner, name + _WAIT
         path, spans = as_complex(leg.profile.points), leg.profile.spans
-        if any(not each.is_stay for each in drive.waits_for):
+        # To be early in a zone that triggers a response would bring its deadline forward.
+        end, dt = leg.profile.points[-1:], self._schedule.itinerary.dt
+        is_punctual = (drive.depart - self._ready) * dt > _EARLY and any(
+            best_margin(each, end)[0] < 0 for each in leg.rules.avoided
+        )
+        if is_punctual or any(not each.is_stay for each in drive.waits_for):
             stand = self._last(waiting)
             stand.opens = stand.opens if stand.goals else max(stand.opens, drive.depart)
             stand.leaves = max(stand.leaves, drive.depart)
@@ -170,7 +205,7 @@ class _Reader:
             def add(last: int, label: str, way: Complexes | None = None) -> Stand:
                 at, way = float(steps[last]), path[first : last + 1] if way is None else way
                 stand = Stand(label, complex(way[-1]), at, -math.inf, at, way, steps[first], rules)
-                stand.owners = [owner]
+                stand.owners, stand.goal = [owner], visit.stop.goal
                 self.stands.append(stand)
                 return stand
 

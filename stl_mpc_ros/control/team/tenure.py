@@ -76,6 +76,7 @@ class Tenure:
         """Call it only while the robot stands."""
         if self.grant is not None:
             self._given_back, self._gives_back = self.grant.stretch.lease, True
+            self._moved_at = math.inf
             self._hold(None)
 
     def take_gives_back(self) -> bool:

@@ -100,7 +100,8 @@ class Planner:
         elif halt.is_manoeuvre or self._has_no_way(network, start.place, halt):
             if halt.path and abs(halt.path[0] - start.place) < 2 * LANE:
                 path = self._spaced(start.place, halt.path)
-                yield from self._search(network).along(start, path, goal, halt.is_manoeuvre)
+                if halt.is_manoeuvre or not network.is_obstructed(path):
+                    yield from self._search(network).along(start, path, goal, halt.is_manoeuvre)
             return
         for steps, setting_off in self._departures(start, network, halt.spots[0], is_first):
             for arrival in self._to_spots(setting_off, network, goal, latest):

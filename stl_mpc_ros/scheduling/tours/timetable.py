@@ -247,6 +247,9 @@ class Timetable:
         cost += settings.minor_miss * min(visit.late, self.miss)  # the nearer miss wins
         for drive in visit.trip:
             cost += drive.arrive - drive.depart
+        if (bound_for := self.resources.bound_for) is not None and visit.trip:
+            is_first = state.vehicle.place is STOPPED
+            cost += settings.turning_back_cost * (is_first and stop.goal is not bound_for)
         if visit.ignored and visit.gates:
             # This makes the robot serve the goals on its side of a gate before it waits.
             held_up = sum(not goal.recurs(*span) for goal, span in pending_goals.items())
