@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -53,7 +54,9 @@ class Shift:
     def run(self, seconds, breaks_after=math.inf, processes=0, on_minute=lambda *_: None):
         host, truths, per_second = self.host, at_start(self.team), round(1 / self._period)
         self.crew = crew = FlawedCrew(self.team, self._seeds, processes)
-        with contextlib.closing(crew), contextlib.closing(host):
+        # The robots share the cores with the coordinator here, so it goes by its own processor time.
+        own_time = mock.patch.object(time, "perf_counter", time.thread_time)
+        with contextlib.closing(crew), contextlib.closing(host), own_time:
             for tick in range(seconds * per_second):
                 now = tick * self._period
                 people = self._walk(now, [truths[name] for name in self.team.robots])
@@ -166,7 +169,7 @@ def figures(shift, seconds):
         "Accepted orders on time": share(truth.delivery(e) <= min(e.due, e.ended) for e in settled),
         "Said to be satisfied": len(said),
         'False "satisfied"': sum(not is_met(each) for each in said),
-        "The coordinator's time for an answer: median, worst": "{:.0f} ms, {:.0f} ms".format(
+        "The coordinator's processor time for an answer: median, worst": "{:.0f} ms, {:.0f} ms".format(
             *computed
         ),
         "From an order to its answer: median, worst": "{:.2f} s, {:.2f} s".format(*waited),

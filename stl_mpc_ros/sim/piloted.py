@@ -42,10 +42,10 @@ _COMMAND_PERIOD = 0.05  # s, at most
 IsOver = Callable[[Odometry, Sequence[tuple[float, TaskResult]]], bool]
 
 
-def as_simulated(mission: Mission, has_localiser: bool) -> Mission:
+def as_simulated(mission: Mission, has_poses: bool) -> Mission:
     """With a frame for the poses. Nothing publishes the signals here, so none can fall silent."""
     patient = tuple(replace(each, timeout=math.inf) for each in mission.signals)
-    frame = mission.frame or (MAP_FRAME if has_localiser else "odom")
+    frame = mission.frame or (MAP_FRAME if has_poses else "odom")
     return replace(mission, signals=patient, frame=frame)
 
 

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 
+from stl_mpc_ros.fleet.traffic.settings import TrafficSettings
 from stl_mpc_ros.limits import MAX_RUN_STEPS
 from stl_mpc_ros.mission.activations import Activation, first_step_from
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.sim.team.crew import TeamRobot
 from stl_mpc_ros.world.frames import AT_REST
 
-_SETTLING = 2.0  # s of rest, in which a follower would have started or a robot set off to park
+_SETTLING = 2.0  # s of rest, in which another robot would have set off
+_AFTERMATH = TrafficSettings.lingering + _SETTLING  # s after the last task, likewise to park
 _MAX_WAIT_AT_REST = 30.0  # s past all deadlines, for a task that something holds up
 _MAX_WAIT = 600.0  # s, even if robots keep moving
 _TURNING = 0.02  # rad/s
@@ -24,9 +26,9 @@ class Ending:
     def __init__(self, team: Mission, last_input: int, inputs: int) -> None:
         """`last_input` is the step of the last of so many events, signals, orders and the like."""
         self._team, self._last_input, self._most_runs = team, last_input, inputs + 1
-        self._settling, self._wait_at_rest, self._wait = (
+        self._settling, self._aftermath, self._wait_at_rest, self._wait = (
             max(first_step_from(seconds, team.dt), 4)
-            for seconds in (_SETTLING, _MAX_WAIT_AT_REST, _MAX_WAIT)
+            for seconds in (_SETTLING, _AFTERMATH, _MAX_WAIT_AT_REST, _MAX_WAIT)
         )
         self._starts: dict[tuple[str, str], int] = {}  # of the latest run, by robot and task
         self._runs: Counter[tuple[str, str]] = Counter()
@@ -35,8 +37,7 @@ class Ending:
 
     def is_over(self, step: int, robots: Mapping[str, TeamRobot], is_idle: bool) -> bool:
         """`is_idle` if the coordinator knows of no task that runs or is due."""
-        is_due = is_endless = False
-        has_work = False
+        is_due = is_endless = has_work = False
         for name, robot in robots.items():
             truth = robot.truth
             is_acting = robot.script.is_acting and not robot.is_broken
@@ -53,7 +54,7 @@ class Ending:
         if step >= min(self._latest + self._wait, MAX_RUN_STEPS):
             return True
         at_rest = step - max(self._moved_at, self._last_input)
-        if step - max(self._worked_at, self._last_input) >= self._settling:
+        if step - max(self._worked_at, self._last_input) >= self._aftermath:
             return is_endless or at_rest >= self._settling
         return not is_due and at_rest >= self._wait_at_rest
 

@@ -62,8 +62,8 @@ def simulate_team(
     of `position_noise`. Each order is a time and the text of a `task` message. If it is
     interrupted, or the wall clock reaches `deadline`, it returns the run so far."""
     rehearsals, mishaps = rehearsals or {}, mishaps or Mishaps()
-    if rehearsals:
-        team = as_simulated(team, any(each.localiser for each in rehearsals.values()))
+    # The robots share a frame, so one with no localiser gets exact poses.
+    team = as_simulated(team, has_poses=True) if rehearsals else team
     calls = event_steps(team, events)[::-1]
     coming = sorted(orders, key=lambda each: each[0])[::-1]
     steps = run_length(team, events, duration, signals)
