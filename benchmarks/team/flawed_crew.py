@@ -1,13 +1,16 @@
 """A team's robots with every flaw on, spread over processes that keep in step."""
 
 import multiprocessing
+import sys
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 
 from benchmarks.cases.pickers import SeenPeople
 from benchmarks.contact.sighted import SLOWDOWN, no_pictures
 from stl_mpc_ros.robot.driving.drives import DriveSettings
+from stl_mpc_ros.robot.solver.service import Service
 from stl_mpc_ros.sim.base import BaseSettings
 from stl_mpc_ros.sim.flaws.sets import drawn_flaws
 from stl_mpc_ros.sim.rehearsal import Rehearsal
@@ -44,7 +47,7 @@ class Part:
         self.crew.move_to(0)
 
     def tick(self, number, briefings, truths, people, broken):
-        """Gives the robots' reports, and where they truly are at the next tick."""
+        """Gives the robots' reports, their true states at the next tick, and solvers' errors."""
         crew, self._people.latest = self.crew, people
         self._place(truths)
         if broken in crew.robots and not crew.robots[broken].is_broken:
@@ -52,10 +55,12 @@ class Part:
         with no_pictures():
             crew.sense()
         crew.take(each for each in briefings if each[0] in crew.robots)
-        crew.act()
+        errors = []
+        with _errors_noted(errors):
+            crew.act()
         reports = crew.reports()
         crew.move_to(number + 1)
-        return reports, {name: crew.bodies.places[name][1] for name in crew.robots}
+        return reports, {name: crew.bodies.places[name][1] for name in crew.robots}, errors
 
     def _place(self, truths):
         for name, truth in truths.items():
@@ -73,6 +78,7 @@ class FlawedCrew:
             [],
             [],
         )
+        self.errors = []
         for index in range(count := min(processes, len(names))):
             pipe, far_end = context.Pipe()
             arguments = far_end, team, names[index::count], seeds
@@ -88,7 +94,9 @@ class FlawedCrew:
 
     def end(self):
         reports, truths = [], {}
-        for some_reports, some_truths in (*self._answers, *(each.recv() for each in self._pipes)):
+        answers = *self._answers, *(each.recv() for each in self._pipes)
+        for some_reports, some_truths, errors in answers:
+            self.errors += errors
             reports += some_reports
             truths |= some_truths
         return reports, truths
@@ -97,6 +105,20 @@ class FlawedCrew:
         for worker in self._workers:
             worker.terminate()
             worker.join()
+
+
+def _errors_noted(errors):
+    """A simulation would end at a solver's error, where a node logs it and goes on."""
+    answer = Service.answer
+
+    def noted(*arguments):
+        reply = answer(*arguments)
+        if reply.error:
+            print(f"error in a solver: {reply.error}", file=sys.stderr, flush=True)
+            errors.append(reply.error)
+        return replace(reply, error="")
+
+    return mock.patch.object(Service, "answer", noted)
 
 
 def _serve(pipe, team, names, seeds):

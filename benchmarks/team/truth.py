@@ -87,7 +87,8 @@ class Truth:
             start = second if abs(position - path[start]) > HEADWAY else start
             longest = max(longest, (second - start, start))
         seconds, start = longest
-        why = Counter(reasons[start : start + seconds + 1]).most_common(1)[0][0]
+        whys = Counter(reasons[start : start + seconds + 1])
+        why = max(whys, key=whys.get, default="")
         return Standstill(seconds, start, robot, why)
 
     def _stay(self, robot, place, since, seconds):

@@ -54,7 +54,7 @@ class Shift:
     def run(self, seconds, breaks_after=math.inf, processes=0, on_minute=lambda *_: None):
         host, truths, per_second = self.host, at_start(self.team), round(1 / self._period)
         self.crew = crew = FlawedCrew(self.team, self._seeds, processes)
-        # The robots share the cores with the coordinator here, so it goes by its own processor time.
+        # The robots take the cores from the coordinator, so it is timed by its processor time.
         own_time = mock.patch.object(time, "perf_counter", time.thread_time)
         with contextlib.closing(crew), contextlib.closing(host), own_time:
             for tick in range(seconds * per_second):
@@ -160,6 +160,7 @@ def figures(shift, seconds):
     broken = shift.broken and f"{shift.broken}, at {shift.broke_at:.0f} s"
     return found | {
         "Broken down in an aisle": broken or "none",
+        "Errors in a solver": len(shift.crew.errors),
         "Deadlocks": deadlocks(shift.waits),
         "Longest standstill": in_words(longest_standstill(shift, seconds)),
         "Orders accepted at once": share(e.is_accepted for e in answered if e.tries == 1),
@@ -169,9 +170,7 @@ def figures(shift, seconds):
         "Accepted orders on time": share(truth.delivery(e) <= min(e.due, e.ended) for e in settled),
         "Said to be satisfied": len(said),
         'False "satisfied"': sum(not is_met(each) for each in said),
-        "The coordinator's processor time for an answer: median, worst": "{:.0f} ms, {:.0f} ms".format(
-            *computed
-        ),
+        "Processor time for an answer: median, worst": "{:.0f} ms, {:.0f} ms".format(*computed),
         "From an order to its answer: median, worst": "{:.2f} s, {:.2f} s".format(*waited),
     }
 
@@ -189,6 +188,13 @@ def alone(contents, name, seeds, seed, seconds):
     found = durations(Shift(contents, seeds, seed).run(seconds))
     print(f"{name} alone: {len(found)} orders done", file=sys.stderr, flush=True)
     return found
+
+
+def report_run(shift, seconds):
+    header(f"{ROBOTS} robots and {PEOPLE} people for {seconds / 60:.3g} minutes", "")
+    for name, figure in figures(shift, seconds).items():
+        row(name, figure)
+    print()
 
 
 def report_throughput(shift, seconds, free):
@@ -213,13 +219,11 @@ def main(options):
         contents = WAREHOUSE.mission(Path(folder), ROBOTS)
         seeds = {name: seed + at for at, name in enumerate(contents["robots"])}
         # With more processes than cores, a core has work while another's robot plans.
-        shift = Shift(contents, seeds, seed).run(
-            seconds, BREAKS_AFTER * seconds, 2 * os.cpu_count(), lambda *e: progress(*e, began)
-        )
-        header(f"{ROBOTS} robots and {PEOPLE} people for {seconds / 60:g} minutes", "")
-        for name, figure in figures(shift, seconds).items():
-            row(name, figure)
-        print()
+        shift, processes = Shift(contents, seeds, seed), 2 * os.cpu_count()
+        try:
+            shift.run(seconds, BREAKS_AFTER * seconds, processes, lambda *e: progress(*e, began))
+        finally:  # a run that is interrupted still has its figures
+            report_run(shift, len(shift.waits))
         each_for = max(round(ALONE * seconds), min(LEAST_ALONE, seconds))
         free = on_all_cores(alone, [(contents, name, seeds, seed, each_for) for name in seeds])
     report_throughput(shift, seconds, free)
