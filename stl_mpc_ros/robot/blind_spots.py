@@ -26,6 +26,7 @@ class BlindSpots:
 
     def __init__(self, supervisor: Supervisor, period: float) -> None:
         self._supervisor, self._bridged = supervisor, period + _BRIDGED
+        self._is_open = False  # the controller ends no task until it hears that this is over
 
     def unseen(
         self, last: Odometry, seen: Odometry | None, now: float, origin: float, robot: RobotModel
@@ -33,8 +34,10 @@ class BlindSpots:
         """From the `last` state to the one `seen` now, or else to the sample that is due."""
         is_over = seen is not None and seen.time > last.time
         until = seen.time if seen is not None and is_over else now
-        if until - last.time <= self._bridged or not (is_over or origin <= now + 1e-6):
+        is_bridged = until - last.time <= self._bridged and not (is_over and self._is_open)
+        if is_bridged or not (is_over or origin <= now + 1e-6):
             return None
+        self._is_open = not is_over
         times, states, spreads = reachable_boxes(last, seen if is_over else None, until, robot)
         cause = f"the robot's state was unknown for {until - last.time:.1f} s"
         return Uncertainty(

@@ -123,3 +123,15 @@ def test_noisy_odometry_is_not_taken_for_two(mission):
     rig, random = Rig(mission("F[0,40] B & F[0,40] C")), np.random.default_rng(0)
     rig.tamper = lambda odometry: odometry.seen_from(Pose(complex(*random.normal(size=2) * 0.03)))
     assert result_of(rig.start()).verdict == "satisfied"
+
+
+@pytest.mark.parametrize("phase", [0.0, 0.15, 0.3])
+def test_odometry_that_was_only_held_up_does_not_keep_a_task_from_ending(mission, phase):
+    rig, held = Rig(mission("F[0,300] A", prefer="time")).start(1 + phase), []
+    rig.tamper = held.append
+    rig.run(0.55).tamper = lambda _: held.pop(0)
+    rig.run(0.05).tamper = lambda odometry: held.append(odometry) or held.pop(0)
+    for _ in range(len(held) // 2):  # it catches up, with no long step between two stamps
+        del held[:2]
+        rig.run(0.05)
+    assert [each.verdict for each in rig.run(30).results] == ["satisfied"]
