@@ -19,9 +19,10 @@ from benchmarks.team.hosts import DDS, Hosts, in_own_network, why_no_hosts
 BLOWS = ("cut_robot", "kill_coordinator", "kill_robot", "cut_all")
 ROUNDS, ROBOTS = 3, "abc"  # each round has each blow once
 CALM, DOWN = 8.0, (1.0, 25.0)  # s between two blows, on average, and that one lasts
+_NEXT_ORDER = 5.0  # s, at least, between two for one robot
 
 
-def trial(robots, blows, seed, down=DOWN, length=5.0):
+def trial(robots, blows, seed, down=DOWN, length=3.0):
     """The figures of one run, which takes place in a child process with a network of its own."""
     plan = json.dumps([robots, blows, seed, down, length])
     command = in_own_network(sys.executable, "-m", "benchmarks.team.network", plan)
@@ -50,9 +51,13 @@ def _inside(robots, blows, seed, down, length):
 
 
 def _run(floor, hosts, blows, random, down):
+    ordered_at = {}
+
     def keep_ordering():
         busy = {floor.sent[task][0] for task in floor.open}
+        busy |= {each for each, at in ordered_at.items() if time.monotonic() < at + _NEXT_ORDER}
         for robot in (each for each in floor.robots if each not in busy):
+            ordered_at[robot] = time.monotonic()
             rooms = ("west", "east") if floor.position(robot).real < 4 else ("east", "west")
             places = (f"{room}{random.integers(2)}" for room in rooms)
             floor.order(f"o{len(floor.sent)}", robot, *places)
@@ -78,15 +83,17 @@ def _run(floor, hosts, blows, random, down):
         else:
             hosts.cut("stl_fleet", *(floor.robots if blow == "cut_all" else [robot]))
         floor.wait(seconds, keep_ordering)
-        unnoticed += seconds > 5 and is_whole()  # the cut would then be none
+        is_noticed = not is_whole()
+        unnoticed += seconds > 5 and not is_noticed  # the cut would then be none
         floor.start(killed) if killed else hosts.heal()
         mended = time.monotonic()
         floor.until(is_whole, keep_ordering)
-        recoveries.append(time.monotonic() - mended)
+        recoveries += [time.monotonic() - mended] * is_noticed
     with contextlib.suppress(TimeoutError):  # what is still open then counts as lost
         floor.until(lambda: not floor.open)
     floor.wait(1.0)
-    verdicts = {each["task"]: each["verdict"] for each in floor.results}
+    results = [each for each in floor.results if each["task"] in floor.sent]
+    verdicts = {each["task"]: each["verdict"] for each in results}
     met = [task for task, verdict in verdicts.items() if verdict == "satisfied"]
     return {
         "seconds": time.monotonic() - began,
@@ -97,7 +104,7 @@ def _run(floor, hosts, blows, random, down):
         "lost": len(floor.open),
         "satisfied": len(met),
         "not_delivered": sum(not floor.is_delivered(task) for task in met),
-        "results_twice": len(floor.results) - len(verdicts),
+        "results_twice": len(results) - len(verdicts),
         "actions": sum(map(len, floor.done.values())),
         "actions_twice": sum(len(each) > 1 for each in floor.done.values()),
         "gaps": floor.least_gaps(),
