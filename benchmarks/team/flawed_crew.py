@@ -47,7 +47,7 @@ class Part:
         self.crew.move_to(0)
 
     def tick(self, number, briefings, truths, people, broken):
-        """Gives the robots' reports, their true states at the next tick, and solvers' errors."""
+        """Gives the reports, the true states at the next tick, the actions done, and any errors."""
         crew, self._people.latest = self.crew, people
         self._place(truths)
         if broken in crew.robots and not crew.robots[broken].is_broken:
@@ -60,7 +60,10 @@ class Part:
             crew.act()
         reports = crew.reports()
         crew.move_to(number + 1)
-        return reports, {name: crew.bodies.places[name][1] for name in crew.robots}, errors
+        done = [each for robot in crew.robots.values() for each in robot.script.actions_done]
+        for robot in crew.robots.values():
+            robot.script.actions_done.clear()
+        return reports, {name: crew.bodies.places[name][1] for name in crew.robots}, done, errors
 
     def _place(self, truths):
         for name, truth in truths.items():
@@ -78,7 +81,7 @@ class FlawedCrew:
             [],
             [],
         )
-        self.errors = []
+        self.errors, self.done_at = [], {}  # the time at which each task's action was done
         for index in range(count := min(processes, len(names))):
             pipe, far_end = context.Pipe()
             arguments = far_end, team, names[index::count], seeds
@@ -95,7 +98,8 @@ class FlawedCrew:
     def end(self):
         reports, truths = [], {}
         answers = *self._answers, *(each.recv() for each in self._pipes)
-        for some_reports, some_truths, errors in answers:
+        for some_reports, some_truths, done, errors in answers:
+            self.done_at |= {(notice.task, notice.action): time for time, notice in done}
             self.errors += errors
             reports += some_reports
             truths |= some_truths

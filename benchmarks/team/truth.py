@@ -73,11 +73,17 @@ class Truth:
                 found.append(Contact((tick + 1) * self._period, robot, other, speed))
         return sorted(found), least
 
-    def delivery(self, attempt):
-        """When its robot had stood at the shelf for a pick, and then at the station for a drop."""
-        warehouse, order = self._warehouse, attempt.order
-        picked = self._stay(attempt.robot, warehouse.shelves[order.shelf], attempt.sent, PICK)
-        return self._stay(attempt.robot, warehouse.packing[order.station], picked, DROP)
+    def delivery(self, attempt, done_at):
+        """The time of its drop. Infinite unless its robot truly was at the shelf throughout the
+        pick, and then at the station throughout the drop."""
+        warehouse, (shelf, station, _) = self._warehouse, attempt.order
+        picked, dropped = (done_at.get((attempt.name, e), math.inf) for e in ("pick", "drop"))
+        is_real = (
+            picked < dropped < math.inf
+            and self._was_at(attempt.robot, warehouse.shelves[shelf], picked - PICK, picked)
+            and self._was_at(attempt.robot, warehouse.packing[station], dropped - DROP, dropped)
+        )
+        return dropped if is_real else math.inf
 
     def longest_standstill(self, robot, until, reasons):
         """`reasons` has one for each second."""
@@ -91,14 +97,9 @@ class Truth:
         why = max(whys, key=whys.get, default="")
         return Standstill(seconds, start, robot, why)
 
-    def _stay(self, robot, place, since, seconds):
-        """The time by which it has first been there for so long."""
-        if since == math.inf:
-            return math.inf
-        first, ticks = round(since / self._period), round(seconds / self._period)
-        inside = np.r_[0, np.cumsum(np.abs(self._paths[robot][first:] - place) <= PLACE)]
-        starts = np.flatnonzero(inside[ticks:] - inside[:-ticks] == ticks)
-        return (first + starts[0] + ticks) * self._period if len(starts) else math.inf
+    def _was_at(self, robot, place, start, end):
+        path = self._paths[robot][round(start / self._period) : round(end / self._period) + 1]
+        return bool((np.abs(path - place) <= PLACE).all())
 
     def _poses(self, robot):
         return np.c_[self._paths[robot].real, self._paths[robot].imag, self._yaws[robot]]

@@ -145,10 +145,13 @@ def figures(shift, seconds):
         found[f"Contacts with {kind}"] = "; ".join([str(len(contacts)), *words])
         found[f"Least gap to {kind}"] = f"{least * 100:.1f} cm"
 
+    def is_on_time(attempt):
+        return truth.delivery(attempt, shift.crew.done_at) <= attempt.due
+
     def is_met(attempt):
         own = (each for each in touched if attempt.robot in (each.robot, each.other))
         is_clear = not any(attempt.answered <= each.time <= attempt.ended for each in own)
-        return is_clear and truth.delivery(attempt) <= min(attempt.due, attempt.ended)
+        return is_clear and is_on_time(attempt)
 
     answered = [each for each in attempts if each.answer is not None]
     last_tries = {(each.robot, each.number): each for each in answered}.values()
@@ -167,7 +170,7 @@ def figures(shift, seconds):
         "Accepted in the end": share(each.is_accepted for each in last_tries),
         "Never answered": sum(e.answer is None and e.sent < seconds - 30 for e in attempts),
         "Done": len(shift.done),
-        "Accepted orders on time": share(truth.delivery(e) <= min(e.due, e.ended) for e in settled),
+        "Accepted orders on time": share(map(is_on_time, settled)),
         "Said to be satisfied": len(said),
         'False "satisfied"': sum(not is_met(each) for each in said),
         "Processor time for an answer: median, worst": "{:.0f} ms, {:.0f} ms".format(*computed),

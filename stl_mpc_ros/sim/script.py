@@ -90,7 +90,7 @@ class Script:
         self._moved_at = 0
         self._attendant = Attendant(mission)
         self._battery = SimulatedBattery(mission) if mission.robot.battery else None
-        self._closed: list[tuple[int, ArrivalNotice]] = []  # each action, at its sample
+        self.actions_done: list[tuple[float, ArrivalNotice]] = []  # each at its sample's time
 
     @property
     def next_input(self) -> float:
@@ -150,15 +150,16 @@ class Script:
                 replace(run, end=round(entry.time / self._mission.dt)) if has_end else run
             )
         if entry.kind is Kind.CLOSED and name in ledger.confirmed:
-            self._closed.append((round(entry.time / self._mission.dt), ledger.requests[name]))
+            self.actions_done.append((entry.time, ledger.requests[name]))
         ledger.apply(entry)
 
     def with_confirmations(self, readings: Floats) -> Floats:
         """The readings of each step, and then a column for each action."""
         names = list(self._mission.actions)
         columns = np.zeros((len(readings), len(names)))
-        for step, notice in (each for each in self._closed if each[0] < len(readings)):
-            columns[step, names.index(notice.action or "")] = ticket_of(notice.task)
+        for time, notice in self.actions_done:
+            if (step := round(time / self._mission.dt)) < len(readings):
+                columns[step, names.index(notice.action or "")] = ticket_of(notice.task)
         return np.hstack([readings, columns])
 
     def note(self, command: Command | None, step: int) -> None:
