@@ -48,6 +48,7 @@ class Request:
     effort: float  # the budget for the search
     deadline: float = math.inf  # for the search, by the wall clock
     earlier: Sequence[Stop] = ()  # an order to start from
+    here: Sequence[Stop] = ()  # to make before those, where the robot stands
     unfinished: Sequence[Stop] | None = None  # the order of a search to resume
     may_pause: bool = False  # goals may be left out once the budget is spent
     may_resume: bool = False  # the caller will resume a search that runs out of its budget
@@ -177,7 +178,7 @@ class Scheduler:
         )
         earlier, is_resumed = still_clear(request.earlier), request.unfinished is not None
         with builder.budget.share(1 / 2 if request.may_pause else 1):
-            tour = search.first(still_clear(request.unfinished or earlier))
+            tour = search.first(still_clear(request.unfinished or earlier), request.here)
         event_slack = {} if is_resumed else event_slack_for(request.agenda, self._interruptions)
         with builder.budget.share(0.9):
             if tour.is_paused:

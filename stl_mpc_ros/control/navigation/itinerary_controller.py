@@ -331,6 +331,10 @@ class ItineraryController:
         stop = next(made, None)
         return [each for each in stops if each is not stop]
 
+    def _stops_here(self) -> list[Stop]:
+        """That a new schedule is to make where the robot stands, whatever the last one said."""
+        return []
+
     def _horizon_plan(self, base: Problem, ahead: Floats | None) -> HorizonPlan | None:
         assert self.schedule is not None
         robot, schedule, settings = self._mission.robot, self.schedule, self._settings
@@ -363,6 +367,7 @@ class ItineraryController:
             settings.step_effort if is_live else settings.plan_effort,
             self._deadline or math.inf,
             earlier=self._earlier() or self._draft(),
+            here=self._stops_here(),
             unfinished=self.schedule.unfinished if self.schedule and not self._adopted else None,
             may_pause=is_live,
             may_resume=is_live and self._resumptions < len(agenda.goals),

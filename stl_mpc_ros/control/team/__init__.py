@@ -1,5 +1,5 @@
 """How one robot of a team asks for its way, and drives what it is granted.
 
-Start at lane_controller.py. intents.py sums its own schedule up for the traffic, and
-lane_timing.py times the granted stretch for the LP.
+Start at lane_controller.py. stands.py and halts.py sum its own schedule up for the traffic, and
+lane_driver.py plans along the granted stretch.
 """

@@ -17,8 +17,8 @@ from stl_mpc_ros.control.replanner import Replanner
 from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.task_manager import TaskManager
 from stl_mpc_ros.control.task_run import TaskRun
+from stl_mpc_ros.control.team.halts import Halts
 from stl_mpc_ros.control.team.intents import (
-    Halts,
     differ,
     is_the_same,
     obstacle_points,
@@ -26,7 +26,7 @@ from stl_mpc_ros.control.team.intents import (
     thinned,
 )
 from stl_mpc_ros.control.team.lane_controller import LaneController
-from stl_mpc_ros.control.team.stands import rules_during
+from stl_mpc_ros.control.team.stands import is_patrolled, rules_during
 from stl_mpc_ros.diagnostics import Diagnostic
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.mission.journal.records import Activity
@@ -107,8 +107,8 @@ class TeamDuties(Duties):
 
     def _delay_itinerary(self, schedule: Schedule | None) -> Itinerary | None:
         """Admission counts the waits that the traffic foresees, so only the rest is a delay."""
-        key = next(iter(self.lane.halts.stands), None)
-        is_timed = key in self.lane.tenure.arrivals or self.lane.halts.has_reached_first
+        halts = self.lane.halts
+        is_timed = halts.first_key in self.lane.tenure.arrivals or halts.has_reached_first
         return schedule.itinerary if schedule is not None and is_timed else None
 
     def _blocked(self) -> tuple[str, ...]:
@@ -186,6 +186,8 @@ class TeamDuties(Duties):
         way_out = self.lane.way_out(halts)
         docking, last = self.docking, next(reversed(halts.stands.values()), None)
         stays = last is None and docking is not None and docking.charger is not None
+        point = self.lane.position if last is None else last.point
+        stays |= schedule is not None and is_patrolled(schedule, point)
         return Intent(
             self.lane.mobility,
             found or self._charging_halts(),

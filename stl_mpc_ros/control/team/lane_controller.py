@@ -12,18 +12,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from stl_mpc_ros.arrays import POSITION, VELOCITY, Complexes, Floats
+from stl_mpc_ros.arrays import POSITION, VELOCITY, Floats
 from stl_mpc_ros.control.branch_repair import ReplanReason
 from stl_mpc_ros.control.messages import Status
 from stl_mpc_ros.control.navigation.itinerary_controller import ItineraryController
 from stl_mpc_ros.control.navigation.move_plan import solve_move
 from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.team.forecast import in_traffic
-from stl_mpc_ros.control.team.intents import Halts, Standpoint
+from stl_mpc_ros.control.team.granted_manoeuvres import GrantedManoeuvres
+from stl_mpc_ros.control.team.halts import Halts, Standpoint
 from stl_mpc_ros.control.team.lane_driver import LaneDriver
 from stl_mpc_ros.control.team.stands import stands_of
 from stl_mpc_ros.control.team.tenure import Tenure
-from stl_mpc_ros.control.team.way_out import WayOut
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mpc.branches.candidate import Candidate
 from stl_mpc_ros.routing.intent import Mobility
@@ -34,6 +34,7 @@ from stl_mpc_ros.routing.speed_profile import Profiler
 from stl_mpc_ros.scheduling.goals.agenda import Assignment
 from stl_mpc_ros.scheduling.resources import Resources
 from stl_mpc_ros.scheduling.schedule import Schedule
+from stl_mpc_ros.scheduling.tours.stops import Stop
 from stl_mpc_ros.stl.history import History
 from stl_mpc_ros.world.cloud import PointCloud
 from stl_mpc_ros.world.geometry import at_rest
@@ -41,7 +42,6 @@ from stl_mpc_ros.world.geometry import at_rest
 _AT_REST = 0.05  # m/s
 _REVIEW = 4.0  # s between two schedules on the way
 _MINDS_SEEN = 60.0  # s
-_MANOEUVRE_WAIT = 2.0  # s for which it stands before a granted manoeuvre that it cannot begin
 
 
 class LaneController(ItineraryController):
@@ -53,17 +53,17 @@ class LaneController(ItineraryController):
         super().__init__(mission, history, seed, settings)
         self.tenure, self.halts = Tenure(mission.dt), Halts(mission.dt)
         self.driver = LaneDriver(self.tenure, mission.dt, settings)
-        self.manoeuvring.is_granted = self._is_granted
+        self._granted = GrantedManoeuvres(
+            self.manoeuvring, self.tenure, self._routes, lambda: self._scheduler.roadmap
+        )
         self._minds_seen_until = -math.inf  # the step until which its own routes go round points
         self._stops_in = ""  # the lease that leads past a place at which the robot must wait
         self._has_arrived = False  # since the last schedule
         self._expected: tuple[int, Schedule] | None = None
-        self._begun: tuple[str, int] | None = None  # the grant in which it last began a manoeuvre
 
     def set_mission(self, mission: Mission) -> None:
         super().set_mission(mission)
         self.field = self._field  # with what has been seen
-        self._way_out = WayOut(self._scheduler.roadmap, self._routes)
 
     def see(self, points: PointCloud | None) -> None:
         """The traffic routes round what is seen. So its own schedule heeds that only for a while
@@ -72,18 +72,14 @@ class LaneController(ItineraryController):
         self.field = self.manoeuvring.space.field
         if self._history.now >= self._minds_seen_until:
             self.rerouting.seen = None
-            if not (self.manoeuvring.is_under_way or self._is_manoeuvre_due):
+            if not (self.manoeuvring.is_under_way or self._granted.is_due):
                 self.manoeuvring.space = Space(self._field, self._mission.robot)
 
     def set_resources(self, resources: Resources) -> None:
-        first, has_route = (
-            self.halts.first,
-            next(iter(self.halts.stands), "") in self.tenure.arrivals,
-        )
-        is_bound = first is not None and has_route and self.tenure.is_on_lane
-        super().set_resources(
-            replace(resources, bound_for=first.goal if first and is_bound else None)
-        )
+        first, tenure = self.halts.first, self.tenure
+        if first is not None and tenure.is_on_lane and self.halts.first_key in tenure.arrivals:
+            resources = replace(resources, bound_for=first.goal)
+        super().set_resources(resources)
 
     @property
     def is_under_way(self) -> bool:
@@ -120,7 +116,9 @@ class LaneController(ItineraryController):
 
     @property
     def position(self) -> complex:
-        return complex(*self._history.since(self._history.now)[0, POSITION])
+        now = self._history.now
+        state = self._history.since(now)[0] if now >= 0 else self._mission.start_state()
+        return complex(*state[POSITION])
 
     @property
     def renew_at(self) -> float:
@@ -153,35 +151,27 @@ class LaneController(ItineraryController):
     def halts_of(self, schedule: Schedule) -> Halts:
         settings, robot, dt = self._settings.mpc.schedule, self._mission.robot, self._mission.dt
         overheads = settings.settling / dt, robot.facing_seconds(math.pi) / dt
-        position, end = complex(*schedule.lead_in[0]), self.tenure.end
-        standpoint = Standpoint(position, position if end is None else end, self.tenure.is_on_lane)
+        at, first, now = self._standpoint, self.halts.first, self._history.now
         if self.manoeuvring.is_under_way:
-            standpoint = Standpoint(position, complex(*schedule.lead_in[-1]), False)
-        first = self.halts.first
+            at = at._replace(end=complex(*schedule.lead_in[-1]))
         bound_for = None if first is None or self.halts.has_reached_first else first.goal
-        stands = stands_of(schedule, self.resources, standpoint.end, overheads, bound_for)
-        return self.halts.renewed(stands, standpoint, self.field)
+        rest = self.halts.rest(at, now)
+        stands = stands_of(schedule, self.resources, at.end, overheads, bound_for, rest)
+        return self.halts.renewed(stands, at, self.field, now)
 
     def way_out(self, halts: Halts) -> Manoeuvre:
         """From the last of them, or else from where the robot stands."""
         last = next((e for e in reversed(halts.stands.values()) if e.path is not None), None)
         if last is not None:
-            return self._way_out.of(Stance(last.point, last.yaw, last.dock))
-        if self._history.now < 0 or (
-            not self._mission.needs_yaw and not self._field.obstacles.docks
-        ):
-            return ()
-        outset = self.manoeuvring.outset()
-        if self.manoeuvring.is_under_way or not outset.is_confined:
-            return ()
-        return self._way_out.of(Stance(self.position, outset.yaw, outset.dock))
+            return self._granted.way_out(Stance(last.point, last.yaw, last.dock))
+        return () if self._history.now < 0 else self._granted.way_out_from_here(self.position)
 
     def is_outdated(self, states: Floats) -> bool:
         manoeuvring = self.manoeuvring
         if manoeuvring.is_under_way:
             return self.tenure.area is None
         is_due = self._has_arrived or self._history.now >= self._next_review
-        if is_due or (self._is_manoeuvre_due and self._stands):
+        if is_due or (self._granted.is_due and self._stands):
             return True
         if manoeuvring.is_confined:
             return self.tenure.is_on_lane
@@ -207,14 +197,15 @@ class LaneController(ItineraryController):
     ) -> Candidate | None:
         base, manoeuvring = self._problem(state, disturbance, math.inf), self.manoeuvring
         was_manoeuvring = manoeuvring.is_under_way
-        must_review |= manoeuvring.advance() or (self._is_manoeuvre_due and self._stands)
+        is_due = self._granted.is_due and self._stands and not was_manoeuvring
+        must_review |= manoeuvring.advance() or is_due
         if was_manoeuvring and not manoeuvring.is_under_way:
             self.halts.note_manoeuvre_ended(self.position)
         if must_review or (manoeuvring.is_confined and self.tenure.is_on_lane):
             self._review(assignments, state, ahead)
-            if self._is_manoeuvre_due and self._stands and self._begin_granted_manoeuvre():
-                self._review(assignments, state, ahead)
         assert self.schedule is not None
+        if is_due and self._granted.begin(self.schedule, self.halts.first, self.position):
+            self._review(assignments, state, ahead)
         if manoeuvring.is_confined:
             self.driver.forget()
             found = solve_move(base, self.schedule, manoeuvring.drive, self._mission.robot)
@@ -244,15 +235,15 @@ class LaneController(ItineraryController):
         return self.resources.in_hand is not None or bool(extent and extent[0] == self._stops_in)
 
     @property
-    def _is_manoeuvre_due(self) -> bool:
-        tenure = self.tenure
-        return tenure.is_under_way and not tenure.is_on_lane and tenure.extent != self._begun
+    def _standpoint(self) -> Standpoint:
+        position, end = self.position, self.tenure.end
+        return Standpoint(position, position if end is None else end, self.tenure.is_on_lane)
 
     @property
     def _cannot_go_on(self) -> bool:
         tenure, now = self.tenure, self._history.now
         if not tenure.is_on_lane:
-            return not self._is_manoeuvre_due or tenure.seconds_still(now) > _MANOEUVRE_WAIT
+            return self._granted.is_in_vain(now)
         is_confined = self.manoeuvring.is_confined and self.manoeuvring.outset().is_confined
         is_stuck = self.driver.has_waited_enough(now) or tenure.has_stalled(now)
         return is_confined or is_stuck or self._must_stop
@@ -292,6 +283,11 @@ class LaneController(ItineraryController):
             self.halts = halts
         return braking
 
+    def _stops_here(self) -> list[Stop]:
+        if self.manoeuvring.is_under_way or self.resources.in_hand is not None:
+            return []
+        return self.halts.stops_here(self._standpoint, self._history.now, self._routes.enough)
+
     def _begins_to_wait(self, halts: Halts) -> bool:
         """For a gate or a closure, and not where its stretch ends."""
         before, first = self.halts.first, halts.first
@@ -301,21 +297,3 @@ class LaneController(ItineraryController):
     def _begin_manoeuvre(self) -> bool:
         """None begins by the schedule's times."""
         return True
-
-    def _begin_granted_manoeuvre(self) -> bool:
-        """Its schedule's first, or else its way out."""
-        own, first = self.schedule, self.halts.first
-        assert own is not None
-        if first is not None and first.is_manoeuvre:
-            moves = own.itinerary.manoeuvres[0][1] if own.itinerary.manoeuvres else ()
-        else:
-            moves = self.way_out(Halts(self._mission.dt))
-        # The traffic grants nothing beyond a manoeuvre before its very end.
-        if not self.manoeuvring.begin(tuple(replace(e, run_out=0.0) for e in moves), own):
-            return False
-        self._begun = self.tenure.extent
-        return True
-
-    def _is_granted(self, points: Complexes) -> bool:
-        area = self.tenure.area
-        return area is not None and bool(area.depth(points).min() >= 0)

@@ -12,16 +12,19 @@ from stl_mpc_ros.routing.manoeuvres.approaches import NEAR_START
 from stl_mpc_ros.routing.manoeuvres.move import points_of
 from stl_mpc_ros.routing.safe_intervals import Drive
 from stl_mpc_ros.routing.travel import UNDER_WAY
-from stl_mpc_ros.scheduling.goals.constraints import Goal, Owner
+from stl_mpc_ros.scheduling.goals.constraints import NOTHING, Goal, Owner
 from stl_mpc_ros.scheduling.goals.expectation import is_awaited
 from stl_mpc_ros.scheduling.resources import Resources
 from stl_mpc_ros.scheduling.schedule import Commitment, Schedule
 from stl_mpc_ros.scheduling.tours.state import Visit
-from stl_mpc_ros.scheduling.tours.stops import NOWHERE
+from stl_mpc_ros.scheduling.tours.stops import NOWHERE, Stop
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.sampling import NO_DEADLINE
 from stl_mpc_ros.world.docks import Dock
 from stl_mpc_ros.world.geometry import best_margin
+
+# The names of stands that go on from a schedule before.
+ACTION, STAY = "an action", "a stay"
 
 _MOST = 20
 _WAIT = ", a wait"
@@ -46,6 +49,8 @@ class Stand:
     goals: list[Condition] = field(default_factory=list)  # that hold wherever it may stand
     owners: list[Owner] = field(default_factory=list)
     goal: Goal | None = None  # that the way to it is for
+    stop: Stop | None = None  # the first that is made there
+    recurs: bool = False  # its goal is served for as long as the robot stays
     due: float = math.inf  # for the arrival
     is_manoeuvre: bool = False
     yaw: float | None = None  # where the robot cannot turn
@@ -74,15 +79,19 @@ def stands_of(
     start: complex,
     overheads: tuple[float, float],
     bound_for: Goal | None,
+    rest: Stop | None,
 ) -> list[Stand]:
     """Up to the first whose end is unknown, or to a long rest, in which the robot may as well park.
 
     The traffic's routes go on from `start`. `overheads` are the steps that the robot needs at a
     stop to settle for an action, and to turn. It does not rest once it is `bound_for` a goal.
+    `rest` is a visit that it has made already, and that lasts.
     """
     reader = _Reader(schedule, start, overheads)
     reader.set_out(resources)
     for visit in (each for each in schedule.visits if each.is_made):
+        if rest is not None and visit.stop.goal is rest.goal and not (reader.stands or visit.trip):
+            continue
         is_bound = visit.stop.goal is bound_for and not reader.stands
         if len(reader.stands) >= _MOST or reader.is_open_ended:
             break
@@ -94,6 +103,13 @@ def stands_of(
 
 def rules_during(schedule: Schedule, first: float, last: float) -> list[Commitment]:
     return [each for each in schedule.commitments_in(first, last) if each.stop is None]
+
+
+def is_patrolled(schedule: Schedule, point: complex) -> bool:
+    """Whether a recurring goal holds there. The schedule counts on the robot resting in it."""
+    goals = {each.stop.option.condition for each in schedule.visits if each.recurs}
+    at = as_columns(np.array([point]))
+    return any(each is not None and best_margin(each, at)[0] > 0 for each in goals)
 
 
 class _Reader:
@@ -113,9 +129,9 @@ class _Reader:
             self.stands.append(Stand("the way out", lead_in[-1], end, now, end, lead_in, now))
             return
         if resources.in_hand is not None:
-            self._last("an action").leaves = now + resources.busy
+            self._last(ACTION).leaves = now + resources.busy
         if any(each.first <= now + 1 for each in schedule.stays):
-            self._stay(self._last("a stay"))
+            self._stay(self._last(STAY))
 
     def rests_before(self, visit: Visit) -> bool:
         """For long, and only because its window is yet to open."""
@@ -149,6 +165,9 @@ class _Reader:
         stand.leaves = max(stand.leaves, visit.time + option.lead + option.dwell, stand.begins)
         stand.goals += [option.condition] if option.condition is not None else []
         stand.owners.append(owner)
+        if stand.stop is None:
+            stand.stop = stop
+            stand.recurs = visit.recurs and option.action is None and option.then is NOTHING
         stand.is_charging |= stop.level is not None
         stand.is_fixed |= stop.place.yaw is not None
         if is_awaited(option.condition):

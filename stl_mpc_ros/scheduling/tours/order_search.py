@@ -34,12 +34,14 @@ class OrderSearch:
         """The same search, with these fields of its timetable changed."""
         return OrderSearch(self.builder.under(**changes), self._random, self._may_pause)
 
-    def first(self, earlier: Sequence[Stop]) -> Tour:
+    def first(self, earlier: Sequence[Stop], here: Sequence[Stop] = ()) -> Tour:
         """Inserts the new goals into the earlier order. It is shortened only if there are any, or a
-        gate is closed, so that the robot does not dither between orders that are about as good."""
+        gate is closed, so that the robot does not dither between orders that are about as good.
+        The stops `here` come first."""
         builder = self.builder
         # Recovery stops are dropped, and inserted again if their rule is still broken.
         stops = [s for s in earlier if s.place is not STOPPED and not s.goal.is_recovery]
+        stops[:0] = here
         tour = builder.completed(builder.resumed(stops), repeats=False, may_pause=self._may_pause)
         known = {stop.goal for stop in stops}
         is_new = any(stop.goal not in known and stop.is_elsewhere for stop in tour.stops)
