@@ -4,7 +4,10 @@ import itertools
 import json
 import math
 
+import numpy as np
+
 from stl_mpc_ros import load_mission
+from stl_mpc_ros.arrays import as_columns
 from stl_mpc_ros.control.piloted_controller import PilotedController
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
 from stl_mpc_ros.mission.parsing.orders import read_order
@@ -22,6 +25,9 @@ from stl_mpc_ros.sim.simulated_robot import SimulatedRobot
 from stl_mpc_ros.world.frames import MOVING
 
 PERIOD = 0.05
+ACTIONS = {"pick": {"duration": 4, "load": 1}, "drop": {"duration": 3, "load": -1}}
+NO_WORK = {"never": {"robot": "a", "event": "never", "formula": "F A"}}
+PAIR = {"a": {"start": [2, 2]}, "b": {"start": [10, 8]}}
 WALLS = {
     "south": {"x": [-1, 13], "y": [-1, 0]},
     "north": {"x": [-1, 13], "y": [10, 11]},
@@ -32,6 +38,14 @@ WALLS = {
 
 def spot(x, y, radius=0.3, **more):
     return {"center": [x, y], "radius": radius, **more}
+
+
+def box(left, right, low, high):
+    return {"x": [left, right], "y": [low, high]}
+
+
+def rule(formula):
+    return {"robot": "all", "formula": formula}
 
 
 def hall(tasks, regions=(), walls=(), robots=None, robot=(), **keys):
@@ -53,7 +67,7 @@ class Robot:
     """What it has said and done. It confirms each action after its usual time."""
 
     def __init__(self, mission):
-        self.mission, self.time = mission, 0.0
+        self.mission, self.time, self.before_step = mission, 0.0, lambda: None
         self.path, self.commands, self.leases, self.intents = [], [], [], []
         self.results, self.ended, self.least_depth, self._actions = {}, {}, math.inf, {}
 
@@ -64,6 +78,11 @@ class Robot:
     @property
     def cautions(self):
         return " ".join({each.text for command in self.commands for each in command.cautions})
+
+    def distance_to(self, region):
+        return float(
+            self.mission.regions[region].distance(as_columns(np.array([self.position])))[0]
+        )
 
     def order(self, name, formula):
         text = json.dumps({"tasks": {name: {"robot": self.mission.robot_name, "formula": formula}}})
@@ -94,7 +113,6 @@ class IdealRobot(Robot):
         self.state, self.yaw = mission.start_state(), mission.robot.start_yaw
         self.intent, self.period = None, mission.dt
         self.trigger, self.take_grant = self.controller.trigger, lambda e, _: self.lane.take(e)
-        self.set_signal = self.controller.set_signal
 
     @property
     def position(self):
@@ -105,6 +123,7 @@ class IdealRobot(Robot):
         return complex(*self.state[1::2])
 
     def step(self):
+        self.before_step()
         self._confirm(self.controller.confirm)
         self.controller.set_grant(self.lane.grant)
         self._note_command(command := self.controller.step(self.state, yaw=self.yaw))

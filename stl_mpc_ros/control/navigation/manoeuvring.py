@@ -43,6 +43,7 @@ class Manoeuvring:
         self.is_confined = False  # the robot moves by manoeuvres alone
         # In a team: whether the robot may drive over these points.
         self.is_granted: Callable[[Complexes], bool] = lambda _: True
+        self.yields_to_new_tasks = True  # but other robots count on one that they wait for
         self.is_upset = False
         self._moves: Manoeuvre = ()  # those that are left; the first is in hand
         self._is_driving = False  # the turn before the move in hand is over
@@ -144,7 +145,7 @@ class Manoeuvring:
         if has_new_tasks:
             self.tries.forget()
         is_nearly_over = self._seconds_left < _NEARLY_OVER and abs(state.velocity) > MOVING
-        must_yield = has_new_tasks and not is_nearly_over
+        must_yield = has_new_tasks and self.yields_to_new_tasks and not is_nearly_over
         if self._moves and (must_yield or self._broken(rules) - self._given_up):
             self._cut_short()
         self._ends_at = state.time + self._seconds_left

@@ -26,7 +26,7 @@ from stl_mpc_ros.control.team.intents import (
     thinned,
 )
 from stl_mpc_ros.control.team.lane_controller import LaneController
-from stl_mpc_ros.control.team.stands import is_patrolled, rules_during
+from stl_mpc_ros.control.team.stands import counts_on_resting, rules_during
 from stl_mpc_ros.diagnostics import Diagnostic
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.mission.journal.records import Activity
@@ -187,13 +187,13 @@ class TeamDuties(Duties):
         docking, last = self.docking, next(reversed(halts.stands.values()), None)
         stays = last is None and docking is not None and docking.charger is not None
         point = self.lane.position if last is None else last.point
-        stays |= schedule is not None and is_patrolled(schedule, point)
+        stays |= schedule is not None and counts_on_resting(schedule, point)
         return Intent(
             self.lane.mobility,
             found or self._charging_halts(),
             plain(self._parking_rules(schedule, halts)),
             thinned(points_of(way_out), keeps_turns=True) if way_out else (),
-            stays=stays or (last is not None and last.is_charging),
+            stays=stays,
             obstacle_points=self._points,
         )
 

@@ -33,7 +33,7 @@ class GrantedManoeuvres:
         """`roadmap` gives the one for the latest map and limits."""
         self._manoeuvring, self._tenure = manoeuvring, tenure
         self._settings, self._roadmap = settings, roadmap
-        manoeuvring.is_granted = self._is_granted
+        manoeuvring.is_granted, manoeuvring.yields_to_new_tasks = self._is_granted, False
         self._begun: tuple[str, int] | None = None  # the grant in which it last began one
         # The last way out, as the search is costly.
         self._way_out: tuple[Roadmap, Stance, Manoeuvre] | None = None

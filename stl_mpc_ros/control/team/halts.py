@@ -69,7 +69,7 @@ class Halts:
         if first is not None and first.stop and first.recurs and self.has_reached_first:
             option = first.stop.option
             is_brief = not (option.dwell or option.lead) and first.stop.heading is None
-            if is_brief or (first.path is None and now >= first.leaves):
+            if is_brief or (first.path is None and now + 1 >= first.leaves):
                 rest = first.stop
         is_there = rest is not None and min(_depth(rest, at.position), _depth(rest, at.end)) > 0
         return rest if is_there else None

@@ -257,7 +257,7 @@ class LaneController(ItineraryController):
             is_idle = not any(each.stop for each in schedule.commitments)
             return self.review_at if is_idle else schedule.now + _REVIEW / self._mission.dt
         if first.path is None:
-            return min(self.review_at, max(first.leaves, schedule.now + 1))
+            return min(self.review_at, max(first.leaves - 1, schedule.now + 1))
         # At the halt's spot, the traffic waits for the schedule to find that it is there.
         is_at_spot = not self.is_under_way and self.halts.is_at_first(self.tenure.end)
         return schedule.now + (1 if is_at_spot else _REVIEW / self._mission.dt)

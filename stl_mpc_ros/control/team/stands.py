@@ -55,7 +55,6 @@ class Stand:
     is_manoeuvre: bool = False
     yaw: float | None = None  # where the robot cannot turn
     dock: Dock | None = None
-    is_charging: bool = False
     is_fixed: bool = False  # no other point of its goals will do
 
     @property
@@ -98,16 +97,20 @@ def stands_of(
         if reader.rests_before(visit) and not is_bound:
             break
         reader.take(visit)
-    return reader.stands
+    # No grant can move the robot before its next sample, so what is over by then is no halt.
+    first = reader.stands[0] if reader.stands and resources.in_hand is None else None
+    is_over = first is not None and first.path is None and first.leaves <= schedule.now + 1
+    return reader.stands[is_over:]
 
 
 def rules_during(schedule: Schedule, first: float, last: float) -> list[Commitment]:
     return [each for each in schedule.commitments_in(first, last) if each.stop is None]
 
 
-def is_patrolled(schedule: Schedule, point: complex) -> bool:
-    """Whether a recurring goal holds there. The schedule counts on the robot resting in it."""
-    goals = {each.stop.option.condition for each in schedule.visits if each.recurs}
+def counts_on_resting(schedule: Schedule, point: complex) -> bool:
+    """Whether that point is in one of its chargers, or of its recurring goals."""
+    lasting = (each.stop for each in schedule.visits if each.recurs or each.stop.level is not None)
+    goals = {each.option.condition for each in lasting}
     at = as_columns(np.array([point]))
     return any(each is not None and best_margin(each, at)[0] > 0 for each in goals)
 
@@ -168,7 +171,6 @@ class _Reader:
         if stand.stop is None:
             stand.stop = stop
             stand.recurs = visit.recurs and option.action is None and option.then is NOTHING
-        stand.is_charging |= stop.level is not None
         stand.is_fixed |= stop.place.yaw is not None
         if is_awaited(option.condition):
             stand.leaves = math.inf
