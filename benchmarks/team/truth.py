@@ -52,7 +52,8 @@ class Truth:
     def wall_gaps(self):
         for name, body in self._bodies.items():
             gaps = self._warehouse.distance(path := self._paths[name]) - body.radius
-            for rows in np.array_split(np.flatnonzero(gaps < NEAR), 1 + len(path) // 500):
+            near = np.flatnonzero(gaps <= max(gaps.min() + body.overhang, 0))  # no other is least
+            for rows in np.array_split(near, 1 + len(near) // 500):
                 rim = path[rows, None] + np.exp(1j * self._yaws[name][rows, None]) * body.rim(0.02)
                 gaps[rows] = self._warehouse.distance(rim).min(axis=1) - body.rounding
             yield name, "a wall", gaps
