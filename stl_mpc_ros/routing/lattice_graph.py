@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -75,13 +76,13 @@ class LatticeGraph:
             # A door shows only if a row of nodes lies well within the robot's radius of its wall.
             fine = int(area / max(0.75 * obstacles.radius, _FINEST_SPACING) ** 2)
             count = max(count, min(fine, _POINTS_FOR_DOORS))
-        return cls(field, box, min(count, _most_points(obstacles, box)))
+        return _shared(field, box, min(count, _most_points(obstacles, box)))
 
     def finer(self) -> LatticeGraph | None:
         most = _most_points(self.field.obstacles, self.box)
         if self.count >= most:
             return None
-        return LatticeGraph(self.field, self.box, min(self.count * _REFINEMENT, most))
+        return _shared(self.field, self.box, min(self.count * _REFINEMENT, most))
 
     def rule_margin(self, rule: Condition) -> Floats:
         if rule not in self._margins:
@@ -124,6 +125,21 @@ class LatticeGraph:
             self._labels[rules] = csgraph.connected_components(graph, directed=False)[1]
         labels = self._labels[rules][self.nodes(np.r_[[start], points], rules)]
         return np.asarray(labels[1:] == labels[0])
+
+
+_IN_USE: WeakValueDictionary[Hashable, LatticeGraph] = WeakValueDictionary()
+
+
+def _shared(field: ClearanceField, box: Floats, count: int) -> LatticeGraph:
+    """The like robots of a simulated team would else each build the same one."""
+    obstacles = field.obstacles
+    if obstacles.map is None or obstacles.seen is not None:
+        return LatticeGraph(field, box, count)
+    body = obstacles.radius, obstacles.corners, field.least_gap
+    key = obstacles.map, *obstacles.shapes.values(), body, box.tobytes(), count
+    if (graph := _IN_USE.get(key)) is None:
+        graph = _IN_USE[key] = LatticeGraph(field, box, count)
+    return graph
 
 
 def _most_points(obstacles: Obstacles, box: Floats) -> int:
