@@ -189,7 +189,13 @@ class Roadmap:
         if nodes[-1] != last:
             return Route(np.array([start, end]), is_barred=True)
         edges = graph.edges.numbers(nodes[:-1], nodes[1:])
-        nodes = nodes[1:-1]
+        # The end nodes only make a kink, unless the way without them leads through a wall.
+        points = graph.lattice.points[nodes]
+        keeps = (
+            len(nodes) > 2 and self._cuts_wall(*e)
+            for e in ((start, points[1:2]), (end, points[-2:-1]))
+        )
+        nodes = nodes[1 - next(keeps) : len(nodes) - 1 + next(keeps)]
         path = np.concatenate([[start], graph.lattice.points[nodes], [end]])
         smooth = (path[:-2] + path[1:-1] + path[2:]) / 3
         path[1:-1] = np.where(graph.lattice.centred[nodes, None], path[1:-1], smooth)
@@ -217,6 +223,13 @@ class Roadmap:
     ) -> Floats:
         """From each node to the root, at full speed throughout; infinite if the route is barred."""
         return np.asarray(self._tree(self._network(rules, settings), root)[1][nodes])
+
+    def _cuts_wall(self, start: Floats, end: Floats) -> bool:
+        grid = self.field.obstacles.map
+        if grid is None or math.dist(start, end[0]) < 2 * self.field.narrow.obstacles.radius:
+            return False
+        gaps = grid.rough_distance(np.linspace(start, end[0], 12))
+        return bool(gaps.min() < min(gaps[0], self.field.narrow.obstacles.radius / 2) - 1e-9)
 
     def _lay(self, graph: LatticeGraph) -> None:
         self._graph = graph
