@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from stl_mpc_ros.stl.condition import Condition
 
 Polyline = tuple[complex, ...]
+_AT_WAY_OUT = 0.3  # m
 
 
 @dataclass(frozen=True)
@@ -54,3 +55,7 @@ class Intent:
     way_out: Polyline = ()  # the manoeuvre from its last halt, or from here, to the open floor
     stays: bool = False  # it parks at its last halt, or here, as in a charger
     obstacle_points: Polyline = ()  # that it has seen, and that the map lacks
+
+    def way_out_from(self, place: complex) -> Polyline:
+        """Empty unless the way out begins there."""
+        return self.way_out if self.way_out and abs(self.way_out[0] - place) < _AT_WAY_OUT else ()

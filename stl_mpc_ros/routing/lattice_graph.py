@@ -19,7 +19,7 @@ from stl_mpc_ros.world.obstacles import Obstacles
 _FEWEST_POINTS, _USUAL_POINTS, _POINTS_FOR_DOORS = 900, 20_000, 60_000
 _MAX_POINTS, _MAX_MAP_POINTS = 150_000, 450_000
 _REFINEMENT = 5  # times as many points in a finer lattice
-_MAP_SPACING = 8  # cells, at the coarsest
+_MAP_SPACING, _COARSEST_SPACING = 8, 0.4  # cells and m, at most; routes would cut corners
 _USUAL_SPACING, _FINEST_SPACING = 0.2, 0.1  # m; finer only where a place seems cut off
 _KNOWN_POINTS = 20_000  # whose nearest node is cached
 
@@ -67,7 +67,8 @@ class LatticeGraph:
         obstacles, area = field.narrow.obstacles, float((box[1] - box[0]).prod())
         count = int(np.clip(area / _USUAL_SPACING**2, _FEWEST_POINTS, _USUAL_POINTS))
         if obstacles.map is not None:
-            count = max(_USUAL_POINTS, int(area / (_MAP_SPACING * obstacles.map.resolution) ** 2))
+            spacing = min(_MAP_SPACING * obstacles.map.resolution, _COARSEST_SPACING)
+            count = max(_USUAL_POINTS, int(area / spacing**2))
         elif obstacles.seen is not None:
             count = int(np.clip(area / _FINEST_SPACING**2, _FEWEST_POINTS, _USUAL_POINTS))
         elif is_rough:

@@ -9,8 +9,8 @@ def test_a_robot_gets_out_of_a_cross_aisle_that_has_no_nodes():
         "dt": 0.5,
         "prefer": "time",
         "robot": ROBOT | {"start": [58.5, 11.5]},
-        "regions": {"goal": {"center": [66.5, 10.5], "radius": 0.3}},
-        "tasks": {"go": {"formula": "F[0,20] goal"}},
+        "regions": {"goal": {"center": [80.5, 34.5], "radius": 0.3}},
+        "tasks": {"go": {"formula": "F[0,60] goal"}},
     }
     mission = replace(load_mission(contents), map=grid_of(warehouse()))
     assert simulate(mission).verdict.value == "satisfied"

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Complexes
+from stl_mpc_ros.arrays import Complexes, Floats
 from stl_mpc_ros.fleet.traffic.forecast import is_at
-from stl_mpc_ros.fleet.traffic.network import Network, length_of
+from stl_mpc_ros.fleet.traffic.network import CostTree, Network, length_of
 from stl_mpc_ros.fleet.traffic.passing_order import LEAD_OUT, PassingOrder
 from stl_mpc_ros.fleet.traffic.premises import Premises
 from stl_mpc_ros.fleet.traffic.reservations import Reservations
@@ -110,27 +110,34 @@ class Planner:
     def _to_spots(
         self, start: Stay, network: Network, goal: Destination, latest: float
     ) -> Iterator[Hops]:
-        """The first try may pass where others will park later. The second counts on that only near
-        the start, and so finds its way without trying everything."""
-        lattice, tries = network.lattice, self._premises.settings.tries
-        way = length_of(lattice.points - start.place, is_round=False) / network.mobility.speed
-        bounds = (
-            start.ready + way + np.minimum(way, _PASSING),
-            np.where(way < _PASSING, start.ready + way, math.inf),
-        )
         search = self._search(network)
-        for (weight, limit), by in zip(
-            tries, bounds[: 1 if latest < math.inf else 2], strict=False
-        ):
-            tolls = np.where(self._reservations.is_taken_for_good(by), math.inf, 0.0)
-            estimates = network.tree_to_spots(goal.spots, goal.spot_cost, tolls).costs
-            arrivals = search.arrivals(
-                start, replace(goal, estimates=estimates), weight, limit, latest
-            )
+        for estimates, weight, limit in self._tries(start, network, goal):
+            guided = replace(goal, estimates=estimates)
+            arrivals = search.arrivals(start, guided, weight, limit, latest)
             if (first := next(arrivals, None)) is not None:
                 yield first
                 yield from arrivals
+            if first is not None or latest < math.inf:
                 return
+
+    def _tries(
+        self, start: Stay, network: Network, goal: Destination
+    ) -> Iterator[tuple[Floats, float, int]]:
+        """The estimates, the weight and the limit of each search. Each counts less on passing
+        where others will park later."""
+        lattice, (thorough, hasty) = network.lattice, self._premises.settings.tries
+        way = length_of(lattice.points - start.place, is_round=False) / network.mobility.speed
+
+        def tree(by: Floats) -> CostTree:
+            tolls = np.where(self._reservations.is_taken_for_good(by), math.inf, 0.0)
+            return network.tree_to_spots(goal.spots, goal.spot_cost, tolls)
+
+        yield tree(start.ready + way + np.minimum(way, _PASSING)).costs, *thorough
+        yield tree(np.where(way < _PASSING, start.ready + way, math.inf)).costs, *hasty
+        # On one way that is free in the end, a robot that can wait for that is sure to get through.
+        lasting = tree(np.full(len(way), math.inf))
+        if (path := network.way(start.place, lasting)) is not None:
+            yield np.where(lattice.covered(path[1:], 1e-6), lasting.costs, math.inf), *hasty
 
     def _parked(self, start: Stay, is_first: bool, is_done: bool) -> RouteAhead | None:
         """A robot with halts left stays where it may, so that a later plan can go on from there."""
@@ -139,11 +146,13 @@ class Planner:
         if start.until == math.inf and (is_first or not is_done or self._stays_at(start.place)):
             return RouteAhead([], [])
         for steps, setting_off in self._departures(start, network, start.place, is_first):
-            costs = premises.end_costs
+            # Robots that park side by side would make a wall.
+            is_crowded = self._reservations.is_beside_an_end()
+            costs = premises.end_costs + premises.settings.in_the_way_cost / 2 * is_crowded
             estimates = network.tree_to(np.arange(len(costs)), costs).costs
             goal = Destination(estimates, end_costs=costs)
             weight, limit = premises.settings.tries[-1]
-            for arrival in self._search(network).arrivals(setting_off, goal, weight, limit // 4):
+            for arrival in self._search(network).arrivals(setting_off, goal, weight, limit):
                 return RouteAhead(steps + arrival.steps, [])
         return RouteAhead([], []) if start.until == math.inf else None
 
@@ -154,8 +163,8 @@ class Planner:
         self, start: Stay, network: Network, towards: complex, is_first: bool
     ) -> Iterator[Hops]:
         """To where the lattice can be joined: out of a dock, or away from a robot that is near."""
-        way_out, too_near = self._intent.way_out, self._reservations.too_near
-        if is_manoeuvre := bool(way_out) and abs(way_out[0] - start.place) < 2 * LANE:
+        way_out, too_near = self._intent.way_out_from(start.place), self._reservations.too_near
+        if is_manoeuvre := bool(way_out):
             paths = [self._spaced(start.place, way_out)]
         else:
             if not is_first or not len(too_near(start.place, _SLIGHT)):

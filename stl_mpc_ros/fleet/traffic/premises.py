@@ -96,5 +96,8 @@ class Premises:
             self._mark(spot)
 
     def _mark(self, station: complex) -> None:
-        near = self.lattice.near(station, 2 * self.lattice.reach_of(max(self._radii)))
-        self.end_costs[near] = 2 * self.settings.in_the_way_cost
+        """Round a station there must be room to queue, and to get away."""
+        reach, cost = self.lattice.reach_of(max(self._radii)), self.settings.in_the_way_cost
+        for distance, least in ((5 * reach, cost), (2 * reach, 2 * cost)):
+            near = self.lattice.near(station, distance)
+            self.end_costs[near] = np.maximum(self.end_costs[near], least)

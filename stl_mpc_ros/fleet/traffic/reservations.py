@@ -73,6 +73,13 @@ class Reservations:
         is_taken[nodes[self._begins[lasting] <= by[nodes]]] = True
         return is_taken
 
+    def is_beside_an_end(self) -> Bools:
+        """The nodes at which the robot would leave no way between itself and one that stays."""
+        times = self._times
+        ends = times.is_for_good & self._is_other
+        distances = 3 * self.reach + times.reaches[ends] + self._lattice.pitch
+        return self._lattice.covered(times.points[ends], distances)
+
     def _of_routes(self) -> tuple[Ints, Floats, Floats]:
         """Each time that a node is taken: the node, from when, and until when."""
         times = self._times

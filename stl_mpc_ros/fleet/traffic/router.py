@@ -202,4 +202,4 @@ class Router(Forecast):
     def _piece(self, robot: int, rules: tuple[Condition, ...]) -> Piece:
         intent = self._vehicles[robot].intent
         network = partial(self._premises.network, intent, rules)
-        return Piece(network, self.order.routes[robot].reach, *intent.way_out[-1:])
+        return Piece(network, self.order.routes[robot].reach, intent)

@@ -13,7 +13,7 @@ class TrafficSettings:
     in_the_way_cost: float = 20.0  # for ending where others cannot pass; twice that on a station
     making_way_cost: float = 8.0  # for each robot that must move aside
 
-    # The search. Each try has a weight on the estimate, and a limit on the states.
+    # The search: a thorough try and a hasty one, each with its weight and its limit on states.
     tries: tuple[tuple[float, int], ...] = ((1.1, 2500), (2.0, 12_000))
     effort: int = 12_000  # states in one update; what is left waits for the next
     plan_effort: int = 1000  # states that a plan counts as, besides its search

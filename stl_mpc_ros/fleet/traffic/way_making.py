@@ -15,6 +15,7 @@ import numpy as np
 from stl_mpc_ros.arrays import Bools, Complexes, Floats
 from stl_mpc_ros.fleet.traffic.network import CostTree, Network
 from stl_mpc_ros.fleet.traffic.premises import Premises
+from stl_mpc_ros.routing.intent import Intent
 
 _DEEPEST = 5  # robots that push each other in a row
 _MOST_WAYS = 150  # that one search works out
@@ -25,7 +26,7 @@ class Piece(NamedTuple):
 
     network: Callable[[], Network]  # made only for those that do move
     reach: float
-    way_out: complex | None = None  # where a manoeuvre leads from its place to the open floor
+    intent: Intent
 
 
 class Relocation(NamedTuple):
@@ -128,11 +129,9 @@ class WayMaker:
 
     def _way(self, robot: int, tree: CostTree, places: Places) -> Complexes | None:
         piece, place = self._pieces[robot], places[robot]
-        network = piece.network()
-        if piece.way_out is None or network.links(place):
-            return network.way(place, tree)
-        way = network.way(piece.way_out, tree)
-        return None if way is None else np.append(place, way)
+        way_out = piece.intent.way_out_from(place)
+        way = piece.network().way(way_out[-1] if way_out else place, tree)
+        return None if way is None else np.r_[np.array(way_out, dtype=complex), way]
 
     def _tolls(self, robot: int, places: Places, pushers: frozenset[int]) -> Floats:
         """For each second on a node: infinite where it is barred, and dear where a robot stands."""

@@ -186,3 +186,13 @@ def test_two_carts_take_turns_at_a_door_that_their_circles_do_not_pass():
     lanes = Lanes(contents).finish()
     assert [lanes[name].verdicts[name] for name in PAIR] == ["satisfied"] * 2
     assert lanes.least_gap > 0 and min(lanes[name].least_depth for name in PAIR) > 0
+
+
+def test_a_robot_that_pauses_on_its_way_out_of_a_dock_is_let_out():
+    tasks = {name: {"robot": name, "formula": "F[0,120] G[0,3] dock"} for name in PAIR}
+    lanes = Lanes(hall(tasks, DOCK, robots=PAIR))
+    lanes.run(20)
+    lanes["b"].controller.pause()
+    lanes.run(4)
+    lanes["b"].controller.resume()
+    assert [lanes.finish()[name].verdicts[name] for name in PAIR] == ["satisfied"] * 2
