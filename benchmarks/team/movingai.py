@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.cases.grids import free_cells, middle, team_on, warehouse
 from benchmarks.common import header, row, scaled
+from stl_mpc_ros import Controller
 from stl_mpc_ros.arrays import POSITION, as_complex
 from stl_mpc_ros.mission.team import member_views
 from stl_mpc_ros.sim import closed_loop
@@ -15,6 +16,7 @@ from stl_mpc_ros.sim.team.run import simulate_team
 from stl_mpc_ros.sim.team.verdict import assess_team
 
 GOAL = 0.3  # m, its radius
+PATIENCE = 15.0  # s of the wall clock, for a single robot's run
 TEAM, CROWD = 20, 100  # the crowd runs in warehouses only
 
 
@@ -66,17 +68,20 @@ def travel_time(trace, goal):
     return np.inf if is_out[-1] else (np.flatnonzero(is_out).max(initial=-1) + 1) * trace.dt
 
 
-def free_time(view, goal):
-    """As a single robot, with no coordinator."""
+def free_time(rows, trip, view):
+    """As a single robot, with no coordinator; or as a team of one, where that fails."""
     alone = replace(view, robot_name="", tasks=tuple(replace(e, event=None) for e in view.tasks))
-    return travel_time(closed_loop.simulate(alone).trace, goal)
+    run = closed_loop.simulate(alone, deadline=time.monotonic() + PATIENCE)
+    if (seconds := travel_time(run.trace, trip[1])) < np.inf:
+        return seconds, False
+    return travel_time(simulate_team(team_for(rows, [trip])).runs["r0"].trace, trip[1]), True
 
 
 def main(options):
     lacam = published(options.movingai)
     header(
         *("Map", "Scenario", "Robots", "At their goals", "Verdict", "Sum of times over free times"),
-        *("LaCAM on the grid", "Longest", "Least gap", "Processor time"),
+        *("LaCAM on the grid", "Longest", "Least gap", "Processor time", "Single robots stuck"),
     )
     for name, scenario, rows, trips in scenarios(options.movingai):
         free = []
@@ -87,13 +92,18 @@ def main(options):
             run = simulate_team(team)
             seconds, judged = time.process_time() - began, assess_team(team, views, run, None, None)
             times = [travel_time(e.trace, g) for e, g in zip(run.runs.values(), goals, strict=True)]
-            free += map(free_time, list(views.values())[len(free) :], goals[len(free) :])
+            kept = Controller(replace(views["r0"], robot_name=""))  # so that its lattice is shared
+            left = list(zip(chosen, views.values(), strict=True))[len(free) :]
+            free += (free_time(rows, *each) for each in left)
+            del kept
+            own, failures = np.sum(free, axis=0)
             ratio = lacam.get((name, scenario, len(chosen)))
             row(
                 *(name, scenario, len(chosen), np.isfinite(times).sum(), judged.verdict.value),
-                f"{sum(times) / sum(free):.3f}",
+                f"{sum(times) / own:.3f}",
                 f"{ratio:.3f}" if ratio else "",
                 f"{max(times):.0f} s",
                 f"{judged.separation.distance:.2f} m",
                 f"{seconds:.0f} s",
+                int(failures),
             )
