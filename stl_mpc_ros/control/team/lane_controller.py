@@ -41,6 +41,8 @@ from stl_mpc_ros.world.geometry import at_rest
 
 _AT_REST = 0.05  # m/s
 _REVIEW = 4.0  # s between two schedules on the way
+# m. A lane is kept so closely that a zone's speed limit need not hold far outside it.
+_CLEARANCE = 0.16
 _MINDS_SEEN = 60.0  # s
 
 
@@ -210,7 +212,7 @@ class LaneController(ItineraryController):
             self.driver.forget()
             found = solve_move(base, self.schedule, manoeuvring.drive, self._mission.robot)
             return None if found is None else found.plan
-        profiler = Profiler(self._scheduler.roadmap, self._routes)
+        profiler = Profiler(self._scheduler.roadmap, replace(self._routes, clearance=_CLEARANCE))
         return self.driver.plan(
             base,
             self.schedule,
