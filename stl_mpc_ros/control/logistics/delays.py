@@ -30,6 +30,10 @@ class Delays:
         self.recent: deque[tuple[float, float]] = deque(maxlen=_MOST)  # each time, and the share
 
     @property
+    def is_timing(self) -> bool:
+        return self._drive is not None
+
+    @property
     def is_slipping(self) -> bool:
         """Whether the drive under way is behind what was planned for it."""
         return self._drive is not None and self._drive.expected > self._drive.planned + 1
@@ -53,12 +57,18 @@ class Delays:
             slip, drive.expected = arrives - drive.expected, arrives
             return slip * itinerary.dt
         if drive is not None and is_there:  # else its plans have changed
-            planned = max(drive.planned - drive.began, _SHORTEST / itinerary.dt)
-            self.recent.append((time, (drive.expected - drive.planned) / planned))
+            self.note_arrival(drive.expected, time, itinerary.dt)
         self._drive = None
         if ahead is not None and not is_there and not itinerary.stands(np.array(now + 0.5)):
             self._drive = _Drive(ahead[:2], now, arrives, arrives)
         return 0.0
+
+    def note_arrival(self, step: int, time: float, dt: float) -> None:
+        """The drive under way, if there is one, has ended at that step."""
+        if (drive := self._drive) is not None:
+            planned = max(drive.planned - drive.began, _SHORTEST / dt)
+            self.recent.append((time, (step - drive.planned) / planned))
+        self._drive = None
 
     def share(self, time: float) -> float:
         """By which nearly all recent drives were no later."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from stl_mpc_ros.control.drafts import draft_key
 from stl_mpc_ros.control.messages import Constraint, Status
 from stl_mpc_ros.control.navigation.braking import braking_path
 from stl_mpc_ros.control.navigation.dock_tries import docking_failure
+from stl_mpc_ros.control.navigation.grazes import counting_grazes
 from stl_mpc_ros.control.navigation.heading import goal_heading
 from stl_mpc_ros.control.navigation.horizon_plan import (
     HorizonPlan,
@@ -42,7 +44,6 @@ from stl_mpc_ros.scheduling.schedule import Miss, Schedule
 from stl_mpc_ros.scheduling.scheduler import Request, Scheduler
 from stl_mpc_ros.scheduling.tours.stops import Stop
 from stl_mpc_ros.stl.history import History
-from stl_mpc_ros.stl.semantics.intervals import FOREVER
 from stl_mpc_ros.world.cloud import PointCloud
 from stl_mpc_ros.world.frames import Pose
 
@@ -382,8 +383,11 @@ class ItineraryController:
         if not schedule.is_paused:
             if self.rerouting.seen is not None and schedule.cut_off:
                 self._blocked = schedule.cut_off - self._lost_without_the_laser(request)
-            if any(each.owner not in agenda.lost for each in self.misses()):
-                self.schedule = self._counting_grazes(schedule, request)
+            if any(e.owner not in agenda.lost for e in self.misses()) and self.past.has_grazes():
+                scheduled = partial(self._scheduler.schedule, random=self._random)
+                self.schedule = counting_grazes(
+                    schedule, request, self._agenda_builder, self._assignments, scheduled
+                )
         now, wait = agenda.now, math.inf
         if not agenda.constraints.pending_goals:
             wait = _IDLE_REVIEW
@@ -406,25 +410,6 @@ class ItineraryController:
         return [
             stop._replace(not_before=stop.not_before and stop.not_before + now) for stop in draft
         ]
-
-    def _counting_grazes(self, schedule: Schedule, request: Request) -> Schedule:
-        """A goal that the robot has only brushed is met, and a better visit is not worth missing
-        another goal for, unless that has a lower priority."""
-        if not self.past.has_grazes():
-            return schedule
-
-        def loss(schedule: Schedule) -> tuple[int, int]:
-            """The highest priority of the obligations that it newly loses, and their number."""
-            owners = {each.owner for each in schedule.misses} - request.agenda.lost
-            return max((each.priority for each in owners), default=-FOREVER), len(owners)
-
-        agenda = self._agenda_builder.agenda(
-            self._assignments, grazes=True, up_to=loss(schedule)[0]
-        )
-        if agenda.asks_the_same_as(request.agenda):
-            return schedule
-        lenient = self._scheduler.schedule(replace(request, agenda=agenda), self._random)
-        return min(schedule, lenient, key=loss)
 
 
 def _keys(assignments: Sequence[Assignment]) -> list[tuple[str, int]]:

@@ -75,6 +75,8 @@ class TeamDuties(Duties):
         lane = self.lane
         if self._replanner.is_idle:
             lane.rest()
+        if lane.reached_goal_at == self._history.now:
+            self.delays.note_arrival(self._history.now, self.time or 0.0, self._mission.dt)
         command = replace(command, blocked=command.blocked or self._blocked())
         command, gives_back = super().completed(command), lane.tenure.take_gives_back()
         grant, hold_up = lane.tenure.grant, self._hold_up(command)
@@ -108,7 +110,8 @@ class TeamDuties(Duties):
     def _delay_itinerary(self, schedule: Schedule | None) -> Itinerary | None:
         """Admission counts the waits that the traffic foresees, so only the rest is a delay."""
         halts = self.lane.halts
-        is_timed = halts.first_key in self.lane.tenure.arrivals or halts.has_reached_first
+        is_timed = halts.first_key in self.lane.tenure.arrivals or self.delays.is_timing
+        is_timed &= halts.first is not None and not (halts.has_reached_first and halts.first.goals)
         return schedule.itinerary if schedule is not None and is_timed else None
 
     def _blocked(self) -> tuple[str, ...]:

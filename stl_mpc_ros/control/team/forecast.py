@@ -15,14 +15,14 @@ from stl_mpc_ros.stl.sampling import NO_DEADLINE
 
 
 def in_traffic(
-    schedule: Schedule, stands: Mapping[str, Stand], arrivals: Mapping[str, float], now: int
+    schedule: Schedule, stands: Mapping[str, Stand], arrivals: Mapping[str, float], soonest: float
 ) -> Schedule:
-    """`arrivals` are steps, by the halts' keys. No visit is due before the robot is there."""
+    """`arrivals` are steps, by the halts' keys. It is at none before the step `soonest`."""
     marks, delays, delay = [-math.inf], [0], 0
     at_risk = set(schedule.at_risk)
     for key, stand in stands.items():
         if stand.path is not None:
-            arrives = max(arrivals.get(key, stand.arrives + delay), now + 2)
+            arrives = max(arrivals.get(key, stand.arrives + delay), soonest)
             delay = max(math.ceil(arrives - stand.begins), 0)
             at_risk.update(each.task for each in stand.owners if arrives > stand.due)
         marks.append(stand.departs)

@@ -58,9 +58,12 @@ class Halts:
         self.has_reached_first = is_near or first.contains(position, depth)
         return self.has_reached_first and bool(first.goals)
 
-    def note_manoeuvre_ended(self, position: complex) -> None:
-        if (first := self.first) is not None and first.is_manoeuvre:
-            self.has_reached_first = abs(position - first.point) < _NEAR
+    def note_manoeuvre_ended(self, position: complex) -> bool:
+        """Likewise."""
+        if (first := self.first) is None or not first.is_manoeuvre:
+            return False
+        self.has_reached_first = abs(position - first.point) < _NEAR
+        return self.has_reached_first and bool(first.goals)
 
     def rest(self, at: Standpoint, now: int) -> Stop | None:
         """The visit to a recurring goal that the robot has made, and has not left. It goes on

@@ -60,6 +60,7 @@ class LaneController(ItineraryController):
         )
         self._minds_seen_until = -math.inf  # the step until which its own routes go round points
         self._stops_in = ""  # the lease that leads past a place at which the robot must wait
+        self.reached_goal_at = -1  # the step at which it last came to a halt's goal
         self._has_arrived = False  # since the last schedule
         self._expected: tuple[int, Schedule] | None = None
 
@@ -99,8 +100,13 @@ class LaneController(ItineraryController):
         if (own := self.schedule) is None:
             return None
         if self._expected is None or self._expected[0] != self._history.now:
-            now = self._history.now
-            self._expected = now, in_traffic(own, self.halts.stands, self.tenure.arrivals, now)
+            now, first = self._history.now, self.halts.first
+            soonest = now + 2.0
+            if first is not None and not self.halts.is_at_first(self.tenure.end):
+                # The last grant's times may have passed, if the coordinator is silent.
+                system = self._mission.system
+                soonest += 1 + abs(first.point - self.position) / (2 * system.top_speed * system.dt)
+            self._expected = now, in_traffic(own, self.halts.stands, self.tenure.arrivals, soonest)
         return self._expected[1]
 
     @property
@@ -135,7 +141,8 @@ class LaneController(ItineraryController):
         if self.manoeuvring.is_under_way and not must_stand:
             return
         depth = 0.0 if self.schedule is None else self.schedule.wanted_margin
-        self._has_arrived |= self.halts.note_position(self.position, depth)
+        if self.halts.note_position(self.position, depth):
+            self._has_arrived, self.reached_goal_at = True, now
         if stands and tenure.is_under_way and (must_stand or self._cannot_go_on):
             tenure.give_back()
             self.driver.forget()
@@ -201,8 +208,9 @@ class LaneController(ItineraryController):
         was_manoeuvring = manoeuvring.is_under_way
         is_due = self._granted.is_due and self._stands and not was_manoeuvring
         must_review |= manoeuvring.advance() or is_due
-        if was_manoeuvring and not manoeuvring.is_under_way:
-            self.halts.note_manoeuvre_ended(self.position)
+        has_ended = was_manoeuvring and not manoeuvring.is_under_way
+        if has_ended and self.halts.note_manoeuvre_ended(self.position):
+            self.reached_goal_at = self._history.now
         if must_review or (manoeuvring.is_confined and self.tenure.is_on_lane):
             self._review(assignments, state, ahead)
         assert self.schedule is not None

@@ -174,16 +174,16 @@ class LaneTimer:
         is how the robot stops for a pause or a fault, and what the safety filter asks for."""
         robot = self.profiler.roadmap.robot
         brakes, reaction = robot.max_acceleration, _REACTION * bool(robot.tracking_error)
-        longest = most * (reaction + most / (2 * brakes))
-        metres = longest[:, None] * np.arange(_RUN_OUT_PROBES + 1) / _RUN_OUT_PROBES
+        left = np.append(0.0, np.abs(np.diff(path[::-1])).cumsum())[::-1]
+        most = np.minimum(most, np.sqrt(2 * brakes * left))
+        speeds = most[:, None] * np.arange(_RUN_OUT_PROBES + 1) / _RUN_OUT_PROBES
+        metres = speeds * (reaction + speeds / (2 * brakes))
         probes = path[:, None] + directions[:, None] * metres
         margins = np.minimum(
             self.area.depth(probes) - _RUN_OUT_MARGIN, self.field.margin(as_columns(probes))
         )
         is_clear = np.logical_and.accumulate(margins >= np.minimum(margins[:, :1], 0.0), axis=1)
-        run_out = (metres * is_clear).max(axis=1)
-        speeds = brakes * (np.sqrt(reaction**2 + 2 * run_out / brakes) - reaction)
-        return np.asarray(speeds)
+        return np.asarray((speeds * is_clear).max(axis=1))
 
 
 def _reachable(

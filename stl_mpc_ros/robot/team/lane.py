@@ -21,6 +21,11 @@ class Lane:
     def area(self) -> Area | None:
         return self._area
 
+    @property
+    def drivable(self) -> Grant | None:
+        """The grant, unless it is being given back."""
+        return None if self._gives_back else self.grant
+
     def advance(self, position: complex, is_standing: bool) -> None:
         """Call it with each position. A robot that stands outside what it holds was moved by
         someone else, and begins a new lease there."""
@@ -47,6 +52,10 @@ class Lane:
     def give_back(self) -> None:
         """All but the place at which the robot next stands."""
         self._gives_back = True
+
+    def stop(self) -> None:
+        """Give back what lies ahead, if anything does."""
+        self._gives_back |= self.stretch is not None and len(self.stretch.points) > 1
 
     def _holds(self, position: complex) -> bool:
         assert self.stretch is not None and self._area is not None

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from stl_mpc_ros.control.messages import Admission, Command, Quote
 from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.robot.bumps import KEEPS_BUMPING
 from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.robot.pilot import NO_STATE, Pilot
 from stl_mpc_ros.robot.safety.fences import disc_fence, lane_fence
@@ -15,6 +16,7 @@ from stl_mpc_ros.robot.safety.filter import SafetyFilter
 from stl_mpc_ros.robot.solver import requests
 from stl_mpc_ros.robot.solver.client import Sample
 from stl_mpc_ros.robot.solver.service import Reply, Submit
+from stl_mpc_ros.robot.supervisor import WRONG_DRIVE
 from stl_mpc_ros.robot.team.lane import Lane
 from stl_mpc_ros.routing.grant import Grant, Teammate
 from stl_mpc_ros.routing.intent import Intent
@@ -39,6 +41,7 @@ class TeamPilot(Pilot):
         self.intent: Intent | None = None  # the same object until it changes
         self.intent_time = 0.0  # from which its times count
         self._intent_number = -1
+        self._base_fault = ""
         self._granted_at, self._moved_at = 0.0, -math.inf
         self._lane_fences: list[SafetyFilter] = []
         self._teammate_fences: list[SafetyFilter] = []
@@ -56,7 +59,24 @@ class TeamPilot(Pilot):
     def fault(self) -> str:
         """What keeps it from driving, other than its state and its sensors."""
         is_held = self.keeper is not None and self.keeper.holds_robot
-        return self._signal_fault or (self.keeper.fault if self.keeper and is_held else "")
+        journal_fault = self.keeper.fault if self.keeper and is_held else ""
+        return self._base_fault or self._signal_fault or journal_fault
+
+    def abort(self, reason: str) -> None:
+        """A base that has gone wrong would do so again on its way to park. So it stands until an
+        operator cancels, resumes or loads."""
+        super().abort(reason)
+        if reason in (WRONG_DRIVE, KEEPS_BUMPING):
+            self._base_fault = reason
+
+    def cancel(self) -> None:
+        super().cancel()
+        self._base_fault = ""
+
+    def set_paused(self, is_paused: bool) -> None:
+        if self.is_paused and not is_paused:
+            self._base_fault = ""
+        super().set_paused(is_paused)
 
     def set_epoch(self, epoch: float | None) -> None:
         """As in Mission, for `at`. With None, no such task starts until it is known."""
@@ -100,11 +120,10 @@ class TeamPilot(Pilot):
             commanded = self._follower.last_command(odometry.pose).velocity
             is_moving = max(abs(odometry.velocity), abs(commanded)) > MOVING
             self._moved_at = now if is_moving else min(self._moved_at, now)
-            is_held = must_stand or self.is_paused or self._holdups.fault or self._signal_fault
-            if is_held and lane.stretch is not None and len(lane.stretch.points) > 1:
-                lane.give_back()
+            if must_stand or self.is_paused or self._holdups.fault or self.fault:
+                lane.stop()
             lane.advance(odometry.pose.position, now - self._moved_at >= _SETTLED)
-        if self._sent is not None and lane.grant is None:
+        if self._sent is not None and lane.drivable is None:
             self._forget_plans()  # they lead along a stretch that is given back
         self._set_fences(now)
         super().sample(now, odometry, must_stand, doubt)
@@ -117,6 +136,10 @@ class TeamPilot(Pilot):
             self._teammate_fences = []
         self.supervisor.fences = self._lane_fences + self._teammate_fences
 
+    def _end_all(self, reason: str) -> None:
+        super()._end_all(reason)
+        self.lane.stop()
+
     def _load(self, request: requests.Load) -> None:
         self._sent, self._intent_number = None, -1
         super()._load(request)
@@ -124,7 +147,7 @@ class TeamPilot(Pilot):
             self._solver.send(self._epoch)
 
     def _take_sample(self, time: float, odometry: Odometry | None, doubt: str) -> None:
-        if (grant := self.lane.grant) is not self._sent:
+        if (grant := self.lane.drivable) is not self._sent:
             self._sent = grant
             self._solver.send(requests.SetGrant(grant, max(time - self._granted_at, 0.0)))
         super()._take_sample(time, odometry, doubt)

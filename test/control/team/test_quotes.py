@@ -1,7 +1,7 @@
 """What a team's robot says it would do, and what it does once the coordinator has admitted it."""
 
 import pytest
-from lanes import ACTIONS, NO_WORK, Lanes, hall
+from lanes import ACTIONS, NO_WORK, PAIR, Lanes, hall
 
 
 @pytest.fixture
@@ -29,6 +29,25 @@ def test_a_quote_keeps_the_halts_of_the_work_in_hand(lanes):
     [quote] = robot.controller.quote(robot.order("second", "F[0,60] C"))
     assert [each.tasks for each in quote.intent.halts] == [("first",), ("second",)]
     assert quote.intent.halts[0].key == key
+
+
+def test_only_waits_that_the_traffic_did_not_foresee_are_learnt_as_delays(lanes):
+    robot, shares = lanes["a"], []
+    for goal, outage in (("A", 0), ("C", 0), ("A", 20)):
+        robot.controller.offer(robot.order(name := f"job{len(shares)}", f"F[0,90] {goal}"))
+        lanes.run(1).is_connected = False
+        lanes.run(outage).is_connected = True
+        lanes.run(60, lambda name=name: name in robot.results).run(0.5)
+        shares.append(robot.controller._duties.delays.share(lanes.time))
+    assert max(shares[:2]) < 0.1 and shares[2] > 0.3
+
+
+def test_an_order_is_at_risk_once_the_traffic_foresees_that_it_is_late():
+    tasks = {"hog": {"robot": "b", "formula": "F[0,20] G[0,60] B"}}
+    lanes = Lanes(hall(tasks, robots=PAIR)).run(3)
+    lanes["a"].controller.offer(lanes["a"].order("job", "F[0,40] B"), is_admitted=True)
+    assert "job" in lanes.run(3)["a"].commands[-1].at_risk
+    assert lanes.finish()["a"].results["job"].reason.endswith("s for the robot 'b'")
 
 
 def test_what_cannot_be_met_even_on_a_free_floor_is_refused(lanes):

@@ -6,6 +6,7 @@ from lanes import NO_WORK, Lanes, box, hall
 from scenes import people
 
 from stl_mpc_ros import load_mission
+from stl_mpc_ros.robot.bumps import KEEPS_BUMPING
 from stl_mpc_ros.robot.driving.drives import Twist
 from stl_mpc_ros.routing.grant import Grant, Stretch, Teammate
 from stl_mpc_ros.sim.flaws.sets import drawn_flaws
@@ -71,6 +72,16 @@ def test_a_pause_gives_the_stretch_back_once_the_robot_stands():
     assert robot.lane.stretch.points == pytest.approx([robot.position], abs=0.02)
 
 
+def test_after_a_fault_of_its_base_it_does_not_drive_off_to_park():
+    lanes = Lanes(hall({"go": "F[0,60] A"}), "differential").run(5)
+    robot = lanes["a"]
+    robot.pilot.abort(KEEPS_BUMPING)
+    position = lanes.run(3)["a"].position
+    assert lanes.run(5)["a"].position == pytest.approx(position) and robot.pilot.fault
+    robot.pilot.cancel()
+    assert abs(lanes.run(15)["a"].position - (2 + 2j)) < 0.1
+
+
 def test_a_pallet_in_the_aisle_is_reported_and_the_traffic_goes_round():
     lanes = with_lasers(hall({"go": "F[0,60] A"}, walls=AISLES), [((5.5, 6.3), (1.5, 2.5))])
     robot = lanes.finish()["a"]
@@ -83,6 +94,16 @@ def test_it_waits_in_its_lane_for_someone_who_only_pauses_there():
     robot = with_lasers(hall({"go": "F[0,40] A"}), someone=track).finish()["a"]
     assert robot.verdicts == {"go": "satisfied"} and robot.results["go"].clearance > 0
     assert robot.least_depth > 0 and len(robot.leases) == 1
+
+
+def test_it_swerves_from_someone_only_as_far_as_its_lane_has_room():
+    track = [(0, 11 + 2j), (2, 11 + 2j), (13, 1 + 2.1j), (20, 1 + 8j)]
+    asides = []
+    for room in (0.0, 1.0):
+        robot = granted_east(7, room, lambda each: with_lasers(each, someone=track)).run(9)["a"]
+        assert robot.least_depth > 0
+        asides.append(max(abs(each.imag - robot.path[0].imag) for each in robot.path))
+    assert asides[0] < 0.15 and asides[1] > 0.4
 
 
 def test_teammates_that_pass_each_other_are_neither_tracked_nor_marked():
