@@ -219,7 +219,7 @@ def test_a_proposal_counts_the_wait_and_commits_nobody():
     assert len(floor.traffic.route("b")) == 1
     robot.set_halts(intent.halts)
     promised = floor.time + proposal.arrivals["back"]
-    assert floor.finish().arrival("b") == pytest.approx(promised, abs=3)
+    assert floor.finish().arrival("b") == pytest.approx(promised, rel=0.15)
 
 
 @pytest.mark.parametrize("hurried", "ab")
@@ -358,3 +358,15 @@ def test_a_way_far_beyond_the_lattice_is_granted_bit_by_bit():
     floor = on_open_floor([[0, 0], [0, 4]])
     floor.send("a", 5000 - 5000j, path=(0j, 5000 - 5000j))
     assert 2 < len(floor.run(5).traffic.held("a").points) < 100
+
+
+def test_the_arrival_of_a_robot_that_keeps_being_held_up_is_foreseen():
+    floor, errors = on_open_floor([[0, 0], [0, 4]]), []
+    for goal in (60, 0, 60, 0):
+        floor.send("a", complex(goal))
+        (seconds,), began = floor.run(0.5).traffic.grant("a").arrivals.values(), floor.time
+        while not floor.is_done:
+            floor.held_up = {"a"} if floor.time % 15 < 2 else set()
+            floor.step()
+        errors.append(abs(floor.time - began - seconds))
+    assert errors[-1] < errors[0] / 3

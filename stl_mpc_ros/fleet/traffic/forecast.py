@@ -66,10 +66,15 @@ class Forecast:
         first = max(halts[0].seconds - age, self.order.routes[robot].driving_to(halts[0].key) / 2)
         return self.arrivals(robot)[halts[-1].key] - estimates(halts, [first])[halts[-1].key]
 
-    def lateness(self, robot: int) -> float:
-        """The seconds by which it misses the deadlines that lie ahead; infinite with no route."""
+    def lateness(self, robot: int, delay: float = 0.0) -> float:
+        """The seconds by which it misses the deadlines that lie ahead, if all takes longer by the
+        share `delay`. Infinite with no route."""
         halts, arrivals = self._vehicles[robot].halts(self.order.now), self.arrivals(robot)
-        late = (arrivals.get(e.key, math.inf) - e.due for e in halts if 0 < e.due < math.inf)
+        late = (
+            (1 + delay) * arrivals.get(e.key, math.inf) - e.due
+            for e in halts
+            if 0 < e.due < math.inf
+        )
         return sum(max(each, 0.0) for each in late)
 
     def slack(self, robot: int) -> float:

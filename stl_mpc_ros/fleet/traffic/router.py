@@ -169,7 +169,10 @@ class Router(Forecast):
                 if not self.is_served(each):
                     self._make_way(each)
             peers = (each for each in others if self.priority(each) >= self.priority(robot))
-            is_fair = all(self.lateness(each) <= planned.lateness(each) for each in peers)
+            share = self._settings.in_hand
+            is_fair = all(
+                self.lateness(e, share) <= planned.lateness(e, share) + 0.1 for e in peers
+            )
             old, new = (e.lateness(robot) if late else e.delay(robot) for e in (planned, self))
             is_served = self.served(robot) >= planned.served(robot)
             if is_fair and is_served and new < max(old - self._settings.worth, 1e-9):

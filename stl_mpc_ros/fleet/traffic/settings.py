@@ -20,6 +20,7 @@ class TrafficSettings:
 
     # When a route is planned again.
     worth: float = 2.0  # s that a new one must save
+    in_hand: float = 0.25  # share of its time that a robot which lets another go first must keep
     retry: tuple[float, float] = (1.0, 16.0)  # s between tries that fail; it doubles
     review: tuple[float, float] = (4.0, 32.0)  # likewise, for a route that is only slow
     retiming: float = 1.0  # s for which the times are taken to hold

@@ -45,7 +45,8 @@ class Traffic:
         self._premises, self._order = Premises(team, self._settings), PassingOrder()
         self._numbers = {name: number for number, name in enumerate(team.robots)}
         self._vehicles: list[Vehicle] = []
-        self._retimed_at = -math.inf
+        self._retimed_at = self._updated_at = -math.inf
+        self._period = 0.0  # s between two updates
         for name, member in team.robots.items():
             model, parking = member.model, self._premises.parking_spots(name)
             speed = model.sampled(team.dt).top_speed
@@ -69,6 +70,9 @@ class Traffic:
             self._premises.cover([position])
             self._place(vehicle, stretch)
         elif stretch.first > route.progress:
+            if (since := route.free_since) < math.inf and not vehicle.waits_for:
+                planned = route.seconds[route.ahead][1 : stretch.first - route.progress + 1].sum()
+                vehicle.pace.note(self._updated_at + self._period - since, float(planned))
             self._order.note_progress(vehicle.number, stretch.first)
         lane = self._premises.lattice.pitch + _STRAY
         held = zip(stretch.points, stretch.rooms, strict=True)
@@ -125,6 +129,7 @@ class Traffic:
         """It commits nobody."""
         number, vehicles = self._numbers[robot], list(self._vehicles)
         vehicle = vehicles[number] = copy.copy(vehicles[number])
+        vehicle.pace = copy.copy(vehicle.pace)
         self._give(vehicle, intent, now)
         self._order.advance_to(now)
         router, free = Router(self._premises, self._order, vehicles), estimates(intent.halts, [])
@@ -145,6 +150,7 @@ class Traffic:
 
     def update(self, now: float) -> None:
         """Plans what is most urgent, for a bounded while, and lengthens the grants."""
+        self._period, self._updated_at = min(max(now - self._updated_at, 0.0), 1.0), now
         self._order.advance_to(now)
         effort, forecast = self._settings.effort, Forecast(self._order, self._vehicles)
         active = [each for each in self._vehicles if each.is_active]
@@ -185,13 +191,16 @@ class Traffic:
         return np.zeros(0, dtype=complex) if route is None else route.points[route.ahead]
 
     def _give(self, vehicle: Vehicle, intent: Intent, now: float) -> None:
+        pace = vehicle.pace.applied = vehicle.pace.factor
         radius = max(intent.mobility.radius, self._team.robots[vehicle.name].model.radius)
         # A robot that is at its halt has no way there, but may be moved off and have to come back.
         halts = tuple(
             e if e.path or e.rules else replace(e, rules=intent.rules) for e in intent.halts
         )
         vehicle.intent = replace(
-            intent, halts=halts, mobility=replace(intent.mobility, radius=radius)
+            intent,
+            halts=halts,
+            mobility=replace(intent.mobility, radius=radius, speed=intent.mobility.speed / pace),
         )
         vehicle.intent_time = now
         self._premises.cover(spot for halt in intent.halts for spot in halt.spots)

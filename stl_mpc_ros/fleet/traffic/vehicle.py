@@ -8,6 +8,9 @@ from dataclasses import dataclass, field, replace
 from stl_mpc_ros.routing.intent import Halt, Intent, Polyline
 
 PARKING = "parking"  # the key of the halt at which an idle robot ends
+_TURNAROUND = 1.0  # s from the end of a halt until the robot has been granted its way on
+_PACE_MEMORY, _SLOWEST_PACE = 120.0, 1.5  # s of driving; and times the least time
+_LONGEST_HITCH = 10.0  # s; a longer stop says nothing of the next drive
 
 
 @dataclass
@@ -26,6 +29,25 @@ class Backoff:
         self.due, self._wait = due, 0.0
 
 
+@dataclass
+class Pace:
+    """How much longer a robot has lately taken to drive than its limits would allow."""
+
+    applied: float = 1.0  # to its present route
+    _taken: float = 1.05 * _PACE_MEMORY / 4  # s; until it has driven, it is a little slow
+    _least: float = _PACE_MEMORY / 4
+
+    @property
+    def factor(self) -> float:
+        """In steps, so that like robots can share a network."""
+        return min(max(round(20 * self._taken / self._least) / 20, 1.0), _SLOWEST_PACE)
+
+    def note(self, taken: float, planned: float) -> None:
+        kept = math.exp(-planned / _PACE_MEMORY)
+        self._taken = kept * self._taken + min(taken, planned + _LONGEST_HITCH)
+        self._least = kept * self._least + planned / self.applied
+
+
 @dataclass(eq=False)
 class Vehicle:
     name: str
@@ -35,6 +57,7 @@ class Vehicle:
     has_home: bool  # if not, it stays wherever it has been moved to
     retry: Backoff  # for a route that it lacks
     review: Backoff  # for a better one
+    pace: Pace = field(default_factory=Pace)
     intent_time: float = -math.inf
     lingers_until: float = -math.inf
     lease: str | None = None
@@ -58,6 +81,9 @@ class Vehicle:
         if not intent.halts and self.parking and not intent.stays:
             return [Halt(PARKING, self.parking, rules=intent.rules, dwell=math.inf)]
         if self._halts[0] != (key := (intent.halts, age)):
-            halts = [replace(e, opens=e.opens - age, due=e.due - age) for e in intent.halts]
+            halts = [
+                replace(e, opens=e.opens - age, dwell=e.dwell + _TURNAROUND, due=e.due - age)
+                for e in intent.halts
+            ]
             self._halts = key, halts
         return self._halts[1]
