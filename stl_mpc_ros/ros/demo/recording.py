@@ -56,8 +56,8 @@ def recorded(
     mission, start = robot.mission, _start(watcher.mission, watcher, first_task)
     results = [each for each in watcher.results if each.get("robot", "") == mission.robot_name]
     # A team's standing rules have no run of their own, and bind from the start.
-    rules = [each for each in mission.tasks if each.is_standing_rule and mission.robot_name]
-    results = [each for each in results if each["task"] not in {rule.name for rule in rules}]
+    rules = [each for each in mission.tasks if each.name in watcher.standing_rules]
+    results = [each for each in results if each["task"] not in watcher.standing_rules]
     runs, busy = _runs(mission, results, start)
     runs = {Activation(rule, 0): "" for rule in rules} | runs
     rows = np.array(robot.rows)
@@ -98,8 +98,9 @@ def _starts_at_once(mission: Mission) -> bool:
 
 def _start(mission: Mission, watcher: Watcher, first_task: float) -> float:
     """The time of step 0, on the grid of the planner's samples."""
-    rules = {task.name for task in mission.tasks if mission.is_team and task.is_standing_rule}
-    starts = [each["start_time"] for each in watcher.results if each["task"] not in rules]
+    starts = [
+        each["start_time"] for each in watcher.results if each["task"] not in watcher.standing_rules
+    ]
     if not starts:
         return watcher.began
     first: float = min(starts)

@@ -59,6 +59,9 @@ class Watcher:
         self.processes: list[subprocess.Popen[bytes]] = []
         self.mission, self._log, self._state, self._fired_at = mission, log, "", 0.0
         self._reports, self._have_joined = 0, False  # the diagnostics so far, and what they say
+        self.standing_rules = {
+            e.name for e in mission.tasks if mission.is_team and e.is_standing_rule
+        }
         self._signals = signal_steps(mission, signals)[::-1]
         changes = [each[1:] for each in self._signals]
         self.robots = [RobotWatch(node, view, simulator, changes) for view in views]
@@ -84,7 +87,8 @@ class Watcher:
 
     @property
     def _running(self) -> set[str]:
-        return {task for each in self.robots for task in each.running}
+        """In a team, standing rules run on while the robots park, and are not waited for."""
+        return {task for each in self.robots for task in each.running} - self.standing_rules
 
     def activate(self) -> None:
         """Activate the planners once they receive the signals, as a task may start at once."""

@@ -8,6 +8,7 @@ import pytest
 import yaml
 from probe import HELD
 from runners import needs_launch, on_launch_testing, on_subprocesses
+from sensor_msgs.msg import LaserScan
 from team_probe import TeamProbe, pair_file
 from visualization_msgs.msg import MarkerArray
 
@@ -27,11 +28,15 @@ def test_two_robots_swap_sides_by_an_event_and_back_by_orders(run, tmp_path, mon
 
     def scenario(_):
         probe.until_all("idle")
+        probe.until(lambda: scans[1:])  # the first is made before b is placed
+        ahead = round(-scans[-1].angle_min / scans[-1].angle_increment)
+        assert scans[-1].ranges[ahead] == pytest.approx(2.25, abs=0.05)  # the rim of b
         probe.until(probe.events.get_subscription_count, HELD)
         probe.fire()
         probe.until(lambda: probe.keys["waits_for/a"] == "b" or probe.keys["waits_for/b"] == "a")
         probe.until(
-            lambda: groups >= {"regions", "robots", "robot_names", "routes", "grants", "waits"}
+            lambda: groups >= {"regions", "robots", "robot_names", "routes", "grants", "waits"},
+            HELD,
         )
         results = [probe.result_of(task) for task in ("out", "home")]
         assert probe.has_been_at("a", 5.6, 1.7) and probe.has_been_at("b", 2.9, 3.3)
@@ -48,7 +53,8 @@ def test_two_robots_swap_sides_by_an_event_and_back_by_orders(run, tmp_path, mon
 
     with contextlib.closing(TeamProbe(NAMESPACE)) as probe:
         probe.keep_step()
-        groups = set()
+        groups, scans = set(), []
+        probe.node.create_subscription(LaserScan, "a/scan", scans.append, 1)
         probe.node.create_subscription(
             MarkerArray, "markers", lambda m: groups.update(e.ns for e in m.markers), latched()
         )
