@@ -9,7 +9,6 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 
@@ -54,9 +53,7 @@ class Shift:
     def run(self, seconds, breaks_after=math.inf, processes=0, on_minute=lambda *_: None):
         host, truths, per_second = self.host, at_start(self.team), round(1 / self._period)
         self.crew = crew = FlawedCrew(self.team, self._seeds, processes)
-        # The robots take the cores from the coordinator, so it is timed by its processor time.
-        own_time = mock.patch.object(time, "perf_counter", time.thread_time)
-        with contextlib.closing(crew), contextlib.closing(host), own_time:
+        with contextlib.closing(crew), contextlib.closing(host):
             for tick in range(seconds * per_second):
                 now = tick * self._period
                 people = self._walk(now, [truths[name] for name in self.team.robots])

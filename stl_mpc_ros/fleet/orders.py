@@ -67,7 +67,7 @@ class OrderDesk:
 
     def take(self, text: str, objection: str = "") -> None:
         """Each of its tasks gets an answer for each of its robots."""
-        began, order = time.perf_counter(), order_id(text)
+        began, order = time.thread_time(), order_id(text)
         known = [task for _, task in self._tasks.added]
         known += (each.task for each in self.asks if not each.is_quote)
         try:
@@ -81,9 +81,9 @@ class OrderDesk:
             for name in (task_names(text) if is_named else []) or [""]:
                 why = str(error) if is_named else reason
                 refusal = Admission(name, False, reason=why, order=order, is_bad_input=True)
-                self._news.answer("", refusal, time.perf_counter() - began)
+                self._news.answer("", refusal, time.thread_time() - began)
             return
-        now, seconds = self._news.now, (time.perf_counter() - began) / len(tasks)
+        now, seconds = self._news.now, (time.thread_time() - began) / len(tasks)
         taken = {each.name for each in (*self._team.tasks, *known)}
         early = {name for name, at in self._early_cancels if now - at < _CANCEL_LEAD}
         if hit := early & {each.name for each in tasks}:
@@ -145,7 +145,7 @@ class OrderDesk:
         if objection:
             self._refuse(ask, objection)
             return
-        began = time.perf_counter()
+        began = time.thread_time()
         waited = work.ledger.waited(task.name, now) if ask.is_due and task.strict else 0.0
         if quote.accepted and notice.intent is not None and not is_paused:
             quote = self._routed(ask, quote, aged(notice.intent, task, notice.age, waited))
@@ -156,7 +156,7 @@ class OrderDesk:
                 work.record(Kind.PROMISED, task.name, finish=now + quote.finish_in)
             work.give(task, now - waited)
             work.channel.intent = 0  # its own is wanted again once it has the task
-        ask.seconds += time.perf_counter() - began
+        ask.seconds += time.thread_time() - began
         self._answer(ask, quote)
 
     def cancel(self, name: str | None, robot: str | None = None, reason: str = _CANCELLED) -> None:
