@@ -20,7 +20,7 @@ from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.ledger import Kind
 from stl_mpc_ros.mission.team import member_view
 from stl_mpc_ros.robot.solver.service import Reply
-from stl_mpc_ros.robot.team.link import Link
+from stl_mpc_ros.robot.team.link import FleetLink
 from stl_mpc_ros.robot.team.link_robot import RobotStatus
 from stl_mpc_ros.routing.grant import LANE
 from stl_mpc_ros.routing.intent import Intent
@@ -54,7 +54,7 @@ class Node:
     def __init__(self, team, name, body, skew, done, disk=None):
         """`disk` is the node whose journal it goes on from. `done` counts each visit."""
         self.mission, self.body, self.skew, self.done = member_view(team, name), body, skew, done
-        self.link, self.is_paused, self.fault, self.epoch = Link(self, team), False, "", None
+        self.link, self.is_paused, self.fault, self.epoch = FleetLink(self, team), False, "", None
         self.is_mute, self.teammates, self.taken = False, (), []
         self._tasks = disk._tasks if disk else Dispatcher(self._defined())
         self._dues, self._untold = (disk._dues, disk._untold) if disk else ({}, [])

@@ -19,7 +19,7 @@ from stl_mpc_ros.mission.dispatch import Dispatcher
 from stl_mpc_ros.mission.ledger import Kind
 from stl_mpc_ros.mission.team import member_view
 from stl_mpc_ros.robot.solver.service import Reply
-from stl_mpc_ros.robot.team.link import Link
+from stl_mpc_ros.robot.team.link import FleetLink
 from stl_mpc_ros.robot.team.link_robot import RobotStatus
 from stl_mpc_ros.routing.intent import Intent
 from stl_mpc_ros.stl.semantics.monitor import Verdict
@@ -62,7 +62,7 @@ class LinkedPuppet(Puppet):
         super().__init__(name, team.robots[name].model)
         self.mission, self._free_times = member_view(team, name), free_times
         self._dispatcher, self._task, self._intended = Dispatcher(()), None, (None, 0.0)
-        self.link = Link(self, team)
+        self.link = FleetLink(self, team)
 
     def status(self, now):
         if self._intended[0] is not self.intent:

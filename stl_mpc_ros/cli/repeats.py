@@ -20,7 +20,7 @@ OnStep = Callable[[], object]
 
 
 @dataclass(frozen=True, eq=False)
-class Trial(Generic[_Result]):
+class Repeat(Generic[_Result]):
     result: _Result
     verdict: Verdict
     robustness: float
@@ -68,7 +68,7 @@ class Repeats(Generic[_Result]):
 
 
 def repeated(
-    arguments: argparse.Namespace, steps: int | None, run: Callable[[int, OnStep], Trial[_Result]]
+    arguments: argparse.Namespace, steps: int | None, run: Callable[[int, OnStep], Repeat[_Result]]
 ) -> Repeats[_Result]:
     """`run` takes a seed. `steps` is its length, if that is known beforehand."""
     runs = arguments.runs

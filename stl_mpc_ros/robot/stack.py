@@ -30,7 +30,7 @@ from stl_mpc_ros.robot.overruns import Overruns
 from stl_mpc_ros.robot.pilot import Pilot, State
 from stl_mpc_ros.robot.scan_feed import ScanFeed
 from stl_mpc_ros.robot.solver.service import Reply, Submit
-from stl_mpc_ros.robot.team.link import Link
+from stl_mpc_ros.robot.team.link import FleetLink
 from stl_mpc_ros.robot.team.link_stack import NOT_DIRECTLY, LinkedStack
 from stl_mpc_ros.robot.team.pilot import TeamPilot
 from stl_mpc_ros.sensing.cloud.message import Cloud
@@ -84,7 +84,7 @@ class Stack:
         """`on_reply` gets each reply and its sample's time. `lookup` is None with no tf."""
         self._settings, self._report, self._lookup = settings, on_reply, lookup
         team, mission = mission, self._view_of(mission)
-        self.link: Link | None = None
+        self.link: FleetLink | None = None
         self.source = StateSource(mission, settings.state)
         self.pilot = (TeamPilot if mission.robot_name else Pilot)(
             mission, settings.drive, settings.period, submit, self._on_reply, journal
@@ -109,7 +109,7 @@ class Stack:
         self._berth = BerthWatch()
         self.is_active = False
         if team.is_team and isinstance(self.pilot, TeamPilot):
-            link = self.link = Link(LinkedStack(self, self.pilot), team)
+            link = self.link = FleetLink(LinkedStack(self, self.pilot), team)
             self.pilot.set_epoch(None)
             if self.pilot.keeper is not None:
                 self.pilot.keeper.is_all_told = lambda: link.is_all_told

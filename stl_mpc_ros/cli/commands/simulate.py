@@ -10,7 +10,7 @@ from dataclasses import replace
 from stl_mpc_ros.cli.base_options import driven_base, rehearsal
 from stl_mpc_ros.cli.outcome import Outcome, too_narrow
 from stl_mpc_ros.cli.printing import tell
-from stl_mpc_ros.cli.repeats import OnStep, Trial, repeated
+from stl_mpc_ros.cli.repeats import OnStep, Repeat, repeated
 from stl_mpc_ros.cli.signal_options import check_signals, signal_hints
 from stl_mpc_ros.cli.world_options import chosen_sensors, chosen_world, laser_settings
 from stl_mpc_ros.mission.assessment import Assessment
@@ -34,11 +34,11 @@ def run(mission: Mission, arguments: argparse.Namespace) -> Outcome:
     is_open = arguments.duration is None and not mission.is_foreseeable
     world = chosen_world(mission, arguments, math.inf if is_open else steps * mission.dt)
 
-    def trial(seed: int, on_step: OnStep) -> Trial[tuple[Run, Assessment]]:
+    def trial(seed: int, on_step: OnStep) -> Repeat[tuple[Run, Assessment]]:
         result = _one_run(mission, world, arguments, seed, on_step)
         judged = assess_run(mission, result, world)
         seconds, is_interrupted = result.step_seconds, result.is_interrupted
-        return Trial((result, judged), judged.verdict, judged.robustness, seconds, is_interrupted)
+        return Repeat((result, judged), judged.verdict, judged.robustness, seconds, is_interrupted)
 
     repeats = repeated(arguments, None if is_open else steps, trial)
     result, assessment = repeats.worst

@@ -30,7 +30,7 @@ from stl_mpc_ros.sim.gazebo.installation import find_gazebo
 from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.sim.script import run_length
 from stl_mpc_ros.sim.team.verdict import assess_robots
-from stl_mpc_ros.sim.team.waits import Wait
+from stl_mpc_ros.sim.team.waits import TrafficWait
 from stl_mpc_ros.stl.trace import Trace
 
 if TYPE_CHECKING:  # it needs ROS
@@ -112,7 +112,7 @@ def _judged(
     return outcome
 
 
-def _waits(trace: Trace, waits_for: Sequence[tuple[float, str]]) -> Iterator[Wait]:
+def _waits(trace: Trace, waits_for: Sequence[tuple[float, str]]) -> Iterator[TrafficWait]:
     """The steps through which it stood, while its grant ended because of another robot."""
     times, names = zip((-math.inf, ""), *waits_for, strict=True)
     middles = (np.arange(len(trace) - 1) + 0.5) * trace.dt
@@ -124,4 +124,4 @@ def _waits(trace: Trace, waits_for: Sequence[tuple[float, str]]) -> Iterator[Wai
     for name, steps in itertools.groupby(range(len(whom)), whom.__getitem__):
         if name:
             span = list(steps)
-            yield Wait(span[0] * trace.dt, (span[-1] + 1) * trace.dt, name)
+            yield TrafficWait(span[0] * trace.dt, (span[-1] + 1) * trace.dt, name)

@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping
 
 from stl_mpc_ros.cli.commands.simulate import chosen_rehearsal
-from stl_mpc_ros.cli.repeats import OnStep, Trial, repeated
+from stl_mpc_ros.cli.repeats import OnStep, Repeat, repeated
 from stl_mpc_ros.cli.team.options import prepared, team_world
 from stl_mpc_ros.cli.team.outcome import TeamOutcome, signal_hints, team_run_lines
 from stl_mpc_ros.limits import MAX_ROBOTS
@@ -28,7 +28,7 @@ def run(team: Mission, arguments: argparse.Namespace) -> TeamOutcome:
     steps = run_length(team, events, duration, signals)
     world = team_world(views, arguments, math.inf if duration is None else duration)
 
-    def trial(seed: int, on_step: OnStep) -> Trial[tuple[TeamRun, TeamRecord]]:
+    def trial(seed: int, on_step: OnStep) -> Repeat[tuple[TeamRun, TeamRecord]]:
         bases = {
             name: base
             for own_seed, name in enumerate(views, seed * MAX_ROBOTS)
@@ -38,7 +38,7 @@ def run(team: Mission, arguments: argparse.Namespace) -> TeamOutcome:
         noise = arguments.noise or 0.0
         result = simulate_team(team, events, duration, signals, bases, on_step, seed, snr_db, noise)
         assessment = assess_team(team, views, result, events, world)
-        return Trial(
+        return Repeat(
             (result, TeamRecord.of(team, views, result, assessment, world)),
             assessment.verdict,
             assessment.robustness,

@@ -23,7 +23,7 @@ from stl_mpc_ros.world.geometry import best_margin
 _NEAR = 0.5  # m from a halt with no goal, within which the robot is at it
 
 
-class Standpoint(NamedTuple):
+class Footing(NamedTuple):
     position: complex
     end: complex  # of its stretch, which is where the traffic takes it to stand
     is_on_lane: bool
@@ -65,7 +65,7 @@ class Halts:
         self.has_reached_first = abs(position - first.point) < _NEAR
         return self.has_reached_first and bool(first.goals)
 
-    def rest(self, at: Standpoint, now: int) -> Stop | None:
+    def rest(self, at: Footing, now: int) -> Stop | None:
         """The visit to a recurring goal that the robot has made, and has not left. It goes on
         serving that goal, but it is no halt, so that the robot can make way."""
         first, rest = self.first, self._rest
@@ -77,7 +77,7 @@ class Halts:
         is_there = rest is not None and min(_depth(rest, at.position), _depth(rest, at.end)) > 0
         return rest if is_there else None
 
-    def stops_here(self, at: Standpoint, now: int, enough: float) -> list[Stop]:
+    def stops_here(self, at: Footing, now: int, enough: float) -> list[Stop]:
         """A robot at one of a halt's spots makes the stop there and not in the goal's middle, if it
         is `enough` metres inside. So does one that rests."""
         first, stop = self.first, self.rest(at, now)
@@ -88,11 +88,11 @@ class Halts:
         return [] if stop is None else [stop._replace(place=STOPPED, not_before=0.0, ease=0.0)]
 
     def renewed(
-        self, stands: Sequence[Stand], standpoint: Standpoint, field: ClearanceField, now: int
+        self, stands: Sequence[Stand], footing: Footing, field: ClearanceField, now: int
     ) -> Halts:
         """Those of a new schedule."""
         new, before = Halts(self._dt), self.first
-        new._made, new._rest = self._made.copy(), self.rest(standpoint, now)
+        new._made, new._rest = self._made.copy(), self.rest(footing, now)
         if before is not None and self.has_reached_first:
             is_here = bool(stands) and stands[0].path is None
             if is_here and stands[0].name in (ACTION, STAY):
@@ -106,7 +106,7 @@ class Halts:
             number = new._made[stand.name] + names[stand.name]
             names[stand.name] += 1
             key = stand.name + f" ({number + 1})" * bool(number)
-            new._spots[key] = self._spots_of(key, stand, standpoint, field, not new.stands)
+            new._spots[key] = self._spots_of(key, stand, footing, field, not new.stands)
             new.stands[key] = stand
         new._made = Counter({name: count for name, count in new._made.items() if name in names})
         new.has_reached_first |= bool(stands) and stands[0].path is None
@@ -138,7 +138,7 @@ class Halts:
         return tuple(halts)
 
     def _spots_of(
-        self, key: str, stand: Stand, at: Standpoint, field: ClearanceField, is_first: bool
+        self, key: str, stand: Stand, at: Footing, field: ClearanceField, is_first: bool
     ) -> Polyline:
         known, old = self._spots.get(key, ()), self.stands.get(key)
         if stand.path is None and not at.is_on_lane:

@@ -20,7 +20,7 @@ from stl_mpc_ros.control.navigation.move_plan import solve_move
 from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.team.forecast import in_traffic
 from stl_mpc_ros.control.team.granted_manoeuvres import GrantedManoeuvres
-from stl_mpc_ros.control.team.halts import Halts, Standpoint
+from stl_mpc_ros.control.team.halts import Footing, Halts
 from stl_mpc_ros.control.team.lane_driver import LaneDriver
 from stl_mpc_ros.control.team.stands import stands_of
 from stl_mpc_ros.control.team.tenure import Tenure
@@ -245,9 +245,9 @@ class LaneController(ItineraryController):
         return self.resources.in_hand is not None or bool(extent and extent[0] == self._stops_in)
 
     @property
-    def _standpoint(self) -> Standpoint:
+    def _standpoint(self) -> Footing:
         position, end = self.position, self.tenure.end
-        return Standpoint(position, position if end is None else end, self.tenure.is_on_lane)
+        return Footing(position, position if end is None else end, self.tenure.is_on_lane)
 
     @property
     def _cannot_go_on(self) -> bool:

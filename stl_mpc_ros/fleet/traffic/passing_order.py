@@ -29,7 +29,9 @@ class PassingOrder:
         self.dependencies: Ints = np.zeros((0, 5), dtype=int)
         self.now = 0.0
         self.cut: frozenset[int] = frozenset()  # the robots whose routes others have cut short
-        self.moved: frozenset[int] = frozenset()  # and those that others have moved aside
+        self.moved: frozenset[int] = (
+            frozenset()
+        )  # and those that others have moved off their parking
         self._times: Times | None = None
 
     def copy(self) -> PassingOrder:

@@ -113,7 +113,6 @@ class Router(Forecast):
         moves = maker.moves_for(robot, halt.spots, {n: routes[n].end for n in pieces}, path)
         self.effort += _WAY_EFFORT * maker.ways
         if moves is not None and all(self._move(n, to, rules[n]) for n, to in moves):
-            self.order.moved -= {robot}
             moved_aside = self.order.copy()
             self._plan(robot)
             if self.served(robot) <= served:  # it has to make its own moves first
@@ -131,7 +130,8 @@ class Router(Forecast):
         aside = Halt(PARKING, (place,), rules=rules, dwell=math.inf)
         is_moved = self._search(robot, [aside], route.last)
         self.order.set_holds(robot, holds)
-        self.order.moved |= {robot}
+        if PARKING in route.holds:
+            self.order.moved |= {robot}
         return is_moved
 
     def _try_short_cut(self, robot: int, before: PassingOrder) -> None:

@@ -231,7 +231,7 @@ class Traffic:
         for vehicle in (self._vehicles[each] for each in order.cut | order.moved):
             vehicle.retry.reset(order.now)
             vehicle.needs_route |= vehicle.number in order.cut
-            if vehicle.number in order.moved and not (vehicle.has_home or vehicle.intent.halts):
+            if vehicle.number in order.moved and not vehicle.has_home:
                 vehicle.parking = ()
         order.cut = order.moved = frozenset()
 

@@ -17,7 +17,7 @@ from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.mission.journal.database import reading
 from stl_mpc_ros.mission.journal.records import Activity, Happening
 from stl_mpc_ros.mission.times_of_day import local
-from stl_mpc_ros.report.shift.steady_time import LONGEST_SILENCE, Stretch, Table, steadied
+from stl_mpc_ros.report.shift.steady_time import LONGEST_SILENCE, SteadySpan, Table, steadied
 from stl_mpc_ros.world.occupancy import OccupancyMap
 
 ACTIVITIES = tuple(each.value for each in Activity)
@@ -76,7 +76,7 @@ class Site:
 class History(NamedTuple):
     entries: list[Entry]
     track: Track
-    stretches: list[Stretch]
+    stretches: list[SteadySpan]
     site: Site
     is_pruned: bool
     tracked_from: float  # the steady time before which the track was pruned

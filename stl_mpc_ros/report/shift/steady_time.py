@@ -18,7 +18,7 @@ _LAG = 60.0  # s by which one table may run on after the other's last record bef
 
 
 @dataclass
-class Stretch:
+class SteadySpan:
     """A time with no jump of the clock and no long silence."""
 
     clock: float  # at its beginning, in seconds since 1970
@@ -56,19 +56,19 @@ class Table:
             self._stops.pop()
 
 
-def steadied(events: Table, track: Table) -> list[Stretch]:
+def steadied(events: Table, track: Table) -> list[SteadySpan]:
     """Fills in `steady` of both tables."""
-    stretches: list[Stretch] = []
+    stretches: list[SteadySpan] = []
     previous = -math.inf
     for table in _in_written_order(events, track):
         time, seconds = table.times[len(table.steady)], table.seconds[len(table.steady)]
         if not stretches:
-            stretches.append(Stretch(time, 0.0, follows_jump=False))
+            stretches.append(SteadySpan(time, 0.0, follows_jump=False))
         last = stretches[-1]
         silence = time - last.clock - last.seconds
         is_jump = silence > LONGEST_SILENCE or time < previous - _JITTER
         if is_jump or silence > _BREAK:
-            last = Stretch(time, last.steady + last.seconds + silence * (not is_jump), is_jump)
+            last = SteadySpan(time, last.steady + last.seconds + silence * (not is_jump), is_jump)
             stretches.append(last)
         table.steady.append(last.steady + max(time - last.clock, 0.0))
         last.seconds, previous = max(last.seconds, time + seconds - last.clock), time

@@ -16,7 +16,7 @@ from stl_mpc_ros.report.pictures.legend import Legend, key
 from stl_mpc_ros.report.shift.figures import Shift
 from stl_mpc_ros.report.shift.orders import Order, Outcome
 from stl_mpc_ros.report.shift.reader import Moment
-from stl_mpc_ros.report.shift.steady_time import Stretch
+from stl_mpc_ros.report.shift.steady_time import SteadySpan
 from stl_mpc_ros.report.shift.wording import ACTIVITY_LABELS, duration
 
 RED, _GREY, _BLUE, _AMBER = "#c62828", "#777777", "#1a4f8b", "#d98e04"
@@ -47,7 +47,7 @@ _TICK_STEPS = (1, 5, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 2
 class TimeAxis:
     """Lays the stretches side by side, so that a jump or a long silence takes no room."""
 
-    def __init__(self, stretches: Sequence[Stretch]) -> None:
+    def __init__(self, stretches: Sequence[SteadySpan]) -> None:
         self._stretches = stretches
         steady = [at for each in stretches for at in (each.steady, each.steady + each.seconds)]
         self._edges = np.cumsum([0.0, *(each.seconds for each in stretches)])

@@ -14,7 +14,7 @@ from stl_mpc_ros.report.visits import Arrival, arrivals
 from stl_mpc_ros.report.waits import ObservedWait, waits
 from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.sim.team.run import TeamRun
-from stl_mpc_ros.sim.team.waits import Wait
+from stl_mpc_ros.sim.team.waits import TrafficWait
 from stl_mpc_ros.stl.trace import Trace
 
 
@@ -24,7 +24,7 @@ class RobotRecord:
     trace: Trace
     inputs: Floats
     assessment: Assessment
-    waits: Sequence[Wait] = ()  # for other robots
+    waits: Sequence[TrafficWait] = ()  # for other robots
 
     @cached_property
     def arrivals(self) -> list[Arrival]:

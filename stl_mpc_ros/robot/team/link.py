@@ -31,7 +31,7 @@ _MOST_NOTICES = 1000  # that wait for the coordinator
 _CLOCK_TOLERANCE = 1.0  # s by which the time of day may be off
 
 
-class Link:
+class FleetLink:
     """Give it each briefing and each reply, and ask it for a report in each period."""
 
     def __init__(self, robot: Robot, team: Mission) -> None:

@@ -15,7 +15,7 @@ from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.robot.pilot import State
 from stl_mpc_ros.robot.solver.service import Reply
 from stl_mpc_ros.robot.team.lane import Lane
-from stl_mpc_ros.robot.team.link import Link
+from stl_mpc_ros.robot.team.link import FleetLink
 from stl_mpc_ros.robot.team.link_robot import RobotStatus
 from stl_mpc_ros.routing.grant import Grant, Teammate
 from stl_mpc_ros.routing.intent import Intent
@@ -41,7 +41,7 @@ class IdealRobot:
         self._controller = controller = PilotedController(view, script.take, seed)
         controller.loaded_at(script.clock_offset)
         self._recorder = IdealRecorder(view, script, controller, disturbance, view.robot.start_yaw)
-        self._lane, self._link = Lane(), Link(self, team)
+        self._lane, self._link = Lane(), FleetLink(self, team)
         self._tick, self._now, self._granted_at = 0, script.clock_offset, script.clock_offset
         self._acceleration: Floats = np.zeros(2)  # in this step
         self._heading: float | None = None

@@ -21,7 +21,7 @@ from stl_mpc_ros.sim.team.crew import Crew
 from stl_mpc_ros.sim.team.ending import Ending
 from stl_mpc_ros.sim.team.host import Host
 from stl_mpc_ros.sim.team.mishaps import Mishaps
-from stl_mpc_ros.sim.team.waits import Wait, Waits
+from stl_mpc_ros.sim.team.waits import TrafficWait, Waits
 
 _GREETINGS = 2  # rounds of reports and briefings that it takes to join
 
@@ -34,7 +34,7 @@ class TeamRun:
     """Each answer and result comes as (time in s, robot, itself), as the coordinator gave it."""
 
     runs: Mapping[str, Run]  # by robot, all of one length; the tasks are those of its view
-    waits: Mapping[str, Sequence[Wait]] = field(default_factory=dict)
+    waits: Mapping[str, Sequence[TrafficWait]] = field(default_factory=dict)
     admissions: Sequence[tuple[float, str, Admission]] = ()
     results: Sequence[tuple[float, str, TaskResult]] = ()
     diagnostics: Mapping[str, float] = field(default_factory=dict)  # the coordinator's, when first

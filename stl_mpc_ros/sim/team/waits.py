@@ -11,7 +11,7 @@ from stl_mpc_ros.sim.team.crew import TeamRobot
 from stl_mpc_ros.world.frames import MOVING
 
 
-class Wait(NamedTuple):
+class TrafficWait(NamedTuple):
     """A time in which a robot stood because of another."""
 
     start: float  # s
@@ -21,7 +21,7 @@ class Wait(NamedTuple):
 
 class Waits:
     def __init__(self, team: Mission) -> None:
-        self.by_robot: dict[str, list[Wait]] = {name: [] for name in team.robots}
+        self.by_robot: dict[str, list[TrafficWait]] = {name: [] for name in team.robots}
         self._last = 0.0
         self._waiting: dict[str, str] = {}  # for whom, at that time
 
@@ -35,7 +35,7 @@ class Waits:
             if whom and self._waiting.get(name) == whom:
                 waits = self.by_robot[name]
                 goes_on = waits and (waits[-1].end, waits[-1].whom) == (self._last, whom)
-                waits.append(Wait(waits.pop().start if goes_on else self._last, now, whom))
+                waits.append(TrafficWait(waits.pop().start if goes_on else self._last, now, whom))
         self._last, self._waiting = now, waiting
 
 
