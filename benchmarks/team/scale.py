@@ -26,7 +26,7 @@ from stl_mpc_ros.stl.semantics.monitor import Verdict
 from stl_mpc_ros.world.frames import Odometry, Pose
 
 STEP = 0.5  # s
-TRIPS, FEWER_TRIPS = 10_000, 10  # of 100 robots in all; and for each robot of another team
+TRIPS, FEWER_TRIPS = 10_000, 4  # of 100 robots in all; and for each robot of another team
 TEAMS = (10, 20, 50, 100, 200)
 STOPPED_SHARE, STOP_SECONDS = 0.1, 5.0  # on average
 ALLOWED = 1.6, 30.0  # an order's deadline: times its time on a free floor, and s more

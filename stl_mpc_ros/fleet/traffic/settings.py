@@ -23,7 +23,7 @@ class TrafficSettings:
     in_hand: float = 0.25  # share of its time that a robot which lets another go first must keep
     retry: tuple[float, float] = (1.0, 16.0)  # s between tries that fail; it doubles
     review: tuple[float, float] = (4.0, 32.0)  # likewise, for a route that is only slow
-    retiming: float = 1.0  # s for which the times are taken to hold
+    retiming: tuple[float, float] = (1.0, 0.025)  # s between reviews: at least, and for each robot
 
     # Grants.
     lingering: float = 3.0  # s after its last halt for which a robot waits for its next order

@@ -165,7 +165,8 @@ class Traffic:
                     cause = f"no route could be planned ({type(error).__name__}: {error})"
                     self._take(self._order, vehicle, plain(cause))
                 effort -= router.effort
-        if not 0 <= now - self._retimed_at < self._settings.retiming:
+        least, for_each = self._settings.retiming
+        if not 0 <= now - self._retimed_at < max(least, for_each * len(active)):
             self._retimed_at = now
             self._review(active, effort / 4)
             for vehicle in active:

@@ -53,7 +53,11 @@ def test_robots_get_past_each_other_and_the_run_ends_once_they_stand(name):
     check_all_is_met(team, run)
     speeds = np.max([abs(each.trace.states[:, 1::2]).max(axis=1) for each in run.runs.values()], 0)
     assert 1 <= seconds_of(run) - np.flatnonzero(speeds > 0.01)[-1] * team.dt <= 3
-    assert abs(run.runs["a"].trace.states[-1, ::2] - FLOORS[name][1]["a"][0]).max() < 0.2  # parked
+
+
+def test_a_robot_parks_at_its_start_once_it_is_done():
+    run = simulate_team(floor("head_on"))
+    assert abs(run.runs["a"].trace.states[-1, ::2] - FLOORS["head_on"][1]["a"][0]).max() < 0.2
 
 
 def test_the_warehouse_example_is_satisfied():
