@@ -89,4 +89,6 @@ class PullObserver:
         gain = np.linalg.solve(spread, covariance[_VELOCITY]).T
         self._state += gain @ (error.real, error.imag)
         self._state[_LAG] = min(max(self.lag, _LAG_RANGE[0]), _LAG_RANGE[1])
-        self._covariance = covariance - gain @ covariance[_VELOCITY]
+        covariance = covariance - gain @ covariance[_VELOCITY]
+        # Rounding makes it lopsided, and every correction would add to that without bound.
+        self._covariance = (covariance + covariance.T) / 2
