@@ -66,6 +66,11 @@ class Docking:
         return self.is_charging or self._is_full or not self.working
 
     @property
+    def is_using_charger(self) -> bool:
+        """Whether it charges, or has docked and waits for the battery to confirm that."""
+        return self.charger is not None and not (self._is_full or self._has_failed)
+
+    @property
     def charging(self) -> Charging:
         """What a schedule may count on."""
         if (working := self.working) not in self._goals:

@@ -202,13 +202,15 @@ class TeamDuties(Duties):
 
     def _charging_halts(self) -> tuple[Halt, ...]:
         """A charge goes on after the errand that led to it."""
-        docking = self.docking
-        if docking is None or not docking.is_charging:
+        if (docking := self.docking) is None:
             return ()
-        battery, position = docking.battery, complex(*self._replanner.state[POSITION])
+        battery, point = docking.battery, self._replanner.state[POSITION]
+        is_arriving = super().is_on_errand and docking.metres_to_charger(point) <= 0
+        if not (is_arriving or docking.is_using_charger):
+            return ()
         if (seconds := (battery.target - docking.gauge.charge) * battery.charge_time) <= 0:
             return ()
-        return (Halt("battery: charging", (position,), dwell=seconds),)
+        return (Halt("battery: charging", (complex(*point),), dwell=seconds),)
 
     def _parking_rules(self, schedule: Schedule | None, halts: Halts) -> Iterator[Condition]:
         ledger, last = self._tasks.ledger, next(reversed(halts.stands.values()), None)

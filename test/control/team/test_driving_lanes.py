@@ -171,6 +171,25 @@ def test_it_charges_first_and_stays_in_the_charger_afterwards():
     assert robot.distance_to("C") < 0 and robot.intent.stays and not robot.intent.halts
 
 
+def test_it_claims_its_charger_before_the_battery_confirms_the_charge():
+    """Else two robots push each other off it for ever."""
+    battery = {"signal": "battery", "range": 1000, "charge_time": 200, "chargers": ["C"]}
+    signals = {"battery": {"initial": 0.28}}
+    lanes = Lanes(hall({"go": "F[0,60] A"}, robot={"battery": battery}, signals=signals))
+    robot = lanes["a"]
+    cell, claims = SimulatedBattery(robot.mission, 1.0), []
+
+    def read():
+        cell.advance_to(robot.time, robot.position)
+        robot.controller.set_signal("battery", cell.charge)
+        if robot.distance_to("C") < 0:
+            claims.append(bool(robot.intent.halts))
+
+    robot.before_step = read
+    lanes.run(90)
+    assert len(claims) > 20 and all(claims)
+
+
 def test_an_idle_robot_leaves_a_dock_for_the_next():
     tasks = {name: {"robot": name, "formula": "F[0,120] G[0,3] dock"} for name in PAIR}
     lanes = Lanes(hall(tasks, DOCK, robots=PAIR)).finish()
