@@ -94,7 +94,8 @@ class Admissions:
             elif task.starts_at_once or ledger.has_just_been_met(task.after):
                 new = self._task_manager.assignment_of(task, start)
                 answer, _ = answers[task.name] = self._checked(task, new, taken)
-                taken += [new] * answer.accepted
+                if answer.accepted:
+                    taken.append(new)
             else:
                 answers[task.name] = _unchecked(task), None
         return list(answers.values())
@@ -126,8 +127,10 @@ class Admissions:
 
     def _note_admitted(self, task: Task, is_admitted: bool) -> None:
         for names in (self._admitted, self._task_manager.overdue):
-            names.discard(task.name)
-            names.update([task.name] * is_admitted)
+            if is_admitted:
+                names.add(task.name)
+            else:
+                names.discard(task.name)
 
     def _running(self, start: int) -> list[Assignment]:
         """With those that are sure to start."""

@@ -53,16 +53,15 @@ class Controller:
             mission.dt, mission.between_samples, mission.first_readings(mission.robot.start_yaw)
         )
         self._yaw, self._signals = mission.robot.start_yaw, SampledSignals(mission.signals)
-        kinds = (
-            (LaneController, TeamDuties) if mission.robot_name else (ItineraryController, Duties)
-        )
-        navigation = kinds[0](mission, self._history, seed, settings)
+        navigation_class = LaneController if mission.robot_name else ItineraryController
+        navigation = navigation_class(mission, self._history, seed, settings)
         self._task_manager = TaskManager(
             mission.tasks, mission.obstacles, navigation.past, self._on_entry
         )
         self._replanner = Replanner(mission, self._task_manager, navigation, seed, settings)
         self._replanner.prepare()
-        self._duties: Duties = kinds[1](mission, self._task_manager, self._replanner, settings)
+        duties_class = TeamDuties if mission.robot_name else Duties
+        self._duties: Duties = duties_class(mission, self._task_manager, self._replanner, settings)
         self._admissions = Admissions(self._task_manager, self._replanner, self._duties, settings)
 
     def trigger(self, event: str) -> tuple[str, ...]:

@@ -37,9 +37,8 @@ class Briefer:
                 continue
             if (grant := self._traffic.grant(name)) is not None:
                 self.grants[name], stretch = grant, grant.stretch
-                if (end := (stretch.lease, stretch.last, sum(stretch.rooms))) != self._ends.get(
-                    name
-                ):
+                end = stretch.lease, stretch.last, sum(stretch.rooms)
+                if end != self._ends.get(name):
                     self._ends[name], channel.has_news, has_grown = end, True, True
         return has_grown
 
