@@ -35,7 +35,8 @@ if TYPE_CHECKING:
     from stl_mpc_ros.mission.team import Member
 
 MIN_HORIZON_STEPS = 20
-ALL = "all"  # as a task's robot: each robot of the team
+# As a task's robot: each robot of the team, whichever one is best, or all of them together.
+ALL, ANY, TEAM = "all", "*", "team"
 
 
 class Heading(NamedTuple):
@@ -88,10 +89,17 @@ class Task:
     strict: bool = False  # its deadlines count from the call, and run on while it is suspended
     text: str = ""  # of its formula, and of its `when`, to be read again for another footprint
     when_text: str = ""
-    robot: str = ""  # in a team, a robot's name or ALL
+    robot: str = ""  # in a team, a robot's name, ALL, ANY or TEAM
+    needs: tuple[str, ...] = ()  # skills, each of which its robot must have
 
     def is_for(self, robot: str) -> bool:
+        """Whether that robot has it from the outset."""
         return self.robot in ("", ALL, robot)
+
+    @property
+    def is_unassigned(self) -> bool:
+        """Whether the coordinator chooses who does it."""
+        return self.robot in (ANY, TEAM)
 
     @property
     def starts_at_once(self) -> bool:
@@ -133,6 +141,10 @@ class Task:
         """Whether it loads and unloads. Once it has loaded, it then finishes however late."""
         loads = [each.load for each in self.actions]
         return min(loads, default=0) < 0 < max(loads) and not self.specification.endless
+
+    @cached_property
+    def heaviest_load(self) -> float:
+        return max((abs(each.load) for each in self.actions), default=0.0)
 
     @property
     def may_finish_late(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.mission.activations import Events
-from stl_mpc_ros.mission.model import ALL, Mission, Task
+from stl_mpc_ros.mission.model import ALL, ANY, Mission, Task
 from stl_mpc_ros.mission.parsing.refitting import with_robot
 from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.world.shapes import Circle
@@ -20,7 +20,10 @@ from stl_mpc_ros.world.shapes import Circle
 class Member:
     model: RobotModel
     home: str | None = None  # the region in which it parks
-    can: tuple[str, ...] = ()
+    can: tuple[str, ...] = ()  # its skills
+
+    def has_skills_for(self, task: Task) -> bool:
+        return set(task.needs) <= set(self.can)
 
 
 def call_event(task: str) -> str:
@@ -40,17 +43,33 @@ def is_called_by_coordinator(task: Task, team: Mission) -> bool:
 
 
 def is_started_by_robot(task: Task) -> bool:
-    return task.when is not None or bool(task.at)
+    return task.when is not None or bool(task.at and not task.is_unassigned)
+
+
+def one_run(task: Task) -> Task:
+    """With nothing to start it, or to start it again."""
+    return replace(task, event=None, after=None, at=(), queue=False)
 
 
 def as_given(task: Task) -> Task:
     """An order's task as its robot runs it. The coordinator keeps its `event` and its `after`."""
+    if task.is_unassigned:
+        return one_run(task)
     is_called = is_started_by_robot(task) and bool(task.event or task.after)
     return replace(task, event=call_event(task.name) if is_called else None, after=None)
 
 
 def robots_of(task: Task, team: Mission) -> list[str]:
     return [name for name in team.robots if task.is_for(name)]
+
+
+def able_robots(task: Task, team: Mission) -> list[str]:
+    """Those that have the skills and the capacity for it."""
+    return [
+        name
+        for name, each in team.robots.items()
+        if each.has_skills_for(task) and task.heaviest_load <= each.model.capacity
+    ]
 
 
 def known_calls(team: Mission, events: Events) -> list[tuple[str, float]]:
@@ -77,9 +96,10 @@ def member_view(team: Mission, name: str) -> Mission:
         hint = suggestion(name, team.robots) if team.is_team else "the mission has no 'robots'"
         raise InputError(f"unknown robot {quoted(name)}; {hint}", source=team.source)
     own = {task.name: task for task in team.tasks if task.is_for(name)}
+    coming = {task.name for task in team.tasks if task.robot == ANY}  # as orders
 
     def seen(task: Task) -> Task:
-        task = replace(task, suspends=tuple(each for each in task.suspends if each in own))
+        task = replace(task, suspends=tuple(e for e in task.suspends if e in own or e in coming))
         if not is_called_by_coordinator(task, team):
             return task
         after = None if follows_another_robot(task, team) else task.after
@@ -100,6 +120,7 @@ def team_fingerprint(team: Mission) -> dict[str, str]:
         task.name: (
             *(str(task.formula), str(task.when), task.robot, task.event, task.after, task.at),
             *(task.priority, sorted(task.suspends), task.queue, task.finish_late, task.strict),
+            task.needs,
         )
         for task in team.tasks
     }

@@ -6,7 +6,9 @@ from team_missions import CART, team_contents, team_file
 from stl_mpc_ros import Controller, InputError, load_mission
 from stl_mpc_ros.limits import MAX_ROBOTS
 from stl_mpc_ros.mission.parsing.orders import is_quote, read_order
-from stl_mpc_ros.mission.team import call_event, member_view, team_fingerprint
+from stl_mpc_ros.mission.team import able_robots, call_event, member_view, team_fingerprint
+
+SKILLED = {"a": {"can": ["lift"]}, "b": {"can": ["tow"]}}
 
 
 def team(**changes):
@@ -42,6 +44,13 @@ def test_a_task_with_no_goal_is_for_all(rule):
     assert team(tasks=go(formula=rule)).tasks[0].robot == "all"
 
 
+@pytest.mark.parametrize("keys", [{}, {"robot": "any"}, {"formula": "G[5,9] east"}])
+def test_a_goal_with_no_robot_is_for_any_that_has_the_skills(keys):
+    mission = team(robots=SKILLED, tasks=go(needs="tow", **keys))
+    assert mission.tasks[0].is_unassigned
+    assert able_robots(mission.tasks[0], mission) == ["b"]
+
+
 def test_a_team_of_one_needs_no_names():
     assert team(robots={"solo": {}}, tasks=go()).tasks[0].robot == "solo"
 
@@ -49,10 +58,12 @@ def test_a_team_of_one_needs_no_names():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"tasks": go()}, r"tasks.go.formula\): this task has a goal, but no robot; name the"),
-        ({"tasks": go(formula="G[5,9] east")}, "has a goal, but no robot"),
         ({"tasks": go(robot="team")}, "cannot be shared out.*name the robot"),
-        ({"tasks": go(needs=["lift"])}, r"go.needs\).*name the robot"),
+        ({"tasks": go(needs=["lift"])}, r"go.needs\): unknown skill 'lift', which no robot has"),
+        ({"robots": SKILLED, "tasks": go(needs="lfit")}, "unknown skill.*did you mean 'lift'"),
+        ({"robots": SKILLED, "tasks": go(needs=["lift", "tow"])}, "no robot has all of 'lift'"),
+        ({"robots": SKILLED, "tasks": go(needs="lift", robot="b")}, "'b' .* lacks the skill"),
+        ({"tasks": go(when="west")}, r"go.when\): .*not known whose.*name the robot"),
         ({"tasks": go(formula="F (a.east & b.west)")}, "cannot have 'a.east'.*name the robot"),
         ({"tasks": go(formula="G count(east) <= 1")}, "cannot have 'count.*name the robot"),
         ({"tasks": go(robot="aa")}, r"go.robot\): unknown robot 'aa'; did you mean 'a'"),

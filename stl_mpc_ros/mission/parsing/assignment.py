@@ -3,30 +3,29 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from stl_mpc_ros.errors import quoted, suggestion
-from stl_mpc_ros.mission.model import ALL, Mission, Task
+from stl_mpc_ros.mission.model import ALL, ANY, TEAM, Mission, Task
 from stl_mpc_ros.mission.parsing.fields import Field
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Always, Constant, Formula
 from stl_mpc_ros.world.geometry import bounding_box
 
-TEAM = "team"
+_ANY_WORD = "any"  # unless a robot has that name
 
 
 def team_keys(entry: Field, mission: Mission, is_order: bool) -> tuple[str, ...]:
     """The keys that a task has only in a team. Raises InputError for one that cannot be used."""
     given = {key: field for key, field in entry.entries().items() if not field.is_empty}
     if not (mission.is_team or mission.robot_name):
-        if "robot" in given:
-            raise given["robot"].error(
+        for key in given.keys() & {"robot", "needs"}:
+            raise given[key].error(
                 "the mission has one robot; leave this key out, or list a team under 'robots'"
             )
         return ()
-    if "needs" in given:
-        raise given["needs"].error(f"robots are not chosen by what they can do; {_advice(mission)}")
-    return ("robot", "quote") if is_order else ("robot",)
+    return ("robot", "needs", "quote") if is_order else ("robot", "needs")
 
 
 def check_one_robot_formula(field: Field, mission: Mission) -> None:
@@ -40,36 +39,75 @@ def check_one_robot_formula(field: Field, mission: Mission) -> None:
         )
 
 
-def robot_of(task: Task, fields: Mapping[str, Field], mission: Mission) -> str:
-    """A member's view takes any name: the coordinator has checked it."""
+def assigned(task: Task, fields: Mapping[str, Field], mission: Mission, is_order: bool) -> Task:
+    """With its `robot` and its `needs`. A member's view takes any: the coordinator has checked."""
     if not (mission.is_team or mission.robot_name):
-        return ""
-    field = fields.get("robot", fields["formula"])
+        return task
+    skills = fields["needs"].one_or_more() if "needs" in fields else []
+    needs = tuple(dict.fromkeys(each.text() for each in skills))
+    task = replace(task, robot=_robot(task, fields, mission, is_order), needs=needs)
+    if mission.is_team:
+        _check_skills(skills, mission)
+        _check_robots(task, fields, mission)
+    if task.is_unassigned and "when" in fields:
+        raise fields["when"].error(
+            "each robot has its own state and signals, so it is not known whose this is about; "
+            f"start the task with an 'event', or {_advice(mission)}"
+        )
+    return task
+
+
+def _robot(task: Task, fields: Mapping[str, Field], mission: Mission, is_order: bool) -> str:
     if "robot" in fields:
-        name = field.text()
-    elif not any(_is_goal(each.formula) for each in task.specification.obligations):
-        name = ALL
-    elif len(mission.robots) <= 1:
-        name = next(iter(mission.robots), mission.robot_name)
-    else:
-        raise field.error(f"this task has a goal, but no robot; {_advice(mission)}")
-    if name == TEAM:
-        raise field.error(f"a task cannot be shared out among the team; {_advice(mission)}")
-    if mission.is_team and name != ALL and name not in mission.robots:
-        hint = suggestion(name, [*mission.robots, ALL])
-        raise field.error(f"unknown robot {quoted(name)}; {hint}")
-    heaviest = max((abs(each.load) for each in task.actions), default=0.0)
-    for each, member in mission.robots.items():
-        if name in (ALL, each) and heaviest > member.model.capacity:
+        name, names = fields["robot"].text(), [*mission.robots, mission.robot_name]
+        if name == TEAM:
+            raise fields["robot"].error(f"a task cannot be shared out; {_advice(mission)}")
+        if name == _ANY_WORD and name not in names:
+            return ANY
+        if mission.is_team and name not in (ALL, *mission.robots):
+            hint = suggestion(name, [*mission.robots, ALL, _ANY_WORD, TEAM])
+            raise fields["robot"].error(f"unknown robot {quoted(name)}; {hint}")
+        return name
+    if not any(_is_goal(each.formula) for each in task.specification.obligations):
+        return ALL
+    if len(mission.robots) <= 1 and ("when" in fields or not is_order):
+        return next(iter(mission.robots), mission.robot_name)
+    return ANY
+
+
+def _check_skills(skills: Sequence[Field], team: Mission) -> None:
+    known = dict.fromkeys(skill for each in team.robots.values() for skill in each.can)
+    for field in (each for each in skills if each.text() not in known):
+        hint = suggestion(field.text(), known) if known else "no robot has a list 'can'"
+        raise field.error(f"unknown skill {quoted(field.text())}, which no robot has; {hint}")
+
+
+def _check_robots(task: Task, fields: Mapping[str, Field], team: Mission) -> None:
+    """Each robot that it names must be able to do it. If it names none, some robot must."""
+    skilled = {name: e for name, e in team.robots.items() if e.has_skills_for(task)}
+    load, field = task.heaviest_load, fields.get("robot", fields["formula"])
+    for name, member in (each for each in team.robots.items() if task.is_for(each[0])):
+        if name not in skilled:
+            lacking = next(each for each in task.needs if each not in member.can)
+            raise fields["needs"].error(
+                f"{quoted(name)} is to do this task, but lacks the skill {quoted(lacking)}"
+            )
+        if load > member.model.capacity:
             raise field.error(
-                f"this task has a load of {heaviest:g}, but {quoted(each)} has a capacity of "
+                f"this task has a load of {load:g}, but {quoted(name)} has a capacity of "
                 f"{member.model.capacity:g}"
             )
-    return name
+    if not skilled:
+        raise fields["needs"].error(f"no robot has all of {', '.join(map(quoted, task.needs))}")
+    if load > (most := max(each.model.capacity for each in skilled.values())):
+        raise field.error(
+            f"this task has a load of {load:g}, but no robot that has its skills has a capacity "
+            f"of more than {most:g}"
+        )
 
 
 def check_suspension(task: Task, other: Task, field: Field) -> None:
-    if len({task.robot, other.robot} - {ALL}) > 1:
+    if len({task.robot, other.robot} - {ALL, ANY}) > 1:
         raise field.error(
             f"{quoted(other.name)} is a task of {quoted(other.robot)}, and a task of "
             f"{quoted(task.robot)} suspends only those of its own robot"

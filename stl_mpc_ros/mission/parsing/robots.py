@@ -8,8 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from stl_mpc_ros.errors import quoted, suggestion
 from stl_mpc_ros.limits import MAX_ROBOTS
-from stl_mpc_ros.mission.model import ALL, NO_MISSION, Mission, Signal
-from stl_mpc_ros.mission.parsing.assignment import TEAM
+from stl_mpc_ros.mission.model import ALL, NO_MISSION, TEAM, Mission, Signal
 from stl_mpc_ros.mission.parsing.battery import read_battery
 from stl_mpc_ros.mission.parsing.fields import Field, optional_number
 from stl_mpc_ros.mission.parsing.footprints import read_footprint

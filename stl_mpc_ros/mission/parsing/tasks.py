@@ -12,9 +12,9 @@ from stl_mpc_ros.limits import MAX_JUDGED_SIZE, MAX_JUDGED_STEPS
 from stl_mpc_ros.mission.model import NO_MISSION, Mission, Task
 from stl_mpc_ros.mission.parsing.actions import with_time_to_confirm
 from stl_mpc_ros.mission.parsing.assignment import (
+    assigned,
     check_one_robot_formula,
     check_suspension,
-    robot_of,
     team_keys,
 )
 from stl_mpc_ros.mission.parsing.fields import Field
@@ -43,7 +43,7 @@ def read_tasks(
         name: field.record(("formula",), (*_OPTIONAL, *team_keys(field, mission, is_order)))
         for name, field in entries.items()
     }
-    tasks = [_task(name, fields, mission) for name, fields in records.items()]
+    tasks = [_task(name, fields, mission, is_order) for name, fields in records.items()]
     known = {each.name: each for each in (*mission.tasks, *tasks)}
     for task in tasks if ended is not None else ():
         _check_references(task, records[task.name], known, ended or ())
@@ -75,13 +75,12 @@ def read_again(task: Task, mission: Mission) -> Task:
     return replace(task, formula=read.formula, specification=read.specification, when=when)
 
 
-def _task(name: str, fields: Mapping[str, Field], mission: Mission) -> Task:
+def _task(name: str, fields: Mapping[str, Field], mission: Mission, is_order: bool) -> Task:
     text = fields["formula"].text()
     with _errors_at(fields["formula"], mission):
         task = task_of(name, text, mission)
     task = replace(
-        task,
-        robot=robot_of(task, fields, mission),
+        assigned(task, fields, mission, is_order),
         event=fields["event"].name() if "event" in fields else None,
         priority=fields["priority"].integer() if "priority" in fields else 0,
         when=_when(fields["when"], mission) if "when" in fields else None,
