@@ -16,6 +16,7 @@ from typing import NamedTuple, TypeVar
 from stl_mpc_ros.control.messages import Admission, TaskResult
 from stl_mpc_ros.errors import InputError, quoted
 from stl_mpc_ros.fleet.codec import MISREAD, from_plain, to_plain
+from stl_mpc_ros.mission.journal.records import Activity
 from stl_mpc_ros.mission.ledger import ArrivalNotice
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.routing.grant import Grant, Stretch, Teammate
@@ -84,6 +85,7 @@ class Report:
     yaw: float = 0.0
     velocity: complex = 0j
     state: str = "idle"  # as in its diagnostics
+    activity: Activity | None = None  # in its latest command
     fault: str = ""  # why it cannot drive
     is_paused: bool = False
     is_farewell: bool = False

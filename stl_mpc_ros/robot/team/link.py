@@ -20,6 +20,7 @@ from stl_mpc_ros.fleet.messages import (
     silence_of,
     twin_text,
 )
+from stl_mpc_ros.mission.journal.records import Activity
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.team import team_fingerprint
 from stl_mpc_ros.robot.solver.service import Reply
@@ -51,6 +52,7 @@ class FleetLink:
         self._is_halting = False  # the robot is paused because the coordinator said so
         self._epoch: float | None = None
         self._is_retelling = False
+        self._activity: Activity | None = None
         self.on_all_told: Callable[[], None] = lambda: None
 
     @property
@@ -114,6 +116,7 @@ class FleetLink:
     def on_reply(self, reply: Reply, time: float) -> None:
         """`time` is its sample's."""
         command = reply.command
+        self._activity = command.activity if command else self._activity
         for quote in reply.quotes:
             self.instructions.take_quote(quote.admission, quote.intent)
         for admission in () if self._is_retelling else reply.admissions:
@@ -164,6 +167,7 @@ class FleetLink:
             yaw=0.0 if odometry is None else odometry.pose.yaw,
             velocity=0j if odometry is None else complex(odometry.velocity),
             state=status.state,
+            activity=self._activity,
             fault=status.fault,
             is_paused=status.is_paused,
             sees_people=status.sees_people,
