@@ -154,7 +154,8 @@ class Task:
     def goal_points(self) -> list[Floats]:
         """The middle of each place that it names, other than in a rule."""
         goals = (each.formula for each in self.specification.obligations if not each.is_rule)
-        bodies = (given(leaf.body, lambda _: True) for each in goals for leaf in conditions(each))
+        leaves = (own for each in goals for leaf in conditions(each) for own in leaf.of_one_robot)
+        bodies = (given(leaf.body, lambda _: True) for leaf in leaves)
         places = (Condition(each) for each in bodies if not isinstance(each, Constant))
         return [d.point for each in places for _, d in pieces(each) if d.box is not None]
 
@@ -167,7 +168,7 @@ class Task:
     def _headed(self) -> list[HeadedRegion]:
         leaves = [c for each in self.specification.obligations for c in conditions(each.formula)]
         leaves += [] if self.when is None else [self.when]
-        atoms = (atom for each in leaves for atom in each.atoms)
+        atoms = (atom for each in leaves for own in each.of_one_robot for atom in own.atoms)
         return [each for each in atoms if isinstance(each, HeadedRegion)]
 
     @property

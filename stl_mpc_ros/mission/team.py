@@ -10,8 +10,9 @@ import numpy as np
 
 from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.mission.activations import Events
-from stl_mpc_ros.mission.model import ALL, ANY, Mission, Task
+from stl_mpc_ros.mission.model import ALL, ANY, TEAM, Mission, Task
 from stl_mpc_ros.mission.parsing.refitting import with_robot
+from stl_mpc_ros.mission.parsing.tasks import read_again
 from stl_mpc_ros.model.robot import RobotModel
 from stl_mpc_ros.world.shapes import Circle
 
@@ -87,7 +88,11 @@ def member_views(team: Mission) -> dict[str, Mission]:
 
 def with_models(team: Mission, models: Mapping[str, RobotModel]) -> Mission:
     robots = {name: replace(each, model=models[name]) for name, each in team.robots.items()}
-    return replace(team, robots=robots)
+    team = replace(team, robots=robots)
+    if not team.outline_zones:
+        return team
+    tasks = (read_again(each, team) if each.robot == TEAM else each for each in team.tasks)
+    return replace(team, tasks=tuple(tasks))
 
 
 def member_view(team: Mission, name: str) -> Mission:

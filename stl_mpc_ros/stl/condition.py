@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Floats
+from stl_mpc_ros.stl.counts import Count, counts
 from stl_mpc_ros.stl.formula import And, Formula, Or, Predicate, Region
 from stl_mpc_ros.stl.readings import (
     Atom,
@@ -107,8 +109,19 @@ class Condition(Formula):
         return tuple(atoms(self.body))
 
     @cached_property
+    def counts(self) -> tuple[Count, ...]:
+        """If it has any, it must be measured on a joint trace."""
+        return tuple(counts(self.body))
+
+    @cached_property
+    def of_one_robot(self) -> tuple[Condition, ...]:
+        """Itself, or what its Counts ask of single robots."""
+        own = dict.fromkeys(each for atom in self.counts for each in atom.conditions)
+        return tuple(own) or (self,)
+
+    @cached_property
     def has_outline(self) -> bool:
-        return any(isinstance(each, OutlineClear) for each in self.atoms)
+        return any(isinstance(a, OutlineClear) for each in self.of_one_robot for a in each.atoms)
 
     @cached_property
     def action(self) -> Confirmation | None:
@@ -160,6 +173,11 @@ class Condition(Formula):
         return self.gate.combine(self.planes(states) + self._nudge[:, None] - losses)
 
     def _combined(self, planes: Callable[[Floats], Floats], states: Floats) -> Floats:
+        if self.counts and (unknown := np.isnan(states)).any():
+            # In a joint trace, each column is known or unknown by itself.
+            values = planes(np.where(unknown, 0.0, states))
+            is_unknown = self.planes(unknown.astype(float)) != 0
+            return if_decided(lambda guess: self.gate.combine(np.where(is_unknown, guess, values)))
         size = max(1, _MAX_VALUES // len(self.offsets))
         if states.size <= size * states.shape[-1]:
             return self.gate.combine(planes(states))
@@ -168,6 +186,13 @@ class Condition(Formula):
             self.gate.combine(planes(rows[at : at + size])) for at in range(0, len(rows), size)
         ]
         return np.concatenate(parts).reshape(states.shape[:-1])
+
+
+def if_decided(margins: Callable[[float], Floats]) -> Floats:
+    """Given the margins for any value of what is unknown: the one nearest to zero, or NaN where
+    its sign is open."""
+    low, high = margins(-math.inf), margins(math.inf)
+    return np.where(low >= -TOLERANCE, low, np.where(high < 0, high, np.nan))
 
 
 def place_name(formula: Formula, state: Floats) -> str:

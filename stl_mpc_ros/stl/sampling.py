@@ -14,6 +14,7 @@ from functools import cached_property
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.limits import MAX_OPERATORS
 from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.stl.counts import Count
 from stl_mpc_ros.stl.formula import (
     FALSE,
     TRUE,
@@ -118,6 +119,12 @@ class Specification:
     @cached_property
     def has_outline(self) -> bool:
         return any(obligation.has_outline for obligation in self.obligations)
+
+    @cached_property
+    def counts(self) -> tuple[Count, ...]:
+        """The atoms of a team's formula, each as it must hold."""
+        leaves = (leaf for each in self.obligations for leaf in conditions(each.formula))
+        return tuple(dict.fromkeys(atom for leaf in leaves for atom in leaf.counts))
 
     @property
     def span(self) -> float:
@@ -285,6 +292,8 @@ class _Sampler:
         match formula:
             case Constant(value):
                 return Constant(value != negated)
+            case Count():
+                return _counted(formula.opposite() if negated else formula)
             case Predicate():
                 return Condition(formula.opposite() if negated else formula)
             case Region():
@@ -387,6 +396,16 @@ def joined(parts: list[Formula], conjunctive: bool) -> Formula:
     instant = [part.body for part in whole.operands if isinstance(part, Condition)]
     temporal = [part for part in whole.operands if not isinstance(part, Condition)]
     return join(([Condition(join(instant))] if instant else []) + temporal)
+
+
+def _counted(atom: Count) -> Formula:
+    if atom.needed > len(atom.robots):
+        cause = "a count is never negative"
+        if not atom.is_limit:
+            size = len(atom.robots)
+            cause = f"it counts only {size} robot{'s' * (size > 1)}"
+        raise InputError(f"'{atom}' can never hold: {cause}")
+    return Condition(atom) if atom.needed > 0 else TRUE
 
 
 def _always(body: Formula, start: float, end: float) -> Formula:

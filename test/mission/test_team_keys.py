@@ -58,14 +58,11 @@ def test_a_team_of_one_needs_no_names():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"tasks": go(robot="team")}, "cannot be shared out.*name the robot"),
         ({"tasks": go(needs=["lift"])}, r"go.needs\): unknown skill 'lift', which no robot has"),
         ({"robots": SKILLED, "tasks": go(needs="lfit")}, "unknown skill.*did you mean 'lift'"),
         ({"robots": SKILLED, "tasks": go(needs=["lift", "tow"])}, "no robot has all of 'lift'"),
         ({"robots": SKILLED, "tasks": go(needs="lift", robot="b")}, "'b' .* lacks the skill"),
         ({"tasks": go(when="west")}, r"go.when\): .*not known whose.*name the robot"),
-        ({"tasks": go(formula="F (a.east & b.west)")}, "cannot have 'a.east'.*name the robot"),
-        ({"tasks": go(formula="G count(east) <= 1")}, "cannot have 'count.*name the robot"),
         ({"tasks": go(robot="aa")}, r"go.robot\): unknown robot 'aa'; did you mean 'a'"),
         ({"robots": None}, r"out.robot\): the mission has one robot"),
         ({"robots": {}}, "a team needs a robot"),

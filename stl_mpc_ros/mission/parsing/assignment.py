@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from stl_mpc_ros.errors import quoted, suggestion
+from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.mission.model import ALL, ANY, TEAM, Mission, Task
 from stl_mpc_ros.mission.parsing.fields import Field
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import Always, Constant, Formula
+from stl_mpc_ros.stl.syntax.team_parser import team_word
 from stl_mpc_ros.world.geometry import bounding_box
 
 _ANY_WORD = "any"  # unless a robot has that name
@@ -28,31 +28,46 @@ def team_keys(entry: Field, mission: Mission, is_order: bool) -> tuple[str, ...]
     return ("robot", "needs", "quote") if is_order else ("robot", "needs")
 
 
-def check_one_robot_formula(field: Field, mission: Mission) -> None:
-    """For a formula that could not be read: raises InputError if it speaks of several robots."""
-    names = "|".join(mission.robots)
-    if names and (found := re.search(rf"\b(({names})\.[^\W\d]\w*|count *\()", field.text())):
-        words = quoted(found[0].replace("(", "(...)"))
-        raise field.error(
-            f"a formula is about one robot, so it cannot have {words}; give each robot a task of "
-            f"its own, and {_advice(mission)}"
+def is_for_the_team(fields: Mapping[str, Field], mission: Mission) -> bool:
+    """Whether its formula is about the robots together."""
+    if not (mission.is_team or mission.robot_name):
+        return False
+    robot = fields["robot"].text() if "robot" in fields else None
+    try:
+        word = team_word(fields["formula"].text(), [*mission.regions, *mission.column_names])
+    except InputError:
+        return mission.is_team  # the team's parser says the same, with the place
+    if word and robot not in (None, TEAM):
+        raise fields["robot"].error(
+            f"the formula has {quoted(word)}, which makes it the team's; leave this key out, or "
+            "name only regions in the formula"
         )
+    return bool(word) or robot == TEAM
+
+
+def skills_needed(fields: Mapping[str, Field], mission: Mission) -> tuple[str, ...]:
+    """Some robot has them all. A member's view takes any: the coordinator has checked."""
+    skills = fields["needs"].one_or_more() if "needs" in fields else []
+    needs = tuple(dict.fromkeys(each.text() for each in skills))
+    if mission.is_team:
+        _check_skills(skills, mission)
+        if not any(set(needs) <= set(each.can) for each in mission.robots.values()):
+            raise fields["needs"].error(f"no robot has all of {', '.join(map(quoted, needs))}")
+    return needs
 
 
 def assigned(task: Task, fields: Mapping[str, Field], mission: Mission, is_order: bool) -> Task:
-    """With its `robot` and its `needs`. A member's view takes any: the coordinator has checked."""
+    """With its `robot`. A member's view takes any: the coordinator has checked."""
     if not (mission.is_team or mission.robot_name):
         return task
-    skills = fields["needs"].one_or_more() if "needs" in fields else []
-    needs = tuple(dict.fromkeys(each.text() for each in skills))
-    task = replace(task, robot=_robot(task, fields, mission, is_order), needs=needs)
+    task = replace(task, robot=task.robot or _robot(task, fields, mission, is_order))
     if mission.is_team:
-        _check_skills(skills, mission)
         _check_robots(task, fields, mission)
     if task.is_unassigned and "when" in fields:
+        other_way = _advice(mission) if task.robot == ANY else "'after' another"
         raise fields["when"].error(
             "each robot has its own state and signals, so it is not known whose this is about; "
-            f"start the task with an 'event', or {_advice(mission)}"
+            f"start the task with an 'event', or {other_way}"
         )
     return task
 
@@ -60,8 +75,6 @@ def assigned(task: Task, fields: Mapping[str, Field], mission: Mission, is_order
 def _robot(task: Task, fields: Mapping[str, Field], mission: Mission, is_order: bool) -> str:
     if "robot" in fields:
         name, names = fields["robot"].text(), [*mission.robots, mission.robot_name]
-        if name == TEAM:
-            raise fields["robot"].error(f"a task cannot be shared out; {_advice(mission)}")
         if name == _ANY_WORD and name not in names:
             return ANY
         if mission.is_team and name not in (ALL, *mission.robots):
@@ -97,8 +110,6 @@ def _check_robots(task: Task, fields: Mapping[str, Field], team: Mission) -> Non
                 f"this task has a load of {load:g}, but {quoted(name)} has a capacity of "
                 f"{member.model.capacity:g}"
             )
-    if not skilled:
-        raise fields["needs"].error(f"no robot has all of {', '.join(map(quoted, task.needs))}")
     if load > (most := max(each.model.capacity for each in skilled.values())):
         raise field.error(
             f"this task has a load of {load:g}, but no robot that has its skills has a capacity "
@@ -107,6 +118,11 @@ def _check_robots(task: Task, fields: Mapping[str, Field], team: Mission) -> Non
 
 
 def check_suspension(task: Task, other: Task, field: Field) -> None:
+    if team := next((each for each in (task, other) if each.robot == TEAM), None):
+        raise field.error(
+            f"{quoted(team.name)} is the team's, and only the tasks of one robot suspend each "
+            "other; a 'priority' says which of two comes first"
+        )
     if len({task.robot, other.robot} - {ALL, ANY}) > 1:
         raise field.error(
             f"{quoted(other.name)} is a task of {quoted(other.robot)}, and a task of "

@@ -9,12 +9,13 @@ from dataclasses import replace
 
 from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.limits import MAX_JUDGED_SIZE, MAX_JUDGED_STEPS
-from stl_mpc_ros.mission.model import NO_MISSION, Mission, Task
+from stl_mpc_ros.mission.model import TEAM, Mission, Task
 from stl_mpc_ros.mission.parsing.actions import with_time_to_confirm
 from stl_mpc_ros.mission.parsing.assignment import (
     assigned,
-    check_one_robot_formula,
     check_suspension,
+    is_for_the_team,
+    skills_needed,
     team_keys,
 )
 from stl_mpc_ros.mission.parsing.fields import Field
@@ -23,6 +24,7 @@ from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import And, Constant, Formula
 from stl_mpc_ros.stl.sampling import operator_count, sample
 from stl_mpc_ros.stl.syntax.parser import clock_time_warnings, half_unit_warnings, parse_in_mission
+from stl_mpc_ros.stl.syntax.team_parser import parse_for_team
 from stl_mpc_ros.stl.syntax.tokens import normalised
 
 _OPTIONAL = (
@@ -43,6 +45,8 @@ def read_tasks(
         name: field.record(("formula",), (*_OPTIONAL, *team_keys(field, mission, is_order)))
         for name, field in entries.items()
     }
+    if mission.robot_name:  # a robot is given only its parts of the team's tasks
+        records = {n: each for n, each in records.items() if not is_for_the_team(each, mission)}
     tasks = [_task(name, fields, mission, is_order) for name, fields in records.items()]
     known = {each.name: each for each in (*mission.tasks, *tasks)}
     for task in tasks if ended is not None else ():
@@ -54,33 +58,51 @@ def read_tasks(
 
 def task_of(name: str, text: str, mission: Mission, priority: int = 0) -> Task:
     formula = parse_in_mission(text, mission.atoms_for(name), mission.signal_names)
+    return replace(_sampled(name, text, formula, mission), priority=priority)
+
+
+def _team_task_of(name: str, text: str, team: Mission, needs: Collection[str]) -> Task:
+    shapes = {each.footprint: each for each in team.models} if team.outline_zones else {}
+    fitted = {shape: replace(team, robot=model).atoms_for(name) for shape, model in shapes.items()}
+    shared = team.atoms_for(name)
+    atoms = {robot: fitted.get(each.model.footprint, shared) for robot, each in team.robots.items()}
+    among = [robot for robot, each in team.robots.items() if set(needs) <= set(each.can)]
+    formula = parse_for_team(text, atoms, among, team.signal_names)
+    return replace(_sampled(name, text, formula, team), robot=TEAM)
+
+
+def _sampled(name: str, text: str, formula: Formula, mission: Mission) -> Task:
     specification = sample(formula, mission.dt)
     timed = (replace(e, formula=with_time_to_confirm(e.formula)) for e in specification.obligations)
     specification = replace(specification, obligations=tuple(timed))
     names = [normalised(each) for each in (*mission.regions, *mission.column_names)]
     warnings = (*specification.warnings, *half_unit_warnings(text, names))
     warnings += tuple(clock_time_warnings(text, names))
-    task = Task(
-        name, formula, replace(specification, warnings=warnings), priority=priority, text=text
-    )
+    task = Task(name, formula, replace(specification, warnings=warnings), text=text)
     _check_size(task)
     return task
 
 
 def read_again(task: Task, mission: Mission) -> Task:
     """With the regions as that mission has them."""
-    read = task_of(task.name, task.text, mission)
+    if task.robot == TEAM:
+        read = _team_task_of(task.name, task.text, mission, task.needs)
+    else:
+        read = task_of(task.name, task.text, mission)
     when = _instant(task.when_text, mission) if task.when_text else None
     assert when is None or isinstance(when, Condition)
     return replace(task, formula=read.formula, specification=read.specification, when=when)
 
 
 def _task(name: str, fields: Mapping[str, Field], mission: Mission, is_order: bool) -> Task:
-    text = fields["formula"].text()
-    with _errors_at(fields["formula"], mission):
-        task = task_of(name, text, mission)
+    text, needs = fields["formula"].text(), skills_needed(fields, mission)
+    is_joint = is_for_the_team(fields, mission)
+    with _errors_at(fields["formula"]):
+        task = (
+            _team_task_of(name, text, mission, needs) if is_joint else task_of(name, text, mission)
+        )
     task = replace(
-        assigned(task, fields, mission, is_order),
+        assigned(replace(task, needs=needs), fields, mission, is_order),
         event=fields["event"].name() if "event" in fields else None,
         priority=fields["priority"].integer() if "priority" in fields else 0,
         when=_when(fields["when"], mission) if "when" in fields else None,
@@ -127,7 +149,7 @@ def _instant(text: str, mission: Mission) -> Formula:
 
 def _when(field: Field, mission: Mission) -> Condition:
     text = field.text()
-    with _errors_at(field, mission):
+    with _errors_at(field):
         condition = _instant(text, mission)
     if isinstance(condition, Constant):
         raise field.error(f"this is always {condition}, so it never becomes true")
@@ -183,10 +205,9 @@ def _check_size(task: Task) -> None:
 
 
 @contextmanager
-def _errors_at(field: Field, mission: Mission = NO_MISSION) -> Iterator[None]:
+def _errors_at(field: Field) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        check_one_robot_formula(field, mission)
         place = ", ".join(filter(None, [field.place, error.place]))
         raise InputError(error.cause, source=field.source, place=place) from None

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.limits import MAX_FORMULA_CHARACTERS, MAX_FORMULA_DEPTH, MAX_NUMBER
+from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.formula import (
     And,
     Constant,
@@ -30,8 +31,9 @@ SECONDS_PER_UNIT = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _SPEED_ALONE = "speed must stand alone, and be compared with a number, as in speed <= 0.3"
+COUNT_ALONE = "a count must stand alone, and be compared with a number, as in count(lobby) <= 2"
 _NO_CLOCK = "an interval counts seconds from the task's start; for a time of day, give the task"
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
+MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _AFTER_AN_OPERAND = frozenset({"&", "|", "->", ")", "U", ",", "end"})
 
 
@@ -54,24 +56,33 @@ class _Signal:
         return f"a signal must stand alone, or be compared with a number, as in {self.name} < 0.2"
 
 
+@dataclass(frozen=True)
+class Tally:
+    """How many of a team's robots meet a condition. Its fields are those of a Count."""
+
+    robots: tuple[str, ...]
+    body: Formula
+    sides: tuple[tuple[Condition, Condition], ...]
+
+
 # Brackets may hold any of these, so the kind is checked only where a value is used.
-_Value = Formula | Affine | _Absolute | _Speed | _Signal
+Value = Formula | Affine | _Absolute | _Speed | _Signal | Tally
 
 
 def parse(
     text: str, regions: Mapping[str, Formula] | None = None, names: Sequence[str] = STATE_NAMES
 ) -> Formula:
     """Read a formula over the given regions and state coordinates. Raises InputError."""
-    return _Parser(text, regions or {}, names, ()).parse()
+    return Parser(text, regions or {}, names, ()).parse()
 
 
 def parse_in_mission(text: str, regions: Mapping[str, Formula], signals: Sequence[str]) -> Formula:
-    return _Parser(text, regions, STATE_NAMES, signals).parse()
+    return Parser(text, regions, STATE_NAMES, signals).parse()
 
 
 def half_unit_warnings(text: str, names: Collection[str]) -> list[str]:
     """A warning for each interval such as [1,2min], whose unit covers only its end."""
-    tokens = tokenize(text, names)
+    tokens = tokenize(text, names, has_robots=True)
     warnings = []
     for at in range(len(tokens) - 4):
         *head, unit = tokens[at : at + 5]
@@ -88,7 +99,7 @@ def half_unit_warnings(text: str, names: Collection[str]) -> list[str]:
 
 def clock_time_warnings(text: str, names: Collection[str]) -> list[str]:
     """A warning for each interval such as [08:30], which looks like a time of day."""
-    tokens = tokenize(text, names)
+    tokens = tokenize(text, names, has_robots=True)
     warnings = [
         f"[{time}] is no time of day, but from {int(tokens[at + 1].text)} s to "
         f"{int(tokens[at + 3].text)} s; {_NO_CLOCK} 'at: {time}', and for seconds, write a comma"
@@ -105,7 +116,9 @@ def _clock_time(tokens: Sequence[Token]) -> str:
     return text if re.fullmatch("([01][0-9]|2[0-3]|[1-9]):[0-5][0-9]", text) else ""
 
 
-class _Parser:
+class Parser:
+    has_robots = False  # whether a name and a dot stand for a robot
+
     def __init__(
         self,
         text: str,
@@ -121,7 +134,7 @@ class _Parser:
         self._without_deadline: list[tuple[Formula, Token]] = []
         self._variables = dict(zip(names, variables(*names), strict=True))
         self._zero = self._variables[names[0]] * 0.0
-        self._tokens = tokenize(text, self._names)
+        self._tokens = tokenize(text, self._names, self.has_robots)
         self._index = 0
         self._depth = 0
 
@@ -137,7 +150,7 @@ class _Parser:
                 raise token.error(cause)
         return formula
 
-    def _implication(self) -> _Value:
+    def _implication(self) -> Value:
         first = self._next
         left = self._junction("|", any_of, lambda: self._junction("&", all_of, self._until))
         if not self._accept("->"):
@@ -146,8 +159,8 @@ class _Parser:
             return _as_formula(left, first).implies(self._formula(self._implication))
 
     def _junction(
-        self, sign: str, join: Callable[[list[Formula]], Formula], operand: Callable[[], _Value]
-    ) -> _Value:
+        self, sign: str, join: Callable[[list[Formula]], Formula], operand: Callable[[], Value]
+    ) -> Value:
         first = self._next
         value = operand()
         if self._next.kind != sign:
@@ -157,7 +170,7 @@ class _Parser:
             parts.append(self._formula(operand))
         return join(parts)
 
-    def _until(self) -> _Value:
+    def _until(self) -> Value:
         first = self._next
         left = self._unary()
         token = self._accept("U")
@@ -166,10 +179,10 @@ class _Parser:
         window = self._window(token)
         with self._nested():
             held, goal = _as_formula(left, first), self._formula(self._until)
-        with _errors_at(token):
+        with errors_at(token):
             return held.until(goal, *window)
 
-    def _unary(self) -> _Value:
+    def _unary(self) -> Value:
         token = self._next
         if token.text == "sequence" and self._tokens[self._index + 1].kind in ("[", "("):
             return self._sequence()
@@ -179,7 +192,7 @@ class _Parser:
         start, end, at = (0.0, 0.0, None) if token.kind == "!" else self._window(token)
         with self._nested():
             body = self._formula(self._unary)
-        with _errors_at(token):
+        with errors_at(token):
             if token.kind == "!":
                 return ~body
             if token.kind == "G":
@@ -202,33 +215,36 @@ class _Parser:
             while self._accept(","):
                 parts.append(self._formula(self._implication))
         self._expect(")", f"',' or ')' to close the '(' at character {opening.column}")
-        with _errors_at(token):
+        with errors_at(token):
             return self._track_open_ended(InOrder(tuple(parts), start, end), end, token)
 
-    def _comparison(self) -> _Value:
+    def _comparison(self) -> Value:
         left = self._sum()
         parts = []
         while token := self._accept(*_RELATIONS):
             right = self._sum()
-            parts.append(_compared(left, token, right))
+            parts.append(self._compared(left, token, right))
             left = right
         return all_of(parts) if parts else left
 
-    def _sum(self) -> _Value:
+    def _compared(self, left: Value, token: Token, right: Value) -> Formula:
+        return _compared(left, token, right)
+
+    def _sum(self) -> Value:
         return self._arithmetic("+-", lambda: self._arithmetic("*/", self._signed))
 
-    def _arithmetic(self, signs: str, operand: Callable[[], _Value]) -> _Value:
+    def _arithmetic(self, signs: str, operand: Callable[[], Value]) -> Value:
         value = operand()
         while token := self._accept(*signs):
             left, right = _as_affine(value, token), _as_affine(operand(), token)
-            with _errors_at(token):
+            with errors_at(token):
                 result: Affine = _ARITHMETIC[token.kind](left, right)
             if not all(abs(number) <= MAX_NUMBER for number in (*result.weights, result.offset)):
                 raise token.error(f"the result is past the limit of {MAX_NUMBER:g}")
             value = result
         return value
 
-    def _signed(self) -> _Value:
+    def _signed(self) -> Value:
         token = self._accept("+", "-")
         if token is None:
             return self._atom()
@@ -236,7 +252,7 @@ class _Parser:
             value = _as_affine(self._signed(), token)
         return -value if token.kind == "-" else value
 
-    def _atom(self) -> _Value:
+    def _atom(self) -> Value:
         token = self._next
         if token.kind == "(":
             return self._bracketed()
@@ -264,7 +280,7 @@ class _Parser:
             f"unknown {'operator' if is_operator else 'name'} {_shown(token)}; {hint}"
         )
 
-    def _bracketed(self) -> _Value:
+    def _bracketed(self) -> Value:
         opening = self._expect("(", "'('")
         with self._nested():
             value = self._implication()
@@ -304,7 +320,7 @@ class _Parser:
             raise token.error(f"{_shown(token)} is past the limit of {MAX_NUMBER:g}")
         return float(token.text)
 
-    def _formula(self, rule: Callable[[], _Value]) -> Formula:
+    def _formula(self, rule: Callable[[], Value]) -> Formula:
         first = self._next
         return _as_formula(rule(), first)
 
@@ -339,7 +355,7 @@ class _Parser:
 
 
 @contextmanager
-def _errors_at(token: Token) -> Iterator[None]:
+def errors_at(token: Token) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -350,27 +366,31 @@ def _shown(token: Token) -> str:
     return token.text if token.kind == "end" else quoted(token.text)
 
 
-def _as_formula(value: _Value, first: Token) -> Formula:
+def _as_formula(value: Value, first: Token) -> Formula:
     if isinstance(value, _Signal):
         return Reading.flag(value.name, value.index)
+    if isinstance(value, Tally):
+        raise first.error(COUNT_ALONE)
     if not isinstance(value, Formula):
         raise first.error("this is a quantity, not a condition; compare it, as in 2*x + y >= 1")
     return value
 
 
-def _as_affine(value: _Value, token: Token) -> Affine:
+def _as_affine(value: Value, token: Token) -> Affine:
     if isinstance(value, _Absolute):
         raise token.error("abs(...) must stand alone on one side, as in abs(x - 2) <= 0.5")
     if isinstance(value, _Speed):
         raise token.error(_SPEED_ALONE)
     if isinstance(value, _Signal):
         raise token.error(value.misuse)
+    if isinstance(value, Tally):
+        raise token.error(COUNT_ALONE)
     if not isinstance(value, Affine):
         raise token.error(f"{_shown(token)} needs numbers or coordinates; join regions with & or |")
     return value
 
 
-def _speed_compared(token: Token, bound: _Value, is_upper_bound: bool) -> Formula:
+def _speed_compared(token: Token, bound: Value, is_upper_bound: bool) -> Formula:
     if not isinstance(bound, Affine) or any(bound.weights):
         raise token.error(_SPEED_ALONE)
     if bound.offset < 0:
@@ -381,10 +401,10 @@ def _speed_compared(token: Token, bound: _Value, is_upper_bound: bool) -> Formul
     return ~SpeedLimit.of(bound.offset, not is_strict)
 
 
-def _compared(left: _Value, token: Token, right: _Value) -> Formula:
+def _compared(left: Value, token: Token, right: Value) -> Formula:
     relation: Callable[[Affine, Affine], Formula] = _RELATIONS[token.kind]
     left_is_less = token.kind.startswith("<")
-    for signal, kind, bound in ((left, token.kind, right), (right, _MIRRORED[token.kind], left)):
+    for signal, kind, bound in ((left, token.kind, right), (right, MIRRORED[token.kind], left)):
         if isinstance(signal, _Signal):
             if not isinstance(bound, Affine) or any(bound.weights):
                 raise token.error(signal.misuse)

@@ -35,6 +35,7 @@ _SIGNS = "|".join(
     re.escape(sign) for sign in sorted(_KINDS, key=len, reverse=True) if not sign.isalpha()
 )
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_WORD = r"[^\W\d]\w*"
 # A LaTeX subscript, as in F_{[0,5]} pasted from a paper.
 _SUBSCRIPT = re.compile(r"_?\{(\[[^\]{}]*\])\}|_(?=\[)")
 _HINTS = {
@@ -46,7 +47,7 @@ _HINTS = {
 
 @dataclass(frozen=True)
 class Token:
-    kind: str  # a key of _SPELLINGS, "name", "number" or "end"
+    kind: str  # a key of _SPELLINGS, "name", "robot" (with its dot), "number" or "end"
     text: str
     column: int
 
@@ -59,12 +60,13 @@ def normalised(text: str) -> str:
     return unicodedata.normalize("NFKC", text)
 
 
-def tokenize(text: str, names: Collection[str]) -> list[Token]:
+def tokenize(text: str, names: Collection[str], has_robots: bool = False) -> list[Token]:
     """Split a formula. Known `names` may hold spaces or hyphens; the longest match is taken."""
     text = _SUBSCRIPT.sub(lambda m: f"{m[1] or '':^{len(m[0])}}", normalised(text))
     odd_names = [name for name in names if name[:1].isalpha() and not name.isidentifier()]
     known = "".join(rf"{re.escape(n)}(?!\w)|" for n in sorted(odd_names, key=len, reverse=True))
-    pattern = re.compile(rf"(?P<number>{_NUMBER})|(?P<name>{known}[^\W\d]\w*)|{_SIGNS}|\S")
+    robot = rf"(?!{known}$)(?P<robot>{_WORD}\.)(?=[^\W\d])|" if has_robots else ""
+    pattern = re.compile(rf"(?P<number>{_NUMBER})|{robot}(?P<name>{known}{_WORD})|{_SIGNS}|\S")
     tokens = []
     for match in pattern.finditer(text):
         word, column = match[0], match.start() + 1
@@ -74,6 +76,8 @@ def tokenize(text: str, names: Collection[str]) -> list[Token]:
         token = Token(_KINDS.get(word) or match.lastgroup or "", word, column)
         if not token.kind:
             hint = _HINTS.get(word, "the operators are ! & | -> G F U")
+            if word == "=" and has_robots and re.search(r"\bcount *\(", text):
+                hint = "there is no equality; write a band such as 2 <= count(lobby) <= 2"
             raise token.error(f"unexpected '{word}': {hint}")
         tokens.append(token)
     return [*tokens, Token("end", "the end", len(text) + 1)]
