@@ -5,8 +5,11 @@ from scipy import ndimage
 
 from benchmarks.cases.grids import free_cells, middle, team_on
 from benchmarks.cases.puppets import Puppet
+from stl_mpc_ros.fleet.traffic.occupancy import OccupancyLimit, gaps_to
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
 from stl_mpc_ros.routing.grant import LANE
+from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.stl.formula import Predicate, any_of
 
 STEP = 0.5  # s
 
@@ -35,7 +38,7 @@ class SharedFloor:
         self.arrivals = []  # the time, the robot and the halt's key
         self.held_up, self.least_gap, self._told, self._orders = set(), np.inf, {}, 0
         self._radii = np.array([each.radius for each in self.robots.values()])
-        self.among_people = set()
+        self.among_people, self.limits, self.most_inside = set(), [], 0
         self.keeps_lanes = True  # unless robots start too near each other for that
         for name, robot in self.robots.items():
             self.traffic.hold(name, robot.stretch, robot.position)
@@ -51,6 +54,15 @@ class SharedFloor:
             self._orders += 1
             halts.append(robot.halt_at(f"order{self._orders}", spot, before, **fields))
         robot.set_halts(halts)
+
+    def limit(self, most, low, high, until=np.inf):
+        """On the robots in the box between two corners."""
+        sides = (-1, 0, low.real), (1, 0, -high.real), (0, -1, low.imag), (0, 1, -high.imag)
+        zone = Condition(any_of(Predicate((x, 0, y, 0), offset) for x, y, offset in sides))
+        zones = dict.fromkeys(range(len(self.robots)), zone)
+        self.limits.append(OccupancyLimit(zones, most, "the box is full", until))
+        self.traffic.set_occupancy_limits(self.limits)
+        return self
 
     def take_off(self, name):
         self._radii = np.delete(self._radii, list(self.robots).index(name))
@@ -99,13 +111,16 @@ class SharedFloor:
         np.fill_diagonal(gaps, np.inf)
         self.least_gap = min(self.least_gap, gaps.min())
         assert gaps.min() >= 2 * LANE * self.keeps_lanes, self.time
+        for limit in self.limits:
+            inside = (gaps_to(limit.zones[0], points) < 0).sum()
+            self.most_inside = max(self.most_inside, inside)
         walls = self.team.obstacles.for_disc(0.0).clearance(np.c_[points.real, points.imag])
         assert (walls > self._radii).all(), self.time
 
 
-def drawn_shift(seed, robots=6, trips=24, size=(14, 9)):
+def drawn_shift(seed, robots=6, trips=24, size=(14, 9), most=0):
     """Robots of several sizes and speeds share a few stations in a drawn maze. They are held up,
-    fall silent and give their stretches back at random."""
+    fall silent and give their stretches back at random. With `most`, so many may be in a box."""
     random = np.random.default_rng(seed)
     is_free = random.random(size[::-1]) > 0.3
     labels = ndimage.label(is_free)[0]
@@ -121,6 +136,12 @@ def drawn_shift(seed, robots=6, trips=24, size=(14, 9)):
         for index, start in enumerate(random.choice(cells, robots, replace=False))
     }
     floor, stations = SharedFloor(team_on(rows, members, cell)), random.choice(cells, 8).tolist()
+    if most:
+        starts = np.array([each.position for each in floor.robots.values()])
+        corners = (e - (1.5 + 1.5j) * cell for e in (*stations, *cells))
+        boxes = ((e, e + (3 + 3j) * cell) for e in corners)
+        is_free = (e for e in boxes if (abs(starts - sum(e) / 2) < 2.2 * cell).sum() <= most)
+        floor.limit(most, *next(is_free))
     silent, finished_at = set(), 0.0
     while trips or not floor.is_done:
         for name, robot in floor.robots.items():

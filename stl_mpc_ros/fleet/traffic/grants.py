@@ -11,6 +11,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.fleet.traffic.occupancy import room_beside
 from stl_mpc_ros.fleet.traffic.passing_order import PassingOrder
 from stl_mpc_ros.fleet.traffic.premises import Premises
 from stl_mpc_ros.fleet.traffic.route import ReservedRoute
@@ -31,6 +33,7 @@ def extend_grants(premises: Premises, order: PassingOrder, vehicles: Sequence[Ve
     spans = np.array([each.granted - each.progress + _UPCOMING for each in routes]) * step
     spans += [each.reach + max(settings.room) for each in routes]
     strays = {each.number: each.stray for each in vehicles if each.stray is not None}
+    barriers = order.barriers()
     for vehicle in (each for each in vehicles if each.is_active):
         route, leader = order.routes[vehicle.number], None
         wanted = _wanted_point(route, vehicle.intent.mobility, settings)
@@ -40,6 +43,7 @@ def extend_grants(premises: Premises, order: PassingOrder, vehicles: Sequence[Ve
         is_idle = not vehicle.intent.halts and order.now < vehicle.lingers_until
         if is_idle and not order.is_awaited(vehicle.number):
             wanted = route.granted
+        wanted = min([wanted, *(gate for robot, gate, _ in barriers if robot == vehicle.number)])
         if (limit := limits.get(vehicle.number)) is not None and limit[0] < wanted:
             wanted, leader = limit
         wanted, room = _whole(route, wanted), settings.room[vehicle.sees_people]
@@ -50,7 +54,8 @@ def extend_grants(premises: Premises, order: PassingOrder, vehicles: Sequence[Ve
             near = {numbers[at]: routes[at] for at in np.flatnonzero(is_near).tolist()}
             near |= {each: order.routes[each] for each in strays}
             del near[vehicle.number]
-            blocker = _extend(route, range(first, wanted + 1), room, near, strays)
+            most = np.minimum(room_beside(order.occupancy_limits, vehicle.number, route), room)
+            blocker = _extend(route, range(first, wanted + 1), most, near, strays)
             leader = leader if blocker is None else blocker
             spans[numbers.index(vehicle.number)] = span + _UPCOMING * step
         vehicle.waits_for = "" if leader is None else vehicles[leader].name
@@ -70,12 +75,12 @@ def _wanted_point(route: ReservedRoute, mobility: Mobility, settings: TrafficSet
 def _extend(
     route: ReservedRoute,
     numbers: range,
-    room: float,
+    most: Floats,
     near: Mapping[int, ReservedRoute],
     strays: Mapping[int, complex],
 ) -> int | None:
-    """Grants those points, with as much of that room as is free. Gives the robot whose room is in
-    the way, if any. The `strays` are not where their stretches say."""
+    """Grants those points, with the room that is free, up to `most`. Gives the robot whose room is
+    in the way, if any. The `strays` are not where their stretches say."""
     begin, held, wanted = numbers[0] - route.first, route.granted - numbers[0], numbers[-1]
     points = route.points[begin : begin + len(numbers)]
     parts = [
@@ -89,7 +94,8 @@ def _extend(
     reaches = np.repeat([near[each].reach for each in (*strays, *near)], counts)
     apart = np.abs(points[:, None] - theirs) - (rooms + reaches + route.reach)
     # It takes no more than half of what lies between two lanes.
-    gaps = np.minimum(apart, (apart + rooms) / 2).min(axis=1, initial=room)
+    gaps = np.minimum(apart, (apart + rooms) / 2).min(axis=1, initial=math.inf)
+    gaps = np.minimum(gaps, most[begin : begin + len(numbers)])
     blocker = None
     # Where discs have no room, the passing order alone keeps them apart.
     steps, others = np.nonzero((apart[held:] < np.minimum(apart[held], 0.0) - _TINY) & (rooms > 0))

@@ -8,15 +8,16 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from stl_mpc_ros.arrays import Floats, Ints, as_columns
+from stl_mpc_ros.fleet.traffic.occupancy import OccupancyLimit, enters, occupancies, queued
 from stl_mpc_ros.fleet.traffic.route import Hold, ReservedRoute
-from stl_mpc_ros.fleet.traffic.times import ENTRY, EXIT, FOLLOWER, GATE, LEADER, Times
+from stl_mpc_ros.fleet.traffic.times import ENTRY, EXIT, FOLLOWER, GATE, IS_LIMIT, LEADER, Times
 
 LEAD_OUT = 6  # steps in which a robot may get away from one that is too near
 
@@ -26,7 +27,8 @@ class PassingOrder:
 
     def __init__(self) -> None:
         self.routes: dict[int, ReservedRoute] = {}
-        self.dependencies: Ints = np.zeros((0, 5), dtype=int)
+        self.dependencies: Ints = np.zeros((0, 6), dtype=int)
+        self.occupancy_limits: tuple[OccupancyLimit, ...] = ()
         self.now = 0.0
         self.cut: frozenset[int] = frozenset()  # the robots whose routes others have cut short
         self.moved: frozenset[int] = (
@@ -48,7 +50,7 @@ class PassingOrder:
     @property
     def times(self) -> Times:
         if self._times is None:
-            self._times = Times(self.routes, self._open(), self.now)
+            self._times = Times(self.routes, self._open(), self.now, self.barriers())
         return self._times
 
     def update(self, robot: int, route: ReservedRoute) -> None:
@@ -70,6 +72,10 @@ class PassingOrder:
         rows = _dependencies(self.times, robot, route, claims)
         trial.routes, trial._times = {**self.routes, robot: route}, None
         trial.dependencies = np.r_[self._apart_from(robot), rows]
+        if any(enters(each, robot, route) for each in self.occupancy_limits):
+            if not trial._queue_up(self.times, (robot, route, claims)):
+                return False
+            rows = trial.dependencies
         if len(trial._hopeless(rows)) or trial.times.has_cycle:
             return False
         vars(self).update(vars(trial))
@@ -81,6 +87,27 @@ class PassingOrder:
         self.dependencies = np.r_[self._apart_from(robot), rows]
         self.update(robot, route)
         self.shorten(robot, route.last)
+        self._stop_short_of([e for e in self.occupancy_limits if enters(e, robot, route)])
+
+    def set_occupancy_limits(self, limits: Sequence[OccupancyLimit]) -> None:
+        new = [each for each in limits if each not in self.occupancy_limits]
+        self.occupancy_limits, self._times = tuple(limits), None
+        self._stop_short_of(new)
+        trial = self.copy()  # without the waits for those that are lifted
+        is_queued = trial._queue_up(self.times) and not len(trial._hopeless(trial.dependencies))
+        if is_queued and not trial.times.has_cycle:
+            vars(self).update(vars(trial))
+
+    def barriers(self) -> list[tuple[int, int, float]]:
+        """For each way into a zone that is closed for now: the robot, its gate, and until when."""
+        return [
+            (robot, route.gates.item(entry - route.first), limit.until)
+            for limit in self.occupancy_limits
+            if not limit.most and limit.until < math.inf
+            for robot, route in self.routes.items()
+            for entry in enters(limit, robot, route)
+            if entry > route.granted
+        ]
 
     def shorten(self, robot: int, last: int) -> None:
         """The route ends there. Whoever would wait for it for good is cut short too."""
@@ -107,6 +134,24 @@ class PassingOrder:
         """Whether another robot's route leads over what it holds."""
         rows = self._open()
         return bool((rows[rows[:, LEADER] == robot, ENTRY] <= self.routes[robot].granted).any())
+
+    def _queue_up(self, times: Times, new: tuple[int, ReservedRoute, Floats] | None = None) -> bool:
+        """Replaces the dependencies of the occupancy limits. False if it cannot."""
+        parts = [self.dependencies[self.dependencies[:, IS_LIMIT] == 0]]
+        for limit in self.occupancy_limits:
+            if (rows := queued(limit, occupancies(limit, times, new))) is None:
+                return False
+            parts.append(np.insert(rows, IS_LIMIT, 1, axis=1))
+        self.dependencies, self._times = np.concatenate(parts), None
+        return True
+
+    def _stop_short_of(self, limits: Sequence[OccupancyLimit]) -> None:
+        """Those that are yet to be granted a way into these zones must be routed anew."""
+        for limit, robot in ((each, n) for each in limits for n in each.zones if n in self.routes):
+            route = self.routes[robot]
+            if max(enters(limit, robot, route), default=-1) > route.granted:
+                self.shorten(robot, route.granted)
+                self.cut |= {robot}
 
     def _open(self) -> Ints:
         """The dependencies, less those that the robots' progress has met."""
@@ -163,7 +208,8 @@ def _dependencies(
     me, robots, theirs = np.full(len(own), robot), times.robots[other], times.numbers[other]
     leads = np.c_[robots, times.gates[other], me, numbers]
     follows = np.c_[me, route.gates[route.ahead][own], robots, theirs]
-    return _as_runs(np.concatenate([leads[is_first], follows[~is_first]]))
+    runs = _as_runs(np.concatenate([leads[is_first], follows[~is_first]]))
+    return np.insert(runs, IS_LIMIT, 0, axis=1)
 
 
 def _as_runs(rows: Ints) -> Ints:

@@ -38,7 +38,9 @@ class Planner:
     def __init__(self, premises: Premises, order: PassingOrder, vehicle: Vehicle) -> None:
         self._premises, self._order, self._robot = premises, order, vehicle.number
         self._intent, self._parking = vehicle.intent, vehicle.parking
-        self._reservations = Reservations(premises.lattice, order.times, vehicle.number)
+        self._reservations = Reservations(
+            premises.lattice, order, vehicle.number, vehicle.intent.mobility.speed
+        )
         self._searches: list[IntervalSearch] = []
 
     @property

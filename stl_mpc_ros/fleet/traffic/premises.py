@@ -11,6 +11,7 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats, as_columns, as_complex
 from stl_mpc_ros.fleet.traffic.lattice import TrafficLattice, pitch_for
 from stl_mpc_ros.fleet.traffic.network import Network
+from stl_mpc_ros.fleet.traffic.occupancy import nodes_at
 from stl_mpc_ros.fleet.traffic.settings import TrafficSettings
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.routing.intent import Intent, Polyline
@@ -26,6 +27,7 @@ class Premises:
         self._team, self.settings = team, settings
         self._radii = [each.model.radius for each in team.robots.values()]
         self._stations: dict[complex, None] = {}  # the latest spots at which robots had to halt
+        self._zones: set[Condition] = set()  # that have an occupancy limit
         if team.map is not None:
             outline = team.map.free_outline
             box = np.array([outline.min(axis=0), outline.max(axis=0)])
@@ -61,6 +63,10 @@ class Premises:
             self._stations = dict.fromkeys(list(self._stations)[_MOST_STATIONS // 2 :])
             self._mark_all()
 
+    def note_zones(self, zones: set[Condition]) -> None:
+        self._zones = zones
+        self._mark_all()
+
     def parking_spots(self, robot: str) -> Polyline:
         """In its home, from the middle outwards; or else its start."""
         member = self._team.robots[robot]
@@ -92,6 +98,8 @@ class Premises:
     def _mark_all(self) -> None:
         # What it costs to end a route at each node, in seconds.
         self.end_costs: Floats = self.settings.in_the_way_cost * ~self.lattice.is_lay_by
+        for zone in self._zones:
+            self.end_costs[nodes_at(self.lattice, zone)] = 3 * self.settings.in_the_way_cost
         for spot in self._stations:
             self._mark(spot)
 

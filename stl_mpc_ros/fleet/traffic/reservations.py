@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints
 from stl_mpc_ros.fleet.traffic.lattice import TrafficLattice
+from stl_mpc_ros.fleet.traffic.occupancy import closures, gaps_to, nodes_at
+from stl_mpc_ros.fleet.traffic.passing_order import PassingOrder
 from stl_mpc_ros.fleet.traffic.route import ReservedRoute
-from stl_mpc_ros.fleet.traffic.times import Times
+from stl_mpc_ros.routing.grant import LANE
+from stl_mpc_ros.stl.condition import Condition
 
 Intervals = list[tuple[float, float]]  # safe ones, in order
 _ALWAYS: Intervals = [(-math.inf, math.inf)]
@@ -18,7 +21,10 @@ _ROOMS_AROUND = 15.0  # m
 
 
 class Reservations:
-    def __init__(self, lattice: TrafficLattice, times: Times, robot: int) -> None:
+    def __init__(
+        self, lattice: TrafficLattice, order: PassingOrder, robot: int, speed: float
+    ) -> None:
+        times = order.times
         self._lattice, self._times, self.robot = lattice, times, robot
         own = times.routes[robot]
         self.reach = own.reach
@@ -26,11 +32,18 @@ class Reservations:
         self._claims = times.claims - times.headways / 2
         self._releases = times.releases + own.headway
         self._is_other = times.robots != robot
-        parts = zip(self._of_routes(), self._of_rooms(own.point(own.progress)), strict=True)
+        self._closed: list[tuple[Condition, float, float]] = []  # zones that are full, and when
+        for limit in (each for each in order.occupancy_limits if robot in each.zones):
+            zone, place = limit.zones[robot], own.point(own.progress)
+            across = np.abs(lattice.points[nodes_at(lattice, zone)] - place).max(initial=0.0)
+            found = closures(limit, times, robot, order.now, 2 * across / speed + own.headway)
+            self._closed += [(zone, begins, ends) for begins, ends in found]
+        rooms = self._of_rooms(own.point(own.progress))
+        parts = zip(self._of_routes(), rooms, *self._of_zones(), strict=True)
         nodes, begins, ends = map(np.concatenate, parts)
-        order = np.argsort(nodes)
-        self._nodes: Ints = nodes[order].astype(int)
-        self._begins, self._ends = begins[order], ends[order]
+        by_node = np.argsort(nodes)
+        self._nodes: Ints = nodes[by_node].astype(int)
+        self._begins, self._ends = begins[by_node], ends[by_node]
         counts = np.bincount(self._nodes, minlength=len(lattice.points))
         self._rows = np.append(0, counts.cumsum())
         self.known: dict[int, Intervals] = {}  # by node
@@ -57,7 +70,9 @@ class Reservations:
             is_in_the_way &= ~times.is_held[near, None] | (distances < distances[:, :1] - 1e-7)
             is_in_the_way[:, 0] = False
         near = near[is_in_the_way.any(axis=1)]
-        return _gaps(zip(self._claims[near].tolist(), self._releases[near].tolist(), strict=True))
+        taken = list(zip(self._claims[near].tolist(), self._releases[near].tolist(), strict=True))
+        taken += [(b, e) for zone, b, e in self._closed if gaps_to(zone, points).min() < LANE]
+        return _gaps(taken)
 
     def too_near(self, point: complex, depth: float = 0.0) -> Complexes:
         """The points that others hold, and that the robot overlaps so deeply if it is there."""
@@ -94,6 +109,11 @@ class Reservations:
             np.asarray(offsets + e, dtype=int)[ahead] for e in (np.maximum(firsts, progress), lasts)
         )
         return nodes[ahead], self._claims[firsts], self._releases[lasts]
+
+    def _of_zones(self) -> Iterator[tuple[Ints, Floats, Floats]]:
+        for zone, begins, ends in self._closed:
+            nodes = np.flatnonzero(nodes_at(self._lattice, zone))
+            yield nodes, np.full(len(nodes), begins), np.full(len(nodes), ends)
 
     def _of_rooms(self, place: complex) -> tuple[Ints, Floats, Floats]:
         """The same for the rooms that others hold. Those far away are given back in time."""

@@ -50,6 +50,7 @@ class ReservedRoute:
     reached_at: float = -math.inf  # the time of its last progress
     free_since: float = math.inf  # from which it has been free to drive on from there
     passes: dict[object, Ints] = field(default_factory=dict)  # a cache for the reservations
+    gaps: dict[object, Floats] = field(default_factory=dict)  # and one for the occupancy limits
 
     @classmethod
     def of(cls, stretch: Stretch, reach: float, speed: float) -> ReservedRoute:
@@ -104,6 +105,7 @@ class ReservedRoute:
         return replace(
             self,
             passes={},
+            gaps={},
             first=self.progress,
             points=self.points[part],
             seconds=self.seconds[part],
@@ -122,6 +124,7 @@ class ReservedRoute:
         return replace(
             self,
             passes={},
+            gaps={},
             points=np.r_[self.points, [each.to for each in steps]],
             seconds=np.r_[self.seconds, [each.seconds for each in steps]],
             gates=np.r_[self.gates, np.array(gates, dtype=int)],

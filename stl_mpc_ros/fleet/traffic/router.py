@@ -8,13 +8,16 @@ from functools import partial
 
 import numpy as np
 
+from stl_mpc_ros.arrays import Complexes
 from stl_mpc_ros.fleet.traffic.forecast import Forecast, is_at
+from stl_mpc_ros.fleet.traffic.occupancy import OccupancyLimit, gaps_to, nodes_at, occupancies
 from stl_mpc_ros.fleet.traffic.passing_order import PassingOrder
 from stl_mpc_ros.fleet.traffic.planner import Planner
 from stl_mpc_ros.fleet.traffic.premises import Premises
 from stl_mpc_ros.fleet.traffic.route import Hold
 from stl_mpc_ros.fleet.traffic.vehicle import PARKING, Vehicle
 from stl_mpc_ros.fleet.traffic.way_making import Piece, WayMaker
+from stl_mpc_ros.routing.grant import LANE
 from stl_mpc_ros.routing.intent import Halt
 from stl_mpc_ros.stl.condition import Condition
 
@@ -38,7 +41,7 @@ class Router(Forecast):
         self._hold_if_there(robot)
         before = self.order.copy()
         self._plan(robot)
-        while not self.is_served(robot) and self._make_way(robot):
+        while not self.is_served(robot) and (self._make_way(robot) or self._make_room(robot)):
             pass
         if self.served(robot) and self.delay(robot) > 2 * self._settings.making_way_cost:
             self._try_short_cut(robot, before)
@@ -59,17 +62,31 @@ class Router(Forecast):
 
     def in_the_way(self, robot: int, halt: Halt) -> list[int]:
         """Those that stand for long on the way that it would take on a free floor."""
-        route, times = self.order.routes[robot], self.order.times
-        way = np.array([*halt.path, halt.spots[0]])
-        if not halt.is_manoeuvre:
-            network = self._piece(robot, halt.rules).network()
-            tree = network.tree_to_spots(halt.spots[:1], 0.0)
-            if (found := network.way(route.point(route.granted), tree)) is not None:
-                way = np.r_[found, halt.spots[0]]
+        route, times, way = self.order.routes[robot], self.order.times, self._free_way(robot, halt)
         stands = times.is_for_good | (times.departures > times.arrivals + _SHORT_WAIT)
         at = np.flatnonzero(stands & (times.robots != robot))
         is_near = np.abs(way[:, None] - times.points[at]) < route.reach + times.reaches[at]
         return list(dict.fromkeys(times.robots[at[np.nonzero(is_near)[1]]].tolist()))
+
+    def full_zones(self, robot: int, halt: Halt) -> dict[OccupancyLimit, list[int]]:
+        """The limits on that way that others fill for good, each with those robots."""
+        found: dict[OccupancyLimit, list[int]] = {}
+        for limit in (each for each in self.order.occupancy_limits if robot in each.zones):
+            visits = occupancies(limit, self.order.times)
+            staying = [e.robot for e in visits if e.release == math.inf and e.robot != robot]
+            if len(staying) >= limit.most:
+                gap = gaps_to(limit.zones[robot], self._free_way(robot, halt)).min()
+                found |= {limit: staying} if gap < LANE + self._premises.lattice.pitch else {}
+        return found
+
+    def _free_way(self, robot: int, halt: Halt) -> Complexes:
+        route = self.order.routes[robot]
+        if not halt.is_manoeuvre:
+            network = self._piece(robot, halt.rules).network()
+            tree = network.tree_to_spots(halt.spots[:1], 0.0)
+            if (found := network.way(route.point(route.granted), tree)) is not None:
+                return np.append(found, halt.spots[0])
+        return np.array([*halt.path, halt.spots[0]])
 
     def _hold_if_there(self, robot: int) -> None:
         """A halt that the robot is making lasts as long as it says, whoever waits."""
@@ -104,13 +121,10 @@ class Router(Forecast):
         """Others move off its way to the first halt that has no route. False, and no change, if
         that does not get it there."""
         before, served = self.order.copy(), self.served(robot)
-        routes, times, halt = before.routes, before.times, self.wanted(robot)[served]
-        rules = {n: self._rules(n) for n in routes if n == robot or self._may_move(n, halt)}
-        pieces = {number: self._piece(number, each) for number, each in rules.items()}
-        is_fixed = times.is_for_good & ~np.isin(times.robots, list(pieces))
-        maker = WayMaker(self._premises, pieces, times.points[is_fixed], times.reaches[is_fixed])
+        routes, halt = before.routes, self.wanted(robot)[served]
+        maker, rules = self._way_maker(robot, halt)
         path = np.array([routes[robot].end, *halt.path]) if halt.is_manoeuvre else None
-        moves = maker.moves_for(robot, halt.spots, {n: routes[n].end for n in pieces}, path)
+        moves = maker.moves_for(robot, halt.spots, {n: routes[n].end for n in rules}, path)
         self.effort += _WAY_EFFORT * maker.ways
         if moves is not None and all(self._move(n, to, rules[n]) for n, to in moves):
             moved_aside = self.order.copy()
@@ -121,6 +135,39 @@ class Router(Forecast):
         if self.served(robot) <= served:
             self.order = before
         return self.order is not before
+
+    def _make_room(self, robot: int) -> bool:
+        """Likewise, but others leave the zones that are full. Nobody does for a robot to park."""
+        before, served = self.order.copy(), self.served(robot)
+        halt, lattice = self.wanted(robot)[served], self._premises.lattice
+        for limit, staying in self.full_zones(robot, halt).items() if halt.key != PARKING else ():
+            maker, rules = self._way_maker(robot, halt)
+            for other in [each for each in staying if each in rules][
+                : len(staying) - limit.most + 1
+            ]:
+                zone = lattice.points[nodes_at(lattice, limit.zones[other])]
+                places = {n: self.order.routes[n].end for n in rules}
+                moves = maker.moves_off(other, np.r_[zone, self._free_way(robot, halt)], places)
+                for number, place in moves or maker.moves_off(other, zone, places) or ():
+                    self._move(number, place, rules[number])
+            self.effort += _WAY_EFFORT * maker.ways
+        if self.order.routes is not before.routes:
+            self._plan(robot)
+            if self.served(robot) > served or self._make_way(robot):
+                return True
+        self.order = before
+        return False
+
+    def _way_maker(
+        self, robot: int, halt: Halt
+    ) -> tuple[WayMaker, dict[int, tuple[Condition, ...]]]:
+        """With the rules of each robot that it may move."""
+        routes, times = self.order.routes, self.order.times
+        rules = {n: self._rules(n) for n in routes if n == robot or self._may_move(n, halt)}
+        pieces = {number: self._piece(number, each) for number, each in rules.items()}
+        is_fixed = times.is_for_good & ~np.isin(times.robots, list(pieces))
+        fixed = times.points[is_fixed], times.reaches[is_fixed]
+        return WayMaker(self._premises, pieces, *fixed), rules
 
     def _move(self, robot: int, place: complex, rules: tuple[Condition, ...]) -> bool:
         """On from the end of its route."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +14,8 @@ from stl_mpc_ros.arrays import Bools, Floats, Ints
 from stl_mpc_ros.fleet.traffic.route import ReservedRoute
 
 # The columns of a dependency: the follower may not leave its gate until the leader, which is in
-# its way from the point of entry on, has reached the exit.
-FOLLOWER, GATE, LEADER, ENTRY, EXIT = range(5)
+# its way from the point of entry on, has reached the exit. The last is 1 for an occupancy limit.
+FOLLOWER, GATE, LEADER, ENTRY, EXIT, IS_LIMIT = range(6)
 _APART = 1e7  # s; more than any route takes
 _LEEWAY, _MOST_OVERDUE = 1.0, 60.0  # s
 
@@ -23,8 +23,15 @@ _LEEWAY, _MOST_OVERDUE = 1.0, 60.0  # s
 class Times:
     """All points that lie ahead of all robots, in one row."""
 
-    def __init__(self, by_robot: Mapping[int, ReservedRoute], rows: Ints, now: float) -> None:
-        self.routes, self._rows, self._now = by_robot, rows, now
+    def __init__(
+        self,
+        by_robot: Mapping[int, ReservedRoute],
+        rows: Ints,
+        now: float,
+        barriers: Sequence[tuple[int, int, float]] = (),
+    ) -> None:
+        """A barrier has a robot, its gate, and the time at which that is expected to open."""
+        self.routes, self._rows, self._now, self._barriers = by_robot, rows, now, barriers
         routes = list(self.routes.values())
         counts = np.array([each.last - each.progress + 1 for each in routes], dtype=int)
         self._ends = counts.cumsum()
@@ -81,6 +88,9 @@ class Times:
             # One that is overdue is taken to need as long again.
             overdue = min(self._now - expected - _LEEWAY, _MOST_OVERDUE)
             earliest[offset + route.progress] = max(earliest[offset + route.progress], overdue)
+        for robot, gate, opens in self._barriers:
+            at = self.offsets.item(robot) + gate
+            earliest[at] = max(earliest[at], opens - self._now)
         total = lasting.cumsum()
         lead = self._seconds[self._awaited] + self.headways[self._waiting]
         while True:

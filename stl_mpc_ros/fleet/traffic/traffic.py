@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from stl_mpc_ros.arrays import Complexes
 from stl_mpc_ros.errors import plain
 from stl_mpc_ros.fleet.traffic.forecast import Forecast, estimates
 from stl_mpc_ros.fleet.traffic.grants import extend_grants
+from stl_mpc_ros.fleet.traffic.occupancy import OccupancyLimit
 from stl_mpc_ros.fleet.traffic.passing_order import PassingOrder
 from stl_mpc_ros.fleet.traffic.premises import Premises
 from stl_mpc_ros.fleet.traffic.route import Hold, ReservedRoute
@@ -124,6 +125,13 @@ class Traffic:
         vehicle.lease = vehicle.stray = None
         self._order.remove(vehicle.number)
         self._retry_all()
+
+    def set_occupancy_limits(self, limits: Sequence[OccupancyLimit]) -> None:
+        """In place of those before. Robots are numbered as in the mission."""
+        if tuple(limits) != self._order.occupancy_limits:
+            self._premises.note_zones({zone for each in limits for zone in each.zones.values()})
+            self._order.set_occupancy_limits(limits)
+            self._retry_all()
 
     def propose(self, robot: str, intent: Intent, now: float) -> Proposal:
         """It commits nobody."""
@@ -282,7 +290,8 @@ class Traffic:
             for other in (self._vehicles[each] for each in router.in_the_way(robot, halt)[:3]):
                 why = other.why_stalled and f" ({other.why_stalled})"
                 causes.append(f"'{other.name}' is in the way{why}")
-            return ", and ".join(causes) or "there is no way"
+            causes += (each.cause for each in router.full_zones(robot, halt))
+            return ", and ".join(dict.fromkeys(causes)) or "there is no way"
         return ""
 
 

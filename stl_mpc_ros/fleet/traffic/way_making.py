@@ -72,6 +72,10 @@ class WayMaker:
                 moves, places, way, refused = moves + found, after, onward, []
         return None if way is None else moves
 
+    def moves_off(self, robot: int, points: Complexes, places: Places) -> list[Relocation] | None:
+        """After these moves the robot stands clear of those points."""
+        return self._aside(robot, [(points, 0.0)], [], places, -1, frozenset())
+
     def blockers(self, robot: int, way: Complexes, places: Places) -> list[int]:
         """In the order in which the way meets them. It may lead away from one that is too near."""
         met = {}
