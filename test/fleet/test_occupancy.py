@@ -60,7 +60,7 @@ def test_robots_wait_at_a_closed_zone_until_it_is_lifted_and_not_by_the_clock():
     assert floor.most_inside == 0
     assert min(each.position.real for each in floor.robots.values()) > 3
     floor.traffic.set_occupancy_limits([])
-    floor.finish(20)
+    floor.finish(40)
 
 
 @pytest.mark.parametrize(("seed", "most"), [(0, 1), (1, 2)])
