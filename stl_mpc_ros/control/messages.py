@@ -51,6 +51,7 @@ class Admission:
     delays: tuple[str, ...] = ()  # the added tasks that now finish later than they were said to
     order: str = ""  # as in Task
     is_bad_input: bool = False  # the order's text is at fault, and no schedule was tried
+    moved_from: str = ""  # in a team, the robot that had the task until now
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,17 @@ from typing import Any
 
 from stl_mpc_ros.control.checkpoints.minutes import admission_from, result_from
 from stl_mpc_ros.control.messages import Admission, TaskResult
-from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.errors import InputError, quoted
+from stl_mpc_ros.fleet.asks import Ask, Move
+from stl_mpc_ros.fleet.backlog import Backlog
 from stl_mpc_ros.fleet.channel import Duty
 from stl_mpc_ros.fleet.codec import from_plain, to_plain
 from stl_mpc_ros.fleet.messages import Verb
 from stl_mpc_ros.fleet.news import News
-from stl_mpc_ros.fleet.orders import Ask, OrderDesk
+from stl_mpc_ros.fleet.orders import OrderDesk
 from stl_mpc_ros.fleet.team_tasks import TeamTasks
 from stl_mpc_ros.fleet.whereabouts import Whereabouts
-from stl_mpc_ros.fleet.workload import Workload
+from stl_mpc_ros.fleet.workload import Workload, undecided
 from stl_mpc_ros.limits import JOURNAL_EVENTS
 from stl_mpc_ros.mission.journal.database import named_errors
 from stl_mpc_ros.mission.journal.records import FLEET, Checkpoint, Event, Happening
@@ -28,10 +30,11 @@ from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.ledger import Kind
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.mission.parsing.orders import read_order
-from stl_mpc_ros.mission.team import is_started_by_robot
+from stl_mpc_ros.mission.team import is_started_by_robot, one_run
 from stl_mpc_ros.routing.grant import Stretch
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
+_CHANGED = "the mission has changed"
 _ENDS = 20  # of the latest, for an `after` that comes later
 
 
@@ -45,6 +48,8 @@ class SavedTask:
     given: float | None = None
     is_watched: bool = False
     is_quote: bool = False
+    is_due: bool = False
+    moved_from: str = ""
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,19 @@ class SavedRobot:
     doubted: set[str]
     void: set[str]
     told: list[int]
+    begun: set[str] = field(default_factory=set)
+    reported: set[str] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class SavedBacklog:
+    """All that has no robot yet."""
+
+    tasks: list[SavedTask]
+    asks: list[SavedTask]
+    texts: dict[str, str]
+    has_run: set[str]
+    checked: float | None
 
 
 @dataclass(frozen=True)
@@ -74,6 +92,7 @@ class SavedFleet:
     stretches: dict[str, Stretch]
     removed: set[str]
     ended: dict[str, dict[str, bool]] = field(default_factory=dict)
+    backlog: SavedBacklog | None = None
 
 
 class Archive:
@@ -112,17 +131,18 @@ class Archive:
         for robot, saved in found.robots.items():
             work = works.get(robot)
             for each in (e for e in saved.tasks if not (work and e.name in work.ledger.tasks)):
-                reason = "it cannot go on, as the mission has changed"
-                ended = TaskResult(each.name, Verdict.UNDECIDED, math.nan, {}, 0, reason=reason)
-                news.tell_result(robot, replace(ended, order=each.order), news.now, news.now)
+                news.tell_end(robot, _outdated(each))
                 if work is not None:
                     work.void.add(each.name)
             for each in saved.asks:
-                if work is not None and (task := self._task(each, saved)) is not None:
+                if work is not None and (task := self._task(each, saved.texts)) is not None:
                     desk.put(Ask(task, robot, news.now, each.is_quote))
                 else:
-                    reason = "the mission has changed"
-                    news.answer(robot, Admission(each.name, False, reason=reason, order=each.order))
+                    news.answer(
+                        robot, Admission(each.name, False, None, _CHANGED, order=each.order)
+                    )
+        if found.backlog is not None:
+            self._restore_backlog(found.backlog, tasks.backlog, desk, news)
         self.found = None
         self._read.cache_clear()
 
@@ -136,14 +156,17 @@ class Archive:
         time_of_day: float,
     ) -> None:
         """If that fails, `fault` says why until it succeeds."""
+        named = [each for each in desk.asks if not (each.task.is_unassigned or each.is_due)]
         for name, work in works.items():
             if name in news.changed or name not in self._robots:
-                asks = [each for each in desk.asks if each.robot == name and not each.is_due]
+                asks = [each for each in named if each.robot == name]
                 self._robots[name] = to_plain(_saved(work, asks))
         ended = dict(reversed(list(itertools.islice(reversed(tasks.ended.items()), _ENDS))))
-        state = to_plain(
-            SavedFleet(news.now, time_of_day, {}, whereabouts.held, whereabouts.removed, ended)
+        floor, backlog = (
+            (whereabouts.held, whereabouts.removed),
+            _saved_backlog(tasks.backlog, desk),
         )
+        state = to_plain(SavedFleet(news.now, time_of_day, {}, *floor, ended, backlog))
         checkpoint = Checkpoint({FLEET: state | {"robots": self._robots}}, {})
         self._unwritten = (self._unwritten + news.take_events())[-JOURNAL_EVENTS:]
         try:
@@ -160,12 +183,40 @@ class Archive:
     def close(self) -> None:
         self._journal.close()
 
-    def _task(self, saved: SavedTask, robot: SavedRobot) -> Task | None:
+    def _task(self, saved: SavedTask, texts: Mapping[str, str]) -> Task | None:
         try:
-            tasks = self._read(robot.texts.get(saved.order, ""))
+            tasks = self._read(texts.get(saved.order, ""))
         except InputError:
             return None
         return next((replace(e, order=saved.order) for e in tasks if e.name == saved.name), None)
+
+    def _restore_backlog(
+        self, saved: SavedBacklog, backlog: Backlog, desk: OrderDesk, news: News
+    ) -> None:
+        """A task with no trigger is called only if the journal does not know it."""
+        backlog.withdraw_first([each.name for each in saved.tasks if None not in each.calls])
+        for each in saved.tasks:
+            if each.order and each.name not in backlog.tasks:
+                if (task := self._task(each, saved.texts)) is None:
+                    news.tell_end("", _outdated(each))
+                else:
+                    backlog.add(task)
+            for called in each.calls if each.name in backlog.tasks else ():
+                if called is not None:
+                    backlog.call(backlog.tasks[each.name], called)
+        backlog.has_run, backlog.checked = saved.has_run & backlog.added, saved.checked
+        for each in saved.asks:
+            task = self._task(each, saved.texts) if each.order else backlog.tasks.get(each.name)
+            if task is None:
+                news.tell_end("", _outdated(each))
+                continue
+            ask = Ask(task, "", news.now, each.is_quote, each.is_due, each.given)
+            if each.is_due or each.is_quote or each.moved_from:
+                ask.task = one_run(task)
+            if each.moved_from:
+                cause = f"robot {quoted(each.moved_from)} has ended it"
+                ask.move = Move(each.moved_from, cause, result=undecided(task, cause))
+            desk.put(ask)
 
     def _restore(self, work: Workload, saved: SavedRobot) -> None:
         channel, ledger = work.channel, work.ledger
@@ -175,8 +226,10 @@ class Archive:
             if each.order and not saved.texts.get(each.order):
                 work.learn(each.name, each.order, each.is_watched)
                 work.record(Kind.WITHDRAWN, each.name)
-            elif each.order and (task := self._task(each, saved)) is not None:
-                work.record(Kind.ADDED, each.name, task=task)
+            elif each.order and (task := self._task(each, saved.texts)) is not None:
+                work.record(
+                    Kind.ADDED, each.name, task=one_run(task) if task.is_unassigned else task
+                )
             if each.name in ledger.tasks:
                 _restore_runs(work, each)
         channel.session, channel.has_restarted = saved.session, saved.has_restarted
@@ -191,6 +244,7 @@ class Archive:
             saved.cancelled,
         )
         work.doubted, work.void = saved.doubted, saved.void
+        work.begun, work.reported = saved.begun & ledger.tasks.keys(), saved.reported
         work.told.extend(saved.told)
 
 
@@ -236,6 +290,40 @@ def _saved(work: Workload, asks: list[Ask]) -> SavedRobot:
         work.doubted,
         work.void,
         list(work.told),
+        work.begun,
+        work.reported,
+    )
+
+
+def _saved_backlog(backlog: Backlog, desk: OrderDesk) -> SavedBacklog:
+    asks = [each for each in desk.asks if each.task.is_unassigned and not each.is_trial]
+    added = {name: backlog.tasks[name] for name in backlog.added}
+    tasks = [
+        SavedTask(
+            name,
+            task.order * (name in added),
+            tuple(each.time for each in backlog.calls if each.task is task),
+        )
+        for name, task in backlog.tasks.items()
+    ]
+    saved = [
+        SavedTask(
+            *(each.task.name, each.task.order),
+            given=each.called,
+            is_quote=each.is_quote,
+            is_due=each.is_due,
+            moved_from=each.move.source if each.move else "",
+        )
+        for each in asks
+    ]
+    texts = {each.order: each.order_text for each in (*added.values(), *(e.task for e in asks))}
+    return SavedBacklog(tasks, saved, texts, backlog.has_run, backlog.checked)
+
+
+def _outdated(saved: SavedTask) -> TaskResult:
+    reason = f"it cannot go on, as {_CHANGED}"
+    return TaskResult(
+        saved.name, Verdict.UNDECIDED, math.nan, {}, 0, reason=reason, order=saved.order
     )
 
 

@@ -14,8 +14,9 @@ from stl_mpc_ros.fleet.messages import Instruction, Notice, Report, Verb, silenc
 from stl_mpc_ros.fleet.news import News
 from stl_mpc_ros.fleet.orders import OrderDesk
 from stl_mpc_ros.fleet.outcome import RobotView, Tick
+from stl_mpc_ros.fleet.reassignment import Reassignment
 from stl_mpc_ros.fleet.reconcile import reconcile
-from stl_mpc_ros.fleet.roster import Roster
+from stl_mpc_ros.fleet.roster import Roster, no_order
 from stl_mpc_ros.fleet.team_tasks import TeamTasks
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
 from stl_mpc_ros.fleet.whereabouts import Whereabouts
@@ -53,6 +54,7 @@ class Coordinator:
         self._roster = Roster(team, works, self._whereabouts, news.now)
         self._tasks = TeamTasks(team, works, news)
         self._desk = OrderDesk(team, works, self._tasks, self.traffic, news)
+        self._reassignment = Reassignment(works, self._desk, self.traffic, news)
         self._briefer = Briefer(self.id, works, self._roster, self._whereabouts, self.traffic)
         self._reconciled: dict[str, object] = {}  # the tasks that each robot then had
         if archive is not None and found is not None:
@@ -72,7 +74,7 @@ class Coordinator:
         if any(each.ledger.running for each in self._works.values()):
             return "running"
         is_waiting = any(each.work for each in self._works.values()) or any(self._desk.asks)
-        return "waiting" if is_waiting else "idle"
+        return "waiting" if is_waiting or self._tasks.backlog.calls else "idle"
 
     @property
     def events(self) -> list[str]:
@@ -99,6 +101,10 @@ class Coordinator:
 
     def diagnostics(self, now: float) -> list[Diagnostic]:
         found = self._roster.diagnostics(self._set_time(now), self.is_paused)
+        found += self._reassignment.diagnostics()
+        for name in self._works:
+            if why := self.traffic.why_stuck(name):
+                found.append(Diagnostic(no_order(name, why)[0]))
         return [Diagnostic(self._fault, Level.ERROR), *found] if self._fault else found
 
     def take_report(self, report: Report, now: float) -> None:
@@ -150,8 +156,7 @@ class Coordinator:
     def cancel(self, task: str | None = None) -> None:
         """Raises InputError for an unknown task."""
         self._desk.cancel(task)
-        for work in self._works.values() if task is None else self._tasks.holders(task):
-            work.cancel(task)
+        self._tasks.cancel(task)
 
     def remove(self, robot: str) -> None:
         """It is off the floor, so its space is free and its tasks end. Raises InputError."""
@@ -162,6 +167,7 @@ class Coordinator:
         reason = f"robot {quoted(robot)} was taken off the floor"
         self._desk.cancel(None, robot, reason)
         work.abandon(reason)
+        self._reassignment.offer_dropped(work)
         self._reconciled.pop(robot, None)
         self._whereabouts.remove(robot)
 
@@ -170,7 +176,7 @@ class Coordinator:
         time_of_day, now, news = now + self.team.epoch, self._set_time(now), self._news
         is_told = self._archive is not None and not self._fault and self._archive.note_told()
         standstill = self._fault or self._roster.why_no_grants(now)
-        self._desk.advance(lambda name: self._hindrance(name, standstill))
+        self._advance_orders(standstill, time_of_day)
         for name, work in self._works.items():
             channel, why = work.channel, self._roster.standing(name, now)[1]
             is_paused = self.is_paused or (channel.report is not None and channel.report.is_paused)
@@ -213,9 +219,29 @@ class Coordinator:
             parts = self._works, self._tasks, self._desk, self._whereabouts, self._news
             self._archive.write(*parts, time_of_day)
 
-    def _hindrance(self, name: str, standstill: str) -> tuple[str, float]:
-        own = self._roster.hindrance(name, self._news.now)
-        return own if own[0] or not standstill else (standstill, 4 * silence_of(self.team))
+    def _advance_orders(self, standstill: str, time_of_day: float) -> None:
+        now, roster = self._news.now, self._roster
+
+        def hindrance(name: str) -> tuple[str, float]:
+            own = roster.hindrance(name, now)
+            return own if own[0] or not standstill else (standstill, 4 * silence_of(self.team))
+
+        def unfitness(name: str) -> tuple[str, float]:
+            found = hindrance(name)
+            return found if found[0] else no_order(name, self._why_stalled(name))
+
+        self._tasks.backlog.note_time(time_of_day, now, self.team.dt)
+        self._reassignment.advance(None if standstill or self.is_paused else self._why_stalled)
+        self._desk.advance(hindrance, unfitness, not standstill and roster.is_ready(now))
+
+    def _why_stalled(self, name: str) -> str:
+        """Empty unless that robot stands while the team drives."""
+        why, report = (
+            self._roster.standing(name, self._news.now)[1],
+            self._works[name].channel.report,
+        )
+        is_paused = report is not None and report.is_paused and not self.is_paused
+        return why or "it is paused" * is_paused or self.traffic.why_stuck(name)
 
     def _listens(self, work: Workload) -> bool:
         """Whether an instruction would be followed now, and in the light of what the robot has."""
@@ -241,11 +267,15 @@ class Coordinator:
             self._news.changed.add(name)
             if not work.has_begun:
                 work.take_begun(report.begun)
+                self._tasks.backlog.withdraw_first(report.begun)
             reconcile(work, report.tasks)
+        self._reassignment.offer_dropped(work)
 
     def _take_notice(self, work: Workload, notice: Notice, report: Report) -> None:
         name, time = work.robot, self._news.now - notice.age
         if notice.arrival is not None:
+            if notice.arrival.action is not None:
+                work.note_action(notice.arrival.task)
             self._news.tick.arrivals.append(
                 (name, notice.arrival._replace(time=time - self._offset))
             )

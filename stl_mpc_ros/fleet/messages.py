@@ -99,6 +99,7 @@ class Report:
     tasks: tuple[Holding, ...] | None = ()
     begun: tuple[str, ...] = ()  # the file's tasks with no trigger that it has been called for
     notices: tuple[Notice, ...] = ()  # until they are acknowledged
+    at_risk: tuple[str, ...] = ()  # the tasks whose deadlines it may miss
 
 
 class Verb(str, enum.Enum):
@@ -117,7 +118,7 @@ class Instruction:
     order: str = ""
     text: str = ""  # of the order
     age: float = 0.0  # s since the call, or since the order was accepted
-    is_overdue: bool = False  # the call is given again, and its deadlines have been running
+    is_overdue: bool = False  # the task's deadlines have been running for that age
 
 
 @dataclass(frozen=True)

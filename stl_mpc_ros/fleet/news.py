@@ -53,6 +53,10 @@ class News:
             time = self.now if end is None else end
             self._minute(robot, time, [], [(result, time - start)])
 
+    def tell_end(self, robot: str, result: TaskResult) -> None:
+        """Of a run that never got under way."""
+        self.tell_result(robot, result, self.now, self.now)
+
     @property
     def tick(self) -> Tick:
         return self._tick

@@ -16,16 +16,14 @@ _NOTABLE = 1.0  # s of waiting, or of delay to a halt that is late anyway
 _SPARE = 2.0  # s added to a deadline that would work
 
 
-def aged(intent: Intent, task: Task, age: float, waited: float) -> Intent:
-    """As of now. The new task's deadlines have run only for what it has `waited`."""
+def aged(intent: Intent, task: Task, age: float, is_called: bool) -> Intent:
+    """As of now. The new task's deadlines have not begun to run, unless it `is_called`."""
 
     def older(halt: Halt) -> Halt:
-        seconds = (
-            waited if halt.tasks == (task.name,) else max(age, waited * (task.name in halt.tasks))
-        )
+        seconds = age * (is_called or halt.tasks != (task.name,))
         return replace(halt, opens=max(halt.opens - seconds, 0.0), due=halt.due - seconds)
 
-    return replace(intent, halts=tuple(map(older, intent.halts))) if age or waited else intent
+    return replace(intent, halts=tuple(map(older, intent.halts))) if age else intent
 
 
 def with_traffic(

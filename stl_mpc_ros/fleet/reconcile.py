@@ -23,7 +23,7 @@ def reconcile(work: Workload, holdings: Sequence[Holding]) -> None:
     is_restart, channel.has_restarted = channel.has_restarted, False
     coming = Counter((each.instruction.verb, each.instruction.task) for each in channel.duties)
     held = {each.task: each for each in holdings}
-    work.void &= held.keys()
+    work.void = {name for name in work.void if name in held or coming[Verb.CANCEL, name]}
     work.cancelled = {
         name
         for name in work.cancelled
@@ -100,7 +100,7 @@ def _make_good_order(work: Workload, task: Task, is_restart: bool) -> None:
             work.call(task, work.news.now)
         return
     if name not in work.has_run:
-        work.tell_undecided(name, task.order, objection or _LOST)
+        work.tell_undecided(task, objection or _LOST)
     work.forget(name)
 
 
@@ -123,7 +123,7 @@ def _make_good_calls(work: Workload, task: Task, own: Holding, unsent: int) -> i
     count = 0
     for index, called in enumerate(lost):
         if objection:
-            work.tell_undecided(name, task.order, objection)
+            work.tell_undecided(task, objection)
             continue
         has_run = index == 0 and not own.is_running
         if has_run:

@@ -17,6 +17,10 @@ _MOST_UNKNOWN = 20
 _EARLY = "the coordinator waits for its robots to join"
 
 
+def no_order(robot: str, why: str, patience: float = _ORDER_WAIT) -> tuple[str, float]:
+    return (f"robot {quoted(robot)} can take no order: {why}", patience) if why else ("", 0.0)
+
+
 class Roster:
     def __init__(
         self, team: Mission, works: Mapping[str, Workload], whereabouts: Whereabouts, now: float
@@ -96,8 +100,12 @@ class Roster:
         is_starting = is_up and channel.report is not None and channel.report.tasks is None
         is_starting |= channel.is_silent(now) and channel.has_stranger(now)
         is_starting |= state == "absent" and now - self._began < _START_WAIT / 2
-        cause = f"robot {quoted(name)} can take no order: {why}"
-        return cause, _START_WAIT if is_starting else _ORDER_WAIT
+        return no_order(name, why, _START_WAIT if is_starting else _ORDER_WAIT)
+
+    def is_ready(self, now: float) -> bool:
+        """Whether no robot is still worth waiting for, after the coordinator's start."""
+        is_over = now - self._began > _START_WAIT
+        return is_over or all(self.hindrance(name, now)[1] < _START_WAIT for name in self._works)
 
     def diagnostics(self, now: float, is_paused: bool) -> list[Diagnostic]:
         self.forget_unknown(now)

@@ -9,12 +9,15 @@ from collections import deque
 from collections.abc import Sequence
 
 from stl_mpc_ros.control.messages import Admission, TaskResult
+from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.fleet.channel import Channel
 from stl_mpc_ros.fleet.messages import Instruction, Notice, Verb
 from stl_mpc_ros.fleet.news import News
+from stl_mpc_ros.fleet.reach import may_act
+from stl_mpc_ros.fleet.traffic.traffic import Traffic
 from stl_mpc_ros.mission.dispatch import Dispatcher
 from stl_mpc_ros.mission.ledger import Kind
-from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.mission.model import ANY, Mission, Task
 from stl_mpc_ros.mission.team import is_started_by_robot
 from stl_mpc_ros.routing.intent import Intent
 from stl_mpc_ros.stl.formula import TRUE
@@ -25,6 +28,13 @@ NEVER_STARTED = "it was cancelled before it started"
 
 _UNSEEN = "the robot restarted, so it is unknown whether it kept the task's rules until then"
 _REMEMBERED_RESULTS = 32  # that a robot's journal may tell again
+
+
+def undecided(task: Task, reason: str) -> TaskResult:
+    """The result of a run that no robot has judged."""
+    return TaskResult(
+        task.name, Verdict.UNDECIDED, math.nan, {}, 0, reason=reason, order=task.order
+    )
 
 
 class Workload:
@@ -41,6 +51,10 @@ class Workload:
         self.cancelled: set[str] = set()  # but the robot may still have them
         self.doubted: set[str] = set()  # given again, with rules that went unseen
         self.void: set[str] = set()  # ended here, so what the robot says of them does not count
+        self.begun: set[str] = set()  # one of their actions may have been done in this run
+        self.reported: set[str] = set()  # of those, as stranded
+        # Orders that it has ended early, and that another robot may take. Each has its call's time.
+        self.dropped: list[tuple[Task, float, TaskResult]] = []
         self.told: deque[int] = deque(maxlen=_REMEMBERED_RESULTS)
         self.has_begun = False  # the robot has said which tasks it was called for before
         for task in (each for each in team.tasks if each.is_for(robot)):
@@ -85,9 +99,9 @@ class Workload:
             self.channel.instruct(instruction, called)
         return True
 
-    def add(self, task: Task) -> None:
+    def add(self, task: Task, called: float) -> None:
         self._dispatcher.time = self.news.now
-        self._dispatcher.add(task, called=self.news.now)
+        self._dispatcher.add(task, called=called)
 
     def give(self, task: Task, called: float) -> None:
         self.given[task.name] = called
@@ -98,7 +112,8 @@ class Workload:
     def learn(self, name: str, order: str, is_watched: bool) -> None:
         """Of an order that only the robot knows. With no text, it cannot be given again."""
         at = (0,) * is_watched  # only the robot knows what really starts it
-        self.add(Task(name, TRUE, Specification(()), order=order, at=at, robot=self.robot))
+        task = Task(name, TRUE, Specification(()), order=order, at=at, robot=self.robot)
+        self.add(task, self.news.now)
         self.given[name] = self.news.now
 
     def start(self, name: str) -> None:
@@ -106,6 +121,40 @@ class Workload:
             if not self.ledger.pending[name]:
                 self.record(Kind.REQUESTED, name)
             self.record(Kind.STARTED, name)
+
+    def note_action(self, name: str) -> None:
+        if name in self.ledger.tasks and name not in self.begun:
+            self.begun.add(name)
+            self.news.changed.add(self.robot)
+
+    def doubt_actions(self, traffic: Traffic) -> None:
+        """While it is silent, it may act wherever it has been granted a way to."""
+        for name in [each for each in self.work if each not in self.begun]:
+            if may_act(self.ledger.tasks[name], traffic.held(self.robot)):
+                self.note_action(name)
+
+    def can_give_up(self, task: Task, traffic: Traffic) -> bool:
+        """A cancel reaches the robot no later than any further grant, so it cannot begin it."""
+        is_own = self.ledger.tasks.get(task.name) is task and self._is_open_to_others(task)
+        return is_own and not may_act(task, traffic.held(self.robot))
+
+    def take_back(self, task: Task, traffic: Traffic) -> bool:
+        """With no result, for another robot. False if it is too late for that."""
+        if not self.can_give_up(task, traffic):
+            return False
+        self.forget(task.name)
+        self.void.add(task.name)
+        self.instruct_to_cancel(task.name)
+        return True
+
+    def stranded_words(self, task: Task) -> str:
+        """For a task that it has begun."""
+        place = self.channel.report.position if self.channel.report else None
+        robot = f"robot {quoted(self.robot)}"
+        robot += "" if place is None else f", last seen at ({place.real:.1f}, {place.imag:.1f})"
+        if any(each.load > 0 for each in task.actions):
+            return f"its load may be on board of {robot}"
+        return f"one of its actions may have been done by {robot}"
 
     def take_result(self, notice: Notice, result: TaskResult) -> TaskResult | None:
         """Gives it as it is published, if it is the end of a run."""
@@ -120,12 +169,14 @@ class Workload:
         if notice.goes_on:
             self.news.tell_result(self.robot, result, end - notice.seconds, None)
             return None
+        if task is not None and self._drops(task, result):
+            return None
         if task is not None and (result.margins or self.is_single(task)):
             self._end_run(task, result.verdict)
         self.has_run |= {name} & self.ledger.added if task else set()
         self.news.tell_result(self.robot, result, end - notice.seconds, end)
         if task is not None and self.is_single(task):
-            self._take_back(task)
+            self._tidy_up(task)
         return result
 
     def take_admission(self, admission: Admission) -> None:
@@ -143,18 +194,22 @@ class Workload:
 
     def give_up(self, task: Task, reason: str) -> None:
         """End one run or call with no verdict."""
+        if self._drops(task, undecided(task, reason)):
+            return
         run = self.ledger.running.get(task.name)
+        reason += f"; {self.stranded_words(task)}" * (task.name in self.begun)
         if run or self.ledger.pending[task.name]:
             self._end_run(task, Verdict.UNDECIDED)
-        self.tell_undecided(task.name, task.order, reason, run.start if run else None)
+        self.tell_undecided(task, reason, run.start if run else None)
         if self.is_single(task):
-            self._take_back(task)
+            self._tidy_up(task)
 
-    def tell_undecided(self, name: str, order: str, why: str, start: float | None = None) -> None:
-        result = TaskResult(name, Verdict.UNDECIDED, math.nan, {}, 0, reason=why, order=order)
+    def tell_undecided(self, task: Task, why: str, start: float | None = None) -> None:
         now = self.news.now
-        self.has_run |= {name} & self.ledger.added
-        self.news.tell_result(self.robot, result, now if start is None else start, now)
+        self.has_run |= {task.name} & self.ledger.added
+        self.news.tell_result(
+            self.robot, undecided(task, why), now if start is None else start, now
+        )
 
     def forget(self, name: str) -> None:
         self.channel.withdraw(name, Verb.CALL, Verb.TAKE)
@@ -162,7 +217,7 @@ class Workload:
             self.record(Kind.ENDED, name, is_cut_short=True)
         self.record(Kind.FORGOTTEN, name)
         self.given.pop(name, None)
-        for names in (self.has_run, self.cancelled, self.doubted):
+        for names in (self.has_run, self.cancelled, self.doubted, self.begun, self.reported):
             names.discard(name)
 
     def cancel(self, name: str | None) -> None:
@@ -171,7 +226,7 @@ class Workload:
         for task in [ledger.tasks[name]] if name else list(ledger.tasks.values()):
             is_unsent = channel.withdraw(task.name, Verb.TAKE) > 0
             if task.name in ledger.added and (is_unsent or task.name not in self.given):
-                self.tell_undecided(task.name, task.order, NEVER_STARTED)
+                self.tell_undecided(task, NEVER_STARTED)
                 self.forget(task.name)
                 continue
             self.cancelled.add(task.name)
@@ -196,7 +251,7 @@ class Workload:
                 self.give_up(task, reason)
             if is_added and name in ledger.tasks:
                 if name not in self.has_run:
-                    self.tell_undecided(name, task.order, reason)
+                    self.tell_undecided(task, reason)
                 self.forget(name)
         self.news.changed.add(self.robot)
 
@@ -217,9 +272,21 @@ class Workload:
     def _end_run(self, task: Task, verdict: Verdict) -> None:
         self.start(task.name)
         self.record(Kind.ENDED, task.name, verdict=verdict)
-        self.doubted.discard(task.name)
+        for names in (self.doubted, self.begun, self.reported):
+            names.discard(task.name)
 
-    def _take_back(self, task: Task) -> None:
+    def _is_open_to_others(self, task: Task) -> bool:
+        return task.robot == ANY and task.name not in self.begun | self.cancelled
+
+    def _drops(self, task: Task, result: TaskResult) -> bool:
+        """True if that end is not told, since another robot may yet do the task."""
+        if result.verdict is not Verdict.UNDECIDED or not self._is_open_to_others(task):
+            return False
+        self.dropped.append((task, self.given[task.name], result))
+        self.forget(task.name)
+        return True
+
+    def _tidy_up(self, task: Task) -> None:
         self.given.pop(task.name, None)
         self.channel.withdraw(task.name, Verb.TAKE)
         if task.name in self.cancelled or task.starts_at_once:

@@ -188,4 +188,5 @@ def admission_message(admission: Admission, **more: str | None) -> String:
         "bad_input": admission.is_bad_input,
         "order": admission.order or None,
     }
+    fields |= {"moved_from": admission.moved_from} if admission.moved_from else {}
     return String(data=json.dumps(fields | more))

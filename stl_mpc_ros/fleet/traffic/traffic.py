@@ -199,6 +199,26 @@ class Traffic:
         route = self._order.routes.get(self._numbers[robot])
         return np.zeros(0, dtype=complex) if route is None else route.points[route.ahead]
 
+    def why_stuck(self, robot: str) -> str:
+        """Empty unless it gets nowhere, although its node says that it can drive."""
+        vehicle = self._vehicles[self._numbers[robot]]
+        if not vehicle.is_active:
+            return ""
+        route = self._order.routes[vehicle.number]
+        step = float(route.seconds[route.ahead][1:2].sum())
+        if self._order.now - route.free_since > self._settings.stuck + 2 * step:
+            return "it does not move, although it may"
+        if vehicle.intent.halts and vehicle.obstruction and not vehicle.arrivals:
+            return f"it has no route, as {vehicle.obstruction}"
+        return ""
+
+    def late_tasks(self, robot: str) -> list[str]:
+        """Those that it will reach too late, and then those that it serves before them."""
+        vehicle, now = self._vehicles[self._numbers[robot]], self._order.now
+        halts, arrivals = vehicle.halts(now), vehicle.arrivals
+        late = [at for at, e in enumerate(halts) if arrivals.get(e.key, -math.inf) > now + e.due]
+        return [task for at in (*late, *range(max(late, default=0))) for task in halts[at].tasks]
+
     def _give(self, vehicle: Vehicle, intent: Intent, now: float) -> None:
         pace = vehicle.pace.applied = vehicle.pace.factor
         radius = max(intent.mobility.radius, self._team.robots[vehicle.name].model.radius)

@@ -75,7 +75,7 @@ def assigned(task: Task, fields: Mapping[str, Field], mission: Mission, is_order
 def _robot(task: Task, fields: Mapping[str, Field], mission: Mission, is_order: bool) -> str:
     if "robot" in fields:
         name, names = fields["robot"].text(), [*mission.robots, mission.robot_name]
-        if name == _ANY_WORD and name not in names:
+        if name in (ANY, _ANY_WORD) and name not in names:
             return ANY
         if mission.is_team and name not in (ALL, *mission.robots):
             hint = suggestion(name, [*mission.robots, ALL, _ANY_WORD, TEAM])

@@ -21,7 +21,7 @@ from stl_mpc_ros.fleet.messages import (
     twin_text,
 )
 from stl_mpc_ros.mission.journal.records import Activity
-from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mission.model import ANY, Mission
 from stl_mpc_ros.mission.team import team_fingerprint
 from stl_mpc_ros.robot.solver.service import Reply
 from stl_mpc_ros.robot.team.link_instructions import Instructions
@@ -53,6 +53,7 @@ class FleetLink:
         self._epoch: float | None = None
         self._is_retelling = False
         self._activity: Activity | None = None
+        self._at_risk: tuple[str, ...] = ()
         self.on_all_told: Callable[[], None] = lambda: None
 
     @property
@@ -72,7 +73,7 @@ class FleetLink:
     def set_team(self, team: Mission) -> None:
         self._fingerprint, self._silence = team_fingerprint(team), silence_of(team)
         self._name, self._epoch = self._robot.mission.robot_name, None
-        own = (each for each in team.tasks if each.is_for(self._name))
+        own = (each for each in team.tasks if each.is_for(self._name) or each.robot == ANY)
         self._first = [e.name for e in own if e.starts_at_once and not e.is_standing_rule]
 
     def is_connected(self, now: float) -> bool:
@@ -116,6 +117,7 @@ class FleetLink:
     def on_reply(self, reply: Reply, time: float) -> None:
         """`time` is its sample's."""
         command = reply.command
+        self._at_risk = tuple(command.at_risk) if command else self._at_risk
         self._activity = command.activity if command else self._activity
         for quote in reply.quotes:
             self.instructions.take_quote(quote.admission, quote.intent)
@@ -179,6 +181,7 @@ class FleetLink:
             done=self.instructions.done,
             tasks=tasks,
             begun=tuple(name for name in self._first if name in begun),
+            at_risk=self._at_risk,
             notices=tuple(replace(each, age=max(now - time, 0.0)) for each, time in self._notices),
         )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
@@ -12,6 +13,8 @@ from functools import partial
 from stl_mpc_ros.control.messages import Admission
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.fleet.messages import Instruction, Verb
+from stl_mpc_ros.mission.activations import first_step_from
+from stl_mpc_ros.mission.lateness import after_waiting
 from stl_mpc_ros.mission.model import Task
 from stl_mpc_ros.mission.parsing.orders import read_order
 from stl_mpc_ros.mission.team import call_event, is_started_by_robot
@@ -41,7 +44,7 @@ class Instructions:
         self._waiting: deque[tuple[Instruction, float]] = deque()  # with the time of the call
         self._is_team_paused = False
         self._read: tuple[object, Future[tuple[Task, ...]]] | None = None  # the latest order
-        self._to_quote: tuple[int, Task] | None = None
+        self._to_quote: tuple[int, Task, float] | None = None  # with the time of its call
         self._quoting: tuple[int, Task, float] | None = None
 
     def put(self, instructions: Sequence[Instruction], made_at: float, is_paused: bool) -> None:
@@ -66,7 +69,9 @@ class Instructions:
                 break
             self.done, status = self._waiting.popleft()[0].number, self._robot.status(now)
         if self._to_quote is not None and _is_settled(status):
-            (number, task), self._to_quote = self._to_quote, None
+            (number, task, called), self._to_quote = self._to_quote, None
+            waited = first_step_from(max(now - called, 0.0), self._robot.mission.dt)
+            task = replace(task, specification=after_waiting(task.specification, waited))
             self._quoting = number, task, now
             self._robot.quote([task], now)
         return self.done != done
@@ -115,7 +120,8 @@ class Instructions:
             return True
         task = replace(task, order=order.order)
         if is_quote:  # as if it started now
-            self._to_quote = order.number, replace(task, event=None, when=None, at=())
+            task = replace(task, event=None, when=None, at=())
+            self._to_quote = order.number, task, called if order.is_overdue else math.inf
             return True
         assert status.ledger is not None
         known = (*status.ledger.tasks.values(), *status.coming_tasks)
