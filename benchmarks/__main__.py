@@ -38,6 +38,7 @@ GROUPS = {
         "network",
         "aisle_gazebo",
         "warehouse",
+        "eight_hours",
         "movingai",
         "scale",
     ),

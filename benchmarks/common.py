@@ -1,5 +1,7 @@
 """What the benchmarks share."""
 
+import contextlib
+import signal
 import tempfile
 from pathlib import Path
 
@@ -45,3 +47,15 @@ def seeds_from(first, count, options):
     """`first` is that of the published figures."""
     first = first if options.first_seed is None else options.first_seed
     return range(first, first + scaled(count, options))
+
+
+@contextlib.contextmanager
+def until_interrupted():
+    """Ctrl-C or SIGTERM ends only this block, so that a long run still prints what it has."""
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        print("The run was interrupted.\n")
+    finally:
+        signal.signal(signal.SIGTERM, before)

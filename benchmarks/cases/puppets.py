@@ -19,6 +19,12 @@ class Puppet:
         self.halts, self.rules, self._dwelt = [], (), 0.0
         self.intent = Intent(self.mobility)
 
+    @property
+    def is_at_halt(self):
+        """Whether it stands at its next one."""
+        spots = self.halts[0].spots if self.halts and len(self.stretch.points) == 1 else ()
+        return any(abs(each - self.position) <= AT_SPOT for each in spots)
+
     def give_back(self):
         self._leases, self.speed = self._leases + 1, 0.0
         self.stretch = Stretch(f"{self.name}{self._leases}", 0, (self.position,), (0.0,))
@@ -65,7 +71,7 @@ class Puppet:
         return None
 
     def _dwell(self, seconds):
-        if not self.halts or min(abs(e - self.position) for e in self.halts[0].spots) > AT_SPOT:
+        if not self.is_at_halt:
             return None
         self._dwelt += seconds
         if self._dwelt < (halt := self.halts[0]).dwell:

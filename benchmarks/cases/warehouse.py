@@ -5,18 +5,23 @@ import itertools
 import json
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import yaml
 from PIL import Image
+
+from benchmarks.cases.orders import ACTIONS, DROP, PICK, Order
 
 CELL, WALL = 0.05, 0.2  # m
 RACK, AISLE, CROSS_AISLE = 1.0, 1.5, 3.0  # m wide
 STRIP = 1.8  # m beside a wall, for the stations or the bays
 BAY = 1.8  # m between two robots that are parked
 PLACE = 0.35  # m; the radius of a shelf's or a station's region
-PICK, DROP = 4.0, 6.0  # s
+
+ORDERS_AN_HOUR = 720
+USUAL_SPEED = 0.8  # m/s
+SPARE = 30, 240  # s that a deadline leaves beyond the carrying itself; drawn on a log scale
+NEEDS = {"lift": 0.15, "cool": 0.1}  # the share of the orders that need each
 
 _CART = [[0.35, 0.24], [-0.35, 0.24], [-0.35, -0.24], [0.35, -0.24]]
 _SQUARE = [[0.25, 0.25], [-0.25, 0.25], [-0.25, -0.25], [0.25, -0.25]]
@@ -26,6 +31,13 @@ KINDS = (
     {"drive": "differential", "footprint": _CART, "max_speed": 0.7, "max_acceleration": 0.6},
     {"drive": "differential", "radius": 0.2, "max_speed": 0.6, "max_acceleration": 0.8},
     {"drive": "holonomic", "footprint": _SQUARE, "max_speed": 0.9, "max_acceleration": 0.7},
+)
+CARRIERS = (  # of each kind
+    {"capacity": 1},
+    {"capacity": 2, "can": ["cool"]},
+    {"capacity": 3, "can": ["lift", "cool"]},
+    {"capacity": 1},
+    {"capacity": 2, "can": ["lift"]},
 )
 
 
@@ -92,6 +104,12 @@ class Warehouse:
         is_between_racks = abs(self.lanes[1:-1] - point.imag).min() < AISLE / 2
         return is_between_racks and abs(self.crossings - point.real).min() > CROSS_AISLE / 2 + 1
 
+    def free_cells(self, size):
+        """The middles of those that a robot can drive through."""
+        xs, ys = (np.arange(size / 2, e, size) for e in (self.size.real, self.size.imag))
+        cells = (xs[:, None] + 1j * ys).ravel()
+        return cells[self.distance(cells) > size]
+
     def write_map(self, path):
         xs, ys = (
             CELL * (np.arange(round(e / CELL)) + 0.5) for e in (self.size.real, self.size.imag)
@@ -109,8 +127,9 @@ class Warehouse:
         depth, width, height = WALL + STRIP, self.size.real, float(self.size.imag)
         regions["west"] = {"x": [0, depth], "y": [depth, height]}
         regions["east"] = {"x": [float(width - depth), float(width)], "y": [depth, height]}
+        kinds = [kind | carrier for kind, carrier in zip(KINDS, CARRIERS, strict=True)]
         members = {
-            f"r{at}": json.loads(json.dumps(KINDS[at % len(KINDS)])) | {"start": _pair(bay)}
+            f"r{at}": json.loads(json.dumps(kinds[at % len(kinds)])) | {"start": _pair(bay)}
             for at, bay in enumerate(self.bays(robots))
         }
         return {
@@ -122,10 +141,7 @@ class Warehouse:
             "robot": {"start_yaw": 1.57},
             "robots": members,
             "regions": regions,
-            "actions": {
-                "pick": {"duration": PICK, "load": 1},
-                "drop": {"duration": DROP, "load": -1},
-            },
+            "actions": ACTIONS,
             "tasks": {"slow": {"formula": "G (west | east -> speed <= 0.5)"}},
         }
 
@@ -136,26 +152,19 @@ class Warehouse:
         return (xs[:, None] + 1j * ys).ravel()
 
 
-class Order(NamedTuple):
-    shelf: str
-    station: str
-    seconds: float  # from the call to the deadline
-
-    def text(self, name, robot):
-        formula = f"sequence[0,{self.seconds:g}]({self.shelf} & pick, {self.station} & drop)"
-        return json.dumps({"tasks": {name: {"robot": robot, "formula": formula, "strict": True}}})
-
-
-def drawn_orders(warehouse, robot, seed):
-    """One robot's, without end. Each has 30 s, and twice the time to drive it along the axes."""
-    random, start = np.random.default_rng([seed, 11]), complex(*robot.start)
+def drawn_orders(warehouse, seed):
+    """Without end. Neither their times nor their deadlines depend on the fleet."""
+    random, time = np.random.default_rng([seed, 11]), 0.0
     while True:
+        time += random.exponential(3600 / ORDERS_AN_HOUR)
         shelf, station = (
             str(random.choice(list(e))) for e in (warehouse.shelves, warehouse.packing)
         )
-        legs = np.diff([start, warehouse.shelves[shelf], start := warehouse.packing[station]])
-        metres = np.abs(legs.real).sum() + np.abs(legs.imag).sum()
-        yield Order(shelf, station, round(30 + 2 * metres / robot.max_speed))
+        way = warehouse.packing[station] - warehouse.shelves[shelf]
+        spare = np.exp(random.uniform(*np.log(SPARE)))
+        seconds = round(PICK + (abs(way.real) + abs(way.imag)) / USUAL_SPEED + DROP + spare)
+        needs = tuple(skill for skill, share in NEEDS.items() if random.random() < share)
+        yield Order(time, shelf, station, seconds, needs)
 
 
 def _pair(point):

@@ -7,6 +7,7 @@ from unittest import mock
 
 import numpy as np
 
+from benchmarks.cases.orders import Deed
 from benchmarks.cases.pickers import SeenPeople
 from benchmarks.contact.sighted import SLOWDOWN, no_pictures
 from stl_mpc_ros.robot.driving.drives import DriveSettings
@@ -60,8 +61,9 @@ class Part:
             crew.act()
         reports = crew.reports()
         crew.move_to(number + 1)
-        done = [each for robot in crew.robots.values() for each in robot.script.actions_done]
-        for robot in crew.robots.values():
+        done = []
+        for name, robot in crew.robots.items():
+            done += (Deed(time, name, e.task, e.action) for time, e in robot.script.actions_done)
             robot.script.actions_done.clear()
         return reports, {name: crew.bodies.places[name][1] for name in crew.robots}, done, errors
 
@@ -81,7 +83,7 @@ class FlawedCrew:
             [],
             [],
         )
-        self.errors, self.done_at = [], {}  # the time at which each task's action was done
+        self.errors = []
         for index in range(count := min(processes, len(names))):
             pipe, far_end = context.Pipe()
             arguments = far_end, team, names[index::count], seeds
@@ -96,18 +98,19 @@ class FlawedCrew:
             pipe.send((number, briefings, *surroundings))
 
     def end(self):
-        reports, truths = [], {}
+        """Gives the reports, the true states at the next tick, and the actions done."""
+        reports, truths, deeds = [], {}, []
         answers = *self._answers, *(each.recv() for each in self._pipes)
         for some_reports, some_truths, done, errors in answers:
-            self.done_at |= {(notice.task, notice.action): time for time, notice in done}
+            deeds += done
             self.errors += errors
             reports += some_reports
             truths |= some_truths
-        return reports, truths
+        return reports, truths, deeds
 
     def close(self):
         for worker in self._workers:
-            worker.terminate()
+            worker.kill()
             worker.join()
 
 

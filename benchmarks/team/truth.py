@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.cases.warehouse import DROP, PICK, PLACE
+from benchmarks.cases.orders import ACTIONS
+from benchmarks.cases.warehouse import PLACE
 from stl_mpc_ros.mission.separation import gaps_between
 from stl_mpc_ros.sim.scene.people import PERSON_RADIUS
 
@@ -74,33 +75,25 @@ class Truth:
                 found.append(Contact((tick + 1) * self._period, robot, other, speed))
         return sorted(found), least
 
-    def delivery(self, attempt, done_at):
-        """The time of its drop. Infinite unless its robot truly was at the shelf throughout the
-        pick, and then at the station throughout the drop."""
-        warehouse, (shelf, station, _) = self._warehouse, attempt.order
-        picked, dropped = (done_at.get((attempt.name, e), math.inf) for e in ("pick", "drop"))
-        is_real = (
-            picked < dropped < math.inf
-            and self._was_at(attempt.robot, warehouse.shelves[shelf], picked - PICK, picked)
-            and self._was_at(attempt.robot, warehouse.packing[station], dropped - DROP, dropped)
-        )
-        return dropped if is_real else math.inf
+    def is_in_place(self, order, deed):
+        """Whether the robot was at the order's place for that action throughout it."""
+        places = self._warehouse.shelves | self._warehouse.packing
+        place = places[order.source if deed.action == "pick" else order.target]
+        times = deed.time - ACTIONS[deed.action]["duration"], deed.time
+        first, last = (round(each / self._period) for each in times)
+        return bool((np.abs(self._paths[deed.robot][first : last + 1] - place) <= PLACE).all())
 
     def longest_standstill(self, robot, until, reasons):
-        """`reasons` has one for each second."""
+        """`reasons` has one for each second, which is None while the robot has no work."""
         path = self._paths[robot][: round(until / self._period) : round(1 / self._period)]
         start, longest = 0, (0, 0)
-        for second, position in enumerate(path):
-            start = second if abs(position - path[start]) > HEADWAY else start
+        for second, (position, reason) in enumerate(zip(path, reasons, strict=False)):
+            start = second if reason is None or abs(position - path[start]) > HEADWAY else start
             longest = max(longest, (second - start, start))
         seconds, start = longest
-        whys = Counter(reasons[start : start + seconds + 1])
+        whys = Counter(filter(None, reasons[start : start + seconds + 1]))
         why = max(whys, key=whys.get, default="")
         return Standstill(seconds, start, robot, why)
-
-    def _was_at(self, robot, place, start, end):
-        path = self._paths[robot][round(start / self._period) : round(end / self._period) + 1]
-        return bool((np.abs(path - place) <= PLACE).all())
 
     def _poses(self, robot):
         return np.c_[self._paths[robot].real, self._paths[robot].imag, self._yaws[robot]]
