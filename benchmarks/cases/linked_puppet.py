@@ -216,6 +216,6 @@ class LinkedPuppet(Puppet):
             dwell, due = stop.seconds, stop.deadline - self._now - stop.seconds - in_hand
             if not halts and self._acts_until is not None:
                 dwell, due = end, math.inf
-            key = f"{name}: {stop.action}"
-            halts.append(Halt(key, (stop.place,), (), drive, dwell=dwell, due=due, tasks=(name,)))
+            times = {"seconds": drive, "dwell": dwell, "due": due, "in_hand": in_hand}
+            halts.append(Halt(f"{name}: {stop.action}", (stop.place,), tasks=(name,), **times))
         return tuple(halts)

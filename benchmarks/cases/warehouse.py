@@ -18,7 +18,7 @@ STRIP = 1.8  # m beside a wall, for the stations or the bays
 BAY = 1.8  # m between two robots that are parked
 PLACE = 0.35  # m; the radius of a shelf's or a station's region
 
-ORDERS_AN_HOUR = 720
+ORDERS_AN_HOUR = 900
 USUAL_SPEED = 0.8  # m/s
 SPARE = 30, 240  # s that a deadline leaves beyond the carrying itself; drawn on a log scale
 NEEDS = {"lift": 0.15, "cool": 0.1}  # the share of the orders that need each

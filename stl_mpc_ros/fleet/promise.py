@@ -36,8 +36,9 @@ def with_traffic(
 ) -> Admission:
     """`planned` has the robot's arrivals without the task."""
     arrivals = proposal.arrivals
-    own = [each for each in intent.halts if task.name in each.tasks]
-    late = [each for each in intent.halts if _is_made_late(each, task, arrivals, planned)]
+    halts = [_keeping(each, proposal.slips.get(each.key, 0.0)) for each in intent.halts]
+    own = [each for each in halts if task.name in each.tasks]
+    late = [each for each in halts if _is_made_late(each, task, arrivals, planned)]
     others = ", ".join(map(quoted, proposal.waits_for[:3]))
     if broken := [each for each in late if each in own or each.priority >= task.priority]:
         return _refusal(task, broken, own, proposal, others, dt)
@@ -55,6 +56,11 @@ def with_traffic(
         if wait >= _NOTABLE and others:
             notes.append(f"it loses {wait:.0f} s to {others}")
     return replace(quote, finish_in=finish_in, reason="; ".join(filter(None, notes)))
+
+
+def _keeping(halt: Halt, seconds: float) -> Halt:
+    """With at least so much in hand before its deadline."""
+    return replace(halt, due=halt.due - max(seconds - halt.in_hand, 0.0))
 
 
 def _is_made_late(

@@ -43,6 +43,7 @@ class Halt:
     due: float = math.inf  # the latest arrival that meets its goals
     tasks: tuple[str, ...] = ()  # whose goals those are
     priority: int = 0  # the highest of theirs
+    in_hand: float = 0.0  # s by which a quote has brought `due` forward, for delays
 
 
 @dataclass(frozen=True)

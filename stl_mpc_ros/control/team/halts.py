@@ -119,7 +119,8 @@ class Halts:
             is_there, owners = stand.path is None, stand.owners
             seconds = 0.0 if is_there else float(stand.arrives - stand.departs) * dt
             driven += seconds
-            due = float(stand.due - now) * dt - in_hand[0] - in_hand[1] * driven
+            kept = in_hand[0] + in_hand[1] * driven
+            due = float(stand.due - now) * dt - kept
             halts.append(
                 Halt(
                     key,
@@ -133,6 +134,7 @@ class Halts:
                     math.inf if is_there and stand.opens <= now + 1 else due,
                     tuple(dict.fromkeys(each.task for each in owners if each.task)),
                     max((each.priority for each in owners), default=0),
+                    kept,
                 )
             )
         return tuple(halts)

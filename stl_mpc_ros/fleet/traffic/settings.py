@@ -25,6 +25,9 @@ class TrafficSettings:
     review: tuple[float, float] = (4.0, 32.0)  # likewise, for a route that is only slow
     retiming: tuple[float, float] = (1.0, 0.025)  # s between reviews: at least, and for each robot
 
+    # Promises.
+    slip_quantile: float = 0.98  # of the slips of recent halts, which a promise keeps in hand
+
     # Grants.
     stuck: float = 15.0  # s for which a robot makes no use of its grant, from which it is stuck
     lingering: float = 3.0  # s after its last halt for which a robot waits for its next order

@@ -19,6 +19,7 @@ from stl_mpc_ros.fleet.traffic.premises import Premises
 from stl_mpc_ros.fleet.traffic.route import Hold, ReservedRoute
 from stl_mpc_ros.fleet.traffic.router import Router
 from stl_mpc_ros.fleet.traffic.settings import TrafficSettings
+from stl_mpc_ros.fleet.traffic.slips import Slips
 from stl_mpc_ros.fleet.traffic.vehicle import PARKING, Backoff, Vehicle
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.routing.grant import LANE, Grant, Stretch
@@ -33,6 +34,7 @@ class Proposal:
 
     arrivals: Mapping[str, float]  # a halt that has no route is left out, and so are all after it
     free: Mapping[str, float]  # on a free floor
+    slips: Mapping[str, float]  # by which each arrival may well be later
     waits_for: tuple[str, ...]
     obstruction: str
     vehicle: Vehicle
@@ -44,6 +46,7 @@ class Traffic:
         """Each robot is taken to stand at its start until it says otherwise."""
         self._team, self._settings = team, settings or TrafficSettings()
         self._premises, self._order = Premises(team, self._settings), PassingOrder()
+        self._slips = Slips(self._settings.slip_quantile)
         self._numbers = {name: number for number, name in enumerate(team.robots)}
         self._vehicles: list[Vehicle] = []
         self._retimed_at = self._updated_at = -math.inf
@@ -88,6 +91,7 @@ class Traffic:
             vehicle.lingers_until = now + self._settings.lingering
         if (route := self._order.routes.get(vehicle.number)) is None:
             return
+        self._slips.note(vehicle.number, intent.halts, route.point(route.progress), now)
         halts = {each.key: each for each in vehicle.halts(now)}
         holds = {
             key: Hold(each.point, now + halts[key].opens, halts[key].dwell)
@@ -117,6 +121,7 @@ class Traffic:
         vehicle = self._vehicles[self._numbers[robot]]
         has_changed = is_stalled != vehicle.is_stalled
         vehicle.is_stalled, vehicle.why_stalled = is_stalled, why * is_stalled
+        self._slips.forget(vehicle.number)
         if has_changed and (route := self._order.routes.get(vehicle.number)) is not None:
             self._place(vehicle, route.stretch(""))
 
@@ -143,18 +148,21 @@ class Traffic:
         router, free = Router(self._premises, self._order, vehicles), estimates(intent.halts, [])
         if not vehicle.is_active:
             cause = vehicle.why_stalled or "it cannot drive"
-            return Proposal({}, free, (), cause, vehicle, router.order)
+            return Proposal({}, free, {}, (), cause, vehicle, router.order)
         router.route(number)
         waits, obstruction = router.order.times.waits(number), self._obstruction(router, number)
         leaders = sorted(waits, key=lambda e: -waits[e]) or router.order.times.leaders(number)
         names = tuple(vehicles[each].name for each in leaders)
-        return Proposal(router.arrivals(number), free, names, obstruction, vehicle, router.order)
+        slips = self._slips.expected(arrivals := router.arrivals(number), now)
+        return Proposal(arrivals, free, slips, names, obstruction, vehicle, router.order)
 
     def adopt(self, proposal: Proposal) -> None:
         """Only straight after `propose`."""
-        self._vehicles[proposal.vehicle.number] = proposal.vehicle
-        if proposal.vehicle.is_active:
-            self._take(proposal.order, proposal.vehicle, proposal.obstruction)
+        vehicle = self._vehicles[proposal.vehicle.number] = proposal.vehicle
+        if vehicle.is_active:
+            self._take(proposal.order, vehicle, proposal.obstruction)
+            halts, now = vehicle.intent.halts, vehicle.intent_time
+            self._slips.promise(vehicle.number, halts, proposal.arrivals, now)
 
     def update(self, now: float) -> None:
         """Plans what is most urgent, for a bounded while, and lengthens the grants."""
