@@ -90,6 +90,8 @@ class Report:
     is_paused: bool = False
     is_farewell: bool = False
     sees_people: bool = False  # and so needs room to swerve
+    load: float = 0.0
+    charge: float | None = None  # from 0 to 1, if it has a battery
     stretch: Stretch | None = None
     intent: Intent | None = None  # until it is acknowledged
     intent_number: int = 0

@@ -44,6 +44,7 @@ class Halt:
     tasks: tuple[str, ...] = ()  # whose goals those are
     priority: int = 0  # the highest of theirs
     in_hand: float = 0.0  # s by which a quote has brought `due` forward, for delays
+    load: float = 0.0  # that its actions put on board
 
 
 @dataclass(frozen=True)

@@ -135,6 +135,7 @@ class Halts:
                     tuple(dict.fromkeys(each.task for each in owners if each.task)),
                     max((each.priority for each in owners), default=0),
                     kept,
+                    stand.load,
                 )
             )
         return tuple(halts)

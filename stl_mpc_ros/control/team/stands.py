@@ -56,6 +56,7 @@ class Stand:
     yaw: float | None = None  # where the robot cannot turn
     dock: Dock | None = None
     is_fixed: bool = False  # no other point of its goals will do
+    load: float = 0.0  # that its actions put on board
 
     @property
     def begins(self) -> float:
@@ -132,7 +133,8 @@ class _Reader:
             self.stands.append(Stand("the way out", lead_in[-1], end, now, end, lead_in, now))
             return
         if resources.in_hand is not None:
-            self._last(ACTION).leaves = now + resources.busy
+            stand, action = self._last(ACTION), resources.in_hand.action
+            stand.leaves, stand.load = now + resources.busy, 0.0 if action is None else action.load
         if any(each.first <= now + 1 for each in schedule.stays):
             self._stay(self._last(STAY))
 
@@ -168,6 +170,7 @@ class _Reader:
         stand.leaves = max(stand.leaves, visit.time + option.lead + option.dwell, stand.begins)
         stand.goals += [option.condition] if option.condition is not None else []
         stand.owners.append(owner)
+        stand.load += 0.0 if option.action is None else option.action.load
         if stand.stop is None:
             stand.stop = stop
             stand.recurs = visit.recurs and option.action is None and option.then is NOTHING

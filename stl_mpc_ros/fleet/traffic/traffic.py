@@ -227,6 +227,14 @@ class Traffic:
         late = [at for at, e in enumerate(halts) if arrivals.get(e.key, -math.inf) > now + e.due]
         return [task for at in (*late, *range(max(late, default=0))) for task in halts[at].tasks]
 
+    def vehicle(self, robot: str) -> Vehicle:
+        """To be read, and not changed."""
+        return self._vehicles[self._numbers[robot]]
+
+    @property
+    def premises(self) -> Premises:
+        return self._premises
+
     def _give(self, vehicle: Vehicle, intent: Intent, now: float) -> None:
         pace = vehicle.pace.applied = vehicle.pace.factor
         radius = max(intent.mobility.radius, self._team.robots[vehicle.name].model.radius)

@@ -51,6 +51,7 @@ class FleetLink:
         self._intent_number = self._intent_heard = 0
         self._is_halting = False  # the robot is paused because the coordinator said so
         self._epoch: float | None = None
+        self._charge: float | None = None
         self._is_retelling = False
         self._activity: Activity | None = None
         self._at_risk: tuple[str, ...] = ()
@@ -119,6 +120,7 @@ class FleetLink:
         command = reply.command
         self._at_risk = tuple(command.at_risk) if command else self._at_risk
         self._activity = command.activity if command else self._activity
+        self._charge = command.charge if command else self._charge
         for quote in reply.quotes:
             self.instructions.take_quote(quote.admission, quote.intent)
         for admission in () if self._is_retelling else reply.admissions:
@@ -173,6 +175,8 @@ class FleetLink:
             fault=status.fault,
             is_paused=status.is_paused,
             sees_people=status.sees_people,
+            load=0.0 if ledger is None else ledger.load,
+            charge=self._charge,
             is_farewell=is_farewell,
             stretch=stretch,
             intent=None if is_heard else self._intent,
