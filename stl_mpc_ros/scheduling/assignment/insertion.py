@@ -1,0 +1,95 @@
+"""Finds the cheapest places in a round for a job's calls, such that nothing is late, overloaded or
+out of charge. Each place is judged in constant time, by the slack of the calls that follow it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from stl_mpc_ros.scheduling.assignment.problem import CHARGING, Call, Job, Way
+from stl_mpc_ros.scheduling.assignment.round import Round
+
+_SPARE_CHARGE = 0.01
+
+
+class Insertion(NamedTuple):
+    cost: float
+    way: Way
+    gaps: tuple[int, ...]  # for each of the way's calls so far, the round's call that it follows
+    leaves: float  # the last of them
+
+    def into(self, round_: Round) -> Round:
+        calls = list(round_.calls)
+        for gap, call in zip(self.gaps[::-1], self.way[::-1], strict=True):
+            calls.insert(gap + 1, call)
+        return Round(round_.carrier, calls)
+
+
+def cheapest_insertion(round_: Round, job: Job) -> Insertion | None:
+    found = (each for way in job.ways for each in _charged(round_, way))
+    return min(found, key=lambda each: each.cost, default=None)
+
+
+def _charged(round_: Round, way: Way) -> Iterator[Insertion]:
+    """Where the charge would not last, the way begins at a charger, for as long as is needed."""
+    if (plain := _placed(round_, way)) is None:
+        return
+    power = round_.carrier.power
+    lack, due = (0.0, math.inf) if power is None else plain.into(round_).shortfall
+    if power is None or lack <= round_.shortfall[0]:
+        yield plain
+        return
+    for place, free_at in power.chargers.items():
+        gain = lack
+        for _ in range(2):  # the first try shows what the detour takes
+            window, seconds = (free_at, max(due, free_at)), gain * power.battery.charge_time
+            charging = Call(place, *window, seconds, job=CHARGING, is_charging=True)
+            if (found := _placed(round_, (charging, *way))) is None:
+                break
+            if (left := found.into(round_).shortfall[0]) <= round_.shortfall[0]:
+                yield found
+                break
+            gain += left + _SPARE_CHARGE
+
+
+def _placed(round_: Round, way: Way) -> Insertion | None:
+    """Call by call, keeping for each gap the cheapest insertion that has come that far."""
+    partials, aboard = [Insertion(0.0, way, (), round_.leaves[0])], 0.0
+    for call in way:
+        best: dict[int, Insertion] = {}
+        for partial in partials:
+            _place_next(round_, partial, call, aboard, best)
+        partials, aboard = list(best.values()), aboard + call.load
+    room = round_.carrier.capacity + 1e-9 - aboard  # what it leaves on board stays there
+    fitting = (e for e in partials if aboard <= 0 or max(round_.loads[e.gaps[-1] :]) <= room)
+    return min(fitting, key=lambda each: each.cost, default=None)
+
+
+def _place_next(
+    round_: Round, partial: Insertion, call: Call, aboard: float, best: dict[int, Insertion]
+) -> None:
+    """Tries the call in each gap from the partial's last on, and notes in `best` where it wins."""
+    calls, drives, loads, latest = round_.calls, round_.drives, round_.loads, round_.latest
+    seconds, room = round_.carrier.seconds, round_.carrier.capacity + 1e-9 - aboard
+    cost, way, gaps, time = partial
+    first, before = (gaps[-1], way[len(gaps) - 1]) if gaps else (0, calls[0])
+    for gap in range(first, round_.gaps):
+        if time > call.due or (aboard > 0 and loads[gap] > room):
+            return
+        drive = seconds(before, call)
+        begins = max(time + drive, call.opens)
+        leaves, added = begins + call.service, cost + drive + call.urgency * begins
+        fits = begins <= call.due and (call.load <= 0 or loads[gap] + call.load <= room)
+        if gap + 1 < len(calls):
+            after = calls[gap + 1]
+            direct = drives[gap + 1] if before is calls[gap] else seconds(before, after)
+            undisturbed = max(time + direct, after.opens)
+            if fits := fits and leaves <= latest[gap + 1]:
+                onward = seconds(call, after)
+                fits = leaves + onward <= latest[gap + 1]
+                delay = max(leaves + onward - undisturbed, 0.0)
+                added += onward - direct + round_.drag[gap + 1] * delay
+            time, before = undisturbed + after.service, after
+        if fits and (gap not in best or added < best[gap].cost):
+            best[gap] = Insertion(added, way, (*gaps, gap), leaves)

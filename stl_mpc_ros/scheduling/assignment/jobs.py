@@ -1,0 +1,106 @@
+"""Lists the ways to meet a task's goals, as the scheduler reads them from its formula.
+
+It is only an estimate. Rules are left out, a window that counts from another goal is taken at its
+widest, and a goal that recurs gets one visit.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.scheduling.goals.agenda import AgendaBuilder, Assignment
+from stl_mpc_ros.scheduling.goals.constraints import Constraints, Goal, Option
+from stl_mpc_ros.scheduling.goals.past import Past
+from stl_mpc_ros.scheduling.settings import ScheduleSettings
+from stl_mpc_ros.stl.history import History
+from stl_mpc_ros.stl.readings import ORDER
+from stl_mpc_ros.stl.sampling import NO_DEADLINE
+from stl_mpc_ros.world.geometry import pieces
+
+ENDLESS = ScheduleSettings().open_horizon  # s for which work with no end is taken to last
+
+_MOST_WAYS = 8
+
+
+class Errand(NamedTuple):
+    """A stop that a task asks for. Times are seconds from the task's start."""
+
+    point: complex
+    opens: float
+    due: float  # for the start of its service
+    service: float
+    load: float
+
+
+Errands = tuple[Errand, ...]
+
+
+def ways_of(task: Task, mission: Mission) -> list[Errands]:
+    """There is at least one. It is empty if the task names no place."""
+    history = History(mission.dt, False, mission.first_readings())
+    history.extend(np.zeros((1, ORDER)))
+    # It starts at the next step, so that the made-up past says nothing about it.
+    run = Assignment(task.name, task.specification, history.now + 1)
+    constraints = AgendaBuilder(Past(history)).agenda([run], grazes=True).constraints
+    ways = list(
+        itertools.islice(_ways(constraints, -run.start, -run.start, mission.dt), _MOST_WAYS)
+    )
+    return [each for each in ways if _unloads_only_its_own(each)] or ways or [()]
+
+
+def _ways(constraints: Constraints, first: float, last: float, dt: float) -> Iterator[Errands]:
+    """For constraints that count from some step between `first` and `last`."""
+    chains: list[list[list[Errands]]] = []  # for each sequence, the ways of each of its goals
+    for goal, start, _ in sorted(constraints.pending_goals, key=lambda e: e.first + e.goal.end):
+        ways = list(itertools.islice(_goal_ways(goal, first + start, last + start, dt), _MOST_WAYS))
+        if goal.after is None or not chains:
+            chains.append([])
+        chains[-1].append(ways or [()])
+    # By their deadlines, and then the other way round.
+    for order in (chains, chains[::-1])[: len(chains) or 1]:
+        for parts in itertools.product(*itertools.chain(*order)):
+            yield _merged(tuple(itertools.chain(*parts)))
+
+
+def _goal_ways(goal: Goal, first: float, last: float, dt: float) -> Iterator[Errands]:
+    first, last = first + goal.start, last + goal.end if goal.end < NO_DEADLINE else math.inf
+    for option in goal.options:
+        for here in _errands(option, first, last, dt):
+            yield from (here + rest for rest in _ways(option.then, first, last, dt))
+
+
+def _errands(option: Option, first: float, last: float, dt: float) -> list[Errands]:
+    """One for each place that would do."""
+    places = [] if option.condition is None else pieces(option.condition)
+    action = option.action
+    duration, load = (0.0, 0.0) if action is None else (action.duration, action.load)
+    # An action counts once it is confirmed.
+    window = (first + option.lead) * dt, (last + option.lead) * dt - duration
+    service = duration + (option.dwell * dt if option.dwell < NO_DEADLINE else ENDLESS)
+    points = dict.fromkeys(complex(*e.point) for _, e in places if e.box is not None)
+    return [(Errand(point, *window, service, load),) for point in points] or [()]
+
+
+def _merged(errands: Errands) -> Errands:
+    """Two goals of which one only narrows the other's window are met by one stop."""
+    merged: list[Errand] = []
+    for new in errands:
+        for at, old in enumerate(merged):
+            opens, due = max(old.opens, new.opens), min(old.due, new.due)
+            is_same = old.point == new.point and old[3:] == new[3:]
+            if is_same and opens <= due and (old.opens, old.due) != (new.opens, new.due):
+                merged[at] = old._replace(opens=opens, due=due)
+                break
+        else:
+            merged.append(new)
+    return tuple(merged)
+
+
+def _unloads_only_its_own(errands: Errands) -> bool:
+    return min(itertools.accumulate(each.load for each in errands), default=0.0) > -1e-9
