@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
+from stl_mpc_ros.fleet.chargers import ChargerQueue
 from stl_mpc_ros.fleet.messages import PERIOD, Briefing
 from stl_mpc_ros.fleet.roster import Roster
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
@@ -21,9 +23,10 @@ class Briefer:
         roster: Roster,
         whereabouts: Whereabouts,
         traffic: Traffic,
+        chargers: ChargerQueue,
     ) -> None:
         self._id, self._works, self._roster = coordinator, works, roster
-        self._whereabouts, self._traffic = whereabouts, traffic
+        self._whereabouts, self._traffic, self._chargers = whereabouts, traffic, chargers
         self.grants: dict[str, Grant] = {}
         self._ends: dict[str, tuple[str, int, float]] = {}  # of each robot's last grant
         self._round_at, self._rounds = -math.inf, 0
@@ -31,11 +34,14 @@ class Briefer:
     def take_grants(self, now: float, is_frozen: bool) -> bool:
         """True if one has grown, which the journal must have before its robot does."""
         self.grants, has_grown = {}, False
+        self._chargers.update(now)
         for name, work in self._works.items() if not is_frozen else ():
             channel = work.channel
             if not channel.term or channel.is_silent(now):
                 continue
             if (grant := self._traffic.grant(name)) is not None:
+                if bookings := self._chargers.bookings.get(name):
+                    grant = replace(grant, bookings=bookings)
                 self.grants[name], stretch = grant, grant.stretch
                 end = stretch.lease, stretch.last, sum(stretch.rooms)
                 if end != self._ends.get(name):

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.limits import MAX_NUMBER
+from stl_mpc_ros.routing.chargers import Claim
 from stl_mpc_ros.routing.grant import Stretch
 from stl_mpc_ros.routing.intent import Halt, Mobility
 from stl_mpc_ros.stl.condition import Condition
@@ -31,6 +32,9 @@ _IS_SOUND: dict[type, Callable[[Any], bool]] = {
         0 < len(e.points) == len(e.rooms) and 0 <= min(e.rooms) <= max(e.rooms) < 1e3
     ),
     Halt: lambda e: bool(e.spots) and 0 <= e.seconds < math.inf and e.dwell >= 0,
+    Claim: lambda e: (
+        e.room > 0 and e.seconds >= 0 and math.isfinite(e.ready + e.seconds + e.charge)
+    ),
     Mobility: lambda e: min(e.speed, e.acceleration, e.turn_rate) > 0,
 }
 

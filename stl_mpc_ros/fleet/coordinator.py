@@ -10,6 +10,7 @@ from stl_mpc_ros.errors import InputError, quoted, suggestion
 from stl_mpc_ros.fleet.archive import Archive
 from stl_mpc_ros.fleet.briefer import Briefer
 from stl_mpc_ros.fleet.channel import Channel
+from stl_mpc_ros.fleet.chargers import ChargerQueue
 from stl_mpc_ros.fleet.messages import Instruction, Notice, Report, Verb, silence_of
 from stl_mpc_ros.fleet.news import News
 from stl_mpc_ros.fleet.orders import OrderDesk
@@ -55,7 +56,9 @@ class Coordinator:
         self._tasks = TeamTasks(team, works, news)
         self._desk = OrderDesk(team, works, self._tasks, self.traffic, news)
         self._reassignment = Reassignment(works, self._desk, self.traffic, news)
-        self._briefer = Briefer(self.id, works, self._roster, self._whereabouts, self.traffic)
+        self._chargers = ChargerQueue(team, self.traffic)
+        parts = self._roster, self._whereabouts, self.traffic, self._chargers
+        self._briefer = Briefer(self.id, works, *parts)
         self._reconciled: dict[str, object] = {}  # the tasks that each robot then had
         if archive is not None and found is not None:
             archive.restore_ledgers(works)
@@ -283,6 +286,8 @@ class Coordinator:
             task = work.ledger.tasks.get(notice.result.task)
             if (result := work.take_result(notice, notice.result)) is not None:
                 self._tasks.note_end(name, result, task, time)
+        elif notice.quotes and self._chargers.is_outdated(name, notice.intent, self._news.now):
+            self._desk.ask_again(name)
         elif notice.quotes:
             self._desk.take_quote(name, notice, self.is_paused or report.is_paused, self._fault)
         elif notice.admission is not None:

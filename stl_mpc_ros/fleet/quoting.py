@@ -52,7 +52,7 @@ class Quoting:
                 self._works[robot].channel.instruct(asking, ask.called)
 
     def ask_again(self, robot: str) -> None:
-        """It has restarted, and so forgotten the question."""
+        """It has restarted and forgotten the question, or its answer is outdated."""
         self._works[robot].channel.withdraw(None, Verb.QUOTE)
         for ask in self.queues.get(robot, ()):
             ask.asked_at = None

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from stl_mpc_ros.routing.chargers import Booking
 from stl_mpc_ros.routing.intent import Polyline
 
 LANE = 0.15  # m by which a robot's centre may be off its polyline
@@ -37,6 +38,7 @@ class Grant:
     arrivals: Mapping[str, float] = field(default_factory=dict)
     waits_for: str = ""  # the robot because of which the stretch ends where it does
     obstruction: str = ""  # why there is no route, in words
+    bookings: tuple[Booking, ...] = ()  # the other robots' turns in its chargers
 
 
 @dataclass(frozen=True)

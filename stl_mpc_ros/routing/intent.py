@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from stl_mpc_ros.routing.chargers import Claim
 from stl_mpc_ros.stl.condition import Condition
 
 Polyline = tuple[complex, ...]
@@ -57,6 +58,8 @@ class Intent:
     way_out: Polyline = ()  # the manoeuvre from its last halt, or from here, to the open floor
     stays: bool = False  # it parks at its last halt, or here, as in a charger
     obstacle_points: Polyline = ()  # that it has seen, and that the map lacks
+    charge: float = 1.0  # of its battery
+    claims: tuple[Claim, ...] = ()  # to chargers
 
     def way_out_from(self, place: complex) -> Polyline:
         """Empty unless the way out begins there."""

@@ -2,20 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from stl_mpc_ros.model.battery import Battery
+from stl_mpc_ros.routing.chargers import Booking
 from stl_mpc_ros.scheduling.goals.constraints import Goal
 from stl_mpc_ros.stl.condition import Condition
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """What a team's robot knows of the chargers. Times are the steps' seconds."""
+
+    rooms: Mapping[str, int]  # for so many robots at once
+    bookings: Sequence[Booking]
+    chosen: str | None  # the one that it stands in, or has claimed
 
 
 @dataclass(frozen=True)
 class Charging:
     battery: Battery  # as it has turned out to be
     charge: float
-    goal: Goal  # with an option for each charger that works
+    goal: Goal  # with an option for each of the battery's chargers, which are those that work
     # Where the robot stands in a charger that gives no current: being outside that one.
     leave: Condition | None = None
+    sharing: Sharing | None = None
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,8 @@ class ScheduleSettings:
     charge_in_hand: float = 0.04  # above the reserve
     least_top_up: float = 60.0  # s in a charger that are worth the way there
     charge_review: float = 30.0  # s after which a schedule is checked against the real charge
+    switching_cost: float = 30.0  # s that another charger must save, once a team's robot has chosen
+    displacing_cost: float = 300.0  # s for taking another robot's turn, times how empty that is
 
     # The size of a schedule, and the search for its order.
     open_horizon: float = 600.0  # s to look ahead where a goal has no deadline

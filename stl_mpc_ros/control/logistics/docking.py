@@ -77,7 +77,7 @@ class Docking:
             options = tuple(self._options[each] for each in working)
             self._goals[working] = Goal(self._owner, 0, FOREVER, options, "charging")
         battery, charge = self.gauge.worn, self.gauge.charge
-        battery = replace(battery, target=min(battery.target, self._ceiling))
+        battery = replace(battery, target=min(battery.target, self._ceiling), chargers=working)
         leave = (
             self._outside[self.charger] if self._has_failed and self.charger in working else None
         )

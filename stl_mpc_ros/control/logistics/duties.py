@@ -24,7 +24,7 @@ from stl_mpc_ros.mission.journal.records import Activity
 from stl_mpc_ros.mission.ledger import ArrivalNotice, Kind
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.routing.itinerary import Itinerary
-from stl_mpc_ros.scheduling.resources import Resources
+from stl_mpc_ros.scheduling.resources import Charging, Resources
 from stl_mpc_ros.scheduling.schedule import Schedule
 from stl_mpc_ros.stl.condition import place_name
 
@@ -99,7 +99,7 @@ class Duties:
             max(self._mission.delay_budget, self.delays.share(self.time or 0.0)),
             actions.in_hand,
             busy,
-            self.docking.charging if self.docking else None,
+            self._charging,
         )
         ends = [run.end for run in self._tasks.runs.values() if not run.endless]
         foreseen = self.daily.foreseen(now, max([now + steps, *ends]) - now)
@@ -137,6 +137,10 @@ class Duties:
     def _delay_itinerary(self, schedule: Schedule | None) -> Itinerary | None:
         """Against which delays are measured."""
         return None if schedule is None else schedule.itinerary
+
+    @property
+    def _charging(self) -> Charging | None:
+        return self.docking.charging if self.docking else None
 
     @property
     def _state(self) -> Floats:

@@ -17,6 +17,7 @@ from stl_mpc_ros.control.replanner import Replanner
 from stl_mpc_ros.control.settings import Settings
 from stl_mpc_ros.control.task_manager import TaskManager
 from stl_mpc_ros.control.task_run import TaskRun
+from stl_mpc_ros.control.team.claims import Claims
 from stl_mpc_ros.control.team.halts import Halts
 from stl_mpc_ros.control.team.intents import (
     differ,
@@ -36,6 +37,7 @@ from stl_mpc_ros.routing.intent import Halt, Intent, Polyline
 from stl_mpc_ros.routing.itinerary import Itinerary
 from stl_mpc_ros.routing.manoeuvres.move import points_of
 from stl_mpc_ros.scheduling.goals.expectation import expected, is_awaited, signal_atoms, truths_of
+from stl_mpc_ros.scheduling.resources import Charging
 from stl_mpc_ros.scheduling.schedule import Schedule
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.sampling import conditions
@@ -61,7 +63,11 @@ class TeamDuties(Duties):
         for task in (each for each in mission.tasks if each.is_standing_rule):
             tasks.dispatcher.record(Kind.WITHDRAWN, task.name)
             tasks.dispatcher.record(Kind.DORMANT, task.name)
+        self._claims: Claims | None = None
         super().__init__(mission, tasks, replanner, settings)
+        if self.docking is not None:
+            self._claims = Claims(mission, self.docking, self.lane)
+        self.may_top_up = True  # or one that is too low to win an order would never charge
 
     @property
     def is_on_errand(self) -> bool:
@@ -70,6 +76,8 @@ class TeamDuties(Duties):
     def advance(self) -> None:
         self.lane.advance(self._replanner.is_paused or self.actions.waiting is not None)
         super().advance()
+        if self._claims is not None and self._claims.advance(self._history.now):
+            self._tasks.ask_for_new_plan()
 
     def completed(self, command: Command) -> Command:
         lane = self.lane
@@ -98,6 +106,11 @@ class TeamDuties(Duties):
         in_hand = settings.firm_slack * settings.reserve, self.lane.resources.delay
         halts = self.lane.halts_of(trial)
         return self._intent_with(halts, trial, in_hand)
+
+    @property
+    def _charging(self) -> Charging | None:
+        charging, claims = super()._charging, self._claims
+        return replace(charging, sharing=claims.sharing) if charging and claims else charging
 
     @property
     def _is_obstructed(self) -> bool:
@@ -191,6 +204,11 @@ class TeamDuties(Duties):
         stays = last is None and docking is not None and docking.charger is not None
         point = self.lane.position if last is None else last.point
         stays |= schedule is not None and counts_on_resting(schedule, point)
+        claims = self._claims
+        if claims is not None and docking is not None and last is None:
+            # One that waits for a charger goes to park only while it has the charge to come back.
+            stays &= not claims.must_leave
+            stays |= docking.gauge.charge < self._least_charge(docking)
         return Intent(
             self.lane.mobility,
             found or self._charging_halts(),
@@ -198,11 +216,13 @@ class TeamDuties(Duties):
             thinned(points_of(way_out), keeps_turns=True) if way_out else (),
             stays=stays,
             obstacle_points=self._points,
+            charge=1.0 if docking is None else round(docking.gauge.charge, 2),
+            claims=() if claims is None else claims.of(schedule),
         )
 
     def _charging_halts(self) -> tuple[Halt, ...]:
         """A charge goes on after the errand that led to it."""
-        if (docking := self.docking) is None:
+        if (docking := self.docking) is None or (self._claims and self._claims.must_leave):
             return ()
         battery, point = docking.battery, self._replanner.state[POSITION]
         is_arriving = super().is_on_errand and docking.metres_to_charger(point) <= 0

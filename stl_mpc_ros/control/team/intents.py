@@ -9,10 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from stl_mpc_ros.arrays import Complexes
+from stl_mpc_ros.routing.chargers import Claim
 from stl_mpc_ros.routing.intent import Halt, Intent, Polyline
 from stl_mpc_ros.stl.condition import Condition
 
 _SAME_PLACE, _SAME_TIME = 0.05, 2.0  # m, s
+_SAME_TURN = 5.0  # s, in a charger
 _PATH_SPACING = 0.3  # m
 _CELL, _MOST_POINTS = 0.15, 300  # m, and obstacle points
 _NEW_POINTS, _FEW_POINTS = 0.25, 3  # m from all known ones; and so many of those may be noise
@@ -59,7 +61,12 @@ def differ(known: Polyline, points: Polyline) -> bool:
 
 def is_the_same(old: Intent, new: Intent, elapsed: float) -> bool:
     """For the traffic. `elapsed` seconds lie between them."""
-    if replace(old, halts=(), rules=(), way_out=()) != replace(new, halts=(), rules=(), way_out=()):
+    if (
+        replace(old, halts=new.halts, rules=new.rules, way_out=new.way_out, claims=new.claims)
+        != new
+    ):
+        return False
+    if len(old.claims) != len(new.claims) or not all(map(_is_same_claim, old.claims, new.claims)):
         return False
     if set(old.rules) != set(new.rules) or not _are_near(old.way_out, new.way_out):
         return False
@@ -83,6 +90,11 @@ def _is_same_halt(old: Halt, new: Halt, elapsed: float) -> bool:
         and is_on_time(old.due - elapsed, new.due)
         and is_on_time(old.dwell - max(elapsed - old.opens, 0.0) * is_there, new.dwell)
     )
+
+
+def _is_same_claim(old: Claim, new: Claim) -> bool:
+    is_on_time = max(abs(old.ready - new.ready), abs(old.seconds - new.seconds)) <= _SAME_TURN
+    return is_on_time and (old.charger, old.is_needed) == (new.charger, new.is_needed)
 
 
 def _are_near(old: Collection[complex], new: Collection[complex]) -> bool:

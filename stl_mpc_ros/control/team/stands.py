@@ -93,6 +93,7 @@ def stands_of(
         if rest is not None and visit.stop.goal is rest.goal and not (reader.stands or visit.trip):
             continue
         is_bound = visit.stop.goal is bound_for and not reader.stands
+        is_bound &= visit.claim is None or visit.claim.wait < _REST_IN_GOAL
         if len(reader.stands) >= _MOST or reader.is_open_ended:
             break
         if reader.rests_before(visit) and not is_bound:
@@ -141,6 +142,8 @@ class _Reader:
     def rests_before(self, visit: Visit) -> bool:
         """For long, and only because its window is yet to open."""
         ready, dt = self._ready, self._schedule.itinerary.dt
+        if visit.claim is not None and visit.claim.wait and not visit.trip:
+            return True  # it stands in a charger in another's turn
         if visit.trip:
             return not visit.trip[0].waits_for and (visit.trip[0].depart - ready) * dt > _REST
         opens = visit.opens + visit.stop.option.lead

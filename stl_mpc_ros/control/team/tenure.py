@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from stl_mpc_ros.routing.chargers import Booking
 from stl_mpc_ros.routing.grant import Grant
 from stl_mpc_ros.routing.stretches import Area, from_point, passed
 
@@ -18,6 +19,7 @@ class Tenure:
         self.grant: Grant | None = None  # from the robot's progress on
         self.area: Area | None = None
         self.arrivals: dict[str, float] = {}  # steps, by the halts' keys
+        self.bookings: list[Booking] = []  # their times are the steps' seconds
         self._given_back = ""  # the lease
         self._gives_back = False
         self._moved_to, self._moved_at = 0j, math.inf
@@ -50,6 +52,7 @@ class Tenure:
         known, stretch = self.grant, grant.stretch
         if known is None or grant.arrivals is not known.arrivals:
             self.arrivals = {key: step + e / self._dt for key, e in grant.arrivals.items()}
+            self.bookings = [each.later(step * self._dt) for each in grant.bookings]
         if known is not None and known.stretch.lease == stretch.lease:
             stretch = from_point(stretch, known.stretch.first)
         self._hold(replace(grant, stretch=stretch))

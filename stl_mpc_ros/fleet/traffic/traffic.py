@@ -197,6 +197,9 @@ class Traffic:
         arrivals = {key: max(time - now, 0.0) for key, time in vehicle.arrivals.items()}
         return Grant(stretch, is_manoeuvre, arrivals, vehicle.waits_for, vehicle.obstruction)
 
+    def vehicle(self, robot: str) -> Vehicle:
+        return self._vehicles[self._numbers[robot]]
+
     def held(self, robot: str) -> Stretch | None:
         """All that it may hold."""
         lease, number = self._vehicles[self._numbers[robot]].lease, self._numbers[robot]

@@ -52,7 +52,8 @@ def topped_up(builder: TourBuilder, tour: Tour) -> Tour:
         return longer.visits[0].is_made and stay >= least
 
     tours = (builder.completed(builder.exact([stop, *rest])) for stop in energy.stops)
-    best = min((e for e in tours if e.stops[0].level is not None), key=Tour.merit, default=None)
+    tours = (each for each in tours if each.stops and each.stops[0].level is not None)
+    best = min(tours, key=Tour.merit, default=None)
     return best if best is not None and is_worth_it(best := builder.exact(best.stops)) else tour
 
 
@@ -67,10 +68,12 @@ def _insertions(
         yield last, stops[last], stops[last + 1 :]
 
     def cost(at: int, stop: Stop) -> float:
-        """The detour, less the time that the robot would have waited there anyway."""
+        """The detour, and the wait for its turn, less the time that it would have waited anyway."""
         here, there = tour.states[at].vehicle, tour.states[at + 1].vehicle.place
         table = travel.estimates([here.place, stop.place, there], ease=0.0)
         wait = min(_departure(tour, at - 1), tour.timetable.horizon) - here.free
+        if claim := energy.claim(here, stop._replace(level=energy.battery.top_up)):
+            wait -= (claim.wait / tour.timetable.dt) + energy.cost_of(claim)
         return float(table[0, 1] + table[1, 2] - table[0, 2]) - wait
 
     every = [
@@ -100,9 +103,8 @@ def _levels(builder: TourBuilder, tour: Tour, at: int, stop: Stop, rest: list[St
     if not (lacks := [each.lacks_charge for each in served if each.lacks_charge]):
         return [stop.level or 0.0]
     there = trial.states[at + 1].vehicle
-    leaves_with = energy.after_standing(
-        there.charge, there.place, _departure(trial, at) - there.free
-    )
+    rest_steps = _departure(trial, at) - there.free
+    leaves_with = max(energy.after_standing(there.charge, there.place, rest_steps), there.charge)
     leaves_with += timetable.settings.charge_in_hand / 4  # for legs that are only estimated
     return sorted({min(leaves_with + e, energy.battery.target) for e in (lacks[0], sum(lacks))})
 

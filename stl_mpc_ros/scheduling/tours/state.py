@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
+from stl_mpc_ros.routing.chargers import Claim
 from stl_mpc_ros.routing.places import Place
 from stl_mpc_ros.routing.safe_intervals import Trip
 from stl_mpc_ros.scheduling.goals.constraints import Constraints, Goal, Owner, Response, Rule
@@ -33,6 +34,7 @@ class Visit(NamedTuple):
     service: float = 0.0  # steps before its time, for which it acts or charges there
     lacks_charge: float = 0.0  # to go on to a charger with the reserve
     is_at_risk: bool = False  # the usual delays may well make it late
+    claim: Claim | None = None  # to a charger that is shared
 
     @property
     def is_held_up(self) -> bool:

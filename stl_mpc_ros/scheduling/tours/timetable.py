@@ -99,6 +99,11 @@ class Timetable:
             load += action.load
         if (release := self.releases.get(goal.owner.task, 0)) > before.free:
             state = state._replace(vehicle=before._replace(free=release))
+        claim = None if self.energy is None else self.energy.claim(before, stop)
+        if claim is not None and claim.wait:
+            if claim.wait == math.inf:
+                return None
+            opens = max(opens, math.ceil(claim.begun.ready / self.dt))
 
         there, trip, ignored = state, Trip(), tuple[Rule, ...]()
         if stop.place != before.place:
@@ -117,7 +122,7 @@ class Timetable:
         service = self._service(stop, charge)
         time, behind, delay = witness(self, state, stop, trip, opens, service)
         free = time + option.lead + self.dwell(option)
-        charge, lack = self._charge(stop, charge, free - (arrive if trip else before.free))
+        charge, lack = self._charge(stop, charge, arrive if trip else before.free, free)
         if lack and stop.level is None and self.minds_charge:
             if self.gives_up:
                 visit = Visit(stop, opens, due, time, self.miss, lacks_charge=lack)
@@ -177,6 +182,7 @@ class Timetable:
             service=service,
             lacks_charge=lack if stop.level is None else 0.0,
             is_at_risk=hold_up > 0 and time + min(gap, hold_up) + hold_up / 2 > due,
+            claim=claim,
         )
         # A charger that is reached under the reserve is the last resort.
         soft_cost = there.soft_cost + self.settings.signal_cost * lack * self.minds_charge
@@ -226,12 +232,16 @@ class Timetable:
             return 0
         return self.energy.steps_to_fill(charge, stop.level)
 
-    def _charge(self, stop: Stop, on_arrival: float, steps: float) -> tuple[float, float]:
-        """The charge after standing at a stop for so long, and what it lacks there."""
+    def _charge(
+        self, stop: Stop, on_arrival: float, first: float, last: float
+    ) -> tuple[float, float]:
+        """The charge after standing at a stop for those steps, and what it lacks there."""
         if (energy := self.energy) is None:
             return on_arrival, 0.0
-        charge = energy.after_standing(on_arrival, stop.place, steps)
-        return charge, energy.lack(min(charge, on_arrival), stop.place)
+        charge = max(
+            energy.after_standing(on_arrival, stop.place, last - first), stop.level or -math.inf
+        )
+        return charge, energy.lack(min(charge, on_arrival), stop.place, last)
 
     def _soft_cost(
         self,
@@ -247,6 +257,8 @@ class Timetable:
         cost += settings.minor_miss * min(visit.late, self.miss)  # the nearer miss wins
         for drive in visit.trip:
             cost += drive.arrive - drive.depart
+        if visit.claim is not None and self.energy is not None:
+            cost += self.energy.cost_of(visit.claim)
         if (bound_for := self.resources.bound_for) is not None and visit.trip:
             is_first = state.vehicle.place is STOPPED
             cost += settings.turning_back_cost * (is_first and stop.goal is not bound_for)
