@@ -121,7 +121,8 @@ class Traffic:
         vehicle = self._vehicles[self._numbers[robot]]
         has_changed = is_stalled != vehicle.is_stalled
         vehicle.is_stalled, vehicle.why_stalled = is_stalled, why * is_stalled
-        self._slips.forget(vehicle.number)
+        if is_stalled:
+            self._slips.forget(vehicle.number)
         if has_changed and (route := self._order.routes.get(vehicle.number)) is not None:
             self._place(vehicle, route.stretch(""))
 
