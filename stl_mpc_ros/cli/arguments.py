@@ -194,7 +194,22 @@ def _add_send_options(send: argparse.ArgumentParser) -> None:
     send.add_argument(
         "--priority", type=values.whole(-(10**9)), default=0, metavar="P", help="default 0"
     )
-    send.add_argument("--robot", default="", metavar="NAME", help="the one of a team that does it")
+    send.add_argument(
+        "--robot",
+        default="",
+        metavar="NAME",
+        help="of a team: a name, all or team; default: the best",
+    )
+    send.add_argument(
+        "--needs",
+        action="append",
+        default=[],
+        metavar="SKILL",
+        help="of its robot; may be repeated",
+    )
+    send.add_argument(
+        "--quote", action="store_true", help="only ask a team who would do it, and by when"
+    )
     send.add_argument(
         "--namespace", type=values.namespace, default="/", metavar="NS", help="the node's"
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from stl_mpc_ros.control.messages import Admission
 from stl_mpc_ros.mission.model import Task
@@ -15,9 +15,17 @@ def unused_name() -> str:
     return f"sent_{uuid.uuid4().hex[:8]}"
 
 
-def order_text(name: str, formula: str, priority: int, robot: str = "") -> str:
+def order_text(
+    name: str,
+    formula: str,
+    priority: int,
+    robot: str = "",
+    needs: Sequence[str] = (),
+    is_quote: bool = False,
+) -> str:
     """An order for one task. A comment makes its text, and so its id, unlike any other."""
-    task = {"formula": formula, "priority": priority} | ({"robot": robot} if robot else {})
+    for_teams = {"robot": robot, "needs": list(needs), "quote": is_quote}
+    task = {"formula": formula, "priority": priority} | {k: v for k, v in for_teams.items() if v}
     order = {"tasks": {name: task}}
     # YAML does not know JSON's surrogate pairs.
     return f"{json.dumps(order, ensure_ascii=False)}\n# {uuid.uuid4().hex}"

@@ -214,8 +214,8 @@ class _Replay:
         """The run as the ledger has it, with the end that it has unless it is suspended again."""
         ledger = self._dispatcher.ledger
         run = Activation.of(ledger.tasks[name], ledger.running[name], self._trace.dt)
-        clock = run.clock
-        return replace(run, end=math.inf if clock.is_stopped else clock.real(self._own_end(run)))
+        end = math.inf if run.clock.is_stopped else last_step_of(run, self._trace)
+        return replace(run, end=end)
 
     def _end(self, run: Activation) -> None:
         assert run.end is not None
@@ -224,24 +224,27 @@ class _Replay:
         verdict = _judge_through(run.specification, trace, run.start, end).verdict
         self._dispatcher.end(run.task.name, verdict)
 
-    def _own_end(self, run: Activation) -> float:
-        """The step on its own clock at which the run ends, unless it is suspended again."""
-        specification = run.specification
-        trace, _ = run.clock.view(self._trace)
-        if specification.endless:
-            return math.inf
-        end = run.start + specification.span
-        settled, left = (
-            _settling_step(specification, trace, run.start),
-            goals_left(run.specification, run.task.finish_late),
-        )
-        if specification.is_open:  # once its deadlines have passed, only its open goals count
-            last_deadline = run.start + specification.steps
-            return min(settled, max(_settling_step(left, trace, run.start), last_deadline))
-        if settled < end:
-            return settled
-        is_late = _judge_through(left, trace, run.start, int(end)).verdict is Verdict.UNDECIDED
-        return _settling_step(left, trace, run.start) if is_late else end
+
+def last_step_of(run: Activation, trace: Trace) -> float:
+    """The step at which the trace ends it, unless it is suspended again."""
+    return run.clock.real(_own_end(run, run.clock.view(trace)[0]))
+
+
+def _own_end(run: Activation, trace: Trace) -> float:
+    """On its own clock, as the trace is."""
+    specification = run.specification
+    if specification.endless:
+        return math.inf
+    end = run.start + specification.span
+    settled = _settling_step(specification, trace, run.start)
+    left = goals_left(specification, run.task.finish_late)
+    if specification.is_open:  # once its deadlines have passed, only its open goals count
+        last_deadline = run.start + specification.steps
+        return min(settled, max(_settling_step(left, trace, run.start), last_deadline))
+    if settled < end:
+        return settled
+    is_late = _judge_through(left, trace, run.start, int(end)).verdict is Verdict.UNDECIDED
+    return _settling_step(left, trace, run.start) if is_late else end
 
 
 def _may_go_on(run: Activation | None, step: int) -> bool:

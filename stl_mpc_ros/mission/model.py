@@ -309,6 +309,11 @@ class Mission:
         """Whether a verdict depends on the yaw, so that a record of a run must have it."""
         return self.needs_yaw or self.has_heading
 
+    @property
+    def keeps_readings(self) -> bool:
+        """Whether a run's trace has them. A member cannot tell what the team's tasks need."""
+        return bool(self.columns or self.robot_name or not self.is_foreseeable)
+
     def first_readings(self, yaw: float = 0.0) -> Floats:
         return readings_row(yaw, (each.initial for each in self.columns))
 

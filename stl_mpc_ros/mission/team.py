@@ -75,7 +75,7 @@ def able_robots(task: Task, team: Mission) -> list[str]:
 
 def known_calls(team: Mission, events: Events) -> list[tuple[str, float]]:
     """The coordinator's calls, but for those that wait for another task to end."""
-    tasks = [each for each in team.tasks if is_called_by_coordinator(each, team)]
+    tasks = [e for e in team.tasks if is_called_by_coordinator(e, team) and not e.is_unassigned]
     calls = [(call_event(each.name), 0.0) for each in tasks if each.starts_at_once]
     return calls + [
         (call_event(t.name), at) for name, at in events for t in tasks if t.event == name

@@ -10,12 +10,13 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import plain
-from stl_mpc_ros.mission.model import NO_MISSION, Heading, Mission, Signal, Task
+from stl_mpc_ros.mission.model import NO_MISSION, TEAM, Heading, Mission, Signal, Task
 from stl_mpc_ros.mission.times_of_day import as_text
 from stl_mpc_ros.report.english_body import body_and_docks
 from stl_mpc_ros.report.english_logistics import logistics
-from stl_mpc_ros.report.english_team import robots, who_does
+from stl_mpc_ros.report.english_team import counted, robots, who_does
 from stl_mpc_ros.report.signals import numeric_signals
+from stl_mpc_ros.stl.counts import Count
 from stl_mpc_ros.stl.formula import (
     Always,
     And,
@@ -41,7 +42,7 @@ def describe(mission: Mission) -> str:
         priority = f", at priority {task.priority}" if task.priority else ""
         lines += [
             f"Task '{task.name}' starts {_start(task)} and {_length(task, mission)}{priority}.",
-            *who_does(task),
+            *who_does(task, mission),
             *_task_relations(task, mission),
             f"  {task.formula}",
             "means:",
@@ -97,6 +98,8 @@ def _start(task: Task) -> str:
 
 def _length(task: Task, mission: Mission) -> str:
     specification = task.specification
+    if task.robot == TEAM and not specification.counts:
+        return "is decided at once"
     if specification.endless:
         return "never ends"
     if specification.is_open:
@@ -160,6 +163,10 @@ def _indented(formula: Formula, nested: bool) -> Iterator[str]:
 def _lines(formula: Formula, nested: bool) -> Iterator[str]:
     """Under a temporal operator, `nested`, times count from the moment that it speaks of."""
     match formula:
+        case Count():
+            yield from _of_count(formula)
+        case Not(Count() as atom):
+            yield from _of_count(atom.opposite())
         case SpeedLimit(name):
             yield f"{name} m/s"
         case Not(SpeedLimit() as limit):
@@ -211,6 +218,19 @@ def _lines(formula: Formula, nested: bool) -> Iterator[str]:
                 yield from (f"   {line}" for line in rest)
         case _:
             yield str(formula)
+
+
+def _of_count(atom: Count) -> Iterator[str]:
+    who, is_plural = counted(atom)
+    if not atom.region:
+        yield from _headed(f"for {who}", atom.body, True)
+        return
+    place = f"in {atom.region}"
+    if isinstance(atom.body, HeadedRegion) and not atom.is_limit:
+        place += f", facing {atom.body.heading:g} rad"
+    if atom.is_named and atom.is_limit:
+        place = f"outside {atom.region}"
+    yield f"{who} {'are' if is_plural else 'is'} {place}"
 
 
 def _headed(head: str, body: Formula, nested: bool) -> Iterator[str]:

@@ -5,15 +5,43 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from stl_mpc_ros.mission.model import ALL, Mission, Task
-from stl_mpc_ros.mission.team import Member
+from stl_mpc_ros.mission.model import ALL, ANY, TEAM, Mission, Task
+from stl_mpc_ros.mission.team import Member, able_robots
 from stl_mpc_ros.report.english_logistics import battery_lines
+from stl_mpc_ros.report.team.text import listed
+from stl_mpc_ros.stl.counts import Count
 
 
-def who_does(task: Task) -> list[str]:
+def who_does(task: Task, team: Mission) -> Iterator[str]:
+    able = [f"'{each}'" for each in able_robots(task, team)]
     if task.robot == ALL:
-        return ["It is for each robot, and each is judged on its own."]
-    return [f"It is for robot '{task.robot}'."] if task.robot else []
+        yield "It is for each robot, and each is judged on its own."
+    elif task.robot == ANY:
+        yield "One robot does all of it, and the coordinator chooses which."
+    elif task.robot == TEAM:
+        yield "It is for the team, and is judged on all robots' paths together."
+    elif task.robot:
+        yield f"It is for robot '{task.robot}'."
+    needs = [f"the skill {each}" for each in task.needs]
+    if task.robot == ANY and any(task.heaviest_load > each.capacity for each in team.models):
+        needs.append(f"a capacity of {task.heaviest_load:g}")
+    if needs:
+        only = {ANY: f"only {listed(able)} can do it", TEAM: f"it counts only {listed(able)}"}
+        is_narrowed = task.is_unassigned and len(able) < len(team.robots)
+        yield f"It needs {listed(needs)}" + (f", so {only[task.robot]}." if is_narrowed else ".")
+
+
+def counted(atom: Count) -> tuple[str, bool]:
+    """The robots that it speaks of, and whether those words are plural."""
+    if atom.is_named:
+        return f"robot '{atom.robots[0]}'", False
+    if atom.bound == (0 if atom.is_limit else 1):
+        return "no robot" if atom.is_limit else "some robot", False
+    is_plural = atom.bound != 1
+    return (
+        f"at {'most' if atom.is_limit else 'least'} {atom.bound} robot{'s' * is_plural}",
+        is_plural,
+    )
 
 
 def robots(team: Mission) -> Iterator[str]:

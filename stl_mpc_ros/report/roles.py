@@ -9,8 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from stl_mpc_ros.arrays import Floats
-from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.stl.counts import Count
 from stl_mpc_ros.stl.formula import Always, And, Eventually, Formula, InOrder, Or, Region, Until
 from stl_mpc_ros.stl.readings import Reading
 from stl_mpc_ros.world.shapes import Shape
@@ -36,16 +37,20 @@ def roles(mission: Mission) -> dict[str, Role]:
     uses += [(name, Role.GOAL) for name in mission.chargers]
     uses += [(each.home, Role.HOME) for each in mission.robots.values() if each.home is not None]
     longest = max((task.specification.steps for task in mission.tasks), default=0)
-    for task in mission.tasks:
-        for formula in (each.formula for each in task.specification.obligations):
-            # A ban that covers most of the mission reads as a permanent one.
-            is_brief = isinstance(formula, Always) and formula.end - formula.start < longest / 2
-            uses += _uses(formula, Role.BOUNDS, Role.CLOSURE if is_brief else Role.FORBIDDEN)
-        uses += () if task.when is None else _uses(task.when, Role.ZONE, Role.ZONE)
+    uses += (use for task in mission.tasks for use in roles_in(task, longest))
     for name, role in uses:
         if name in found:
             found[name] = min(found[name], role)
     return found
+
+
+def roles_in(task: Task, longest: int = 0) -> Iterator[tuple[str, Role]]:
+    """Of each use of a name. `longest` is the length of the mission, in steps."""
+    for formula in (each.formula for each in task.specification.obligations):
+        # A ban that covers most of the mission reads as a permanent one.
+        is_brief = isinstance(formula, Always) and formula.end - formula.start < longest / 2
+        yield from _uses(formula, Role.BOUNDS, Role.CLOSURE if is_brief else Role.FORBIDDEN)
+    yield from () if task.when is None else _uses(task.when, Role.ZONE, Role.ZONE)
 
 
 def deepest_point(shape: Shape) -> Floats:
@@ -58,6 +63,13 @@ def deepest_point(shape: Shape) -> Floats:
 def _uses(formula: Formula, inside: Role, outside: Role) -> Iterator[tuple[str, Role]]:
     """A region gets the role `inside` where the robot must be in it, else `outside`."""
     match formula:
+        case Count():
+            # A limit above zero leaves the region open to some.
+            own = Role.ZONE if formula.is_limit and formula.bound else outside
+            # One robot's being there does not keep the others in it.
+            is_for_all = formula.needed == len(formula.robots) > 1
+            held = Role.GOAL if inside is Role.BOUNDS and not is_for_all else inside
+            yield from _uses(formula.conditions[0], held, own)
         case Region(name) if not isinstance(formula, Reading):
             yield (name[1:], outside) if name.startswith("!") else (name, inside)
         case Condition(body):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_mpc_ros.arrays import POSITION, Bools, Floats, Ints
+from stl_mpc_ros.mission.activations import Activation
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.lateness import without_deadline
 from stl_mpc_ros.stl.condition import Condition, place_name
@@ -49,19 +50,25 @@ def arrivals(assessment: Assessment, trace: Trace) -> list[Arrival]:
     """In order of time. A goal that recurs has one for each time that the robot comes back."""
     found: dict[tuple[float, str, int, str], Arrival] = {}
     for run, _ in assessment.runs:
-        own, task = run.clock.view(trace)[0], run.task.name
-        for obligation in run.specification.obligations:
-            obligation = without_deadline(obligation) if run.task.may_finish_late else obligation
-            for place, step, goal, stop in _Reader(obligation, own, run.start).arrivals():
-                step = int(run.clock.real(run.start + step))
-                stay = 0.0 if goal is None else _stay(goal, trace.widened.states[step:]) * trace.dt
-                time = round(step * trace.dt, 9)
-                found[time, task, stop or 0, place] = Arrival(task, place, time, stay, stop)
+        task = run.task.name
+        for place, step, goal, stop in goals_reached(run, trace):
+            stay = 0 if goal is None else steps_held(goal, trace.widened.states[step:])
+            time = round(step * trace.dt, 9)
+            found[time, task, stop or 0, place] = Arrival(task, place, time, stay * trace.dt, stop)
     stops = {each for each in found.values() if each.stop}
     return [each for _, each in sorted(found.items()) if each.stop or each not in stops]
 
 
-def _stay(condition: Condition, states: Floats) -> int:
+def goals_reached(run: Activation, trace: Trace) -> Iterator[_Entry]:
+    """Each with its step in the trace."""
+    own = run.clock.view(trace)[0]
+    for obligation in run.specification.obligations:
+        obligation = without_deadline(obligation) if run.task.may_finish_late else obligation
+        for entry in _Reader(obligation, own, run.start).arrivals():
+            yield entry._replace(step=int(run.clock.real(run.start + entry.step)))
+
+
+def steps_held(condition: Condition, states: Floats) -> int:
     """For how many more steps it holds. A long run is read only as far as is needed."""
     first = 1
     while first < len(states):
@@ -85,8 +92,8 @@ class _Reader:
             return self._within(clipped(formula, samples), np.zeros(1, dtype=int), is_goal=False)
         # A place to be at a set time is a goal; what is held from the start is a rule.
         body = formula.body
-        is_place = (
-            isinstance(body, Condition) and body.is_convex and body.weights[:, POSITION].any()
+        is_place = isinstance(body, Condition) and (
+            body.counts or (body.is_convex and body.weights[:, POSITION].any())
         )
         is_goal = bool(formula.start > 0 and is_place)
         if isinstance(body, Condition) and not is_goal:

@@ -132,7 +132,7 @@ class IdealRecorder:
             history.extend(self.state[None])
         steps = history.now if steps is None else steps
         states, readings = history.since(0)[: steps + 1], history.readings_since(0)[: steps + 1]
-        has_readings = mission.columns or not mission.is_foreseeable
+        has_readings = mission.keeps_readings
         return Run(
             curved_trace(
                 mission.dt, states, script.with_confirmations(readings) if has_readings else None

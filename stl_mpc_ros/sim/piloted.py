@@ -183,7 +183,7 @@ class BaseRecorder:
     def _trace(self, steps: int) -> Trace:
         mission, ticks, readings = self._mission, self.ticks, self._readings[: steps + 1]
         states = self._path.since(0) if readings else np.array([self.base.truth.state])
-        has_readings = readings and (mission.columns or not mission.is_foreseeable)
+        has_readings = readings and mission.keeps_readings
         trace = Trace(
             mission.dt,
             states[: steps * ticks + 1 : ticks],

@@ -61,6 +61,11 @@ class Count(Region):
         return len(self.robots) - self.bound if self.is_limit else self.bound
 
     @property
+    def is_named(self) -> bool:
+        """Whether it is written with a robot's name, as a.dock is."""
+        return self.name.lstrip("!") == f"{self.robots[0]}.{self.body}"
+
+    @property
     def is_comparison(self) -> bool:
         return self.name.startswith("count(")
 

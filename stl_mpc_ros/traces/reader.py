@@ -219,7 +219,7 @@ def _localiser(
 
 def _uses_velocity(mission: Mission) -> bool:
     obligations = (each for task in mission.tasks for each in task.specification.obligations)
-    leaves = [leaf for each in obligations for leaf in conditions(each.formula)]
+    leaves = [own for e in obligations for c in conditions(e.formula) for own in c.of_one_robot]
     leaves += [task.when for task in mission.tasks if task.when is not None]
     return any(leaf.weights[:, 1:4:2].any() for leaf in leaves)
 

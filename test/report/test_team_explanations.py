@@ -69,3 +69,36 @@ def test_the_picture_of_a_site_names_each_start_and_leads_to_its_home():
     (axes,) = site_page(load_mission(team_contents(robots=with_homes(b="west")))).axes
     assert {"a", "b"} <= {each.get_text() for each in axes.texts}
     assert [[4, 2], [0, 2]] in [each.get_xydata().tolist() for each in axes.lines]
+
+
+def test_tasks_that_name_no_robot_are_explained(cli, tmp_path):
+    tasks = {
+        "heavy": {"needs": "lift", "formula": "F east"},
+        "meet": {"formula": "F[0,9] (a.east & !b.west & west) & G count(east) < 2"},
+    }
+    robots = {"a": {"start": [0, 0]}, "b": {"start": [4, 2], "can": ["lift"]}}
+    text = cli("explain", team_file(tmp_path, tasks=tasks, robots=robots)).out
+    assert "It needs the skill lift, so only 'b' can do it." in text
+    assert "warning" not in text
+    for words in ("robot 'a' is in east", "robot 'b' is outside west", "some robot is in west"):
+        assert f"- {words}\n" in text
+    assert "for ever, at most 1 robot is in east" in text
+
+
+@pytest.mark.parametrize(
+    ("formula", "warning"),
+    [
+        ("G count(east) <= 2", "'count(east) <= 2' always holds"),
+        ("F count(spot) >= 2", "'spot' has room for only one robot"),
+        ("G count(y < 5) < 2", "is broken where the robots start"),
+        ("G !a.east", "is broken where the robots park"),
+        ("F b.buried", "task 'go': goal 'buried' lies inside an obstacle"),
+        ("F buried", "task 'go': goal 'buried' lies inside an obstacle"),
+    ],
+)
+def test_a_task_that_names_no_robot_gets_its_warnings(cli, tmp_path, formula, warning):
+    regions = {"east": box(4, 0), "spot": box(2, 1, 0.1), "rock": box(9, 9, 2), "buried": box(9, 9)}
+    robots = {"a": {"start": [0, 0], "home": "east"}, "b": {"start": [4, 2]}}
+    tasks = {"go": {"formula": formula}}
+    path = team_file(tmp_path, regions=regions, obstacles=["rock"], robots=robots, tasks=tasks)
+    assert warning in cli("explain", path).out

@@ -144,7 +144,7 @@ def judged(
 ) -> Outcome:
     """From the simulator's truth. `runs` has the fault, if any, that the planner gave for each."""
     trace = recording.trace(mission.dt, default_max_gap(mission.dt)).part(0, last_step + 1)
-    if mission.columns or not mission.is_foreseeable:
+    if mission.keeps_readings:
         trace = replace(trace, readings=recording.sampled_readings(mission, len(trace)))
     if mission.needs_yaw:
         probes = np.arange(len(trace) - 1)[:, None] + np.arange(1, trace.per_step) / trace.per_step

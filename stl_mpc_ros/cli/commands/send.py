@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 from stl_mpc_ros.cli.printing import show
 from stl_mpc_ros.control.order_ids import order_text, unused_name
 from stl_mpc_ros.errors import InputError, plain
+from stl_mpc_ros.mission.model import TEAM
 from stl_mpc_ros.ros.entry import NO_ROS
 
 if TYPE_CHECKING:
@@ -38,13 +39,20 @@ def run(arguments: argparse.Namespace) -> int:
     from stl_mpc_ros.ros.sender import sender
 
     name = arguments.name or unused_name()
-    text = order_text(name, arguments.formula, arguments.priority, arguments.robot)
+    text = order_text(
+        name,
+        arguments.formula,
+        arguments.priority,
+        arguments.robot,
+        arguments.needs,
+        arguments.quote,
+    )
     if text != text.encode(errors="replace").decode():
         raise InputError("the formula and the name must be valid text")
     with _interruptions() as signals, sender(arguments.namespace, text) as node:
         delivery = _Delivery(node, name, signals, arguments.json)
         delivery.connect(arguments.wait)
-        return delivery.carry_out()
+        return delivery.carry_out(arguments.quote)
 
 
 @contextlib.contextmanager
@@ -79,7 +87,7 @@ class _Delivery:
         if not node.is_connected:
             raise InputError(self._absence(seconds))
 
-    def carry_out(self) -> int:
+    def carry_out(self, is_quote: bool) -> int:
         node = self._node
         node.send()
         self._is_sent = True
@@ -93,10 +101,17 @@ class _Delivery:
             self._wait(lambda: node.admission, _CROSSING)
         if node.admission is not None and not node.admission["accepted"]:
             return self._refused(node.admission)
+        if node.admission is not None and is_quote:
+            self._finish({"verdict": None}, [_acceptance(node.admission, is_quote)])
+            return 0
         if node.admission is not None:
             self._say(_acceptance(node.admission))
             self._wait(lambda: self._signals or node.result)
-        if self._signals and (node.result is None or node.result["end_time"] is None):
+        if (
+            self._signals
+            and not is_quote
+            and (node.result is None or node.result["end_time"] is None)
+        ):
             self._cancel()
         if node.result is None and not self._signals:
             cause = "has not answered" if self._is_active else "was deactivated before it answered"
@@ -144,7 +159,7 @@ class _Delivery:
     def _refused(self, admission: dict[str, Any]) -> int:
         if admission["bad_input"]:
             # The user wrote a formula, and knows nothing of the message around it.
-            place = r"^the message: line \d+ \(tasks\..*?\.formula\)(, |: )"
+            place = r"^the message: line \d+ \(tasks\..*?\.(formula|robot|needs)\)(, |: )"
             raise InputError(re.sub(place, "", admission["reason"]))
         fields = {"verdict": None, "reason": admission["reason"]}
         self._finish(fields, [f"'{self._name}' is refused: {admission['reason']}"])
@@ -188,10 +203,13 @@ class _Delivery:
         return f"no node {node.planner} answered within {seconds:g} s in domain {domain}; {hint}"
 
 
-def _acceptance(admission: dict[str, Any]) -> str:
+def _acceptance(admission: dict[str, Any], is_quote: bool = False) -> str:
     left = admission["finish_in"]
-    end = "" if left is None else f", and finishes in {left:.1f} s"
-    return f"'{admission['task']}' is accepted{end}; {admission['reason']}".rstrip("; ")
+    verb, ends = ("would be", "finish") if is_quote else ("is", "finishes")
+    robot = admission.get("robot")
+    by = f" by {'the team' if robot == TEAM else f'robot {robot!r}'}" if robot else ""
+    end = "" if left is None else f", and {ends} in {left:.1f} s"
+    return f"'{admission['task']}' {verb} accepted{by}{end}; {admission['reason']}".rstrip("; ")
 
 
 def _tell(text: str) -> None:

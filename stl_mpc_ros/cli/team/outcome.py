@@ -12,6 +12,7 @@ from stl_mpc_ros.cli.outcome import print_result, visit_fields
 from stl_mpc_ros.cli.signal_options import hints_for
 from stl_mpc_ros.control.team.duties import waiting_words
 from stl_mpc_ros.errors import quoted
+from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.report.summary import arrivals_table
 from stl_mpc_ros.report.team.fields import team_json
 from stl_mpc_ros.report.team.record import TeamRecord
@@ -59,6 +60,14 @@ def signal_hints(record: TeamRecord) -> list[str]:
     return list(dict.fromkeys(hint for each in hints for hint in each))
 
 
+def refusal_lines(run: TeamRun, team: Mission) -> Iterator[str]:
+    unassigned = {each.name for each in team.tasks if each.is_unassigned}
+    for time, robot, answer in run.admissions:
+        if not answer.accepted:
+            whose = f"{robot}: " * (robot in run.runs and answer.task not in unassigned)
+            yield f"{whose}at {time:g} s {quoted(answer.task)} was refused: {answer.reason}"
+
+
 def team_run_lines(run: TeamRun, record: TeamRecord) -> Iterator[str]:
     """What the nodes would have reported, but for the waits, which have lines of their own."""
     waiting, lines = set(map(waiting_words, run.runs)), {}
@@ -66,8 +75,5 @@ def team_run_lines(run: TeamRun, record: TeamRecord) -> Iterator[str]:
         news = {text: time for text, time in own.diagnostics.items() if text not in waiting}
         given_up = own.given_up(record.robots[name].assessment)
         lines[name] = [*run_lines(replace(own, diagnostics=news), given_up)]
-    for time, name, answer in run.admissions:
-        if name in lines and not answer.accepted:
-            lines[name].append(f"at {time:g} s {quoted(answer.task)} was refused: {answer.reason}")
     yield from by_robot(lines)
     yield from (f"at {time:g} s {text}" for text, time in run.diagnostics.items())

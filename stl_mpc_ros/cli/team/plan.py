@@ -10,7 +10,7 @@ from stl_mpc_ros.cli.base_options import rehearsal
 from stl_mpc_ros.cli.commands.plan import plan_fields
 from stl_mpc_ros.cli.outcome import too_narrow
 from stl_mpc_ros.cli.team.options import prepared
-from stl_mpc_ros.cli.team.outcome import TeamOutcome, signal_hints, team_run_lines
+from stl_mpc_ros.cli.team.outcome import TeamOutcome, refusal_lines, signal_hints, team_run_lines
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.team import member_views, with_models
@@ -43,6 +43,7 @@ def run(team: Mission, arguments: argparse.Namespace) -> TeamOutcome:
     plan = found.plan
     record = TeamRecord.of(team, found.views, found.run, found.assessment)
     outcome = TeamOutcome(record, plan_fields(plan), [f"planned in {plan.seconds * 1e3:,.0f} ms"])
+    outcome.lines += refusal_lines(found.run, team)
     if plan.verdict is Verdict.VIOLATED:
         outcome.fields["conflict"] = _conflict(found)
     if plan.is_cut_short or (plan.verdict is not Verdict.SATISFIED and plan.assessment.runs):
@@ -78,7 +79,8 @@ def _why_it_failed(found: TeamPlan, record: TeamRecord, time_limit: float) -> It
 def _whose_fault(found: TeamPlan, signals: SignalChanges, deadline: float) -> Iterator[str]:
     """Tries each robot that fell short on a floor of its own."""
     for name, assessment in found.assessment.robots.items():
-        if not assessment.runs or assessment.verdict is Verdict.SATISFIED:
+        own = (judged for run, judged in assessment.runs if not run.task.is_unassigned)
+        if all(each.verdict is Verdict.SATISFIED for each in own):
             continue
         view = found.views[name]
         verdict = verdict_alone(view, assessment, signals, deadline)

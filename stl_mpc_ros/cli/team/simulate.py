@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from stl_mpc_ros.cli.commands.simulate import chosen_rehearsal
 from stl_mpc_ros.cli.repeats import OnStep, Repeat, repeated
 from stl_mpc_ros.cli.team.options import prepared, team_world
-from stl_mpc_ros.cli.team.outcome import TeamOutcome, signal_hints, team_run_lines
+from stl_mpc_ros.cli.team.outcome import TeamOutcome, refusal_lines, signal_hints, team_run_lines
 from stl_mpc_ros.limits import MAX_ROBOTS
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.team import member_views
@@ -54,6 +54,7 @@ def run(team: Mission, arguments: argparse.Namespace) -> TeamOutcome:
     fields = repeats.fields | {"given_up": _named(given_up), "diagnostics": diagnostics}
     lines = [f"this is the run until {record.end:g} s"] if result.is_interrupted else []
     lines += signal_hints(record)
+    lines += refusal_lines(result, team)
     lines += team_run_lines(result, record)
     return TeamOutcome(record, fields, lines + repeats.lines, repeats.is_interrupted)
 

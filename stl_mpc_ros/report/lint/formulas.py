@@ -71,6 +71,8 @@ def _of_obligation(obligation: Obligation) -> Iterator[str]:
 
 
 def _of_robustness(mission: Mission) -> Iterator[str]:
+    if mission.is_team:  # it prefers time
+        return
     obligations = [each for task in mission.tasks for each in task.specification.obligations]
     found = (best_case(leaf) for each in obligations for leaf in conditions(each.formula))
     leaves = [leaf for leaf in found if leaf is not None]

@@ -11,6 +11,7 @@ from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.parsing.loader import fields_as_written
 from stl_mpc_ros.report.lint.formulas import subformulas
 from stl_mpc_ros.report.roles import Role, roles
+from stl_mpc_ros.stl.counts import Count
 from stl_mpc_ros.stl.formula import (
     Region,
 )
@@ -32,6 +33,7 @@ def region_warnings(mission: Mission) -> Iterator[str]:
 def _of_regions(mission: Mission) -> Iterator[str]:
     role_of = roles(mission)
     formulas = [each for task in mission.tasks for each in subformulas(task.formula)]
+    formulas += [e for atom in formulas if isinstance(atom, Count) for e in subformulas(atom.body)]
     used = {each.name for each in formulas if isinstance(each, Region)}
     used.update(name for name, role in role_of.items() if role is not Role.UNUSED)
     # A file that is included lists a site's places for many missions, and for orders.

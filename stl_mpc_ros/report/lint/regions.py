@@ -25,10 +25,14 @@ def place_warnings(mission: Mission, others: Mapping[str, str] | None = None) ->
     if others is None:
         others = {name: "place" for name, role in roles(mission).items() if role is Role.UNUSED}
     kinds = {**others, **_goals_and_chargers(mission)}
-    faults = {name: _misplacement(mission.regions[name], mission) for name in kinds}
-    faults |= _out_of_reach([name for name in kinds if not faults[name]], mission)
-    yield from _worded(faults, kinds)
+    yield from _worded(place_faults(mission, list(kinds)), kinds)
     yield from degrees_for_metres(mission)
+
+
+def place_faults(mission: Mission, names: list[str]) -> dict[str, str]:
+    """For each region, why the robot cannot get there; empty if it may."""
+    faults = {name: _misplacement(mission.regions[name], mission) for name in names}
+    return faults | _out_of_reach([name for name in names if not faults[name]], mission)
 
 
 def misplaced_goals(mission: Mission) -> Iterator[str]:

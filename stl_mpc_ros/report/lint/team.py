@@ -17,9 +17,9 @@ from stl_mpc_ros.report.lint.region_use import region_warnings
 from stl_mpc_ros.report.lint.regions import place_warnings
 from stl_mpc_ros.report.lint.signals import signal_warnings
 from stl_mpc_ros.report.lint.tasks import task_warnings
+from stl_mpc_ros.report.lint.team_tasks import has_room_for, team_task_warnings
 from stl_mpc_ros.report.roles import Role, deepest_point, roles
 from stl_mpc_ros.report.team.text import by_robot, listed
-from stl_mpc_ros.world.shapes import Shape
 
 
 def team_warnings(team: Mission) -> list[str]:
@@ -35,6 +35,7 @@ def team_warnings(team: Mission) -> list[str]:
         places = place_warnings(view, unused | ({} if home is None else {home: "home"}))
         own[name] = [*places, *dock_warnings(view), *_of_parking(view, team)]
     warnings = [warning for check in checks for warning in check(shared)]
+    warnings += team_task_warnings(team, views)
     warnings += [*by_robot(own, False), *_of_sizes(team), *_of_shared_homes(team)]
     return list(map(plain, warnings))
 
@@ -79,9 +80,5 @@ def _of_shared_homes(team: Mission) -> Iterator[str]:
         if each.home is not None:
             residents.setdefault(each.home, {})[name] = each.model.footprint.inradius
     for home, radii in residents.items():
-        if len(radii) > 1 and _diameter(team.regions[home]) < sum(sorted(radii.values())[:2]):
+        if not has_room_for(team.regions[home], list(radii.values())):
             yield f"'{home}' is the home of {listed(list(radii))}, but has room for only one"
-
-
-def _diameter(shape: Shape) -> float:
-    return float(np.linalg.norm(shape.outline[:, None] - shape.outline, axis=-1).max())

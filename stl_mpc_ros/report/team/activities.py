@@ -51,7 +51,7 @@ def goals_of_run(run: Activation) -> list[Obligation]:
 
 def _has_work(robot: RobotRecord) -> Bools:
     has_work = np.zeros(len(robot.trace) - 1, dtype=bool)
-    for run, _ in robot.assessment.runs:
+    for run, _ in (*robot.assessment.runs, *robot.joint_runs):
         if goals_of_run(run):
             end = end_of(run, robot.trace)
             has_work[run.start : None if end == math.inf else int(end)] = True

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from stl_mpc_ros.mission.model import ANY, TEAM
 from stl_mpc_ros.mission.separation import Encounter
 from stl_mpc_ros.report.summary import WORST_FIRST, as_json, finite
 from stl_mpc_ros.report.team.record import RobotRecord, TeamRecord
@@ -21,6 +22,13 @@ def team_json(record: TeamRecord) -> dict[str, Any]:
         for task, fields in robot["tasks"].items():
             entry = fields | {"robot": name}
             tasks[task] = min(tasks.get(task, entry), entry, key=_badness)
+    for task in {run.task.name for run, _ in assessment.pooled.runs if run.task.robot == ANY}:
+        starts = (each["tasks"].get(task, {}).get("starts", ()) for each in robots.values())
+        tasks[task]["starts"] = sorted(start for each in starts for start in each)
+    together = as_json(assessment.joint)["tasks"]
+    add_timing(together, assessment.joint, record.team.dt)
+    for task, fields in together.items():
+        tasks[task] = fields | {"robot": TEAM}
     summary: dict[str, Any] = {
         "verdict": assessment.verdict.value,
         "robustness": finite(assessment.robustness),

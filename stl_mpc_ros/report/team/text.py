@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from stl_mpc_ros.errors import plain, quoted
+from stl_mpc_ros.mission.model import TEAM
 from stl_mpc_ros.mission.separation import Encounter
 from stl_mpc_ros.mission.team import follows_another_robot
 from stl_mpc_ros.mission.team_assessment import TeamAssessment
@@ -29,17 +31,17 @@ _MAX_LISTED = 4  # contacts, or robots in one line
 def team_table(record: TeamRecord) -> str:
     assessment, dt = record.assessment, record.team.dt
     rows: list[Sequence[str]] = [("robot", *HEADER)]
-    notes = []
+    notes, judged = [], {**assessment.robots, TEAM: assessment.joint}
     tasks = (*record.team.tasks, *(run.task for run, _ in assessment.pooled.runs))
     for task in dict.fromkeys(each.name for each in tasks):
         ranks = {
             name: (WORST_FIRST.index(judgement.verdict), judgement.robustness)
-            for name, each in assessment.robots.items()
+            for name, each in judged.items()
             if (judgement := each.of_task(task)).findings
         }
         worst = sorted(ranks, key=ranks.__getitem__)[:_MAX_ROBOTS_PER_TASK]
         for name in filter(worst.__contains__, ranks):
-            rows += [(name, *row) for row in finding_rows(assessment.robots[name], dt, task)]
+            rows += [(name, *row) for row in finding_rows(judged[name], dt, task)]
         if len(ranks) > len(worst):
             notes.append(
                 f"of {len(ranks)} robots, the worst {len(worst)} are shown for {quoted(task)}"
@@ -74,13 +76,17 @@ def team_timing_lines(record: TeamRecord) -> Iterator[str]:
         yield from _wait_lines(record)
     yield from by_robot(
         {
-            name: timing_lines(each.mission, each.assessment, each.signal_waits, record.end)
+            name: timing_lines(each.with_all_tasks, each.assessment, each.signal_waits, record.end)
             for name, each in record.robots.items()
         }
     )
+    joint = record.assessment.joint
+    ran = tuple(dict.fromkeys(run.task for run, _ in joint.runs))
+    yield from timing_lines(replace(record.team, tasks=ran), joint, (), record.end)
     started = {run.task.name for run, _ in record.assessment.pooled.runs}
     for task in record.team.tasks:
-        if task.name not in started and follows_another_robot(task, record.team):
+        is_called = follows_another_robot(task, record.team) or (task.is_unassigned and task.after)
+        if task.name not in started and is_called:
             yield f"{quoted(task.name)} never started, as '{task.after}' did not end satisfied"
     if not started:
         yield "no task was started, so there is nothing to judge"

@@ -31,6 +31,7 @@ class DemoRecording(Recording):
     contacts: tuple[Contact, ...] = ()  # that the simulator has reported
     confirmed: tuple[tuple[float, str, str], ...] = ()  # each time, task and action
     waits_for: tuple[tuple[float, str], ...] = ()  # from each time on, that robot or none
+    handed: tuple[tuple[float, str], ...] = ()  # when each task that it was handed ended
 
     def true_yaws_at(self, times: Floats) -> Floats:
         return np.asarray(np.interp(times, self.times, np.unwrap(self.true_yaws)))
@@ -58,7 +59,10 @@ def recorded(
     # A team's standing rules have no run of their own, and bind from the start.
     rules = [each for each in mission.tasks if each.name in watcher.standing_rules]
     results = [each for each in results if each["task"] not in watcher.standing_rules]
-    runs, busy = _runs(mission, results, start)
+    # What the coordinator has handed out is judged by its call, and not by its result.
+    names = {each.name for each in mission.tasks}
+    handed = [e for e in results if e["task"] not in names and e["end_time"] is not None]
+    runs, busy = _runs(mission, watcher.mission, results, start)
     runs = {Activation(rule, 0): "" for rule in rules} | runs
     rows = np.array(robot.rows)
     set_off = start + first_task if watcher.people_set_off is None else watcher.people_set_off
@@ -75,6 +79,7 @@ def recorded(
         contacts=tuple(Contact(name, max(time - start, 0.0)) for name, time in touched.items()),
         confirmed=tuple((time - start, task, action) for time, task, action in robot.confirmed),
         waits_for=tuple((time - start, name) for time, name in robot.waits_for),
+        handed=tuple((each["end_time"] - start, each["task"]) for each in handed),
     )
     return recording, runs
 
@@ -112,13 +117,15 @@ def _start(mission: Mission, watcher: Watcher, first_task: float) -> float:
 
 
 def _runs(
-    mission: Mission, results: list[dict[str, Any]], start: float
+    mission: Mission, whole: Mission, results: list[dict[str, Any]], start: float
 ) -> tuple[dict[Activation, str], tuple[int, ...]]:
     """The runs of tasks with their reasons, and the steps at which any task ran.
 
     They are taken from the results, as events and signals reach the planner a little late.
+    `whole` is the team's mission, if this is a member's view.
     """
     tasks = {task.name: task for task in mission.tasks}
+    suspends = {task.name: task.suspends for task in whole.tasks}
     reasons: dict[tuple[str, int], str] = {}
     ends: dict[tuple[str, int], int] = {}
     waits: dict[tuple[str, int], int] = {}
@@ -134,10 +141,12 @@ def _runs(
             ends[run] = round((result["end_time"] - start) / mission.dt)
     runs = {}
     for (name, first), reason in sorted(reasons.items(), key=lambda each: each[0][::-1]):
+        if name not in tasks:
+            continue
         task, end, clock = tasks[name], ends.get((name, first)), Clock(first)
 
         # The task's clock stops while a task that suspends it runs.
-        spans = [(a, b) for (other, a), b in ends.items() if name in tasks[other].suspends]
+        spans = [(a, b) for (other, a), b in ends.items() if name in suspends.get(other, ())]
         for step in sorted({max(each, first) for span in spans for each in span}):
             if (end is None or step < end) and not task.strict:
                 clock = clock.set(step, any(a <= step < b for a, b in spans))

@@ -27,6 +27,7 @@ class Host:
         self.coordinator: Coordinator | None = None  # None while it is dead
         self.events: list[str] = []
         self.orders: list[str] = []
+        self.taken_orders: list[tuple[float, str]] = []
         self.admissions: list[tuple[float, str, Admission]] = []
         self.results: list[tuple[float, str, TaskResult]] = []
         self.answer_seconds: list[float] = []
@@ -56,6 +57,7 @@ class Host:
         while self.events:
             coordinator.trigger(self.events.pop(0), now)
         while self.orders:
+            self.taken_orders.append((now, self.orders[0]))
             coordinator.order(self.orders.pop(0), now)
         tick = coordinator.tick(now)
         for robot, briefing in tick.briefings.items():

@@ -68,7 +68,7 @@ def verdict_alone(
     view: Mission, assessment: Assessment, signals: SignalChanges, deadline: float
 ) -> Verdict:
     """Of that robot with the floor to itself, if it is called as it was in the team's run."""
-    runs = (run for run, _ in assessment.runs)
+    runs = (run for run, _ in assessment.runs if not run.task.is_unassigned)
     calls = [(run.task.event, run.start * view.dt) for run in runs if run.task.event is not None]
     alone = replace(view, robot_name="")
     run = simulate(alone, calls, signals=signals, yaw=view.robot.start_yaw, deadline=deadline)
@@ -92,7 +92,8 @@ def _cause(
     by_clock = {each.name for each in team.tasks if each.at and not each.after}
 
     def is_known(run: Activation) -> bool:
-        return (run.task.name, run.start) in due or run.task.name in by_clock
+        is_due = (run.task.name, run.start) in due or run.task.name in by_clock
+        return is_due and not run.task.is_unassigned  # which another robot might have done
 
     runs = {
         name: [run for run, _ in each.runs if is_known(run)]

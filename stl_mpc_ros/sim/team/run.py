@@ -41,6 +41,7 @@ class TeamRun:
     answer_seconds: Sequence[float] = ()  # the coordinator's compute time for each answer
     is_interrupted: bool = False
     is_cut_short: bool = False  # the wall clock's deadline ended it
+    orders: Sequence[tuple[float, str]] = ()  # each text, when the coordinator took it
 
 
 def simulate_team(
@@ -110,6 +111,7 @@ def simulate_team(
         host.answer_seconds,
         is_interrupted,
         is_cut_short,
+        host.taken_orders,
     )
 
 

@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import contextlib
+from collections import deque
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from stl_mpc_ros.control.order_ids import order_id
+from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.activations import Activation, Events, end_of, event_steps, first_step_from
 from stl_mpc_ros.mission.assessment import Assessment
-from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mission.call_verdicts import CallJudge, Notes
+from stl_mpc_ros.mission.model import TEAM, Mission, Task
+from stl_mpc_ros.mission.parsing.orders import is_quote, read_order
 from stl_mpc_ros.mission.separation import separation
-from stl_mpc_ros.mission.team import known_calls
-from stl_mpc_ros.mission.team_assessment import TeamAssessment, follow_up_calls
+from stl_mpc_ros.mission.team_assessment import (
+    Duties,
+    TeamAssessment,
+    assess_runs,
+    joint_assessment,
+)
 from stl_mpc_ros.sim.closed_loop import Run
 from stl_mpc_ros.sim.scene.world import World
 from stl_mpc_ros.sim.team.run import TeamRun
@@ -25,49 +35,83 @@ def assess_team(
     events: Events | None = None,
     world: World | None = None,
 ) -> TeamAssessment:
-    runs = {name: _with_tasks_of(views[name], each) for name, each in run.runs.items()}
+    results: dict[str, list[tuple[float, str]]] = {}
+    for time, robot, result in run.results:
+        results.setdefault(result.task, []).append((time, robot))
+    notes = Notes(list(_accepted_orders(team, run)), results)
+    tasks = (*team.tasks, *(task for _, task in notes.orders))
+    parts = tuple(f"{each.name}/" for each in tasks if each.robot == TEAM)
+    runs = {name: _with_own_tasks(views[name], each, parts) for name, each in run.runs.items()}
     traces = {name: each.trace for name, each in runs.items()}
 
-    def assess(name: str, missed: Sequence[Activation]) -> Assessment:
-        return assess_run(views[name], runs[name], world, missed)
+    def assess(name: str, more: Sequence[Activation]) -> Assessment:
+        return assess_run(views[name], runs[name], world, more)
 
-    return assess_robots(team, views, traces, events, assess)
+    own = {name: each.activations for name, each in runs.items()}
+    return assess_robots(team, views, traces, own, events, notes, assess)
 
 
 def assess_robots(
     team: Mission,
     views: Mapping[str, Mission],
     traces: Mapping[str, Trace],
+    own_runs: Mapping[str, Collection[Activation]],
     events: Events | None,
+    notes: Notes,
     assess: Callable[[str, Sequence[Activation]], Assessment],
 ) -> TeamAssessment:
     """`assess` judges a robot's own runs, and those that it is given: a task that was due is
-    judged even if its robot never took it up."""
-    fired = [(name, step * team.dt) for step, name in event_steps(team, events)]
-    end = (max(map(len, traces.values())) - 1) * team.dt
-    robots = {name: assess(name, ()) for name in traces}
-    calls = [(name, at) for name, at in known_calls(team, fired) if at <= end]
-    calls += [(name, min(at, end)) for name, at in follow_up_calls(team, robots, traces)]
-    for name, each in robots.items():
-        if missed := _never_started(views[name], each, traces[name], calls):
-            robots[name] = assess(name, missed)
-    bodies = {name: (views[name].robot.footprint, trace) for name, trace in traces.items()}
-    return TeamAssessment(robots, separation(bodies))
+    judged even if no robot took it up."""
+    last = max(map(len, traces.values())) - 1
+    fired = [(name, step * team.dt) for step, name in event_steps(team, events) if step <= last]
+    judge = CallJudge(team, views, traces, notes)
+
+    def assess_duties(name: str, duties: Duties) -> Assessment:
+        calls = [(event, min(at, last * team.dt)) for event, at in duties.calls]
+        missed = _never_started(views[name], own_runs[name], traces[name], calls)
+        return assess(name, [*missed, *(each.run for each in duties.credited)])
+
+    robots, joint = assess_runs(team, views, traces, fired, judge, assess_duties)
+    apart = separation({name: (views[name].robot.footprint, e) for name, e in traces.items()})
+    together = joint_assessment(joint, judge, team.dt)
+    return TeamAssessment(robots, apart, together, judge.joint_traces)
 
 
-def _with_tasks_of(view: Mission, run: Run) -> Run:
-    """The robot has made a view of its own, and reports tell tasks apart by their identity."""
+def _accepted_orders(team: Mission, run: TeamRun) -> Iterator[tuple[float, Task]]:
+    """Those that name no robot. Only the first answer to each counts: the others tell of moves."""
+    sent, waiting = deque(run.orders), dict[tuple[str, str], list[Task]]()
+    for time, _, answer in run.admissions:
+        while sent and sent[0][0] <= time:
+            text = sent.popleft()[1]
+            with contextlib.suppress(InputError):
+                for task in () if is_quote(text) else read_order(text, team, (), None):
+                    if task.is_unassigned:
+                        waiting.setdefault((order_id(text), task.name), []).append(task)
+        if tasks := waiting.get((answer.order, answer.task)):
+            task = tasks.pop()
+            yield from [(time, task)] if answer.accepted else []
+
+
+def _with_own_tasks(view: Mission, run: Run, parts: tuple[str, ...]) -> Run:
+    """Without what the coordinator handed out, which is judged by its call. The robot has made a
+    view of its own, and reports tell tasks apart by their identity."""
     tasks = {task.name: task for task in view.tasks}
-    own = (e if e.task.order_text else replace(e, task=tasks[e.task.name]) for e in run.activations)
+    own = (
+        each if each.task.order_text else replace(each, task=tasks[each.task.name])
+        for each in run.activations
+        if not (
+            each.task.is_unassigned or (each.task.order_text and each.task.name.startswith(parts))
+        )
+    )
     return replace(run, activations=list(own))
 
 
 def _never_started(
-    view: Mission, assessment: Assessment, trace: Trace, calls: Events
+    view: Mission, runs: Collection[Activation], trace: Trace, calls: Events
 ) -> list[Activation]:
     missed: list[Activation] = []
     for task in view.tasks:
-        ends = [end_of(run, trace) for run, _ in assessment.runs if run.task.name == task.name]
+        ends = [end_of(run, trace) for run in runs if run.task.name == task.name]
         for step in sorted(first_step_from(at, view.dt) for e, at in calls if e == task.event):
             if max(ends, default=-1) < step:
                 missed.append(Activation(task, step))

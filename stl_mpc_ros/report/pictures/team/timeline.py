@@ -123,7 +123,7 @@ def _name_next_deadline(
 
 
 def _deadlines(robot: RobotRecord) -> Iterator[tuple[float, Verdict]]:
-    for run, judgement in robot.assessment.runs:
+    for run, judgement in (*robot.assessment.runs, *robot.joint_runs):
         for each in judgement.findings:
             formula, steps = each.obligation.formula, each.obligation.span
             if not each.obligation.is_rule and steps < math.inf:
