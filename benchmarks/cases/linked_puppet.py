@@ -91,9 +91,9 @@ class LinkedPuppet(Puppet):
     def set_epoch(self, epoch):
         """Nor any task by the time of day."""
 
-    def quote(self, tasks, now, waited=0.0):
+    def quote(self, tasks, now):
         (task,) = tasks
-        tour, is_in_time = self._tour_with(task, now - waited)
+        tour, is_in_time = self._tour_with(task, now)
         if is_in_time:
             ends = (end for stop, _, end in self._timed(tour) if stop.task is task)
             intent = Intent(self.mobility, self._halts(tour, is_promise=True))
@@ -217,5 +217,6 @@ class LinkedPuppet(Puppet):
             if not halts and self._acts_until is not None:
                 dwell, due = end, math.inf
             times = {"seconds": drive, "dwell": dwell, "due": due, "in_hand": in_hand}
-            halts.append(Halt(f"{name}: {stop.action}", (stop.place,), tasks=(name,), **times))
+            key = f"{name}: {stop.action}"
+            halts.append(Halt(key, (stop.place,), tasks=(name,), load=stop.load, **times))
         return tuple(halts)

@@ -20,7 +20,7 @@ PLACE = 0.35  # m; the radius of a shelf's or a station's region
 
 ORDERS_AN_HOUR = 900
 USUAL_SPEED = 0.8  # m/s
-SPARE = 30, 240  # s that a deadline leaves beyond the carrying itself; drawn on a log scale
+SPARE = 40, 300  # s that a deadline leaves beyond the carrying itself; drawn on a log scale
 NEEDS = {"lift": 0.15, "cool": 0.1}  # the share of the orders that need each
 
 _CART = [[0.35, 0.24], [-0.35, 0.24], [-0.35, -0.24], [0.35, -0.24]]
