@@ -16,7 +16,6 @@ from stl_mpc_ros.mission.activations import (
     end_of,
     first_step_from,
     last_step_of,
-    steps_waited,
 )
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.lateness import lateness
@@ -26,6 +25,7 @@ from stl_mpc_ros.mission.parsing.tasks import read_again
 from stl_mpc_ros.mission.team import able_robots
 from stl_mpc_ros.stl.clock import Clock
 from stl_mpc_ros.stl.joint_trace import joint_trace
+from stl_mpc_ros.stl.sampling import goals_of
 from stl_mpc_ros.stl.semantics.monitor import Judgement, Verdict, judge_by
 from stl_mpc_ros.stl.trace import Trace
 
@@ -46,9 +46,10 @@ class Notes:
     orders: Sequence[tuple[float, Task]] = ()  # that name no robot, each when it was accepted
     results: Mapping[str, Sequence[tuple[float, str]]] = field(default_factory=dict)  # time, robot
 
-    def robot_for(self, task: str, time: float) -> str:
-        """That the task's first result from then on names."""
-        return next((robot for at, robot in self.results.get(task, ()) if at >= time), "")
+    def robots_for(self, task: Task, time: float) -> list[str]:
+        """That its first result from then on names. Queued calls may end in any order."""
+        later = [robot for at, robot in self.results.get(task.name, ()) if at >= time]
+        return later if task.queue else later[:1]
 
 
 # Whether a robot's confirmations are too few for all of these runs.
@@ -118,13 +119,12 @@ class CallJudge:
     ) -> Iterator[JudgedCall]:
         """The run that each robot would have had. It begins once that robot's last one has ended,
         so that one delivery cannot serve two calls."""
-        named = self._notes.robot_for(task.name, time)
+        named = self._notes.robots_for(task, time)
         able = [TEAM] if task.robot == TEAM else able_robots(task, self._team)
-        for robot in sorted(able, key=lambda each: each != named):
+        for robot in sorted(able, key=lambda each: each not in named):
             free = max((_end(each) for each in earlier if each.robot == robot), default=0)
             start = max(step, int(min(free, self._last)))
-            waited = steps_waited(task, (start - step) * self._team.dt, self._team.dt)
-            run = Activation(self._as_seen(task, robot), start, waited=waited)
+            run = Activation(self._as_seen(task, robot), start, waited=start - step)
             if robot in robots and not task.strict:
                 run = replace(run, stops=self._stops(run, robots[robot], self._traces[robot]))
             yield JudgedCall(robot, time, *self._judge(run, robot))
@@ -144,16 +144,26 @@ class CallJudge:
                 own = [each for each in own if not each[0].task.is_unassigned]
                 own += ((e.run, e.judgement) for e in (*found, call) if e.robot == robot)
                 verdict = Verdict.UNDECIDED if self._is_shared(robot, own) else verdict
-            is_named = robot == self._notes.robot_for(run.task.name, call.time)
-            if verdict is Verdict.SATISFIED and is_named:
+            is_named = robot in self._notes.robots_for(run.task, call.time)
+            if verdict is Verdict.SATISFIED and is_named and not run.task.queue:
                 return call
             late = 0.0
             if verdict is Verdict.VIOLATED and run.task.may_finish_late:
                 late = self.steps_late(run, robot)
-            end = _end(call) if verdict is Verdict.SATISFIED else 0
+            end = self._turn(call) if verdict is Verdict.SATISFIED else 0
             rank = _BEST_FIRST.index(verdict), not is_named, late, end, -call.judgement.robustness
             ranked.append((rank, call))
         return min(ranked, key=lambda each: each[0])[1]
+
+    def _turn(self, call: JudgedCall) -> float:
+        """The step at which it was done. Where calls compete for deliveries, it is that of its
+        first stop, as the one that began first is of the least use to a later call."""
+        task = call.run.task
+        goals = (goal for each in task.specification.obligations for goal in goals_of(each.formula))
+        if not (task.queue or task.actions) or (first := next(goals, None)) is None:
+            return _end(call)
+        states = self._trace_for(task, call.robot).widened.states[call.run.start :]
+        return call.run.start + int((first.truth(states) >= 0).argmax())
 
     def steps_late(self, run: Activation, robot: str) -> float:
         own = run.clock.view(self._trace_for(run.task, robot))[0]

@@ -12,7 +12,7 @@ import numpy as np
 from stl_mpc_ros.mission.activations import Events, end_of
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.call_verdicts import CallJudge, JudgedCall
-from stl_mpc_ros.mission.model import TEAM, Mission, Task
+from stl_mpc_ros.mission.model import ALL, TEAM, Mission, Task
 from stl_mpc_ros.mission.separation import Separation
 from stl_mpc_ros.mission.team import call_event, follows_another_robot, known_calls
 from stl_mpc_ros.stl.semantics.monitor import Verdict
@@ -114,13 +114,23 @@ def _ends(
     joint: Sequence[JudgedCall],
     traces: Mapping[str, Trace],
 ) -> list[tuple[str, float]]:
-    """When the coordinator hears that a leader has ended satisfied: a step later."""
+    """When the coordinator hears that a leader has ended satisfied: a step later. A task for all
+    ends with its last robot."""
     longest = max(traces.values(), key=len)
-    runs = [(*run, traces[name]) for name, each in robots.items() for run in each.runs]
-    runs += ((each.run, each.judgement, longest) for each in joint)
-    ends = []
-    for run, judgement, trace in runs:
+    runs = [(name, *run) for name, each in robots.items() for run in each.runs]
+    runs += ((TEAM, each.run, each.judgement) for each in joint)
+    times: dict[str, dict[str, list[float]]] = {}  # by task, and by robot if it is for each
+    for robot, run, judgement in runs:
         if run.task.name in leaders and judgement.verdict is Verdict.SATISFIED:
             # What is satisfied at the last sample would have ended with the next.
-            ends.append((run.task.name, (min(end_of(run, trace), len(trace)) + 1) * team.dt))
-    return sorted(ends)
+            trace = traces.get(robot, longest)
+            own = times.setdefault(run.task.name, {}).setdefault(
+                robot * (run.task.robot == ALL), []
+            )
+            own.append((min(end_of(run, trace), len(trace)) + 1) * team.dt)
+    return sorted(
+        (name, max(each))
+        for name, own in times.items()
+        if "" in own or len(own) == len(robots)
+        for each in zip(*map(sorted, own.values()), strict=False)
+    )

@@ -123,7 +123,9 @@ def _task_relations(task: Task, mission: Mission) -> Iterator[str]:
         yield "Its deadlines count from the call, and run on in a queue and under suspension."
     elif others := [each.name for each in mission.tasks if task.name in each.suspends]:
         yield f"Its clock stands still while {_listed(others, 'or')} runs."
-    if task.queue:
+    if task.queue and task.is_unassigned:
+        yield "A call that comes while it runs is served too, with deadlines from that call."
+    elif task.queue:
         clock = "" if task.strict else ", with a fresh clock"
         yield f"If it is called for while it runs, it runs again afterwards{clock}."
     if task.delivers:

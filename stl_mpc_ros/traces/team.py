@@ -97,7 +97,14 @@ def assess_recordings(
 def _with_credited(view: Mission, duties: Duties) -> tuple[Mission, Events]:
     """What the robot is credited with becomes a task of its own, and an event starts each run."""
     tasks = {each.run.task.name: each.run.task for each in duties.credited}
-    called = (replace(e, event=call_event(name), after=None, at=()) for name, e in tasks.items())
+    # Its deadlines run on while it waits for its turn.
+    queued = {each.run.task.name for each in duties.credited if each.run.waited}
+    called = (
+        replace(
+            each, event=call_event(name), after=None, at=(), strict=each.strict or name in queued
+        )
+        for name, each in tasks.items()
+    )
     calls = [(call_event(each.run.task.name), each.time) for each in duties.credited]
     return replace(view, tasks=(*view.tasks, *called)), [*duties.calls, *calls]
 

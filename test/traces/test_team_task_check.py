@@ -89,6 +89,25 @@ def test_one_delivery_serves_one_call(check, picks, is_one_task):
     assert (result["verdict"] == "satisfied") == (len(picks) == 2)
 
 
+def test_the_first_call_is_credited_with_the_delivery_that_began_first(check):
+    tasks = {"go": {"event": "bell", "queue": True, "formula": "sequence[0,30](low, east | west)"}}
+    # a sets off first and arrives last, and only b could have served the second call.
+    rows = rows_of("a", (0, 0, 0), (2, 0, -3), (4, 0, 0), (28, 4, 0), (40, 4, 0))
+    rows += rows_of("b", (0, 8, 2), (10, 8, -3), (15, 8, 2), (24, 0, 2), (40, 0, 2))
+    regions = REGIONS | {"low": {"x": [-1, 9], "y": [-4, -2]}}
+    result = check(tasks, "--event", "bell@0", "--event", "bell@6", rows=rows, regions=regions)
+    assert result["verdict"] == "satisfied"
+    assert [each["tasks"]["go"]["starts"] for each in result["robots"].values()] == [[0], [6]]
+
+
+def test_a_task_that_names_no_robot_follows_the_last_of_all(check):
+    tasks = {
+        "all": {"robot": "all", "formula": "F[0,20] (east | x < 1 & y > 1)"},
+        "next": {"after": "all", "formula": "F[0,20] home"},
+    }
+    assert check(tasks)["tasks"]["next"]["starts"] == [17]
+
+
 def test_a_heading_in_a_teams_formula_is_read_from_the_file(check):
     regions = REGIONS | {"east": box(4, 0) | {"heading": 0}}
     for yaw, verdict in ((0, "satisfied"), (3, "violated")):

@@ -10,6 +10,7 @@ from stl_mpc_ros.limits import MAX_RUN_STEPS
 from stl_mpc_ros.mission.activations import Activation, first_step_from
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.sim.team.crew import TeamRobot
+from stl_mpc_ros.sim.team.host import Host
 from stl_mpc_ros.world.frames import AT_REST
 
 _SETTLING = 2.0  # s of rest, in which another robot would have set off
@@ -35,19 +36,27 @@ class Ending:
         self._latest = last_input  # the latest deadline that there has been
         self._worked_at = self._moved_at = 0
 
-    def is_over(self, step: int, robots: Mapping[str, TeamRobot], is_idle: bool) -> bool:
-        """`is_idle` if the coordinator knows of no task that runs or is due."""
+    def is_over(self, step: int, robots: Mapping[str, TeamRobot], host: Host) -> bool:
         is_due = is_endless = has_work = False
+        # A task that names no robot is judged at its deadline, even if no robot has it.
+        endless_parts: tuple[str, ...] = ()
+        for (name, is_accepted), run in host.log.unmet.items():
+            if not run.task.is_standing_rule:
+                is_due |= step < self._deadline("", run)
+                if is_accepted and run.specification.endless:
+                    is_endless, endless_parts = True, (*endless_parts, f"{name}/")
         for name, robot in robots.items():
             truth = robot.truth
             is_acting = robot.script.is_acting and not robot.is_broken
             if abs(truth.velocity) > AT_REST or abs(truth.turn_rate) > _TURNING or is_acting:
                 self._moved_at = step
-            for run in (each for each in robot.script.running if not each.task.is_standing_rule):
+            for run in robot.script.running:
+                if run.task.is_standing_rule or run.task.name.startswith(endless_parts):
+                    continue
                 is_due |= step < self._deadline(name, run)
                 is_endless |= run.specification.endless
                 has_work |= not run.specification.endless
-        if has_work or is_due or not (is_idle or is_endless):
+        if has_work or is_due or not (host.is_idle or is_endless):
             self._worked_at = step
         if step < self._last_input:
             return False

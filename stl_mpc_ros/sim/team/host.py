@@ -14,6 +14,7 @@ from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.sim.team.mishaps import Mishaps
 from stl_mpc_ros.sim.team.network import Channel
+from stl_mpc_ros.sim.team.order_log import OrderLog
 
 
 class Host:
@@ -27,7 +28,7 @@ class Host:
         self.coordinator: Coordinator | None = None  # None while it is dead
         self.events: list[str] = []
         self.orders: list[str] = []
-        self.taken_orders: list[tuple[float, str]] = []
+        self.log = OrderLog(team)
         self.admissions: list[tuple[float, str, Admission]] = []
         self.results: list[tuple[float, str, TaskResult]] = []
         self.answer_seconds: list[float] = []
@@ -57,13 +58,14 @@ class Host:
         while self.events:
             coordinator.trigger(self.events.pop(0), now)
         while self.orders:
-            self.taken_orders.append((now, self.orders[0]))
+            self.log.note_order(self.orders[0])
             coordinator.order(self.orders.pop(0), now)
         tick = coordinator.tick(now)
         for robot, briefing in tick.briefings.items():
             self._briefings.send(robot, briefing, now)
         self.admissions += ((now, robot, answer) for robot, answer in tick.admissions)
         self.results += ((now, robot, result) for robot, result, _ in tick.results)
+        self.log.note_tick(tick, now)
         self.answer_seconds += tick.answer_seconds
         self._note(tick.warnings, now)
         return tick

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from stl_mpc_ros.control.messages import Admission, TaskResult
 from stl_mpc_ros.fleet.outcome import Tick
 from stl_mpc_ros.mission.activations import Events, event_steps, first_step_from
-from stl_mpc_ros.mission.model import Mission
+from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.sim.closed_loop import Run
 from stl_mpc_ros.sim.piloted import as_simulated
 from stl_mpc_ros.sim.rehearsal import Rehearsal
@@ -41,7 +41,7 @@ class TeamRun:
     answer_seconds: Sequence[float] = ()  # the coordinator's compute time for each answer
     is_interrupted: bool = False
     is_cut_short: bool = False  # the wall clock's deadline ended it
-    orders: Sequence[tuple[float, str]] = ()  # each text, when the coordinator took it
+    orders: Sequence[tuple[float, Task]] = ()  # that name no robot, each when it was accepted
 
 
 def simulate_team(
@@ -93,7 +93,7 @@ def simulate_team(
             if tick:  # a node is still starting until its first sample
                 host.note_diagnostics(now)
             waits.note(now, crew.robots, host.coordinator)
-            if step >= steps if ending is None else ending.is_over(step, crew.robots, host.is_idle):
+            if step >= steps if ending is None else ending.is_over(step, crew.robots, host):
                 break
             if is_cut_short := time.monotonic() >= deadline:
                 break
@@ -111,7 +111,7 @@ def simulate_team(
         host.answer_seconds,
         is_interrupted,
         is_cut_short,
-        host.taken_orders,
+        host.log.accepted,
     )
 
 

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections import deque
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 
-from stl_mpc_ros.control.order_ids import order_id
-from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.activations import Activation, Events, end_of, event_steps, first_step_from
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.call_verdicts import CallJudge, Notes
-from stl_mpc_ros.mission.model import TEAM, Mission, Task
-from stl_mpc_ros.mission.parsing.orders import is_quote, read_order
+from stl_mpc_ros.mission.model import TEAM, Mission
 from stl_mpc_ros.mission.separation import separation
 from stl_mpc_ros.mission.team_assessment import (
     Duties,
@@ -38,7 +33,7 @@ def assess_team(
     results: dict[str, list[tuple[float, str]]] = {}
     for time, robot, result in run.results:
         results.setdefault(result.task, []).append((time, robot))
-    notes = Notes(list(_accepted_orders(team, run)), results)
+    notes = Notes(run.orders, results)
     tasks = (*team.tasks, *(task for _, task in notes.orders))
     parts = tuple(f"{each.name}/" for each in tasks if each.robot == TEAM)
     runs = {name: _with_own_tasks(views[name], each, parts) for name, each in run.runs.items()}
@@ -75,21 +70,6 @@ def assess_robots(
     apart = separation({name: (views[name].robot.footprint, e) for name, e in traces.items()})
     together = joint_assessment(joint, judge, team.dt)
     return TeamAssessment(robots, apart, together, judge.joint_traces)
-
-
-def _accepted_orders(team: Mission, run: TeamRun) -> Iterator[tuple[float, Task]]:
-    """Those that name no robot. Only the first answer to each counts: the others tell of moves."""
-    sent, waiting = deque(run.orders), dict[tuple[str, str], list[Task]]()
-    for time, _, answer in run.admissions:
-        while sent and sent[0][0] <= time:
-            text = sent.popleft()[1]
-            with contextlib.suppress(InputError):
-                for task in () if is_quote(text) else read_order(text, team, (), None):
-                    if task.is_unassigned:
-                        waiting.setdefault((order_id(text), task.name), []).append(task)
-        if tasks := waiting.get((answer.order, answer.task)):
-            task = tasks.pop()
-            yield from [(time, task)] if answer.accepted else []
 
 
 def _with_own_tasks(view: Mission, run: Run, parts: tuple[str, ...]) -> Run:
