@@ -97,6 +97,10 @@ class Node:
 
     def quote(self, tasks, now):
         (task,) = tasks
+        if not task.goal_points:  # its deadline has passed
+            refusal = Admission(task.name, False, reason="too late", order=task.order)
+            self.link.on_reply(Reply(quotes=[Quote(refusal, None)]), now)
+            return
         halts = self._halts([*self._running, task], now)
         seconds = sum(each.seconds + each.dwell for each in halts)
         is_met = seconds - 1 <= halts[-1].due

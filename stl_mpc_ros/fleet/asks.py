@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -19,6 +20,7 @@ class Move(NamedTuple):
     source: str
     cause: str
     is_stalled: bool = True  # the source would not even do it late
+    latest: float = math.inf  # the time by which another must finish it, to be of any use
     result: TaskResult | None = None  # if the source has ended it; this stands if nobody takes it
 
 

@@ -147,8 +147,10 @@ class Coordinator:
         self._desk.take(text, self._fault)
 
     def set_paused(self, is_paused: bool) -> None:
-        """A resume also ends the pause of a robot that was paused by itself."""
+        """A resume also ends the pause of a robot that was paused by itself, and gives one that is
+        stuck another try."""
         self.is_paused = is_paused
+        self.traffic.forget_standstills()
         for name, work in self._works.items():
             work.channel.withdraw(None, Verb.RESUME)
             if not is_paused:

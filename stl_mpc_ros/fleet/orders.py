@@ -104,7 +104,7 @@ class OrderDesk:
                 self._pass_on(ask)
             else:
                 self.refuse(ask, cause)
-        for ask in [queue[0] for queue in quoting.queues.values() if queue[0].task.robot == ANY]:
+        for ask in [e for queue in quoting.queues.values() for e in queue if e.task.robot == ANY]:
             if unfitness(ask.robot)[0] or not self._tender.has_room(ask.robot, ask):
                 self._pass_on(ask)
         chosen, refused = self._tender.choose(quoting.queues, unfitness, now)
@@ -126,7 +126,8 @@ class OrderDesk:
         notice = replace(notice, intent=None) if is_paused else notice
         answer, proposal = self._quoting.routed(ask, notice, self._news.now)
         has_route = proposal is None or not proposal.obstruction or answer.finish_in is not None
-        if ask.task.robot == ANY and not (answer.accepted and has_route):
+        is_gain = ask.move is None or self._news.now + (answer.finish_in or 0.0) <= ask.move.latest
+        if ask.task.robot == ANY and not (answer.accepted and has_route and is_gain):
             ask.declined[robot] = answer
             self._pass_on(ask)
         elif not answer.accepted or ask.is_quote:

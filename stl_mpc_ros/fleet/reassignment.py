@@ -92,14 +92,15 @@ class Reassignment:
         """The orders that had better move. A robot that is only late gives up one at a time."""
         robot, report = work.robot, work.channel.report
         if robot in self._stalls:
-            names = [*work.given]
-            move = Move(robot, f"robot {quoted(robot)} cannot go on: {self._stalls[robot][0]}")
+            cause = f"robot {quoted(robot)} cannot go on: {self._stalls[robot][0]}"
+            moves = dict.fromkeys(work.given, Move(robot, cause))
         else:
-            names = [*(report.at_risk if report else ()), *self._traffic.late_tasks(robot)]
-            move = Move(robot, f"robot {quoted(robot)} is running late", is_stalled=False)
-        for task in (work.ledger.tasks[each] for each in names if each in work.given):
-            if work.can_give_up(task, self._traffic):
-                yield task, move
+            ends = self._traffic.tasks_at_risk(robot, report.at_risk if report else ())
+            cause = f"robot {quoted(robot)} is running late"
+            moves = {name: Move(robot, cause, False, end) for name, end in ends.items()}
+        for name, move in moves.items():
+            if name in work.given and work.can_give_up(work.ledger.tasks[name], self._traffic):
+                yield work.ledger.tasks[name], move
                 if not move.is_stalled:
                     return
 

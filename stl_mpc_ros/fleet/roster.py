@@ -104,8 +104,13 @@ class Roster:
 
     def is_ready(self, now: float) -> bool:
         """Whether no robot is still worth waiting for, after the coordinator's start."""
-        is_over = now - self._began > _START_WAIT
-        return is_over or all(self.hindrance(name, now)[1] < _START_WAIT for name in self._works)
+
+        def is_coming(name: str) -> bool:
+            why, patience = self.hindrance(name, now)
+            is_up = not self._works[name].channel.is_silent(now)
+            return bool(why) and (is_up or patience == _START_WAIT)
+
+        return now - self._began > _START_WAIT or not any(map(is_coming, self._works))
 
     def diagnostics(self, now: float, is_paused: bool) -> list[Diagnostic]:
         self.forget_unknown(now)

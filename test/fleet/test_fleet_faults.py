@@ -15,7 +15,8 @@ def troubled_shift(seed, journal, seconds=90):
                 floor.start_coordinator()
         elif roll < 0.07:
             task, place = f"t{len(sent)}", draw.choice(list(PLACES))
-            sent[task] = job(name, draw.choice([f"F[0,300] ({place} & pick)", f"F[0,300] {place}"]))
+            formula = draw.choice([f"F[0,300] ({place} & pick)", f"F[0,300] {place}"])
+            sent[task] = job(draw.choice([name, "any"]), formula)
             floor.order(**{task: sent[task]})
         elif roll < 0.08:
             floor.kill_coordinator()
@@ -55,4 +56,5 @@ def test_no_order_is_lost_or_done_twice_and_no_stretches_overlap(seed, tmp_path)
         has_action = task == "first" or "pick" in sent[task]["formula"]
         assert task in accepted
         assert count == 1 or (robot in lost_journals and not has_action)
+        assert not has_action or sum(each == task for _, each in floor.done) == 1
     assert sum(verdict == "satisfied" for *_, verdict in floor.verdicts) >= 3

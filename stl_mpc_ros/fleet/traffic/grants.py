@@ -40,6 +40,8 @@ def extend_grants(premises: Premises, order: PassingOrder, vehicles: Sequence[Ve
         for halt in vehicle.intent.halts[:1]:
             if (hold := route.holds.get(halt.key)) is not None and hold.point >= route.granted:
                 wanted = min(wanted, hold.point)
+        if vehicle.standstill.is_stuck:  # enough to show that it moves again
+            wanted = min(wanted, route.progress + 2)
         is_idle = not vehicle.intent.halts and order.now < vehicle.lingers_until
         if is_idle and not order.is_awaited(vehicle.number):
             wanted = route.granted

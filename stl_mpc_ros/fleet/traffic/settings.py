@@ -29,7 +29,6 @@ class TrafficSettings:
     slip_quantile: float = 0.98  # of the slips of recent halts, which a promise keeps in hand
 
     # Grants.
-    stuck: float = 15.0  # s for which a robot makes no use of its grant, from which it is stuck
     lingering: float = 3.0  # s after its last halt for which a robot waits for its next order
     latency: float = 0.5  # s from one robot's progress to the next one's longer grant
     lookahead: tuple[float, float] = (3.0, 6.0)  # s beyond the braking distance: least, and most

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -74,8 +74,9 @@ class Traffic:
             self._premises.cover([position])
             self._place(vehicle, stretch)
         elif stretch.first > route.progress:
+            planned = route.seconds[route.ahead][1 : stretch.first - route.progress + 1].sum()
+            vehicle.standstill.note_progress(math.inf if route.is_in_manoeuvre else float(planned))
             if (since := route.free_since) < math.inf and not vehicle.waits_for:
-                planned = route.seconds[route.ahead][1 : stretch.first - route.progress + 1].sum()
                 vehicle.pace.note(self._updated_at + self._period - since, float(planned))
             self._order.note_progress(vehicle.number, stretch.first)
         lane = self._premises.lattice.pitch + _STRAY
@@ -171,6 +172,9 @@ class Traffic:
         self._order.advance_to(now)
         effort, forecast = self._settings.effort, Forecast(self._order, self._vehicles)
         active = [each for each in self._vehicles if each.is_active]
+        for vehicle in active:
+            is_free = self._order.routes[vehicle.number].free_since < now
+            vehicle.standstill.note_chance(self._period * (is_free and not vehicle.sees_people))
         due = [each for each in active if each.retry.due <= now and _lacks_route(forecast, each)]
         for vehicle in sorted(due, key=lambda each: (each.retry.due, forecast.slack(each.number))):
             if effort > 0:
@@ -198,9 +202,6 @@ class Traffic:
         arrivals = {key: max(time - now, 0.0) for key, time in vehicle.arrivals.items()}
         return Grant(stretch, is_manoeuvre, arrivals, vehicle.waits_for, vehicle.obstruction)
 
-    def vehicle(self, robot: str) -> Vehicle:
-        return self._vehicles[self._numbers[robot]]
-
     def held(self, robot: str) -> Stretch | None:
         """All that it may hold."""
         lease, number = self._vehicles[self._numbers[robot]].lease, self._numbers[robot]
@@ -216,20 +217,29 @@ class Traffic:
         vehicle = self._vehicles[self._numbers[robot]]
         if not vehicle.is_active:
             return ""
-        route = self._order.routes[vehicle.number]
-        step = float(route.seconds[route.ahead][1:2].sum())
-        if self._order.now - route.free_since > self._settings.stuck + 2 * step:
-            return "it does not move, although it may"
+        if vehicle.standstill.is_stuck:
+            return "it hardly moves when it may; free it, and resume the team"
         if vehicle.intent.halts and vehicle.obstruction and not vehicle.arrivals:
             return f"it has no route, as {vehicle.obstruction}"
         return ""
 
-    def late_tasks(self, robot: str) -> list[str]:
-        """Those that it will reach too late, and then those that it serves before them."""
+    def forget_standstills(self) -> None:
+        for vehicle in self._vehicles:
+            vehicle.standstill.seconds = 0.0
+
+    def tasks_at_risk(self, robot: str, also: Collection[str]) -> dict[str, float]:
+        """Those that have little time in hand, and those named `also`, each with the time at which
+        it ends. Then come those that it serves before one that is late, with no such time."""
         vehicle, now = self._vehicles[self._numbers[robot]], self._order.now
-        halts, arrivals = vehicle.halts(now), vehicle.arrivals
-        late = [at for at, e in enumerate(halts) if arrivals.get(e.key, -math.inf) > now + e.due]
-        return [task for at in (*late, *range(max(late, default=0))) for task in halts[at].tasks]
+        halts = [each for each in vehicle.halts(now) if each.key in vehicle.arrivals]
+        ways = [vehicle.arrivals[each.key] - now for each in halts]
+        ends, risks, before = dict[str, float](), list(also), list[str]()
+        for index, (halt, way) in enumerate(zip(halts, ways, strict=True)):
+            ends |= dict.fromkeys(halt.tasks, now + max(way, halt.opens))
+            risks += halt.tasks if way * (1 + self._settings.in_hand) > halt.due else ()
+            before += (task for each in halts[:index] for task in each.tasks if way > halt.due)
+        found = {name: ends.get(name, math.inf) for name in risks}
+        return found | {name: math.inf for name in before if name not in found}
 
     def vehicle(self, robot: str) -> Vehicle:
         """To be read, and not changed."""

@@ -10,6 +10,7 @@ from stl_mpc_ros.routing.intent import Halt, Intent, Polyline
 PARKING = "parking"  # the key of the halt at which an idle robot ends
 _TURNAROUND = 1.0  # s from the end of a halt until the robot has been granted its way on
 _PACE_MEMORY, _SLOWEST_PACE = 120.0, 1.5  # s of driving; and times the least time
+_STUCK, _CRAWL = 15.0, 5.0  # s; and times the planned time, beyond which a drive is no progress
 _LONGEST_HITCH = 10.0  # s; a longer stop says nothing of the next drive
 
 
@@ -48,6 +49,23 @@ class Pace:
         self._least = kept * self._least + planned / self.applied
 
 
+@dataclass
+class Standstill:
+    """The seconds for which a robot has been free to drive, less those that it has made use of."""
+
+    seconds: float = 0.0
+
+    @property
+    def is_stuck(self) -> bool:
+        return self.seconds > _STUCK
+
+    def note_chance(self, seconds: float) -> None:
+        self.seconds = min(self.seconds + seconds, 1.25 * _STUCK)
+
+    def note_progress(self, planned: float) -> None:
+        self.seconds = max(self.seconds - _CRAWL * planned, 0.0)
+
+
 @dataclass(eq=False)
 class Vehicle:
     name: str
@@ -58,6 +76,7 @@ class Vehicle:
     retry: Backoff  # for a route that it lacks
     review: Backoff  # for a better one
     pace: Pace = field(default_factory=Pace)
+    standstill: Standstill = field(default_factory=Standstill)
     intent_time: float = -math.inf
     lingers_until: float = -math.inf
     lease: str | None = None

@@ -139,7 +139,7 @@ def test_a_robot_that_breaks_down_keeps_its_aisle():
     run = simulate_team(team, events, mishaps=Mishaps(breakdowns={"a": 5.0}))
     assert 3 < run.runs["a"].trace.states[-1, 0] < 7
     assert assessed(team, run, events).separation.distance > 0.1
-    assert verdicts(run) == [("b_trip", "violated")]
+    assert verdicts(run) == [("a_trip", "undecided"), ("b_trip", "violated")]
     assert any("'a' is in the way" in text for text in run.runs["b"].diagnostics)
 
 
