@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 from stl_mpc_ros.control.logistics.docking import Docking
 from stl_mpc_ros.control.team.lane_controller import LaneController
 from stl_mpc_ros.control.team.spots import spots_for
 from stl_mpc_ros.control.team.stands import Stand
+from stl_mpc_ros.diagnostics import Diagnostic
+from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.routing.chargers import HANDOVER, Booking, Claim, wait_for_turn
 from stl_mpc_ros.scheduling.resources import Sharing
@@ -17,6 +19,7 @@ from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.world.geometry import pieces
 
 _PATIENCE, _RETRY = 20.0, 120.0  # s with no route to a charger; and until it is tried again
+_NOTICE = 2 * HANDOVER  # s before its turn, from which a robot with no work plans its way there
 
 
 class Claims:
@@ -28,59 +31,80 @@ class Claims:
         self._cut_off: dict[str, float] = {}  # until when
         self._now = self._had_route_at = 0.0
         self.must_leave = False  # the charger in which it stands
+        self.queued: Claim | None = None  # for a top-up, while all chargers are taken
 
     @property
     def sharing(self) -> Sharing:
-        own = next(iter(self._planned(self._lane.schedule)), None)
-        bookings = list(self._lane.tenure.bookings)
-        for name, until in self._cut_off.items():
-            bookings += [Booking(name, 0.0, until)] * self._rooms[name]
-        return Sharing(self._rooms, bookings, self._docking.charger or (own and own.charger))
+        chosen = next((each.charger for each in _planned(self._lane.schedule)), None)
+        return Sharing(self._rooms, self._bookings, self._docking.charger or chosen)
+
+    @property
+    def cautions(self) -> Iterator[Diagnostic]:
+        if self.queued is not None and self.queued.wait == math.inf:
+            yield Diagnostic("a robot that cannot drive blocks each of this robot's chargers")
+        for name in self._cut_off:
+            yield Diagnostic(f"the robot has no route to the charger {quoted(name)}")
 
     def advance(self, step: int) -> bool:
         """True if the schedule is outdated."""
-        self._now, lane, before = step * self._dt, self._lane, (self.must_leave, len(self._cut_off))
-        grant, first = lane.tenure.grant, lane.halts.first
-        is_bound = first is not None and first.goal is self._docking.charging.goal
-        if not (is_bound and grant is not None and grant.obstruction and not lane.is_under_way):
-            self._had_route_at = self._now
-        self._cut_off = {name: until for name, until in self._cut_off.items() if until > self._now}
-        if self._now - self._had_route_at > _PATIENCE:
-            self._had_route_at = self._now
-            self._cut_off |= {
-                e.charger: self._now + _RETRY for e in self._planned(lane.schedule)[:1]
-            }
-        ahead = (each for each in lane.tenure.bookings if each.goes_before_top_up)
-        self.must_leave = any(wait_for_turn(e, HANDOVER, ahead) for e in self._here())
+        self._now, docking = step * self._dt, self._docking
+        before = self.must_leave, len(self._cut_off)
+        self._note_route()
+        here = docking.charger
+        self.must_leave = here is not None and self._top_up(here, self._now).wait > 0
+        self.queued = None
+        if here is None and docking.gauge.charge < docking.battery.top_up:
+            claims = (self._top_up(each, self._now + _NOTICE) for each in docking.working)
+            best = min(claims, key=lambda each: each.wait, default=None)
+            self.queued = best if best and best.wait else None
         return before != (self.must_leave, len(self._cut_off))
 
     def of(self, schedule: Schedule | None) -> tuple[Claim, ...]:
         """With times from now. It claims the charger in which it stands, even when full."""
-        battery, claims = self._docking.battery, []
-        for claim in self._planned(schedule):
-            passed = max(self._now - claim.begun.ready, 0.0) if self._is_in(claim) else 0.0
-            seconds = max(battery.target - claim.charge, 0.0) * battery.charge_time
-            seconds = claim.seconds if claim.is_needed else seconds
+        docking, now, claims = self._docking, self._now, []
+        for claim in _planned(schedule):
+            seconds = claim.seconds if claim.is_needed else self._seconds_to_fill(claim.charge)
+            passed = max(now - claim.begun.ready, 0.0) * (claim.charger == docking.charger)
             claims.append(claim._replace(seconds=max(seconds - passed, 0.0)))
-        if not any(map(self._is_in, claims)):
-            claims += self._here()
-        return tuple(each._replace(ready=max(each.ready - self._now, 0.0)) for each in claims)
+        is_claimed = any(e.charger == docking.charger and e.ready < now + HANDOVER for e in claims)
+        if docking.charger is not None and not is_claimed:
+            here = self._top_up(docking.charger, now)
+            claims.append(here._replace(seconds=here.seconds * docking.is_using_charger))
+        elif schedule is None and self.queued is not None:
+            claims.append(self.queued)
+        return tuple(each._replace(ready=max(each.ready - now, 0.0)) for each in claims)
 
-    def _is_in(self, claim: Claim) -> bool:
-        return claim.charger == self._docking.charger and claim.ready <= self._now + HANDOVER
+    @property
+    def _bookings(self) -> list[Booking]:
+        barred = (Booking(name, 0.0, until) for name, until in self._cut_off.items())
+        full = (each for each in barred for _ in range(self._rooms[each.charger]))
+        return [*self._lane.tenure.bookings, *full]
 
-    def _here(self) -> list[Claim]:
-        docking = self._docking
-        if (name := docking.charger) is None:
-            return []
-        battery, charge = docking.battery, docking.gauge.charge
-        seconds = max(battery.target - charge, 0.0) * battery.charge_time * docking.is_using_charger
-        return [Claim(name, self._rooms[name], self._now, seconds, charge)]
+    def _top_up(self, charger: str, ready: float) -> Claim:
+        charge = self._docking.gauge.charge
+        claim = Claim(charger, self._rooms[charger], ready, self._seconds_to_fill(charge), charge)
+        ahead = (each for each in self._bookings if each.goes_before_top_up)
+        return claim._replace(wait=wait_for_turn(claim, HANDOVER, ahead))
 
-    @staticmethod
-    def _planned(schedule: Schedule | None) -> Sequence[Claim]:
-        visits = () if schedule is None else schedule.visits
-        return [each.claim for each in visits if each.claim and each.claim.wait < math.inf]
+    def _seconds_to_fill(self, charge: float) -> float:
+        battery = self._docking.battery
+        return max(battery.target - charge, 0.0) * battery.charge_time
+
+    def _note_route(self) -> None:
+        """Something other than a robot in it may bar a charger, such as one that has died nearby."""
+        lane, now = self._lane, self._now
+        grant, first = lane.tenure.grant, lane.halts.first
+        self._cut_off = {name: until for name, until in self._cut_off.items() if until > now}
+        is_barred = grant is not None and grant.obstruction and not lane.is_under_way
+        if not (is_barred and first is not None and first.goal is self._docking.charging.goal):
+            self._had_route_at = now
+        elif now - self._had_route_at > _PATIENCE:
+            self._had_route_at = now
+            self._cut_off |= {each.charger: now + _RETRY for each in _planned(lane.schedule)[:1]}
+
+
+def _planned(schedule: Schedule | None) -> list[Claim]:
+    return [each.claim for each in (schedule.visits if schedule else ()) if each.claim]
 
 
 def _room(mission: Mission, name: str, lane: LaneController) -> int:

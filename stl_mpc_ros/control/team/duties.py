@@ -71,7 +71,8 @@ class TeamDuties(Duties):
 
     @property
     def is_on_errand(self) -> bool:
-        return self.lane.has_errand or super().is_on_errand
+        is_queued = self._claims is not None and self._claims.queued and not self._is_low
+        return self.lane.has_errand or (super().is_on_errand and not is_queued)
 
     def advance(self) -> None:
         self.lane.advance(self._replanner.is_paused or self.actions.waiting is not None)
@@ -111,6 +112,11 @@ class TeamDuties(Duties):
     def _charging(self) -> Charging | None:
         charging, claims = super()._charging, self._claims
         return replace(charging, sharing=claims.sharing) if charging and claims else charging
+
+    @property
+    def _is_low(self) -> bool:
+        docking = self.docking
+        return docking is not None and docking.gauge.charge < self._least_charge(docking)
 
     @property
     def _is_obstructed(self) -> bool:
@@ -160,6 +166,7 @@ class TeamDuties(Duties):
 
     def _traffic_cautions(self) -> Iterator[Diagnostic]:
         lane, grant = self.lane, self.lane.tenure.grant
+        yield from self._claims.cautions if self._claims else ()
         if self._is_obstructed:
             yield Diagnostic("something stands in the robot's lane")
         if grant is None or lane.is_under_way or not lane.halts.stands:
@@ -205,10 +212,9 @@ class TeamDuties(Duties):
         point = self.lane.position if last is None else last.point
         stays |= schedule is not None and counts_on_resting(schedule, point)
         claims = self._claims
-        if claims is not None and docking is not None and last is None:
+        if claims is not None and last is None:
             # One that waits for a charger goes to park only while it has the charge to come back.
-            stays &= not claims.must_leave
-            stays |= docking.gauge.charge < self._least_charge(docking)
+            stays = (stays and not claims.must_leave) or self._is_low
         return Intent(
             self.lane.mobility,
             found or self._charging_halts(),
