@@ -50,7 +50,7 @@ class ChargerQueue:
         self._intents: dict[str, Intent] = {}
         self._asked_at: dict[str, float] = {}  # for the charges that each one's work needs
         self._outdated_at: dict[str, float] = {}  # each robot's quotes, at first
-        self._holders: set[str] = set()  # that need not wait
+        self._holders: set[str] = set()  # whose turn it is
         self._urgent: dict[str, float] = {}  # the charge that each lacks, to last until its turn
 
     def update(self, now: float) -> None:
@@ -66,7 +66,7 @@ class ChargerQueue:
         was_urgent, self._urgent = set(self._urgent), {}
         while found := self._cannot_wait(turns := self._turns(blocked), was_urgent):
             self._urgent |= found
-        self._holders = {e.robot for e in turns if e.claim.seconds and e.wait <= HANDOVER}
+        self._holders = {e.robot for e in turns if e.claim.seconds and _is_next(e, turns)}
         self.bookings = {name: (*blocked, *self._seen_by(name, turns)) for name in intents}
 
     def is_outdated(self, name: str, quote: Intent | None, now: float) -> bool:
@@ -134,6 +134,11 @@ class ChargerQueue:
         for charger in {each for battery in self._batteries.values() for each in battery.chargers}:
             if len(points) and self._team.regions[charger].distance(points).min() < reach:
                 yield Booking(charger, 0.0, math.inf)
+
+
+def _is_next(turn: _Turn, turns: list[_Turn]) -> bool:
+    rivals = (each.booking for each in turns if each.claim.charger == turn.claim.charger)
+    return sum(each.begins < turn.booking.begins for each in rivals) < turn.claim.room
 
 
 def _needs(intent: Intent) -> Mapping[str, float]:

@@ -91,7 +91,7 @@ class Claims:
         return max(battery.target - charge, 0.0) * battery.charge_time
 
     def _note_route(self) -> None:
-        """Something other than a robot in it may bar a charger, such as one that has died nearby."""
+        """The way to a charger may be barred, as by a robot that has died in an aisle."""
         lane, now = self._lane, self._now
         grant, first = lane.tenure.grant, lane.halts.first
         self._cut_off = {name: until for name, until in self._cut_off.items() if until > now}
