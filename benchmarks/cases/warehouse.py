@@ -102,6 +102,7 @@ class Warehouse:
 
     def is_deep_in_aisle(self, point):
         is_between_racks = abs(self.lanes[1:-1] - point.imag).min() < AISLE / 2
+        is_between_racks &= self.crossings[0] < point.real < self.crossings[-1]
         return is_between_racks and abs(self.crossings - point.real).min() > CROSS_AISLE / 2 + 1
 
     def free_cells(self, size):
