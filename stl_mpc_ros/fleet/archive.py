@@ -28,7 +28,7 @@ from stl_mpc_ros.mission.journal.database import named_errors
 from stl_mpc_ros.mission.journal.records import FLEET, Checkpoint, Event, Happening
 from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.ledger import Kind
-from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.mission.model import TEAM, Mission, Task
 from stl_mpc_ros.mission.parsing.orders import read_order
 from stl_mpc_ros.mission.team import is_started_by_robot, one_run
 from stl_mpc_ros.routing.grant import Stretch
@@ -93,6 +93,7 @@ class SavedFleet:
     removed: set[str]
     ended: dict[str, dict[str, bool]] = field(default_factory=dict)
     backlog: SavedBacklog | None = None
+    joint: list[SavedTask] = field(default_factory=list)  # the team's tasks that run
 
 
 class Archive:
@@ -104,6 +105,7 @@ class Archive:
         self._robots: dict[str, Any] = {}  # as last saved
         self._unwritten: list[Event] = []
         self._read = functools.cache(lambda text: read_order(text, team, ended=None))
+        self._standing = [each for each in team.tasks if each.is_standing_rule]
         self.fault = ""
         self.found: SavedFleet | None = None
         try:
@@ -141,6 +143,9 @@ class Archive:
                     news.answer(
                         robot, Admission(each.name, False, None, _CHANGED, order=each.order)
                     )
+        for each in found.joint:
+            lost = "the coordinator restarted, and does not know where the robots were meanwhile"
+            news.tell_end(TEAM, replace(_outdated(each), reason=lost))
         if found.backlog is not None:
             self._restore_backlog(found.backlog, tasks.backlog, desk, news)
         self.found = None
@@ -166,7 +171,8 @@ class Archive:
             (whereabouts.held, whereabouts.removed),
             _saved_backlog(tasks.backlog, desk),
         )
-        state = to_plain(SavedFleet(news.now, time_of_day, {}, *floor, ended, backlog))
+        joint = [SavedTask(e.name, e.order) for e in tasks.joint if e not in self._standing]
+        state = to_plain(SavedFleet(news.now, time_of_day, {}, *floor, ended, backlog, joint))
         checkpoint = Checkpoint({FLEET: state | {"robots": self._robots}}, {})
         self._unwritten = (self._unwritten + news.take_events())[-JOURNAL_EVENTS:]
         try:

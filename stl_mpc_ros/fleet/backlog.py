@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from stl_mpc_ros.control.order_ids import order_id
-from stl_mpc_ros.mission.model import ANY, Mission, Task
+from stl_mpc_ros.mission.model import ANY, TEAM, Mission, Task
 from stl_mpc_ros.mission.team import one_run
 from stl_mpc_ros.mission.times_of_day import DAY, instants
 
@@ -25,7 +25,10 @@ class Backlog:
         self.tasks = {each.name: _as_order(each) for each in team.tasks if each.is_unassigned}
         self.added: set[str] = set()  # by orders
         self.has_run: set[str] = set()  # of those
-        self.calls = [Call(each, None) for each in self.tasks.values() if each.starts_at_once]
+        first = (each for each in self.tasks.values() if each.starts_at_once)
+        self.calls = [
+            Call(each, None) for each in first if not (each.robot == TEAM and each.is_standing_rule)
+        ]
         self.checked: float | None = None  # the time of day through which each `at` is called
         self._next = -math.inf  # and that of the next one
 

@@ -11,6 +11,7 @@ from stl_mpc_ros.fleet.archive import Archive
 from stl_mpc_ros.fleet.briefer import Briefer
 from stl_mpc_ros.fleet.channel import Channel
 from stl_mpc_ros.fleet.chargers import ChargerQueue
+from stl_mpc_ros.fleet.joint.tasks import JointTasks
 from stl_mpc_ros.fleet.messages import Instruction, Notice, Report, Verb, silence_of
 from stl_mpc_ros.fleet.news import News
 from stl_mpc_ros.fleet.orders import OrderDesk
@@ -56,6 +57,7 @@ class Coordinator:
         self._tasks = TeamTasks(team, works, news)
         self._desk = OrderDesk(team, works, self._tasks, self.traffic, news)
         self._reassignment = Reassignment(works, self._desk, self.traffic, news)
+        self._joint = JointTasks(team, works, self._tasks, self._desk, self.traffic, news)
         self._chargers = ChargerQueue(team, self.traffic)
         parts = self._roster, self._whereabouts, self.traffic, self._chargers
         self._briefer = Briefer(self.id, works, *parts)
@@ -74,7 +76,7 @@ class Coordinator:
     def state(self) -> str:
         if self.is_paused:
             return "paused"
-        if any(each.ledger.running for each in self._works.values()):
+        if self._joint.are_running or any(each.ledger.running for each in self._works.values()):
             return "running"
         is_waiting = any(each.work for each in self._works.values()) or any(self._desk.asks)
         return "waiting" if is_waiting or self._tasks.backlog.calls else "idle"
@@ -128,6 +130,7 @@ class Coordinator:
             self._reconciled.pop(name, None)
             self._desk.ask_again(name)
         self._whereabouts.take(report, now, bool(channel.term), is_new)
+        self._joint.tracks.note(report, now)
         if channel.term:
             self._take_tasks(work, report)
         is_wanted = channel.term and report.intent_number != channel.intent
@@ -161,6 +164,7 @@ class Coordinator:
     def cancel(self, task: str | None = None) -> None:
         """Raises InputError for an unknown task."""
         self._desk.cancel(task)
+        self._joint.cancel(task)
         self._tasks.cancel(task)
 
     def remove(self, robot: str) -> None:
@@ -171,6 +175,7 @@ class Coordinator:
             raise InputError(f"robot {quoted(robot)} still reports; stop its node first")
         reason = f"robot {quoted(robot)} was taken off the floor"
         self._desk.cancel(None, robot, reason)
+        self._joint.remove(robot, reason)
         work.abandon(reason)
         self._reassignment.offer_dropped(work)
         self._reconciled.pop(robot, None)
@@ -185,7 +190,9 @@ class Coordinator:
         for name, work in self._works.items():
             channel, why = work.channel, self._roster.standing(name, now)[1]
             is_paused = self.is_paused or (channel.report is not None and channel.report.is_paused)
-            self._whereabouts.stall(name, why or ("it is paused" if is_paused else ""))
+            self._whereabouts.stall(
+                name, why or "it is paused" * is_paused or self._joint.why_kept(name)
+            )
             if channel.unsent and self._listens(work):
                 channel.release()
                 news.changed.add(name)
@@ -236,8 +243,12 @@ class Coordinator:
             return found if found[0] else no_order(name, self._why_stalled(name))
 
         self._tasks.backlog.note_time(time_of_day, now, self.team.dt)
-        self._reassignment.advance(None if standstill or self.is_paused else self._why_stalled)
-        self._desk.advance(hindrance, unfitness, not standstill and roster.is_ready(now))
+        why_stalled = None if standstill or self.is_paused else self._why_stalled
+        is_ready = not standstill and roster.is_ready(now)
+        self._reassignment.advance(why_stalled)
+        self._desk.advance(hindrance, unfitness, is_ready)
+        if self._joint.advance(unfitness, why_stalled):
+            self._desk.advance(hindrance, unfitness, is_ready)
 
     def _why_stalled(self, name: str) -> str:
         """Empty unless that robot stands while the team drives."""

@@ -12,6 +12,8 @@ from stl_mpc_ros.mission.journal.records import Checkpoint, Event
 from stl_mpc_ros.mission.ledger import Entry
 from stl_mpc_ros.mission.model import Mission
 
+PART = "part-"  # begins the id of an order that is a part of a team's task
+
 _MOST_WARNINGS = 20  # in one tick
 
 
@@ -19,6 +21,7 @@ class News:
     def __init__(self, is_recorded: bool) -> None:
         self.now = 0.0  # the coordinator keeps it up to date
         self.changed: set[str] = set()  # the robots whose part of the journal is out of date
+        self.of_parts: list[Admission | TaskResult] = []  # which is not published
         self._tick, self._is_recorded = Tick(), is_recorded
         self._ends: list[tuple[float, float | None]] = []  # when each result's task began and ended
         self._entries: dict[str, list[Entry]] = defaultdict(list)
@@ -38,8 +41,11 @@ class News:
     def answer(
         self, robot: str, admission: Admission, seconds: float = 0.0, is_recorded: bool = True
     ) -> None:
-        self._tick.admissions.append((robot, admission))
-        self._tick.answer_seconds.append(seconds)
+        if admission.order.startswith(PART):
+            self.of_parts.append(admission)
+        else:
+            self._tick.admissions.append((robot, admission))
+            self._tick.answer_seconds.append(seconds)
         if is_recorded:
             self._minute(robot, self.now, [admission], [])
 
@@ -47,8 +53,11 @@ class News:
         self, robot: str, result: TaskResult, start: float, end: float | None, is_new: bool = True
     ) -> None:
         """`end` is None if the task goes on."""
-        self._tick.results.append((robot, result, 0.0))
-        self._ends.append((start, end))
+        if result.order.startswith(PART):
+            self.of_parts.append(result)
+        else:
+            self._tick.results.append((robot, result, 0.0))
+            self._ends.append((start, end))
         if is_new:
             time = self.now if end is None else end
             self._minute(robot, time, [], [(result, time - start)])

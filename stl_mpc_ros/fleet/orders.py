@@ -41,6 +41,7 @@ class OrderDesk:
         self._team, self._works, self._tasks = team, works, tasks
         self._traffic, self._news = traffic, news
         self._quoting, self._tender = Quoting(works, traffic, team.dt), Tender(team, works, traffic)
+        self.assigner = self._tender.assigner
         self.joint: list[Ask] = []  # of tasks for the whole team
         self._followers: list[Ask] = []  # of a task that is yet to be answered
         self._early_cancels: deque[tuple[str, float]] = deque(maxlen=MAX_ADDED_TASKS)
@@ -233,11 +234,17 @@ class OrderDesk:
     def _is_asked(self, name: str | None) -> bool:
         """Whether a run of it waits here that no workload has."""
         asks = (each for each in self.asks if each.task.name == name and not each.is_quote)
-        return any(each.task.is_unassigned or not each.is_due for each in asks)
+        is_running = any(each.name == name for each in self._tasks.joint)
+        return is_running or any(each.task.is_unassigned or not each.is_due for each in asks)
 
     def _hold_followers(self) -> bool:
         """Accept the tasks that wait for a start, once their leaders are answered."""
-        ready = [each for each in self._followers if not self._is_asked(each.task.after)]
+        running = {each.name for each in self._tasks.joint}
+        ready = [
+            e
+            for e in self._followers
+            if e.task.after in running or not self._is_asked(e.task.after)
+        ]
         for ask in ready:
             task, tasks = ask.task, self._tasks
             is_met = tasks.has_just_been_met(task.after, ask.robot)

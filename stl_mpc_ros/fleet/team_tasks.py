@@ -21,6 +21,7 @@ class TeamTasks:
     def __init__(self, team: Mission, works: Mapping[str, Workload], news: News) -> None:
         self._team, self._works, self._news = team, works, news
         self.backlog = Backlog(team)
+        self.joint: list[Task] = []  # the runs of tasks for the whole team
         self._followers = {each.name for each in team.tasks if follows_another_robot(each, team)}
         # By task and then by robot: whether its last run was satisfied. The latest comes last.
         self.ended: dict[str, dict[str, bool]] = {}
@@ -38,7 +39,7 @@ class TeamTasks:
     @property
     def of_orders(self) -> list[Task]:
         waiting = (self.backlog.tasks[name] for name in sorted(self.backlog.added))
-        return [*(task for _, task in self.added), *waiting]
+        return [*(task for _, task in self.added), *waiting, *(e for e in self.joint if e.order)]
 
     @property
     def names(self) -> list[str]:
@@ -76,7 +77,10 @@ class TeamTasks:
         calls = [each for each in backlog.calls if is_ready or each.time is not None]
         backlog.calls = [each for each in backlog.calls if not is_ready and each.time is None]
         for call in calls:
-            name, tasks = call.task.name, (*(e.task for e in asks), *(e for e, _ in runs))
+            name, tasks = (
+                call.task.name,
+                (*(e.task for e in asks), *(e for e, _ in runs), *self.joint),
+            )
             count = len(self.holders(name)) + sum(each.name == name for each in tasks)
             if count >= (MAX_QUEUED_STARTS if call.task.queue else 1):
                 self._news.warn(f"a call is ignored: task {quoted(name)} is called already")
@@ -150,6 +154,7 @@ class TeamTasks:
         ends = self.ended.get(name or "", {})
         holders = (e for e in self.holders(name) if robot not in ends or e.robot == robot)
         is_idle = not any(name in each.work for each in holders)
+        is_idle &= all(each.name != name for each in self.joint)
         return is_idle and ends.get(robot, bool(ends) and all(ends.values()))
 
     def _drop_from_backlog(self, name: str, reason: str) -> None:

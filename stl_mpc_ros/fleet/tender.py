@@ -26,7 +26,7 @@ Queues = Mapping[str, Sequence[Ask]]
 class Tender:
     def __init__(self, team: Mission, works: Mapping[str, Workload], traffic: Traffic) -> None:
         self._team, self._works = team, works
-        self._assigner = Assigner(team, traffic, works)
+        self.assigner = Assigner(team, traffic, works)
         self.open: list[Ask] = []  # for which no robot is being asked
 
     def has_room(self, robot: str, ask: Ask) -> bool:
@@ -69,7 +69,7 @@ class Tender:
         quotes = ([at] for at, each in enumerate(asks) if each.is_quote)
         chosen = []
         for batch in filter(None, [orders, *quotes]):
-            for choice in self._assigner.choose([requests[at] for at in batch], asked, now):
+            for choice in self.assigner.choose([requests[at] for at in batch], asked, now):
                 chosen.append(ask := asks[batch[choice.request]])
                 ask.robot = choice.robots[0]
         for ask in chosen:

@@ -19,6 +19,9 @@ class Forecast:
     def __init__(self, order: PassingOrder, vehicles: Sequence[Vehicle]) -> None:
         self.order, self._vehicles = order, vehicles
 
+    def vehicle(self, robot: int) -> Vehicle:
+        return self._vehicles[robot]
+
     def wanted(self, robot: int) -> list[Halt]:
         """The halts that need a route: none after one that has no end, and never so that a
         manoeuvre is left open."""

@@ -79,6 +79,13 @@ class Router(Forecast):
                 found |= {limit: staying} if gap < LANE + self._premises.lattice.pitch else {}
         return found
 
+    def empty_overfull_zones(self) -> None:
+        """Of those that were there before the limit was."""
+        for limit in self.order.occupancy_limits:
+            visits = occupancies(limit, self.order.times)
+            if len(staying := [e.robot for e in visits if e.release == math.inf]) > limit.most:
+                self._move_out(limit, staying, limit.most, np.zeros(0, dtype=complex))
+
     def _free_way(self, robot: int, halt: Halt) -> Complexes:
         route = self.order.routes[robot]
         if not halt.is_manoeuvre:
@@ -139,24 +146,29 @@ class Router(Forecast):
     def _make_room(self, robot: int) -> bool:
         """Likewise, but others leave the zones that are full. Nobody does for a robot to park."""
         before, served = self.order.copy(), self.served(robot)
-        halt, lattice = self.wanted(robot)[served], self._premises.lattice
+        halt = self.wanted(robot)[served]
         for limit, staying in self.full_zones(robot, halt).items() if halt.key != PARKING else ():
-            maker, rules = self._way_maker(robot, halt)
-            for other in [each for each in staying if each in rules][
-                : len(staying) - limit.most + 1
-            ]:
-                zone = lattice.points[nodes_at(lattice, limit.zones[other])]
-                places = {n: self.order.routes[n].end for n in rules}
-                moves = maker.moves_off(other, np.r_[zone, self._free_way(robot, halt)], places)
-                for number, place in moves or maker.moves_off(other, zone, places) or ():
-                    self._move(number, place, rules[number])
-            self.effort += _WAY_EFFORT * maker.ways
+            self._move_out(limit, staying, limit.most - 1, self._free_way(robot, halt))
         if self.order.routes is not before.routes:
             self._plan(robot)
             if self.served(robot) > served or self._make_way(robot):
                 return True
         self.order = before
         return False
+
+    def _move_out(
+        self, limit: OccupancyLimit, staying: list[int], most: int, way: Complexes
+    ) -> None:
+        """So that only `most` stay. They keep off that way too, if they can."""
+        maker, rules = self._way_maker(-1, Halt("", ()))
+        lattice = self._premises.lattice
+        for robot in [each for each in staying if each in rules][: len(staying) - most]:
+            zone = lattice.points[nodes_at(lattice, limit.zones[robot])]
+            places = {each: self.order.routes[each].end for each in rules}
+            moves = maker.moves_off(robot, np.r_[zone, way], places)
+            for each, place in moves or maker.moves_off(robot, zone, places) or ():
+                self._move(each, place, rules[each])
+        self.effort += _WAY_EFFORT * maker.ways
 
     def _way_maker(
         self, robot: int, halt: Halt

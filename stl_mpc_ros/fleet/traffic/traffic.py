@@ -223,6 +223,14 @@ class Traffic:
             return f"it has no route, as {vehicle.obstruction}"
         return ""
 
+    def blockers(self, robot: str) -> tuple[str, ...]:
+        """The robots because of which it has no route."""
+        vehicle = self._vehicles[self._numbers[robot]]
+        return vehicle.blockers if vehicle.obstruction else ()
+
+    def has_halt(self, robot: str, task: str) -> bool:
+        return any(task in each.tasks for each in self._vehicles[self._numbers[robot]].intent.halts)
+
     def forget_standstills(self) -> None:
         for vehicle in self._vehicles:
             vehicle.standstill.seconds = 0.0
@@ -324,6 +332,7 @@ class Traffic:
             elif router.effort < effort:
                 vehicle.review.tried(now)
                 router.improve(vehicle.number)
+        router.empty_overfull_zones()
         self._order = router.order
         self._note_upsets()
 
@@ -337,7 +346,9 @@ class Traffic:
     def _obstruction(self, router: Router, robot: int) -> str:
         causes = []
         for halt in router.wanted(robot)[router.served(robot) :][:1]:
-            for other in (self._vehicles[each] for each in router.in_the_way(robot, halt)[:3]):
+            others = [self._vehicles[each] for each in router.in_the_way(robot, halt)]
+            router.vehicle(robot).blockers = tuple(each.name for each in others)
+            for other in others[:3]:
                 why = other.why_stalled and f" ({other.why_stalled})"
                 causes.append(f"'{other.name}' is in the way{why}")
             causes += (each.cause for each in router.full_zones(robot, halt))

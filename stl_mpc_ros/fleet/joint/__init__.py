@@ -1,0 +1,6 @@
+"""Carries out the formulas that are about the whole team, and judges them while they run.
+
+Start at tasks.py. splitting.py turns a formula into the steps and rules of steps.py. casting.py
+finds a robot for each role of a step, and parts.py gives it its order. run.py keeps the robots in
+place and the limits in the traffic, until monitor.py has seen each step reached.
+"""

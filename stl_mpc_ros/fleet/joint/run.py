@@ -1,0 +1,198 @@
+"""One run of a team's task, from its admission to its result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from stl_mpc_ros.arrays import Floats
+from stl_mpc_ros.control.messages import Admission, TaskResult
+from stl_mpc_ros.errors import InputError, quoted
+from stl_mpc_ros.fleet.joint.casting import Casting, Job, Post, RefusalError, Staff, Stage, together
+from stl_mpc_ros.fleet.joint.limits import Limits, is_ruled_out
+from stl_mpc_ros.fleet.joint.monitor import JointMonitor, Tracks
+from stl_mpc_ros.fleet.joint.splitting import ways_to_meet
+from stl_mpc_ros.fleet.joint.steps import Rule, Step, Way
+from stl_mpc_ros.fleet.traffic.occupancy import OccupancyLimit
+from stl_mpc_ros.mission.model import Task
+from stl_mpc_ros.stl.condition import TOLERANCE
+from stl_mpc_ros.stl.semantics.monitor import Verdict
+
+# A robot is well inside its place from this margin on, or once that has stopped growing. m
+_DEEP, _SETTLED = 0.2, 0.005
+_LEEWAY = 2.0  # s added to a deadline that would work
+
+Admitting = Generator[None, None, Admission]
+
+
+class JointRun:
+    def __init__(
+        self, staff: Staff, tracks: Tracks, task: Task, start: float, is_quote: bool
+    ) -> None:
+        self._staff, self.task, self.start, self._is_quote = staff, task, start, is_quote
+        self.monitor = JointMonitor(task, start, staff.team, tracks)
+        self.casting = Casting(staff, task, start, is_quote)
+        self._limits = Limits(staff, task.name, start)
+        self.way = Way()
+        self.stages: dict[Step, Stage] = {}
+        self.trouble = ""  # the latest reason why a role has no robot
+        self._doubt: TaskResult | None = None  # of the part that speaks most against "satisfied"
+
+    @property
+    def limits(self) -> list[OccupancyLimit]:
+        if self._is_quote:
+            return []
+        return self._limits.binding(self.way, self.stages, self.monitor.samples - 1)
+
+    @property
+    def open_posts(self) -> Iterator[tuple[Stage, Post]]:
+        stages = (each for each in self.stages.values() if not each.is_reached)
+        return ((stage, post) for stage in stages for post in stage.posts)
+
+    def admit(self, rules: Callable[[], Iterable[tuple[Rule, float, float]]]) -> Admitting:
+        """Tries one way after another. `rules` gives those of all runs, each with its window."""
+        refusals = []
+        try:
+            for way in ways_to_meet(self.task):
+                self.way = way
+                try:
+                    yield from self._place(rules)
+                    return self._acceptance()
+                except RefusalError as refusal:
+                    refusals.append(refusal)
+                    self.casting.withdraw()
+        except InputError as error:
+            refusals.append(RefusalError(error.cause))
+        self.release()
+        best = min(refusals, key=lambda each: each.deadline or math.inf)
+        return Admission(
+            self.task.name, False, None, best.reason, best.deadline, order=self.task.order
+        )
+
+    def release(self) -> None:
+        """Its robots are free, and its limits are lifted."""
+        self.way, self.stages = Way(), {}
+        self.casting.withdraw()
+
+    def observe(self) -> TaskResult | None:
+        """Gives a result if it has no end, and has just been broken."""
+        rows, open_before = self.monitor.advance(self._staff.news.now), list(self.open_posts)
+        for sample, row in enumerate(rows, self.monitor.samples - len(rows)):
+            for stage in (each for each in self.stages.values() if not each.is_reached):
+                self._note(stage, sample, row)
+        for stage, post in open_before:
+            result = post.part.result if post.part and stage.step.condition is None else None
+            stage.is_reached |= result is not None and result.verdict is Verdict.SATISFIED
+        self.observe_parts()
+        is_over = self.monitor.samples > self.task.specification.span
+        return self.monitor.judge(is_over or open_before != list(self.open_posts))
+
+    def observe_parts(self) -> bool:
+        """True while some are open."""
+        for part in [each for each in self.casting.parts if not each.is_open]:
+            self.casting.parts.remove(part)
+            if part.result is not None:
+                self._weigh(part.ask.robot, part.result, part.is_withdrawn)
+        return bool(self.casting.parts)
+
+    def result(self, cause: str) -> TaskResult:
+        """`cause` is why it ends early, if it does."""
+        result, doubt = self.monitor.result(), self._doubt
+        if doubt is not None and doubt.clearance < -TOLERANCE:
+            return replace(
+                result,
+                verdict=Verdict.VIOLATED,
+                robustness=float(np.fmin(result.robustness, doubt.clearance)),
+                clearance=doubt.clearance,
+                reason=doubt.reason,
+            )
+        if result.verdict is Verdict.SATISFIED:
+            return result if doubt is None else result.after_fault(doubt.reason)
+        causes = cause, self.trouble, result.reason, doubt.reason if doubt else ""
+        return replace(result, reason="; ".join(filter(None, causes)))
+
+    def _place(self, rules: Callable[[], Iterable[tuple[Rule, float, float]]]) -> Job:
+        self.stages = {
+            step: Stage(step, [Post(e, e.robots) for e in step.roles], step.opens, step.due)
+            for step in self.way.steps
+        }
+        if not self.task.is_standing_rule and (breach := self._limits.breach(self.way)):
+            raise RefusalError(breach)
+        stages = self.casting.rank(list(self.stages.values()))
+        # What waits behind the left of a U can only be quoted once that has an end.
+        gates = [each for each in stages if each.step.kept]
+        yield from together(self._chain([each]) for each in gates)
+        yield from [None] * bool(gates)
+        firsts = (each for each in stages if each.step.after is None and each not in gates)
+        yield from together(self._chain(self._from(each)) for each in firsts)
+        dt, steps = self._staff.team.dt, (e for e in stages if e.step.condition is not None)
+        for stage in steps:
+            for rule, first, last in rules():
+                ends = self.start + (stage.due + stage.step.dwell) * dt
+                is_then = first <= ends and last >= self.start + stage.due * dt
+                if is_then and is_ruled_out(stage, rule):
+                    raise RefusalError(f"{stage.step.condition} would break '{rule.text}'")
+
+    def _from(self, stage: Stage) -> list[Stage]:
+        followers = (each for each in self.stages.values() if each.step.after is stage.step)
+        return [stage, *(each for follower in followers for each in self._from(follower))]
+
+    def _chain(self, stages: Sequence[Stage]) -> Job:
+        for leader, stage in zip([None, *stages], stages, strict=False):
+            try:
+                yield from self.casting.cast(stage, leader)
+            except RefusalError as refusal:
+                # A deadline for one step of several would not do for the rest.
+                deadline = refusal.deadline if stage is stages[-1] else None
+                if deadline is not None:
+                    deadline = math.ceil(deadline + self._staff.news.now - self.start + _LEEWAY)
+                raise RefusalError(refusal.reason, deadline) from None
+
+    def _acceptance(self) -> Admission:
+        dt, shares = self._staff.team.dt, dict[str, list[str]]()
+        for stage, post in self.open_posts:
+            if not stage.step.is_rule:
+                shares.setdefault(post.robot, []).append(self.casting.words(post))
+        words = [f"{quoted(robot)}: {', '.join(own)}" for robot, own in sorted(shares.items())]
+        words += ["the traffic keeps its rules"] * bool(self.way.rules)
+        ends = [last for _, _, last in self.way.rules]
+        ends += (math.inf if e.finish is None else e.finish for e in self.stages.values())
+        specification = self.task.specification
+        if any(each.recurs for each in self.stages):
+            ends.append(specification.span)
+        finish_in = max(self.start + max(ends, default=0) * dt - self._staff.news.now, 0.0)
+        is_known = finish_in < math.inf and not specification.endless
+        reason, task = "; ".join(words), self.task
+        return Admission(task.name, True, finish_in if is_known else None, reason, order=task.order)
+
+    def _note(self, stage: Stage, sample: int, row: Floats) -> None:
+        step = stage.step
+        if step.condition is None:
+            return
+        margins = step.condition.truth(row)
+        is_settled = stage.held or margins[-1] >= _DEEP or margins[-1] < stage.margin + _SETTLED
+        is_next = step.after is None or self.stages[step.after].is_reached
+        is_open = sample >= (stage.opens if step.recurs else step.opens)
+        holds = is_next and is_open and is_settled and margins.min() >= 0
+        stage.held, stage.margin = (stage.held + 1) * bool(holds), margins[-1]
+        if stage.held > step.dwell and step.recurs:
+            # Half a window later, so that the robots are free in between, and have time in hand.
+            met = sample - step.dwell
+            stage.opens, stage.due = met + (step.opens + step.due) // 2, met + step.due - step.opens
+            stage.held = 0
+            for post in stage.posts:
+                post.part = None
+        else:
+            stage.is_reached = stage.held > step.dwell
+
+    def _weigh(self, robot: str, result: TaskResult, is_withdrawn: bool) -> None:
+        """A robot knows more of its own path than its reports tell."""
+        has_touched = result.clearance < -TOLERANCE
+        seems_met = result.verdict is Verdict.UNDECIDED and result.robustness >= 0
+        is_broken = result.verdict is Verdict.VIOLATED and not is_withdrawn
+        if has_touched or (self._doubt is None and (is_broken or (seems_met and result.reason))):
+            cause = result.reason or f"it did not meet {', '.join(result.margins)}"
+            self._doubt = replace(result, reason=f"for robot {quoted(robot)}, {cause}")

@@ -1,0 +1,191 @@
+"""Takes the team's tasks from the order desk, and gives each one answer and one result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+
+from stl_mpc_ros.control.messages import Admission
+from stl_mpc_ros.errors import InputError, plain, quoted
+from stl_mpc_ros.fleet.asks import Ask, Hindrance
+from stl_mpc_ros.fleet.joint.casting import Job, Staff
+from stl_mpc_ros.fleet.joint.monitor import Tracks
+from stl_mpc_ros.fleet.joint.parts import Parts
+from stl_mpc_ros.fleet.joint.run import JointRun
+from stl_mpc_ros.fleet.joint.splitting import ways_to_meet
+from stl_mpc_ros.fleet.joint.steps import Rule
+from stl_mpc_ros.fleet.joint.supervision import Supervision
+from stl_mpc_ros.fleet.messages import silence_of
+from stl_mpc_ros.fleet.news import News
+from stl_mpc_ros.fleet.orders import OrderDesk
+from stl_mpc_ros.fleet.team_tasks import TeamTasks
+from stl_mpc_ros.fleet.traffic.traffic import Traffic
+from stl_mpc_ros.fleet.workload import Workload, undecided
+from stl_mpc_ros.mission.model import TEAM, Mission
+from stl_mpc_ros.stl.semantics.monitor import Verdict
+
+_LAST_WORDS = 2.0  # s for which robots may finish their parts once the verdict is in
+_RULES_PERIOD = 2.0  # s between two looks at a task that has only rules, and no end
+
+
+class JointTasks:
+    def __init__(
+        self,
+        team: Mission,
+        works: Mapping[str, Workload],
+        tasks: TeamTasks,
+        desk: OrderDesk,
+        traffic: Traffic,
+        news: News,
+    ) -> None:
+        """Raises InputError."""
+        check_team_tasks(team)
+        self._team, self._tasks, self._desk, self._news = team, tasks, desk, news
+        self._staff = Staff(team, Parts(team, works, desk, news), desk.assigner, traffic, news)
+        self.tracks, self._supervision = Tracks(team), Supervision(self._staff)
+        self._jobs: dict[JointRun, Job] = {}
+        self._asks: dict[Ask, JointRun] = {}  # that are yet to be answered
+        self._causes: dict[JointRun, str] = {}  # why they are to end early
+        self._standing = [e for e in team.tasks if e.robot == TEAM and e.is_standing_rule]
+        for task in self._standing:
+            run = JointRun(self._staff, self.tracks, task, news.now, is_quote=False)
+            run.way, self._jobs[run] = ways_to_meet(task)[0], self._carry_out(run)
+            tasks.joint.append(task)
+        self._set_limits()
+
+    @property
+    def are_running(self) -> bool:
+        return any(each not in self._standing for each in self._tasks.joint)
+
+    def why_kept(self, robot: str) -> str:
+        return self._supervision.kept.get(robot, "")
+
+    def advance(self, unfitness: Hindrance, why_stalled: Callable[[str], str] | None) -> bool:
+        """Call it in each tick. True if it has left the desk new orders."""
+        staff, parts = self._staff, self._staff.parts
+        staff.unfitness, parts.are_new = unfitness, False
+        parts.take_news()
+        parts.cancel_orphans()
+        for ask in [each for each in self._asks if each not in self._desk.joint]:  # cancelled
+            self._drop(self._asks.pop(ask))
+        for ask in [each for each in self._desk.joint if each not in self._asks]:
+            self._begin(ask)
+        for run, job in list(self._jobs.items()):
+            try:
+                next(job)
+            except StopIteration:
+                self._drop(run)
+            except Exception as error:  # nothing that a sender writes may stop the node
+                self._fail(run, plain(f"it failed ({type(error).__name__}: {error})"))
+        admitted = (each for each in self._jobs if each not in self._asks.values())
+        self._supervision.advance(admitted, why_stalled)
+        self._set_limits()
+        return parts.are_new
+
+    def cancel(self, name: str | None) -> None:
+        """That task, or all but the standing rules."""
+        for run in self._jobs:
+            if run.task.name == name or (name is None and run.task not in self._standing):
+                self._causes[run] = "it was cancelled"
+                run.release()
+
+    def remove(self, robot: str, reason: str) -> None:
+        """The tasks end that cannot do without it."""
+        for run in self._jobs:
+            if any(e.role.robots == (robot,) and not s.step.is_rule for s, e in run.open_posts):
+                self._causes[run] = reason
+
+    def _begin(self, ask: Ask) -> None:
+        """Unless it has to wait: for a run of the same name, or for the robots' positions."""
+        task, now = ask.task, self._news.now
+        if not ask.is_quote and any(each.task.name == task.name for each in self._jobs):
+            ask.called = ask.called if task.strict else None
+            return
+        robots = {name for each in task.specification.counts for name in each.robots}
+        unseen = (each for each in robots if not self.tracks.has_seen(each, now))
+        if any(now - ask.came < self._staff.unfitness(each)[1] for each in unseen):
+            ask.called = ask.called if task.strict else None
+            return
+        run = JointRun(self._staff, self.tracks, task, now - ask.waited(now), ask.is_quote)
+        self._asks[ask], self._jobs[run] = run, self._admit(run, ask)
+
+    def _admit(self, run: JointRun, ask: Ask) -> Job:
+        admitting = run.admit(self._rules)
+        while True:
+            try:
+                next(admitting)
+            except StopIteration as stop:
+                answer: Admission = stop.value
+                break
+            run.monitor.advance(self._news.now)  # before the reports are forgotten
+            yield
+        del self._asks[ask]
+        self._desk.answer(ask, answer)
+        if answer.accepted and not ask.is_quote:
+            self._tasks.ended.pop(run.task.name, None)
+            self._tasks.joint.append(run.task)
+            yield from self._carry_out(run)
+
+    def _carry_out(self, run: JointRun) -> Job:
+        news, specification = self._news, run.task.specification
+        ends_at, looked_at = math.inf, -math.inf
+        while run not in self._causes:
+            if run.stages or not specification.endless or news.now - looked_at >= _RULES_PERIOD:
+                looked_at = news.now
+                if (broken := run.observe()) is not None:
+                    news.tell_result(TEAM, broken, run.start, None)
+            is_done = all(each.is_reached for each in run.stages.values())
+            verdict, is_over = run.monitor.verdict, run.monitor.samples > specification.span
+            is_spent = (
+                specification.is_open and is_done and run.monitor.samples > specification.steps
+            )
+            if verdict is Verdict.SATISFIED or is_over or (is_spent and not specification.endless):
+                ends_at = min(ends_at, news.now + _LAST_WORDS + 2 * self._team.dt)
+            is_quiet = verdict is Verdict.SATISFIED and is_done and not run.casting.parts
+            if is_quiet or verdict is Verdict.VIOLATED or news.now >= ends_at:
+                break
+            yield
+        run.release()
+        # What a robot says of its part may yet cast doubt on the whole.
+        ends_at = news.now + silence_of(self._team)
+        while run.observe_parts() and news.now < ends_at:
+            yield
+        self._end(run, self._causes.get(run, ""))
+
+    def _end(self, run: JointRun, cause: str) -> None:
+        news, result = self._news, run.result(cause)
+        self._tasks.joint.remove(run.task)
+        news.tell_result(TEAM, result, run.start, news.now)
+        self._tasks.note_end(TEAM, result, run.task, news.now)
+
+    def _fail(self, run: JointRun, cause: str) -> None:
+        self._drop(run)
+        for ask in [ask for ask, each in self._asks.items() if each is run]:
+            del self._asks[ask]
+            self._desk.refuse(ask, cause)
+        if run.task in self._tasks.joint:
+            self._tasks.joint.remove(run.task)
+            self._news.tell_end(TEAM, undecided(run.task, cause))
+
+    def _drop(self, run: JointRun) -> None:
+        run.release()
+        del self._jobs[run]
+        self._causes.pop(run, None)
+
+    def _rules(self) -> Iterator[tuple[Rule, float, float]]:
+        dt = self._team.dt
+        for run in self._jobs:
+            yield from ((e, run.start + a * dt, run.start + b * dt) for e, a, b in run.way.rules)
+
+    def _set_limits(self) -> None:
+        self._staff.traffic.set_occupancy_limits([e for run in self._jobs for e in run.limits])
+
+
+def check_team_tasks(team: Mission) -> None:
+    """Raises InputError if the file has one that cannot be carried out."""
+    for task in (each for each in team.tasks if each.robot == TEAM):
+        try:
+            ways_to_meet(task)
+        except InputError as error:
+            place = f"task {quoted(task.name)}"
+            raise InputError(error.cause, source=team.source, place=place) from None
