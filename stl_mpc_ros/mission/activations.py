@@ -49,6 +49,11 @@ class Activation:
         return after_waiting(self.task.specification, self.waited)
 
     @property
+    def counted_from(self) -> int:
+        """The step that names it in a report. A task that names no robot goes by its call."""
+        return self.start - self.waited * self.task.is_unassigned
+
+    @property
     def clock(self) -> Clock:
         return Clock(self.start, self.stops)
 

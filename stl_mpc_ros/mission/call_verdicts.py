@@ -39,16 +39,23 @@ class JudgedCall(NamedTuple):
     judgement: Judgement
 
 
-@dataclass(frozen=True)
+class Ended(NamedTuple):
+    time: float
+    robot: str
+    is_met: bool
+
+
+@dataclass
 class Notes:
     """What the coordinator of a run has said. A recording has none of it."""
 
-    orders: Sequence[tuple[float, Task]] = ()  # that name no robot, each when it was accepted
-    results: Mapping[str, Sequence[tuple[float, str]]] = field(default_factory=dict)  # time, robot
+    # Those that name no robot, each when it was accepted.
+    orders: list[tuple[float, Task]] = field(default_factory=list)
+    results: dict[str, list[Ended]] = field(default_factory=dict)  # by task
 
     def robots_for(self, task: Task, time: float) -> list[str]:
         """That its first result from then on names. Queued calls may end in any order."""
-        later = [robot for at, robot in self.results.get(task.name, ()) if at >= time]
+        later = [each.robot for each in self.results.get(task.name, ()) if each.time >= time]
         return later if task.queue else later[:1]
 
 
@@ -65,7 +72,7 @@ class CallJudge:
         notes: Notes,
         is_shared: IsShared = lambda *_: False,
     ) -> None:
-        self._team, self._views, self._notes, self._is_shared = team, views, notes, is_shared
+        self._team, self._views, self.notes, self._is_shared = team, views, notes, is_shared
         self._traces = {
             name: each if team.between_samples else replace(each, between=None)
             for name, each in traces.items()
@@ -74,9 +81,6 @@ class CallJudge:
         self._fitted: dict[tuple[Task, str], Task] = {}
         self._judged: dict[tuple[Activation, str], tuple[Activation, Judgement]] = {}
         self.joint_traces: dict[Task, Trace] = {}
-        self.order_count = len(notes.orders)
-        tasks = (*team.tasks, *(task for _, task in notes.orders))
-        self.leaders = {each.after for each in tasks if each.after is not None}
 
     def judged(
         self, events: Events, ends: Events, robots: Mapping[str, Assessment]
@@ -98,7 +102,7 @@ class CallJudge:
     def _calls(self, events: Events, ends: Events) -> Iterator[tuple[float, Task]]:
         team = self._team
         own = [(-math.inf, each) for each in team.tasks if each.is_unassigned]
-        for since, task in (*own, *self._notes.orders):
+        for since, task in (*own, *self.notes.orders):
             began = max(since, 0.0)
             times = [began] * task.starts_at_once
             times += (at for name, at in events if name == task.event and at >= since)
@@ -119,7 +123,7 @@ class CallJudge:
     ) -> Iterator[JudgedCall]:
         """The run that each robot would have had. It begins once that robot's last one has ended,
         so that one delivery cannot serve two calls."""
-        named = self._notes.robots_for(task, time)
+        named = self.notes.robots_for(task, time)
         able = [TEAM] if task.robot == TEAM else able_robots(task, self._team)
         for robot in sorted(able, key=lambda each: each not in named):
             free = max((_end(each) for each in earlier if each.robot == robot), default=0)
@@ -144,7 +148,7 @@ class CallJudge:
                 own = [each for each in own if not each[0].task.is_unassigned]
                 own += ((e.run, e.judgement) for e in (*found, call) if e.robot == robot)
                 verdict = Verdict.UNDECIDED if self._is_shared(robot, own) else verdict
-            is_named = robot in self._notes.robots_for(run.task, call.time)
+            is_named = robot in self.notes.robots_for(run.task, call.time)
             if verdict is Verdict.SATISFIED and is_named and not run.task.queue:
                 return call
             late = 0.0

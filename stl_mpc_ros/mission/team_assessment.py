@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from stl_mpc_ros.mission.activations import Events, end_of
 from stl_mpc_ros.mission.assessment import Assessment
-from stl_mpc_ros.mission.call_verdicts import CallJudge, JudgedCall
+from stl_mpc_ros.mission.call_verdicts import CallJudge, JudgedCall, Notes
 from stl_mpc_ros.mission.model import ALL, TEAM, Mission, Task
 from stl_mpc_ros.mission.separation import Separation
 from stl_mpc_ros.mission.team import call_event, follows_another_robot, known_calls
@@ -73,7 +73,8 @@ def assess_runs(
     joint: list[JudgedCall] = []
     judged_on: dict[str, Duties] = {}
     ends: list[tuple[str, float]] = []
-    for _ in range(len(team.tasks) + judge.order_count + 2):
+    tasks = [*team.tasks, *(task for _, task in judge.notes.orders)]
+    for _ in range(len(tasks) + 2):
         calls = known_calls(team, events) + _follow_up_calls(team, ends)
         unassigned = judge.judged(events, ends, robots)
         joint = [each for each in unassigned if each.robot == TEAM]
@@ -83,7 +84,7 @@ def assess_runs(
             duties = Duties(own, [each for each in unassigned if each.robot == name])
             if not _are_alike(duties, judged_on.get(name)):
                 robots[name], judged_on[name] = assess(name, duties), duties
-        ends = _ends(team, judge.leaders, robots, joint, traces)
+        ends = sorted(_ends(tasks, judge.notes, robots, joint, traces))
         if (ends, judged_on) == before:
             break
     return robots, joint
@@ -103,34 +104,39 @@ def _are_alike(ours: Duties, theirs: Duties | None) -> bool:
 
 
 def _follow_up_calls(team: Mission, ends: Events) -> list[tuple[str, float]]:
+    """A robot hears of another's end a step later."""
     followers = (e for e in team.tasks if follows_another_robot(e, team) and not e.is_unassigned)
-    return [(call_event(e.name), at) for e in followers for name, at in ends if name == e.after]
+    return [
+        (call_event(each.name), time + team.dt)
+        for each in followers
+        for name, time in ends
+        if name == each.after
+    ]
 
 
 def _ends(
-    team: Mission,
-    leaders: set[str],
+    tasks: Sequence[Task],
+    notes: Notes,
     robots: Mapping[str, Assessment],
     joint: Sequence[JudgedCall],
     traces: Mapping[str, Trace],
-) -> list[tuple[str, float]]:
-    """When the coordinator hears that a leader has ended satisfied: a step later. A task for all
-    ends with its last robot."""
+) -> Iterator[tuple[str, float]]:
+    """Each time that a task with followers has ended satisfied. One for all ends with its last
+    robot. The coordinator's word counts where there is any, as it called the followers by that."""
     longest = max(traces.values(), key=len)
     runs = [(name, *run) for name, each in robots.items() for run in each.runs]
     runs += ((TEAM, each.run, each.judgement) for each in joint)
-    times: dict[str, dict[str, list[float]]] = {}  # by task, and by robot if it is for each
-    for robot, run, judgement in runs:
-        if run.task.name in leaders and judgement.verdict is Verdict.SATISFIED:
-            # What is satisfied at the last sample would have ended with the next.
-            trace = traces.get(robot, longest)
-            own = times.setdefault(run.task.name, {}).setdefault(
-                robot * (run.task.robot == ALL), []
-            )
-            own.append((min(end_of(run, trace), len(trace)) + 1) * team.dt)
-    return sorted(
-        (name, max(each))
-        for name, own in times.items()
-        if "" in own or len(own) == len(robots)
-        for each in zip(*map(sorted, own.values()), strict=False)
-    )
+    for name in {each.after for each in tasks if each.after is not None}:
+        own = [each for each in runs if each[1].task.name == name]
+        ends = [(each.time, each.robot) for each in notes.results.get(name, ()) if each.is_met]
+        # What is satisfied at the last sample would have ended with the next.
+        ends = ends or [
+            (min(end_of(run, traces.get(robot, longest)), len(longest)) * longest.dt, robot)
+            for robot, run, judgement in own
+            if judgement.verdict is Verdict.SATISFIED
+        ]
+        times = [time for time, _ in ends]
+        if any(run.task.robot == ALL for _, run, _ in own):
+            by_robot = (sorted(time for time, robot in ends if robot == each) for each in robots)
+            times = list(map(max, zip(*by_robot, strict=False)))
+        yield from ((name, time) for time in times)

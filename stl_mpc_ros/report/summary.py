@@ -56,7 +56,7 @@ def as_table(assessment: Assessment, dt: float) -> str:
 def finding_rows(assessment: Assessment, dt: float, name: str | None = None) -> Iterator[Row]:
     """Of one task, or of every task."""
     for run, judgement in shown_runs(assessment):
-        task = run.task.name + (f" @{run.start * dt:g}" if run.start else "")
+        task = run.task.name + (f" @{run.counted_from * dt:g}" if run.counted_from else "")
         for each in judgement.findings if name in (None, run.task.name) else ():
             margin, time = margin_text(each.robustness), time_text(each.deciding_time)
             yield task, each.obligation.text, each.verdict.value, margin, time, each.deciding_part

@@ -32,7 +32,7 @@ def add_timing(tasks: dict[str, dict[str, Any]], assessment: Assessment, dt: flo
     for name, fields in tasks.items():
         runs = [run for run, _ in assessment.runs if run.task.name == name]
         late = [assessment.lateness[run] for run in runs if run in assessment.lateness]
-        fields["starts"] = [round(run.start * dt, 9) for run in runs]
+        fields["starts"] = [round(run.counted_from * dt, 9) for run in runs]
         fields["late"] = max((round(each, 9) for each in late if each < math.inf), default=None)
         fields["suspended"] = [[a, b if b < math.inf else None] for a, b in suspensions(runs, dt)]
         if late and fields["reason"] is None:

@@ -55,7 +55,7 @@ def test_each_kind_of_task_follows_each_other(check):
     result = check(tasks)
     assert result["verdict"] == "satisfied"
     starts = [result["tasks"][name]["starts"] for name in tasks]
-    assert starts == [[0], [9], [17], [21], [22]]
+    assert starts == [[0], [8.5], [17], [20.5], [21.5]]
 
 
 @pytest.mark.parametrize(("event", "verdict"), [("4", "satisfied"), ("3.7", "violated")])
@@ -105,7 +105,7 @@ def test_a_task_that_names_no_robot_follows_the_last_of_all(check):
         "all": {"robot": "all", "formula": "F[0,20] (east | x < 1 & y > 1)"},
         "next": {"after": "all", "formula": "F[0,20] home"},
     }
-    assert check(tasks)["tasks"]["next"]["starts"] == [17]
+    assert check(tasks)["tasks"]["next"]["starts"] == [16.5]
 
 
 def test_a_heading_in_a_teams_formula_is_read_from_the_file(check):

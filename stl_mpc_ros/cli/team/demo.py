@@ -21,7 +21,6 @@ from stl_mpc_ros.cli.team.outcome import TeamOutcome
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.mission.activations import Activation, Events
 from stl_mpc_ros.mission.assessment import Assessment
-from stl_mpc_ros.mission.call_verdicts import Notes
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.team import member_views
 from stl_mpc_ros.report.team.record import RobotRecord, TeamRecord
@@ -99,11 +98,8 @@ def _judged(
 
     traces = {name: each.trace for name, each in own.items()}
     own_runs = {name: runs for name, (_, runs) in recorded.items()}
-    results: dict[str, list[tuple[float, str]]] = {}
-    ends = ((*end, name) for name, (recording, _) in recorded.items() for end in recording.handed)
-    for time, task, name in sorted(ends):
-        results.setdefault(task, []).append((time, name))
-    assessment = assess_robots(team, views, traces, own_runs, events, Notes((), results), assess)
+    notes = next(iter(recorded.values()))[0].coordinator_notes
+    assessment = assess_robots(team, views, traces, own_runs, events, notes, assess)
     robots = {}
     for name, trace in traces.items():
         inputs = np.diff(trace.states[:, VELOCITY], axis=0) / team.dt

@@ -11,6 +11,7 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.mission.activations import Activation, Events, event_steps, first_step_from
 from stl_mpc_ros.mission.assessment import Contact
+from stl_mpc_ros.mission.call_verdicts import Ended, Notes
 from stl_mpc_ros.mission.model import Mission, ticket_of
 from stl_mpc_ros.ros.demo.robot_watch import RobotWatch
 from stl_mpc_ros.ros.demo.watcher import Watcher
@@ -31,7 +32,7 @@ class DemoRecording(Recording):
     contacts: tuple[Contact, ...] = ()  # that the simulator has reported
     confirmed: tuple[tuple[float, str, str], ...] = ()  # each time, task and action
     waits_for: tuple[tuple[float, str], ...] = ()  # from each time on, that robot or none
-    handed: tuple[tuple[float, str], ...] = ()  # when each task that it was handed ended
+    coordinator_notes: Notes = field(default_factory=Notes)  # in a team
 
     def true_yaws_at(self, times: Floats) -> Floats:
         return np.asarray(np.interp(times, self.times, np.unwrap(self.true_yaws)))
@@ -59,9 +60,6 @@ def recorded(
     # A team's standing rules have no run of their own, and bind from the start.
     rules = [each for each in mission.tasks if each.name in watcher.standing_rules]
     results = [each for each in results if each["task"] not in watcher.standing_rules]
-    # What the coordinator has handed out is judged by its call, and not by its result.
-    names = {each.name for each in mission.tasks}
-    handed = [e for e in results if e["task"] not in names and e["end_time"] is not None]
     runs, busy = _runs(mission, watcher.mission, results, start)
     runs = {Activation(rule, 0): "" for rule in rules} | runs
     rows = np.array(robot.rows)
@@ -79,9 +77,17 @@ def recorded(
         contacts=tuple(Contact(name, max(time - start, 0.0)) for name, time in touched.items()),
         confirmed=tuple((time - start, task, action) for time, task, action in robot.confirmed),
         waits_for=tuple((time - start, name) for time, name in robot.waits_for),
-        handed=tuple((each["end_time"] - start, each["task"]) for each in handed),
+        coordinator_notes=_notes(watcher.results, start),
     )
     return recording, runs
+
+
+def _notes(results: list[dict[str, Any]], start: float) -> Notes:
+    notes = Notes()
+    for each in (each for each in results if each["end_time"] is not None):
+        end = Ended(each["end_time"] - start, each.get("robot", ""), each["verdict"] == "satisfied")
+        notes.results.setdefault(each["task"], []).append(end)
+    return notes
 
 
 def first_task_time(mission: Mission, events: Events | None, signals: SignalChanges) -> float:
@@ -141,7 +147,7 @@ def _runs(
             ends[run] = round((result["end_time"] - start) / mission.dt)
     runs = {}
     for (name, first), reason in sorted(reasons.items(), key=lambda each: each[0][::-1]):
-        if name not in tasks:
+        if name not in tasks:  # the coordinator handed it out, and it is judged by its call
             continue
         task, end, clock = tasks[name], ends.get((name, first)), Clock(first)
 

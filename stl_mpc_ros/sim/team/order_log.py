@@ -1,4 +1,4 @@
-"""Follows the coordinator's answers to the tasks that name no robot."""
+"""Follows the coordinator's results, and its answers to the tasks that name no robot."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from stl_mpc_ros.control.order_ids import order_id
 from stl_mpc_ros.errors import InputError
 from stl_mpc_ros.fleet.outcome import Tick
 from stl_mpc_ros.mission.activations import Activation, first_step_from
+from stl_mpc_ros.mission.call_verdicts import Ended, Notes
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.mission.parsing.orders import is_quote, read_order
 from stl_mpc_ros.stl.semantics.monitor import Verdict
@@ -18,7 +19,7 @@ class OrderLog:
         self._team = team
         self._tasks = {each.name: each for each in team.tasks if each.is_unassigned}
         self._unanswered: dict[tuple[str, str], list[Task]] = {}  # by order and name
-        self.accepted: list[tuple[float, Task]] = []  # the tasks of orders, each with its time
+        self.notes = Notes()
         # The latest run of each that is not known to be met, by name and whether it was accepted.
         self.unmet: dict[tuple[str, bool], Activation] = {}
 
@@ -34,7 +35,7 @@ class OrderLog:
             if waiting := self._unanswered.get((answer.order, answer.task)):
                 task = waiting.pop()
                 if answer.accepted:
-                    self.accepted.append((now, task))
+                    self.notes.orders.append((now, task))
                     self._tasks[task.name] = task
                 if not (answer.accepted and task.starts_at_once):
                     continue
@@ -42,6 +43,8 @@ class OrderLog:
                 continue
             run = Activation(task, first_step_from(now, self._team.dt))
             self.unmet[task.name, answer.accepted] = run
-        for _, result, _ in tick.results:
-            if result.verdict is Verdict.SATISFIED:
+        for (robot, result, _), age in zip(tick.results, tick.end_ages, strict=True):
+            end = Ended(now - (age or 0.0), robot, result.verdict is Verdict.SATISFIED)
+            self.notes.results.setdefault(result.task, []).append(end)
+            if end.is_met:
                 self.unmet.pop((result.task, True), None)

@@ -12,7 +12,8 @@ from dataclasses import dataclass, field, replace
 from stl_mpc_ros.control.messages import Admission, TaskResult
 from stl_mpc_ros.fleet.outcome import Tick
 from stl_mpc_ros.mission.activations import Events, event_steps, first_step_from
-from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.mission.call_verdicts import Notes
+from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.sim.closed_loop import Run
 from stl_mpc_ros.sim.piloted import as_simulated
 from stl_mpc_ros.sim.rehearsal import Rehearsal
@@ -41,7 +42,7 @@ class TeamRun:
     answer_seconds: Sequence[float] = ()  # the coordinator's compute time for each answer
     is_interrupted: bool = False
     is_cut_short: bool = False  # the wall clock's deadline ended it
-    orders: Sequence[tuple[float, Task]] = ()  # that name no robot, each when it was accepted
+    notes: Notes = field(default_factory=Notes)  # for the verdict
 
 
 def simulate_team(
@@ -111,7 +112,7 @@ def simulate_team(
         host.answer_seconds,
         is_interrupted,
         is_cut_short,
-        host.log.accepted,
+        host.log.notes,
     )
 
 

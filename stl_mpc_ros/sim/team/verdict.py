@@ -30,10 +30,7 @@ def assess_team(
     events: Events | None = None,
     world: World | None = None,
 ) -> TeamAssessment:
-    results: dict[str, list[tuple[float, str]]] = {}
-    for time, robot, result in run.results:
-        results.setdefault(result.task, []).append((time, robot))
-    notes = Notes(run.orders, results)
+    notes = run.notes
     tasks = (*team.tasks, *(task for _, task in notes.orders))
     parts = tuple(f"{each.name}/" for each in tasks if each.robot == TEAM)
     runs = {name: _with_own_tasks(views[name], each, parts) for name, each in run.runs.items()}
