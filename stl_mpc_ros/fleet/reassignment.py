@@ -23,7 +23,7 @@ from stl_mpc_ros.mission.model import Task
 _PERIOD = 1.0  # s between two looks
 _RETRY = 4.0, 32.0  # s between two tries to move one order; it doubles
 _MOST_DROPS = 3  # of one order by its robots, in case the fault is its own
-_MISSING = 60.0  # s for which a robot stands, before what it has begun gets a result
+_MISSING = 60.0  # s for which a robot is silent, before what it has begun gets a result
 
 
 class Reassignment:
@@ -106,13 +106,16 @@ class Reassignment:
 
     def _give_up_on(self, work: Workload, why: str, since: float) -> None:
         """Nobody should wait for a result that the robot may never give."""
-        news, ledger = self._news, work.ledger
+        news, ledger, report = self._news, work.ledger, work.channel.report
+        is_silent = work.channel.is_silent(news.now)
+        if report is not None and report.is_paused and not is_silent:
+            return
         for name in [each for each in work.work if each not in work.reported]:
             task, run = ledger.tasks[name], ledger.running.get(name)
             start = work.given.get(name, run.start if run else math.inf)
             # Of one that was learned from the robot, only the name is known.
             is_over = task.text and news.now > start + task.specification.span * work.team.dt
-            if name in work.begun and (is_over or news.now - since > _MISSING):
+            if name in work.begun and (is_over or (is_silent and news.now - since > _MISSING)):
                 work.reported.add(name)
                 result = undecided(task, f"{work.stranded_words(task)}: {why}")
                 news.tell_result(work.robot, result, min(start, news.now), None)
