@@ -94,6 +94,7 @@ class SavedFleet:
     ended: dict[str, dict[str, bool]] = field(default_factory=dict)
     backlog: SavedBacklog | None = None
     joint: list[SavedTask] = field(default_factory=list)  # the team's tasks that run
+    texts: dict[str, str] = field(default_factory=dict)  # of their orders
 
 
 class Archive:
@@ -146,6 +147,11 @@ class Archive:
         for each in found.joint:
             lost = "the coordinator restarted, and does not know where the robots were meanwhile"
             news.tell_end(TEAM, replace(_outdated(each), reason=lost))
+            task = (
+                self._task(each, found.texts) if each.order else tasks.backlog.tasks.get(each.name)
+            )
+            if task is not None and task.specification.endless:  # so a new run does as well
+                desk.put(Ask(one_run(task), "", news.now, is_due=True))
         if found.backlog is not None:
             self._restore_backlog(found.backlog, tasks.backlog, desk, news)
         self.found = None
@@ -171,8 +177,11 @@ class Archive:
             (whereabouts.held, whereabouts.removed),
             _saved_backlog(tasks.backlog, desk),
         )
+        texts = {each.order: each.order_text for each in tasks.joint}
         joint = [SavedTask(e.name, e.order) for e in tasks.joint if e not in self._standing]
-        state = to_plain(SavedFleet(news.now, time_of_day, {}, *floor, ended, backlog, joint))
+        state = to_plain(
+            SavedFleet(news.now, time_of_day, {}, *floor, ended, backlog, joint, texts)
+        )
         checkpoint = Checkpoint({FLEET: state | {"robots": self._robots}}, {})
         self._unwritten = (self._unwritten + news.take_events())[-JOURNAL_EVENTS:]
         try:

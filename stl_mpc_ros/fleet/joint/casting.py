@@ -12,22 +12,26 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from stl_mpc_ros.arrays import as_columns
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.fleet.asks import Hindrance
 from stl_mpc_ros.fleet.assigner import Assigner, Request
 from stl_mpc_ros.fleet.joint.parts import Part, Parts
 from stl_mpc_ros.fleet.joint.seats import Seat, least_distance, seats_in
-from stl_mpc_ros.fleet.joint.steps import Role, Step, grouped, own_text, window_text
+from stl_mpc_ros.fleet.joint.steps import Role, Step, Way, grouped, own_text, window_text
 from stl_mpc_ros.fleet.news import News
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
 from stl_mpc_ros.fleet.traffic.vehicle import Backoff
+from stl_mpc_ros.mission.lateness import without_deadline
 from stl_mpc_ros.mission.model import ANY, Mission, Task
 from stl_mpc_ros.stl.condition import Condition
-from stl_mpc_ros.stl.counts import counts
 from stl_mpc_ros.stl.formula import all_of
+from stl_mpc_ros.stl.sampling import Obligation
+from stl_mpc_ros.world.geometry import best_margin
 
 _MOST_ASKED = 4  # robots for one role
 _RETRY = 2.0, 16.0  # s between two tries to fill a role again; it doubles
+EARLIEST = "; the earliest deadline that would work is"
 
 Job = Generator[None, None, None]
 
@@ -62,7 +66,7 @@ class Post:
     retry: Backoff = field(default_factory=lambda: Backoff(_RETRY))
 
     def place_for(self, robot: str) -> Condition:
-        own = (e.conditions[e.robots.index(robot)].body for e in counts(self.role.formula))
+        own = (e.conditions[e.robots.index(robot)].body for e in self.role.atoms)
         return Condition(all_of(own))
 
 
@@ -84,7 +88,18 @@ class Casting:
     def __init__(self, staff: Staff, task: Task, start: float, is_quote: bool) -> None:
         self._staff, self._task, self._start, self._is_quote = staff, task, start, is_quote
         self.parts: list[Part] = []  # that are open, or have a result which nobody has read
+        self.may_be_late = False  # a role that nobody can fill in time is then filled all the same
         self._quoted: dict[str, list[str]] = {}  # by robot
+
+    def distance_of(self, way: Way) -> float:
+        """As the crow flies, from each of its roles' nearest robot."""
+        total = 0.0
+        for role in (each for step in way.steps if not step.is_rule for each in step.roles):
+            starts = np.concatenate([self._staff.traffic.route(e)[:1] for e in role.robots])
+            if not len(starts):
+                return math.inf
+            total -= best_margin(role.atoms[0].conditions[0], as_columns(starts)).max()
+        return total
 
     def rank(self, stages: Sequence[Stage]) -> list[Stage]:
         """The first choices of all their roles fit together. Gives them in the order to cast."""
@@ -123,8 +138,16 @@ class Casting:
 
     def fill(self, stage: Stage, post: Post, is_trial: bool = False) -> Job:
         """Asks the best few in turn. Raises RefusalError, and then leaves the post as it was."""
+        try:
+            yield from self._ask_round(stage, post, self.formula(stage, post), is_trial)
+        except RefusalError:
+            if not self.may_be_late:
+                raise
+            yield from self._ask_round(stage, post, self.formula(stage, post, True), is_trial)
+
+    def _ask_round(self, stage: Stage, post: Post, text: str, is_trial: bool) -> Job:
         staff, before, refusals = self._staff, post.robot, list[RefusalError]()
-        text, is_named = self.formula(stage, post), len(post.role.robots) == 1
+        is_named = len(post.role.robots) == 1
         for robot in dict.fromkeys(filter(None, [before, *post.ranking, *post.role.robots])):
             is_taken = any(each.robot == robot for each in stage.posts if each is not post)
             if is_taken or len(refusals) >= _MOST_ASKED:
@@ -146,7 +169,8 @@ class Casting:
                 if self._is_quote and not is_trial:
                     self._quoted.setdefault(robot, []).append(text)
                 return
-            reason = f"robot {quoted(robot)} cannot do '{self.words(post)}': {answer.reason}"
+            cause = answer.reason.partition(EARLIEST)[0]
+            reason = f"robot {quoted(robot)} cannot do '{self.words(post)}': {cause}"
             refusals.append(RefusalError(reason, answer.earliest_deadline))
         post.robot = before
         if not refusals:
@@ -155,16 +179,16 @@ class Casting:
             raise RefusalError("; ".join([reason, *list(dict.fromkeys(causes))[:3]]))
         raise min(refusals, key=lambda each: each.deadline or math.inf)
 
-    def formula(self, stage: Stage, post: Post) -> str:
-        dt, dwell = self._staff.team.dt, stage.step.dwell
-        text = own_text(post.role.formula, dt)
+    def formula(self, stage: Stage, post: Post, is_late: bool = False) -> str:
+        dt, dwell, own = self._staff.team.dt, stage.step.dwell, post.role.formula
         if stage.step.condition is None:
-            return text
+            return own_text(without_deadline(Obligation(own, own)).formula if is_late else own, dt)
+        text, due = own_text(own, dt), math.inf if is_late else stage.due
         text = grouped(text if post.seat is None else f"{grouped(text)} & {post.seat}")
-        if stage.opens == stage.due:
+        if stage.opens == due:
             return f"G{window_text(stage.due, stage.due + dwell, dt)} {text}"
         stay = f"G{window_text(0, dwell, dt)} " * bool(dwell)
-        return f"F{window_text(stage.opens, stage.due, dt)} {stay}{text}"
+        return f"F{window_text(stage.opens, due, dt)} {stay}{text}"
 
     def words(self, post: Post) -> str:
         """Its place, or its whole formula."""
@@ -178,7 +202,7 @@ class Casting:
     def _finish(self, stage: Stage) -> float:
         dt, parts = self._staff.team.dt, (each.part for each in stage.posts)
         times = [math.inf if e is None or e.finish is None else e.finish for e in parts]
-        steps = (max(times, default=self._staff.news.now) - self._start) / dt
+        steps = (max(times, default=math.inf) - self._start) / dt
         return math.ceil(steps - 1e-6) if steps < math.inf else steps
 
     def _seat(self, stage: Stage) -> None:

@@ -114,7 +114,7 @@ class JointMonitor:
             return TaskResult(
                 self._task.name, Verdict.UNDECIDED, math.nan, {}, 0, order=self._task.order
             )
-        result = self._run.result(self._trace(), self._first)
+        result = self._run.last_result(self._trace(), self._first)
         if self._unseen and self._run.endless and result.verdict is Verdict.SATISFIED:
             return result.after_fault(self._unseen)  # the gap may have been folded away
         is_open = result.verdict is Verdict.UNDECIDED

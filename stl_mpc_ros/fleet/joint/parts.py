@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import yaml
 
 from stl_mpc_ros.control.messages import Admission, TaskResult
+from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.fleet.asks import Ask
 from stl_mpc_ros.fleet.news import PART, News
 from stl_mpc_ros.fleet.orders import OrderDesk
@@ -51,6 +52,7 @@ class Parts:
         works = self._works.values()
         name = next(e for e in names if not any(e in w.ledger.tasks or e in w.void for w in works))
         fields = {"formula": formula, "robot": robot, "priority": whole.priority}
+        fields |= {"finish_late": True} if whole.finish_late else {}
         text = f"{_regions_of(whole)}tasks: {json.dumps({name: fields}, ensure_ascii=False)}"
         return replace(read_order(text, self._team)[0], order=PART + uuid.uuid4().hex[:12])
 
@@ -83,11 +85,14 @@ class Parts:
                 del self._open[item.order]
 
     def cancel_orphans(self) -> None:
-        """Those of a coordinator before this one, and endless ones that were broken."""
+        """Those of a coordinator before this one."""
         for work in [self._works[name] for name in self._news.changed if name in self._works]:
             for name in sorted(work.ledger.added - work.cancelled):
-                order = work.ledger.tasks[name].order
-                if order.startswith(PART) and order not in self._open:
+                task = work.ledger.tasks[name]
+                if task.order.startswith(PART) and task.order not in self._open:
+                    if not task.order_text:
+                        whole = quoted(name.rpartition("/")[0])
+                        self._news.warn(f"task {whole} is lost, as the coordinator has no journal")
                     work.cancel(name)
 
 

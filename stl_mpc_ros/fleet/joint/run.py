@@ -11,7 +11,16 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.control.messages import Admission, TaskResult
 from stl_mpc_ros.errors import InputError, quoted
-from stl_mpc_ros.fleet.joint.casting import Casting, Job, Post, RefusalError, Staff, Stage, together
+from stl_mpc_ros.fleet.joint.casting import (
+    EARLIEST,
+    Casting,
+    Job,
+    Post,
+    RefusalError,
+    Staff,
+    Stage,
+    together,
+)
 from stl_mpc_ros.fleet.joint.limits import Limits, is_ruled_out
 from stl_mpc_ros.fleet.joint.monitor import JointMonitor, Tracks
 from stl_mpc_ros.fleet.joint.splitting import ways_to_meet
@@ -24,6 +33,7 @@ from stl_mpc_ros.stl.semantics.monitor import Verdict
 # A robot is well inside its place from this margin on, or once that has stopped growing. m
 _DEEP, _SETTLED = 0.2, 0.005
 _LEEWAY = 2.0  # s added to a deadline that would work
+_LAST_WORDS = 2.0  # s for which robots may finish their parts once the verdict is in
 
 Admitting = Generator[None, None, Admission]
 
@@ -38,6 +48,7 @@ class JointRun:
         self._limits = Limits(staff, task.name, start)
         self.way = Way()
         self.stages: dict[Step, Stage] = {}
+        self._ends_at = math.inf
         self.trouble = ""  # the latest reason why a role has no robot
         self._doubt: TaskResult | None = None  # of the part that speaks most against "satisfied"
 
@@ -56,7 +67,7 @@ class JointRun:
         """Tries one way after another. `rules` gives those of all runs, each with its window."""
         refusals = []
         try:
-            for way in ways_to_meet(self.task):
+            for way in sorted(ways_to_meet(self.task), key=self.casting.distance_of):
                 self.way = way
                 try:
                     yield from self._place(rules)
@@ -68,9 +79,21 @@ class JointRun:
             refusals.append(RefusalError(error.cause))
         self.release()
         best = min(refusals, key=lambda each: each.deadline or math.inf)
-        return Admission(
-            self.task.name, False, None, best.reason, best.deadline, order=self.task.order
-        )
+        reason = best.reason + (f"{EARLIEST} {best.deadline:g} s" if best.deadline else "")
+        return Admission(self.task.name, False, None, reason, best.deadline, order=self.task.order)
+
+    def note_missing(self) -> None:
+        """The robots that are not in their places, for the result."""
+        words = []
+        for stage, post in self.open_posts:
+            result = post.part.result if post.part else None
+            if not stage.step.is_rule and (
+                result is None or result.verdict is not Verdict.SATISFIED
+            ):
+                why = self._staff.unfitness(post.robot)[0].partition(": ")[2]
+                text = f"robot {quoted(post.robot)} had not done '{self.casting.words(post)}'"
+                words.append(text + (why and f" ({why})"))
+        self.trouble = "; ".join(filter(None, [*words[:3], self.trouble]))
 
     def release(self) -> None:
         """Its robots are free, and its limits are lifted."""
@@ -89,6 +112,20 @@ class JointRun:
         self.observe_parts()
         is_over = self.monitor.samples > self.task.specification.span
         return self.monitor.judge(is_over or open_before != list(self.open_posts))
+
+    def is_over(self) -> bool:
+        monitor, specification, now = self.monitor, self.task.specification, self._staff.news.now
+        is_met = monitor.verdict is Verdict.SATISFIED
+        is_done = all(each.is_reached for each in self.stages.values())
+        if is_met and is_done and not self.casting.parts:
+            return True
+        # With no deadline, nothing more would come of a goal that the monitor has missed.
+        is_spent = is_done and specification.is_open and monitor.samples > specification.steps
+        if is_met or (is_spent and not specification.endless):
+            self._ends_at = min(self._ends_at, now + _LAST_WORDS + 2 * self._staff.team.dt)
+        is_lost = monitor.verdict is Verdict.VIOLATED or monitor.samples > specification.span
+        goes_on = self.task.finish_late and not is_done
+        return now >= self._ends_at or (is_lost and not (is_met or goes_on))
 
     def observe_parts(self) -> bool:
         """True while some are open."""
@@ -157,7 +194,8 @@ class JointRun:
             if not stage.step.is_rule:
                 shares.setdefault(post.robot, []).append(self.casting.words(post))
         words = [f"{quoted(robot)}: {', '.join(own)}" for robot, own in sorted(shares.items())]
-        words += ["the traffic keeps its rules"] * bool(self.way.rules)
+        has_rules = self.way.rules or any(each.rules or each.kept for each in self.stages)
+        words += ["the traffic keeps its rules"] * bool(has_rules)
         ends = [last for _, _, last in self.way.rules]
         ends += (math.inf if e.finish is None else e.finish for e in self.stages.values())
         specification = self.task.specification

@@ -41,6 +41,8 @@ def ways_to_meet(task: Task) -> list[Way]:
     for obligation in task.specification.obligations:
         try:
             found.append(_ways(obligation.formula, task.is_standing_rule))
+            if not found[-1]:
+                raise InputError("it has too few robots to be in all those places at once")
         except InputError as error:
             cause = f"the team cannot carry out {quoted(obligation.text)}: {error.cause}"
             raise InputError(cause) from None
@@ -83,7 +85,7 @@ def _shared(formula: Formula) -> list[Way]:
                     ways += _ways(part)
                 except InputError as error:
                     causes.append(error)
-            if not ways:
+            if causes and not ways:
                 raise causes[0]
             return ways
         case Eventually(body, start, end):
@@ -116,8 +118,6 @@ def _meetings(body: Formula, opens: float, due: float) -> list[Step]:
         roles, condition = _roles([e for e in atoms if not e.is_limit]), Condition(all_of(atoms))
         if len(roles) <= len({robot for each in roles for robot in each.robots}):
             steps.append(Step(roles, condition, opens, due, _dwell(body), rules=rules))
-    if not steps:
-        raise InputError("the team has too few robots to be in all those places at once")
     return steps
 
 
@@ -136,11 +136,9 @@ def _roles(atoms: Sequence[Count]) -> tuple[Role, ...]:
             named.setdefault(robot, []).append(atom)
     roles = [Role((robot,), all_of(own)) for robot, own in named.items()]
     for atom in (each for each in atoms if each.needed < len(each.robots)):
-        places = (e.formula.operands or [e.formula] for e in roles if e.robots[0] in atom.robots)
+        places = (e.formula.operands or [e.formula] for e in roles if {*e.robots} <= {*atom.robots})
         there = sum(any(getattr(e, "body", None) == atom.body for e in each) for each in places)
         free = tuple(each for each in atom.robots if each not in named)
-        if len(free) < atom.needed - there:
-            raise InputError(f"too few robots are left for {quoted(str(atom))}")
         roles += [Role(free, atom)] * (atom.needed - there)
     return tuple(roles)
 

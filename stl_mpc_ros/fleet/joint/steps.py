@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from stl_mpc_ros.stl.condition import Condition
-from stl_mpc_ros.stl.counts import Count
+from stl_mpc_ros.stl.counts import Count, counts
 from stl_mpc_ros.stl.formula import Always, And, Eventually, Formula, InOrder, Not, Or, Until
-from stl_mpc_ros.stl.sampling import NO_DEADLINE
+from stl_mpc_ros.stl.sampling import NO_DEADLINE, conditions
 
 
 class Role(NamedTuple):
@@ -20,6 +20,13 @@ class Role(NamedTuple):
 
     robots: tuple[str, ...]
     formula: Formula  # of Counts, each of which that robot is to meet by itself
+
+    @property
+    def atoms(self) -> list[Count]:
+        return [
+            *counts(self.formula),
+            *(e for each in conditions(self.formula) for e in each.counts),
+        ]
 
 
 class Rule(NamedTuple):

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from stl_mpc_ros.errors import InputError, quoted
-from stl_mpc_ros.fleet.joint.casting import Job, Post, RefusalError, Staff, Stage
+from stl_mpc_ros.errors import plain, quoted
+from stl_mpc_ros.fleet.joint.casting import Job, Post, Staff, Stage
 from stl_mpc_ros.fleet.joint.run import JointRun
 from stl_mpc_ros.fleet.traffic.occupancy import gaps_to
 
@@ -76,10 +76,11 @@ class Supervision:
             if is_stalled:
                 run.casting.rank([stage])
             yield from run.casting.fill(stage, post)
-        except (RefusalError, InputError) as refusal:
-            run.trouble = str(refusal)
+        except Exception as refusal:  # nothing that a sender writes may stop the node
+            run.trouble = plain(str(refusal))
             post.retry.tried(staff.news.now)
             return
+        run.trouble = ""
         post.retry.reset()
         post.retry.tried(staff.news.now)
         if old is not None:

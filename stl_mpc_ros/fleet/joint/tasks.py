@@ -24,7 +24,6 @@ from stl_mpc_ros.fleet.workload import Workload, undecided
 from stl_mpc_ros.mission.model import TEAM, Mission
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
-_LAST_WORDS = 2.0  # s for which robots may finish their parts once the verdict is in
 _RULES_PERIOD = 2.0  # s between two looks at a task that has only rules, and no end
 
 
@@ -110,6 +109,7 @@ class JointTasks:
         self._asks[ask], self._jobs[run] = run, self._admit(run, ask)
 
     def _admit(self, run: JointRun, ask: Ask) -> Job:
+        run.casting.may_be_late = run.task.finish_late and ask.is_due
         admitting = run.admit(self._rules)
         while True:
             try:
@@ -124,30 +124,24 @@ class JointTasks:
         if answer.accepted and not ask.is_quote:
             self._tasks.ended.pop(run.task.name, None)
             self._tasks.joint.append(run.task)
+            run.casting.may_be_late = run.task.finish_late
             yield from self._carry_out(run)
 
     def _carry_out(self, run: JointRun) -> Job:
-        news, specification = self._news, run.task.specification
-        ends_at, looked_at = math.inf, -math.inf
-        while run not in self._causes:
-            if run.stages or not specification.endless or news.now - looked_at >= _RULES_PERIOD:
+        news, looked_at = self._news, -math.inf
+        while run not in self._causes and not run.is_over():
+            is_endless_rule = run.task.specification.endless and not run.stages
+            if not is_endless_rule or news.now - looked_at >= _RULES_PERIOD:
                 looked_at = news.now
                 if (broken := run.observe()) is not None:
                     news.tell_result(TEAM, broken, run.start, None)
-            is_done = all(each.is_reached for each in run.stages.values())
-            verdict, is_over = run.monitor.verdict, run.monitor.samples > specification.span
-            is_spent = (
-                specification.is_open and is_done and run.monitor.samples > specification.steps
-            )
-            if verdict is Verdict.SATISFIED or is_over or (is_spent and not specification.endless):
-                ends_at = min(ends_at, news.now + _LAST_WORDS + 2 * self._team.dt)
-            is_quiet = verdict is Verdict.SATISFIED and is_done and not run.casting.parts
-            if is_quiet or verdict is Verdict.VIOLATED or news.now >= ends_at:
-                break
-            yield
+            if not run.is_over():
+                yield
+        run.note_missing()
         run.release()
         # What a robot says of its part may yet cast doubt on the whole.
-        ends_at = news.now + silence_of(self._team)
+        is_met = run.result("").verdict is Verdict.SATISFIED
+        ends_at = news.now + silence_of(self._team) * is_met
         while run.observe_parts() and news.now < ends_at:
             yield
         self._end(run, self._causes.get(run, ""))
