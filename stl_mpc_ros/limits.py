@@ -31,4 +31,5 @@ REMEMBERED_ENDS = 1000  # of tasks, for an `after` that comes later
 
 # What a journal keeps for its report. The oldest rows make way.
 JOURNAL_EVENTS, JOURNAL_TRACK_ROWS = 100_000, 200_000
+FLEET_JOURNAL_EVENTS, FLEET_JOURNAL_PAGES = 400_000, 300_000  # a page counts once for each robot
 MAX_DOWNTIME_STEPS = 400_000  # of a downtime, over which rules are still judged

@@ -15,7 +15,7 @@ from benchmarks.long.memory import resident_megabytes
 from benchmarks.long.orders import share
 from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.parsing.orders import read_order
-from stl_mpc_ros.report.shift.figures import shift_figures
+from stl_mpc_ros.report.shift.opening import shift_figures
 from stl_mpc_ros.robot.driving.drives import DriveSettings
 from stl_mpc_ros.robot.journal.keeper import Keeper
 from stl_mpc_ros.robot.solver import requests

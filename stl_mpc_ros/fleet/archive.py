@@ -184,12 +184,14 @@ class Archive:
         )
         checkpoint = Checkpoint({FLEET: state | {"robots": self._robots}}, {})
         self._unwritten = (self._unwritten + news.take_events())[-JOURNAL_EVENTS:]
+        pages = news.logbook.pages if news.logbook else []
         try:
-            self._journal.write(checkpoint, self._unwritten, (), self._site, is_vital=True)
+            self._journal.write(checkpoint, self._unwritten, (), self._site, True, pages)
         except (sqlite3.Error, OSError) as error:
             self.fault = f"the journal {self._journal.path} cannot be written ({error})"
         else:
             self.fault, self._unwritten, self._site = "", [], None
+            pages.clear()
 
     def note_told(self) -> bool:
         """True if the next write has that to record."""

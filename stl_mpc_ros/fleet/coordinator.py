@@ -69,6 +69,8 @@ class Coordinator:
         for name in (each for each in works if not (found and each in found.robots)):
             works[name].begin()
         news.begin(replace(team, epoch=team.epoch - self._offset), list(works))
+        if found is not None:
+            news.note_restart("", news.now - found.time)
         if archive is not None:
             archive.restore_rest(works, self._tasks, self._desk, news)
 
@@ -129,6 +131,8 @@ class Coordinator:
             self._news.changed.add(name)
             self._reconciled.pop(name, None)
             self._desk.ask_again(name)
+            if session and session != channel.session:
+                self._news.note_restart(name)
         self._whereabouts.take(report, now, bool(channel.term), is_new)
         self._joint.tracks.note(report, now)
         if channel.term:
@@ -199,7 +203,9 @@ class Coordinator:
         if not standstill:
             self.traffic.update(now)
         has_grown = self._briefer.take_grants(now, is_frozen=bool(standstill))
-        if is_told or has_grown or news.changed or self._fault:
+        if (logbook := news.logbook) is not None:
+            logbook.look(now, self._whereabouts.seen, self._briefer.grants, self._why_out)
+        if is_told or has_grown or news.changed or self._fault or (logbook and logbook.pages):
             self._write(time_of_day)
         news.changed.clear()
         tick = news.take_refusals() if self._fault else news.take_tick()
@@ -211,6 +217,8 @@ class Coordinator:
         if self._archive is not None:
             if not self._fault:
                 self._archive.note_told()
+            if self._news.logbook is not None:
+                self._news.logbook.hand_over()
             self._write(self._news.now - self._offset + self.team.epoch)
             self._archive.close()
             self._archive = None
@@ -259,6 +267,11 @@ class Coordinator:
         is_paused = report is not None and report.is_paused and not self.is_paused
         return why or "it is paused" * is_paused or self.traffic.why_stuck(name)
 
+    def _why_out(self, name: str) -> str:
+        """Empty unless that robot is out of service. A pause or a blocked way is not its fault."""
+        why, grant = self._roster.standing(name, self._news.now)[1], self._briefer.grants.get(name)
+        return why or (self.traffic.why_stuck(name) if grant and not grant.obstruction else "")
+
     def _listens(self, work: Workload) -> bool:
         """Whether an instruction would be followed now, and in the light of what the robot has."""
         channel, report = work.channel, work.channel.report
@@ -292,6 +305,8 @@ class Coordinator:
         if notice.arrival is not None:
             if notice.arrival.action is not None:
                 work.note_action(notice.arrival.task)
+            if self._news.logbook is not None:
+                self._news.logbook.note_arrival(name, notice.arrival, time)
             self._news.tick.arrivals.append(
                 (name, notice.arrival._replace(time=time - self._offset))
             )

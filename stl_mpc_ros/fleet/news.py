@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 from stl_mpc_ros.control.checkpoints.minutes import Minutes
 from stl_mpc_ros.control.messages import Admission, TaskResult
+from stl_mpc_ros.fleet.logbook import Logbook
 from stl_mpc_ros.fleet.outcome import Tick
-from stl_mpc_ros.mission.journal.records import Checkpoint, Event
+from stl_mpc_ros.mission.journal.records import Checkpoint, Event, Happening
 from stl_mpc_ros.mission.ledger import Entry
 from stl_mpc_ros.mission.model import Mission
 
@@ -27,11 +28,19 @@ class News:
         self._entries: dict[str, list[Entry]] = defaultdict(list)
         self._minutes: dict[str, Minutes] = {}
         self._events: list[Event] = []
+        self.logbook: Logbook | None = None  # if there is a journal
 
     def begin(self, team: Mission, robots: Sequence[str]) -> None:
         """The entries so far only restate what is known."""
         if self._is_recorded:
             self._minutes = {e: Minutes(team, self._entries.pop(e, [])) for e in ("", *robots)}
+            self.logbook = Logbook(team, self.now)
+
+    def note_restart(self, robot: str, down: float = 0.0) -> None:
+        """With no robot, of the coordinator."""
+        if (minutes := self._minutes.get(robot)) is not None:
+            minutes.note_downtime(self.now, down)
+            self._minute(robot, self.now, [], [])
 
     def note_entry(self, robot: str, entry: Entry) -> None:
         self.changed.add(robot)
@@ -60,7 +69,7 @@ class News:
             self._ends.append((start, end))
         if is_new:
             time = self.now if end is None else end
-            self._minute(robot, time, [], [(result, time - start)])
+            self._minute(robot, time, [], [(result, time - start)], goes_on=end is None)
 
     def tell_end(self, robot: str, result: TaskResult) -> None:
         """Of a run that never got under way."""
@@ -104,9 +113,13 @@ class News:
         time: float,
         admissions: list[Admission],
         results: list[tuple[TaskResult, float]],
+        goes_on: bool = False,
     ) -> None:
         self.changed.add(robot)
         if (minutes := self._minutes.get(robot) or self._minutes.get("")) is not None:
             minutes.note(time, self._entries.pop(robot, []), admissions, results)
             for each in minutes.take(Checkpoint({}, {})).events:
-                self._events.append(each._replace(details={**(each.details or {}), "robot": robot}))
+                details = {**(each.details or {}), "robot": robot}
+                if each.kind is Happening.ENDED:  # which a robot's ledger alone does not tell
+                    details["goes_on"] = goes_on
+                self._events.append(each._replace(details=details))

@@ -14,6 +14,7 @@ from stl_mpc_ros.mission.team import is_called_by_coordinator
 from stl_mpc_ros.stl.sampling import conditions, goals_of
 
 _LOST = "the robot restarted and lost it"
+_IGNORED = "the task was running already, or was cancelled"
 _GONE = "the robot no longer has it, and its result is lost"
 
 
@@ -59,8 +60,8 @@ def _follow(work: Workload, own: Holding, unsent: int) -> None:
         work.start(name)
     elif name in ledger.running:
         work.record(Kind.ENDED, name, is_cut_short=True)
-    for _ in range(ledger.pending[name] - own.calls - unsent):  # ignored, or cancelled
-        work.record(Kind.REFUSED, name)
+    for _ in range(ledger.pending[name] - own.calls - unsent):
+        work.record(Kind.REFUSED, name, reason=_IGNORED)
     for _ in range(min(own.calls + unsent, 1000) - ledger.pending[name]):
         work.record(Kind.REQUESTED, name, called=work.news.now)
 

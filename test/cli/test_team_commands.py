@@ -151,7 +151,6 @@ def test_a_robots_own_drive_and_yaw_hold_unless_an_option_beats_them():
     ("arguments", "message"),
     [
         (("plan", "--exact"), "--exact takes one robot"),
-        (("simulate", "--journal", "new.db"), "--journal takes one robot"),
         (("check", "run.csv", "--topic", "odom"), "--topic takes one robot"),
         (("simulate", "--event", "bell@0"), "unknown event 'bell'"),
         (("simulate", "--yaw", 1.57), "robots.b: with these options, 'b' and 'a' overlap"),

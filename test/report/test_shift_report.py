@@ -12,7 +12,7 @@ from support import CONFIG
 from stl_mpc_ros import load_mission
 from stl_mpc_ros.mission.journal.records import Activity, Checkpoint, Event, Happening, TrackRow
 from stl_mpc_ros.mission.journal.store import Journal
-from stl_mpc_ros.report.shift.figures import Shift, shift_figures
+from stl_mpc_ros.report.shift.opening import read_shift, shift_figures
 from stl_mpc_ros.report.shift.picture import shift_page
 
 EIGHT = 1_799_046_000  # 08:00 on 2027-01-04 in Berlin
@@ -190,7 +190,7 @@ def test_a_clock_that_is_set_during_a_run_changes_no_duration(journal, before, a
     }
     assert (column(figures, "took"), column(figures, "causes")) == ([200], [{"held_up": 100}])
     assert figures["clock_jumps"] == 1
-    assert shift_page(Shift(path)).axes[0].get_xlim() == pytest.approx((-2, 202))
+    assert shift_page(read_shift(path)).axes[0].get_xlim() == pytest.approx((-2, 202))
 
 
 def test_simulated_runs_with_the_same_times_keep_their_own_evidence(journal):
@@ -209,7 +209,7 @@ def test_simulated_runs_with_the_same_times_keep_their_own_evidence(journal):
 
 
 def test_a_night_counts_as_idle_but_takes_no_room_in_the_picture(journal):
-    shift = Shift(journal([*order(0, 100), *order(86_400, 100)]))
+    shift = read_shift(journal([*order(0, 100), *order(86_400, 100)]))
     assert (shift.seconds["idle"], shift.clock_jumps) == (86_500, 0)
     assert shift_page(shift).axes[0].get_xlim() == pytest.approx((-2, 202))
 
@@ -262,7 +262,7 @@ def test_ten_thousand_orders_make_a_short_text_and_a_light_picture(cli, journal,
     text = cli("report", path).out
     assert len(text.splitlines()) < 50 and "go (n9999)" in text
     assert "Not listed: 5000 on time, 4985 late" in text
-    assert sum(len(axes.get_children()) for axes in shift_page(Shift(path)).axes) < 200
+    assert sum(len(axes.get_children()) for axes in shift_page(read_shift(path)).axes) < 200
 
 
 def test_numbers_that_are_none_are_left_out(cli, journal):

@@ -15,7 +15,7 @@ from support import DATA, box
 from stl_mpc_ros import InputError, load_mission
 from stl_mpc_ros.mission.journal import store
 from stl_mpc_ros.mission.journal.store import Journal
-from stl_mpc_ros.report.shift.figures import shift_figures
+from stl_mpc_ros.report.shift.opening import shift_figures
 from stl_mpc_ros.robot.solver.service import Reply, Service
 from stl_mpc_ros.robot.stack import StackSettings
 from stl_mpc_ros.sim.base import BaseSettings, base_for

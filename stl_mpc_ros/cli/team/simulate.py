@@ -15,14 +15,15 @@ from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.team import member_views
 from stl_mpc_ros.report.team.record import TeamRecord
 from stl_mpc_ros.sim.script import run_length
+from stl_mpc_ros.sim.team.mishaps import Mishaps
 from stl_mpc_ros.sim.team.run import TeamRun, simulate_team
 from stl_mpc_ros.sim.team.verdict import assess_team
 
 
 def run(team: Mission, arguments: argparse.Namespace) -> TeamOutcome:
-    if arguments.journal is not None:
-        team.require_one_robot("simulate --journal", "stl_fleet_node keeps a team's journal")
     team, options = prepared(team, arguments)
+    for each in options.values():
+        each.journal = None  # only the coordinator keeps one
     views = member_views(team)
     events, duration, signals = arguments.event, arguments.duration, arguments.signal
     steps = run_length(team, events, duration, signals)
@@ -36,7 +37,10 @@ def run(team: Mission, arguments: argparse.Namespace) -> TeamOutcome:
         }
         snr_db = math.inf if arguments.snr_db is None else arguments.snr_db
         noise = arguments.noise or 0.0
-        result = simulate_team(team, events, duration, signals, bases, on_step, seed, snr_db, noise)
+        result = simulate_team(
+            *(team, events, duration, signals, bases, on_step, seed, snr_db, noise),
+            mishaps=Mishaps(journal=arguments.journal),
+        )
         assessment = assess_team(team, views, result, events, world)
         return Repeat(
             (result, TeamRecord.of(team, views, result, assessment, world)),

@@ -35,7 +35,8 @@ def result_from(event: Event) -> tuple[TaskResult, float]:
 
 def admission_from(event: Event) -> Admission:
     reason = "it was accepted just before a restart"
-    return Admission(event.task, True, reason=reason, order=event.order)
+    source = str((event.details or {}).get("moved_from", ""))
+    return Admission(event.task, True, reason=reason, order=event.order, moved_from=source)
 
 
 class Minutes:
@@ -131,6 +132,8 @@ class Minutes:
             )
         elif entry.kind is Kind.UNCONFIRMED:
             yield Happening.UNCONFIRMED, {"reason": entry.reason}
+        elif entry.kind is Kind.REFUSED and entry.reason:  # a team's call, which gets no answer
+            yield Happening.REFUSED, {"reason": entry.reason}
         elif entry.kind is Kind.CONFIRMED:
             yield Happening.CONFIRMED, {}
         elif entry.kind is Kind.WITHDRAWN and name not in ledger.added:  # which get a result
@@ -140,6 +143,8 @@ class Minutes:
         details: dict[str, Any] = {"reason": answer.reason}
         if answer.accepted:
             details["finish"] = answer.finish_in and time + self._epoch + answer.finish_in
+        if answer.moved_from:
+            details["moved_from"] = answer.moved_from
         kind = Happening.ACCEPTED if answer.accepted else Happening.REFUSED
         self._add(time, kind, answer.task, answer.order, details)
 

@@ -30,6 +30,10 @@ CREATE TABLE track (
 CREATE TABLE site (id INTEGER PRIMARY KEY, json TEXT, walls BLOB);
 COMMIT;
 """
+# A coordinator adds it. `spans` is JSON that zlib has compressed.
+PAGES = """
+CREATE TABLE IF NOT EXISTS pages (id INTEGER PRIMARY KEY, time REAL, seconds REAL, spans BLOB)
+"""
 _PATIENCE = 1.0  # s for another program to let go of the file
 _UNTOUCHED = "it is left as it is"
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -34,7 +34,7 @@ class Happening(str, enum.Enum):
     seconds since 1970."""
 
     CALLED = "called"  # one more start of the task is asked for. called: when, if sooner
-    ACCEPTED = "accepted"  # finish: the time that is promised, or null; reason
+    ACCEPTED = "accepted"  # finish: the time that is promised, or null; reason; moved_from
     REFUSED = "refused"  # reason. No call comes before it
     STARTED = "started"  # for the oldest call. deadline: when its last one falls, or null
     ARRIVED = "arrived"  # id, goal, action or null
@@ -77,3 +77,30 @@ class TrackRow(NamedTuple):
     lost: float  # s by which the next stop slipped meanwhile
     charge: float | None  # of the battery, from 0 to 1
     load: float
+
+
+# What a coordinator can tell of a robot besides.
+TRAFFIC = "traffic"  # it waits for another robot
+CONFIRMATION = "confirmation"  # its action takes longer than it should
+STARTING = "starting"  # it has yet to join a coordinator that has just started
+OUT_OF_SERVICE = "out_of_service"
+
+
+class Span(NamedTuple):
+    """A team's robot did one thing, on a straight line, since the end of the span before."""
+
+    end: float  # s since its page began
+    activity: str
+    note: str  # whom it waited for, or why it was out of service
+    x: float | None  # where it ended
+    y: float | None
+    metres: float
+    charge: float | None
+
+
+class Page(NamedTuple):
+    """A short time of a whole team. It replaces the last one if they began together."""
+
+    time: float  # at which it began
+    seconds: float
+    spans: Mapping[str, Sequence[Span]]  # by robot

@@ -13,9 +13,14 @@ from pathlib import Path
 import numpy as np
 
 from stl_mpc_ros.errors import InputError
-from stl_mpc_ros.limits import JOURNAL_EVENTS, JOURNAL_TRACK_ROWS
-from stl_mpc_ros.mission.journal.database import SCHEMA, is_blank, named_errors, reading
-from stl_mpc_ros.mission.journal.records import FLEET, Checkpoint, Event, Happening, TrackRow
+from stl_mpc_ros.limits import (
+    FLEET_JOURNAL_EVENTS,
+    FLEET_JOURNAL_PAGES,
+    JOURNAL_EVENTS,
+    JOURNAL_TRACK_ROWS,
+)
+from stl_mpc_ros.mission.journal.database import PAGES, SCHEMA, is_blank, named_errors, reading
+from stl_mpc_ros.mission.journal.records import FLEET, Checkpoint, Event, Happening, Page, TrackRow
 from stl_mpc_ros.mission.model import Mission
 
 
@@ -51,6 +56,7 @@ class Journal:
         track: Sequence[TrackRow],
         site: Mission | None = None,
         is_vital: bool = False,
+        pages: Sequence[Page] = (),
     ) -> None:
         """All of it or nothing. With events, or if it `is_vital`, it also outlasts a power cut once
         this returns. Raises sqlite3.Error."""
@@ -74,7 +80,18 @@ class Journal:
                 "INSERT INTO track VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
                 ((*row[:4], row.activity.value, *row[5:]) for row in track),
             )
-            for table, most in (("events", JOURNAL_EVENTS), ("track", JOURNAL_TRACK_ROWS)):
+            limits = {"events": JOURNAL_EVENTS, "track": JOURNAL_TRACK_ROWS}
+            if FLEET in checkpoint.state:
+                limits = {"events": FLEET_JOURNAL_EVENTS}
+            if pages:
+                database.execute(PAGES)
+                last = "id = (SELECT max(id) FROM pages) AND time = ?"
+                database.execute(f"DELETE FROM pages WHERE {last}", [pages[0].time])
+                database.executemany(
+                    "INSERT INTO pages VALUES (NULL, ?, ?, ?)", map(_packed, pages)
+                )
+                limits["pages"] = FLEET_JOURNAL_PAGES // len(pages[-1].spans)
+            for table, most in limits.items():
                 oldest = f"(SELECT max(id) FROM {table}) - {most}"
                 database.execute(f"DELETE FROM {table} WHERE id <= {oldest}")
             if site is not None:
@@ -123,6 +140,11 @@ class Journal:
             for time, kind, task, order, details in database.execute(query, [self._told])
             if kind in (Happening.ACCEPTED, Happening.ENDED)
         ]
+
+
+def _packed(page: Page) -> tuple[float, float, bytes]:
+    text = json.dumps(page.spans, separators=(",", ":"))
+    return page.time, page.seconds, zlib.compress(text.encode())
 
 
 def _site_row(mission: Mission) -> tuple[str, bytes | None]:

@@ -36,7 +36,7 @@ def explain(orders: Sequence[Order], history: History, spent: Mapping[str, Tally
     """Fills in their `causes` and `reason`."""
     for order in orders:
         order.reason = order.own_reason
-    troubled = [each for each in orders if _is_troubled(each, history.seconds)]
+    troubled = [each for each in orders if is_troubled(each, history.seconds)]
     seconds, usual = _evidence(troubled, history, spent), _usual_waits(orders)
     for at, order in enumerate(troubled):
         if order.request:  # it got no answer
@@ -52,15 +52,28 @@ def explain(orders: Sequence[Order], history: History, spent: Mapping[str, Tally
         found = {name: float(seconds[name][at]) for name in CAUSES}
         own = sum(max(excess[each], 0.0) for each in order.confirmations)
         found["confirmation"] = max(found["confirmation"], own)
-        ranked = sorted(found.items(), key=lambda each: -each[1])
-        order.causes = {name: amount for name, amount in ranked if amount >= _LEAST_SECONDS}
+        order.causes = ranked(found)
         # The track also has the slow confirmations of other orders, whose place is not known.
         is_own = own > found["confirmation"] / 2
         slowest = max(excess, key=excess.__getitem__) if is_own else None
         order.reason = "; ".join(dict.fromkeys(filter(None, _phrases(order, slowest))))
 
 
-def _is_troubled(order: Order, now: float) -> bool:
+def ranked(seconds: Mapping[str, float]) -> dict[str, float]:
+    """The causes that count, the largest first."""
+    largest = sorted(seconds.items(), key=lambda each: -each[1])
+    return {name: amount for name, amount in largest if amount >= _LEAST_SECONDS}
+
+
+def cause_phrases(order: Order, words: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    """Its main causes, each with its phrase."""
+    least = _LEAST_SHARE * max(order.causes.values(), default=0.0)
+    for name, seconds in list(order.causes.items())[:_MAX_NAMED]:
+        if seconds >= least:
+            yield name, words[name].format(duration(seconds))
+
+
+def is_troubled(order: Order, now: float) -> bool:
     if order.outcome is Outcome.OPEN:
         return bool(order.warning or (order.deadline and order.deadline.steady < now))
     return order.done is not None and order.outcome is not Outcome.ON_TIME
@@ -102,11 +115,8 @@ def _usual_waits(orders: Sequence[Order]) -> dict[str, float]:
 
 
 def _phrases(order: Order, slowest: Confirmation | None) -> Iterator[str]:
-    least = _LEAST_SHARE * max(order.causes.values(), default=0.0)
-    for name, seconds in list(order.causes.items())[:_MAX_NAMED]:
-        if seconds >= least:
-            which = f" of {_action(slowest)}" if slowest and name == "confirmation" else ""
-            yield CAUSES[name].format(duration(seconds)) + which
+    for name, phrase in cause_phrases(order, CAUSES):
+        yield phrase + (f" of {_action(slowest)}" if slowest and name == "confirmation" else "")
     if failed := next((each for each in order.confirmations if each.failure is not None), None):
         yield f"{_action(failed)} was not confirmed" + f": {failed.failure}" * bool(failed.failure)
     if order.promised and order.last_promised:

@@ -36,6 +36,15 @@ class Confirmation(NamedTuple):
     failure: str | None  # its reason; None if it was confirmed
 
 
+class Move(NamedTuple):
+    """An order went from one robot of a team to another."""
+
+    at: Moment
+    source: str
+    target: str
+    reason: str
+
+
 @dataclass(eq=False)
 class Order:
     """One run of a task. Times are None if they never came, or if the journal has lost them."""
@@ -57,6 +66,8 @@ class Order:
     confirmations: list[Confirmation] = field(default_factory=list)
     request: Entry | None = None  # the arrival whose action has yet to be confirmed
     is_endless: bool = False
+    robot: str = ""  # in a team, the last that had it
+    moves: list[Move] = field(default_factory=list)
     # causes.py fills these in.
     causes: dict[str, float] = field(default_factory=dict)  # seconds, the largest first
     reason: str = ""
@@ -91,7 +102,7 @@ class OrderBook:
         self.orders = [each for each in self._runs if not each.is_endless]
 
     def _new(self, entry: Entry) -> Order:
-        self._runs.append(Order(entry.task, entry.order, entry.at))
+        self._runs.append(Order(entry.task, entry.order, entry.at, robot=entry.robot))
         return self._runs[-1]
 
     def _call(self, entry: Entry) -> None:

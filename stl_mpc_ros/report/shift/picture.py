@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
-from pathlib import Path
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from stl_mpc_ros.errors import plain
+from stl_mpc_ros.report.pictures.floor_plan import STOP_COLOR
 from stl_mpc_ros.report.pictures.labels import literal
-from stl_mpc_ros.report.pictures.saving import save_page
 from stl_mpc_ros.report.shift.figures import Shift
 from stl_mpc_ros.report.shift.orders import Order, Outcome
 from stl_mpc_ros.report.shift.site_map import draw_site
@@ -23,6 +22,7 @@ from stl_mpc_ros.report.shift.timeline import (
     draw_battery,
     draw_orders,
 )
+from stl_mpc_ros.report.shift.wording import duration
 
 _NUMBERED = 6  # orders, whose reasons are given
 _REASON_WIDTH = 76  # characters
@@ -31,8 +31,13 @@ _LEFT, _WIDTH, _RIGHT = 0.115, 0.495, 0.655
 _LINE = 0.0175
 
 
-def draw_shift(path: Path, shift: Shift) -> None:
-    save_page(path, lambda: shift_page(shift))
+def worst_orders(shift: Shift) -> tuple[list[Order], str]:
+    """Those that get a number, and the title of their list."""
+    troubled = [each for each in shift.orders if each.done and each.outcome is not Outcome.ON_TIME]
+    worst = sorted(troubled, key=lambda each: (each.outcome is not Outcome.FAILED, -each.late))
+    numbered = sorted(worst[:_NUMBERED], key=lambda each: each.began.steady)
+    which = f" (the worst {len(numbered)} of {len(troubled)})" * (len(troubled) > len(numbered))
+    return numbered, f"Why orders were not on time{which}"
 
 
 def shift_page(shift: Shift) -> Figure:
@@ -42,9 +47,7 @@ def shift_page(shift: Shift) -> Figure:
     figure.text(_LEFT, 0.933, literal(period_line(shift), 120), fontsize=11)
     if shift.period is None:
         return figure
-    troubled = [each for each in shift.orders if each.done and each.outcome is not Outcome.ON_TIME]
-    worst = sorted(troubled, key=lambda each: (each.outcome is not Outcome.FAILED, -each.late))
-    numbered = sorted(worst[:_NUMBERED], key=lambda each: each.began.steady)
+    numbered, title = worst_orders(shift)
     has_battery, axis = shift.least_charge is not None, TimeAxis(shift.history.stretches)
     spans = (
         [(0.47, 0.39), (0.225, 0.2), (0.07, 0.11)] if has_battery else [(0.36, 0.5), (0.07, 0.24)]
@@ -55,10 +58,11 @@ def shift_page(shift: Shift) -> Figure:
     if has_battery:
         draw_battery(panels[2], shift, axis)
     axis.draw(panels, shift.zone)
-    draw_site(figure.add_axes((_RIGHT, 0.47, 0.33, 0.41)), shift)
+    lost = f"Where time was lost: {duration(shift.lost)} in all" if shift.lost else "No time lost"
+    paths = {STOP_COLOR: shift.history.track.points}
+    draw_site(figure.add_axes((_RIGHT, 0.47, 0.33, 0.41)), shift, paths, lost)
     if numbered:
-        which = f" (the worst {len(numbered)} of {len(troubled)})" * (len(troubled) > len(numbered))
-        figure.text(_RIGHT, 0.395, f"Why orders were not on time{which}", fontsize=12)
+        figure.text(_RIGHT, 0.395, title, fontsize=12)
         _list_reasons(figure, numbered, shift, 0.368)
     return figure
 

@@ -15,8 +15,9 @@ import numpy as np
 from stl_mpc_ros.arrays import Floats, Ints
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.mission.journal.database import reading
-from stl_mpc_ros.mission.journal.records import Activity, Happening
+from stl_mpc_ros.mission.journal.records import FLEET, Activity, Happening
 from stl_mpc_ros.mission.times_of_day import local
+from stl_mpc_ros.report.shift.fleet.logs import RobotLog, read_pages, robot_logs
 from stl_mpc_ros.report.shift.steady_time import LONGEST_SILENCE, SteadySpan, Table, steadied
 from stl_mpc_ros.world.occupancy import OccupancyMap
 
@@ -39,6 +40,10 @@ class Entry(NamedTuple):
     task: str
     order: str
     details: Mapping[str, Any]
+
+    @property
+    def robot(self) -> str:
+        return self.text("robot")
 
     def text(self, key: str) -> str:
         return str(self.details.get(key) or "")
@@ -80,10 +85,15 @@ class History(NamedTuple):
     site: Site
     is_pruned: bool
     tracked_from: float  # the steady time before which the track was pruned
+    logs: dict[str, RobotLog] | None = None  # by robot, if the journal is a coordinator's
 
     @property
     def seconds(self) -> float:
         return self.stretches[-1].steady + self.stretches[-1].seconds if self.stretches else 0.0
+
+    def moment_at(self, steady: float) -> Moment:
+        span = [each for each in self.stretches if each.steady <= steady][-1]
+        return Moment(span.clock + steady - span.steady, steady)
 
 
 def read_history(path: Path) -> History:
@@ -93,19 +103,27 @@ def read_history(path: Path) -> History:
         rows = database.execute(query).fetchall()
         events = [_event(*row) for row in rows]
         numbers, site = _track_numbers(database), _site(database)
+        pages = read_pages(database) if _is_fleets(database) else None
     times = np.array([row[1] for row in rows], float)
     of_events = Table(times, np.zeros(len(times)), bool(rows) and rows[0][0] > 1)
     of_track = Table(numbers[:, 1], numbers[:, 2], bool(len(numbers) and numbers[0, 0] > 1))
-    stretches = steadied(of_events, of_track)
+    of_robots = of_track if pages is None else pages.table
+    stretches = steadied(of_events, of_robots)
     moments = map(Moment, of_events.times, of_events.steady)
     entries = [Entry(at, *event) for at, event in zip(moments, events, strict=True)]
     seconds, x, y, activity, lost, charge, load = numbers[:, 2:].T
     lost = np.where((lost > 0) & (lost < LONGEST_SILENCE), lost, 0.0)
     steady = np.array(of_track.steady)
     track = Track(steady, seconds, np.c_[x, y], activity.astype(int), lost, charge, load)
-    is_pruned = of_events.is_pruned or of_track.is_pruned
-    tracked_from = of_track.steady[0] if of_track.is_pruned else 0.0
-    return History(entries, track, stretches, site, is_pruned, tracked_from)
+    is_pruned = of_events.is_pruned or of_robots.is_pruned
+    tracked_from = of_robots.steady[0] if of_robots.is_pruned else 0.0
+    logs = None if pages is None else robot_logs(pages)
+    return History(entries, track, stretches, site, is_pruned, tracked_from, logs)
+
+
+def _is_fleets(database: sqlite3.Connection) -> bool:
+    query = "SELECT 1 FROM state WHERE json LIKE ?"
+    return database.execute(query, [f'{{"{FLEET}"%']).fetchone() is not None
 
 
 def _number(value: object) -> float | None:

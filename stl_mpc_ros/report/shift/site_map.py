@@ -1,31 +1,32 @@
-"""The picture's map: the site, the robot's track, and where it lost time."""
+"""The picture's map: the site, the robots' tracks, and where they lost time."""
 
 from __future__ import annotations
+
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
 from stl_mpc_ros.arrays import Floats, as_complex
-from stl_mpc_ros.report.pictures.floor_plan import BORDER, STOP_COLOR, draw_cells
+from stl_mpc_ros.report.pictures.floor_plan import BORDER, draw_cells
 from stl_mpc_ros.report.pictures.labels import Labels, literal
 from stl_mpc_ros.report.shift.figures import Shift
-from stl_mpc_ros.report.shift.reader import Track
 from stl_mpc_ros.report.shift.timeline import RED
 from stl_mpc_ros.report.shift.wording import duration
 
 _LARGEST_SPOT = 30.0  # points across
 _NAMED_SPOTS, _NAMED_REGIONS = 5, 60
 _LONGEST_STEP = 10.0  # m between two rows; after more, the robot was carried or relocalised
-_MAX_STEPS = 20_000
+_FEW_STEPS, _MAX_STEPS = 1000, 20_000
 
 
-def draw_site(axes: Axes, shift: Shift) -> None:
-    site, track = shift.history.site, shift.history.track
-    known = track.points[np.isfinite(track.points).all(axis=1)]
+def draw_site(axes: Axes, shift: Shift, paths: Mapping[str, Floats], title: str) -> None:
+    """The `paths` are by their colour."""
+    site, points = shift.history.site, np.concatenate([np.zeros((0, 2)), *paths.values()])
+    known = points[np.isfinite(points).all(axis=1)]
     floor = list(site.regions.values()) if site.map is None else [site.map.free_outline]
     corners = np.concatenate([known, *floor])
-    title = f"Where time was lost: {duration(shift.lost)} in all" if shift.lost else "No time lost"
     axes.set_title(title, loc="left")
     if not len(corners):
         axes.set_visible(False)
@@ -39,8 +40,12 @@ def draw_site(axes: Axes, shift: Shift) -> None:
     axes.apply_aspect()
     for outline in site.regions.values():
         axes.add_patch(Polygon(outline, fill=False, edgecolor="#777777", linewidth=0.7))
-    path = _path(track)
-    axes.plot(path[:, 0], path[:, 1], color=STOP_COLOR, linewidth=0.7, alpha=0.5)
+    is_team = shift.history.logs is not None
+    longest = np.inf if is_team else _LONGEST_STEP  # a team's span is a straight line
+    width, alpha = (1.4, 0.75) if is_team and len(known) < _FEW_STEPS else (0.7, 0.5)
+    for color, own in paths.items():
+        path = _path(own, longest, _MAX_STEPS // len(paths) or 1)
+        axes.plot(path[:, 0], path[:, 1], color=color, linewidth=width, alpha=alpha)
     labels = Labels(axes, known)
     for rank, spot in enumerate(shift.spots):
         at = np.array([spot.x, spot.y])
@@ -55,10 +60,10 @@ def draw_site(axes: Axes, shift: Shift) -> None:
         labels.beside(middle, literal(name, 20), 8, gap, "#333333", retries=1)
 
 
-def _path(track: Track) -> Floats:
+def _path(points: Floats, longest: float, most: int) -> Floats:
     """Its steps, with NaN between them. Of very many, an even sample shows the same routes."""
-    lengths = np.abs(np.diff(as_complex(track.points)))
-    steps = np.flatnonzero((lengths > 0) & (lengths < _LONGEST_STEP))
-    steps = steps[:: 1 + len(steps) // _MAX_STEPS]
+    lengths = np.abs(np.diff(as_complex(points)))
+    steps = np.flatnonzero((lengths > 0) & (lengths < longest))
+    steps = steps[:: 1 + len(steps) // most]
     gaps = np.full((len(steps), 2), np.nan)
-    return np.stack([track.points[steps], track.points[steps + 1], gaps], axis=1).reshape(-1, 2)
+    return np.stack([points[steps], points[steps + 1], gaps], axis=1).reshape(-1, 2)

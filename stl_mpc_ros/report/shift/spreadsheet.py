@@ -8,21 +8,21 @@ import unicodedata
 from pathlib import Path
 
 from stl_mpc_ros.errors import plain
-from stl_mpc_ros.report.shift.causes import CAUSES
-from stl_mpc_ros.report.shift.figures import TIMES, Shift, order_fields
+from stl_mpc_ros.report.shift.figures import TIMES, Shift
 from stl_mpc_ros.report.shift.wording import date_and_time
 from stl_mpc_ros.traces.csv.signal_columns import as_text
 from stl_mpc_ros.traces.output import replacing
 
-_COLUMNS = ("task", "order", *TIMES, "outcome", "verdict", "took", "late", "reason", *CAUSES)
+_COLUMNS = ("task", "order", *TIMES, "outcome", "verdict", "took", "late", "reason")
 _VALUE = re.compile(r"[.$(]?\d[\d\s.,:/%)e+-]*|true|false", re.IGNORECASE)  # such as 007 or 3-12
 
 
 def write_orders(path: Path, shift: Shift) -> None:
+    columns = *_COLUMNS, *shift.causes, *["robot"] * (shift.history.logs is not None)
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, _COLUMNS, lineterminator="\n")
+        writer = csv.DictWriter(file, columns, lineterminator="\n")
         writer.writeheader()
-        for fields in map(order_fields, shift.orders):
+        for fields in map(shift.order_fields, shift.orders):
             row = {
                 key: _cell(each) if isinstance(each, str) else each for key, each in fields.items()
             }

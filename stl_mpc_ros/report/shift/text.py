@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from stl_mpc_ros.errors import plain, quoted
 from stl_mpc_ros.report.shift.figures import Shift
@@ -15,16 +15,31 @@ _FEW = 20  # orders, which are all listed
 _MAX_ROWS = {Outcome.LATE: 15}  # else _MAX_OTHER_ROWS, for each outcome
 _MAX_OTHER_ROWS = 8
 _MAX_SPOTS = 3
-_MAX_NAME, _MAX_REASON = 40, 300
+MAX_NAME, MAX_REASON = 40, 300
 
 
 def report_lines(shift: Shift) -> list[str]:
     if shift.period is None:
         return ["The journal is empty."]
-    lines = [period_line(shift), orders_line(shift), *_summary(shift)]
-    for section in (_order_table(shift), _breaches(shift)):
+    head = [period_line(shift), orders_line(shift), *_summary(shift), *caveats(shift)]
+    return joined(head, order_table(shift), breach_lines(shift))
+
+
+def joined(*sections: Iterable[str]) -> list[str]:
+    """With an empty line between two."""
+    lines: list[str] = []
+    for section in sections:
         lines += [*[""] * bool(rows := list(section)), *rows]
-    return [plain(line) for line in lines]
+    return [plain(line) for line in lines[1:]]
+
+
+def table(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def place_words(x: float, y: float, near: str | None) -> str:
+    return f"{f'near {quoted(near)}' if near else 'at'} ({x:.1f}, {y:.1f})"
 
 
 def period_line(shift: Shift) -> str:
@@ -60,7 +75,7 @@ def _summary(shift: Shift) -> Iterator[str]:
     yield f"Time: {', '.join(spent)}"
     if shift.spots:
         places = [
-            f"{duration(seconds)} {f'near {quoted(near)} ' if near else 'at '}({x:.1f}, {y:.1f})"
+            f"{duration(seconds)} {place_words(x, y, near)}"
             for x, y, seconds, near in shift.spots[:_MAX_SPOTS]
         ]
         yield f"Time lost: {duration(shift.lost)}, of which {', '.join(places)}"
@@ -73,26 +88,30 @@ def _summary(shift: Shift) -> Iterator[str]:
         yield f"Most load: {shift.most_load:g}"
     if shift.restarts:
         yield f"Restarts: {shift.restarts}"
+
+
+def caveats(shift: Shift) -> Iterator[str]:
     if shift.clock_jumps:
         yield f"Jumps of the clock: {shift.clock_jumps}. Durations leave them out"
     if shift.history.is_pruned:
         yield "The journal has dropped its oldest rows, so orders or times may begin later"
 
 
-def _order_table(shift: Shift) -> Iterator[str]:
+def order_table(shift: Shift, has_robots: bool = False) -> Iterator[str]:
     shown = _shown(shift.orders)
     if shown:
-        rows = [("order", "asked", "promised", "deadline", "done", "outcome")]
+        rows = [
+            ("order", *["robot"] * has_robots, "asked", "promised", "deadline", "done", "outcome")
+        ]
         for order in shown:
             moments = order.asked, order.promised, order.deadline, order.done
             asked, promised, deadline, done = (time_words(each, shift) for each in moments)
-            name = _shortened(order.name, _MAX_NAME)
-            rows.append((name, asked, promised, deadline, done, outcome_words(order)))
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        for row, reason in zip(rows, ["", *(each.reason for each in shown)], strict=True):
-            yield "  ".join(map(str.ljust, row, widths)).rstrip()
+            names = shortened(order.name, MAX_NAME), *[order.robot or "-"] * has_robots
+            rows.append((*names, asked, promised, deadline, done, outcome_words(order)))
+        for row, reason in zip(table(rows), ["", *(each.reason for each in shown)], strict=True):
+            yield row
             if reason:
-                yield f"    {_shortened(reason, _MAX_REASON)}"
+                yield f"    {shortened(reason, MAX_REASON)}"
     if hidden := shift.counts - Counter(each.outcome for each in shown):
         listed = ", ".join(f"{hidden[each]} {each.label}" for each in Outcome if hidden[each])
         yield f"Not listed: {listed}. --out and --json have every order"
@@ -109,7 +128,7 @@ def _shown(orders: Sequence[Order]) -> list[Order]:
     return [each for each in orders if each in chosen]
 
 
-def _breaches(shift: Shift) -> Iterator[str]:
+def breach_lines(shift: Shift) -> Iterator[str]:
     if shift.breaches:
         yield "Rules and patrols that were broken or undecided:"
     yield from (f"  {_breach(each, shift)}" for each in shift.breaches[-_MAX_OTHER_ROWS:])
@@ -118,7 +137,8 @@ def _breaches(shift: Shift) -> Iterator[str]:
 
 
 def _breach(entry: Entry, shift: Shift) -> str:
-    task, reason = _shortened(entry.task, _MAX_NAME), _shortened(entry.text("reason"), _MAX_REASON)
+    task, reason = shortened(entry.task, MAX_NAME), shortened(entry.text("reason"), MAX_REASON)
+    task += f" on {quoted(entry.robot)}" * bool(entry.robot)
     return f"{time_words(entry.at, shift)}  {task}: {entry.text('verdict')}; {reason}".removesuffix(
         "; "
     )
@@ -133,6 +153,6 @@ def time_words(moment: Moment | None, shift: Shift) -> str:
     return text[11:] if days == {text[:11]} else text
 
 
-def _shortened(text: str, most: int) -> str:
+def shortened(text: str, most: int) -> str:
     text = plain(text)
     return text if len(text) <= most else f"{text[: most - 3]}..."

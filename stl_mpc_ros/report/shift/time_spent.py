@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,9 +52,13 @@ def tallies(history: History) -> dict[str, Tally]:
         for code, name in enumerate(ACTIVITIES)
     }
     restarts = [each for each in history.entries if each.kind is Happening.RESTARTED]
+    return found | {DOWN: down_tally(restarts)}
+
+
+def down_tally(restarts: Sequence[Entry]) -> Tally:
     ends = np.array([each.at.steady for each in restarts])
     down = np.minimum([time_down(each) for each in restarts], np.diff(ends, prepend=0.0))
-    return found | {DOWN: Tally(ends - down, down, down)}
+    return Tally(ends - down, down, down)
 
 
 def lost_seconds(track: Track) -> Floats:
@@ -77,12 +82,12 @@ def spots(track: Track, site: Site) -> list[Spot]:
         joins = (np.abs(cells - cells[left.argmax()]) <= _SPOT_RADIUS) & (left > 0)
         seconds = float(left[joins].sum())
         at = complex(moments[joins].sum() / seconds)
-        found.append(Spot(at.real, at.imag, seconds, _region_near(at, site)))
+        found.append(Spot(at.real, at.imag, seconds, region_near(at, site)))
         left[joins] = 0
     return sorted(found, key=lambda each: -each.seconds)
 
 
-def _region_near(at: complex, site: Site) -> str | None:
+def region_near(at: complex, site: Site) -> str | None:
     """By the farthest corner, so that a desk wins over the hall that it stands in."""
     point, reaches = np.array([at.real, at.imag]), {}
     for name, outline in site.regions.items():
