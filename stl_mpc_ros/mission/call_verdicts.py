@@ -93,7 +93,7 @@ class CallJudge:
         for time, task in calls:
             earlier = runs.setdefault(task, [])
             step = max(first_step_from(time, self._team.dt), 0)
-            if task.queue or not earlier or step > _end(earlier[-1]):
+            if task.queue or not earlier or step > self._free_at(earlier[-1]):
                 options = self._options(task, time, step, earlier, robots)
                 earlier.append(self._best(options, found, robots))
                 found.append(earlier[-1])
@@ -126,12 +126,22 @@ class CallJudge:
         named = self.notes.robots_for(task, time)
         able = [TEAM] if task.robot == TEAM else able_robots(task, self._team)
         for robot in sorted(able, key=lambda each: each not in named):
-            free = max((_end(each) for each in earlier if each.robot == robot), default=0)
+            free = max((self._free_at(each) for each in earlier if each.robot == robot), default=0)
             start = max(step, int(min(free, self._last)))
-            run = Activation(self._as_seen(task, robot), start, waited=start - step)
+            # The team takes one run at a time, with a fresh clock, as a single robot does.
+            waited = (start - step) * (task.strict or robot != TEAM)
+            run = Activation(self._as_seen(task, robot), start, waited=waited)
             if robot in robots and not task.strict:
                 run = replace(run, stops=self._stops(run, robots[robot], self._traces[robot]))
             yield JudgedCall(robot, time, *self._judge(run, robot))
+
+    def _free_at(self, call: JudgedCall) -> float:
+        """The step at which its run was over. The coordinator ends a team's a little later than the
+        trace does, as it waits for the robots' last words."""
+        results = self.notes.results.get(call.run.task.name, ()) if call.robot == TEAM else ()
+        steps = (first_step_from(each.time, self._team.dt) for each in results if each.is_met)
+        is_met = call.judgement.verdict is Verdict.SATISFIED
+        return max(_end(call), next((e for e in steps if is_met and e > call.run.start), 0))
 
     def _best(
         self,

@@ -10,7 +10,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.errors import plain
-from stl_mpc_ros.mission.model import NO_MISSION, TEAM, Heading, Mission, Signal, Task
+from stl_mpc_ros.mission.model import ANY, NO_MISSION, TEAM, Heading, Mission, Signal, Task
 from stl_mpc_ros.mission.times_of_day import as_text
 from stl_mpc_ros.report.english_body import body_and_docks
 from stl_mpc_ros.report.english_logistics import logistics
@@ -123,7 +123,7 @@ def _task_relations(task: Task, mission: Mission) -> Iterator[str]:
         yield "Its deadlines count from the call, and run on in a queue and under suspension."
     elif others := [each.name for each in mission.tasks if task.name in each.suspends]:
         yield f"Its clock stands still while {_listed(others, 'or')} runs."
-    if task.queue and task.is_unassigned:
+    if task.queue and task.robot == ANY:
         yield "A call that comes while it runs is served too, with deadlines from that call."
     elif task.queue:
         clock = "" if task.strict else ", with a fresh clock"
