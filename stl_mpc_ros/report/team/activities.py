@@ -20,6 +20,7 @@ class Doing(enum.IntEnum):
     IDLE = enum.auto()
     STANDING = enum.auto()  # with work left, for a window, a signal or a person
     DWELL = enum.auto()  # likewise, at a goal
+    CHARGING = enum.auto()
     DRIVING = enum.auto()
     ACTION = enum.auto()
     WAITING = enum.auto()  # for another robot
@@ -32,6 +33,7 @@ def activities(robot: RobotRecord) -> Ints:
     for each in robot.arrivals:
         stay = doing[round(each.time / dt) : round((each.time + each.stay) / dt) + 1]
         stay[stay == Doing.STANDING] = Doing.DWELL
+    doing[_is_charging(robot)] = Doing.CHARGING
     moves = np.abs(np.diff(as_complex(trace.states[:, POSITION])))
     sets_off = np.hypot(*trace.states[1:, VELOCITY].T) > _STANDING
     doing[sets_off | (np.fmax(moves, trace.turns) > _STANDING * dt)] = Doing.DRIVING
@@ -47,6 +49,16 @@ def activities(robot: RobotRecord) -> Ints:
 
 def goals_of_run(run: Activation) -> list[Obligation]:
     return [each for each in run.specification.obligations if not each.is_rule]
+
+
+def _is_charging(robot: RobotRecord) -> Bools:
+    """If it stands."""
+    mission, trace = robot.mission, robot.trace
+    if (battery := mission.robot.battery) is None or trace.readings is None:
+        return np.zeros(len(trace) - 1, dtype=bool)
+    charge = trace.readings[:-1, SIGNALS][:, mission.signal_names.index(battery.signal)]
+    gaps = [mission.regions[e].distance(trace.states[:-1, POSITION]) for e in battery.chargers]
+    return np.asarray((np.min(gaps, axis=0) <= 0) & (charge < battery.full))
 
 
 def _has_work(robot: RobotRecord) -> Bools:

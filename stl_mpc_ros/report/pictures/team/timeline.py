@@ -27,6 +27,7 @@ _STYLES = {
     Doing.WAITING: ("waiting for a robot", "#f5a54a"),
     Doing.ACTION: ("action", "#7a5aa6"),
     Doing.DWELL: ("dwell", "#9fd3a8"),
+    Doing.CHARGING: ("charging", "#f2d43d"),
     Doing.STANDING: ("standing", "#c9c2b0"),
     Doing.IDLE: ("idle", "#f1f1f1"),
 }
@@ -100,7 +101,10 @@ def _name_events(axes: Axes, index: int, robot: RobotRecord, end: float, font: f
     seconds_per_point = end / (axes.get_window_extent().width * 72 / axes.figure.dpi)
     style: dict[str, Any] = {"fontsize": font, "ha": "center", "clip_on": True}
     goals = [(each.time, each.goal) for each in robot.arrivals]
-    waits = [((each.start + each.end) / 2, each.whom) for each in robot.waits]
+    visible = (
+        each for each in robot.waits if each.end - each.start >= font * seconds_per_point / 2
+    )
+    waits = [((each.start + each.end) / 2, each.whom) for each in visible]
     for names, y, side in (
         (goals, _BAR_TOP - 0.07, "bottom"),
         (waits, _BAR_MIDDLE, "center"),
