@@ -25,6 +25,7 @@ _PATIENCE = 5.0  # s for which a robot is asked again, until it has heard of the
 _SPARE = 0.01  # above its reserve, that a robot is to have left when its turn comes
 # The charge by which a robot that has its turn may get ahead of one that waits, before they swap.
 _LEAD, _URGENT_LEAD = 0.2, 0.05
+_FAR_OFF = 90.0  # s; a turn that may go on is booked for so long, or the next robot would set off
 _URGENT, _NEEDED, _TOP_UP = range(3)
 
 Rank = tuple[int, float, str]  # the lowest goes first
@@ -100,9 +101,9 @@ class ChargerQueue:
         claims = ((name, claim) for name, each in self._intents.items() for claim in each.claims)
         for rank, name, claim in sorted((self._rank(n, e.is_needed), n, e) for n, e in claims):
             share = self._urgent.get(name, math.inf if claim.is_needed else _LEAD)
-            seconds = min(claim.seconds, share * self._batteries[name].charge_time)
-            # A top-up is cut short where it must be, and a charge may overrun a little.
-            gap = seconds - HANDOVER if rank[0] < _TOP_UP else HANDOVER
+            review = max(share * self._batteries[name].charge_time, _FAR_OFF)
+            seconds = min(claim.seconds, review)
+            gap = claim._replace(seconds=seconds).least_gap
             begins = claim.ready + wait_for_turn(claim, gap, booked)
             if begins < math.inf:
                 ends, is_needed = begins + seconds + HANDOVER, rank[0] < _TOP_UP

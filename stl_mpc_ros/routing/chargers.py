@@ -21,6 +21,11 @@ class Claim(NamedTuple):
     wait: float = 0.0  # from `ready` on, that its schedule counts on
 
     @property
+    def least_gap(self) -> float:
+        """That it fits in. A top-up is cut short where it must be, and a charge may overrun."""
+        return max(self.seconds * self.is_needed - HANDOVER, HANDOVER)
+
+    @property
     def begun(self) -> Claim:
         """As of the end of that wait."""
         return self._replace(ready=self.ready + self.wait, wait=0.0)

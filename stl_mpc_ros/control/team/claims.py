@@ -30,6 +30,7 @@ class Claims:
         self._rooms = {name: _room(mission, name, lane) for name in docking.battery.chargers}
         self._cut_off: dict[str, float] = {}  # until when
         self._now = self._had_route_at = 0.0
+        self._ahead = 0  # grows with each robot that comes before it, in the chargers that it chose
         self.must_leave = False  # the charger in which it stands
         self.queued: Claim | None = None  # for a top-up, while all chargers are taken
 
@@ -46,9 +47,8 @@ class Claims:
             yield Diagnostic(f"the robot has no route to the charger {quoted(name)}")
 
     def advance(self, step: int) -> bool:
-        """True if the schedule is outdated."""
-        self._now, docking = step * self._dt, self._docking
-        before = self.must_leave, len(self._cut_off)
+        """True if the schedule is outdated, as another robot has been put before this one."""
+        self._now, docking, before = step * self._dt, self._docking, self._ahead
         self._note_route()
         here = docking.charger
         self.must_leave = here is not None and self._top_up(here, self._now).wait > 0
@@ -57,7 +57,10 @@ class Claims:
             claims = (self._top_up(each, self._now + _NOTICE) for each in docking.working)
             best = min(claims, key=lambda each: each.wait, default=None)
             self.queued = best if best and best.wait else None
-        return before != (self.must_leave, len(self._cut_off))
+        chosen = {each.charger for each in _planned(self._lane.schedule)}
+        rivals = (each for each in self._bookings if each.charger in chosen)
+        self._ahead = sum(each.goes_before_need + each.goes_before_top_up for each in rivals)
+        return bool(chosen) and self._ahead > before
 
     def of(self, schedule: Schedule | None) -> tuple[Claim, ...]:
         """With times from now. It claims the charger in which it stands, even when full."""
@@ -70,7 +73,7 @@ class Claims:
         if docking.charger is not None and not is_claimed:
             here = self._top_up(docking.charger, now)
             claims.append(here._replace(seconds=here.seconds * docking.is_using_charger))
-        elif schedule is None and self.queued is not None:
+        elif schedule is None and self.queued and self.queued.charger not in self._cut_off:
             claims.append(self.queued)
         return tuple(each._replace(ready=max(each.ready - now, 0.0)) for each in claims)
 

@@ -213,8 +213,10 @@ class TeamDuties(Duties):
         stays |= schedule is not None and counts_on_resting(schedule, point)
         claims = self._claims
         if claims is not None and last is None:
-            # One that waits for a charger goes to park only while it has the charge to come back.
-            stays = (stays and not claims.must_leave) or self._is_low
+            # One that waits for a charger goes to park only if it has charge to spare.
+            first = next((each.claim for each in schedule.visits), None) if schedule else None
+            is_short = self._is_low or (first is not None and first.is_needed)
+            stays = is_short or (stays and not claims.must_leave)
         return Intent(
             self.lane.mobility,
             found or self._charging_halts(),

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stl_mpc_ros.arrays import Complexes, as_columns, as_complex
+from stl_mpc_ros.routing.chargers import HANDOVER
 from stl_mpc_ros.routing.manoeuvres.approaches import NEAR_START
 from stl_mpc_ros.routing.manoeuvres.move import points_of
 from stl_mpc_ros.routing.safe_intervals import Drive
@@ -93,10 +94,9 @@ def stands_of(
         if rest is not None and visit.stop.goal is rest.goal and not (reader.stands or visit.trip):
             continue
         is_bound = visit.stop.goal is bound_for and not reader.stands
-        is_bound &= visit.claim is None or visit.claim.wait < _REST_IN_GOAL
         if len(reader.stands) >= _MOST or reader.is_open_ended:
             break
-        if reader.rests_before(visit) and not is_bound:
+        if _waits_for_turn(visit) or (reader.rests_before(visit) and not is_bound):
             break
         reader.take(visit)
     # No grant can move the robot before its next sample, so what is over by then is no halt.
@@ -115,6 +115,11 @@ def counts_on_resting(schedule: Schedule, point: complex) -> bool:
     goals = {each.option.condition for each in lasting}
     at = as_columns(np.array([point]))
     return any(each is not None and best_margin(each, at)[0] > 0 for each in goals)
+
+
+def _waits_for_turn(visit: Visit) -> bool:
+    """In a charger. If that were a halt, the traffic might let the robot in before its turn."""
+    return visit.claim is not None and visit.claim.wait > HANDOVER / 2 * bool(visit.trip)
 
 
 class _Reader:
@@ -142,8 +147,6 @@ class _Reader:
     def rests_before(self, visit: Visit) -> bool:
         """For long, and only because its window is yet to open."""
         ready, dt = self._ready, self._schedule.itinerary.dt
-        if visit.claim is not None and visit.claim.wait and not visit.trip:
-            return True  # it stands in a charger in another's turn
         if visit.trip:
             return not visit.trip[0].waits_for and (visit.trip[0].depart - ready) * dt > _REST
         opens = visit.opens + visit.stop.option.lead

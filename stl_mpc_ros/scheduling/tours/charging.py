@@ -46,7 +46,7 @@ def topped_up(builder: TourBuilder, tour: Tour) -> Tour:
     def is_worth_it(longer: Tour) -> bool:
         if longer.tightness > tour.tightness + 1e-9 or longer.left_out > tour.left_out:
             return False
-        stay = _departure(longer, 0) - longer.states[1].vehicle.arrived
+        stay = _departure(longer, 0) - max(longer.states[1].vehicle.arrived, _turn(longer))
         detour = _steps_driven(longer, 2) - _steps_driven(tour, 1)
         least = max(settings.least_top_up / tour.timetable.dt, detour)
         return longer.visits[0].is_made and stay >= least
@@ -105,7 +105,7 @@ def _levels(builder: TourBuilder, tour: Tour, at: int, stop: Stop, rest: list[St
     there = trial.states[at + 1].vehicle
     rest_steps = _departure(trial, at) - there.free
     leaves_with = max(energy.after_standing(there.charge, there.place, rest_steps), there.charge)
-    leaves_with += timetable.settings.charge_in_hand / 4  # for legs that are only estimated
+    leaves_with += energy.spare
     return sorted({min(leaves_with + e, energy.battery.target) for e in (lacks[0], sum(lacks))})
 
 
@@ -116,6 +116,12 @@ def _with_stop(builder: TourBuilder, tour: Tour, at: int, stop: Stop, rest: list
 def _departure(tour: Tour, at: int) -> float:
     """The step at which the robot next drives, after the stop at that position."""
     return next((each.trip[0].depart for each in tour.visits[at + 1 :] if each.trip), math.inf)
+
+
+def _turn(tour: Tour) -> float:
+    """The step until which its first stop waits for another robot."""
+    claim = tour.visits[0].claim
+    return tour.visits[0].opens if claim is not None and claim.wait else 0.0
 
 
 def _steps_driven(tour: Tour, stops: int) -> float:

@@ -29,6 +29,8 @@ class Energy:
         stops = (each for each in stops if self._wait_at(each, FOREVER) < math.inf)
         self.stops = [each for each in stops if each.place is not STOPPED or charging.leave is None]
         self._ways_back: dict[Place, list[tuple[float, Stop]]] = {}
+        # Beyond the need, as legs are only estimated. To come back to a shared one is to queue.
+        self.spare = settings.charge_in_hand * (1.0 if self._sharing else 0.25)
         self.charge = self.measured = charging.charge
         if not (is_promise or self.is_in_charger(STOPPED)):
             # Under way it may use part of what was kept in hand, or it would turn back for noise.
@@ -58,12 +60,16 @@ class Energy:
         return math.ceil(max(level - charge, 0.0) * self.battery.charge_time / self._dt)
 
     def lack(self, charge: float, place: Place, step: float) -> float:
-        """What is missing to get from there into a charger with the reserve."""
+        """What is missing to get from there into a charger with the reserve. A promise allows
+        for the wait."""
         if (ways := self._ways_back.get(place)) is None:
             stops = [] if self.is_in_charger(place) else self.stops
             ways = self._ways_back[place] = [(self._used_between(place, e.place), e) for e in stops]
-        needs = (way + self._used(0.0, self._wait_at(e, step) / self._dt) for way, e in ways)
-        return max(self._floor + min(needs, default=0.0) - charge, 0.0)
+        if self._is_promise:
+            ways = [
+                (way + self._used(0.0, self._wait_at(e, step) / self._dt), e) for way, e in ways
+            ]
+        return max(self._floor + min((way for way, _ in ways), default=0.0) - charge, 0.0)
 
     def claim(self, vehicle: VehicleState, stop: Stop) -> Claim | None:
         """For a stop in a shared charger, with the wait for its turn. A promise takes no turn that
@@ -78,9 +84,9 @@ class Energy:
             charge -= self._used(leg.metres, leg.duration(1.0))
         seconds = self.steps_to_fill(charge, stop.level) * self._dt
         claim = self._claim(stop, ready, seconds, charge)
-        gap = seconds + (HANDOVER if self._is_promise else -HANDOVER)
-        if not claim.is_needed:
-            gap = HANDOVER if stop.place is STOPPED else self._settings.least_top_up
+        gap = seconds + HANDOVER if self._is_promise and claim.is_needed else claim.least_gap
+        if not (claim.is_needed or stop.place is STOPPED):
+            gap = self._settings.least_top_up
         return claim._replace(wait=wait_for_turn(claim, gap, self._ahead(claim.is_needed)))
 
     def cost_of(self, claim: Claim) -> float:
