@@ -44,7 +44,7 @@ def test_nodes_on_the_wall_clock_take_orders_from_clients_and_say_farewell(probe
         probe.start_member(executable, "a", mission=mission)
         last = probe.start_member(executable, "cart", mission=mission, robot_name="b")
     with MissionClient(probe.namespace) as client:
-        result = client.result(client.send("F x >= 6", robot="b"))
+        result = client.result(client.send("F east"))  # the nearer one does it
     assert (result["robot"], result["verdict"]) == ("b", "satisfied")
     printed = cli("send", "F west", "--robot", "c", "--namespace", probe.namespace)
     assert (printed.status, "unknown robot 'c'" in printed.err) == (2, True)
