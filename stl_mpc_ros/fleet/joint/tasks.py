@@ -60,9 +60,11 @@ class JointTasks:
         return self._supervision.kept.get(robot, "")
 
     def advance(self, unfitness: Hindrance, why_stalled: Callable[[str], str] | None) -> bool:
-        """Call it in each tick. True if it has left the desk new orders."""
+        """Call it in each tick. True if the desk has more to do: new parts, or tasks that follow."""
         staff, parts = self._staff, self._staff.parts
         staff.unfitness, parts.are_new = unfitness, False
+        tick = self._news.tick
+        told = len(tick.admissions) + len(tick.results)
         parts.take_news()
         parts.cancel_orphans()
         for ask in [each for each in self._asks if each not in self._desk.joint]:  # cancelled
@@ -79,7 +81,7 @@ class JointTasks:
         admitted = (each for each in self._jobs if each not in self._asks.values())
         self._supervision.advance(admitted, why_stalled)
         self._set_limits()
-        return parts.are_new
+        return parts.are_new or len(tick.admissions) + len(tick.results) > told
 
     def cancel(self, name: str | None) -> None:
         """That task, or all but the standing rules."""
