@@ -43,6 +43,7 @@ class Ended(NamedTuple):
     time: float
     robot: str
     is_met: bool
+    reason: str = ""
 
 
 @dataclass

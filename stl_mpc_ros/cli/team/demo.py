@@ -18,7 +18,7 @@ from stl_mpc_ros.cli.gazebo_options import for_gazebo
 from stl_mpc_ros.cli.preset_options import localised
 from stl_mpc_ros.cli.team.options import prepared, team_world
 from stl_mpc_ros.cli.team.outcome import TeamOutcome
-from stl_mpc_ros.errors import InputError
+from stl_mpc_ros.errors import InputError, quoted
 from stl_mpc_ros.mission.activations import Activation, Events
 from stl_mpc_ros.mission.assessment import Assessment
 from stl_mpc_ros.mission.model import Mission
@@ -109,6 +109,12 @@ def _judged(
         people_lead = next(iter(recorded.values()))[0].people_lead
         world = replace(world, people=world.people.sooner(people_lead))
     faults = list(by_robot({name: each.lines for name, each in own.items()}))
+    faults += (
+        f"task {quoted(task.name)}: {end.reason}"
+        for task in team.tasks
+        for end in notes.results.get(task.name, ())
+        if task.is_unassigned and end.reason and not end.is_met
+    )
     outcome = TeamOutcome(TeamRecord(team, robots, assessment, True, world), lines=faults)
     if faults and not assessment.separation.contacts:
         outcome.fields["reason"] = "; ".join(faults)

@@ -85,7 +85,8 @@ def recorded(
 def _notes(results: list[dict[str, Any]], start: float) -> Notes:
     notes = Notes()
     for each in (each for each in results if each["end_time"] is not None):
-        end = Ended(each["end_time"] - start, each.get("robot", ""), each["verdict"] == "satisfied")
+        is_met, reason = each["verdict"] == "satisfied", each["reason"] or ""
+        end = Ended(each["end_time"] - start, each.get("robot", ""), is_met, reason)
         notes.results.setdefault(each["task"], []).append(end)
     return notes
 
