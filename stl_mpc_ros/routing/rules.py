@@ -35,6 +35,8 @@ def speed_limits(
     that direction is closed. A zone's limit holds from `approach` metres outside it."""
     standing = rule.planes(at_rest(points)) - approach * is_positional(rule)[:, None]
     gain = rule.weights[:, VELOCITY] @ directions.T
+    if rule.is_convex and (standing >= 0).all():  # then the first half-plane that it meets decides
+        return np.asarray(((standing + 1e-9) / np.maximum(-gain, 1e-18)).min(axis=0).clip(max=top))
     low, high = np.zeros(len(points)), np.full(len(points), 2.0 * top)
     for _ in range(_BISECTIONS + 1):
         middle = np.minimum((low + high) / 2, top)

@@ -79,6 +79,8 @@ class Polygon:
         self.outline = _cleaned(np.asarray(corners, dtype=float))
         self._edges = np.roll(self.outline, -1, axis=0) - self.outline
         self._tangents = self._edges / np.linalg.norm(self._edges, axis=1, keepdims=True)
+        self._columns = as_complex(self.outline)[:, None], as_complex(self._edges)[:, None]
+        self._next = np.roll(np.arange(len(self.outline)), -1)
 
     @classmethod
     def box(cls, x: tuple[float, float], y: tuple[float, float]) -> Polygon:
@@ -87,17 +89,18 @@ class Polygon:
     def distance(self, points: Floats) -> Floats:
         flat = (points[..., 0] + 1j * points[..., 1]).ravel()
         size = max(1, _MAX_PAIRS // len(self.outline))
+        if len(flat) <= size:
+            return self._distance(flat).reshape(points.shape[:-1])
         parts = [self._distance(flat[at : at + size]) for at in range(0, len(flat), size)]
-        distances: Floats = np.concatenate([np.zeros(0), *parts]).reshape(points.shape[:-1])
-        return distances
+        return np.concatenate(parts).reshape(points.shape[:-1])
 
     def _distance(self, points: Complexes) -> Floats:
-        corners, edges = (each[:, :1] + 1j * each[:, 1:] for each in (self.outline, self._edges))
+        corners, edges = self._columns
         offsets = points - corners
         local = offsets / edges  # along each edge and to its left, in units of its length
-        nearest = np.abs((local - np.clip(local.real, 0, 1)) * edges).min(axis=0)
+        nearest = np.abs((local - local.real.clip(0, 1)) * edges).min(axis=0)
         above = offsets.imag >= 0
-        crossed = (above != np.roll(above, -1, axis=0)) & (local.imag * edges.imag > 0)
+        crossed = (above != above[self._next]) & (local.imag * edges.imag > 0)
         return np.asarray(np.where(crossed.sum(axis=0) % 2, -nearest, nearest))
 
     def surface(self, centre: complex, reach: float) -> Complexes:
