@@ -86,6 +86,12 @@ class RobotModel:
         peak = self.peak_speed(metres)
         return np.asarray(metres / peak + peak / self.max_acceleration)
 
+    def time_scale(self, dt: float) -> float:
+        """The factor on a team's waits, which are set for a period of 0.5 s and a robot that takes
+        2 s to move a metre aside. It is under 1 only where both are shorter."""
+        aside = float(self.travel_seconds(1.0)) + self.setting_off_seconds
+        return min(max(dt / 0.5, aside / 2.0), 1.0)
+
     @property
     def setting_off_seconds(self) -> float:
         """The longest that it turns on the spot before a drive."""

@@ -304,7 +304,7 @@ def test_a_narrow_door_is_found_wherever_it_lies(seed):
 
 
 def test_a_way_that_the_lattice_lacks_is_taken_from_the_robot():
-    regions = {"lane": {"x": [-1, 9], "y": [0.11, 0.15]}}
+    regions = {"lane": {"x": [-1, 9], "y": [0.12, 0.14]}}
     floor = on_open_floor([[0, 0.13], [4, 3]], regions=regions)
     floor.send("a", 8 + 0.13j, rules=rule(floor, "lane"), path=(0.13j, 8 + 0.13j))
     assert path_of(floor, "a").imag == pytest.approx(0.13)

@@ -87,7 +87,9 @@ class ItineraryController:
         """After a change of the map or of the robot's limits."""
         settings = self._settings
         routes = settings.soonest_routes if mission.prefers_time else settings.robust_routes
-        routes = replace(routes, handover=settings.handover) if mission.robot_name else routes
+        if mission.robot_name:
+            handover = settings.handover * mission.robot.time_scale(mission.dt)
+            routes = replace(routes, handover=handover)
         self._routes = replace(routes, clearance=max(routes.clearance, mission.clearance or 0))
         self._mission, self._base = mission, base_problem(mission, settings.mpc)
         self._field = ClearanceField(self._base.obstacles, self._base.least_gap)

@@ -11,13 +11,15 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints, as_columns
+from stl_mpc_ros.routing.clearance import ClearanceField
 from stl_mpc_ros.routing.grant import LANE
+from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.world.lattice import sampled
 from stl_mpc_ros.world.obstacles import Obstacles
 
 LONGEST_STEP = 1.6  # pitches: a diagonal, with room for the bending
 _FINEST_PITCH, _MOST_CELLS = 0.3, 200_000
-_WALL_GAP = 0.15  # m from a wall at which the outermost lane runs
+_WALL_GAP, _TIGHT_GAP = 0.15, 0.06  # m from a wall at which the outermost lane runs
 _AMPLE = 0.5  # m from a wall, beyond which the exact gap is of no interest
 _SHARES = np.linspace(0, 1, 9)
 
@@ -32,15 +34,27 @@ class TrafficLattice:
     """One serves robots of all sizes. Its edges are directed, and sorted by their tails."""
 
     def __init__(
-        self, obstacles: Obstacles, box: Floats, pitch: float, radii: Collection[float]
+        self,
+        obstacles: Obstacles,
+        box: Floats,
+        pitch: float,
+        radii: Collection[float],
+        is_tight: bool = False,
+        rules: Collection[Condition] = (),
     ) -> None:
+        """If it `is_tight`, the outermost lanes run as near the walls as may be. It is bent to
+        fit the `rules` as well."""
+        self.rules = rules
         self._walls, self.box, self.pitch = obstacles.for_disc(0.0), box, pitch
         self.longest_step = LONGEST_STEP * pitch
         self._least, self._most = min(radii), max(radii)
         self._shape = tuple(np.ceil((box[1] - box[0]) / pitch).astype(int) + 1)
         columns, rows = np.indices(self._shape)
-        grid, clearance = self._bent((complex(*box[0]) + pitch * (columns + 1j * rows)).ravel())
+        grid, clearance = self._bent(
+            (complex(*box[0]) + pitch * (columns + 1j * rows)).ravel(), is_tight
+        )
         portals = self._portals(grid.reshape(self._shape), clearance.reshape(self._shape))
+        clearance = self.clearance_at(grid) if rules else clearance
         is_free = clearance > self._least
         self.points: Complexes = np.r_[grid[is_free], portals]
         self.clearance: Floats = np.r_[clearance[is_free], self.clearance_at(portals)]
@@ -87,6 +101,12 @@ class TrafficLattice:
         return found
 
     @cached_property
+    def clearance_on_the_right(self) -> Floats:
+        """Of each edge, about where the next lane would run."""
+        aside = -0.75j * self.pitch * self.moves / np.abs(self.moves)
+        return self.clearance_at(self.points[self.tails] + self.moves / 2 + aside)
+
+    @cached_property
     def is_lay_by(self) -> Bools:
         """Where a robot can stand while others pass: at the side of a way that is wide enough for
         two, and away from the mouths of those that are not."""
@@ -106,22 +126,31 @@ class TrafficLattice:
         is_mouth = most_nearby(is_narrow.astype(float), 3 * reach) > 0
         return np.asarray(is_aside & ~is_mouth & (self.clearance >= self._least + _WALL_GAP / 2))
 
-    def _bent(self, centres: Complexes) -> tuple[Complexes, Floats]:
+    def _room_at(self, points: Complexes) -> Floats:
+        """The clearance, with a wall wherever the largest robot's rim is as it breaks a rule."""
+        margin = ClearanceField.rule_margin(as_columns(points), self.rules)
+        return np.asarray(np.minimum(self.clearance_at(points), margin + self._most))
+
+    def _bent(self, centres: Complexes, is_tight: bool) -> tuple[Complexes, Floats]:
         """Each point moves away from the nearest wall, within its cell: onto the middle of a
-        passage if that crosses the cell, or else until the largest robot fits."""
-        clearance, pitch = self.clearance_at(centres), self.pitch
+        passage if that crosses the cell, or else until the largest robot fits. In a tight lattice
+        it may move towards the wall, too."""
+        clearance, pitch = self._room_at(centres), self.pitch
         near = np.flatnonzero(
             (clearance > self._least - 0.71 * pitch) & (clearance < self._most + _AMPLE + pitch)
         )
         # The second step is longer, so that two equally near walls do not cancel out.
         steps = np.array([0.002, 0.0021j])
-        slopes = (self.clearance_at(centres[near, None] + steps) - clearance[near, None]) @ steps
+        slopes = (self._room_at(centres[near, None] + steps) - clearance[near, None]) @ steps
         slopes = slopes / np.maximum(np.maximum(np.abs(slopes.real), np.abs(slopes.imag)), 1e-12)
-        tried = centres[near, None] + slopes[:, None] * (_SHARES * pitch / 2)
-        values = self.clearance_at(tried)
-        best, fits = values.argmax(axis=1), values >= self._most + _WALL_GAP
-        is_slope = (best == len(_SHARES) - 1) & fits.any(axis=1)
-        chosen = np.arange(len(near)), np.where(is_slope, fits.argmax(axis=1), best)
+        fitting = self._most + (_TIGHT_GAP if is_tight else _WALL_GAP)
+        shares = np.r_[-_SHARES[:0:-1], _SHARES] if is_tight else _SHARES
+        tried = centres[near, None] + slopes[:, None] * (shares * pitch / 2)
+        values = self._room_at(tried)
+        best, fits = values.argmax(axis=1), values >= fitting
+        is_slope = (best == len(shares) - 1) & fits.any(axis=1)
+        first = np.where(fits[:, 0], len(shares) - len(_SHARES), fits.argmax(axis=1))
+        chosen = np.arange(len(near)), np.where(is_slope, first, best)
         points = centres.copy()
         points[near], clearance[near] = tried[chosen], values[chosen]
         return points, clearance
@@ -134,12 +163,12 @@ class TrafficLattice:
             is_close = (lesser > self._least) & (lesser < self._most + _AMPLE)
             middles = (points[:-1] + points[1:])[is_close] / 2
             moves, wanted = np.diff(points, axis=0)[is_close], lesser[is_close]
-            is_parted = self.clearance_at(middles) < np.minimum(wanted, self._most + 0.1) - 0.02
+            is_parted = self._room_at(middles) < np.minimum(wanted, self._most + 0.1) - 0.02
             is_parted |= np.abs(moves) > LONGEST_STEP * self.pitch
             across = 1j * self.pitch * np.exp(1j * np.angle(moves[is_parted]))
             shares = np.r_[_SHARES, -_SHARES[1:]] / 2
             tried = middles[is_parted, None] + across[:, None] * shares
-            room = np.minimum(self.clearance_at(tried), wanted[is_parted, None])
+            room = np.minimum(self._room_at(tried), wanted[is_parted, None])
             best = np.arange(len(tried)), room.argmax(axis=1)
             found.append(tried[best][room[best] > self._least])
         return np.concatenate(found)

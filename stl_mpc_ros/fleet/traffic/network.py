@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -22,9 +22,10 @@ from stl_mpc_ros.world.geometry import best_margin
 from stl_mpc_ros.world.lattice import sampled
 
 _RULE_MARGIN = 0.05  # m, at probes that are about twice as far apart
+_FITTED_MARGIN = 0.015  # m, where the lattice runs along the middle of each passage between rules
 _SEEN_GAP = 0.1  # m more from what was seen, whose points are sparse
 _PROBES = np.linspace(0, 1, 7)
-_CACHED = 32  # rules
+_CACHED, _CACHED_LINKS = 32, 2000  # rules, and points
 
 
 class CostTree(NamedTuple):
@@ -54,11 +55,13 @@ class Network:
         self.lattice, self.mobility, self._rules = lattice, mobility, rules
         self._seen = np.array(seen, dtype=complex)
         self._seen_tree = cKDTree(as_columns(self._seen))
+        self._rule_margin = _FITTED_MARGIN if lattice.rules else _RULE_MARGIN
+        self._links: dict[complex, dict[int, float]] = {}
         gaps = lattice.edge_clearance - mobility.radius
         is_barred, speeds = gaps < 0.8 * mobility.least_gap, np.full(len(gaps), mobility.speed)
         for rule in rules:
             margins = _edge_margins(lattice, rule)
-            is_barred |= margins < _RULE_MARGIN
+            is_barred |= margins < self._rule_margin
             gaps = np.minimum(gaps, margins)
             if limits_speed(rule):
                 limits = _edge_speeds(lattice, rule, mobility.speed, mobility.is_round)
@@ -72,7 +75,10 @@ class Network:
         lengths = length_of(lattice.moves, mobility.is_round)
         speeds = np.where(is_barred, 0.0, speeds)
         self.seconds: Floats = np.where(speeds > 0, lengths / np.maximum(speeds, 1e-9), np.inf)
-        factor = 1 + settings.narrow_cost * np.clip(1 - gaps / settings.clearance, 0, 1) ** 2
+        clearance = _RULE_MARGIN if settings.is_tight else settings.clearance
+        factor = 1 + settings.narrow_cost * np.clip(1 - gaps / clearance, 0, 1) ** 2
+        if settings.is_tight:
+            factor *= 1 + settings.left_cost * (lattice.clearance_on_the_right > mobility.radius)
         factor *= 1 + settings.length_share * (np.abs(lattice.moves) / lengths - 1)
         self.costs: Floats = factor * self.seconds
 
@@ -93,8 +99,21 @@ class Network:
         """For each step of a path that is off the lattice."""
         return length_of(np.diff(points), self.mobility.is_round) / self.mobility.speed
 
-    def links(self, point: complex) -> dict[int, float]:
+    def joins(self, place: complex, spots: Sequence[complex]) -> bool:
+        """If not, the lattice may be too coarse for a way that the robot itself has found."""
+        labels = self.components
+        ends = (labels[node] for spot in spots for node in self.links(spot))
+        return not {labels[node] for node in self.links(place)}.isdisjoint(ends)
+
+    def links(self, point: complex) -> Mapping[int, float]:
         """The nodes that a straight line joins to a point, each with its seconds."""
+        if point not in self._links:
+            if len(self._links) >= _CACHED_LINKS:
+                self._links.clear()
+            self._links[point] = self._find_links(point)
+        return self._links[point]
+
+    def _find_links(self, point: complex) -> dict[int, float]:
         lattice = self.lattice
         nodes = lattice.near(point, LONGEST_STEP * lattice.pitch)
         ends = lattice.points[nodes]
@@ -155,7 +174,7 @@ class Network:
         """One table for the walls, one for each rule, and one for what was seen."""
         mobility, columns = self.mobility, as_columns(points)
         found = [self.lattice.clearance_at(points) - mobility.radius - 0.8 * mobility.least_gap]
-        found += (best_margin(rule, columns) - _RULE_MARGIN for rule in self._rules)
+        found += (best_margin(rule, columns) - self._rule_margin for rule in self._rules)
         return np.array([*found, self._seen_margins(points)] if len(self._seen) else found)
 
 

@@ -47,15 +47,21 @@ class Planner:
     def effort(self) -> int:
         return self._premises.settings.plan_effort + sum(each.expanded for each in self._searches)
 
-    def plan(self, halts: Sequence[Halt], point: int, latest: float = math.inf) -> int | None:
+    def plan(
+        self, halts: Sequence[Halt], point: int, latest: float = math.inf, is_put_back: bool = False
+    ) -> int | None:
         """Replaces the route beyond that point, and gives how many of the halts it now serves. None
-        if it is left as it was. The first halt must be reached by the `latest` time."""
+        if it is left as it was. The first halt must be reached by the `latest` time. A robot that
+        `is_put_back` has no place in the order, so others' routes may lead over what it holds."""
         order, robot = self._order, self._robot
         times, kept = order.times, order.routes[robot].until(point)
         ready = times.departures[times.offsets[robot] + point]
         if not any(each.point == point for each in kept.holds.values()):
             ready = times.arrival(robot, point)
         start = Stay(kept.end, float(ready), times.must_leave_by(robot, point))
+        if is_put_back:
+            free = self._reservations.along(np.array([kept.end]))
+            start = start._replace(until=free[0][1] if free else -math.inf)
         is_moving = point > kept.progress and ready <= times.arrival(robot, point)
         if is_moving:  # so it need not set off
             start = start._replace(ready=start.ready - self._intent.mobility.ramp)
@@ -99,7 +105,7 @@ class Planner:
         is_there = is_at(start.place, halt) and not halt.is_manoeuvre  # which may lead back here
         if is_there and (stay := goal.stay(start.place, start.ready, start.until)):
             yield Hops([], stay)
-        elif halt.is_manoeuvre or self._has_no_way(network, start.place, halt):
+        elif halt.is_manoeuvre or not network.joins(start.place, halt.spots):
             if halt.path and abs(halt.path[0] - start.place) < 2 * LANE:
                 path = self._spaced(start.place, halt.path)
                 if halt.is_manoeuvre or not network.is_obstructed(path):
@@ -196,12 +202,6 @@ class Planner:
             if (last := next(clear, None)) and network.are_clear(place, line[last : last + 1])[0]:
                 paths.append(line[: last + 1])
         return sorted(paths, key=lambda path: abs(path[-1] - place) + abs(path[-1] - towards))
-
-    def _has_no_way(self, network: Network, place: complex, halt: Halt) -> bool:
-        """Whether the lattice is too coarse for a way that the robot itself has found."""
-        labels = network.components
-        ends = (node for spot in halt.spots for node in network.links(spot))
-        return {labels[node] for node in network.links(place)}.isdisjoint(labels[n] for n in ends)
 
     def _spaced(self, start: complex, path: Polyline) -> Complexes:
         points = np.array([start, *path])

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -16,10 +18,12 @@ from stl_mpc_ros.fleet.traffic.settings import TrafficSettings
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.routing.intent import Intent, Polyline
 from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.world.geometry import is_positional
 
 _PADDING = 3.0  # m of floor round all that is known, where no map bounds it; and four radii
 _HOME_SPOTS, _HOME_DEPTH = 24, 0.1  # at most; and m inside the region
 _MOST_STATIONS, _CACHED_NETWORKS = 1000, 24
+_MOST_RELAID, _CACHED_LATTICES = 30_000, 8  # nodes of a lattice that is laid again; and such
 
 
 class Premises:
@@ -28,6 +32,7 @@ class Premises:
         self._radii = [each.model.radius for each in team.robots.values()]
         self._stations: dict[complex, None] = {}  # the latest spots at which robots had to halt
         self._zones: set[Condition] = set()  # that have an occupancy limit
+        self._relaid: dict[tuple[bool, frozenset[Condition]], Premises] = {}
         if team.map is not None:
             outline = team.map.free_outline
             box = np.array([outline.min(axis=0), outline.max(axis=0)])
@@ -40,6 +45,19 @@ class Premises:
         # It never changes, since each route's reach depends on it.
         self._pitch = pitch_for(min(self._radii), float(np.diff(box, axis=0).prod()))
         self._lay(box)
+
+    def relaid(self, is_tight: bool, rules: Iterable[Condition]) -> Premises:
+        """The same floor with a lattice that fits those rules, unless it is too large for that."""
+        zones = frozenset(each for each in rules if is_positional(each).any())
+        if len(self.lattice.points) > _MOST_RELAID or not (is_tight or zones):
+            return self
+        if (other := self._relaid.get((is_tight, zones))) is None:
+            if len(self._relaid) >= _CACHED_LATTICES:
+                self._relaid.clear()
+            other = self._relaid[is_tight, zones] = copy.copy(self)
+            other.settings = replace(self.settings, is_tight=is_tight)
+            other._lay(self.lattice.box, zones)
+        return other
 
     def network(self, intent: Intent, rules: tuple[Condition, ...]) -> Network:
         return self._networks(intent.mobility, rules, intent.obstacle_points, self.settings)
@@ -58,7 +76,8 @@ class Premises:
     def note_stations(self, spots: Iterable[complex]) -> None:
         for spot in (each for each in spots if each not in self._stations):
             self._stations[spot] = None
-            self._mark(spot)
+            for each in (self, *self._relaid.values()):
+                each._mark(spot)
         if len(self._stations) > _MOST_STATIONS:
             self._stations = dict.fromkeys(list(self._stations)[_MOST_STATIONS // 2 :])
             self._mark_all()
@@ -90,12 +109,14 @@ class Premises:
         padding = _PADDING + 4 * max(self._radii)
         return np.array([points.min(axis=0) - padding, points.max(axis=0) + padding])
 
-    def _lay(self, box: Floats) -> None:
-        self.lattice = TrafficLattice(self._team.obstacles, box, self._pitch, self._radii)
+    def _lay(self, box: Floats, rules: Collection[Condition] = ()) -> None:
+        obstacles, is_tight = self._team.obstacles, self.settings.is_tight
+        self.lattice = TrafficLattice(obstacles, box, self._pitch, self._radii, is_tight, rules)
         self._networks = lru_cache(_CACHED_NETWORKS)(partial(Network, self.lattice))
         self._mark_all()
 
     def _mark_all(self) -> None:
+        self._relaid = {}
         # What it costs to end a route at each node, in seconds.
         self.end_costs: Floats = self.settings.in_the_way_cost * ~self.lattice.is_lay_by
         for zone in self._zones:

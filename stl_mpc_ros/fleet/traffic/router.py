@@ -21,7 +21,6 @@ from stl_mpc_ros.routing.grant import LANE
 from stl_mpc_ros.routing.intent import Halt
 from stl_mpc_ros.stl.condition import Condition
 
-_SHORT_WAIT = 5.0  # s; a robot that waits for longer at a halt can be moved off it meanwhile
 _MOST_YIELDING = 3  # robots that are routed anew for one that is late
 _WAY_EFFORT = 300  # states that one way of the joint search counts as
 
@@ -63,7 +62,7 @@ class Router(Forecast):
     def in_the_way(self, robot: int, halt: Halt) -> list[int]:
         """Those that stand for long on the way that it would take on a free floor."""
         route, times, way = self.order.routes[robot], self.order.times, self._free_way(robot, halt)
-        stands = times.is_for_good | (times.departures > times.arrivals + _SHORT_WAIT)
+        stands = times.is_for_good | (times.departures > times.arrivals + self._settings.short_wait)
         at = np.flatnonzero(stands & (times.robots != robot))
         is_near = np.abs(way[:, None] - times.points[at]) < route.reach + times.reaches[at]
         return list(dict.fromkeys(times.robots[at[np.nonzero(is_near)[1]]].tolist()))
@@ -87,11 +86,12 @@ class Router(Forecast):
                 self._move_out(limit, staying, limit.most, np.zeros(0, dtype=complex))
 
     def _free_way(self, robot: int, halt: Halt) -> Complexes:
-        route = self.order.routes[robot]
+        route, intent = self.order.routes[robot], self._vehicles[robot].intent
         if not halt.is_manoeuvre:
-            network = self._piece(robot, halt.rules).network()
+            place = route.point(route.granted)
+            network = self._premises_for(robot, place, [halt]).network(intent, halt.rules)
             tree = network.tree_to_spots(halt.spots[:1], 0.0)
-            if (found := network.way(route.point(route.granted), tree)) is not None:
+            if (found := network.way(place, tree)) is not None:
                 return np.append(found, halt.spots[0])
         return np.array([*halt.path, halt.spots[0]])
 
@@ -99,7 +99,9 @@ class Router(Forecast):
         """A halt that the robot is making lasts as long as it says, whoever waits."""
         route, holds = self.order.routes[robot], {}
         for halt in self.wanted(robot):
-            is_there = is_at(route.point(route.granted), halt) and halt.opens < _SHORT_WAIT
+            is_there = (
+                is_at(route.point(route.granted), halt) and halt.opens < self._settings.short_wait
+            )
             if not is_there or halt.key == PARKING:
                 break
             holds[halt.key] = Hold(route.granted, self.order.now + halt.opens, halt.dwell)
@@ -118,11 +120,29 @@ class Router(Forecast):
         if halts or all(each.dwell < math.inf for each in self.wanted(robot)):
             self._search(robot, halts, point, latest)
 
-    def _search(self, robot: int, halts: list[Halt], point: int, latest: float = math.inf) -> bool:
-        planner = Planner(self._premises, self.order, self._vehicles[robot])
-        served = planner.plan(halts, point, latest)
+    def _search(
+        self,
+        robot: int,
+        halts: list[Halt],
+        point: int,
+        latest: float = math.inf,
+        is_put_back: bool = False,
+    ) -> bool:
+        premises = self._premises_for(robot, self.order.routes[robot].point(point), halts)
+        planner = Planner(premises, self.order, self._vehicles[robot])
+        served = planner.plan(halts, point, latest, is_put_back)
         self.effort += planner.effort
         return served == len(halts)
+
+    def _premises_for(self, robot: int, place: complex, halts: Sequence[Halt]) -> Premises:
+        """The usual lattice may miss a narrow passage beside a forbidden zone."""
+        for halt in halts:
+            if halt.rules and not halt.is_manoeuvre:
+                network = self._piece(robot, halt.rules).network()
+                if not network.joins(place, halt.spots):
+                    return self._premises.relaid(False, halt.rules)
+            place = halt.spots[0]
+        return self._premises
 
     def _make_way(self, robot: int) -> bool:
         """Others move off its way to the first halt that has no route. False, and no change, if
@@ -131,6 +151,8 @@ class Router(Forecast):
         routes, halt = before.routes, self.wanted(robot)[served]
         maker, rules = self._way_maker(robot, halt)
         path = np.array([routes[robot].end, *halt.path]) if halt.is_manoeuvre else None
+        if self._premises_for(robot, routes[robot].end, [halt]) is not self._premises:
+            path = self._free_way(robot, halt)
         moves = maker.moves_for(robot, halt.spots, {n: routes[n].end for n in rules}, path)
         self.effort += _WAY_EFFORT * maker.ways
         if moves is not None and all(self._move(n, to, rules[n]) for n, to in moves):

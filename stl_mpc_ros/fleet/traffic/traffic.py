@@ -16,6 +16,7 @@ from stl_mpc_ros.fleet.traffic.grants import extend_grants
 from stl_mpc_ros.fleet.traffic.occupancy import OccupancyLimit
 from stl_mpc_ros.fleet.traffic.passing_order import PassingOrder
 from stl_mpc_ros.fleet.traffic.premises import Premises
+from stl_mpc_ros.fleet.traffic.reordering import Reordering
 from stl_mpc_ros.fleet.traffic.route import Hold, ReservedRoute
 from stl_mpc_ros.fleet.traffic.router import Router
 from stl_mpc_ros.fleet.traffic.settings import TrafficSettings
@@ -44,7 +45,7 @@ class Proposal:
 class Traffic:
     def __init__(self, team: Mission, settings: TrafficSettings | None = None) -> None:
         """Each robot is taken to stand at its start until it says otherwise."""
-        self._team, self._settings = team, settings or TrafficSettings()
+        self._team, self._settings = team, (settings or TrafficSettings()).scaled_for(team)
         self._premises, self._order = Premises(team, self._settings), PassingOrder()
         self._slips = Slips(self._settings.slip_quantile)
         self._numbers = {name: number for number, name in enumerate(team.robots)}
@@ -57,7 +58,13 @@ class Traffic:
             intent = Intent(Mobility(speed, model.max_acceleration, radius=model.radius))
             backoffs = Backoff(self._settings.retry), Backoff(self._settings.review)
             vehicle = Vehicle(
-                name, self._numbers[name], intent, parking, bool(member.home), *backoffs
+                name,
+                self._numbers[name],
+                intent,
+                parking,
+                bool(member.home),
+                *backoffs,
+                self._settings.turnaround,
             )
             self._vehicles.append(vehicle)
             if model.start is not None:
@@ -186,6 +193,7 @@ class Traffic:
                     cause = f"no route could be planned ({type(error).__name__}: {error})"
                     self._take(self._order, vehicle, plain(cause))
                 effort -= router.effort
+        self._reorder(due)
         least, for_each = self._settings.retiming
         if not 0 <= now - self._retimed_at < max(least, for_each * len(active)):
             self._retimed_at = now
@@ -320,6 +328,15 @@ class Traffic:
         else:
             vehicle.retry.reset()
         self._note_arrivals(vehicle)
+
+    def _reorder(self, routed: list[Vehicle]) -> None:
+        """For the latest of those robots, if any is late."""
+        forecast = Forecast(self._order, self._vehicles)
+        latest = max((each.number for each in routed), key=forecast.lateness, default=None)
+        if latest is not None and forecast.lateness(latest):
+            router = Reordering(self._premises, self._order, self._vehicles)
+            for number in router.reorder(latest):
+                self._take(router.order, self._vehicles[number], "")
 
     def _review(self, active: list[Vehicle], effort: float) -> None:
         """Of the slow routes that are due for it, plans the slowest again."""

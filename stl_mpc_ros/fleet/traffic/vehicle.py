@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from stl_mpc_ros.routing.intent import Halt, Intent, Polyline
 
 PARKING = "parking"  # the key of the halt at which an idle robot ends
-_TURNAROUND = 1.0  # s from the end of a halt until the robot has been granted its way on
 _PACE_MEMORY, _SLOWEST_PACE = 120.0, 1.5  # s of driving; and times the least time
 _STUCK, _CRAWL = 15.0, 5.0  # s; and times the planned time, beyond which a drive is no progress
 _LONGEST_HITCH = 10.0  # s; a longer stop says nothing of the next drive
@@ -75,6 +74,7 @@ class Vehicle:
     has_home: bool  # if not, it stays wherever it has been moved to
     retry: Backoff  # for a route that it lacks
     review: Backoff  # for a better one
+    turnaround: float  # s that each halt lasts beyond its dwell
     pace: Pace = field(default_factory=Pace)
     standstill: Standstill = field(default_factory=Standstill)
     intent_time: float = -math.inf
@@ -102,7 +102,7 @@ class Vehicle:
             return [Halt(PARKING, self.parking, rules=intent.rules, dwell=math.inf)]
         if self._halts[0] != (key := (intent.halts, age)):
             halts = [
-                replace(e, opens=e.opens - age, dwell=e.dwell + _TURNAROUND, due=e.due - age)
+                replace(e, opens=e.opens - age, dwell=e.dwell + self.turnaround, due=e.due - age)
                 for e in intent.halts
             ]
             self._halts = key, halts

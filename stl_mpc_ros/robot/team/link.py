@@ -148,7 +148,8 @@ class FleetLink:
         )
         news = (
             *(self._term, self._last_notice, self._intent_number, self.instructions.done, tasks),
-            *(bool(status.fault), status.is_paused, status.sees_people, stretch and stretch.lease),
+            *(bool(status.fault), status.is_paused, status.sees_people),
+            stretch and (stretch.lease, stretch.first),  # another robot may wait for its progress
         )
         is_due = not 0 <= now - self._reported_at < PERIOD - 1e-6
         if not (is_due or is_farewell or news != self._last_news):

@@ -13,8 +13,6 @@ from stl_mpc_ros.sim.team.crew import TeamRobot
 from stl_mpc_ros.sim.team.host import Host
 from stl_mpc_ros.world.frames import AT_REST
 
-_SETTLING = 2.0  # s of rest, in which another robot would have set off
-_AFTERMATH = TrafficSettings.lingering + _SETTLING  # s after the last task, likewise to park
 _MAX_WAIT_AT_REST = 30.0  # s past all deadlines, for a task that something holds up
 _MAX_WAIT = 600.0  # s, even if robots keep moving
 _TURNING = 0.02  # rad/s
@@ -27,9 +25,12 @@ class Ending:
     def __init__(self, team: Mission, last_input: int, inputs: int) -> None:
         """`last_input` is the step of the last of so many events, signals, orders and the like."""
         self._team, self._last_input, self._most_runs = team, last_input, inputs + 1
+        traffic = TrafficSettings().scaled_for(team)
+        settling = 2 * traffic.turnaround  # of rest, in which another robot would have set off
+        aftermath = traffic.lingering + settling  # after the last task, likewise to park
         self._settling, self._aftermath, self._wait_at_rest, self._wait = (
             max(first_step_from(seconds, team.dt), 4)
-            for seconds in (_SETTLING, _AFTERMATH, _MAX_WAIT_AT_REST, _MAX_WAIT)
+            for seconds in (settling, aftermath, _MAX_WAIT_AT_REST, _MAX_WAIT)
         )
         self._starts: dict[tuple[str, str], int] = {}  # of the latest run, by robot and task
         self._runs: Counter[tuple[str, str]] = Counter()
