@@ -40,6 +40,7 @@ GROUPS = {
         "warehouse",
         "eight_hours",
         "movingai",
+        "stlplanning",
         "scale",
     ),
 }
@@ -62,6 +63,9 @@ parser.add_argument(
     "--movingai",
     type=Path,
     help="a folder of MovingAI's maps and scenarios; default: a generated one",
+)
+parser.add_argument(
+    "--stlplanning", type=Path, help="a file of STLPlanning's cases; default: generated ones"
 )
 parser.add_argument("--barn", type=Path, help="a file of BARN worlds; default: generated ones")
 parser.add_argument(
