@@ -187,9 +187,10 @@ def test_a_restart_ends_it_with_the_reason_and_frees_its_robots(tmp_path):
 
 def test_real_controllers_meet_at_one_table_through_a_lane_for_one():
     tasks = {
-        "meet": {"formula": "F[0,60] G[0,2] count(far) >= 3"},
+        "meet": {"formula": "F[0,60] G[0,2] (count(far) >= 2 & a.dock)"},
         "few": {"formula": "G count(lane) <= 1"},
     }
     contents = site(tasks)
     contents["regions"]["far"] = {"center": [9, 4], "radius": 1.0}
+    contents["regions"]["dock"] = {"center": [9, 0], "radius": 0.4, "heading": 0}
     assert simulate(load_mission(contents)).verdict.value == "satisfied"

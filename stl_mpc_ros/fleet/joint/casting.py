@@ -18,7 +18,7 @@ from stl_mpc_ros.fleet.asks import Hindrance
 from stl_mpc_ros.fleet.assigner import Assigner, Request
 from stl_mpc_ros.fleet.joint.parts import Part, Parts
 from stl_mpc_ros.fleet.joint.seats import Seat, least_distance, seats_in
-from stl_mpc_ros.fleet.joint.steps import Role, Step, Way, grouped, own_text, window_text
+from stl_mpc_ros.fleet.joint.steps import Role, Step, Way, grouped, own_text, places_of, window_text
 from stl_mpc_ros.fleet.news import News
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
 from stl_mpc_ros.fleet.traffic.vehicle import Backoff
@@ -64,10 +64,13 @@ class Post:
     seat: Seat | None = None
     part: Part | None = None
     retry: Backoff = field(default_factory=lambda: Backoff(_RETRY))
+    _places: dict[str, Condition] = field(default_factory=dict)  # a cache
 
     def place_for(self, robot: str) -> Condition:
-        own = (e.conditions[e.robots.index(robot)].body for e in self.role.atoms)
-        return Condition(all_of(own))
+        if robot not in self._places:
+            own = (places_of(each)[robot].body for each in self.role.atoms)
+            self._places[robot] = Condition(all_of(own))
+        return self._places[robot]
 
 
 @dataclass(eq=False)
@@ -98,7 +101,7 @@ class Casting:
             starts = np.concatenate([self._staff.traffic.route(e)[:1] for e in role.robots])
             if not len(starts):
                 return math.inf
-            total -= best_margin(role.atoms[0].conditions[0], as_columns(starts)).max()
+            total -= best_margin(places_of(role.atoms[0])[role.robots[0]], as_columns(starts)).max()
         return total
 
     def rank(self, stages: Sequence[Stage]) -> list[Stage]:

@@ -127,13 +127,13 @@ class JointRun:
         goes_on = self.task.finish_late and not is_done
         return now >= self._ends_at or (is_lost and not (is_met or goes_on))
 
-    def observe_parts(self) -> bool:
-        """True while some are open."""
+    def observe_parts(self) -> list[str]:
+        """Gives the robots whose parts are still open."""
         for part in [each for each in self.casting.parts if not each.is_open]:
             self.casting.parts.remove(part)
             if part.result is not None:
                 self._weigh(part.ask.robot, part.result, part.is_withdrawn)
-        return bool(self.casting.parts)
+        return [each.ask.robot for each in self.casting.parts]
 
     def result(self, cause: str) -> TaskResult:
         """`cause` is why it ends early, if it does."""

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from stl_mpc_ros.errors import InputError, quoted
-from stl_mpc_ros.fleet.joint.steps import Role, Rule, Step, Way
+from stl_mpc_ros.fleet.joint.steps import Role, Rule, Step, Way, places_of
 from stl_mpc_ros.mission.model import Task
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.counts import Count
@@ -161,9 +161,9 @@ def _kept(condition: Condition, start: float, end: float, is_standing: bool) -> 
 def _rules(atoms: Sequence[Count]) -> list[Rule]:
     """That keep at least one of them true."""
     text = str(any_of(atoms))
-    if not all(is_positional(each).all() for atom in atoms for each in atom.conditions):
+    sides = [places_of(each) for each in atoms]
+    if not all(is_positional(each).all() for side in sides for each in side.values()):
         raise InputError("the traffic limits only where robots are; use a task with 'robot: all'")
-    sides = [dict(zip(each.robots, each.conditions, strict=True)) for each in atoms]
     if len(atoms) == 1:
         return [Rule(sides[0], len(sides[0]) - atoms[0].needed, text)]
     if any(each.needed < len(each.robots) for each in atoms):

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.stl.counts import Count, counts
 from stl_mpc_ros.stl.formula import Always, And, Eventually, Formula, InOrder, Not, Or, Until
+from stl_mpc_ros.stl.readings import given
 from stl_mpc_ros.stl.sampling import NO_DEADLINE, conditions
 
 
@@ -62,6 +63,12 @@ class Way(NamedTuple):
 
     steps: tuple[Step, ...] = ()
     rules: tuple[tuple[Rule, float, float], ...] = ()  # each with its first and last sample
+
+
+def places_of(atom: Count) -> dict[str, Condition]:
+    """By robot, where it helps the atom to hold, without regard to its heading."""
+    places = {e: Condition(given(e.body, lambda _: True)) for e in dict.fromkeys(atom.conditions)}
+    return {robot: places[each] for robot, each in zip(atom.robots, atom.conditions, strict=True)}
 
 
 def own_text(formula: Formula, dt: float) -> str:

@@ -60,7 +60,7 @@ class JointTasks:
         return self._supervision.kept.get(robot, "")
 
     def advance(self, unfitness: Hindrance, why_stalled: Callable[[str], str] | None) -> bool:
-        """Call it in each tick. True if the desk has more to do: new parts, or tasks that follow."""
+        """Call it in each tick. True if the desk has more to do: new parts, or followers."""
         staff, parts = self._staff, self._staff.parts
         staff.unfitness, parts.are_new = unfitness, False
         tick = self._news.tick
@@ -144,7 +144,9 @@ class JointTasks:
         # What a robot says of its part may yet cast doubt on the whole.
         is_met = run.result("").verdict is Verdict.SATISFIED
         ends_at = news.now + silence_of(self._team) * is_met
-        while run.observe_parts() and news.now < ends_at:
+        while any(self.tracks.has_seen(e, news.now) for e in run.observe_parts()):
+            if news.now >= ends_at:
+                break
             yield
         self._end(run, self._causes.get(run, ""))
 
