@@ -9,6 +9,7 @@ the yaw, only if `task.uses_yaw`.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -29,7 +30,7 @@ def joint_trace(specification: Specification, traces: Mapping[str, Trace]) -> Tr
     """
     longest = max(traces.values(), key=len)
     atoms = {each.column: each for each in specification.counts}
-    per_step = min(each.per_step for each in traces.values())
+    per_step = math.gcd(*(each.per_step for each in traces.values()))  # the probes that all have
     if specification.has_outline:
         traces = {name: each.turning for name, each in traces.items()}
     table = np.zeros((len(longest), per_step, 1 + max(atoms, default=0)))
@@ -59,6 +60,6 @@ def _own_margins(condition: Condition, trace: Trace, steps: Ints, per_step: int)
     if not len(steps) or (condition.atoms and trace.readings is None):
         return np.zeros(0)
     trace = trace.widened if condition.atoms else trace
-    points = trace.path(steps)[0] if per_step > 1 else trace.states[steps]
+    points = trace.path(steps)[0][:: trace.per_step // per_step]
     # From the truth, so that a strict comparison fails on its edge. The column adds the nudge back.
     return condition.truth(points) - TOLERANCE

@@ -48,6 +48,8 @@ def test_nodes_on_the_wall_clock_take_orders_from_clients_and_say_farewell(probe
     assert (result["robot"], result["verdict"]) == ("b", "satisfied")
     printed = cli("send", "F west", "--robot", "c", "--namespace", probe.namespace)
     assert (printed.status, "unknown robot 'c'" in printed.err) == (2, True)
+    printed = cli("send", "F x >= 6", "--quote", "--namespace", probe.namespace)
+    assert (printed.status, "would be accepted by robot '" in printed.out) == (0, True)
 
     last.terminate()
     probe.until(lambda: probe.keys.get("state/b") == "left")

@@ -108,6 +108,19 @@ def test_a_task_that_names_no_robot_follows_the_last_of_all(check):
     assert check(tasks)["tasks"]["next"]["starts"] == [16.5]
 
 
+def test_robots_that_are_recorded_at_different_rates_meet(check):
+    rows = rows_of("a", (0, 0, 0), (8, 4, 0), (40, 4, 0), period=0.02) + B
+    result = check({"go": {"formula": "F[0,20] G[0,2] (a.east & b.west)"}}, rows=rows)
+    assert (result["verdict"], result["robustness"]) == ("satisfied", pytest.approx(0.5))
+
+
+def test_a_task_is_judged_by_the_outline_of_each_robot_that_could_do_it(check):
+    regions = REGIONS | {"stairs": box(2, 1, 0.2) | {"keep_out": "outline"}}
+    tasks = {"go": {"formula": "G[0,20] !stairs & F[0,20] (east | west)"}}
+    result = check(tasks, regions=regions, robots={"a": {"radius": 0.9}, "b": {}})
+    assert outcomes(result) == {"go": ("satisfied", "b", [0])}
+
+
 def test_a_heading_in_a_teams_formula_is_read_from_the_file(check):
     regions = REGIONS | {"east": box(4, 0) | {"heading": 0}}
     for yaw, verdict in ((0, "satisfied"), (3, "violated")):
