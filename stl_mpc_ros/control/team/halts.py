@@ -11,7 +11,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import as_columns
 from stl_mpc_ros.control.team.intents import plain, thinned
-from stl_mpc_ros.control.team.spots import is_taken, spots_for
+from stl_mpc_ros.control.team.spots import is_in_same_part, is_taken, spots_for
 from stl_mpc_ros.control.team.stands import ACTION, STAY, Stand
 from stl_mpc_ros.routing.clearance import ClearanceField
 from stl_mpc_ros.routing.grant import AT_SPOT
@@ -151,7 +151,8 @@ class Halts:
         if stand.is_manoeuvre or (is_first and not at.is_on_lane and stand.contains(at.position)):
             return spots_for(stand, field, stand.rules)[:1]  # where it stands will not do
         is_same = old is not None and old.path is not None and old.goals == stand.goals
-        if is_same and stand.goals and not stand.is_fixed and not is_taken(known[0], field):
+        is_kept = is_same and stand.goals and not stand.is_fixed and not is_taken(known[0], field)
+        if is_kept and ((is_first and at.is_on_lane) or is_in_same_part(stand, known[0], field)):
             return known
         return spots_for(stand, field, stand.rules)
 

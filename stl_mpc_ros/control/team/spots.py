@@ -34,6 +34,12 @@ def spots_for(stand: Stand, field: ClearanceField, rules: Collection[Condition])
     return tuple(spots)
 
 
+def is_in_same_part(stand: Stand, spot: complex, field: ClearanceField) -> bool:
+    """As the stand's own point: not on another side of an or, or of a wall."""
+    line = as_columns(np.linspace(spot, stand.point, 32))
+    return bool(field.narrow.margin(line, stand.goals).min() >= -_FINE)
+
+
 def is_taken(spot: complex, field: ClearanceField) -> bool:
     """By something that the robot has seen."""
     if (seen := field.obstacles.seen) is None:
