@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from stl_mpc_ros.arrays import POSITION, Floats
 from stl_mpc_ros.control.settings import Settings
-from stl_mpc_ros.control.team.lane_plan import solve_lane, stays_inside
+from stl_mpc_ros.control.team.lane_plan import solve_lane, stays_inside, zone_miss
 from stl_mpc_ros.control.team.lane_timing import LaneDrive, LaneTimer
 from stl_mpc_ros.control.team.stands import Stand, rules_during
 from stl_mpc_ros.control.team.tenure import Tenure
@@ -30,6 +31,7 @@ _AT_END = 0.06  # m from the stretch's end, within which it need not move
 _NEAR = 0.25  # m of gap, from which obstacle points shape the path
 _SPARE = 3.0  # s before a deadline, with less of which it hurries
 _RULES_AHEAD = 60.0  # s
+_SPEED_SHARES = 1.0, 0.8, 0.5  # that are tried in turn, while the plan cuts a forbidden corner
 
 
 class LaneDriver:
@@ -92,17 +94,24 @@ class LaneDriver:
         is_hurried = halt is not None and self._is_hurried(own, halt, now)
         ends_at_halt = halt is not None and halt.contains(area.points[-1])
         timer = LaneTimer(profiler, field, area, base.start, now, rules, is_hurried, ends_at_halt)
-        tries: list[Callable[[], LaneDrive]] = []
+        tries: Sequence[Callable[[LaneTimer], LaneDrive]] = []
         if tenure.is_on_lane:
-            tries = [timer.to_rest] if must_stop else [timer.along_stretch, timer.to_rest]
+            tries = [LaneTimer.along_stretch, LaneTimer.to_rest][must_stop:]
         elif tenure.grant is not None or is_standing:
-            tries = [lambda: timer.to_point(self._standing_point(position, halt, is_standing))]
+            tries = [lambda e: e.to_point(self._standing_point(position, halt, is_standing))]
+        robot, routes = profiler.roadmap.robot, profiler.settings
         for timed in tries:
-            drive, robot = timed(), profiler.roadmap.robot
-            plan = solve_lane(
-                base, own, drive.itinerary, rules, robot, profiler.settings, self._settings
-            )
-            if plan is not None and stays_inside(plan.ranked.states, area):
+            found: list[tuple[float, LaneDrive, Candidate]] = []
+            for share in _SPEED_SHARES if tenure.is_on_lane else _SPEED_SHARES[:1]:
+                drive = timed(replace(timer, speed_share=share))
+                plan = solve_lane(base, own, drive.itinerary, rules, robot, routes, self._settings)
+                if plan is None or not stays_inside(plan.ranked.states, area):
+                    break
+                found.append((zone_miss(plan), drive, plan))
+                if not found[-1][0]:
+                    break
+            if found:
+                _, drive, plan = min(found, key=lambda each: each[0])
                 self.drive = drive
                 self._held_since = min(self._held_since, now) if drive.stops_short else math.inf
                 return plan

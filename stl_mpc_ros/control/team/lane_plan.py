@@ -17,9 +17,11 @@ from stl_mpc_ros.mpc.branches.candidate import Candidate
 from stl_mpc_ros.mpc.problem import Problem
 from stl_mpc_ros.routing.clearance import ClearanceField
 from stl_mpc_ros.routing.itinerary import Itinerary
+from stl_mpc_ros.routing.rules import limits_speed
 from stl_mpc_ros.routing.settings import RouteSettings
 from stl_mpc_ros.routing.stretches import Area
 from stl_mpc_ros.scheduling.schedule import Commitment, Schedule
+from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.world.geometry import at_rest, best_margin
 from stl_mpc_ros.world.obstacles import Obstacles
 
@@ -64,6 +66,19 @@ def stays_inside(states: Floats, area: Area) -> bool:
     """Or, from outside, gets no farther out."""
     depths = area.depth(as_complex(states[:, POSITION]))
     return bool(depths.min() >= min(depths[0], 0.0) - 1e-3)
+
+
+def zone_miss(plan: Candidate) -> float:
+    """By how many metres it may enter a forbidden zone."""
+    if plan.meets_all:
+        return 0.0
+    zones = [
+        index
+        for index, each in enumerate(plan.program.problem.requirements)
+        if each.held and isinstance(each.body, Condition) and not limits_speed(each.body)
+    ]
+    slack = plan.ranked.slack[np.isin(plan.program.encoding.slack_requirement, zones)]
+    return round(float(slack.max(initial=0.0)), 4)
 
 
 def _can_keep(rule: Commitment, positions: Floats, now: int) -> bool:

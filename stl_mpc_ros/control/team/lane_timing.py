@@ -53,12 +53,15 @@ class LaneTimer:
     rules: Sequence[Commitment]
     is_hurried: bool = False
     ends_at_halt: bool = False  # so the robot's own schedule knows when it leaves again
+    speed_share: float = 1.0  # of the limits
 
     def along_stretch(self) -> LaneDrive:
         """To rest at its end, or short of what is in the way."""
         position, velocity = (complex(*self.state[each]) for each in (POSITION, VELOCITY))
         line, zones = polyline_ahead(self.area, position), self._in_force
         path = smoothed(line, position, velocity, self.area, self.field, zones)
+        if zones and self.field.rule_margin(as_columns(path), zones).min() < 0:
+            path = evenly_spaced(np.r_[position, line[len(line) > 1 :]])  # it has cut a corner
         blocked = self._first_blocked(path)
         if blocked is not None:
             path = self._short_of(path, blocked, _BEFORE_OBSTACLE)
@@ -161,7 +164,7 @@ class LaneTimer:
         robot = self.profiler.roadmap.robot
         rules = {each.condition for each in self.rules}
         legal, _, cruise = self.profiler.limits(points, as_columns(directions), rules)
-        limits = legal if self.is_hurried else cruise
+        limits = self.speed_share * (legal if self.is_hurried else cruise)
         in_bends = np.minimum(
             np.sqrt(_BEND_SHARE * robot.max_acceleration / bends),
             _TURN_SHARE * robot.turn_rate / bends,

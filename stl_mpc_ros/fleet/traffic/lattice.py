@@ -10,16 +10,18 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints, as_columns
+from stl_mpc_ros.arrays import Bools, Complexes, Floats, Ints, as_columns, as_complex
 from stl_mpc_ros.routing.clearance import ClearanceField
 from stl_mpc_ros.routing.grant import LANE
 from stl_mpc_ros.stl.condition import Condition
+from stl_mpc_ros.world.geometry import corners
 from stl_mpc_ros.world.lattice import sampled
 from stl_mpc_ros.world.obstacles import Obstacles
 
 LONGEST_STEP = 1.6  # pitches: a diagonal, with room for the bending
 _FINEST_PITCH, _MOST_CELLS = 0.3, 200_000
 _WALL_GAP, _TIGHT_GAP = 0.15, 0.06  # m from a wall at which the outermost lane runs
+_OFF_CORNER = 0.05  # m along each axis
 _AMPLE = 0.5  # m from a wall, beyond which the exact gap is of no interest
 _SHARES = np.linspace(0, 1, 9)
 
@@ -54,7 +56,8 @@ class TrafficLattice:
             (complex(*box[0]) + pitch * (columns + 1j * rows)).ravel(), is_tight
         )
         portals = self._portals(grid.reshape(self._shape), clearance.reshape(self._shape))
-        clearance = self.clearance_at(grid) if rules else clearance
+        if rules:
+            clearance, portals = self.clearance_at(grid), np.r_[portals, self._by_corners()]
         is_free = clearance > self._least
         self.points: Complexes = np.r_[grid[is_free], portals]
         self.clearance: Floats = np.r_[clearance[is_free], self.clearance_at(portals)]
@@ -172,6 +175,12 @@ class TrafficLattice:
             best = np.arange(len(tried)), room.argmax(axis=1)
             found.append(tried[best][room[best] > self._least])
         return np.concatenate(found)
+
+    def _by_corners(self) -> Complexes:
+        """Points just outside the corners of the forbidden zones, where narrow passages meet."""
+        tips = as_complex(np.concatenate([corners(each) for each in self.rules]))
+        tried = (tips[:, None] + _OFF_CORNER * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])).ravel()
+        return np.asarray(tried[self._room_at(tried) > self._most + _OFF_CORNER / 2])
 
     def _join(self) -> None:
         ends = self.tree.query_pairs(LONGEST_STEP * self.pitch, output_type="ndarray")

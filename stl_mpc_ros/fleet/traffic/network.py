@@ -24,7 +24,7 @@ from stl_mpc_ros.world.lattice import sampled
 _RULE_MARGIN = 0.05  # m, at probes that are about twice as far apart
 _FITTED_MARGIN = 0.015  # m, where the lattice runs along the middle of each passage between rules
 _SEEN_GAP = 0.1  # m more from what was seen, whose points are sparse
-_PROBES = np.linspace(0, 1, 7)
+_PROBES, _FITTED_PROBES = np.linspace(0, 1, 7), np.linspace(0, 1, 25)
 _CACHED, _CACHED_LINKS = 32, 2000  # rules, and points
 
 
@@ -123,7 +123,7 @@ class Network:
 
     def are_clear(self, start: complex, ends: Complexes) -> Bools:
         """For straight lines. The start may be too near something, if they come no nearer."""
-        margins = self._margins(_probed(np.full(len(ends), start), ends))
+        margins = self._margins(_probed(np.full(len(ends), start), ends, bool(self.lattice.rules)))
         is_clear = margins >= np.minimum(margins[..., :1] - 0.005, 0.0)
         return np.asarray(is_clear.all(axis=(0, 2)))
 
@@ -184,8 +184,9 @@ def length_of(moves: Complexes, is_round: bool) -> Floats:
     return np.asarray(np.hypot(x, y) if is_round else np.maximum(x, y))
 
 
-def _probed(starts: Complexes, ends: Complexes) -> Complexes:
-    return np.asarray(starts[:, None] + (ends - starts)[:, None] * _PROBES)
+def _probed(starts: Complexes, ends: Complexes, is_fine: bool = False) -> Complexes:
+    shares = _FITTED_PROBES if is_fine else _PROBES
+    return np.asarray(starts[:, None] + (ends - starts)[:, None] * shares)
 
 
 @lru_cache(maxsize=_CACHED)
@@ -198,7 +199,8 @@ def _edge_margins(lattice: TrafficLattice, rule: Condition) -> Floats:
     at_nodes = sampled(margin, as_columns(lattice.points))
     margins = np.minimum(at_nodes[lattice.tails], at_nodes[lattice.heads])
     close = np.flatnonzero((margins > 0) & (margins < lattice.pitch))
-    probes = _probed(lattice.points[lattice.tails[close]], lattice.points[lattice.heads[close]])
+    starts = lattice.points[lattice.tails[close]]
+    probes = _probed(starts, lattice.points[lattice.heads[close]], bool(lattice.rules))
     found = sampled(margin, as_columns(probes.ravel())).reshape(probes.shape)
     margins[close] = found.min(axis=1, initial=math.inf)
     return np.asarray(margins)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -334,8 +335,10 @@ class Traffic:
         forecast = Forecast(self._order, self._vehicles)
         latest = max((each.number for each in routed), key=forecast.lateness, default=None)
         if latest is not None and forecast.lateness(latest):
-            router = Reordering(self._premises, self._order, self._vehicles)
-            for number in router.reorder(latest):
+            router, group = Reordering(self._premises, self._order, self._vehicles), []
+            with contextlib.suppress(Exception):  # which that robot's own route has reported
+                group = router.reorder(latest)
+            for number in group:
                 self._take(router.order, self._vehicles[number], "")
 
     def _review(self, active: list[Vehicle], effort: float) -> None:
