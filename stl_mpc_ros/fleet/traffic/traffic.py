@@ -228,7 +228,9 @@ class Traffic:
             return ""
         if vehicle.standstill.is_stuck:
             return "it hardly moves when it may; free it, and resume the team"
-        if vehicle.intent.halts and vehicle.obstruction and not vehicle.arrivals:
+        # Two robots that change places at a dock have no route for a few seconds.
+        is_lasting = self._order.now - vehicle.obstructed_since > 2 * self._settings.short_wait
+        if vehicle.intent.halts and vehicle.obstruction and is_lasting and not vehicle.arrivals:
             return f"it has no route, as {vehicle.obstruction}"
         return ""
 
@@ -322,6 +324,7 @@ class Traffic:
     def _take(self, order: PassingOrder, vehicle: Vehicle, obstruction: str) -> None:
         self._order = order
         self._note_upsets()
+        vehicle.obstructed_since = vehicle.obstructed_since if vehicle.obstruction else order.now
         vehicle.obstruction, vehicle.needs_route = obstruction, False
         vehicle.review.reset(order.now)
         if obstruction:

@@ -87,6 +87,7 @@ class Vehicle:
     why_stalled: str = "it has not joined"
     waits_for: str = ""
     obstruction: str = ""
+    obstructed_since: float = 0.0
     blockers: tuple[str, ...] = ()  # the robots that it names
     arrivals: dict[str, float] = field(default_factory=dict)  # times, by the halts' keys
     _halts: tuple[object, list[Halt]] = (None, [])  # a cache, with its key
