@@ -57,7 +57,8 @@ class Coordinator:
         self._tasks = TeamTasks(team, works, news)
         self._desk = OrderDesk(team, works, self._tasks, self.traffic, news)
         self._reassignment = Reassignment(works, self._desk, self.traffic, news)
-        self._joint = JointTasks(team, works, self._tasks, self._desk, self.traffic, news)
+        removed = self._whereabouts.removed
+        self._joint = JointTasks(team, works, self._tasks, self._desk, self.traffic, news, removed)
         self._chargers = ChargerQueue(team, self.traffic)
         parts = self._roster, self._whereabouts, self.traffic, self._chargers
         self._briefer = Briefer(self.id, works, *parts)

@@ -156,6 +156,25 @@ def test_it_is_not_satisfied_on_positions_that_are_missing():
     assert "the position of robot 'a' was unknown" in result.reason
 
 
+def test_a_task_with_no_end_frees_the_robots_of_a_meeting_that_was_missed():
+    floor = Depot(site()).run(2)
+    floor.ask(t={"formula": "G count(lane) <= 1 & F[0,20] (a.A & b.F)"})
+    floor.nodes["a"].is_paused = True
+    assert is_at(floor.run(15), "b", "F")
+    assert not is_at(floor.run(15), "b", "F")
+    assert floor.verdicts == [("team", "t", "violated")]
+
+
+def test_a_robot_that_is_taken_off_the_floor_ends_its_meeting_and_counts_no_more():
+    floor = Depot(site()).run(2)
+    floor.ask(meet=MEET)
+    floor.kill("a")
+    floor.run(4).coordinator.remove("a")
+    floor.ask(none=team("F[0,3] !C"))
+    assert floor.finish().verdicts == [("team", "meet", "undecided"), ("team", "none", "satisfied")]
+    assert "taken off the floor" in floor.results[0][1].reason
+
+
 def test_a_contact_that_a_robot_reports_violates_it():
     floor = Depot(site()).run(2)
     floor.ask(meet=MEET)

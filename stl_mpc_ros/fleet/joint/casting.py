@@ -6,8 +6,8 @@ Each answer takes a robot a tick or more. So these are generators, which yield u
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Generator, Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -17,20 +17,17 @@ from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.fleet.asks import Hindrance
 from stl_mpc_ros.fleet.assigner import Assigner, Request
 from stl_mpc_ros.fleet.joint.parts import Part, Parts
-from stl_mpc_ros.fleet.joint.seats import Seat, least_distance, seats_in
-from stl_mpc_ros.fleet.joint.steps import Role, Step, Way, grouped, own_text, places_of, window_text
+from stl_mpc_ros.fleet.joint.seats import least_distance, seats_in
+from stl_mpc_ros.fleet.joint.stages import Post, Stage
+from stl_mpc_ros.fleet.joint.steps import Way, grouped, own_text, places_of, window_text
 from stl_mpc_ros.fleet.news import News
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
-from stl_mpc_ros.fleet.traffic.vehicle import Backoff
 from stl_mpc_ros.mission.lateness import without_deadline
 from stl_mpc_ros.mission.model import ANY, Mission, Task
-from stl_mpc_ros.stl.condition import Condition
-from stl_mpc_ros.stl.formula import all_of
 from stl_mpc_ros.stl.sampling import Obligation
 from stl_mpc_ros.world.geometry import best_margin
 
 _MOST_ASKED = 4  # robots for one role
-_RETRY = 2.0, 16.0  # s between two tries to fill a role again; it doubles
 EARLIEST = "; the earliest deadline that would work is"
 
 Job = Generator[None, None, None]
@@ -51,40 +48,8 @@ class Staff:
     assigner: Assigner
     traffic: Traffic
     news: News
+    removed: Collection[str]  # the robots that are off the floor
     unfitness: Hindrance = lambda _: ("", 0.0)
-
-
-@dataclass(eq=False)
-class Post:
-    """A role, and the robot that has it."""
-
-    role: Role
-    ranking: Sequence[str]
-    robot: str = ""
-    seat: Seat | None = None
-    part: Part | None = None
-    retry: Backoff = field(default_factory=lambda: Backoff(_RETRY))
-    _places: dict[str, Condition] = field(default_factory=dict)  # a cache
-
-    def place_for(self, robot: str) -> Condition:
-        if robot not in self._places:
-            own = (places_of(each)[robot].body for each in self.role.atoms)
-            self._places[robot] = Condition(all_of(own))
-        return self._places[robot]
-
-
-@dataclass(eq=False)
-class Stage:
-    """A step of a run. Its times are samples from the start."""
-
-    step: Step
-    posts: list[Post]
-    opens: float  # when its robots are to be there
-    due: float
-    finish: float | None = None  # as it is expected; infinite if that is not known
-    held: int = 0  # samples for which its condition has held
-    margin: float = -math.inf  # of that condition, at the latest of them
-    is_reached: bool = False
 
 
 class Casting:

@@ -8,9 +8,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from stl_mpc_ros.errors import quoted
-from stl_mpc_ros.fleet.joint.casting import Staff, Stage
+from stl_mpc_ros.fleet.joint.casting import Staff
+from stl_mpc_ros.fleet.joint.stages import Stage
 from stl_mpc_ros.fleet.joint.steps import Rule, Step, Way
 from stl_mpc_ros.fleet.traffic.occupancy import OccupancyLimit, gaps_to
+from stl_mpc_ros.routing.grant import LANE
 from stl_mpc_ros.world.geometry import pieces
 
 _OVERDUE = 3.0  # s past a step's expected end, from which routes no longer count on it
@@ -42,7 +44,7 @@ class Limits:
                 quoted(robot)
                 for robot, zone in rule.outside.items()
                 if (held := self._staff.traffic.held(robot)) is not None
-                and gaps_to(zone, np.array(held.points)).min() < 0
+                and gaps_to(zone, np.array(held.points)).min() < LANE * (len(held.points) > 1)
             ]
             if len(inside) > rule.most:
                 return f"'{rule.text}' is broken already, or is about to be, by {', '.join(inside)}"
@@ -63,7 +65,7 @@ class Limits:
                 until = self._start + finish * self._staff.team.dt
                 until = until if self._staff.news.now < until + _OVERDUE else math.inf
                 yield from ((each, math.inf if each.most else until) for each in step.kept)
-                if sample >= stage.opens or not step.recurs:
+                if sample >= stage.opens or not step.recurs_until:
                     yield from ((each, math.inf) for each in step.rules)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from stl_mpc_ros.stl.semantics.monitor import Verdict
 from stl_mpc_ros.stl.trace import Trace, curved_trace
 
 _KEPT = 10.0  # s of reports
+_OFF_THE_FLOOR = 1e6, 0.0, 1e6, 0.0, 1.0, 0.0
 _MOST_AT_ONCE = 1000  # samples
 _JUDGED_SHARE = 200  # a long trace is judged anew once it has grown by one part in so many
 
@@ -26,7 +28,8 @@ _JUDGED_SHARE = 200  # a long trace is judged anew once it has grown by one part
 class Tracks:
     """Each robot's latest reports. Between two that are far apart, its position is unknown."""
 
-    def __init__(self, team: Mission) -> None:
+    def __init__(self, team: Mission, removed: Collection[str]) -> None:
+        self._removed = removed
         self._rows = {name: deque[tuple[float, ...]]() for name in team.robots}
         self._longest_gap = silence_of(team) / 2 + 1e-6
 
@@ -41,6 +44,10 @@ class Tracks:
         while len(rows) > 1 and rows[1][0] < now - _KEPT:
             rows.popleft()
 
+    def is_awaited(self, robot: str) -> bool:
+        """Whether it has yet to report its first position."""
+        return not (self._rows[robot] or robot in self._removed)
+
     def has_seen(self, robot: str, now: float) -> bool:
         return bool(rows := self._rows[robot]) and now - rows[-1][0] <= self._longest_gap
 
@@ -50,6 +57,8 @@ class Tracks:
 
     def states(self, robot: str, times: Floats) -> Floats:
         """Each with the cosine and the sine of its yaw, or NaN."""
+        if robot in self._removed:
+            return np.tile(_OFF_THE_FLOOR, (len(times), 1))
         if not (rows := self._rows[robot]):
             return np.full((len(times), 6), np.nan)
         stamps, *columns = np.array(rows).T

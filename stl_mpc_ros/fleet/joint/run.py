@@ -8,33 +8,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from stl_mpc_ros.arrays import Floats
 from stl_mpc_ros.control.messages import Admission, TaskResult
 from stl_mpc_ros.errors import InputError, quoted
 from stl_mpc_ros.fleet.joint.casting import (
     EARLIEST,
     Casting,
     Job,
-    Post,
     RefusalError,
     Staff,
-    Stage,
     together,
 )
 from stl_mpc_ros.fleet.joint.limits import Limits, is_ruled_out
 from stl_mpc_ros.fleet.joint.monitor import JointMonitor, Tracks
 from stl_mpc_ros.fleet.joint.splitting import ways_to_meet
+from stl_mpc_ros.fleet.joint.stages import Post, Stage
 from stl_mpc_ros.fleet.joint.steps import Rule, Step, Way
 from stl_mpc_ros.fleet.traffic.occupancy import OccupancyLimit
 from stl_mpc_ros.mission.model import Task
 from stl_mpc_ros.stl.condition import TOLERANCE
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
-# A robot is well inside its place from this margin on, or once that has stopped growing. m
-_DEEP, _SETTLED = 0.2, 0.005
 _LEEWAY = 2.0  # s added to a deadline that would work
 _LAST_WORDS = 2.0  # s for which robots may finish their parts once the verdict is in
 
+AllRules = Callable[[], Iterable[tuple[Rule, float, float]]]  # of all runs, with their windows
 Admitting = Generator[None, None, Admission]
 
 
@@ -63,14 +60,14 @@ class JointRun:
         stages = (each for each in self.stages.values() if not each.is_reached)
         return ((stage, post) for stage in stages for post in stage.posts)
 
-    def admit(self, rules: Callable[[], Iterable[tuple[Rule, float, float]]]) -> Admitting:
-        """Tries one way after another. `rules` gives those of all runs, each with its window."""
+    def admit(self, rules: AllRules, must_wait: Callable[[], bool]) -> Admitting:
+        """Tries one way after another. Its limits bind already while it must wait."""
         refusals = []
         try:
             for way in sorted(ways_to_meet(self.task), key=self.casting.distance_of):
                 self.way = way
                 try:
-                    yield from self._place(rules)
+                    yield from self._place(rules, must_wait)
                     return self._acceptance()
                 except RefusalError as refusal:
                     refusals.append(refusal)
@@ -103,9 +100,16 @@ class JointRun:
     def observe(self) -> TaskResult | None:
         """Gives a result if it has no end, and has just been broken."""
         rows, open_before = self.monitor.advance(self._staff.news.now), list(self.open_posts)
+        # In a task with no end, robots would else wait for good for a step that was missed.
+        is_strict = self.task.specification.endless and not self.task.finish_late
+        leeway = _LAST_WORDS / self._staff.team.dt if is_strict else math.inf
         for sample, row in enumerate(rows, self.monitor.samples - len(rows)):
             for stage in (each for each in self.stages.values() if not each.is_reached):
-                self._note(stage, sample, row)
+                leader = self.stages.get(stage.step.after) if stage.step.after else None
+                if leader is None or leader.is_reached:
+                    stage.note(sample, row)
+                if sample > stage.due + stage.step.dwell + leeway:
+                    stage.close(sample)
         for stage, post in open_before:
             result = post.part.result if post.part and stage.step.condition is None else None
             stage.is_reached |= result is not None and result.verdict is Verdict.SATISFIED
@@ -151,13 +155,16 @@ class JointRun:
         causes = cause, self.trouble, result.reason, doubt.reason if doubt else ""
         return replace(result, reason="; ".join(filter(None, causes)))
 
-    def _place(self, rules: Callable[[], Iterable[tuple[Rule, float, float]]]) -> Job:
+    def _place(self, rules: AllRules, must_wait: Callable[[], bool]) -> Job:
         self.stages = {
             step: Stage(step, [Post(e, e.robots) for e in step.roles], step.opens, step.due)
             for step in self.way.steps
+            if not (step.is_rule and step.roles[0].robots[0] in self._staff.removed)
         }
         if not self.task.is_standing_rule and (breach := self._limits.breach(self.way)):
             raise RefusalError(breach)
+        while self.stages and must_wait():
+            yield
         stages = self.casting.rank(list(self.stages.values()))
         # What waits behind the left of a U can only be quoted once that has an end.
         gates = [each for each in stages if each.step.kept]
@@ -198,33 +205,12 @@ class JointRun:
         words += ["the traffic keeps its rules"] * bool(has_rules)
         ends = [last for _, _, last in self.way.rules]
         ends += (math.inf if e.finish is None else e.finish for e in self.stages.values())
+        ends += (each.recurs_until + each.dwell for each in self.stages if each.recurs_until)
         specification = self.task.specification
-        if any(each.recurs for each in self.stages):
-            ends.append(specification.span)
         finish_in = max(self.start + max(ends, default=0) * dt - self._staff.news.now, 0.0)
         is_known = finish_in < math.inf and not specification.endless
         reason, task = "; ".join(words), self.task
         return Admission(task.name, True, finish_in if is_known else None, reason, order=task.order)
-
-    def _note(self, stage: Stage, sample: int, row: Floats) -> None:
-        step = stage.step
-        if step.condition is None:
-            return
-        margins = step.condition.truth(row)
-        is_settled = stage.held or margins[-1] >= _DEEP or margins[-1] < stage.margin + _SETTLED
-        is_next = step.after is None or self.stages[step.after].is_reached
-        is_open = sample >= (stage.opens if step.recurs else step.opens)
-        holds = is_next and is_open and is_settled and margins.min() >= 0
-        stage.held, stage.margin = (stage.held + 1) * bool(holds), margins[-1]
-        if stage.held > step.dwell and step.recurs:
-            # Half a window later, so that the robots are free in between, and have time in hand.
-            met = sample - step.dwell
-            stage.opens, stage.due = met + (step.opens + step.due) // 2, met + step.due - step.opens
-            stage.held = 0
-            for post in stage.posts:
-                post.part = None
-        else:
-            stage.is_reached = stage.held > step.dwell
 
     def _weigh(self, robot: str, result: TaskResult, is_withdrawn: bool) -> None:
         """A robot knows more of its own path than its reports tell."""

@@ -64,7 +64,7 @@ def _ways(formula: Formula, is_standing: bool = False) -> list[Way]:
             return _combined([_ways(Always(each, start, end)) for each in parts])
         case Always(Condition() as rule, start, end) if not start or all(e.is_limit for e in atoms):
             return [_kept(rule, start, end, is_standing)]
-    alone = [Way((Step((Role(atoms[0].robots, formula),)),))]
+    alone = [Way((Step((Role(atoms[0].robots, formula),), due=formula.length),))]
     if not all(each.needed == 1 and each.robots == atoms[0].robots for each in atoms):
         return _shared(formula)
     if len(atoms[0].robots) == 1 or not _has_several_goals(formula):
@@ -92,8 +92,9 @@ def _shared(formula: Formula) -> list[Way]:
             return [Way((each,)) for each in _meetings(body, start, end)]
         case Always(Condition() as place, start, end):
             return [Way((each,)) for each in _meetings(Always(place, 0, end - start), start, start)]
-        case Always(Eventually(body, start, end)):
-            return [Way((replace(each, recurs=True),)) for each in _meetings(body, start, end)]
+        case Always(Eventually(body, start, end), first, last):
+            steps = _meetings(body, first + start, first + end)
+            return [Way((replace(each, recurs_until=last + start),)) for each in steps]
         case Until(Condition(kept), body, start, end):
             rules = tuple(rule for each in _spread(kept, And) for rule in _rules(each))
             steps = _meetings(body, start, end)
@@ -152,7 +153,9 @@ def _kept(condition: Condition, start: float, end: float, is_standing: bool) -> 
         is_own = len(robots) == 1 or (len(atoms) == 1 and atoms[0].needed == len(robots))
         if is_own and not is_standing:
             rule = Always(Condition(any_of(atoms)), start, end)
-            steps += [Step((Role((each,), rule),), is_rule=True) for each in atoms[0].robots]
+            steps += [
+                Step((Role((each,), rule),), due=end, is_rule=True) for each in atoms[0].robots
+            ]
         else:
             rules += _rules(atoms)
     return Way(tuple(steps), tuple((each, start, end) for each in rules))

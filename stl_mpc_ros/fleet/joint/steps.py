@@ -55,7 +55,7 @@ class Step:
     rules: tuple[Rule, ...] = ()  # from when that one is reached, until this one is
     kept: tuple[Rule, ...] = ()  # likewise, but they must hold from the start, as the left of a U
     is_rule: bool = False  # its one role is a rule, which comes before the robot's goals
-    recurs: bool = False  # its window opens again once it is reached
+    recurs_until: float = 0  # before then, its window opens again once it is reached
 
 
 class Way(NamedTuple):

@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from stl_mpc_ros.errors import plain, quoted
-from stl_mpc_ros.fleet.joint.casting import Job, Post, Staff, Stage
+from stl_mpc_ros.fleet.joint.casting import Job, Staff
 from stl_mpc_ros.fleet.joint.run import JointRun
+from stl_mpc_ros.fleet.joint.stages import Post, Stage
 from stl_mpc_ros.fleet.traffic.occupancy import gaps_to
 
 _MAKING_WAY = 4.0  # s for which a robot that was in a partner's way is left to the traffic
@@ -45,7 +46,7 @@ class Supervision:
         """Whether it stands in its place, and nothing of its own keeps it there any longer."""
         staff, part = self._staff, post.part
         held = staff.traffic.held(post.robot)
-        if part is None or part.is_withdrawn or held is None:
+        if part is None or part.is_withdrawn or held is None or stage.step.condition is None:
             return False
         is_time = staff.news.now >= run.start + (stage.opens - 2) * staff.team.dt
         is_there = gaps_to(post.place_for(post.robot), np.array(held.points[-1:]))[0] > 0
@@ -54,7 +55,7 @@ class Supervision:
     def _keep(self, run: JointRun, post: Post) -> None:
         """Unless it bars the way of a robot that it waits for. Then it comes back later."""
         traffic = self._staff.traffic
-        partners = {each.robot for _, each in run.open_posts} - {post.robot}
+        partners = {e.robot for stage, e in run.open_posts if not self._has_arrived(run, stage, e)}
         if post.part is not None and any(post.robot in traffic.blockers(e) for e in partners):
             self._staff.parts.withdraw(post.part)
             post.part, post.retry.due = None, self._staff.news.now + _MAKING_WAY

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 from stl_mpc_ros.control.messages import Admission
 from stl_mpc_ros.errors import InputError, plain, quoted
@@ -24,6 +24,7 @@ from stl_mpc_ros.fleet.workload import Workload, undecided
 from stl_mpc_ros.mission.model import TEAM, Mission
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
+_TURN_WAIT = 4.0  # s for which a task waits for the answer to the one before it
 _RULES_PERIOD = 2.0  # s between two looks at a task that has only rules, and no end
 
 
@@ -36,12 +37,14 @@ class JointTasks:
         desk: OrderDesk,
         traffic: Traffic,
         news: News,
+        removed: Collection[str],
     ) -> None:
         """Raises InputError."""
         check_team_tasks(team)
         self._team, self._tasks, self._desk, self._news = team, tasks, desk, news
-        self._staff = Staff(team, Parts(team, works, desk, news), desk.assigner, traffic, news)
-        self.tracks, self._supervision = Tracks(team), Supervision(self._staff)
+        parts = Parts(team, works, desk, news)
+        self._staff = Staff(team, parts, desk.assigner, traffic, news, removed)
+        self.tracks, self._supervision = Tracks(team, removed), Supervision(self._staff)
         self._jobs: dict[JointRun, Job] = {}
         self._asks: dict[Ask, JointRun] = {}  # that are yet to be answered
         self._causes: dict[JointRun, str] = {}  # why they are to end early
@@ -69,15 +72,10 @@ class JointTasks:
         parts.cancel_orphans()
         for ask in [each for each in self._asks if each not in self._desk.joint]:  # cancelled
             self._drop(self._asks.pop(ask))
+        for run in list(self._jobs):
+            self._resume(run)
         for ask in [each for each in self._desk.joint if each not in self._asks]:
             self._begin(ask)
-        for run, job in list(self._jobs.items()):
-            try:
-                next(job)
-            except StopIteration:
-                self._drop(run)
-            except Exception as error:  # nothing that a sender writes may stop the node
-                self._fail(run, plain(f"it failed ({type(error).__name__}: {error})"))
         admitted = (each for each in self._jobs if each not in self._asks.values())
         self._supervision.advance(admitted, why_stalled)
         self._set_limits()
@@ -97,22 +95,35 @@ class JointTasks:
                 self._causes[run] = reason
 
     def _begin(self, ask: Ask) -> None:
-        """Unless it has to wait: for a run of the same name, or for the robots' positions."""
+        """Unless it has to wait: for a run of the same name, or for the robots' first positions."""
         task, now = ask.task, self._news.now
-        if not ask.is_quote and any(each.task.name == task.name for each in self._jobs):
-            ask.called = ask.called if task.strict else None
-            return
+        is_queued = not ask.is_quote and any(each.task.name == task.name for each in self._jobs)
         robots = {name for each in task.specification.counts for name in each.robots}
-        unseen = (each for each in robots if not self.tracks.has_seen(each, now))
-        if any(now - ask.came < self._staff.unfitness(each)[1] for each in unseen):
+        patience = (self._staff.unfitness(e)[1] for e in robots if self.tracks.is_awaited(e))
+        if is_queued or now - ask.came < max(patience, default=0.0):
             ask.called = ask.called if task.strict else None
             return
         run = JointRun(self._staff, self.tracks, task, now - ask.waited(now), ask.is_quote)
         self._asks[ask], self._jobs[run] = run, self._admit(run, ask)
+        self._resume(run)
+
+    def _resume(self, run: JointRun) -> None:
+        try:
+            next(self._jobs[run])
+        except StopIteration:
+            self._drop(run)
+        except Exception as error:  # nothing that a sender writes may stop the node
+            self._fail(run, plain(f"it failed ({type(error).__name__}: {error})"))
 
     def _admit(self, run: JointRun, ask: Ask) -> Job:
         run.casting.may_be_late = run.task.finish_late and ask.is_due
-        admitting = run.admit(self._rules)
+        ahead, came = list(self._asks)[:-1], self._news.now
+
+        def must_wait() -> bool:
+            """For those before it, so that its quotes count on them."""
+            return any(each in self._asks for each in ahead) and self._news.now - came < _TURN_WAIT
+
+        admitting = run.admit(self._rules, must_wait)
         while True:
             try:
                 next(admitting)
