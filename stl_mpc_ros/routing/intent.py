@@ -60,6 +60,7 @@ class Intent:
     obstacle_points: Polyline = ()  # that it has seen, and that the map lacks
     charge: float = 1.0  # of its battery
     claims: tuple[Claim, ...] = ()  # to chargers
+    goes_on: bool = False  # it has more to do before long, so it does not drive home meanwhile
 
     def way_out_from(self, place: complex) -> Polyline:
         """Empty unless the way out begins there."""

@@ -27,7 +27,7 @@ from stl_mpc_ros.control.team.intents import (
     thinned,
 )
 from stl_mpc_ros.control.team.lane_controller import LaneController
-from stl_mpc_ros.control.team.stands import counts_on_resting, rules_during
+from stl_mpc_ros.control.team.stands import counts_on_resting, rules_during, sets_off_soon
 from stl_mpc_ros.diagnostics import Diagnostic
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.mission.journal.records import Activity
@@ -224,6 +224,9 @@ class TeamDuties(Duties):
             thinned(points_of(way_out), keeps_turns=True) if way_out else (),
             stays=stays,
             obstacle_points=self._points,
+            goes_on=schedule is not None
+            and not found
+            and sets_off_soon(schedule, self._history.now),
             charge=1.0 if docking is None else round(docking.gauge.charge, 2),
             claims=() if claims is None else claims.of(schedule),
         )

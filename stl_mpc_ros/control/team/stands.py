@@ -31,6 +31,7 @@ _MOST = 20
 _WAIT = ", a wait"
 _SHUFFLE = 0.05  # m; a shorter drive leads to no other place
 _REST, _REST_IN_GOAL = 20.0, 60.0  # s
+_WORTH_PARKING = 600.0  # s of rest; in a shorter one, the way home and back is only a detour
 _EARLY = 2.0  # s
 _LATER = 30.0  # s after a drive, in which a rule that begins may still catch it in traffic
 
@@ -120,6 +121,14 @@ def counts_on_resting(schedule: Schedule, point: complex) -> bool:
 def _waits_for_turn(visit: Visit) -> bool:
     """In a charger. If that were a halt, the traffic might let the robot in before its turn."""
     return visit.claim is not None and visit.claim.wait > HANDOVER / 2 * bool(visit.trip)
+
+
+def sets_off_soon(schedule: Schedule, now: int) -> bool:
+    """For a goal that is neither a charge nor part of a patrol."""
+    first = next((each for each in schedule.visits if each.is_made and each.trip), None)
+    if first is None or first.recurs or first.stop.level is not None:
+        return False
+    return (first.trip[0].depart - now) * schedule.itinerary.dt < _WORTH_PARKING
 
 
 class _Reader:

@@ -99,7 +99,7 @@ class Vehicle:
     def halts(self, now: float) -> list[Halt]:
         """With times that count from now. With no other, there is the one to park at."""
         intent, age = self.intent, now - self.intent_time
-        if not intent.halts and self.parking and not intent.stays:
+        if not intent.halts and self.parking and not (intent.stays or intent.goes_on):
             return [Halt(PARKING, self.parking, rules=intent.rules, dwell=math.inf)]
         if self._halts[0] != (key := (intent.halts, age)):
             halts = [

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from depot import depot, job
 from support import CONFIG
 from tight_floors import AISLE, CART, FLOORS, contents, floor, with_flaws
 
@@ -167,3 +168,10 @@ def test_an_interrupted_run_is_of_one_length(step):
     run = simulate_team(team, rehearsals={"a": with_flaws(team)["a"]}, on_tick=interrupt)
     assert run.is_interrupted
     assert seconds_of(run) == (step - 1) * team.dt
+
+
+def test_a_robot_does_not_drive_home_while_it_waits_for_a_window():
+    team = load_mission(depot({"go": job("a", "F[0,10] A & F[45,50] B")}, names="a"))
+    run = simulate_team(team, duration=50)
+    assert verdicts(run) == [("go", "satisfied")]
+    assert run.runs["a"].trace.states[20:90, 0].min() > 5
