@@ -39,6 +39,7 @@ GROUPS = {
         "aisle_gazebo",
         "warehouse",
         "eight_hours",
+        "li_lim",
         "movingai",
         "stlplanning",
         "scale",
@@ -66,6 +67,9 @@ parser.add_argument(
 )
 parser.add_argument(
     "--stlplanning", type=Path, help="a file of STLPlanning's cases; default: generated ones"
+)
+parser.add_argument(
+    "--li-lim", type=Path, help="a folder of Li and Lim's instances; default: generated ones"
 )
 parser.add_argument("--barn", type=Path, help="a file of BARN worlds; default: generated ones")
 parser.add_argument(

@@ -14,22 +14,21 @@ from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
 from stl_mpc_ros.fleet.carriers import Carriers, Places
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
-from stl_mpc_ros.fleet.travel_tables import NO_WAY, TravelTables
+from stl_mpc_ros.fleet.travel_tables import NO_WAY
 from stl_mpc_ros.fleet.workload import Workload
 from stl_mpc_ros.mission.model import Mission, Task
+from stl_mpc_ros.routing.budget import Budget
 from stl_mpc_ros.scheduling.assignment.insertion import cheapest_insertion
 from stl_mpc_ros.scheduling.assignment.jobs import ENDLESS, Errands, ways_of
 from stl_mpc_ros.scheduling.assignment.problem import Call, Job, Way
 from stl_mpc_ros.scheduling.assignment.round import Round
-from stl_mpc_ros.scheduling.assignment.search import Search
+from stl_mpc_ros.scheduling.assignment.search import Search, urgency_in_batch
 
-EFFORT, TRIES_PER_JOB = 1_000_000, 40  # of the search for a batch
-_RANKING_EFFORT = 300_000  # for the second choices of a batch
-_MOST_REQUESTS = 300  # that are weighed in one call; any more are dealt out in turn
+EFFORT = 1_000_000  # calls that are looked at in one choice
+SEARCH_SHARE = 0.8  # of that, for ruin and recreate
+_MOST_REQUESTS, _MOST_SIZE = 100, 10_000  # of a batch; the size is its stops times their robots
 _HANDLING = 2.0  # s at each stop, to settle and to be granted the way on
 
 
@@ -46,29 +45,65 @@ class Choice(NamedTuple):
 
 class Assigner:
     def __init__(self, team: Mission, traffic: Traffic, works: Mapping[str, Workload]) -> None:
-        self._team, self._traffic, self._works = team, traffic, works
-        self._carriers, self._tables = Carriers(team, traffic), TravelTables(traffic.premises)
+        self._team, self._works = team, works
+        self._carriers = Carriers(team, traffic, works)
         self._ways: WeakKeyDictionary[object, list[Errands]] = WeakKeyDictionary()
 
     def choose(
         self, requests: Sequence[Request], asked: Mapping[str, Sequence[Request]], now: float
     ) -> list[Choice]:
-        """One for each request, in the order in which to ask. The first robots of all of them fit
-        together. `asked` has, by robot, what it is being asked for already."""
-        order = sorted(range(len(requests)), key=lambda at: -requests[at].task.priority)
-        weighed = [requests[at] for at in order[:_MOST_REQUESTS]]
-        choices = [Choice(order[at], robots) for at, robots in self._ranked(weighed, asked, now)]
-        for turn, at in enumerate(order[_MOST_REQUESTS:]):
-            robots = requests[at].robots
-            choices.append(Choice(at, robots[turn % len(robots) :] + robots[: turn % len(robots)]))
+        """In the order in which to ask. The first robots of all of them fit together. `asked` has,
+        by robot, what it is being asked for already. Of a batch that is too large for one tick,
+        the rest get no choice, and are to be put again."""
+        batch, budget = self._batch(requests), Budget(EFFORT)
+        names = list(dict.fromkeys(name for at in batch for name in requests[at].robots))
+        jobs, rounds = self._problem([requests[at] for at in batch], names, asked, now, budget)
+        search = Search(jobs, budget)
+        if len(batch) > 1:
+            with budget.share(SEARCH_SHARE):
+                rounds = search.solve(rounds, range(len(batch))).rounds
+        ends = {
+            call.job: (begins, vehicle)
+            for vehicle, each in enumerate(rounds)
+            for call, begins in zip(each.calls, each.begins, strict=True)
+        }
+        plan = [(-e.priority, *ends.get(at, (math.inf, -1)), at) for at, e in enumerate(jobs)]
+        choices = []
+        # Each robot is asked for its tasks in the order in which it is to end them.
+        for _, _, chosen, at in sorted(plan):
+            others = (each for each in jobs[at].vehicles if each != chosen)
+            ranks = {e: self._rank(names[e], rounds[e], jobs[at], now, budget) for e in others}
+            ranking = [chosen] * (chosen >= 0) + sorted(ranks, key=ranks.__getitem__)
+            if chosen < 0 and len(batch) > 1:
+                rounds[ranking[0]] = _forced(rounds[ranking[0]], jobs[at], budget)
+            choices.append(Choice(batch[at], tuple(names[each] for each in ranking)))
         return choices
 
-    def _ranked(
-        self, requests: Sequence[Request], asked: Mapping[str, Sequence[Request]], now: float
-    ) -> Iterator[Choice]:
-        names = list(dict.fromkeys(name for each in requests for name in each.robots))
+    def _batch(self, requests: Sequence[Request]) -> list[int]:
+        """As many as there is time for, by priority and then by deadline."""
+
+        def rank(at: int) -> tuple[int, float]:
+            task, _, waited = requests[at]
+            return -task.priority, task.specification.span * self._team.dt - waited
+
+        batch, size = list[int](), 0
+        for at in sorted(range(len(requests)), key=rank)[:_MOST_REQUESTS]:
+            size += sum(map(len, self._ways_of(requests[at].task))) * len(requests[at].robots)
+            if not batch or size <= _MOST_SIZE:
+                batch.append(at)
+        return sorted(batch)
+
+    def _problem(
+        self,
+        requests: Sequence[Request],
+        names: Sequence[str],
+        asked: Mapping[str, Sequence[Request]],
+        now: float,
+        budget: Budget,
+    ) -> tuple[list[Job], list[Round]]:
+        """A job for each request, and for each robot a round with all the work that it has."""
         numbers, places = {name: at for at, name in enumerate(names)}, Places()
-        urgency, jobs = 1 / max(len(requests), 1) ** 2, list[Job]()
+        urgency, jobs = urgency_in_batch(len(requests)), list[Job]()
 
         def add(task: Task, ways: list[Errands], waited: float, robots: Sequence[str]) -> None:
             calls = (_calls(task, each, waited, len(jobs), urgency, places) for each in ways)
@@ -79,77 +114,30 @@ class Assigner:
         for name in names:
             for task, ways, waited in self._unseen(name, asked.get(name, ()), now):
                 add(task, ways, waited, [name])
-        rounds = self._rounds(names, places, now, urgency, is_batch=len(requests) > 1)
-        for job in jobs[len(requests) :]:
-            (vehicle,) = job.vehicles
-            rounds[vehicle] = _forced(rounds[vehicle], job)
-
-        search, left_out = Search(jobs, EFFORT), list(range(len(requests)))
-        if len(requests) > 1:
-            rounds, left_out = search.solve(rounds, left_out, TRIES_PER_JOB * len(requests))
-        search.effort = _RANKING_EFFORT
-        # Each robot is asked for its tasks in the order in which it is to end them.
-        plan = {
-            call.job: (-jobs[call.job].priority, begins, vehicle)
-            for vehicle, each in enumerate(rounds)
-            for call, begins in zip(each.calls, each.begins, strict=True)
-            if 0 <= call.job < len(requests)
-        }
-        unplanned = {at: (-jobs[at].priority, math.inf, -1) for at in range(len(requests))}
-        for at, (_, _, chosen) in sorted((unplanned | plan).items(), key=lambda each: each[1]):
-            others = (each for each in jobs[at].vehicles if each != chosen)
-            ranks = {e: self._rank(names[e], rounds[e], search, jobs[at], at, now) for e in others}
-            ranking = [chosen] * (chosen >= 0) + sorted(ranks, key=ranks.__getitem__)
-            if chosen < 0 and len(requests) > 1 and search.effort > 0:
-                rounds[ranking[0]] = _forced(rounds[ranking[0]], jobs[at])
-            yield Choice(at, tuple(names[each] for each in ranking))
+        carriers = self._carriers.of(names, places, now, urgency, parks=len(requests) > 1)
+        rounds = list(map(Round.of, carriers))
+        with budget.share(1 - SEARCH_SHARE):
+            for job in jobs[len(requests) :]:
+                (vehicle,) = job.vehicles
+                rounds[vehicle] = _forced(rounds[vehicle], job, budget)
+        return jobs[: len(requests)], rounds
 
     def _rank(
-        self, robot: str, round_: Round, search: Search, job: Job, number: int, now: float
+        self, robot: str, round_: Round, job: Job, now: float, budget: Budget
     ) -> tuple[int, float, float]:
         """First come those that are on time, then those that would be if lesser tasks gave way,
-        and then the late ones. Of two equals, the one that is free sooner wins."""
-        if search.effort <= 0:
-            return 0, 0.0, round_.free_at
-        found, tier = search.insertion(round_, number), 0
+        then the late ones, and last those with no way. Of equals, the first to be free wins."""
+        found, tier = cheapest_insertion(round_, job, budget), 0
+        halts = self._carriers.halts(robot, now) if found is None else ()
+        if any(each.priority < job.priority for each in halts):
+            calls = zip(round_.carrier.present, halts, strict=True)
+            kept = [call for call, halt in calls if halt.priority >= job.priority]
+            bare = Round.of(replace(round_.carrier, present=tuple(kept)))
+            found, tier = cheapest_insertion(bare, job, budget), 1
         if found is None:
-            search.effort -= 4 * len(round_.calls)
-            halts = self._carriers.halts(robot, now)
-            if any(each.priority < job.priority for each in halts):
-                calls = zip(round_.carrier.present, halts, strict=True)
-                kept = [call for call, halt in calls if halt.priority >= job.priority]
-                bare = Round.of(replace(round_.carrier, present=tuple(kept)))
-                found, tier = cheapest_insertion(bare, job), 1
-        if found is None:
-            found, tier = cheapest_insertion(round_, _overdue(job)), 2
+            found, tier = cheapest_insertion(round_, _overdue(job), budget), 2
         cost = math.inf if found is None else found.cost
         return tier if cost < NO_WAY / 2 else 3, cost, round_.free_at
-
-    def _rounds(
-        self, names: Sequence[str], places: Places, now: float, urgency: float, is_batch: bool
-    ) -> list[Round]:
-        """`places` has those of the jobs. After a batch the robots park, so that drive counts."""
-        carriers, vehicles = self._carriers, [self._traffic.vehicle(each) for each in names]
-        chargers = {name: places[point] for name, point in carriers.chargers.items()}
-        rows, free_times = len(places), carriers.free_times(now)
-        calls = [carriers.calls(each, places, now, urgency) for each in names]
-        homes = [places[e.parking[0]] if is_batch and e.parking else None for e in vehicles]
-        kinds = [self._tables.kind_of(each) for each in vehicles]
-        tables = self._tables.tables(set(kinds), np.array(list(places), dtype=complex), rows)
-        rounds = []
-        for name, own, home, kind in zip(names, calls, homes, kinds, strict=True):
-            travel, battery = tables[kind], self._team.robots[name].model.battery
-            free = {
-                chargers[e]: max((t for n, t in free_times[e].items() if n != name), default=0.0)
-                for e in (battery.chargers if battery else ())
-            }
-            end = None
-            if home is not None:  # the table has no row for either place, but it gives a bound
-                ways = (abs(each[home] - each[own[-1].place]) for each in travel)
-                end = Call(home, drive=max(ways, default=0.0))
-            report = self._works[name].channel.report
-            rounds.append(Round.of(carriers.carrier(name, report, own, end, travel, free)))
-        return rounds
 
     def _unseen(
         self, robot: str, asked: Sequence[Request], now: float
@@ -205,6 +193,7 @@ def _overdue(job: Job) -> Job:
     return replace(job, ways=tuple(ways))
 
 
-def _forced(round_: Round, job: Job) -> Round:
-    found = cheapest_insertion(round_, job) or cheapest_insertion(round_, _overdue(job))
+def _forced(round_: Round, job: Job, budget: Budget) -> Round:
+    found = cheapest_insertion(round_, job, budget)
+    found = found or cheapest_insertion(round_, _overdue(job), budget)
     return round_ if found is None else found.into(round_)

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import OrderedDict
-from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -13,11 +11,11 @@ from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
 from stl_mpc_ros.arrays import Complexes, Floats, Ints, as_columns
-from stl_mpc_ros.fleet.traffic.lattice import TrafficLattice
 from stl_mpc_ros.fleet.traffic.network import Network, length_of
 from stl_mpc_ros.fleet.traffic.premises import Premises
 from stl_mpc_ros.fleet.traffic.vehicle import Vehicle
 from stl_mpc_ros.routing.intent import Intent, Mobility
+from stl_mpc_ros.routing.rules import limits_speed
 from stl_mpc_ros.stl.condition import Condition
 
 NO_WAY = 1e6  # s that are added; it is finite since the robot's own search may yet find one
@@ -25,11 +23,11 @@ NO_WAY = 1e6  # s that are added; it is finite since the robot's own search may 
 _SEARCHED_NODES, _KEPT_NODES = 1_200_000, 12_000_000  # for one set of tables; and in all trees
 _LENGTH_SHARE = 0.1  # of a way's length; with limits per axis, time alone leaves many ties
 _LANDMARKS = 16
-_KINDS = 16
+_KINDS, _RADIUS_STEP = 16, 0.05  # that are kept; and m, to which a radius is rounded
 
 
 class Kind:
-    """Robots of one size, with the same limits and rules."""
+    """Robots of one size, with the same rules. Their speed only counts if a rule limits it."""
 
     def __init__(self, network: Network) -> None:
         self.network, lattice = network, network.lattice
@@ -61,14 +59,37 @@ class TravelTables:
 
     def __init__(self, premises: Premises) -> None:
         self._premises = premises
-        self._kind = lru_cache(_KINDS * 16)(self._like_kind)
+        self._rules: dict[str, tuple[Condition, ...]] = {}  # by robot: those that outlast its tasks
+        self._known: dict[str, tuple[object, Kind]] = {}  # by robot, with what it was found from
         self._kinds: OrderedDict[object, Kind] = OrderedDict()
         self._trees: OrderedDict[tuple[Kind, int], Floats] = OrderedDict()
 
-    def kind_of(self, vehicle: Vehicle) -> Kind:
-        """With the speed that its limits allow, whatever its pace."""
-        intent, pace = vehicle.intent, vehicle.pace.applied
-        return self._kind(self._premises.lattice, intent.mobility, pace, intent.rules)
+    def kind_of(self, vehicle: Vehicle, has_work: bool) -> Kind:
+        """The rules that only a task brings are left out, or each robot would be a kind."""
+        name, intent, lattice = vehicle.name, vehicle.intent, self._premises.lattice
+        if (known := self._known.get(name)) and known[0] == (
+            lattice,
+            intent.mobility,
+            intent.rules,
+        ):
+            return known[1]
+        lasting = self._rules.get(name, intent.rules) if has_work else intent.rules
+        rules = self._rules[name] = tuple(each for each in intent.rules if each in lasting)
+        own, speed = intent.mobility, round(intent.mobility.speed * vehicle.pace.applied, 6)
+        mobility = Mobility(
+            speed if any(map(limits_speed, rules)) else 1.0,
+            1.0,
+            own.is_round,
+            least_gap=own.least_gap,
+            radius=round(own.radius / _RADIUS_STEP) * _RADIUS_STEP,
+        )
+        key = lattice, mobility, frozenset(each.body for each in rules)
+        if key not in self._kinds:
+            self._kinds[key] = Kind(self._premises.network(Intent(mobility), rules))
+            if len(self._kinds) > _KINDS:
+                self._kinds.popitem(last=False)
+        self._known[name] = (lattice, own, intent.rules), self._kinds[key]
+        return self._kinds[key]
 
     def tables(
         self, kinds: set[Kind], points: Complexes, rows: int
@@ -103,18 +124,6 @@ class TravelTables:
         while len(self._trees) > max(_KEPT_NODES // len(tree), 1):
             self._trees.popitem(last=False)
         return tree
-
-    def _like_kind(
-        self, lattice: TrafficLattice, mobility: Mobility, pace: float, rules: tuple[Condition, ...]
-    ) -> Kind:
-        mobility = replace(mobility, speed=round(mobility.speed * pace, 6))
-        key = lattice, mobility, frozenset(each.body for each in rules)
-        if key not in self._kinds:
-            self._kinds[key] = Kind(self._premises.network(Intent(mobility), rules))
-            if len(self._kinds) > _KINDS:
-                self._kinds.popitem(last=False)
-                self._kind.cache_clear()
-        return self._kinds[key]
 
 
 def _lengthened(moves: Complexes, mobility: Mobility) -> Floats:

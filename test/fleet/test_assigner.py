@@ -35,11 +35,6 @@ def ranking(site, formula, **keys):
     return "".join(choices(site, formula, **keys)[0].robots)
 
 
-def say(site, robot, **fields):
-    channel = site.coordinator._works[robot].channel
-    channel.report = replace(channel.report, **fields)
-
-
 @pytest.fixture(scope="module")
 def idle():
     return floor()
@@ -110,8 +105,8 @@ def test_a_full_robot_and_a_flat_one_are_passed_over():
     )
     order = "sequence[0,60](D & take, A & leave)"
     assert ranking(site, order) == "abc"
-    say(site, "a", load=1.0)
-    say(site, "b", charge=0.25)
+    channel, flat = site.coordinator._works["a"].channel, site.coordinator.traffic.vehicle("b")
+    channel.report, flat.intent = replace(channel.report, load=1), replace(flat.intent, charge=0.25)
     assert ranking(site, order) == "cba"
 
 

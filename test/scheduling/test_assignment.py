@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from stl_mpc_ros.model.battery import Battery
+from stl_mpc_ros.routing.budget import Budget
 from stl_mpc_ros.scheduling.assignment.insertion import cheapest_insertion
 from stl_mpc_ros.scheduling.assignment.problem import Call, Carrier, Job, Power
 from stl_mpc_ros.scheduling.assignment.round import Round
@@ -48,7 +49,7 @@ def test_an_insertion_is_the_shortest_of_all_that_are_sound(seed):
     round_ = Round.of(carrier)
     for job in jobs:
         shortest = shortest_with(carrier, round_.calls, job.ways[0])
-        found = cheapest_insertion(round_, job)
+        found = cheapest_insertion(round_, job, Budget(1e6))
         assert (math.inf if found is None else round_.cost + found.cost) == pytest.approx(shortest)
         round_ = round_ if found is None else found.into(round_)
 
@@ -56,7 +57,7 @@ def test_an_insertion_is_the_shortest_of_all_that_are_sound(seed):
 def test_ruin_and_recreate_shortens_the_first_solution_and_repeats_itself():
     carrier, jobs = drawn(0, 20, 6)
     first, best, again = (
-        Search(jobs, 1e6).solve([Round.of(carrier)] * 6, range(20), tries) for tries in (0, 99, 99)
+        Search(jobs, Budget(e)).solve([Round.of(carrier)] * 6, range(20)) for e in (2000, 5e4, 5e4)
     )
     assert sum(length_if_sound(carrier, e.calls) for e in best.rounds) < 0.95 * first.cost
     assert sorted(job for each in best.rounds for job in each.jobs) == sorted([*range(20)] * 2)
@@ -66,7 +67,7 @@ def test_ruin_and_recreate_shortens_the_first_solution_and_repeats_itself():
 def test_one_job_of_a_higher_priority_beats_two_lesser_ones():
     places = enumerate([(0, 0), (1, 0), (100, 1)])
     jobs = [Job(((Call(at, due=55, job=job),),), [0], rank) for job, (at, rank) in places]
-    solution = Search(jobs, 1e4).solve([Round.of(Carrier(LINE, Call(50)))], range(3), 20)
+    solution = Search(jobs, Budget(1e4)).solve([Round.of(Carrier(LINE, Call(50)))], range(3))
     assert sorted(solution.left_out) == [0, 1]
 
 
@@ -82,5 +83,12 @@ def test_one_job_of_a_higher_priority_beats_two_lesser_ones():
 def test_a_charge_comes_first_if_it_is_needed_and_the_queue_allows(charge, free_at, due, places):
     power = Power(Battery("level", (), 60), charge, 0.1, (0.01, 0.0), {0: free_at})
     round_ = Round.of(Carrier(LINE, Call(10), power=power))
-    found = cheapest_insertion(round_, Job(((Call(40, due=due, job=0),),), [0]))
+    found = cheapest_insertion(round_, Job(((Call(40, due=due, job=0),),), [0]), Budget(1e6))
     assert (found and [each.place for each in found.into(round_).calls]) == places
+
+
+def test_with_no_budget_each_job_is_still_placed_soundly():
+    carrier, jobs = drawn(1, 10, 10)
+    solution = Search(jobs, Budget(0)).solve([Round.of(carrier)] * 10, range(10))
+    assert not solution.left_out
+    assert sum(length_if_sound(carrier, each.calls) for each in solution.rounds) < math.inf

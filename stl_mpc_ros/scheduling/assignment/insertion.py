@@ -7,10 +7,12 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from stl_mpc_ros.routing.budget import Budget
 from stl_mpc_ros.scheduling.assignment.problem import CHARGING, Call, Job, Way
 from stl_mpc_ros.scheduling.assignment.round import Round
 
 _SPARE_CHARGE = 0.01
+_TRY = 4  # units of the budget that it takes to try a call at all
 
 
 class Insertion(NamedTuple):
@@ -26,40 +28,46 @@ class Insertion(NamedTuple):
         return Round(round_.carrier, calls)
 
 
-def cheapest_insertion(round_: Round, job: Job) -> Insertion | None:
-    found = (each for way in job.ways for each in _charged(round_, way))
+def cheapest_insertion(round_: Round, job: Job, budget: Budget) -> Insertion | None:
+    """Each gap that is tried takes a unit. With none left, only the end of the round is tried."""
+    found = (each for way in job.ways for each in _charged(round_, way, budget))
     return min(found, key=lambda each: each.cost, default=None)
 
 
-def _charged(round_: Round, way: Way) -> Iterator[Insertion]:
+def _charged(round_: Round, way: Way, budget: Budget) -> Iterator[Insertion]:
     """Where the charge would not last, the way begins at a charger, for as long as is needed."""
-    if (plain := _placed(round_, way)) is None:
+    if (plain := _placed(round_, way, budget)) is None:
         return
+
+    def shortfall(insertion: Insertion) -> tuple[float, float]:
+        budget.left -= _TRY * (len(round_.calls) + len(insertion.way))
+        return insertion.into(round_).shortfall
+
     power = round_.carrier.power
-    lack, due = (0.0, math.inf) if power is None else plain.into(round_).shortfall
+    lack, due = (0.0, math.inf) if power is None else shortfall(plain)
     if power is None or lack <= round_.shortfall[0]:
         yield plain
         return
-    for place, free_at in power.chargers.items():
+    for place, free_at in list(power.chargers.items())[: None if budget.left > 0 else 1]:
         gain = lack
         for _ in range(2):  # the first try shows what the detour takes
             window, seconds = (free_at, max(due, free_at)), gain * power.battery.charge_time
             charging = Call(place, *window, seconds, job=CHARGING, is_charging=True)
-            if (found := _placed(round_, (charging, *way))) is None:
+            if (found := _placed(round_, (charging, *way), budget)) is None:
                 break
-            if (left := found.into(round_).shortfall[0]) <= round_.shortfall[0]:
+            if (left := shortfall(found)[0]) <= round_.shortfall[0]:
                 yield found
                 break
             gain += left + _SPARE_CHARGE
 
 
-def _placed(round_: Round, way: Way) -> Insertion | None:
+def _placed(round_: Round, way: Way, budget: Budget) -> Insertion | None:
     """Call by call, keeping for each gap the cheapest insertion that has come that far."""
-    partials, aboard = [Insertion(0.0, way, (), round_.leaves[0])], 0.0
+    partials, aboard = [Insertion(0.0, way, (), 0.0)], 0.0
     for call in way:
         best: dict[int, Insertion] = {}
-        for partial in partials:
-            _place_next(round_, partial, call, aboard, best)
+        for partial in partials if budget.left > 0 else partials[-1:]:
+            budget.left -= _TRY + _place_next(round_, partial, call, aboard, best, budget.left <= 0)
         partials, aboard = list(best.values()), aboard + call.load
     room = round_.carrier.capacity + 1e-9 - aboard  # what it leaves on board stays there
     fitting = (e for e in partials if aboard <= 0 or max(round_.loads[e.gaps[-1] :]) <= room)
@@ -67,16 +75,23 @@ def _placed(round_: Round, way: Way) -> Insertion | None:
 
 
 def _place_next(
-    round_: Round, partial: Insertion, call: Call, aboard: float, best: dict[int, Insertion]
-) -> None:
-    """Tries the call in each gap from the partial's last on, and notes in `best` where it wins."""
+    round_: Round,
+    partial: Insertion,
+    call: Call,
+    aboard: float,
+    best: dict[int, Insertion],
+    is_hasty: bool,
+) -> int:
+    """Tries the call in each gap from the partial's last on, and notes in `best` where it wins.
+    Gives the number of gaps that it has tried."""
     calls, drives, loads, latest = round_.calls, round_.drives, round_.loads, round_.latest
     seconds, room = round_.carrier.seconds, round_.carrier.capacity + 1e-9 - aboard
     cost, way, gaps, time = partial
-    first, before = (gaps[-1], way[len(gaps) - 1]) if gaps else (0, calls[0])
+    first = gaps[-1] if gaps else (round_.gaps - 1) * is_hasty
+    before, time = (way[len(gaps) - 1], time) if gaps else (calls[first], round_.leaves[first])
     for gap in range(first, round_.gaps):
         if time > call.due or (aboard > 0 and loads[gap] > room):
-            return
+            return gap - first
         drive = seconds(before, call)
         begins = max(time + drive, call.opens)
         leaves, added = begins + call.service, cost + drive + call.urgency * begins
@@ -93,3 +108,4 @@ def _place_next(
             time, before = undisturbed + after.service, after
         if fits and (gap not in best or added < best[gap].cost):
             best[gap] = Insertion(added, way, (*gaps, gap), leaves)
+    return round_.gaps - first

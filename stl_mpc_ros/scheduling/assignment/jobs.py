@@ -1,7 +1,7 @@
 """Lists the ways to meet a task's goals, as the scheduler reads them from its formula.
 
 It is only an estimate. Rules are left out, a window that counts from another goal is taken at its
-widest, and a goal that recurs gets one visit.
+widest, a goal that recurs gets one visit, and of very many goals only the first count.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ from stl_mpc_ros.world.geometry import pieces
 
 ENDLESS = ScheduleSettings().open_horizon  # s for which work with no end is taken to last
 
-_MOST_WAYS = 8
+_MOST_WAYS, _MOST_ERRANDS = 8, 20
 
 
 class Errand(NamedTuple):
@@ -65,7 +65,7 @@ def _ways(constraints: Constraints, first: float, last: float, dt: float) -> Ite
     # By their deadlines, and then the other way round.
     for order in (chains, chains[::-1])[: len(chains) or 1]:
         for parts in itertools.product(*itertools.chain(*order)):
-            yield _merged(tuple(itertools.chain(*parts)))
+            yield tuple(itertools.islice(itertools.chain(*parts), _MOST_ERRANDS))
 
 
 def _goal_ways(goal: Goal, first: float, last: float, dt: float) -> Iterator[Errands]:
@@ -85,21 +85,6 @@ def _errands(option: Option, first: float, last: float, dt: float) -> list[Erran
     service = duration + (option.dwell * dt if option.dwell < NO_DEADLINE else ENDLESS)
     points = dict.fromkeys(complex(*e.point) for _, e in places if e.box is not None)
     return [(Errand(point, *window, service, load),) for point in points] or [()]
-
-
-def _merged(errands: Errands) -> Errands:
-    """Two goals of which one only narrows the other's window are met by one stop."""
-    merged: list[Errand] = []
-    for new in errands:
-        for at, old in enumerate(merged):
-            opens, due = max(old.opens, new.opens), min(old.due, new.due)
-            is_same = old.point == new.point and old[3:] == new[3:]
-            if is_same and opens <= due and (old.opens, old.due) != (new.opens, new.due):
-                merged[at] = old._replace(opens=opens, due=due)
-                break
-        else:
-            merged.append(new)
-    return tuple(merged)
 
 
 def _unloads_only_its_own(errands: Errands) -> bool:

@@ -12,14 +12,21 @@ from collections.abc import Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
+from stl_mpc_ros.routing.budget import Budget
 from stl_mpc_ros.scheduling.assignment.insertion import Insertion, cheapest_insertion
 from stl_mpc_ros.scheduling.assignment.problem import Job
 from stl_mpc_ros.scheduling.assignment.round import Round
 
+_TRIES = 40  # for each job, unless the budget is spent first
 _MEAN_RUIN, _LONGEST_STRING = 8, 8  # calls
 _BLINK = 0.01  # the chance that a vehicle is overlooked
 _HOT, _COLD = 1.0, 0.03  # temperatures, as shares of the first solution's mean cost of a job
-_LOOK = 4  # the effort of looking at a round at all, where each of its calls counts as one
+
+
+def urgency_in_batch(jobs: int) -> float:
+    """Of a job with a deadline. A single one should end soon, to leave room for what is to come.
+    The more come at once, the more it pays to drive little."""
+    return 1 / jobs**2
 
 
 class Solution(NamedTuple):
@@ -32,29 +39,26 @@ class Solution(NamedTuple):
 
 
 class Search:
-    """The same seed and effort give the same solution."""
+    """The same seed and budget give the same solution."""
 
-    def __init__(self, jobs: Sequence[Job], effort: float, seed: int = 0) -> None:
-        self._jobs, self._random = jobs, random.Random(seed)
-        self.effort = effort  # that is left
+    def __init__(self, jobs: Sequence[Job], budget: Budget, seed: int = 0) -> None:
+        self._jobs, self._budget, self._random = jobs, budget, random.Random(seed)
         self._known: WeakKeyDictionary[Round, dict[int, Insertion | None]] = WeakKeyDictionary()
 
-    def insertion(self, round_: Round, job: int) -> Insertion | None:
+    def _insertion(self, round_: Round, job: int) -> Insertion | None:
         known = self._known.setdefault(round_, {})
-        self.effort -= 1
+        self._budget.left -= 1
         if job not in known:
-            known[job] = cheapest_insertion(round_, self._jobs[job])
-            self.effort -= sum(map(len, self._jobs[job].ways)) * (_LOOK + len(round_.calls))
+            known[job] = cheapest_insertion(round_, self._jobs[job], self._budget)
         return known[job]
 
-    def solve(self, rounds: Sequence[Round], jobs: Sequence[int], tries: float) -> Solution:
-        """Jobs that the rounds have already stay where they are. Once the effort is spent, the rest
-        are left out."""
+    def solve(self, rounds: Sequence[Round], jobs: Sequence[int]) -> Solution:
+        """Jobs that the rounds have already stay where they are."""
         best = present = self._recreated(list(rounds), sorted(jobs, key=self._due))
         scale = (best.cost - sum(each.cost for each in rounds)) / max(len(jobs), 1)
-        effort, tried = self.effort, 0
-        while self.effort > 0 and tried < tries and len(best.left_out) < len(jobs):
-            progress, tried = max(tried / tries, 1 - self.effort / effort), tried + 1
+        effort, tried, tries = self._budget.left, 0, _TRIES * len(jobs)
+        while self._budget.left > 0 and tried < tries and len(best.left_out) < len(jobs):
+            progress, tried = max(tried / tries, 1 - self._budget.left / effort), tried + 1
             temperature = scale * _HOT * (_COLD / _HOT) ** progress
             other = self._recreated(*self._ruined(present, jobs))
             allowed = present.cost + temperature * self._random.expovariate(1.0)
@@ -74,8 +78,8 @@ class Search:
         left_out = []
         for job in sorted(jobs, key=lambda each: -self._jobs[each].priority):
             best, chosen = None, 0
-            for vehicle in self._jobs[job].vehicles if self.effort > 0 else ():
-                found = self.insertion(rounds[vehicle], job)
+            for vehicle in self._jobs[job].vehicles:
+                found = self._insertion(rounds[vehicle], job)
                 is_better = found and (best is None or found.cost < best.cost)
                 if is_better and self._random.random() >= blink:
                     best, chosen = found, vehicle
@@ -83,7 +87,7 @@ class Search:
                 left_out.append(job)
             else:
                 rounds[chosen] = best.into(rounds[chosen])
-                self.effort -= len(rounds[chosen].calls)
+                self._budget.left -= len(rounds[chosen].calls)
         return Solution(rounds, left_out)
 
     def _ruined(
@@ -97,7 +101,7 @@ class Search:
             for at, call in enumerate(each.calls)
             if call.job in free
         ]
-        self.effort -= len(calls)
+        self._budget.left -= len(calls)
         removed, ruined = list(solution.left_out), set[int]()
         if calls:
             centre, vehicle, _ = draw.choice(calls)
@@ -113,6 +117,6 @@ class Search:
                 string = {each.job for each in rounds[vehicle].calls[first : first + length]} & free
                 rounds[vehicle] = rounds[vehicle].without(string)
                 removed += sorted(string)
-                self.effort -= len(rounds[vehicle].calls)
+                self._budget.left -= len(rounds[vehicle].calls)
         draw.shuffle(removed)
         return rounds, sorted(removed, key=self._due) if draw.random() < 0.3 else removed, _BLINK
