@@ -80,7 +80,8 @@ class Logbook:
             elif why or report is None:
                 self._follow(name, report, OUT_OF_SERVICE, why)
             else:
-                robot.free_at = robot.free_at if report.activity is Activity.HELD_UP else now
+                if report.activity is not Activity.HELD_UP or robot.activity == TRAFFIC:
+                    robot.free_at = now
                 doing = _doing(robot, report, grants.get(name), now)
                 robot.has_served = True
                 self._follow(name, report, *doing)
@@ -108,7 +109,8 @@ class Logbook:
         if report is None or (position := report.position) is None:
             return
         if robot.origin is None or robot.position is None:
-            robot.origin = position
+            robot.origin = robot.position = position
+            self._spans[name].append(self._span(robot, robot.began))  # where its path begins
         elif activity == Activity.DRIVING.value:  # a localiser's noise adds no distance
             step = abs(position - robot.position)
             if robot.metres + step > abs(position - robot.origin) + _DETOUR:
@@ -122,15 +124,16 @@ class Logbook:
         robot.began, robot.origin, robot.metres = self._looked_at, robot.position, 0.0
 
     def _open_span(self, name: str) -> list[Span]:
-        """Empty if it has just begun. Round numbers compress well."""
         robot = self._robots[name]
-        if self._looked_at <= robot.began:
-            return []
-        at, charge, end = robot.position, robot.charge, self._looked_at - self._page_began
+        return [self._span(robot, self._looked_at)] if self._looked_at > robot.began else []
+
+    def _span(self, robot: _Robot, until: float) -> Span:
+        """Round numbers compress well."""
+        at, charge, end = robot.position, robot.charge, until - self._page_began
         x, y = (None, None) if at is None else (round(at.real, 1), round(at.imag, 1))
         charge = None if charge is None else round(min(max(charge, 0.0), 1.0), 3)
         metres = round(robot.metres, 2)
-        return [Span(round(end, 1), robot.activity, robot.note, x, y, metres, charge)]
+        return Span(round(end, 1), robot.activity, robot.note, x, y, metres, charge)
 
 
 def _doing(robot: _Robot, report: Report, grant: Grant | None, now: float) -> tuple[str, str]:

@@ -55,6 +55,8 @@ class News:
         else:
             self._tick.admissions.append((robot, admission))
             self._tick.answer_seconds.append(seconds)
+        if admission.moved_from:  # what that robot did with it comes first
+            self._minute(admission.moved_from, self.now, [], [])
         if is_recorded:
             self._minute(robot, self.now, [admission], [])
 

@@ -10,8 +10,12 @@ from PIL import Image
 from support import box
 from team_missions import team_file
 
+from stl_mpc_ros import load_mission
+from stl_mpc_ros.control.messages import Admission
+from stl_mpc_ros.fleet.news import News
 from stl_mpc_ros.mission.journal import store
-from stl_mpc_ros.report.shift.opening import shift_figures
+from stl_mpc_ros.mission.ledger import Entry, Kind
+from stl_mpc_ros.report.shift.opening import read_shift, shift_figures
 
 
 def joined(tmp_path, tasks=()):
@@ -53,6 +57,7 @@ def test_it_agrees_with_the_simulation_that_kept_the_journal(cli, tmp_path):
     assert b["waited_for"] == {"a": pytest.approx(waited, abs=1)} and waited > 3
     assert a["seconds"]["action"] == pytest.approx(8, abs=1)
     assert (a["distance"], b["distance"]) == pytest.approx((4, 8), rel=0.25)
+    assert read_shift(journal).logs["a"].points[0].tolist() == [2, 0]
     assert sum(a["seconds"].values()) == pytest.approx(found["until"] - found["from"], abs=0.5)
     assert found["lost_at"][0]["near"] == "station"
     table = [(row[0], row[-1]) for row in csv.reader(out.read_text().splitlines())]
@@ -111,6 +116,24 @@ def test_runs_side_by_side_refusals_and_ignored_calls_are_each_one_row(tmp_path)
     refused = [(e["robot"], e["task"]) for e in found["orders"] if e["outcome"] != "on_time"]
     assert refused == [("c", "own"), ("", "x"), ("", "y")]
     assert [each["count"] for each in found["refusals"]] == [2, 1]
+
+
+def test_a_teams_task_is_one_order_and_its_parts_are_none(tmp_path):
+    floor = joined(tmp_path)
+    floor.ask(both={"robot": "team", "formula": "F[0,60] A & F[0,60] C"})
+    found = figures_of(floor.until(lambda: floor.results).finish())
+    assert rows(found, "task", "robot", "outcome") == [("both", "team", "on_time")]
+    assert found["promises"]["made"] == 1 and floor.done.total() == 2
+
+
+def test_a_start_on_the_old_robot_is_written_before_the_move():
+    team = load_mission(depot())
+    news, task = News(is_recorded=True), team.tasks[0]
+    news.begin(team, ["a", "b"])
+    for kind in (Kind.ADDED, Kind.REQUESTED, Kind.STARTED):
+        news.note_entry("a", Entry(0.0, kind, task.name, task=task))
+    news.answer("b", Admission(task.name, True, moved_from="a"))
+    assert [each.details["robot"] for each in news.take_events()] == ["a", "a", "b"]
 
 
 def test_restarts_are_listed_and_a_fault_explains_a_late_order(tmp_path):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from stl_mpc_ros.fleet.news import PART
 from stl_mpc_ros.mission.journal.records import Happening
 from stl_mpc_ros.mission.model import TEAM
 from stl_mpc_ros.report.shift.orders import Move, Order, OrderBook, Outcome
@@ -18,15 +19,8 @@ class FleetOrderBook(OrderBook):
         # Each order that was begun by a robot that could not go on, with the result that says so.
         self.stranded: list[tuple[Order, Entry]] = []
         self._handed_over: set[Order] = set()  # the calls by which a move reached its new robot
-        joint = {each.task for each in entries if each.robot == TEAM}
-        super().__init__(
-            [
-                each
-                for each in entries
-                if each.kind is not Happening.RESTARTED
-                and (each.robot == TEAM or each.task.rpartition("/")[0] not in joint)
-            ]
-        )
+        about_tasks = (each for each in entries if each.kind is not Happening.RESTARTED)
+        super().__init__([each for each in about_tasks if not each.order.startswith(PART)])
         self.orders = [each for each in self.orders if each not in self._handed_over]
 
     def _call(self, entry: Entry) -> None:

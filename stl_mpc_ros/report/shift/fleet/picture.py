@@ -24,8 +24,10 @@ from stl_mpc_ros.report.shift.fleet.text import (
     distance_words,
     outcomes_line,
     promises_line,
+    refusal_lines,
     stranded_lines,
     wait_lines,
+    worst_breakdowns,
 )
 from stl_mpc_ros.report.shift.orders import Outcome
 from stl_mpc_ros.report.shift.picture import worst_orders
@@ -53,7 +55,7 @@ _ROW_HEIGHTS, _TIMELINE = (0.125, 0.5), 5.0  # a row is as high as fits in the t
 _LAYERS = 20  # of the image, in a row
 _SHORT = 1200.0  # s, up to which a column of the image is one pixel; beyond, several
 _NOTE_WIDTH, _NOTE_LINES = 92, 25  # characters, and lines in all
-_FEW_MARKS = 300
+_FEW_MARKS, _CROSSES = 300, 10
 
 
 def fleet_page(shift: FleetShift) -> Figure:
@@ -93,7 +95,7 @@ def _draw_floor(axes: Axes, shift: FleetShift) -> None:
     title = f"Paths, and where robots waited: {duration(shift.lost)} in all"
     draw_site(axes, shift, paths, title if shift.lost else "Paths. No robot had to wait")
     for places, marker in (
-        ([each.position for each in shift.breakdowns if each.position], "X"),
+        ([e.position for e in worst_breakdowns(shift)[:_CROSSES] if e.position], "X"),
         ([each.position for each in shift.stranded if each.position], "s"),
     ):
         fill = "black" if marker == "X" else "none"
@@ -121,7 +123,7 @@ def _write_notes(axes: Axes, shift: FleetShift) -> None:
             breakdown_lines(shift)[:3],
         ),
         (title, late),
-        ("Refused", [f"{count} like this: {reason}" for reason, count in shift.refusals[:2]]),
+        ("Refused", refusal_lines(shift)[:2]),
         ("Where robots waited most (red on the floor)", wait_lines(shift)),
     ):
         lines += [(head, True)] * bool(entries)
@@ -177,10 +179,11 @@ def _draw_marks(axes: Axes, shift: FleetShift, axis: TimeAxis, size: float) -> L
     rows, legend = {name: at for at, name in enumerate(shift.logs)}, Legend()
     ends = [(e.robot, e.done, e.outcome is Outcome.ON_TIME) for e in shift.orders if e.done]
     on_time = [(robot, at) for robot, at, is_on_time in ends if is_on_time]
+    moves = [(move.target, move.at) for _, move in shift.moves]
     for label, marker, color, marks in (
         ("done on time", "o", "#1a7f4b", on_time * (len(on_time) <= _FEW_MARKS)),
         ("not on time", "v", RED, [(robot, at) for robot, at, is_met in ends if not is_met]),
-        ("moved to it", ">", "black", [(move.target, move.at) for _, move in shift.moves]),
+        ("moved to it", ">", "black", moves * (len(moves) <= _FEW_MARKS)),
         ("restart", "D", "#d98e04", [(each.robot, each.at) for each in shift.reboots]),
     ):
         if own := [(at.steady, rows[robot]) for robot, at in marks if robot in rows]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.mission.journal.records import CONFIRMATION, OUT_OF_SERVICE, STARTING, TRAFFIC
-from stl_mpc_ros.report.shift.fleet.figures import GRACE, FleetShift
+from stl_mpc_ros.report.shift.fleet.figures import GRACE, Breakdown, FleetShift
 from stl_mpc_ros.report.shift.orders import Outcome
 from stl_mpc_ros.report.shift.text import (
     MAX_NAME,
@@ -60,13 +60,12 @@ def fleet_lines(shift: FleetShift) -> list[str]:
     if shift.period is None:
         return ["The journal is empty."]
     head = [period_line(shift), asked_line(shift), outcomes_line(shift), promises_line(shift)]
-    refusals = [f"{count} like this: {reason}" for reason, count in shift.refusals]
     return joined(
         [*filter(None, head), *_summary(shift), *caveats(shift)],
         _robot_table(shift),
-        _listed("Refused:", refusals),
+        _listed("Refused:", refusal_lines(shift)),
         _listed("Loads left on a robot that could not go on:", stranded_lines(shift)),
-        _listed("Out of service:", breakdown_lines(shift)),
+        _listed("Out of service, the worst first:", breakdown_lines(shift)),
         _listed("Restarts:", _restart_lines(shift)),
         _listed("Moved to another robot:", _move_lines(shift)),
         order_table(shift, has_robots=True),
@@ -93,21 +92,31 @@ def promises_line(shift: FleetShift) -> str:
     return f"{kept}. The median order was {median}, the 95th percentile {high}, the worst {worst}"
 
 
+def refusal_lines(shift: FleetShift) -> list[str]:
+    return [f"{n} like this: {why}" if n > 1 else f"once: {why}" for why, n in shift.refusals]
+
+
 def stranded_lines(shift: FleetShift) -> list[str]:
+    """Those that are still there come first."""
     return [
         f"{time_words(result.at, shift)}  {shortened(order.task, MAX_NAME)} on "
         f"{quoted(result.robot)}{_where(position, shift)}, "
         f"{f'since ended {order.outcome.label}' if order.done else 'still there'}: "
         f"{result.text('reason')}"
-        for order, result, position in shift.stranded
+        for order, result, position in sorted(shift.stranded, key=lambda e: bool(e.order.done))
     ]
+
+
+def worst_breakdowns(shift: FleetShift) -> list[Breakdown]:
+    """Those that go on first, and then the longest."""
+    return sorted(shift.breakdowns, key=lambda each: (each.is_over, -each.seconds))
 
 
 def breakdown_lines(shift: FleetShift) -> list[str]:
     return [
         f"{time_words(each.at, shift)}  {quoted(each.robot)}{_where(each.position, shift)}, for "
         f"{duration(each.seconds)}{' and not back' * (not each.is_over)}: {each.reason}"
-        for each in shift.breakdowns
+        for each in worst_breakdowns(shift)
     ]
 
 
