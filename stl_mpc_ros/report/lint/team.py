@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from stl_mpc_ros.errors import plain
+from stl_mpc_ros.errors import InputError, plain
+from stl_mpc_ros.fleet.joint.tasks import check_team_tasks
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.team import member_views
 from stl_mpc_ros.report.lint.checks import warnings_before_a_run
@@ -36,6 +37,10 @@ def team_warnings(team: Mission) -> list[str]:
         own[name] = [*places, *dock_warnings(view), *_of_parking(view, team)]
     warnings = [warning for check in checks for warning in check(shared)]
     warnings += team_task_warnings(team, views)
+    try:
+        check_team_tasks(team)
+    except InputError as error:
+        warnings.append(f"{error.place}: {error.cause}")
     warnings += [*by_robot(own, False), *_of_sizes(team), *_of_shared_homes(team)]
     return list(map(plain, warnings))
 
