@@ -209,7 +209,7 @@ class OrderDesk:
                 return False
             reason = "; ".join(filter(None, [move.cause, answer.reason]))
             answer = replace(answer, reason=reason, moved_from=move.source)
-        called = now - ask.waited(now)
+        called = now if ask.called is None else ask.called
         if task.is_unassigned or not ask.is_due:
             self._tasks.add(ask.robot, task, called)
         if answer.finish_in is not None:

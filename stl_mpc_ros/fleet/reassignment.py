@@ -7,7 +7,6 @@ stays, and is reported, since its load is on board.
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 
 from stl_mpc_ros.diagnostics import Diagnostic, Level
@@ -22,7 +21,7 @@ from stl_mpc_ros.mission.model import Task
 
 _PERIOD = 1.0  # s between two looks
 _RETRY = 4.0, 32.0  # s between two tries to move one order; it doubles
-_MOST_DROPS = 3  # of one order by its robots, in case the fault is its own
+_MOST_MOVES = 2  # of one order, off robots that can drive, in case the fault is its own
 _MISSING = 60.0  # s for which a robot is silent, before what it has begun gets a result
 
 
@@ -34,7 +33,7 @@ class Reassignment:
         self._looked_at = -math.inf
         self._stalls: dict[str, tuple[str, float]] = {}  # by robot: why, and since when
         self._retries: dict[tuple[str, str], Backoff] = {}  # by robot and task
-        self._drops = Counter[tuple[str, float]]()  # by task and call
+        self._holders: dict[tuple[str, float], list[str]] = {}  # in turn, by task and call
 
     def advance(self, why_stalled: Callable[[str], str] | None) -> None:
         """With None the whole team stands, so no robot is to blame."""
@@ -54,8 +53,7 @@ class Reassignment:
     def offer_dropped(self, work: Workload) -> None:
         while work.dropped:
             task, called, result = work.dropped.pop(0)
-            self._drops[task.name, called] += 1
-            if self._drops[task.name, called] > _MOST_DROPS:
+            if not self._may_move(work.robot, task.name, called):
                 self._news.tell_end(work.robot, result)
                 continue
             cause = (
@@ -76,7 +74,7 @@ class Reassignment:
         moving = {(each.move.source, each.task.name) for each in asks if each.move}
         runs = {(name, at) for each in self._works.values() for name, at in each.given.items()}
         runs |= {(each.task.name, each.called or 0.0) for each in asks}
-        self._drops = Counter({run: count for run, count in self._drops.items() if run in runs})
+        self._holders = {run: robots for run, robots in self._holders.items() if run in runs}
         retries, self._retries = self._retries, {}
         for robot, work in self._works.items():
             if robot in self._stalls:
@@ -98,11 +96,22 @@ class Reassignment:
             ends = self._traffic.tasks_at_risk(robot, report.at_risk if report else ())
             cause = f"robot {quoted(robot)} is running late"
             moves = {name: Move(robot, cause, False, end) for name, end in ends.items()}
-        for name, move in moves.items():
-            if name in work.given and work.can_give_up(work.ledger.tasks[name], self._traffic):
-                yield work.ledger.tasks[name], move
-                if not move.is_stalled:
-                    return
+        for task in (work.ledger.tasks[each] for each in moves if each in work.given):
+            if not work.can_give_up(task, self._traffic):
+                continue
+            if robot in self._stalls:
+                yield task, moves[task.name]
+            # A patrol is served just in time, and another robot would not know its past.
+            elif not task.specification.endless and self._may_move(
+                robot, task.name, work.given[task.name]
+            ):
+                yield task, moves[task.name]
+                return
+
+    def _may_move(self, robot: str, name: str, called: float) -> bool:
+        holders = self._holders.setdefault((name, called), [])
+        holders += [robot] if holders[-1:] != [robot] else []
+        return len(holders) <= _MOST_MOVES
 
     def _give_up_on(self, work: Workload, why: str, since: float) -> None:
         """Nobody should wait for a result that the robot may never give."""

@@ -172,3 +172,11 @@ def test_a_restart_of_the_coordinator_gives_nothing_out_twice(has_journal, tmp_p
         floor.run(8).coordinator.trigger("go", floor.now)
     tasks = ["asked", "first", "held"] if has_journal else ["first"]
     assert sorted(task for _, task in floor.run(8).finish().done.elements()) == tasks
+
+
+@pytest.mark.parametrize("formula", ["F[0,200] far", "G F[0,200] far"])
+def test_an_order_is_not_passed_round_for_ever(formula):
+    floor = joined()
+    floor.coordinator.traffic.tasks_at_risk = lambda robot, also: {"go": float("inf")}
+    floor.ask(go=anybody(formula))
+    assert len(takers(floor.run(10))) == (1 if formula.startswith("G") else 3)
