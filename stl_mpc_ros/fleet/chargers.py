@@ -88,13 +88,16 @@ class ChargerQueue:
         return any(seconds > before.get(each, -math.inf) + HANDOVER for each, seconds in needs)
 
     def _rank(self, name: str, is_needed: bool) -> Rank:
-        intent, holds = self._intents[name], name in self._holders
+        intent = self._intents[name]
         if name in self._urgent:
-            return _URGENT, intent.charge - _URGENT_LEAD * holds, name
+            return _URGENT, self._standing(name, _URGENT_LEAD), name
         if not is_needed:
-            return _TOP_UP, intent.charge - _LEAD * holds, name
+            return _TOP_UP, self._standing(name, _LEAD), name
         # Of those that ask at once, the emptiest goes first.
         return _NEEDED, self._asked_at[name] + intent.charge if _needs(intent) else math.inf, name
+
+    def _standing(self, name: str, lead: float) -> float:
+        return self._intents[name].charge - lead * (name in self._holders)
 
     def _turns(self, blocked: list[Booking]) -> list[_Turn]:
         turns, booked = [], list(blocked)
@@ -118,7 +121,11 @@ class ChargerQueue:
             lack = battery.reserve + _SPARE + battery.used(0.0, turn.wait) - turn.claim.charge
             if lack + _URGENT_LEAD * (turn.robot in was_urgent) > 0:
                 found[turn.robot] = lack + _URGENT_LEAD
-        return found
+        # It goes before nobody who is as badly off.
+        level = max((self._intents[name].charge for name in found), default=-math.inf)
+        others = {each.robot for each in turns} - self._urgent.keys()
+        peers = (name for name in others if self._standing(name, _URGENT_LEAD) <= level)
+        return dict.fromkeys(peers, _URGENT_LEAD) | found
 
     def _seen_by(self, name: str, turns: list[_Turn]) -> Iterator[Booking]:
         need, top_up = self._rank(name, True), self._rank(name, False)
@@ -138,8 +145,10 @@ class ChargerQueue:
 
 
 def _is_next(turn: _Turn, turns: list[_Turn]) -> bool:
-    rivals = (each.booking for each in turns if each.claim.charger == turn.claim.charger)
-    return sum(each.begins < turn.booking.begins for each in rivals) < turn.claim.room
+    """A charge that work needs later on does not take a robot's turn from it now."""
+    rivals = (e for e in turns if e.claim.charger == turn.claim.charger and e.rank < turn.rank)
+    ahead = (e.rank[0] != _NEEDED or e.booking.begins < turn.booking.begins for e in rivals)
+    return sum(ahead) < turn.claim.room
 
 
 def _needs(intent: Intent) -> Mapping[str, float]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 HANDOVER = 20.0  # s for one robot to leave a charger, and the next to enter it
+_LEAST_TOP_UP = 3 * HANDOVER  # so a robot is out of a dock before the next stands in its mouth
 
 
 class Claim(NamedTuple):
@@ -22,8 +23,8 @@ class Claim(NamedTuple):
 
     @property
     def least_gap(self) -> float:
-        """That it fits in. A top-up is cut short where it must be, and a charge may overrun."""
-        return max(self.seconds * self.is_needed - HANDOVER, HANDOVER)
+        """That it fits in. A charge may overrun a little, and a top-up is cut short."""
+        return max(self.seconds - HANDOVER, HANDOVER) if self.is_needed else _LEAST_TOP_UP
 
     @property
     def begun(self) -> Claim:

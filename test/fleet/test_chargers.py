@@ -14,6 +14,7 @@ from stl_mpc_ros.routing.chargers import HANDOVER, Booking, Claim, wait_for_turn
 from stl_mpc_ros.routing.grant import Stretch
 from stl_mpc_ros.routing.intent import Intent, Mobility
 from stl_mpc_ros.sim.team.mishaps import Mishaps
+from stl_mpc_ros.sim.team.network import NetworkSettings
 from stl_mpc_ros.sim.team.run import simulate_team
 from stl_mpc_ros.stl.readings import SIGNALS
 
@@ -66,11 +67,10 @@ class Queue:
 
     @property
     def order(self):
-        turns = {name: self.traffic.vehicle(name).intent.charge for name in "abc"}
-        begins = {e.charge: e.begins for each in self.queue.bookings.values() for e in each}
-        return "".join(
-            sorted((e for e in turns if turns[e] in begins), key=lambda e: begins[turns[e]])
-        )
+        """A booking has no name, so each is known as the one that its own robot is not shown."""
+        seen = {name: {e.begins for e in each} for name, each in self.queue.bookings.items()}
+        begins = {name: set.union(*seen.values()) - own for name, own in seen.items()}
+        return "".join(sorted(filter(begins.get, begins), key=lambda each: min(begins[each])))
 
 
 @pytest.mark.parametrize(
@@ -114,6 +114,14 @@ def test_one_that_could_not_last_goes_first_for_as_long_as_it_must():
     assert queue.order == "ab"
 
 
+def test_robots_that_are_all_low_do_not_push_each_other_out():
+    queue, orders = Queue(), set()
+    for name in "abc" * 3:
+        queue.claim(name, 0.2, 2500.0)
+        orders.add(queue.order[:1])
+    assert orders == {"a"}
+
+
 def test_a_quote_that_counts_on_a_turn_just_promised_is_asked_again_but_not_for_ever():
     queue = Queue()
     queue.claim("a", 0.3, 100.0, is_needed=True)
@@ -141,8 +149,9 @@ def order(robot, deadline=300):
     return json.dumps({"tasks": {f"{robot}{deadline}": {"robot": robot, "formula": formula}}})
 
 
-def test_two_robots_take_two_chargers():
-    run = simulate_team(site([0.3, 0.35], TWO), duration=20)
+def test_two_robots_take_two_chargers_over_a_bad_network():
+    mishaps = Mishaps(NetworkSettings(loss=0.2, delay=0.05, jitter=0.15, repeats=0.2))
+    run = simulate_team(site([0.3, 0.35], TWO), duration=25, mishaps=mishaps)
     assert stays_of(run) == [1, 1]
 
 

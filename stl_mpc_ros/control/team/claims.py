@@ -52,10 +52,14 @@ class Claims:
         self._note_route()
         here = docking.charger
         self.must_leave = here is not None and self._top_up(here, self._now).wait > 0
-        self.queued = None
+        kept, self.queued = self.queued and self.queued.charger, None
         if here is None and docking.gauge.charge < docking.battery.top_up:
             claims = (self._top_up(each, self._now + _NOTICE) for each in docking.working)
-            best = min(claims, key=lambda each: each.wait, default=None)
+            best = min(
+                claims,
+                key=lambda e: e.wait and e.wait + HANDOVER * (e.charger != kept),
+                default=None,
+            )
             self.queued = best if best and best.wait else None
         chosen = {each.charger for each in _planned(self._lane.schedule)}
         rivals = (each for each in self._bookings if each.charger in chosen)
@@ -87,7 +91,7 @@ class Claims:
         charge = self._docking.gauge.charge
         claim = Claim(charger, self._rooms[charger], ready, self._seconds_to_fill(charge), charge)
         ahead = (each for each in self._bookings if each.goes_before_top_up)
-        return claim._replace(wait=wait_for_turn(claim, HANDOVER, ahead))
+        return claim._replace(wait=wait_for_turn(claim, claim.least_gap, ahead))
 
     def _seconds_to_fill(self, charge: float) -> float:
         battery = self._docking.battery

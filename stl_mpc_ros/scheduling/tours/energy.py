@@ -85,8 +85,6 @@ class Energy:
         seconds = self.steps_to_fill(charge, stop.level) * self._dt
         claim = self._claim(stop, ready, seconds, charge)
         gap = seconds + HANDOVER if self._is_promise and claim.is_needed else claim.least_gap
-        if not (claim.is_needed or stop.place is STOPPED):
-            gap = self._settings.least_top_up
         return claim._replace(wait=wait_for_turn(claim, gap, self._ahead(claim.is_needed)))
 
     def cost_of(self, claim: Claim) -> float:
