@@ -269,6 +269,26 @@ def test_a_route_goes_round_what_the_robot_has_seen():
     assert np.abs(path_of(floor, "a") - floor.places["2"]).min() < 0.6
 
 
+@pytest.mark.parametrize(
+    ("stays", "due", "sets_off", "goes_round"),
+    [(5, math.inf, 5, False), (99, math.inf, 10, True), (99, 52.0, 0, True)],
+)
+def test_a_robot_waits_before_a_long_way_round_if_it_has_the_time(stays, due, sets_off, goes_round):
+    floor = drawn(TWO_AISLES.replace("b", ".").replace("B", "."))
+    floor.send("a", floor.places["A"], due=due)
+    robot = floor.run(14).robots["a"]
+    robot.give_back()
+    place, began = robot.position, floor.time
+    floor.send("a", floor.places["A"], due=due - began)
+    robot.intent = replace(robot.intent, obstacle_points=(place + 1.2,))
+    while robot.position == place:
+        if floor.time - began == stays:
+            robot.intent = replace(robot.intent, obstacle_points=())
+        floor.step()
+    assert floor.time - began == pytest.approx(sets_off, abs=1.1)
+    assert (floor.traffic.route("a").real.min() < 4) == goes_round
+
+
 def test_a_manoeuvre_is_granted_whole_and_only_from_its_start():
     floor = on_open_floor([[0, 0], [5, 6]])
     path = tuple(complex(5, y) for y in np.linspace(0, -9, 10))

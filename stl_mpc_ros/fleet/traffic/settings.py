@@ -28,6 +28,7 @@ class TrafficSettings:
     # When a route is planned again.
     worth: float = 2.0  # s that a new one must save
     in_hand: float = 0.25  # share of its time that a robot which lets another go first must keep
+    patience: float = 10.0  # s at most for something in the way to go, before a long way round
     retry: tuple[float, float] = (1.0, 16.0)  # s between tries that fail; it doubles
     review: tuple[float, float] = (4.0, 32.0)  # likewise, for a route that is only slow
     retiming: tuple[float, float] = (1.0, 0.025)  # s between reviews: at least, and for each robot

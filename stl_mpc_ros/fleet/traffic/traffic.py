@@ -12,6 +12,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import Complexes
 from stl_mpc_ros.errors import plain
+from stl_mpc_ros.fleet.traffic.detours import WAITING, had_better_wait
 from stl_mpc_ros.fleet.traffic.forecast import Forecast, estimates
 from stl_mpc_ros.fleet.traffic.grants import extend_grants
 from stl_mpc_ros.fleet.traffic.occupancy import OccupancyLimit
@@ -78,6 +79,8 @@ class Traffic:
         vehicle = self._vehicles[self._numbers[robot]]
         route = self._order.routes.get(vehicle.number)
         if route is None or stretch.lease != vehicle.lease or stretch.last > route.granted:
+            if route is not None and route.granted > route.progress:
+                vehicle.gave_back_at = self._updated_at
             vehicle.lease = stretch.lease
             self._premises.cover([position])
             self._place(vehicle, stretch)
@@ -184,6 +187,7 @@ class Traffic:
             is_free = self._order.routes[vehicle.number].free_since < now
             vehicle.standstill.note_chance(self._period * (is_free and not vehicle.sees_people))
         due = [each for each in active if each.retry.due <= now and _lacks_route(forecast, each)]
+        due = [each for each in due if not self._is_told_to_wait(each)]
         for vehicle in sorted(due, key=lambda each: (each.retry.due, forecast.slack(each.number))):
             if effort > 0:
                 router = Router(self._premises, self._order, self._vehicles)
@@ -320,6 +324,16 @@ class Traffic:
         return bool(intent.obstacle_points) and self._premises.network(intent, rules).is_obstructed(
             ungranted
         )
+
+    def _is_told_to_wait(self, vehicle: Vehicle) -> bool:
+        route, now = self._order.routes[vehicle.number], self._order.now
+        with contextlib.suppress(Exception):  # which its route then reports
+            stands = route.last == route.progress
+            if stands and had_better_wait(self._premises, vehicle, route.end, now):
+                self._take(self._order, vehicle, WAITING)
+                vehicle.retry.due, vehicle.blockers = now + self._settings.retry[0], ()
+                return True
+        return False
 
     def _take(self, order: PassingOrder, vehicle: Vehicle, obstruction: str) -> None:
         self._order = order

@@ -80,6 +80,7 @@ class Vehicle:
     intent_time: float = -math.inf
     lingers_until: float = -math.inf
     lease: str | None = None
+    gave_back_at: float = -math.inf  # a stretch that it could not drive
     stray: complex | None = None  # where it is, if that is off its stretch
     sees_people: bool = False
     needs_route: bool = False  # though the one that it has may pass all its halts
