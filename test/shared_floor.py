@@ -118,9 +118,10 @@ class SharedFloor:
         assert (walls > self._radii).all(), self.time
 
 
-def drawn_shift(seed, robots=6, trips=24, size=(14, 9), most=0):
+def drawn_shift(seed, robots=6, trips=24, size=(14, 9), most=0, due=np.inf):
     """Robots of several sizes and speeds share a few stations in a drawn maze. They are held up,
-    fall silent and give their stretches back at random. With `most`, so many may be in a box."""
+    fall silent and give their stretches back at random. With `most`, so many may be in a box.
+    Each halt is `due` after so many seconds."""
     random = np.random.default_rng(seed)
     is_free = random.random(size[::-1]) > 0.3
     labels = ndimage.label(is_free)[0]
@@ -147,7 +148,7 @@ def drawn_shift(seed, robots=6, trips=24, size=(14, 9), most=0):
         for name, robot in floor.robots.items():
             if trips and not robot.halts and random.random() < 0.1:
                 spots = random.choice(stations, random.integers(1, 3)).tolist()
-                floor.send(name, *spots, dwell=float(random.choice([0, 5])))
+                floor.send(name, *spots, dwell=float(random.choice([0, 5])), due=due)
                 trips -= 1
             if name in floor.held_up and random.random() < 0.1:
                 floor.held_up.discard(name)

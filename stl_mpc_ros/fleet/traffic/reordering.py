@@ -85,5 +85,6 @@ class Reordering(Router):
             self.order, self.effort = before.copy(), self.effort + self._nodes
             self.order.update(robot, held := self._held[robot])
             self._hold_if_there(robot)
-            if self._search(robot, self._ungranted(robot), held.granted, is_put_back=True):
+            halts = self._ungranted(robot)
+            if halts and self._search(robot, halts, held.granted, is_put_back=True):
                 self._insert([each for each in left if each != robot])
