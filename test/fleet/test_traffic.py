@@ -121,6 +121,10 @@ def test_no_delay_silence_or_new_lease_causes_a_contact_or_a_deadlock(seed):
     assert len(drawn_shift(seed, trips=12).arrivals) >= 12
 
 
+def test_nor_does_routing_robots_anew_for_one_that_is_late():
+    assert len(drawn_shift(5, robots=5, trips=10, due=25.0).arrivals) >= 10
+
+
 def test_what_is_granted_never_overlaps_with_its_room():
     floor, widest = on_open_floor([[0, 0], [8, 0], [4, 4], [4, -4]]), 0.0
     for name, goal in zip("abcd", (8, 0, 4 - 4j, 4 + 4j), strict=True):
@@ -321,6 +325,15 @@ def test_a_narrow_door_is_found_wherever_it_lies(seed):
     floor.send("a", 6 + 2j)
     floor.send("b", 1 + 5j)
     floor.finish(30)
+
+
+def test_the_lattice_is_bent_into_a_passage_between_forbidden_zones():
+    regions = {"north": {"x": [2, 6], "y": [0.17, 9]}, "south": {"x": [2, 6], "y": [-9, 0.08]}}
+    regions["hall"] = {"x": [-2, 10], "y": [-3, 3]}
+    floor = on_open_floor([[0, 1], [8, 2]], regions=regions)
+    floor.send("a", 8 - 1j, rules=rule(floor, "hall & !north & !south"), path=())
+    path = path_of(floor, "a")
+    assert path[abs(path.real - 4) < 2].imag == pytest.approx(0.125, abs=0.045)
 
 
 def test_a_way_that_the_lattice_lacks_is_taken_from_the_robot():
