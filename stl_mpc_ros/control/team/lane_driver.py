@@ -10,7 +10,7 @@ import numpy as np
 
 from stl_mpc_ros.arrays import POSITION, Floats
 from stl_mpc_ros.control.settings import Settings
-from stl_mpc_ros.control.team.lane_plan import solve_lane, stays_inside, zone_miss
+from stl_mpc_ros.control.team.lane_plan import keeps_rules, solve_lane, stays_inside
 from stl_mpc_ros.control.team.lane_timing import LaneDrive, LaneTimer
 from stl_mpc_ros.control.team.stands import Stand, rules_during
 from stl_mpc_ros.control.team.tenure import Tenure
@@ -31,7 +31,7 @@ _AT_END = 0.06  # m from the stretch's end, within which it need not move
 _NEAR = 0.25  # m of gap, from which obstacle points shape the path
 _SPARE = 3.0  # s before a deadline, with less of which it hurries
 _RULES_AHEAD = 60.0  # s
-_SPEED_SHARES = 1.0, 0.8, 0.5  # that are tried in turn, while the plan cuts a forbidden corner
+_SPEED_SHARES = 1.0, 0.8, 0.5  # that are tried in turn, while the plan would break a rule
 
 
 class LaneDriver:
@@ -101,17 +101,18 @@ class LaneDriver:
             tries = [lambda e: e.to_point(self._standing_point(position, halt, is_standing))]
         robot, routes = profiler.roadmap.robot, profiler.settings
         for timed in tries:
-            found: list[tuple[float, LaneDrive, Candidate]] = []
+            found: tuple[LaneDrive, Candidate] | None = None
             for share in _SPEED_SHARES if tenure.is_on_lane else _SPEED_SHARES[:1]:
                 drive = timed(replace(timer, speed_share=share))
                 plan = solve_lane(base, own, drive.itinerary, rules, robot, routes, self._settings)
                 if plan is None or not stays_inside(plan.ranked.states, area):
                     break
-                found.append((zone_miss(plan), drive, plan))
-                if not found[-1][0]:
+                if keeps_rules(plan):
+                    found = drive, plan
                     break
+                found = found or (drive, plan)
             if found:
-                _, drive, plan = min(found, key=lambda each: each[0])
+                drive, plan = found
                 self.drive = drive
                 self._held_since = min(self._held_since, now) if drive.stops_short else math.inf
                 return plan

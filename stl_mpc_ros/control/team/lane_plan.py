@@ -17,16 +17,15 @@ from stl_mpc_ros.mpc.branches.candidate import Candidate
 from stl_mpc_ros.mpc.problem import Problem
 from stl_mpc_ros.routing.clearance import ClearanceField
 from stl_mpc_ros.routing.itinerary import Itinerary
-from stl_mpc_ros.routing.rules import limits_speed
 from stl_mpc_ros.routing.settings import RouteSettings
 from stl_mpc_ros.routing.stretches import Area
 from stl_mpc_ros.scheduling.schedule import Commitment, Schedule
-from stl_mpc_ros.stl.condition import Condition
 from stl_mpc_ros.world.geometry import at_rest, best_margin
 from stl_mpc_ros.world.obstacles import Obstacles
 
 _HORIZON, _AT_REST = 6.0, 2.0  # s at most, beyond the time to brake; and s that it stands at least
 _FEWEST_STEPS = 12
+_NOTICEABLE = 1e-4  # of slack
 _OUT_OF_REACH = 0.2  # m of gap that neither the corridor nor the obstacles' guard can use up
 _NO_OBSTACLES = Obstacles({}, None, 0.0)
 
@@ -68,17 +67,12 @@ def stays_inside(states: Floats, area: Area) -> bool:
     return bool(depths.min() >= min(depths[0], 0.0) - 1e-3)
 
 
-def zone_miss(plan: Candidate) -> float:
-    """By how many metres it may enter a forbidden zone."""
+def keeps_rules(plan: Candidate) -> bool:
     if plan.meets_all:
-        return 0.0
-    zones = [
-        index
-        for index, each in enumerate(plan.program.problem.requirements)
-        if each.held and isinstance(each.body, Condition) and not limits_speed(each.body)
-    ]
-    slack = plan.ranked.slack[np.isin(plan.program.encoding.slack_requirement, zones)]
-    return round(float(slack.max(initial=0.0)), 4)
+        return True
+    rules = [at for at, each in enumerate(plan.program.problem.requirements) if each.held]
+    is_rule = np.isin(plan.program.encoding.slack_requirement, rules)
+    return bool(plan.ranked.slack[is_rule].max(initial=0.0) < _NOTICEABLE)
 
 
 def _can_keep(rule: Commitment, positions: Floats, now: int) -> bool:

@@ -32,7 +32,7 @@ class Premises:
         self._radii = [each.model.radius for each in team.robots.values()]
         self._stations: dict[complex, None] = {}  # the latest spots at which robots had to halt
         self._zones: set[Condition] = set()  # that have an occupancy limit
-        self._relaid: dict[tuple[bool, frozenset[Condition]], Premises] = {}
+        self._relaid: dict[tuple[bool, tuple[Condition, ...]], Premises] = {}
         if team.map is not None:
             outline = team.map.free_outline
             box = np.array([outline.min(axis=0), outline.max(axis=0)])
@@ -48,7 +48,7 @@ class Premises:
 
     def relaid(self, is_tight: bool, rules: Iterable[Condition]) -> Premises:
         """The same floor with a lattice that fits those rules, unless it is too large for that."""
-        zones = frozenset(each for each in rules if is_positional(each).any())
+        zones = tuple(each for each in rules if is_positional(each).any())
         if len(self.lattice.points) > _MOST_RELAID or not (is_tight or zones):
             return self
         if (other := self._relaid.get((is_tight, zones))) is None:
