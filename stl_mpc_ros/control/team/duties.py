@@ -67,7 +67,6 @@ class TeamDuties(Duties):
         super().__init__(mission, tasks, replanner, settings)
         if self.docking is not None:
             self._claims = Claims(mission, self.docking, self.lane)
-        self.may_top_up = True  # or one that is too low to win an order would never charge
 
     @property
     def is_on_errand(self) -> bool:
@@ -77,6 +76,8 @@ class TeamDuties(Duties):
     def advance(self) -> None:
         self.lane.advance(self._replanner.is_paused or self.actions.waiting is not None)
         super().advance()
+        if self.may_top_up is None and self.lane.tenure.grant is not None:
+            self.may_top_up = True  # or one that is too low to win an order would never charge
         if self._claims is not None and self._claims.advance(self._history.now):
             self._tasks.ask_for_new_plan()
 

@@ -87,7 +87,8 @@ def run_team_demo(
             own = {"journal": journal and robot_journal(journal, view.robot_name), **clock}
             nodes.start_planner({**planner, **own}, robot, True, view.robot_name)
         watcher.activate()
-        watcher.until(lambda: all(each.state == "idle" for each in watcher.robots))
+        # One whose battery is nearly flat wants to charge at once.
+        watcher.until(lambda: all(each.state in ("idle", "running") for each in watcher.robots))
         # Last, as it starts the tasks that have no event.
         shared = {name: planner.get(name) for name in ("lockstep", "start_time")}
         nodes.start(f"{COORDINATOR}_node", {**shared, **clock, "journal": journal})
