@@ -14,6 +14,8 @@ from stl_mpc_ros.errors import quoted
 from stl_mpc_ros.fleet.asks import Ask, Move
 from stl_mpc_ros.fleet.news import News
 from stl_mpc_ros.fleet.orders import OrderDesk
+from stl_mpc_ros.fleet.traffic.forecast import estimates
+from stl_mpc_ros.fleet.traffic.settings import TrafficSettings
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
 from stl_mpc_ros.fleet.traffic.vehicle import Backoff
 from stl_mpc_ros.fleet.workload import Workload, undecided
@@ -79,6 +81,7 @@ class Reassignment:
         for robot, work in self._works.items():
             if robot in self._stalls:
                 self._give_up_on(work, *self._stalls[robot])
+                self._shed(work, self._stalls[robot][0])
             for task, move in self._troubled(work):
                 key, called = (robot, task.name), work.given[task.name]
                 retry = self._retries[key] = retries.get(key) or Backoff(_RETRY)
@@ -112,6 +115,20 @@ class Reassignment:
         holders = self._holders.setdefault((name, called), [])
         holders += [robot] if holders[-1:] != [robot] else []
         return len(holders) <= _MOST_MOVES
+
+    def _shed(self, work: Workload, why: str) -> None:
+        """An order to which there is no route must not make the robot's other tasks late."""
+        vehicle = self._traffic.vehicle(work.robot)
+        if not (vehicle.is_active and vehicle.obstruction and vehicle.intent.halts):
+            return
+        first, *rest = halts = vehicle.halts(self._news.now)
+        ways, others = estimates(halts, []), [e for e in rest if set(e.tasks) - set(first.tasks)]
+        if any(ways[each.key] * (1 + TrafficSettings.in_hand) > each.due for each in others):
+            for name in (each for each in first.tasks if each in work.given):
+                task, called = work.ledger.tasks[name], work.given[name]
+                if work.take_back(task, self._traffic):
+                    work.dropped.append((task, called, undecided(task, why)))
+            self.offer_dropped(work)
 
     def _give_up_on(self, work: Workload, why: str, since: float) -> None:
         """Nobody should wait for a result that the robot may never give."""

@@ -180,3 +180,16 @@ def test_an_order_is_not_passed_round_for_ever(formula):
     floor.coordinator.traffic.tasks_at_risk = lambda robot, also: {"go": float("inf")}
     floor.ask(go=anybody(formula))
     assert len(takers(floor.run(10))) == (1 if formula.startswith("G") else 3)
+
+
+def test_an_order_behind_a_dead_robot_does_not_cost_the_next_one():
+    contents = depot(names="ab")
+    contents["robots"] = {"a": {"start": [-12, 1], "can": ["lift"]}, "b": {"start": [9, 3]}}
+    floor = Depot(contents).run(2)
+    floor.ask(blocked=anybody(needs="lift"))
+    floor.ask(next=anybody("F[0,60] E", needs="lift"))
+    floor.bodies["b"].position = 9 + 1j  # pushed onto A
+    floor.bodies["b"].give_back()
+    floor.run(0.5).kill("b")
+    assert floor.finish().verdicts == [("a", "blocked", "undecided"), ("a", "next", "satisfied")]
+    assert "'b' is in the way" in floor.results[0][1].reason
