@@ -1,13 +1,12 @@
-"""The coordinator's journal. The fields of the records here are part of its format."""
+"""Writes the coordinator's journal, and goes on from it after a restart."""
 
 from __future__ import annotations
 
 import functools
-import itertools
 import math
 import sqlite3
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 from stl_mpc_ros.control.checkpoints.minutes import admission_from, result_from
@@ -15,11 +14,17 @@ from stl_mpc_ros.control.messages import Admission, TaskResult
 from stl_mpc_ros.errors import InputError, quoted
 from stl_mpc_ros.fleet.asks import Ask, Move
 from stl_mpc_ros.fleet.backlog import Backlog
-from stl_mpc_ros.fleet.channel import Duty
 from stl_mpc_ros.fleet.codec import from_plain, to_plain
-from stl_mpc_ros.fleet.messages import Verb
 from stl_mpc_ros.fleet.news import News
 from stl_mpc_ros.fleet.orders import OrderDesk
+from stl_mpc_ros.fleet.saved import (
+    SavedBacklog,
+    SavedFleet,
+    SavedRobot,
+    SavedTask,
+    saved_fleet,
+    saved_robot,
+)
 from stl_mpc_ros.fleet.team_tasks import TeamTasks
 from stl_mpc_ros.fleet.whereabouts import Whereabouts
 from stl_mpc_ros.fleet.workload import Workload, undecided
@@ -30,71 +35,10 @@ from stl_mpc_ros.mission.journal.store import Journal
 from stl_mpc_ros.mission.ledger import Kind
 from stl_mpc_ros.mission.model import TEAM, Mission, Task
 from stl_mpc_ros.mission.parsing.orders import read_order
-from stl_mpc_ros.mission.team import is_started_by_robot, one_run
-from stl_mpc_ros.routing.grant import Stretch
+from stl_mpc_ros.mission.team import one_run
 from stl_mpc_ros.stl.semantics.monitor import Verdict
 
 _CHANGED = "the mission has changed"
-_ENDS = 20  # of the latest, for an `after` that comes later
-
-
-@dataclass(frozen=True)
-class SavedTask:
-    name: str
-    order: str = ""
-    calls: tuple[float | None, ...] = ()
-    start: float | None = None
-    waited: float = 0.0
-    given: float | None = None
-    is_watched: bool = False
-    is_quote: bool = False
-    is_due: bool = False
-    moved_from: str = ""
-
-
-@dataclass(frozen=True)
-class SavedRobot:
-    session: str
-    has_restarted: bool
-    last_instruction: int
-    notice: int
-    sent: list[Duty]
-    unsent: list[Duty]
-    tasks: list[SavedTask]
-    asks: list[SavedTask]
-    texts: dict[str, str]  # of their orders
-    has_begun: bool
-    has_run: set[str]
-    cancelled: set[str]
-    doubted: set[str]
-    void: set[str]
-    told: list[int]
-    begun: set[str] = field(default_factory=set)
-    reported: set[str] = field(default_factory=set)
-
-
-@dataclass(frozen=True)
-class SavedBacklog:
-    """All that has no robot yet."""
-
-    tasks: list[SavedTask]
-    asks: list[SavedTask]
-    texts: dict[str, str]
-    has_run: set[str]
-    checked: float | None
-
-
-@dataclass(frozen=True)
-class SavedFleet:
-    time: float  # on the coordinator's own clock, as are all the others
-    time_of_day: float
-    robots: dict[str, SavedRobot]
-    stretches: dict[str, Stretch]
-    removed: set[str]
-    ended: dict[str, dict[str, bool]] = field(default_factory=dict)
-    backlog: SavedBacklog | None = None
-    joint: list[SavedTask] = field(default_factory=list)  # the team's tasks that run
-    texts: dict[str, str] = field(default_factory=dict)  # of their orders
 
 
 class Archive:
@@ -106,7 +50,6 @@ class Archive:
         self._robots: dict[str, Any] = {}  # as last saved
         self._unwritten: list[Event] = []
         self._read = functools.cache(lambda text: read_order(text, team, ended=None))
-        self._standing = [each for each in team.tasks if each.is_standing_rule]
         self.fault = ""
         self.found: SavedFleet | None = None
         try:
@@ -171,17 +114,8 @@ class Archive:
         for name, work in works.items():
             if name in news.changed or name not in self._robots:
                 asks = [each for each in named if each.robot == name]
-                self._robots[name] = to_plain(_saved(work, asks))
-        ended = dict(reversed(list(itertools.islice(reversed(tasks.ended.items()), _ENDS))))
-        floor, backlog = (
-            (whereabouts.held, whereabouts.removed),
-            _saved_backlog(tasks.backlog, desk),
-        )
-        texts = {each.order: each.order_text for each in tasks.joint}
-        joint = [SavedTask(e.name, e.order) for e in tasks.joint if e not in self._standing]
-        state = to_plain(
-            SavedFleet(news.now, time_of_day, {}, *floor, ended, backlog, joint, texts)
-        )
+                self._robots[name] = to_plain(saved_robot(work, asks))
+        state = to_plain(saved_fleet(tasks, desk, whereabouts, news.now, time_of_day))
         checkpoint = Checkpoint({FLEET: state | {"robots": self._robots}}, {})
         self._unwritten = (self._unwritten + news.take_events())[-JOURNAL_EVENTS:]
         pages = news.logbook.pages if news.logbook else []
@@ -274,67 +208,6 @@ def _restore_runs(work: Workload, saved: SavedTask) -> None:
         work.record(Kind.REQUESTED, name, called=math.nan if called is None else called)
     if saved.given is not None:
         work.given[name] = saved.given
-
-
-def _saved(work: Workload, asks: list[Ask]) -> SavedRobot:
-    ledger, channel, tasks = work.ledger, work.channel, []
-    texts = {each.task.order: each.task.order_text for each in asks}
-    for name, task in ledger.tasks.items():
-        run, calls = ledger.running.get(name), ledger.calls.get(name, [])
-        if run or calls or name in ledger.added:
-            known = tuple(None if math.isnan(each) else each for each in calls)
-            start, waited = (run.start, run.waited) if run else (None, 0.0)
-            given, is_watched = work.given.get(name), is_started_by_robot(task)
-            tasks.append(SavedTask(name, task.order, known, start, waited, given, is_watched))
-            texts[task.order] = task.order_text
-    sent, unsent = (
-        [each for each in duties if each.instruction.verb is not Verb.QUOTE]
-        for duties in (channel.sent, channel.unsent)
-    )
-    return SavedRobot(
-        channel.session,
-        channel.has_restarted,
-        channel.last_instruction,
-        channel.notice,
-        sent,
-        unsent,
-        tasks,
-        [SavedTask(each.task.name, each.task.order, is_quote=each.is_quote) for each in asks],
-        texts,
-        work.has_begun,
-        work.has_run,
-        work.cancelled,
-        work.doubted,
-        work.void,
-        list(work.told),
-        work.begun,
-        work.reported,
-    )
-
-
-def _saved_backlog(backlog: Backlog, desk: OrderDesk) -> SavedBacklog:
-    asks = [each for each in desk.asks if each.task.is_unassigned and not each.is_trial]
-    added = {name: backlog.tasks[name] for name in backlog.added}
-    tasks = [
-        SavedTask(
-            name,
-            task.order * (name in added),
-            tuple(each.time for each in backlog.calls if each.task is task),
-        )
-        for name, task in backlog.tasks.items()
-    ]
-    saved = [
-        SavedTask(
-            *(each.task.name, each.task.order),
-            given=each.called,
-            is_quote=each.is_quote,
-            is_due=each.is_due,
-            moved_from=each.move.source if each.move else "",
-        )
-        for each in asks
-    ]
-    texts = {each.order: each.order_text for each in (*added.values(), *(e.task for e in asks))}
-    return SavedBacklog(tasks, saved, texts, backlog.has_run, backlog.checked)
 
 
 def _outdated(saved: SavedTask) -> TaskResult:
