@@ -257,9 +257,12 @@ class Traffic:
         halts = [each for each in vehicle.halts(now) if each.key in vehicle.arrivals]
         ways = [vehicle.arrivals[each.key] - now for each in halts]
         ends, risks, before = dict[str, float](), list(also), list[str]()
+        begun = delayed = 0.0  # the halt before: as foreseen, and if all takes longer
         for index, (halt, way) in enumerate(zip(halts, ways, strict=True)):
+            delayed += (way - begun) * (1 + self._settings.in_hand)
             ends |= dict.fromkeys(halt.tasks, now + max(way, halt.opens))
-            risks += halt.tasks if way * (1 + self._settings.in_hand) > halt.due else ()
+            risks += halt.tasks if delayed > halt.due else ()
+            begun, delayed = max(way, halt.opens), max(delayed, halt.opens)  # a wait absorbs delays
             before += (task for each in halts[:index] for task in each.tasks if way > halt.due)
         found = {name: ends.get(name, math.inf) for name in risks}
         return found | {name: math.inf for name in before if name not in found}
