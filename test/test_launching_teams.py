@@ -65,3 +65,10 @@ def test_real_robots_get_their_preset_and_no_simulator(fleet):
 def test_what_cannot_be_launched_is_refused(fleet, given, words):
     with pytest.raises(InputError, match=words):
         fleet(**given)
+
+
+@pytest.mark.parametrize(
+    ("given", "confirms"), [({}, None), ({"mission": ""}, True), ({"confirm_actions": "1"}, True)]
+)
+def test_the_simulator_confirms_actions_for_the_example_or_when_asked(fleet, given, confirms):
+    assert fleet(**given)[-1].parameters.get("confirm_actions") is confirms

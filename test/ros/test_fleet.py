@@ -16,16 +16,21 @@ from stl_mpc_ros.testing import MissionClient
 
 
 def test_a_killed_coordinator_goes_on_from_its_journal(probes, tmp_path):
-    probe, shared = probes(TeamProbe), {"mission": pair_file(tmp_path), "lockstep": True}
+    tasks = {
+        "out": {"event": "start", "formula": "F[0,60] (east & pick)"},  # for any robot
+        "home": {"robot": "b", "event": "start", "formula": "F[0,60] west"},
+    }
+    mission = pair_file(tmp_path, tasks=tasks, actions={"pick": {"duration": 1}})
+    probe, shared = probes(TeamProbe), {"mission": mission, "lockstep": True}
     probe.keep_step()
-    probe.start("sim_fleet_node", **shared, odom_rate=20)
+    probe.start("sim_fleet_node", **shared, odom_rate=20, confirm_actions=True)
     for name in "ab":
         probe.start_member("stl_mpc_node", name, **shared)
     coordinator = probe.start("stl_fleet_node", **shared, journal=tmp_path / "team.db")
     probe.until_all("idle")
     probe.until(probe.events.get_subscription_count, HELD)
     probe.fire()
-    probe.until(lambda: probe.velocity > 0.2)
+    probe.until(lambda: probe.keys["state"] == "running" and len(probe.admissions) > 0)
     coordinator.kill()
     coordinator.wait()
     probe.start("stl_fleet_node", **shared, journal=tmp_path / "team.db")

@@ -39,6 +39,7 @@ FLEET_ARGUMENTS: Arguments = {
     "namespace": ("", "Of the coordinator; each robot's lies within it"),
     "simulator": ("sim_robot", "sim_robot or gazebo, or none for real robots"),
     "journal": ("", "A file that keeps the team's work; each robot gets one beside it"),
+    "confirm_actions": ("", "The simulator confirms each action; by default only for the example"),
     "shutdown_on_exit": ("true", "End the whole launch when the simulator ends"),
     **{
         name: SIM_ARGUMENTS[name]
@@ -56,6 +57,8 @@ def fleet_launch(scope: Scope, config: Path) -> list[NodeSpec]:
     stated = scope.from_parents(COORDINATOR) | from_file | arguments
     check_flags(stated)
     values = values_of(stated)
+    confirms = {"confirm_actions": True} if not values.get("mission") else {}
+    confirms |= values_of(scope.flags("confirm_actions"))
     values["mission"] = mission = values.get("mission") or str(config / "warehouse.yaml")
     names = load_team(mission, "fleet.launch.py").robots
     scopes = {name: _scope_of(quiet, name, mission) for name in names}
@@ -70,7 +73,7 @@ def fleet_launch(scope: Scope, config: Path) -> list[NodeSpec]:
     else:
         pairs = {name: sim_launch(each, config) for name, each in scopes.items()}
         robots = {name: robot.parameters for name, (_, robot) in pairs.items()}
-        shared = simulator_values(robots) | {"simulator": simulator}
+        shared = simulator_values(robots) | {"simulator": simulator} | confirms
         simulators.append(NodeSpec(f"{SIMULATOR}_node", scope.namespace, shared, rules))
         values |= {name: shared.get(name, False) for name in ("lockstep", "use_sim_time")}
         if shared.get("lockstep") or shared.get("clock_speed") or simulator == "gazebo":
@@ -96,7 +99,7 @@ def _scope_of(scope: Scope, robot: str, mission: str) -> Scope:
 
 def _real_planners(scope: Scope, scopes: Mapping[str, Scope], config: Path) -> dict[str, NodeSpec]:
     scope.choice("preset", ("none", *PRESETS))
-    for name in (each for each in _SIMULATED if scope.arguments[each]):
+    for name in (each for each in (*_SIMULATED, "confirm_actions") if scope.arguments[each]):
         raise InputError(
             f"launch argument {name} is for a simulator, and simulator:=none starts none; "
             "give real robots their parameters in params_file"

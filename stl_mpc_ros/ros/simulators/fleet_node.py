@@ -20,6 +20,7 @@ from stl_mpc_ros.ros.simulators.scene import Scene
 from stl_mpc_ros.ros.simulators.scene_node import SceneNode
 from stl_mpc_ros.ros.simulators.sim_node import SimRobotNode
 from stl_mpc_ros.ros.simulators.simulator_node import Hosting, offer_reset
+from stl_mpc_ros.ros.simulators.staff import Staff
 from stl_mpc_ros.ros.simulators.ticker import Ticker
 
 _KINDS: dict[str, type[SceneNode[Any]]] = {"sim_robot": SimRobotNode, "gazebo": GazeboNode}
@@ -32,6 +33,7 @@ class SimFleetNode(Node):
         parameters.declare(self, SIM_FLEET)
         self._robots: dict[str, SceneNode[Any]] = {}
         self._scene: Scene | None = None
+        self._staff: list[Staff] = []
         self._leader: Leader | None = None  # of the coordinator, and of whoever watches the team
         self._now, self._is_coordinators_turn = 0.0, False
 
@@ -55,6 +57,7 @@ class SimFleetNode(Node):
         assert self.executor is not None
         for robot in self._robots.values():
             robot.connect()
+            self._staff += [Staff(robot, team)] if values["confirm_actions"] else []
             self.executor.add_node(robot)
         offer_reset(self, self._restart)
         self._ticker = Ticker(self, self, robot.period, scene.speed, values["lockstep"])
@@ -67,6 +70,8 @@ class SimFleetNode(Node):
         self._scene.advance_to(now)
         for robot in self._robots.values():
             robot.advance_to(now)
+        for each in self._staff:
+            each.advance_to(now)
 
     def announce(self) -> None:
         if self._leader is not None:

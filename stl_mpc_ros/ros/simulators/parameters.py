@@ -79,5 +79,6 @@ GAZEBO["clock_speed"] = Setting(0.0, "Multiple of real time; 0: 1, or in lockste
 
 SIM_FLEET = {name: SIMULATOR[name] for name in OF_THE_SCENE} | {
     "mission": Setting("", "The team's mission file"),
+    "confirm_actions": Setting(False, "Confirm each action once it has taken its duration"),
     "simulator": Setting("sim_robot", "What moves the robots", choices=("sim_robot", "gazebo")),
 }
