@@ -22,6 +22,7 @@ class Mobility:
     turn_rate: float = math.inf  # rad/s, if it must turn to drive another way
     least_gap: float = 0.05  # m from a wall
     radius: float = 0.0  # m, of its turning circle, which a parameter may have made larger
+    tracking_error: float = 0.0  # m by which its base is expected to miss each step
 
     @property
     def ramp(self) -> float:

@@ -120,6 +120,7 @@ class LaneController(ItineraryController):
             robot.turn_rate,
             gap,
             robot.radius,
+            robot.tracking_error,
         )
 
     @property

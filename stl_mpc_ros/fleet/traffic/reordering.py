@@ -22,7 +22,7 @@ _GROUP = 4  # robots
 
 
 class Reordering(Router):
-    """Its routes are tight: they keep right, and near the walls, to leave room for passing."""
+    """The routes of ideal robots are tight: they keep right, near the walls, to leave room to pass."""
 
     def __init__(
         self, premises: Premises, order: PassingOrder, vehicles: Sequence[Vehicle]
@@ -59,6 +59,8 @@ class Reordering(Router):
         return [] if self.order is before else group
 
     def _premises_for(self, robot: int, place: complex, halts: Sequence[Halt]) -> Premises:
+        if self._vehicles[robot].intent.mobility.tracking_error:  # it would crawl along the walls
+            return super()._premises_for(robot, place, halts)
         return self._premises.relaid(True, halts[0].rules)
 
     def _group(self, robot: int) -> list[int]:

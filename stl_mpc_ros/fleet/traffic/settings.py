@@ -59,4 +59,4 @@ _TIMES = (
     *("spot_cost", "in_the_way_cost", "making_way_cost", "worth"),
     *("turnaround", "short_wait", "lingering", "latency"),
 )
-_RANGES = "retry", "review", "retiming", "lookahead"
+_RANGES = "retry", "review", "retiming"
