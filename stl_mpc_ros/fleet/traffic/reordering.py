@@ -22,7 +22,7 @@ _GROUP = 4  # robots
 
 
 class Reordering(Router):
-    """The routes of ideal robots are tight: they keep right, near the walls, to leave room to pass."""
+    """Ideal robots get tight routes, which keep right and near the walls to leave room to pass."""
 
     def __init__(
         self, premises: Premises, order: PassingOrder, vehicles: Sequence[Vehicle]
