@@ -13,7 +13,7 @@ from stl_mpc_ros.arrays import POSITION, as_complex
 from stl_mpc_ros.fleet.assigner import EFFORT, SEARCH_SHARE
 from stl_mpc_ros.mission.team import member_views
 from stl_mpc_ros.routing.budget import Budget
-from stl_mpc_ros.scheduling.assignment.problem import Call, Carrier, Job
+from stl_mpc_ros.scheduling.assignment.problem import Carrier, Job, RoundStop
 from stl_mpc_ros.scheduling.assignment.round import Round
 from stl_mpc_ros.scheduling.assignment.search import Search, urgency_in_batch
 from stl_mpc_ros.sim.team.run import simulate_team
@@ -21,7 +21,6 @@ from stl_mpc_ros.sim.team.verdict import assess_team
 
 try:
     import pyvrp
-    from pyvrp.stop import MaxRuntime
 except ImportError:
     pyvrp = None
 
@@ -109,14 +108,16 @@ def our_routes(instance):
     """With the coordinator's costs, effort and seed."""
     orders, jobs = instance.orders, []
     for job, pair in enumerate(orders):
-        pick, drop = (Call(e.number, e.opens, e.closes, e.service, e.load, job=job) for e in pair)
+        pick, drop = (
+            RoundStop(e.number, e.opens, e.closes, e.service, e.load, job=job) for e in pair
+        )
         way = pick, drop._replace(urgency=urgency_in_batch(len(orders)))
         jobs.append(Job((way,), range(instance.vehicles)))
-    depot = Call(0, due=instance.sites[0].closes)
+    depot = RoundStop(0, due=instance.sites[0].closes)
     carrier = Carrier(instance.distances.tolist(), depot, end=depot, capacity=instance.capacity)
     search = Search(jobs, Budget(EFFORT * SEARCH_SHARE))
     solution = search.solve([Round.of(carrier)] * instance.vehicles, range(len(jobs)))
-    return [[call.place for call in e.calls[1:-1]] for e in solution.rounds if e.calls[1:-1]]
+    return [[stop.place for stop in e.stops[1:-1]] for e in solution.rounds if e.stops[1:-1]]
 
 
 def rival_routes(instance, seconds):
@@ -139,7 +140,8 @@ def rival_routes(instance, seconds):
             pyvrp.Shipment(a.number, b.number, *times(a), *times(b), [a.load]) for a, b in orders
         ],
     )
-    found = pyvrp.solve(data, MaxRuntime(seconds), collect_stats=False).best
+    end = time.process_time() + seconds
+    found = pyvrp.solve(data, lambda _: time.process_time() > end, collect_stats=False).best
     return [
         [orders[e.idx][e.is_delivery()].number for e in route if not e.is_depot()]
         for route in found.routes()

@@ -21,12 +21,12 @@ from stl_mpc_ros.fleet.workload import Workload
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.routing.budget import Budget
 from stl_mpc_ros.scheduling.assignment.insertion import cheapest_insertion
-from stl_mpc_ros.scheduling.assignment.jobs import ENDLESS, Errands, ways_of
-from stl_mpc_ros.scheduling.assignment.problem import Call, Job, Way
+from stl_mpc_ros.scheduling.assignment.jobs import ENDLESS, TaskStops, ways_of
+from stl_mpc_ros.scheduling.assignment.problem import Job, RoundStop, Way
 from stl_mpc_ros.scheduling.assignment.round import Round
 from stl_mpc_ros.scheduling.assignment.search import Search, urgency_in_batch
 
-EFFORT = 1_000_000  # calls that are looked at in one choice
+EFFORT = 1_000_000  # stops that are looked at in one choice
 SEARCH_SHARE = 0.8  # of that, for ruin and recreate
 _MOST_REQUESTS, _MOST_SIZE = 100, 10_000  # of a batch; the size is its stops times their robots
 _HANDLING = 2.0  # s at each stop, to settle and to be granted the way on
@@ -47,7 +47,7 @@ class Assigner:
     def __init__(self, team: Mission, traffic: Traffic, works: Mapping[str, Workload]) -> None:
         self._team, self._works = team, works
         self._carriers = Carriers(team, traffic, works)
-        self._ways: WeakKeyDictionary[object, list[Errands]] = WeakKeyDictionary()
+        self._ways: WeakKeyDictionary[object, list[TaskStops]] = WeakKeyDictionary()
 
     def choose(
         self, requests: Sequence[Request], asked: Mapping[str, Sequence[Request]], now: float
@@ -63,9 +63,9 @@ class Assigner:
             with budget.share(SEARCH_SHARE):
                 rounds = search.solve(rounds, range(len(batch))).rounds
         ends = {
-            call.job: (begins, vehicle)
+            stop.job: (begins, vehicle)
             for vehicle, each in enumerate(rounds)
-            for call, begins in zip(each.calls, each.begins, strict=True)
+            for stop, begins in zip(each.stops, each.begins, strict=True)
         }
         plan = [(-e.priority, *ends.get(at, (math.inf, -1)), at) for at, e in enumerate(jobs)]
         choices = []
@@ -105,9 +105,9 @@ class Assigner:
         numbers, places = {name: at for at, name in enumerate(names)}, Places()
         urgency, jobs = urgency_in_batch(len(requests)), list[Job]()
 
-        def add(task: Task, ways: list[Errands], waited: float, robots: Sequence[str]) -> None:
-            calls = (_calls(task, each, waited, len(jobs), urgency, places) for each in ways)
-            jobs.append(Job(tuple(calls), [numbers[each] for each in robots], task.priority))
+        def add(task: Task, ways: list[TaskStops], waited: float, robots: Sequence[str]) -> None:
+            stops = (_stops(task, each, waited, len(jobs), urgency, places) for each in ways)
+            jobs.append(Job(tuple(stops), [numbers[each] for each in robots], task.priority))
 
         for task, robots, waited in requests:
             add(task, self._ways_of(task), waited, robots)
@@ -130,8 +130,8 @@ class Assigner:
         found, tier = cheapest_insertion(round_, job, budget), 0
         halts = self._carriers.halts(robot, now) if found is None else ()
         if any(each.priority < job.priority for each in halts):
-            calls = zip(round_.carrier.present, halts, strict=True)
-            kept = [call for call, halt in calls if halt.priority >= job.priority]
+            stops = zip(round_.carrier.present, halts, strict=True)
+            kept = [stop for stop, halt in stops if halt.priority >= job.priority]
             bare = Round.of(replace(round_.carrier, present=tuple(kept)))
             found, tier = cheapest_insertion(bare, job, budget), 1
         if found is None:
@@ -141,7 +141,7 @@ class Assigner:
 
     def _unseen(
         self, robot: str, asked: Sequence[Request], now: float
-    ) -> Iterator[tuple[Task, list[Errands], float]]:
+    ) -> Iterator[tuple[Task, list[TaskStops], float]]:
         """The work that its halts do not show, with the seconds for which each task has run. They
         end before a long wait for a window, and lack what it has yet to take up."""
         work, halts = self._works[robot], self._carriers.halts(robot, now)
@@ -159,17 +159,17 @@ class Assigner:
                 yield task, ways, age
         yield from ((each.task, self._ways_of(each.task), each.waited) for each in asked)
 
-    def _ways_of(self, task: Task) -> list[Errands]:
+    def _ways_of(self, task: Task) -> list[TaskStops]:
         if task.specification not in self._ways:
             self._ways[task.specification] = ways_of(task, self._team)
         return self._ways[task.specification]
 
 
-def _calls(
-    task: Task, errands: Errands, waited: float, job: int, urgency: float, places: Places
+def _stops(
+    task: Task, wanted: TaskStops, waited: float, job: int, urgency: float, places: Places
 ) -> Way:
-    calls = [
-        Call(
+    stops = [
+        RoundStop(
             places[point],
             opens - waited,
             due - waited - _HANDLING,
@@ -177,14 +177,14 @@ def _calls(
             load,
             job=job,
         )
-        for point, opens, due, service, load in errands
+        for point, opens, due, service, load in wanted
     ]
-    if calls:
-        last, is_endless = calls[-1], task.specification.endless
+    if stops:
+        last, is_endless = stops[-1], task.specification.endless
         service = ENDLESS if is_endless else last.service
         is_urgent = is_endless or last.due == math.inf
-        calls[-1] = last._replace(service=service, urgency=1.0 if is_urgent else urgency)
-    return tuple(each._replace(due=max(each.due, each.opens)) for each in calls)
+        stops[-1] = last._replace(service=service, urgency=1.0 if is_urgent else urgency)
+    return tuple(each._replace(due=max(each.due, each.opens)) for each in stops)
 
 
 def _overdue(job: Job) -> Job:

@@ -18,7 +18,7 @@ from stl_mpc_ros.model.battery import Battery
 from stl_mpc_ros.routing.chargers import HANDOVER, Booking, Claim, wait_for_turn
 from stl_mpc_ros.routing.intent import Halt
 from stl_mpc_ros.scheduling.assignment.jobs import ENDLESS
-from stl_mpc_ros.scheduling.assignment.problem import Call, Carrier, Power
+from stl_mpc_ros.scheduling.assignment.problem import Carrier, Power, RoundStop
 from stl_mpc_ros.scheduling.settings import ScheduleSettings
 
 _SCHEDULE = ScheduleSettings()
@@ -48,18 +48,18 @@ class Carriers:
         drive home afterwards counts."""
         chargers = {n: (places[self._chargers[n]], t) for n, t in self._free_times(now).items()}
         rows, vehicles = len(places), [self._traffic.vehicle(each) for each in robots]
-        calls = [self._calls(each, places, now, urgency) for each in vehicles]
+        stops = [self._stops(each, places, now, urgency) for each in vehicles]
         homes = [places[e.parking[0]] if parks and e.parking else None for e in vehicles]
         kinds = [self._tables.kind_of(e, bool(self._works[e.name].work)) for e in vehicles]
         tables = self._tables.tables(set(kinds), np.array(list(places), dtype=complex), rows)
-        for vehicle, own, home, kind in zip(vehicles, calls, homes, kinds, strict=True):
+        for vehicle, own, home, kind in zip(vehicles, stops, homes, kinds, strict=True):
             mobility, model = vehicle.intent.mobility, self._team.robots[vehicle.name].model
             travel, end = tables[kind], None
             pace = kind.network.mobility.speed / mobility.speed * self._budget
             overhead = (2 * mobility.ramp + _TURN / mobility.turn_rate) * self._budget
             if home is not None:  # the table has no row for either place, but it gives a bound
                 way = max((abs(e[home] - e[own[-1].place]) for e in travel), default=0.0)
-                end = Call(home, drive=way and way * pace + overhead)
+                end = RoundStop(home, drive=way and way * pace + overhead)
             power = self._power(vehicle, model.battery, chargers) if model.battery else None
             yield Carrier(
                 travel, own[0], tuple(own[1:]), end, model.capacity, pace, overhead, power
@@ -70,7 +70,9 @@ class Carriers:
         halts = self._traffic.vehicle(robot).halts(now)
         return halts[: max((at + 1 for at, each in enumerate(halts) if each.tasks), default=0)]
 
-    def _calls(self, vehicle: Vehicle, places: Places, now: float, urgency: float) -> list[Call]:
+    def _stops(
+        self, vehicle: Vehicle, places: Places, now: float, urgency: float
+    ) -> list[RoundStop]:
         """Its start, and then its halts. Each drive takes as long as the traffic foresees."""
         held, report = self._traffic.held(vehicle.name), self._works[vehicle.name].channel.report
         points, halts = (
@@ -79,7 +81,7 @@ class Carriers:
         )
         # It first drives what it has been granted.
         leaves = sum(abs(b - a) for a, b in pairwise(points)) / vehicle.intent.mobility.speed
-        calls = [Call(places[points[-1]], leaves, load=report.load if report else 0.0)]
+        stops = [RoundStop(places[points[-1]], leaves, load=report.load if report else 0.0)]
         lasts = {task: at for at, each in enumerate(halts) for task in each.tasks}
         for at, halt in enumerate(halts):
             arrives = vehicle.arrivals.get(halt.key, now + leaves + halt.seconds) - now
@@ -87,8 +89,8 @@ class Carriers:
                 max(arrives - leaves, 0.0),
                 halt.dwell if halt.dwell < math.inf else ENDLESS,
             )
-            calls.append(
-                Call(
+            stops.append(
+                RoundStop(
                     *(places[halt.spots[0]], halt.opens, halt.due, dwell, halt.load),
                     urgency=urgency * sum(lasts[each] == at for each in halt.tasks),
                     is_charging=self._is_charging(halt),
@@ -96,7 +98,7 @@ class Carriers:
                 )
             )
             leaves = max(leaves + drive, halt.opens) + dwell
-        return calls
+        return stops
 
     def _power(
         self, vehicle: Vehicle, battery: Battery, chargers: Mapping[str, tuple[int, float]]

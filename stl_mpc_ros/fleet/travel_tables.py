@@ -26,7 +26,7 @@ _LANDMARKS = 16
 _KINDS, _RADIUS_STEP = 16, 0.05  # that are kept; and m, to which a radius is rounded
 
 
-class Kind:
+class RobotKind:
     """Robots of one size, with the same rules. Their speed only counts if a rule limits it."""
 
     def __init__(self, network: Network) -> None:
@@ -60,11 +60,13 @@ class TravelTables:
     def __init__(self, premises: Premises) -> None:
         self._premises = premises
         self._rules: dict[str, tuple[Condition, ...]] = {}  # by robot: those that outlast its tasks
-        self._known: dict[str, tuple[object, Kind]] = {}  # by robot, with what it was found from
-        self._kinds: OrderedDict[object, Kind] = OrderedDict()
-        self._trees: OrderedDict[tuple[Kind, int], Floats] = OrderedDict()
+        self._known: dict[
+            str, tuple[object, RobotKind]
+        ] = {}  # by robot, with what it was found from
+        self._kinds: OrderedDict[object, RobotKind] = OrderedDict()
+        self._trees: OrderedDict[tuple[RobotKind, int], Floats] = OrderedDict()
 
-    def kind_of(self, vehicle: Vehicle, has_work: bool) -> Kind:
+    def kind_of(self, vehicle: Vehicle, has_work: bool) -> RobotKind:
         """The rules that only a task brings are left out, or each robot would be a kind."""
         name, intent, lattice = vehicle.name, vehicle.intent, self._premises.lattice
         if (known := self._known.get(name)) and known[0] == (
@@ -85,22 +87,22 @@ class TravelTables:
         )
         key = lattice, mobility, frozenset(each.body for each in rules)
         if key not in self._kinds:
-            self._kinds[key] = Kind(self._premises.network(Intent(mobility), rules))
+            self._kinds[key] = RobotKind(self._premises.network(Intent(mobility), rules))
             if len(self._kinds) > _KINDS:
                 self._kinds.popitem(last=False)
         self._known[name] = (lattice, own, intent.rules), self._kinds[key]
         return self._kinds[key]
 
     def tables(
-        self, kinds: set[Kind], points: Complexes, rows: int
-    ) -> dict[Kind, list[list[float]]]:
+        self, kinds: set[RobotKind], points: Complexes, rows: int
+    ) -> dict[RobotKind, list[list[float]]]:
         """From each of the first points to all."""
         searches = max(
             _SEARCHED_NODES // max(len(kinds) * len(self._premises.lattice.points), 1), 2
         )
         return {each: self._table(each, points, rows, searches).tolist() for each in kinds}
 
-    def _table(self, kind: Kind, points: Complexes, rows: int, searches: int) -> Floats:
+    def _table(self, kind: RobotKind, points: Complexes, rows: int, searches: int) -> Floats:
         """Where there are too many new places to search from each, the triangle inequality gives
         a lower bound from those that have a tree."""
         (nodes, labels), mobility = kind.nodes_at(points), kind.network.mobility
@@ -117,7 +119,7 @@ class TravelTables:
         table[:, :rows] = np.maximum(table[:, :rows], table[:, :rows].T)
         return np.asarray(table + NO_WAY * (labels[:rows, None] != labels))
 
-    def _tree(self, kind: Kind, node: int) -> Floats:
+    def _tree(self, kind: RobotKind, node: int) -> Floats:
         if (tree := self._trees.pop((kind, node), None)) is None:
             tree = csgraph.dijkstra(kind.graph, indices=node).astype(np.float32)
         self._trees[kind, node] = tree

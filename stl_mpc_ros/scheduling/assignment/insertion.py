@@ -1,5 +1,5 @@
-"""Finds the cheapest places in a round for a job's calls, such that nothing is late, overloaded or
-out of charge. Each place is judged in constant time, by the slack of the calls that follow it."""
+"""Finds the cheapest places in a round for a job's stops, such that nothing is late, overloaded or
+out of charge. Each place is judged in constant time, by the slack of the stops that follow it."""
 
 from __future__ import annotations
 
@@ -8,24 +8,24 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from stl_mpc_ros.routing.budget import Budget
-from stl_mpc_ros.scheduling.assignment.problem import CHARGING, Call, Job, Way
+from stl_mpc_ros.scheduling.assignment.problem import CHARGING, Job, RoundStop, Way
 from stl_mpc_ros.scheduling.assignment.round import Round
 
 _SPARE_CHARGE = 0.01
-_TRY = 4  # units of the budget that it takes to try a call at all
+_TRY = 4  # units of the budget that it takes to try a stop at all
 
 
 class Insertion(NamedTuple):
     cost: float
     way: Way
-    gaps: tuple[int, ...]  # for each of the way's calls so far, the round's call that it follows
+    gaps: tuple[int, ...]  # for each of the way's stops so far, the round's stop that it follows
     leaves: float  # the last of them
 
     def into(self, round_: Round) -> Round:
-        calls = list(round_.calls)
-        for gap, call in zip(self.gaps[::-1], self.way[::-1], strict=True):
-            calls.insert(gap + 1, call)
-        return Round(round_.carrier, calls)
+        stops = list(round_.stops)
+        for gap, stop in zip(self.gaps[::-1], self.way[::-1], strict=True):
+            stops.insert(gap + 1, stop)
+        return Round(round_.carrier, stops)
 
 
 def cheapest_insertion(round_: Round, job: Job, budget: Budget) -> Insertion | None:
@@ -40,7 +40,7 @@ def _charged(round_: Round, way: Way, budget: Budget) -> Iterator[Insertion]:
         return
 
     def shortfall(insertion: Insertion) -> tuple[float, float]:
-        budget.left -= _TRY * (len(round_.calls) + len(insertion.way))
+        budget.left -= _TRY * (len(round_.stops) + len(insertion.way))
         return insertion.into(round_).shortfall
 
     power = round_.carrier.power
@@ -52,7 +52,7 @@ def _charged(round_: Round, way: Way, budget: Budget) -> Iterator[Insertion]:
         gain = lack
         for _ in range(2):  # the first try shows what the detour takes
             window, seconds = (free_at, max(due, free_at)), gain * power.battery.charge_time
-            charging = Call(place, *window, seconds, job=CHARGING, is_charging=True)
+            charging = RoundStop(place, *window, seconds, job=CHARGING, is_charging=True)
             if (found := _placed(round_, (charging, *way), budget)) is None:
                 break
             if (left := shortfall(found)[0]) <= round_.shortfall[0]:
@@ -62,13 +62,13 @@ def _charged(round_: Round, way: Way, budget: Budget) -> Iterator[Insertion]:
 
 
 def _placed(round_: Round, way: Way, budget: Budget) -> Insertion | None:
-    """Call by call, keeping for each gap the cheapest insertion that has come that far."""
+    """Stop by stop, keeping for each gap the cheapest insertion that has come that far."""
     partials, aboard = [Insertion(0.0, way, (), 0.0)], 0.0
-    for call in way:
+    for stop in way:
         best: dict[int, Insertion] = {}
         for partial in partials if budget.left > 0 else partials[-1:]:
-            budget.left -= _TRY + _place_next(round_, partial, call, aboard, best, budget.left <= 0)
-        partials, aboard = list(best.values()), aboard + call.load
+            budget.left -= _TRY + _place_next(round_, partial, stop, aboard, best, budget.left <= 0)
+        partials, aboard = list(best.values()), aboard + stop.load
     room = round_.carrier.capacity + 1e-9 - aboard  # what it leaves on board stays there
     fitting = (e for e in partials if aboard <= 0 or max(round_.loads[e.gaps[-1] :]) <= room)
     return min(fitting, key=lambda each: each.cost, default=None)
@@ -77,31 +77,31 @@ def _placed(round_: Round, way: Way, budget: Budget) -> Insertion | None:
 def _place_next(
     round_: Round,
     partial: Insertion,
-    call: Call,
+    stop: RoundStop,
     aboard: float,
     best: dict[int, Insertion],
     is_hasty: bool,
 ) -> int:
-    """Tries the call in each gap from the partial's last on, and notes in `best` where it wins.
+    """Tries the stop in each gap from the partial's last on, and notes in `best` where it wins.
     Gives the number of gaps that it has tried."""
-    calls, drives, loads, latest = round_.calls, round_.drives, round_.loads, round_.latest
+    stops, drives, loads, latest = round_.stops, round_.drives, round_.loads, round_.latest
     seconds, room = round_.carrier.seconds, round_.carrier.capacity + 1e-9 - aboard
     cost, way, gaps, time = partial
     first = gaps[-1] if gaps else (round_.gaps - 1) * is_hasty
-    before, time = (way[len(gaps) - 1], time) if gaps else (calls[first], round_.leaves[first])
+    before, time = (way[len(gaps) - 1], time) if gaps else (stops[first], round_.leaves[first])
     for gap in range(first, round_.gaps):
-        if time > call.due or (aboard > 0 and loads[gap] > room):
+        if time > stop.due or (aboard > 0 and loads[gap] > room):
             return gap - first
-        drive = seconds(before, call)
-        begins = max(time + drive, call.opens)
-        leaves, added = begins + call.service, cost + drive + call.urgency * begins
-        fits = begins <= call.due and (call.load <= 0 or loads[gap] + call.load <= room)
-        if gap + 1 < len(calls):
-            after = calls[gap + 1]
-            direct = drives[gap + 1] if before is calls[gap] else seconds(before, after)
+        drive = seconds(before, stop)
+        begins = max(time + drive, stop.opens)
+        leaves, added = begins + stop.service, cost + drive + stop.urgency * begins
+        fits = begins <= stop.due and (stop.load <= 0 or loads[gap] + stop.load <= room)
+        if gap + 1 < len(stops):
+            after = stops[gap + 1]
+            direct = drives[gap + 1] if before is stops[gap] else seconds(before, after)
             undisturbed = max(time + direct, after.opens)
             if fits := fits and leaves <= latest[gap + 1]:
-                onward = seconds(call, after)
+                onward = seconds(stop, after)
                 fits = leaves + onward <= latest[gap + 1]
                 delay = max(leaves + onward - undisturbed, 0.0)
                 added += onward - direct + round_.drag[gap + 1] * delay

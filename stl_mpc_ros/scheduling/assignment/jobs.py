@@ -25,10 +25,10 @@ from stl_mpc_ros.world.geometry import pieces
 
 ENDLESS = ScheduleSettings().open_horizon  # s for which work with no end is taken to last
 
-_MOST_WAYS, _MOST_ERRANDS = 8, 20
+_MOST_WAYS, _MOST_STOPS = 8, 20
 
 
-class Errand(NamedTuple):
+class TaskStop(NamedTuple):
     """A stop that a task asks for. Times are seconds from the task's start."""
 
     point: complex
@@ -38,10 +38,10 @@ class Errand(NamedTuple):
     load: float
 
 
-Errands = tuple[Errand, ...]
+TaskStops = tuple[TaskStop, ...]
 
 
-def ways_of(task: Task, mission: Mission) -> list[Errands]:
+def ways_of(task: Task, mission: Mission) -> list[TaskStops]:
     """There is at least one. It is empty if the task names no place."""
     history = History(mission.dt, False, mission.first_readings())
     history.extend(np.zeros((1, ORDER)))
@@ -54,9 +54,9 @@ def ways_of(task: Task, mission: Mission) -> list[Errands]:
     return [each for each in ways if _unloads_only_its_own(each)] or ways or [()]
 
 
-def _ways(constraints: Constraints, first: float, last: float, dt: float) -> Iterator[Errands]:
+def _ways(constraints: Constraints, first: float, last: float, dt: float) -> Iterator[TaskStops]:
     """For constraints that count from some step between `first` and `last`."""
-    chains: list[list[list[Errands]]] = []  # for each sequence, the ways of each of its goals
+    chains: list[list[list[TaskStops]]] = []  # for each sequence, the ways of each of its goals
     for goal, start, _ in sorted(constraints.pending_goals, key=lambda e: e.first + e.goal.end):
         ways = list(itertools.islice(_goal_ways(goal, first + start, last + start, dt), _MOST_WAYS))
         if goal.after is None or not chains:
@@ -65,17 +65,17 @@ def _ways(constraints: Constraints, first: float, last: float, dt: float) -> Ite
     # By their deadlines, and then the other way round.
     for order in (chains, chains[::-1])[: len(chains) or 1]:
         for parts in itertools.product(*itertools.chain(*order)):
-            yield tuple(itertools.islice(itertools.chain(*parts), _MOST_ERRANDS))
+            yield tuple(itertools.islice(itertools.chain(*parts), _MOST_STOPS))
 
 
-def _goal_ways(goal: Goal, first: float, last: float, dt: float) -> Iterator[Errands]:
+def _goal_ways(goal: Goal, first: float, last: float, dt: float) -> Iterator[TaskStops]:
     first, last = first + goal.start, last + goal.end if goal.end < NO_DEADLINE else math.inf
     for option in goal.options:
-        for here in _errands(option, first, last, dt):
+        for here in _stops_for(option, first, last, dt):
             yield from (here + rest for rest in _ways(option.then, first, last, dt))
 
 
-def _errands(option: Option, first: float, last: float, dt: float) -> list[Errands]:
+def _stops_for(option: Option, first: float, last: float, dt: float) -> list[TaskStops]:
     """One for each place that would do."""
     places = [] if option.condition is None else pieces(option.condition)
     action = option.action
@@ -84,8 +84,8 @@ def _errands(option: Option, first: float, last: float, dt: float) -> list[Erran
     window = (first + option.lead) * dt, (last + option.lead) * dt - duration
     service = duration + (option.dwell * dt if option.dwell < NO_DEADLINE else ENDLESS)
     points = dict.fromkeys(complex(*e.point) for _, e in places if e.box is not None)
-    return [(Errand(point, *window, service, load),) for point in points] or [()]
+    return [(TaskStop(point, *window, service, load),) for point in points] or [()]
 
 
-def _unloads_only_its_own(errands: Errands) -> bool:
-    return min(itertools.accumulate(each.load for each in errands), default=0.0) > -1e-9
+def _unloads_only_its_own(wanted: TaskStops) -> bool:
+    return min(itertools.accumulate(each.load for each in wanted), default=0.0) > -1e-9

@@ -12,8 +12,8 @@ from stl_mpc_ros.model.battery import Battery
 PRESENT, CHARGING = -1, -2  # in place of a job's number
 
 
-class Call(NamedTuple):
-    """A stop at a place. Its service begins between `opens` and `due`."""
+class RoundStop(NamedTuple):
+    """Its service begins between `opens` and `due`."""
 
     place: int
     opens: float = 0.0
@@ -26,12 +26,12 @@ class Call(NamedTuple):
     drive: float = 0.0  # to a present one, from the present one before it
 
 
-Way = tuple[Call, ...]  # in order, though other calls may come between them
+Way = tuple[RoundStop, ...]  # in order, though other stops may come between them
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One vehicle makes all the calls of one of its ways. They bear the job's number."""
+    """One vehicle makes all the stops of one of its ways. They bear the job's number."""
 
     ways: tuple[Way, ...]
     vehicles: Collection[int]  # that may take it
@@ -49,20 +49,20 @@ class Power:
 
 @dataclass(frozen=True, eq=False)
 class Carrier:
-    """A vehicle, and the calls that it has already. Those keep their order."""
+    """A vehicle, and the stops that it has already. Those keep their order."""
 
     # The seconds from each place of a job or a charger to every place, and back.
     travel: Sequence[Sequence[float]]
-    start: Call  # it sets off from there once that `opens`, with that `load` on board
+    start: RoundStop  # it sets off from there once that `opens`, with that `load` on board
     present: Way = ()
-    end: Call | None = None  # where it goes after its last call, if that counts
+    end: RoundStop | None = None  # where it goes after its last stop, if that counts
     capacity: float = math.inf
     pace: float = 1.0  # times the table's seconds that it takes
     overhead: float = 0.0  # s that it loses in each drive, to set off and to stop
     power: Power | None = None
 
-    def seconds(self, one: Call, other: Call) -> float:
-        """From one call to the next."""
+    def seconds(self, one: RoundStop, other: RoundStop) -> float:
+        """From one stop to the next."""
         if other.job != PRESENT:
             seconds = self.travel[other.place][one.place]
         elif one.job != PRESENT:

@@ -1,6 +1,6 @@
 """Gives each job to a vehicle: by cheapest insertion, and then by ruin and recreate.
 
-Each try takes strings of neighbouring calls out of a few rounds, and puts their jobs back one by
+Each try takes strings of neighbouring stops out of a few rounds, and puts their jobs back one by
 one. Simulated annealing says whether to go on from there (Christiaens and Vanden Berghe, 2020).
 """
 
@@ -18,7 +18,7 @@ from stl_mpc_ros.scheduling.assignment.problem import Job
 from stl_mpc_ros.scheduling.assignment.round import Round
 
 _TRIES = 40  # for each job, unless the budget is spent first
-_MEAN_RUIN, _LONGEST_STRING = 8, 8  # calls
+_MEAN_RUIN, _LONGEST_STRING = 8, 8  # stops
 _BLINK = 0.01  # the chance that a vehicle is overlooked
 _HOT, _COLD = 1.0, 0.03  # temperatures, as shares of the first solution's mean cost of a job
 
@@ -68,7 +68,7 @@ class Search:
         return best
 
     def _due(self, job: int) -> float:
-        return min((call.due for call in self._jobs[job].ways[0]), default=math.inf)
+        return min((stop.due for stop in self._jobs[job].ways[0]), default=math.inf)
 
     def _loss(self, solution: Solution) -> list[int]:
         """To be compared: no number of lesser jobs is worth one of a higher priority."""
@@ -87,7 +87,7 @@ class Search:
                 left_out.append(job)
             else:
                 rounds[chosen] = best.into(rounds[chosen])
-                self._budget.left -= len(rounds[chosen].calls)
+                self._budget.left -= len(rounds[chosen].stops)
         return Solution(rounds, left_out)
 
     def _ruined(
@@ -95,28 +95,28 @@ class Search:
     ) -> tuple[list[Round], list[int], float]:
         """The rounds that remain, the jobs to put back in that order, and the chance of a blink."""
         rounds, draw, free = list(solution.rounds), self._random, set(movable)
-        calls = [
-            (call, vehicle, at)
+        stops = [
+            (stop, vehicle, at)
             for vehicle, each in enumerate(rounds)
-            for at, call in enumerate(each.calls)
-            if call.job in free
+            for at, stop in enumerate(each.stops)
+            if stop.job in free
         ]
-        self._budget.left -= len(calls)
+        self._budget.left -= len(stops)
         removed, ruined = list(solution.left_out), set[int]()
-        if calls:
-            centre, vehicle, _ = draw.choice(calls)
+        if stops:
+            centre, vehicle, _ = draw.choice(stops)
             apart = rounds[vehicle].carrier.travel[centre.place]
-            calls.sort(key=lambda each: apart[each[0].place])
-        longest = min(_LONGEST_STRING, len(calls) / max(len({each[1] for each in calls}), 1))
+            stops.sort(key=lambda each: apart[each[0].place])
+        longest = min(_LONGEST_STRING, len(stops) / max(len({each[1] for each in stops}), 1))
         strings = draw.uniform(1, 4 * _MEAN_RUIN / (1 + longest))
-        for _, vehicle, at in calls:
+        for _, vehicle, at in stops:
             if vehicle not in ruined and len(ruined) + 1 <= strings:
                 ruined.add(vehicle)
                 length = int(draw.uniform(1, longest + 1))
                 first = max(at - draw.randrange(length), 0)
-                string = {each.job for each in rounds[vehicle].calls[first : first + length]} & free
+                string = {each.job for each in rounds[vehicle].stops[first : first + length]} & free
                 rounds[vehicle] = rounds[vehicle].without(string)
                 removed += sorted(string)
-                self._budget.left -= len(rounds[vehicle].calls)
+                self._budget.left -= len(rounds[vehicle].stops)
         draw.shuffle(removed)
         return rounds, sorted(removed, key=self._due) if draw.random() < 0.3 else removed, _BLINK
