@@ -3,7 +3,7 @@
 It only estimates. Each robot's own scheduler, and then the traffic, confirm a choice. The cost is
 the driving that a task adds, plus the time until it and the tasks that it delays are done. With
 driving alone, one robot would work while the others idle. But the more tasks come at once, the
-less is unknown, so in a batch the time counts only for those with no deadline.
+less is unknown, so in a large batch the time counts only for those with no deadline.
 """
 
 from __future__ import annotations

@@ -111,7 +111,8 @@ def test_a_full_robot_and_a_flat_one_are_passed_over():
 
 
 def test_a_batch_shares_a_way_unless_the_deadlines_forbid_it(idle):
-    loose = choices(idle, "F[0,200] C", "F[0,200] B", "F[0,200] A")
+    loose = choices(idle, *["F[0,200] C", "F[0,200] B", "F[0,200] A"] * 10)
+    few = choices(idle, "F[0,200] C", "F[0,200] B", "F[0,200] A")
     tight = choices(idle, "F[0,9] C", "F[0,9] B", "F[0,9] A")
-    assert len({each.robots[0] for each in loose}) == 1
+    assert len({each.robots[0] for each in loose}) == 1 < len({each.robots[0] for each in few})
     assert {each.request: each.robots[0] for each in tight} == {0: "c", 1: "b", 2: "a"}

@@ -21,12 +21,13 @@ _TRIES = 40  # for each job, unless the budget is spent first
 _MEAN_RUIN, _LONGEST_STRING = 8, 8  # stops
 _BLINK = 0.01  # the chance that a vehicle is overlooked
 _HOT, _COLD = 1.0, 0.03  # temperatures, as shares of the first solution's mean cost of a job
+_FEW = 7  # jobs
 
 
 def urgency_in_batch(jobs: int) -> float:
-    """Of a job with a deadline. A single one should end soon, to leave room for what is to come.
-    The more come at once, the more it pays to drive little."""
-    return 1 / jobs**2
+    """Of a job with a deadline. A few should end soon, to leave room for what is to come, and
+    so they are spread over the vehicles. For many at once, it pays to drive little."""
+    return 1 / (1 + ((jobs - 1) / _FEW) ** 4)
 
 
 class Solution(NamedTuple):
