@@ -96,7 +96,9 @@ class Reassignment:
             cause = f"robot {quoted(robot)} cannot go on: {self._stalls[robot][0]}"
             moves = dict.fromkeys(work.given, Move(robot, cause))
         else:
-            ends = self._traffic.tasks_at_risk(robot, report.at_risk if report else ())
+            # The file's tasks were fitted together, so it is no news that they are tight.
+            tight = {each.name for each in work.team.tasks} if work.given else set()
+            ends = self._traffic.tasks_at_risk(robot, report.at_risk if report else (), tight)
             cause = f"robot {quoted(robot)} is running late"
             moves = {name: Move(robot, cause, False, end) for name, end in ends.items()}
         for task in (work.ledger.tasks[each] for each in moves if each in work.given):
@@ -104,8 +106,6 @@ class Reassignment:
                 continue
             if robot in self._stalls:
                 yield task, moves[task.name]
-            elif _is_as_planned(work, task, moves[task.name]):
-                continue
             # A patrol is served just in time, and another robot would not know its past.
             elif not task.specification.endless and self._may_move(
                 robot, task.name, work.given[task.name]
@@ -151,9 +151,3 @@ class Reassignment:
                 cause = f"its deadline passed while robot {quoted(work.robot)} could not go on"
                 result = undecided(task, f"{cause} ({why}), and no other could take it")
                 news.tell_result(work.robot, result, start, news.now)
-
-
-def _is_as_planned(work: Workload, task: Task, move: Move) -> bool:
-    """The file's tasks were fitted together, so one that is tight stays until it falls behind."""
-    is_on_time = move.latest <= work.ledger.promises.get(task.name, -math.inf)
-    return is_on_time and any(each.name == task.name for each in work.team.tasks)

@@ -177,7 +177,7 @@ def test_a_restart_of_the_coordinator_gives_nothing_out_twice(has_journal, tmp_p
 @pytest.mark.parametrize("formula", ["F[0,200] far", "G F[0,200] far"])
 def test_an_order_is_not_passed_round_for_ever(formula):
     floor = joined()
-    floor.coordinator.traffic.tasks_at_risk = lambda robot, also: {"go": float("inf")}
+    floor.coordinator.traffic.tasks_at_risk = lambda *_: {"go": float("inf")}
     floor.ask(go=anybody(formula))
     assert len(takers(floor.run(10))) == (1 if formula.startswith("G") else 3)
 

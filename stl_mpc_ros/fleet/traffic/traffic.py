@@ -250,9 +250,12 @@ class Traffic:
         for vehicle in self._vehicles:
             vehicle.standstill.seconds = 0.0
 
-    def tasks_at_risk(self, robot: str, also: Collection[str]) -> dict[str, float]:
+    def tasks_at_risk(
+        self, robot: str, also: Collection[str], tight: Collection[str]
+    ) -> dict[str, float]:
         """Those that have little time in hand, and those named `also`, each with the time at which
-        it ends. Then come those that it serves before one that is late, with no such time."""
+        it ends. Then come those that it serves before one that is late, with no such time. The
+        `tight` ones need nothing in hand."""
         vehicle, now = self._vehicles[self._numbers[robot]], self._order.now
         halts = [each for each in vehicle.halts(now) if each.key in vehicle.arrivals]
         ways = [vehicle.arrivals[each.key] - now for each in halts]
@@ -261,7 +264,7 @@ class Traffic:
         for index, (halt, way) in enumerate(zip(halts, ways, strict=True)):
             delayed += (way - begun) * (1 + self._settings.in_hand)
             ends |= dict.fromkeys(halt.tasks, now + max(way, halt.opens))
-            risks += halt.tasks if delayed > halt.due else ()
+            risks += (e for e in halt.tasks if (way if e in tight else delayed) > halt.due)
             begun, delayed = max(way, halt.opens), max(delayed, halt.opens)  # a wait absorbs delays
             before += (task for each in halts[:index] for task in each.tasks if way > halt.due)
         found = {name: ends.get(name, math.inf) for name in risks}
