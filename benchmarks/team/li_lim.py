@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.common import header, loaded, row, scaled
 from stl_mpc_ros.arrays import POSITION, as_complex
-from stl_mpc_ros.fleet.assigner import EFFORT, SEARCH_SHARE
+from stl_mpc_ros.fleet.orders.assigner import EFFORT, SEARCH_SHARE
 from stl_mpc_ros.mission.team import member_views
 from stl_mpc_ros.routing.budget import Budget
 from stl_mpc_ros.scheduling.assignment.problem import Carrier, Job, RoundStop

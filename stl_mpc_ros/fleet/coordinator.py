@@ -7,16 +7,16 @@ from dataclasses import replace
 
 from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.errors import InputError, quoted, suggestion
-from stl_mpc_ros.fleet.archive import Archive
 from stl_mpc_ros.fleet.briefer import Briefer
 from stl_mpc_ros.fleet.channel import Channel
 from stl_mpc_ros.fleet.chargers import ChargerQueue
 from stl_mpc_ros.fleet.joint.tasks import JointTasks
+from stl_mpc_ros.fleet.journal.archive import Archive
 from stl_mpc_ros.fleet.messages import Instruction, Notice, Report, Verb, silence_of
 from stl_mpc_ros.fleet.news import News
-from stl_mpc_ros.fleet.orders import OrderDesk
+from stl_mpc_ros.fleet.orders.desk import OrderDesk
+from stl_mpc_ros.fleet.orders.reassignment import Reassignment
 from stl_mpc_ros.fleet.outcome import RobotView, Tick
-from stl_mpc_ros.fleet.reassignment import Reassignment
 from stl_mpc_ros.fleet.reconcile import reconcile
 from stl_mpc_ros.fleet.roster import Roster, no_order
 from stl_mpc_ros.fleet.team_tasks import TeamTasks

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from stl_mpc_ros.control.checkpoints.minutes import Minutes
 from stl_mpc_ros.control.messages import Admission, TaskResult
-from stl_mpc_ros.fleet.logbook import Logbook
+from stl_mpc_ros.fleet.journal.logbook import Logbook
 from stl_mpc_ros.fleet.outcome import Tick
 from stl_mpc_ros.mission.journal.records import Checkpoint, Event, Happening
 from stl_mpc_ros.mission.ledger import Entry

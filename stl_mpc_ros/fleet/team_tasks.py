@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from stl_mpc_ros.control.messages import TaskResult
 from stl_mpc_ros.errors import quoted
-from stl_mpc_ros.fleet.asks import Ask
-from stl_mpc_ros.fleet.backlog import Backlog
 from stl_mpc_ros.fleet.news import News
+from stl_mpc_ros.fleet.orders.asks import Ask
+from stl_mpc_ros.fleet.orders.backlog import Backlog
 from stl_mpc_ros.fleet.workload import NEVER_STARTED, Workload, undecided
 from stl_mpc_ros.limits import MAX_QUEUED_STARTS, REMEMBERED_ENDS
 from stl_mpc_ros.mission.activations import check_event

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from depot import Depot, depot, job
 
-from stl_mpc_ros.fleet.assigner import Assigner, Request
+from stl_mpc_ros.fleet.orders.assigner import Assigner, Request
 from stl_mpc_ros.mission.parsing.orders import read_order
 
 BOXES = {"take": {"duration": 1, "load": 1}, "leave": {"duration": 1, "load": -1}}

@@ -3,6 +3,7 @@ import datetime
 import pytest
 from depot import EPOCH, Depot, depot
 
+from stl_mpc_ros.fleet.orders import reassignment
 from stl_mpc_ros.mission.times_of_day import local
 
 
@@ -175,9 +176,9 @@ def test_a_restart_of_the_coordinator_gives_nothing_out_twice(has_journal, tmp_p
 
 
 @pytest.mark.parametrize("formula", ["F[0,200] far", "G F[0,200] far"])
-def test_an_order_is_not_passed_round_for_ever(formula):
+def test_an_order_is_not_passed_round_for_ever(formula, monkeypatch):
     floor = joined()
-    floor.coordinator.traffic.tasks_at_risk = lambda *_: {"go": float("inf")}
+    monkeypatch.setattr(reassignment, "tasks_at_risk", lambda *_: {"go": float("inf")})
     floor.ask(go=anybody(formula))
     assert len(takers(floor.run(10))) == (1 if formula.startswith("G") else 3)
 

@@ -2,7 +2,7 @@ import pytest
 from shared_floor import drawn
 
 from stl_mpc_ros.control.messages import Admission
-from stl_mpc_ros.fleet.promise import with_traffic
+from stl_mpc_ros.fleet.orders.promise import with_traffic
 from stl_mpc_ros.routing.intent import Intent
 
 HALL = """

@@ -14,13 +14,13 @@ from scipy.optimize import linear_sum_assignment
 
 from stl_mpc_ros.arrays import as_columns
 from stl_mpc_ros.errors import quoted
-from stl_mpc_ros.fleet.asks import Hindrance
-from stl_mpc_ros.fleet.assigner import Assigner, Request
 from stl_mpc_ros.fleet.joint.parts import Part, Parts
 from stl_mpc_ros.fleet.joint.seats import least_distance, seats_in
 from stl_mpc_ros.fleet.joint.stages import Post, Stage
 from stl_mpc_ros.fleet.joint.steps import Way, grouped, own_text, places_of, window_text
 from stl_mpc_ros.fleet.news import News
+from stl_mpc_ros.fleet.orders.asks import Hindrance
+from stl_mpc_ros.fleet.orders.assigner import Assigner, Request
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
 from stl_mpc_ros.mission.lateness import without_deadline
 from stl_mpc_ros.mission.model import ANY, Mission, Task

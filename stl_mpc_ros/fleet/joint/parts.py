@@ -12,9 +12,9 @@ import yaml
 
 from stl_mpc_ros.control.messages import Admission, TaskResult
 from stl_mpc_ros.errors import quoted
-from stl_mpc_ros.fleet.asks import Ask
 from stl_mpc_ros.fleet.news import PART, News
-from stl_mpc_ros.fleet.orders import OrderDesk
+from stl_mpc_ros.fleet.orders.asks import Ask
+from stl_mpc_ros.fleet.orders.desk import OrderDesk
 from stl_mpc_ros.fleet.workload import Workload
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.mission.parsing.fields import parse_yaml

@@ -50,13 +50,19 @@ class Supervision:
             return False
         is_time = staff.news.now >= run.start + (stage.opens - 2) * staff.team.dt
         is_there = gaps_to(post.place_for(post.robot), np.array(held.points[-1:]))[0] > 0
-        return is_time and is_there and not staff.traffic.has_halt(post.robot, part.ask.task.name)
+        return (
+            is_time
+            and is_there
+            and not staff.traffic.vehicle(post.robot).has_halt_for(part.ask.task.name)
+        )
 
     def _keep(self, run: JointRun, post: Post) -> None:
         """Unless it bars the way of a robot that it waits for. Then it comes back later."""
         traffic = self._staff.traffic
         partners = {e.robot for stage, e in run.open_posts if not self._has_arrived(run, stage, e)}
-        if post.part is not None and any(post.robot in traffic.blockers(e) for e in partners):
+        if post.part is not None and any(
+            traffic.vehicle(e).is_blocked_by(post.robot) for e in partners
+        ):
             self._staff.parts.withdraw(post.part)
             post.part, post.retry.due = None, self._staff.news.now + _MAKING_WAY
         else:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 
 from stl_mpc_ros.control.messages import Admission
 from stl_mpc_ros.errors import InputError, plain, quoted
-from stl_mpc_ros.fleet.asks import Ask, Hindrance
 from stl_mpc_ros.fleet.joint.casting import Job, Staff
 from stl_mpc_ros.fleet.joint.monitor import Tracks
 from stl_mpc_ros.fleet.joint.parts import Parts
@@ -17,7 +16,8 @@ from stl_mpc_ros.fleet.joint.steps import Rule
 from stl_mpc_ros.fleet.joint.supervision import Supervision
 from stl_mpc_ros.fleet.messages import silence_of
 from stl_mpc_ros.fleet.news import News
-from stl_mpc_ros.fleet.orders import OrderDesk
+from stl_mpc_ros.fleet.orders.asks import Ask, Hindrance
+from stl_mpc_ros.fleet.orders.desk import OrderDesk
 from stl_mpc_ros.fleet.team_tasks import TeamTasks
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
 from stl_mpc_ros.fleet.workload import Workload, undecided

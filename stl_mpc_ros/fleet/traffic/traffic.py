@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -238,37 +238,9 @@ class Traffic:
             return f"it has no route, as {vehicle.obstruction}"
         return ""
 
-    def blockers(self, robot: str) -> tuple[str, ...]:
-        """The robots because of which it has no route."""
-        vehicle = self._vehicles[self._numbers[robot]]
-        return vehicle.blockers if vehicle.obstruction else ()
-
-    def has_halt(self, robot: str, task: str) -> bool:
-        return any(task in each.tasks for each in self._vehicles[self._numbers[robot]].intent.halts)
-
     def forget_standstills(self) -> None:
         for vehicle in self._vehicles:
             vehicle.standstill.seconds = 0.0
-
-    def tasks_at_risk(
-        self, robot: str, also: Collection[str], tight: Collection[str]
-    ) -> dict[str, float]:
-        """Those that have little time in hand, and those named `also`, each with the time at which
-        it ends. Then come those that it serves before one that is late, with no such time. The
-        `tight` ones need nothing in hand."""
-        vehicle, now = self._vehicles[self._numbers[robot]], self._order.now
-        halts = [each for each in vehicle.halts(now) if each.key in vehicle.arrivals]
-        ways = [vehicle.arrivals[each.key] - now for each in halts]
-        ends, risks, before = dict[str, float](), list(also), list[str]()
-        begun = delayed = 0.0  # the halt before: as foreseen, and if all takes longer
-        for index, (halt, way) in enumerate(zip(halts, ways, strict=True)):
-            delayed += (way - begun) * (1 + self._settings.in_hand)
-            ends |= dict.fromkeys(halt.tasks, now + max(way, halt.opens))
-            risks += (e for e in halt.tasks if (way if e in tight else delayed) > halt.due)
-            begun, delayed = max(way, halt.opens), max(delayed, halt.opens)  # a wait absorbs delays
-            before += (task for each in halts[:index] for task in each.tasks if way > halt.due)
-        found = {name: ends.get(name, math.inf) for name in risks}
-        return found | {name: math.inf for name in before if name not in found}
 
     def vehicle(self, robot: str) -> Vehicle:
         """To be read, and not changed."""

@@ -97,6 +97,12 @@ class Vehicle:
     def is_active(self) -> bool:
         return not (self.is_stalled or self.lease is None or self.intent_time == -math.inf)
 
+    def is_blocked_by(self, robot: str) -> bool:
+        return bool(self.obstruction) and robot in self.blockers
+
+    def has_halt_for(self, task: str) -> bool:
+        return any(task in each.tasks for each in self.intent.halts)
+
     def halts(self, now: float) -> list[Halt]:
         """With times that count from now. With no other, there is the one to park at."""
         intent, age = self.intent, now - self.intent_time

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-FLEET = "fleet"  # the one key of a coordinator's state; see fleet/archive.py
+FLEET = "fleet"  # the one key of a coordinator's state; see fleet/journal/archive.py
 
 
 @dataclass

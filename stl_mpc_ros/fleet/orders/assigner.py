@@ -14,9 +14,9 @@ from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from stl_mpc_ros.fleet.carriers import Carriers, Places
+from stl_mpc_ros.fleet.orders.carriers import Carriers, Places
+from stl_mpc_ros.fleet.orders.travel_tables import NO_WAY
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
-from stl_mpc_ros.fleet.travel_tables import NO_WAY
 from stl_mpc_ros.fleet.workload import Workload
 from stl_mpc_ros.mission.model import Mission, Task
 from stl_mpc_ros.routing.budget import Budget

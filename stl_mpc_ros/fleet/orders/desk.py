@@ -11,12 +11,12 @@ from dataclasses import replace
 from stl_mpc_ros.control.messages import Admission
 from stl_mpc_ros.control.order_ids import order_id
 from stl_mpc_ros.errors import InputError, plain, quoted, suggestion
-from stl_mpc_ros.fleet.asks import Ask, Hindrance
 from stl_mpc_ros.fleet.messages import Notice
 from stl_mpc_ros.fleet.news import News
-from stl_mpc_ros.fleet.quoting import Quoting
+from stl_mpc_ros.fleet.orders.asks import Ask, Hindrance
+from stl_mpc_ros.fleet.orders.quoting import Quoting
+from stl_mpc_ros.fleet.orders.tender import Tender, best_robot
 from stl_mpc_ros.fleet.team_tasks import TeamTasks
-from stl_mpc_ros.fleet.tender import Tender, best_robot
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
 from stl_mpc_ros.fleet.workload import NEVER_STARTED, Workload, undecided
 from stl_mpc_ros.limits import MAX_ADDED_TASKS

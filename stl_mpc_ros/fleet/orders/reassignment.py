@@ -11,11 +11,10 @@ from collections.abc import Callable, Iterator, Mapping
 
 from stl_mpc_ros.diagnostics import Diagnostic, Level
 from stl_mpc_ros.errors import quoted
-from stl_mpc_ros.fleet.asks import Ask, Move
 from stl_mpc_ros.fleet.news import News
-from stl_mpc_ros.fleet.orders import OrderDesk
-from stl_mpc_ros.fleet.traffic.forecast import estimates
-from stl_mpc_ros.fleet.traffic.settings import TrafficSettings
+from stl_mpc_ros.fleet.orders.asks import Ask, Move
+from stl_mpc_ros.fleet.orders.desk import OrderDesk
+from stl_mpc_ros.fleet.orders.risks import tasks_at_risk, tasks_in_the_way
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
 from stl_mpc_ros.fleet.traffic.vehicle import Backoff
 from stl_mpc_ros.fleet.workload import Workload, undecided
@@ -98,7 +97,8 @@ class Reassignment:
         else:
             # The file's tasks were fitted together, so it is no news that they are tight.
             tight = {each.name for each in work.team.tasks} if work.given else set()
-            ends = self._traffic.tasks_at_risk(robot, report.at_risk if report else (), tight)
+            vehicle, warned = self._traffic.vehicle(robot), report.at_risk if report else ()
+            ends = tasks_at_risk(vehicle, self._news.now, warned, tight)
             cause = f"robot {quoted(robot)} is running late"
             moves = {name: Move(robot, cause, False, end) for name, end in ends.items()}
         for task in (work.ledger.tasks[each] for each in moves if each in work.given):
@@ -120,17 +120,12 @@ class Reassignment:
 
     def _shed(self, work: Workload, why: str) -> None:
         """An order to which there is no route must not make the robot's other tasks late."""
-        vehicle = self._traffic.vehicle(work.robot)
-        if not (vehicle.is_active and vehicle.obstruction and vehicle.intent.halts):
-            return
-        first, *rest = halts = vehicle.halts(self._news.now)
-        ways, others = estimates(halts, []), [e for e in rest if set(e.tasks) - set(first.tasks)]
-        if any(ways[each.key] * (1 + TrafficSettings.in_hand) > each.due for each in others):
-            for name in (each for each in first.tasks if each in work.given):
-                task, called = work.ledger.tasks[name], work.given[name]
-                if work.take_back(task, self._traffic):
-                    work.dropped.append((task, called, undecided(task, why)))
-            self.offer_dropped(work)
+        names = tasks_in_the_way(self._traffic.vehicle(work.robot), self._news.now)
+        for name in (each for each in names if each in work.given):
+            task, called = work.ledger.tasks[name], work.given[name]
+            if work.take_back(task, self._traffic):
+                work.dropped.append((task, called, undecided(task, why)))
+        self.offer_dropped(work)
 
     def _give_up_on(self, work: Workload, why: str, since: float) -> None:
         """Nobody should wait for a result that the robot may never give."""

@@ -6,11 +6,11 @@ import itertools
 import math
 from dataclasses import dataclass, field
 
-from stl_mpc_ros.fleet.asks import Ask
-from stl_mpc_ros.fleet.backlog import Backlog
 from stl_mpc_ros.fleet.channel import Duty
 from stl_mpc_ros.fleet.messages import Verb
-from stl_mpc_ros.fleet.orders import OrderDesk
+from stl_mpc_ros.fleet.orders.asks import Ask
+from stl_mpc_ros.fleet.orders.backlog import Backlog
+from stl_mpc_ros.fleet.orders.desk import OrderDesk
 from stl_mpc_ros.fleet.team_tasks import TeamTasks
 from stl_mpc_ros.fleet.whereabouts import Whereabouts
 from stl_mpc_ros.fleet.workload import Workload

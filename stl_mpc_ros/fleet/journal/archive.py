@@ -12,12 +12,8 @@ from typing import Any
 from stl_mpc_ros.control.checkpoints.minutes import admission_from, result_from
 from stl_mpc_ros.control.messages import Admission, TaskResult
 from stl_mpc_ros.errors import InputError, quoted
-from stl_mpc_ros.fleet.asks import Ask, Move
-from stl_mpc_ros.fleet.backlog import Backlog
 from stl_mpc_ros.fleet.codec import from_plain, to_plain
-from stl_mpc_ros.fleet.news import News
-from stl_mpc_ros.fleet.orders import OrderDesk
-from stl_mpc_ros.fleet.saved import (
+from stl_mpc_ros.fleet.journal.saved import (
     SavedBacklog,
     SavedFleet,
     SavedRobot,
@@ -25,6 +21,10 @@ from stl_mpc_ros.fleet.saved import (
     saved_fleet,
     saved_robot,
 )
+from stl_mpc_ros.fleet.news import News
+from stl_mpc_ros.fleet.orders.asks import Ask, Move
+from stl_mpc_ros.fleet.orders.backlog import Backlog
+from stl_mpc_ros.fleet.orders.desk import OrderDesk
 from stl_mpc_ros.fleet.team_tasks import TeamTasks
 from stl_mpc_ros.fleet.whereabouts import Whereabouts
 from stl_mpc_ros.fleet.workload import Workload, undecided

@@ -9,9 +9,9 @@ from itertools import pairwise
 import numpy as np
 
 from stl_mpc_ros.arrays import as_columns, as_complex
+from stl_mpc_ros.fleet.orders.travel_tables import TravelTables
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
 from stl_mpc_ros.fleet.traffic.vehicle import Vehicle
-from stl_mpc_ros.fleet.travel_tables import TravelTables
 from stl_mpc_ros.fleet.workload import Workload
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.model.battery import Battery

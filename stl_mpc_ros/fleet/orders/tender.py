@@ -9,8 +9,8 @@ from dataclasses import replace
 
 from stl_mpc_ros.control.messages import Admission
 from stl_mpc_ros.errors import quoted
-from stl_mpc_ros.fleet.asks import Ask, Hindrance
-from stl_mpc_ros.fleet.assigner import Assigner, Request
+from stl_mpc_ros.fleet.orders.asks import Ask, Hindrance
+from stl_mpc_ros.fleet.orders.assigner import Assigner, Request
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
 from stl_mpc_ros.fleet.workload import Workload
 from stl_mpc_ros.limits import MAX_ADDED_TASKS

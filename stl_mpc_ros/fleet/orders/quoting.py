@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 
 from stl_mpc_ros.control.messages import Admission
 from stl_mpc_ros.errors import quoted
-from stl_mpc_ros.fleet.asks import Ask, Hindrance
 from stl_mpc_ros.fleet.messages import Instruction, Notice, Verb
-from stl_mpc_ros.fleet.promise import aged, with_traffic
+from stl_mpc_ros.fleet.orders.asks import Ask, Hindrance
+from stl_mpc_ros.fleet.orders.promise import aged, with_traffic
 from stl_mpc_ros.fleet.traffic.traffic import Proposal, Traffic
 from stl_mpc_ros.fleet.workload import Workload
 
