@@ -25,7 +25,7 @@ from stl_mpc_ros.sim.team.network import NetworkSettings
 from stl_mpc_ros.world.frames import MOVING
 
 ROBOTS, PEOPLE, SECONDS = 20, 6, 1800
-FIRST_SEED = 5000  # the code was developed on seeds below 1,000
+FIRST_SEED = 6000  # the code was developed on lower seeds
 NETWORK = NetworkSettings(loss=0.1, delay=0.02, jitter=0.08, repeats=0.05)
 BREAKS_AFTER = 1 / 3  # of the run; then the first robot that is deep in an aisle does
 WAREHOUSE = Warehouse()

@@ -46,8 +46,8 @@ def is_accepted(floor, spare, in_hand=0.0):
 def test_a_promise_keeps_in_hand_what_others_have_slipped():
     floor = after_trips(3, hitch=20)
     assert not is_accepted(floor, spare=5)
-    assert is_accepted(floor, spare=25)
-    assert is_accepted(floor, spare=25, in_hand=20)  # the robot's own slack is a part of that
+    assert is_accepted(floor, spare=35)
+    assert is_accepted(floor, spare=35, in_hand=20)  # the robot's own slack is a part of that
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ class TrafficSettings:
     retiming: tuple[float, float] = (1.0, 0.025)  # s between reviews: at least, and for each robot
 
     # Promises.
-    slip_quantile: float = 0.98  # of the slips of recent halts, which a promise keeps in hand
+    slip_quantile: float = 0.997  # of the slips of recent halts, which a promise keeps in hand
 
     # Halts.
     turnaround: float = 1.0  # s from the end of one until the robot has been granted its way on

@@ -357,6 +357,7 @@ class Traffic:
             self._order.now,
         )
         vehicle.arrivals = {key: now + each for key, each in arrivals.items() if key != PARKING}
+        self._slips.foresee(vehicle.number, vehicle.arrivals)
 
     def _obstruction(self, router: Router, robot: int) -> str:
         causes = []
