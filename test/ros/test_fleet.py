@@ -66,14 +66,18 @@ def test_nodes_on_the_wall_clock_take_orders_from_clients_and_say_farewell(probe
 
 def test_the_demo_judges_a_team_from_its_true_poses(cli, tmp_path):
     tasks = {
-        "out": {"robot": "a", "formula": "F[0,30] east"},
+        "out": {"robot": "a", "formula": "F[0,12] east"},
+        "back": {"after": "out", "formula": "F[0,30] a.west"},
         "stay": {"robot": "b", "formula": "G x <= 5.2"},  # broken at the start, with no work
     }
     options = "--json", "--out", tmp_path / "run.csv", "--plot", tmp_path / "run.png"
     printed = cli("demo", pair_file(tmp_path, tasks=tasks), *options)
     summary = json.loads(printed.out)
     verdicts = {name: each["verdict"] for name, each in summary["tasks"].items()}
-    assert (printed.status, verdicts) == (1, {"out": "satisfied", "stay": "violated"})
+    assert (printed.status, verdicts) == (
+        1,
+        {"out": "satisfied", "back": "satisfied", "stay": "violated"},
+    )
     assert summary["separation"] > 0.05
     assert (tmp_path / "run.csv").read_text().splitlines()[0].endswith(",robot")
 

@@ -207,13 +207,15 @@ class Watcher:
 
     def _may_still_finish(self, since: float) -> bool:
         """Whether a task runs that may yet come to its end."""
-        running = (t.specification for t in self.mission.tasks if t.name in self._running)
+        names = self._running | {each.rpartition("/")[0] for each in self._running}  # of parts
+        running = (t.specification for t in self.mission.tasks if t.name in names)
         lengths = [e.steps * self.mission.dt for e in running if e.is_open or not e.endless]
-        if not lengths:
+        is_being_assigned = self.mission.is_team and self._state != "idle" and not names
+        if not (lengths or is_being_assigned):
             return self._state == "asked"
         moved_at = max(each.moved_at for each in self.robots)
         last = min(max(moved_at, since) + _MAX_WAIT_AT_REST, since + _MAX_WAIT_MOVING)
-        return self.now < last + max(lengths)
+        return self.now < last + max(lengths, default=0.0)
 
     def _on_result(self, message: String) -> None:
         self.results.append(json.loads(message.data))
