@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from stl_mpc_ros.control.messages import Admission
 from stl_mpc_ros.errors import quoted
@@ -78,6 +79,8 @@ class Quoting:
         except Exception as error:  # nothing that a sender writes may stop the other robots
             reason = f"it could not be routed ({type(error).__name__}: {error})"
             return Admission(quote.task, False, reason=reason, order=quote.order), None
+        if ask.move is not None:  # the very delay that it is to escape may have raised the slips
+            proposal = replace(proposal, slips={})
         planned = {} if grant is None else grant.arrivals
         answer = with_traffic(quote, ask.task, intent, proposal, planned, self._dt)
         ask.seconds += time.thread_time() - began
