@@ -21,13 +21,13 @@ from stl_mpc_ros.fleet.joint.steps import Way, grouped, own_text, places_of, win
 from stl_mpc_ros.fleet.news import News
 from stl_mpc_ros.fleet.orders.asks import Hindrance
 from stl_mpc_ros.fleet.orders.assigner import Assigner, Request
+from stl_mpc_ros.fleet.orders.tender import MOST_ASKED
 from stl_mpc_ros.fleet.traffic.traffic import Traffic
 from stl_mpc_ros.mission.lateness import without_deadline
 from stl_mpc_ros.mission.model import ANY, Mission, Task
 from stl_mpc_ros.stl.sampling import Obligation
 from stl_mpc_ros.world.geometry import best_margin
 
-_MOST_ASKED = 4  # robots for one role
 EARLIEST = "; the earliest deadline that would work is"
 
 Job = Generator[None, None, None]
@@ -118,7 +118,7 @@ class Casting:
         is_named = len(post.role.robots) == 1
         for robot in dict.fromkeys(filter(None, [before, *post.ranking, *post.role.robots])):
             is_taken = any(each.robot == robot for each in stage.posts if each is not post)
-            if is_taken or len(refusals) >= _MOST_ASKED:
+            if is_taken or len(refusals) >= MOST_ASKED:
                 continue
             if staff.unfitness(robot)[0] and not is_named:
                 continue

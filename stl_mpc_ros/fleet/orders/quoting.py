@@ -35,11 +35,11 @@ class Quoting:
                 del self.queues[ask.robot]
 
     def overdue(self, hindrance: Hindrance, now: float) -> Iterator[tuple[Ask, str]]:
-        """Those that wait in vain, and why. One that any robot may do waits for none."""
+        """Those that wait in vain, and why."""
         for robot, queue in list(self.queues.items()):
             cause, patience = hindrance(robot)
             for ask in list(queue):
-                if cause and (ask.task.is_unassigned or now - ask.came >= patience):
+                if cause and now - ask.came >= patience:
                     yield ask, cause
                 elif ask.asked_at is not None and now - ask.asked_at > _QUOTE_WAIT:
                     yield ask, f"robot {quoted(robot)} gave no quote in {_QUOTE_WAIT:g} s"

@@ -17,7 +17,7 @@ from stl_mpc_ros.limits import MAX_ADDED_TASKS
 from stl_mpc_ros.mission.model import Mission
 from stl_mpc_ros.mission.team import able_robots
 
-_MOST_ASKED = 4  # robots; each takes about a period to answer
+MOST_ASKED = 4  # robots; each takes about a period to answer
 _MOST_NAMED = 3  # robots in a refusal
 
 Queues = Mapping[str, Sequence[Ask]]
@@ -44,7 +44,7 @@ class Tender:
             able = [each for each in able_robots(ask.task, self._team) if not _is_out(each, ask)]
             causes = {name: hindrance(name) for name in able if hindrance(name)[0]}
             free = tuple(e for e in able if e not in causes and self.has_room(e, ask))
-            if free and len(ask.declined) < _MOST_ASKED:
+            if free and len(ask.declined) < MOST_ASKED:
                 asks.append(ask)
                 requests.append(Request(ask.task, free, ask.waited(now)))
             elif ask.declined:
